@@ -1,0 +1,73 @@
+"""What an agent sees: scaled features of each item, then of the episode."""
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from simprobe.compiled import Floats
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.model.view import View
+
+QUANTITY_FEATURES = ("prior mean", "prior spread", "lowest", "highest", "mean", "spread")
+ITEM_FEATURES = ("cost", "latency", "revealed", "pending", "affordable", "age")
+EPISODE_FEATURES = ("budget left", "price", "time", "expected score")
+
+
+def _squash(values: Floats) -> Floats:
+    return values / (1.0 + np.abs(values))
+
+
+def _unit(size: float) -> float:
+    return float(size) if size > 0 else 1.0
+
+
+class Observer:
+    """Builds observations from views alone, so nothing hidden can reach them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        law = scenario.law
+        start, values, _ = law.outcomes
+        self._centre = law.prior_means.mean(axis=1, keepdims=True)
+        parts = np.hstack((law.prior_stds, law.prior_means - self._centre))
+        spreads = np.hypot.reduce(parts, axis=1) / np.sqrt(law.count)
+        self._scale = np.array([[_unit(spread)] for spread in spreads])
+        self._cost_unit = _unit(scenario.costs.mean())
+        self._time_unit = _unit(scenario.latencies.mean())
+        self._prior = [
+            (law.prior_means - self._centre) / self._scale,
+            law.prior_stds / self._scale,
+            (np.minimum.reduceat(values, start[:-1], axis=1) - self._centre) / self._scale,
+            (np.maximum.reduceat(values, start[:-1], axis=1) - self._centre) / self._scale,
+        ]
+        self._unprobed_score: float | None = None
+        per_item = law.width * len(QUANTITY_FEATURES) + len(ITEM_FEATURES)
+        self.space = Box(-1.0, 1.0, (law.count * per_item + len(EPISODE_FEATURES),), np.float32)
+
+    def __call__(self, view: View, revealed_at: dict[int, float]) -> NDArray[np.float32]:
+        scenario, known = self._scenario, view._known
+        law, seen = scenario.law, list(view.revealed)
+        means, spreads = law.means(known)[0].copy(), law.spreads(known)[0].copy()
+        means[:, seen], spreads[:, seen] = known.values[:, :, 0], 0.0
+        belief = [(means - self._centre) / self._scale, spreads / self._scale]
+        quantities = np.stack([*self._prior, *belief], axis=1).reshape(-1, law.count)
+        state = np.zeros((len(ITEM_FEATURES), law.count))
+        state[0] = scenario.costs / self._cost_unit
+        state[1] = scenario.latencies / self._time_unit
+        state[5, seen] = [(view.now - revealed_at[item]) / self._time_unit for item in seen]
+        state = _squash(state)
+        for row, items in enumerate((seen, view.pending, view.affordable), 2):
+            state[row, list(items)] = 1.0
+        expected = float(scenario.problem.decide(known).expected[0])
+        if self._unprobed_score is None:
+            nothing = Knowledge.nothing(law)
+            self._unprobed_score = float(scenario.problem.decide(nothing).expected[0])
+        episode = [
+            np.clip(view.remaining / self._cost_unit, -1e9, 1e9),
+            scenario.price * self._cost_unit / self._scale[0, 0],
+            view.now / self._time_unit,
+            scenario.problem.sign * (self._unprobed_score - expected) / self._scale[0, 0],
+        ]
+        items_part = np.vstack((_squash(quantities), state)).T.ravel()
+        return np.concatenate((items_part, _squash(np.array(episode)))).astype(np.float32)

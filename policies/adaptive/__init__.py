@@ -1,0 +1,1 @@
+"""Policies that choose each probe from the answers so far."""

@@ -1,0 +1,75 @@
+"""What the built-in policies share: checked options, and the exact value of a fixed plan."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from simprobe.compiled import Ints
+from simprobe.errors import Unsuitable
+from simprobe.model.keys import Keys
+from simprobe.model.scenario import Scenario
+from simprobe.model.waves import FixedPlan, WavePolicy
+from simprobe.policies import POLICIES
+from simprobe.policies.objective import exact_score
+from simprobe.wording import listing
+
+
+class EffortOptions(Keys):
+    effort: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+    """Multiplies the work that the policy may do."""
+
+
+class BuiltIn(WavePolicy):
+    """`kind` is its name in the catalogue."""
+
+    kind: ClassVar[str]
+    options_type: ClassVar[type[Keys]] = Keys
+
+    def __init__(self, **options: object) -> None:
+        self.name = self.kind
+        self.options: Any = self.options_type.parse(options, kind="option")
+
+    def plan(self, scenario: Scenario) -> None:
+        problems = POLICIES[self.kind].problems
+        if problems and scenario.problem.name not in problems:
+            raise Unsuitable(f"it is for {listing(problems)}, not {scenario.problem.name}")
+        super().plan(scenario)
+
+    def note(self, text: str) -> None:
+        self.notes = (*self.notes, text)
+
+    def require_independence(self) -> None:
+        if not self.scenario.law.independent:
+            raise Unsuitable("it is exact only for independent items, and these are correlated")
+
+
+class BuiltInPlan(BuiltIn, FixedPlan):
+    @abstractmethod
+    def choose(self) -> Ints:
+        """The items to probe, in the order to send them."""
+
+    def prepare(self) -> None:
+        self.chosen = np.array(self.choose(), np.int64)
+        self.exact = exact_score(self.scenario, self.chosen)
+
+
+class GivenPlan(FixedPlan):
+    """Probes the listed items."""
+
+    def __init__(self, items: list[int]) -> None:
+        self.chosen = np.array(items, np.int64)
+
+    def prepare(self) -> None:
+        self.exact = exact_score(self.scenario, self.chosen)
+
+
+def fill_in_order(scenario: Scenario, order: Ints) -> Ints:
+    """Go down a ranking, taking every item that still fits the budget."""
+    chosen, spent = [], 0.0
+    for item, cost in zip(order.tolist(), scenario.costs[order].tolist(), strict=True):
+        if spent + cost <= scenario.limit:
+            chosen.append(item)
+            spent += cost
+    return np.array(chosen, np.int64)

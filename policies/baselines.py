@@ -1,0 +1,121 @@
+"""The rules of thumb that people use today. They spend the budget, whatever the price."""
+
+import numpy as np
+
+from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import uniform
+from simprobe.model.waves import packed
+from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
+from simprobe.policies.objective import exact_score
+from simprobe.solvers.lattice import affordable_sets
+
+
+class NoProbes(BuiltInPlan):
+    """Commit at once."""
+
+    kind = "none"
+
+    def choose(self) -> Ints:
+        return np.empty(0, np.int64)
+
+
+class BestMean(BuiltInPlan):
+    """Probe the items that look best from their means alone."""
+
+    kind = "best-mean"
+
+    def choose(self) -> Ints:
+        promise = self.scenario.problem.promise(self.scenario.law)
+        return fill_in_order(self.scenario, np.argsort(-promise, kind="stable"))
+
+
+class HighestVariance(BuiltInPlan):
+    """Probe the items with the highest variance, summed over their quantities."""
+
+    kind = "variance"
+
+    def choose(self) -> Ints:
+        return fill_in_order(self.scenario, np.argsort(-_spread(self.scenario), kind="stable"))
+
+
+class HighestEntropy(BuiltInPlan):
+    """Probe the items with the highest entropy; the higher variance breaks a tie."""
+
+    kind = "entropy"
+
+    def choose(self) -> Ints:
+        entropy = [sum(one.entropy for one in item) for item in self.scenario.law.marginals]
+        order = np.lexsort((-_spread(self.scenario), -np.round(entropy, 12)))
+        return fill_in_order(self.scenario, order)
+
+
+class RandomProbes(BuiltIn):
+    """In each episode, go through the items in a random order and probe all that fit."""
+
+    kind = "random"
+    _MOST_SETS = 1200
+
+    def prepare(self) -> None:
+        self.episode_work = 20.0 * self.scenario.most_probes
+        self.exact = self._exact()
+
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        costs, limit = self.scenario.costs, self.scenario.limit
+        # A reading that was paid for can only have come from the one wave.
+        if len(known.items) and known.spent(costs).all():
+            return np.empty((0, len(known)), np.int64)
+        wave = _shuffled(keys, costs, limit, self.scenario.most_probes)
+        return packed(np.where(known.holds(wave), -1, wave)) if len(known.items) else wave
+
+    def _exact(self) -> float | None:
+        scenario = self.scenario
+        if scenario.most_probes == len(scenario.items):
+            return exact_score(scenario, np.arange(len(scenario.items)))
+        if affordable_sets(np.sort(scenario.costs), scenario.limit, self._MOST_SETS) is None:
+            return None
+        costs, total = scenario.costs.tolist(), 0.0
+        layer = {frozenset[int](): 1.0}
+        while layer:
+            following: dict[frozenset[int], float] = {}
+            for chosen, chance in layer.items():
+                left = scenario.limit - sum(costs[item] for item in chosen)
+                fits = [i for i, cost in enumerate(costs) if cost <= left and i not in chosen]
+                for item in fits:
+                    grown = chosen | {item}
+                    following[grown] = following.get(grown, 0.0) + chance / len(fits)
+                if not fits:
+                    score = exact_score(scenario, np.array(sorted(chosen), np.int64), work=5e5)
+                    if score is None:
+                        return None
+                    total += chance * score
+            layer = following
+        return total
+
+
+def _spread(scenario: Scenario) -> Floats:
+    return np.asarray(np.hypot.reduce(scenario.law.prior_stds, axis=0, initial=0.0))
+
+
+@kernel
+def _shuffled(keys: Bits, costs: Floats, limit: float, most: int) -> Ints:
+    n = len(costs)
+    wave = np.full((most + 1, len(keys)), -1)
+    deck, swaps = np.arange(n), np.empty(n, np.int64)
+    cheapest = np.inf
+    for cost in costs:
+        cheapest = min(cheapest, cost)
+    for episode in range(len(keys)):
+        spent, sent, dealt = 0.0, 0, 0
+        while dealt < n and sent <= most and spent + cheapest <= limit:
+            other = dealt + int(uniform(keys[episode], dealt) * (n - dealt))
+            deck[dealt], deck[other], swaps[dealt] = deck[other], deck[dealt], other
+            if spent + costs[deck[dealt]] <= limit:
+                spent += costs[deck[dealt]]
+                wave[sent, episode] = deck[dealt]
+                sent += 1
+            dealt += 1
+        for place in range(dealt - 1, -1, -1):  # Put the deck back for the next episode.
+            deck[place], deck[swaps[place]] = deck[swaps[place]], deck[place]
+    return wave

@@ -1,0 +1,1 @@
+"""Policies that choose all their probes in advance."""

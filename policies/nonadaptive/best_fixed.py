@@ -1,0 +1,61 @@
+"""The exact best fixed plan, by trying every set that fits the budget."""
+
+import numpy as np
+
+from simprobe.compiled import Ints
+from simprobe.errors import Unsuitable
+from simprobe.policies.base import BuiltInPlan, EffortOptions
+from simprobe.policies.objective import Enumerated
+from simprobe.solvers.lattice import affordable_sets
+
+_WORK = 5e9
+_MOST_SETS = 4e6
+_NOISE = 1e-13
+
+
+class BestFixed(BuiltInPlan):
+    """The fixed set with the best expected score, price included; the cheapest among equals.
+
+    Guarantee: optimal among fixed plans. Condition: independent items.
+    Time: one evaluation for each affordable set.
+    """
+
+    kind = "best-fixed"
+    options_type = EffortOptions
+
+    def choose(self) -> Ints:
+        self.require_independence()
+        scenario, effort = self.scenario, self.options.effort
+        objective = scenario.problem.set_objective(scenario.law) or Enumerated(scenario)
+        ranked = scenario.candidates[np.argsort(scenario.costs[scenario.candidates], kind="stable")]
+        # Information never hurts, so the free probes belong to a best plan.
+        free, paid = np.split(ranked, [np.count_nonzero(scenario.costs[ranked] == 0)])
+        lattice = affordable_sets(scenario.costs[paid], scenario.limit, int(_MOST_SETS * effort))
+        work = np.inf
+        if lattice is not None:
+            children = np.bincount(lattice.parent[1:], minlength=1)
+            parents = np.flatnonzero(children)
+            work = objective.work(len(free) - 1, 1)
+            for size in range(lattice.size[-1]):
+                layer = children[parents[lattice.size[parents] == size]]
+                work += len(layer) * objective.work(len(free) + size, int(np.ceil(layer.mean())))
+        if lattice is None or work > _WORK * effort:
+            if scenario.price == 0 and scenario.costs[ranked].sum() <= scenario.limit:
+                return np.sort(ranked)
+            raise Unsuitable("there are too many sets to try them all; use search")
+
+        def members(number: int) -> Ints:
+            own = []
+            while number:
+                own.append(lattice.last[number])
+                number = lattice.parent[number]
+            return np.concatenate((free, paid[own]))
+
+        losses = scenario.price * lattice.cost
+        losses[0] += objective.loss(free)
+        for parent in parents.tolist():
+            first = lattice.first_child[parent]
+            own = slice(first, first + children[parent])
+            losses[own] += objective.loss_with_each(members(parent), paid[lattice.last[own]])
+        equals = np.flatnonzero(losses <= losses.min() + _NOISE * abs(losses.min()))
+        return np.sort(members(equals[np.argmin(lattice.cost[equals])]))

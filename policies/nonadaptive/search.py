@@ -1,0 +1,184 @@
+"""Local search over fixed plans, on the true objective."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.errors import Unsuitable
+from simprobe.model.problem import SetObjective
+from simprobe.model.scenario import Scenario
+from simprobe.model.waves import FixedPlan
+from simprobe.policies import fitting
+from simprobe.policies.base import BuiltInPlan, EffortOptions
+from simprobe.policies.lookup import make_policy
+from simprobe.policies.objective import objective_for
+
+Plan = frozenset[int]
+
+_STARTS = ("log-greedy", "best-mean", "variance", "entropy")
+_WORK = 3e9
+_RESTART_WORK = 2e8
+_NOISE = 1e-13
+
+
+class Search(BuiltInPlan):
+    """The best of the published plans and the rules of thumb, improved by add, drop and swap.
+
+    Guarantee: on its objective it is no worse than any plan it starts from, so it keeps their
+    guarantees. The objective is exact where the problem has a formula or the outcomes are few,
+    and otherwise a mean over planning worlds drawn from the joint law.
+    Time: rationed; `effort` multiplies the ration.
+    """
+
+    kind = "search"
+    options_type = EffortOptions
+
+    def choose(self) -> Ints:
+        scenario, effort = self.scenario, self.options.effort
+        if not len(scenario.candidates):
+            return scenario.candidates
+        sweeps = 6 * min(scenario.most_probes, len(scenario.candidates))
+        sets_tried = sweeps * (5 + min(len(scenario.candidates), 200) / 8)
+        objective = objective_for(scenario, _WORK * effort / sets_tried)
+        climber = Climber(scenario, objective, _WORK * effort)
+        starts = [climber.fill(frozenset()), *self._starts()]
+        best = climber.best_of(map(climber.improve, sorted(set(starts), key=climber.rank)))
+        # Fresh starts find the probes that pay only together.
+        climber.allowance = min(climber.allowance, _RESTART_WORK * effort)
+        for seed in climber.seeds():
+            best = climber.best_of([best, climber.improve(climber.fill(seed))])
+        return np.array(sorted(best), np.int64)
+
+    def _starts(self) -> Iterator[Plan]:
+        useful = set(self.scenario.candidates.tolist())
+        for name in fitting(self.scenario.problem.name):
+            if name in _STARTS:
+                policy = make_policy(name)
+                assert isinstance(policy, FixedPlan)
+                try:
+                    policy.plan(self.scenario)
+                except Unsuitable:
+                    continue
+                yield frozenset(useful.intersection(policy.chosen.tolist()))
+
+
+class Climber:
+    """Moves between affordable plans, remembering values and counting its work."""
+
+    def __init__(self, scenario: Scenario, objective: SetObjective, allowance: float) -> None:
+        self.allowance = allowance
+        self._objective = objective
+        self._costs, self._limit, self._price = scenario.costs, scenario.limit, scenario.price
+        self._candidates = scenario.candidates
+        self._uneven = len(np.unique(self._costs[self._candidates])) > 1
+        self._totals: dict[Plan, float] = {}
+        self._sweeps: dict[Plan, tuple[Ints, Floats]] = {}
+        self._climbed: set[Plan] = set()
+
+    def cost(self, plan: Plan) -> float:
+        return math.fsum(self._costs[list(plan)])
+
+    def total(self, plan: Plan) -> float:
+        """The plan's expected loss, price included."""
+        if plan not in self._totals:
+            self.allowance -= self._objective.work(len(plan) - 1, 1)
+            loss = self._objective.loss(np.array(sorted(plan), np.int64))
+            self._totals[plan] = loss + self._price * self.cost(plan)
+        return self._totals[plan]
+
+    def rank(self, plan: Plan) -> tuple[float, float, list[int]]:
+        return self.total(plan), self.cost(plan), sorted(plan)
+
+    def better(self, plan: Plan, than: Plan) -> bool:
+        """A lower loss, or the same loss for less."""
+        gain, noise = self.total(than) - self.total(plan), _NOISE * abs(self.total(than))
+        cheaper = (self.cost(plan), len(plan)) < (self.cost(than), len(than))
+        return gain > noise * len(self._costs) or (gain >= -noise and cheaper)
+
+    def best_of(self, plans: Iterable[Plan]) -> Plan:
+        best, *others = plans
+        for plan in others:
+            if self.better(plan, best):
+                best = plan
+        return best
+
+    def seeds(self) -> Iterator[Plan]:
+        """Single items and then pairs, the best singles first, while the allowance lasts."""
+        items, totals = self._additions(frozenset())
+        ranked = items[np.argsort(totals, kind="stable")].tolist()
+        for size in (1, 2):
+            for seed in map(frozenset, combinations(ranked, size)):
+                self.allowance -= 2e4
+                if self.allowance <= 0:
+                    return
+                if self.cost(seed) <= self._limit:
+                    yield seed
+
+    def fill(self, plan: Plan, without: int = -1) -> Plan:
+        """Add items by gain per cost, and return the best plan on the way."""
+        best, stalled = plan, 0
+        while stalled < 3:  # A probe that gains nothing alone may still pay with the next.
+            items, totals = self._additions(plan)
+            items, totals = items[items != without], totals[items != without]
+            if not len(items):
+                break
+            gains, costs = self.total(plan) - totals, self._costs[items]
+            with np.errstate(all="ignore"):
+                worth = np.where(gains > 0, gains / costs, gains)
+            # A huge first loss can swallow the differences between gains, but not between totals.
+            plan = plan | {int(items[np.lexsort((totals, -worth))[0]])}
+            best, stalled = (plan, 0) if self.better(plan, best) else (best, stalled + 1)
+        return best
+
+    def improve(self, plan: Plan) -> Plan:
+        """Take improving moves until there are none, or the allowance is used up."""
+        while plan not in self._climbed and self.allowance > 0:
+            self._climbed.add(plan)
+            for item in sorted(plan):
+                if self.allowance > 0:
+                    plan = self.best_of([plan, *self._replacements(plan, item)])
+            plan = self.best_of([plan, self.fill(plan)])
+            if self._uneven and plan in self._climbed:
+                plan = self.best_of([plan, *self._forced_entries(plan)])
+        return plan
+
+    def _replacements(self, plan: Plan, item: int) -> Iterator[Plan]:
+        rest = plan - {item}
+        yield rest
+        items, totals = self._additions(rest)
+        if len(items):
+            yield rest | {int(items[np.argmin(totals)])}
+        if self._uneven:
+            yield self.fill(rest, without=item)
+
+    def _forced_entries(self, plan: Plan) -> Iterator[Plan]:
+        """Bring in an item that is too dear for any one swap, evicting the least useful."""
+        items, totals = self._additions(frozenset())
+        for item in items[np.argsort(totals, kind="stable")[:16]].tolist():
+            crowded = plan | {item}
+            while self.allowance > 0 and self.cost(crowded) > self._limit:
+                harm = {
+                    other: (self.total(crowded - {other}) - self.total(crowded)) / cost
+                    for other in sorted(crowded - {item})
+                    if (cost := float(self._costs[other])) > 0
+                }
+                crowded -= {min(harm, key=harm.__getitem__)}
+            if self.allowance > 0:
+                yield self.fill(crowded)
+
+    def _additions(self, plan: Plan) -> tuple[Ints, Floats]:
+        """The items that fit beside the plan, and the total with each."""
+        if plan not in self._sweeps:
+            chosen, spent = np.array(sorted(plan), np.int64), self.cost(plan)
+            fits = spent + self._costs <= self._limit
+            fits[chosen] = False
+            items = self._candidates[fits[self._candidates]]
+            losses = np.empty(0)
+            if len(items):
+                self.allowance -= self._objective.work(len(plan), len(items)) + 5e4
+                losses = self._objective.loss_with_each(chosen, items)
+            self._sweeps[plan] = items, losses + self._price * (spent + self._costs[items])
+        return self._sweeps[plan]

@@ -1,0 +1,109 @@
+"""The expected loss of a fixed set of probes, on any problem and under any law."""
+
+import math
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.problem import SetObjective
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, episode_keys
+
+_CALL_WORK = 30e3
+_EXACT_SCORE_WORK = 2e8
+_BLOCK = 16_384
+
+
+def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
+    """A formula if the problem has one, else all outcomes if they are few, else samples."""
+    own = scenario.problem.set_objective(scenario.law)
+    if own is not None:
+        return own
+    each = scenario.problem.decide_work(scenario.law, scenario.most_probes)
+    samples = int(np.clip(work_per_set / each, 64, 16_384))
+    largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
+    if scenario.law.independent and np.log(largest).sum() <= math.log(samples):
+        return Enumerated(scenario)
+    return Sampled(scenario, samples)
+
+
+def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WORK) -> float | None:
+    """The expected score of probing `chosen`, price included, if it can be had exactly."""
+    problem, law = scenario.problem, scenario.law
+    objective = problem.set_objective(law)
+    if objective is None:
+        informative = chosen[law.sizes[chosen] > 1]
+        if len(informative) and not law.independent:
+            return None
+        affordable = max(work / problem.decide_work(law, len(chosen)), 1.0)
+        if np.log(law.sizes[chosen]).sum() > math.log(affordable):
+            return None
+        objective = Enumerated(scenario)
+    price = scenario.price * math.fsum(scenario.costs[chosen])
+    return problem.sign * (objective.loss(chosen) + price) + 0.0
+
+
+class Enumerated(SetObjective):
+    """Decides every combination of the set's outcomes. The items must be independent."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._problem, self._law = scenario.problem, scenario.law
+        sizes = self._law.sizes[scenario.candidates]
+        self._typical_size = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
+
+    def loss(self, chosen: Ints) -> float:
+        start, values, probs = self._law.outcomes
+        sizes = self._law.sizes[chosen]
+        strides = (np.cumprod(sizes) // sizes)[:, None]
+        combinations, total = math.prod(sizes.tolist()), 0.0
+        for first in range(0, combinations, _BLOCK):
+            numbers = np.arange(first, min(first + _BLOCK, combinations))
+            outcomes = start[chosen, None] + numbers // strides % sizes[:, None]
+            known = Knowledge.same_items(self._law, chosen, values.take(outcomes, 1))
+            total += (self._problem.decide(known).expected * probs[outcomes].prod(axis=0)).sum()
+        return self._problem.sign * total
+
+    def work(self, size: int, candidates: int) -> float:
+        each = self._problem.decide_work(self._law, size + 1) + 8.0 * size
+        return float(candidates * (_CALL_WORK + each * self._typical_size ** (size + 1)))
+
+
+class Sampled(SetObjective):
+    """Decides one fixed batch of planning worlds, shared by all sets."""
+
+    exact = False
+    _FINALISTS = 4
+    _HEAT_SHARE = 8
+
+    def __init__(self, scenario: Scenario, samples: int) -> None:
+        self._problem, self._law = scenario.problem, scenario.law
+        self._samples = samples
+        self._worlds = self._law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, samples))
+        self._heat = max(samples // self._HEAT_SHARE, min(samples, 64))
+        self._heat_worlds = self._law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, self._heat))
+
+    def loss(self, chosen: Ints) -> float:
+        return self._mean_loss(chosen, self._worlds.read_rows(chosen))
+
+    def loss_with_each(self, chosen: Ints, candidates: Ints) -> Floats:
+        if len(candidates) <= self._FINALISTS:
+            return super().loss_with_each(chosen, candidates)
+        # A short heat picks the few that deserve all the samples.
+        sets = [np.append(chosen, item) for item in candidates]
+        losses = np.array([self._mean_loss(one, self._heat_worlds.read_rows(one)) for one in sets])
+        finalists = np.argsort(losses, kind="stable")[: self._FINALISTS]
+        final = super().loss_with_each(chosen, candidates[finalists])
+        losses = np.maximum(losses + (final - losses[finalists]).mean(), final.max())
+        losses[finalists] = final
+        return np.asarray(losses)
+
+    def work(self, size: int, candidates: int) -> float:
+        each = self._problem.decide_work(self._law, size + 1) + 3.0 * size
+        full = min(candidates, self._FINALISTS) * (_CALL_WORK + each * self._samples)
+        return full + (candidates > self._FINALISTS) * candidates * (_CALL_WORK + each * self._heat)
+
+    def _mean_loss(self, chosen: Ints, values: Floats) -> float:
+        # The expected score given what is seen has far less noise than the score itself.
+        known = Knowledge.same_items(self._law, chosen, values)
+        return self._problem.sign * float(self._problem.decide(known).expected.mean())

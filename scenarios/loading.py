@@ -1,0 +1,91 @@
+"""One entry for every source of a scenario."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simprobe.errors import InputError, at, unknown
+from simprobe.io.document import build_scenario, parse_toml
+from simprobe.io.overrides import with_overrides
+from simprobe.io.text import read_text
+from simprobe.model.scenario import Scenario
+from simprobe.scenarios import FILES
+from simprobe.wording import brief
+
+
+def load(source: object = None, **keys: Any) -> Scenario:
+    """Build a scenario.
+
+    Args:
+        source: A built-in scenario's name; the path of a TOML file or a CSV table; a dict with
+            a scenario file's keys; a data frame; or an array with a column for each item.
+            Without it, `keys` are the whole scenario.
+        keys: Scenario keys to set, such as `problem`, `budget` or `timing={"parallel": 2}`.
+            `set={"items.a.cost": 2}` takes dotted keys, as `--set` does. For a table, also
+            `item`, `value`, `time` and `dependence`. None leaves a key as it is.
+
+    Raises:
+        InputError: The message names the source, the place in it and the cause.
+    """
+    dotted = keys.pop("set", None) or {}
+    if not isinstance(dotted, Mapping):
+        raise InputError(f"set must be a dict of keys and values, not {brief(dotted)}")
+    overrides = {str(k): v for k, v in {**keys, **dotted}.items() if v is not None}
+    if isinstance(source, Scenario):
+        if overrides:
+            raise InputError("a loaded scenario is fixed; give its keys to load(source, ...)")
+        return source
+    if source is None or isinstance(source, Mapping):
+        with at("scenario"):
+            return build_scenario(with_overrides(source or {}, overrides), "scenario")
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+        path = _locate(name, is_name=isinstance(source, str))
+        with at(name):
+            text = read_text(path)
+            if not _is_toml(path, text):
+                return _from_table(text, name, overrides)
+            for key in ("item", "value", "time"):
+                if key in overrides:
+                    raise InputError(f"--{key} names a column, and this is not a table")
+            return build_scenario(with_overrides(parse_toml(text), overrides), name)
+    if isinstance(source, np.ndarray) or hasattr(source, "columns"):
+        with at("table"):
+            return _from_table(source, "table", overrides)
+    raise InputError(
+        f"a source is a name, a path, a dict, a frame or an array, not {brief(source)}"
+    )
+
+
+def _locate(name: str, is_name: bool) -> Path:
+    if is_name and name in FILES:
+        return FILES[name]
+    if os.path.exists(name):
+        return Path(name)
+    if not is_name or Path(name).suffix or os.sep in name:
+        raise InputError(f"{name}: no such file")
+    raise InputError(f"no such file, and {unknown('scenario', name, FILES)}")
+
+
+def _is_toml(path: Path, text: str) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in (".toml", ".csv", ".tsv"):
+        return suffix == ".toml"
+    return re.search(r"^\s*(format|problem)\s*=", text[:100_000], re.MULTILINE) is not None
+
+
+def _from_table(table: Any, name: str, overrides: dict[str, Any]) -> Scenario:
+    from simprobe.io import cells  # Arrow is slow to import.
+    from simprobe.io.table import TABLE_KEYS, table_document
+
+    if isinstance(table, str):
+        columns = cells.from_csv(table)
+    else:
+        columns = (cells.from_array if isinstance(table, np.ndarray) else cells.from_frame)(table)
+    document, notes = table_document(columns, overrides)
+    rest = {key: value for key, value in overrides.items() if key not in TABLE_KEYS}
+    return build_scenario(with_overrides(document, rest), name, notes, also=TABLE_KEYS)

@@ -1,0 +1,73 @@
+"""Decide what to measure before you choose: probing policies, simulated and compared."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from simprobe.engine.simulation import Simulation
+    from simprobe.errors import InputError, PolicyError
+    from simprobe.evaluation.advice import plan
+    from simprobe.evaluation.comparison import compare
+    from simprobe.model.actions import Buy, Commit, Probe, Wait
+    from simprobe.model.policy import Policy
+    from simprobe.model.scenario import Scenario
+    from simprobe.model.view import View
+    from simprobe.policies.lookup import make_policy
+    from simprobe.scenarios.loading import load
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Buy",
+    "Commit",
+    "InputError",
+    "Policy",
+    "PolicyError",
+    "Probe",
+    "Scenario",
+    "Simulation",
+    "View",
+    "Wait",
+    "compare",
+    "load",
+    "make_policy",
+    "plan",
+]
+
+# Names load on first use, which keeps Numba and SciPy out of `--help` and `list`.
+_HOMES = {
+    "Buy": "model.actions",
+    "Commit": "model.actions",
+    "InputError": "errors",
+    "Policy": "model.policy",
+    "PolicyError": "errors",
+    "Probe": "model.actions",
+    "Scenario": "model.scenario",
+    "Simulation": "engine.simulation",
+    "View": "model.view",
+    "Wait": "model.actions",
+    "compare": "evaluation.comparison",
+    "load": "scenarios.loading",
+    "make_policy": "policies.lookup",
+    "plan": "evaluation.advice",
+}
+
+if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'simprobe' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"simprobe.{_HOMES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+for _family in ("Routes", "Sensors"):
+    gymnasium.register(
+        f"simprobe/{_family}-v0", f"simprobe.environments.{_family.lower()}:{_family}Env"
+    )

@@ -1,0 +1,3 @@
+from simprobe.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""Progress on standard error, once a command has run long enough to need it."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+from simprobe.evaluation.episodes import Progress
+from simprobe.wording import plain
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+
+
+class _Display(threading.Thread):
+    """A bar on a terminal, and a line now and then in a log."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.finished = threading.Event()
+        self.state = ("Loading", 0, 0)
+        self.compiling = False
+
+    def run(self) -> None:
+        if self.finished.wait(_QUIET_SECONDS):
+            return
+        if sys.stderr.isatty():
+            self._bar()
+        else:
+            self._log()
+
+    def _log(self) -> None:
+        said_compiling, last = False, time.monotonic()
+        while not self.finished.wait(0.2):
+            if self.compiling and not said_compiling:
+                said_compiling = True
+                print("Compiling kernels; later runs reuse them.", file=sys.stderr)
+            if time.monotonic() - last >= _LOG_SECONDS:
+                last = time.monotonic()
+                doing, done, total = self.state
+                share = f": {done:,} of {total:,}" if total else ""
+                print(plain(doing + share), file=sys.stderr)
+
+    def _bar(self) -> None:
+        from rich import progress as rich
+        from rich.console import Console
+
+        with rich.Progress(
+            rich.TextColumn("{task.description}", markup=False),
+            rich.BarColumn(),
+            rich.TaskProgressColumn(),
+            rich.TimeRemainingColumn(),
+            console=Console(file=sys.stderr),
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ) as bar:
+            task, shown = None, ""
+            while not self.finished.wait(0.1):
+                doing, done, total = self.state
+                if task is None or doing != shown:
+                    if task is not None:
+                        bar.remove_task(task)
+                    task, shown = bar.add_task("", total=total or None), doing
+                label = plain(doing) + (" (compiling, this once)" if self.compiling else "")
+                bar.update(task, description=label, completed=done)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    display = _Display()
+
+    class Compiles(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            display.compiling = True
+
+        def on_end(self, _: Any) -> None:
+            display.compiling = False
+
+    def update(doing: str, done: int, total: int) -> None:
+        display.state = (doing, done, total)
+
+    display.start()
+    try:
+        with event.install_listener("numba:compile", Compiles()):
+            yield update
+    finally:
+        display.finished.set()
+        display.join()

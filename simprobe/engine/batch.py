@@ -1,0 +1,151 @@
+"""The batch engine: blocks of episodes in lockstep through compiled kernels, with no event queue.
+
+Every kernel treats each episode on its own, so a score never depends on the block around it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.errors import PolicyError
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import Worlds
+from simprobe.model.policy import Policy, name_of
+from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.waves import FixedPlan, WavePolicy
+
+# A block holds about this many readings, which keeps it in cache.
+_BLOCK_READINGS = 65_536
+
+
+class Played(NamedTuple):
+    """One entry for each episode. `spend` and `time` have one entry if all episodes agree."""
+
+    score: Floats
+    spend: Floats
+    time: Floats
+
+
+def runs_in_batch(policy: Policy) -> bool:
+    return isinstance(policy, WavePolicy) and type(policy).act is WavePolicy.act
+
+
+class BatchPlayer:
+    """Plays a planned policy on its scenario. Threads may share one."""
+
+    def __init__(self, policy: WavePolicy, planning: bool = False) -> None:
+        """With `planning`, the episodes are ones that no comparison ever meets."""
+        self._policy = policy
+        self._scenario = scenario = policy.scenario
+        self._world_stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
+        self._policy_stream = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
+        self._fixed = policy.chosen if isinstance(policy, FixedPlan) else None
+        readings = scenario.most_probes if self._fixed is None else len(self._fixed)
+        if not scenario.law.independent:
+            readings = len(scenario.items)
+        self._block = max(_BLOCK_READINGS >> max(readings - 1, 3).bit_length(), 64)
+        if self._fixed is not None:
+            self._spend, self._time = np.zeros(1), np.zeros(1)
+            nothing = Knowledge.nothing(scenario.law)
+            self._send(self._fixed[:, None], nothing, self._spend, self._time)
+            self._sent = np.empty((len(self._fixed), 0), np.int64)
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        size = self._block
+        parts = [
+            self._play_block(seed, start, min(size, first + count - start))
+            for start in range(first, first + count, size)
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        score, spend, time = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return Played(score, spend, time) if self._fixed is None else Played(score, *parts[0][1:])
+
+    def _play_block(self, seed: int, first: int, count: int) -> Played:
+        scenario = self._scenario
+        worlds = scenario.law.worlds(episode_keys(seed, self._world_stream, first, count))
+        if self._fixed is None:
+            keys = episode_keys(seed, self._policy_stream, first, count)
+            known, spend, time = self._probe_in_waves(worlds, keys)
+        else:
+            sent = self._sent
+            if sent.shape[1] != count:
+                sent = self._sent = np.repeat(self._fixed[:, None], count, axis=1)
+            known = Knowledge(scenario.law, sent, worlds.read_rows(self._fixed))
+            spend, time = self._spend, self._time
+        problem = scenario.problem
+        score = problem.score(problem.decide(known).decisions, worlds)
+        if scenario.price:
+            score = score + problem.sign * scenario.price * spend
+        return Played(score, spend, time)
+
+    def _probe_in_waves(self, worlds: Worlds, keys: Bits) -> tuple[Knowledge, Floats, Floats]:
+        known = Knowledge.nothing(self._scenario.law, len(keys))
+        spend, time = np.zeros(len(keys)), np.zeros(len(keys))
+        active = np.arange(len(keys))
+        while True:
+            asked = known if len(active) == len(keys) else known.take(active)
+            part = self._policy.wave(asked, keys[active])
+            part = part[part.max(axis=1) >= 0]
+            if not len(part):
+                return known, spend, time
+            wave = part
+            if len(active) < len(keys):
+                wave = np.full((len(part), len(keys)), -1)
+                wave[:, active] = part
+            self._send(wave, known, spend, time)
+            known = known.plus(wave, worlds.read(wave))
+            active = active[part[0] >= 0]
+
+    def _send(self, wave: Ints, known: Knowledge, spend: Floats, time: Floats) -> None:
+        scenario = self._scenario
+        lanes = min(scenario.parallel or len(wave), len(wave))
+        costs, latencies, limit = scenario.costs, scenario.latencies, scenario.limit
+        refused = _send(wave, known.items, costs, latencies, limit, lanes, spend, time)
+        if refused >= 0:
+            raise PolicyError(
+                f"policy {name_of(self._policy)!r}: illegal action Probe({refused}):"
+                " it is already probed, or over the budget"
+            )
+
+
+@kernel
+def _send(
+    wave: Ints,
+    earlier: Ints,
+    costs: Floats,
+    latencies: Floats,
+    limit: float,
+    lanes: int,
+    spend: Floats,
+    time: Floats,
+) -> int:
+    """Charge for a wave and move the clocks to its last answer. Returns an illegal item, or −1."""
+    probed_in = np.full(len(costs), -1)
+    free_at = np.empty(lanes)
+    for episode in range(wave.shape[1]):
+        for slot in range(len(earlier)):
+            if earlier[slot, episode] >= 0:
+                probed_in[earlier[slot, episode]] = episode
+        start = time[episode]
+        for row in range(len(wave)):
+            item = int(wave[row, episode])
+            if item < 0:
+                break
+            if item >= len(costs) or probed_in[item] == episode:
+                return item
+            probed_in[item] = episode
+            spend[episode] += costs[item]
+            if spend[episode] > limit:
+                return item
+            lane = min(row, lanes - 1)
+            if row < lanes:
+                free_at[lane] = start
+            else:
+                for other in range(lanes):
+                    if free_at[other] < free_at[lane]:
+                        lane = other
+            free_at[lane] += latencies[item]
+            time[episode] = max(time[episode], free_at[lane])
+    return -1

@@ -1,0 +1,1 @@
+"""Running policies on scenarios, and the statistics of the results."""

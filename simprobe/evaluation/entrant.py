@@ -1,0 +1,75 @@
+"""A policy, planned and ready to play episodes on the engine that suits it."""
+
+import time
+
+from simprobe.engine.batch import BatchPlayer, Played, runs_in_batch
+from simprobe.engine.simulation import Simulation
+from simprobe.engine.stepping import blaming, play_stepwise
+from simprobe.errors import InputError, Unsuitable
+from simprobe.model.actions import Action, Probe
+from simprobe.model.policy import Policy, name_of
+from simprobe.model.scenario import Scenario
+from simprobe.model.waves import FixedPlan, WavePolicy
+
+_SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 40e3, 20e3
+
+
+class Entrant:
+    """`scenario` is the given one, unless a built-in policy enlarges the budget."""
+
+    def __init__(self, policy: Policy, scenario: Scenario, engine: str = "auto") -> None:
+        self.policy, self.name = policy, name_of(policy)
+        self.rule = policy if isinstance(policy, WavePolicy) and runs_in_batch(policy) else None
+        if engine == "fast" and self.rule is None:
+            raise InputError(
+                f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
+            )
+        began = time.perf_counter()
+        with blaming(policy, self.name, "while planning"):
+            policy.plan(scenario)
+        self.plan_seconds = time.perf_counter() - began
+        self.scenario = self.rule.scenario if self.rule else scenario
+        self._player = BatchPlayer(self.rule) if self.rule and engine != "simpy" else None
+
+    @property
+    def engine(self) -> str:
+        return "fast" if self._player else "simpy"
+
+    @property
+    def exact(self) -> float | None:
+        return self.rule.exact if self.rule else None
+
+    @property
+    def fixed_plan(self) -> list[int] | None:
+        return self.rule.chosen.tolist() if isinstance(self.rule, FixedPlan) else None
+
+    @property
+    def episode_work(self) -> float:
+        """Rough nanoseconds for each episode."""
+        scenario = self.scenario
+        probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
+        work = scenario.law.draw_work() + scenario.problem.decide_work(scenario.law, probes)
+        work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
+        return work if self._player else work + _SIMPY_EPISODE_WORK + _SIMPY_PROBE_WORK * probes
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        if self._player:
+            return self._player.play(seed, first, count)
+        return play_stepwise(self.scenario, self.policy, seed, first, count, self.name)
+
+    def opening(self, simulation: Simulation) -> tuple[list[int], Action]:
+        """Step through the probes that it sends now, and return them with what it does next."""
+        sent = []
+        with blaming(self.policy, self.name, f"episode {simulation.episode}"):
+            while isinstance(action := self.policy.act(simulation.view), Probe):
+                simulation.step(action)
+                sent.append(int(action.item))
+        return sent, action
+
+
+def sole_entrant(policy: Policy, scenario: Scenario) -> Entrant:
+    """For the commands that have one policy, and so cannot skip it."""
+    try:
+        return Entrant(policy, scenario)
+    except Unsuitable as error:
+        raise InputError(f"policy {name_of(policy)!r} cannot run here: {error}") from None

@@ -1,0 +1,108 @@
+"""From a tally to ranked rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.result import Row
+from simprobe.evaluation.statistics import Estimate, Tally
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.problem import Reference
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, episode_keys
+
+# A mean this many margins from its exact value is no accident of ordinary sampling.
+_FAR_OFF = 2.5
+
+
+class Ranking:
+    """`unprobed` is the expected score of deciding at once."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        entrants: Sequence[Entrant],
+        tally: Tally,
+        seconds: Sequence[float],
+        unprobed: float,
+        reference: Reference | None,
+    ) -> None:
+        self._scenario, self._tally = scenario, tally
+        sign = scenario.problem.sign
+        apart = [self._apart(entrant, i) for i, entrant in enumerate(entrants)]
+        order = sorted(
+            range(len(entrants)),
+            key=lambda i: (apart[i] is not None, sign * tally.score[i].mean, tally.spend[i].mean),
+        )
+        idle = next((i for i, one in enumerate(entrants) if one.fixed_plan == []), None)
+        rows, self._column = [], {}
+        leader = rank = first_of_class = 0
+        for place, i in enumerate(order):
+            new_class = place == 0 or (apart[i] is None) != (apart[order[place - 1]] is None)
+            first_of_class = place if new_class else first_of_class
+            if new_class or not self._tied(i, leader):
+                leader, rank = i, place - first_of_class + 1
+            entrant, score = entrants[i], tally.score[i].estimate()
+            expected = score.mean if entrant.exact is None else entrant.exact
+            gain = Estimate(unprobed - score.mean, score.margin)
+            if idle is not None:  # Pairing is sharper.
+                gain = tally.difference(idle, i)
+            row = Row(
+                name=entrant.name,
+                rank=rank,
+                score=score,
+                exact=entrant.exact,
+                behind=tally.difference(i, order[0]).times(sign),
+                gap=None if reference is None else _gap(expected, reference.value, sign),
+                gain=gain.times(sign),
+                spend=tally.spend[i].mean,
+                max_spend=tally.max_spend[i],
+                time=tally.time[i].mean,
+                probe=self._first_probes(entrant),
+                fixed=entrant.fixed_plan is not None,
+                apart=apart[i],
+                notes=(
+                    *(entrant.rule.notes if entrant.rule else ()),
+                    *_doubts(score, entrant.exact),
+                ),
+                engine=entrant.engine,
+                plan_seconds=entrant.plan_seconds,
+                run_seconds=seconds[i],
+            )
+            rows.append(row)
+            self._column[id(row)] = i
+        self.rows = tuple(rows)
+
+    def tied(self, row: Row, other: Row) -> bool:
+        return self._tied(self._column[id(row)], self._column[id(other)])
+
+    def _tied(self, i: int, j: int) -> bool:
+        return self._tally.difference(i, j).may_be_zero(self._tally.score[i].mean)
+
+    def _apart(self, entrant: Entrant, column: int) -> str | None:
+        if entrant.scenario.budget > self._scenario.budget:
+            return "augmented"
+        return None
+
+    def _first_probes(self, entrant: Entrant) -> list[str] | None:
+        items = entrant.fixed_plan
+        if items is None and entrant.rule is not None:
+            keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 256)
+            waves = entrant.rule.wave(Knowledge.nothing(self._scenario.law, len(keys)), keys)
+            if np.all(waves == waves[:, :1]):
+                items = [item for item in waves[:, 0].tolist() if item >= 0]
+        return None if items is None else [self._scenario.names[item] for item in sorted(items)]
+
+
+def _gap(score: float, reference: float, sign: float) -> float:
+    gap = sign * (score - reference)
+    return 0.0 if abs(gap) <= 1e-12 * abs(reference) else gap
+
+
+def _doubts(score: Estimate, exact: float | None) -> list[str]:
+    if exact is None or score.margin is None:
+        return []
+    if abs(score.mean - exact) <= _FAR_OFF * score.margin + 1e-9 * abs(exact):
+        return []
+    return ["these episodes missed rare values that matter; trust the exact value, not the mean"]

@@ -1,0 +1,77 @@
+"""The yardstick for a scenario: its optimum, or else the tightest bound that holds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simprobe.engine.batch import Played
+from simprobe.errors import Unsuitable
+from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.statistics import Estimate
+from simprobe.model.independent import Independent
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.problem import Reference
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, episode_keys
+from simprobe.policies.adaptive.optimal import Optimal
+
+# Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
+_UNASKED_EFFORT = 0.3
+_CLAIRVOYANT = "clairvoyant value"
+
+
+def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
+    """What can be said without sampling."""
+    solved = next((one.rule for one in entrants if isinstance(one.rule, Optimal)), None)
+    if solved is None:
+        try:
+            (solved := Optimal(effort=_UNASKED_EFFORT)).plan(scenario)
+        except Unsuitable:
+            solved = None
+    if solved is not None and solved.exact is not None:
+        return [Reference("optimum", solved.exact, "dynamic program")]
+    references = scenario.problem.references(scenario)
+    objective = scenario.problem.set_objective(scenario.law)
+    if objective is not None:
+        loss = objective.loss(np.arange(len(scenario.items)))
+        references.append(Reference("bound", scenario.problem.sign * loss + 0.0, _CLAIRVOYANT))
+    return references
+
+
+def needs_sampling(references: Sequence[Reference]) -> bool:
+    return not any(one.kind == "optimum" or one.method == _CLAIRVOYANT for one in references)
+
+
+def sampled_reference(clairvoyant: Estimate, sign: float) -> Reference:
+    """The far end of the interval, so that sampling error leaves it a bound."""
+    value = clairvoyant.mean - sign * (clairvoyant.margin or 0.0)
+    return Reference("bound", value, f"{_CLAIRVOYANT}, sampled, with 97.5% confidence")
+
+
+def tightest(references: Sequence[Reference], sign: float) -> Reference | None:
+    return max(references, key=lambda one: (one.kind == "optimum", sign * one.value), default=None)
+
+
+class Clairvoyant:
+    """Plays the episodes with every value known for free. No policy does better in any of them."""
+
+    engine = "fast"
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._problem, self._law = scenario.problem, scenario.law
+        # With everything revealed no belief is needed, and a copula's would be slow.
+        self._nothing_to_infer = Independent(self._law.marginals)
+        n = self._law.count
+        self.episode_work = (
+            self._law.draw_work() + self._problem.decide_work(self._law, 0) + 6.0 * n
+        )
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        everything, block = np.arange(self._law.count), max(200_000 // self._law.count, 16)
+        bounds = []
+        for start in range(first, first + count, block):
+            keys = episode_keys(seed, Purpose.WORLD, start, min(block, first + count - start))
+            values = self._law.worlds(keys).read_rows(everything)
+            known = Knowledge.same_items(self._nothing_to_infer, everything, values)
+            bounds.append(self._problem.decide(known).bound)
+        return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))

@@ -1,0 +1,206 @@
+"""From a scenario's keys, as a file or Python gives them, to a checked Scenario."""
+
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.errors import InputError, at, unknown
+from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, distribution, numbers
+from simprobe.model.distribution import DEFAULT_BINS
+from simprobe.model.independent import Independent
+from simprobe.model.item import Item
+from simprobe.model.keys import Amount, Count, Keys
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Problem
+from simprobe.model.scenario import Scenario
+from simprobe.problems import PROBLEMS, problem_class
+from simprobe.wording import brief, counted
+
+FORMAT = 1
+
+
+class _ScenarioKeys(Keys):
+    format: int = FORMAT
+    description: str = ""
+    budget: Amount | None = None
+    soft: bool = False
+    price: Amount = 0.0
+    bins: Bins = DEFAULT_BINS
+
+
+class _TimingKeys(Keys):
+    latency: Amount = 1.0
+    parallel: Count | None = None
+
+
+class _ItemKeys(Keys):
+    cost: Amount = 1.0
+    latency: Amount | None = None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"this is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError("lists or tables are nested too deeply") from None
+    if not document:
+        raise InputError("the file is empty apart from comments")
+    return document
+
+
+def build_scenario(
+    document: Mapping[str, Any], source: str, notes: Sequence[str] = (), also: Sequence[str] = ()
+) -> Scenario:
+    """`also` are keys that the source took for itself; a misspelt key may be one of them."""
+    version = document.get("format", FORMAT)
+    if version != FORMAT:
+        raise InputError(f"format is {brief(version)}, and this simprobe reads format {FORMAT}")
+    kind = _problem_class(document)
+    own_keys = tuple(kind.keys_type.__pydantic_fields__)
+    parts = ("problem", "timing", "correlation", kind.items_key)
+    if document.get("budget") == math.inf:
+        document = {**document, "budget": None}
+    if "dependence" in document:
+        raise InputError("dependence is for tables; a scenario file gives a correlation")
+    keys = _ScenarioKeys.parse(document, also=(*parts, *own_keys, *also))
+    if keys.soft:
+        raise InputError("soft budgets are not supported")
+    problem_keys = kind.keys_type.parse({key: document[key] for key in own_keys if key in document})
+    with at("timing"):
+        timing = _TimingKeys.parse(document.get("timing", {}))
+    entries = document.get(kind.items_key)
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError(f"there are no {kind.items_key}; list them as [[{kind.items_key}]] tables")
+    items = _items(kind, entries, keys.bins, timing.latency)
+    return Scenario(
+        problem=kind(problem_keys, items, entries),
+        items=items,
+        law=_law(items, document.get("correlation")),
+        budget=math.inf if keys.budget is None else keys.budget,
+        price=keys.price,
+        parallel=timing.parallel,
+        source=source,
+        notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
+    )
+
+
+def _problem_class(document: Mapping[str, Any]) -> type[Problem]:
+    if "problem" in document:
+        return problem_class(document["problem"])
+    for key in document:
+        error = unknown("key", key, ["problem"])
+        if "did you mean" in str(error):
+            raise error
+    raise InputError(f"the key 'problem' is missing; choose from {', '.join(PROBLEMS)}")
+
+
+def _items(
+    kind: type[Problem], entries: Sequence[Any], bins: int, latency: float
+) -> tuple[Item, ...]:
+    items: dict[str, Item] = {}
+    noun = kind.items_key.removesuffix("s")
+    others = ("name", *(quantity.name for quantity in kind.quantities), *kind.item_keys)
+    for place, entry in enumerate(entries):
+        with at(f"{noun} {place + 1}"):
+            if not isinstance(entry, Mapping):
+                raise InputError(f"must be a table of keys, not {brief(entry)}")
+            name = entry.get("name", kind.default_name(entry))
+            if name is None:
+                _ItemKeys.parse(entry, also=others)
+                raise InputError("it has no name")
+            if isinstance(name, bool) or not isinstance(name, str | int | np.integer) or name == "":
+                raise InputError(f"its name must be some text, not {brief(name)}")
+        name = str(name)
+        with at(f"{noun} {name!r}"):
+            if name in items:
+                first = list(items).index(name) + 1
+                raise InputError(f"duplicate name: {noun}s {first} and {place + 1} both have it")
+            keys = _ItemKeys.parse(entry, also=others)
+            quantities = {}
+            for index, quantity in enumerate(kind.quantities):
+                if quantity.name not in entry:
+                    raise InputError(f"the key {quantity.name!r} is missing")
+                with at(quantity.name):
+                    made = distribution(entry[quantity.name], bins, stream=8 * place + index)
+                    if made.values[0] < 0 and not quantity.may_be_negative:
+                        raise InputError(f"must not be negative, but can be {made.values[0]:g}")
+                quantities[quantity.name] = made
+        own_latency = latency if keys.latency is None else keys.latency
+        items[name] = Item(name, quantities, keys.cost, own_latency)
+    return tuple(items.values())
+
+
+def _law(items: Sequence[Item], correlation: object) -> JointLaw:
+    marginals = [list(item.quantities.values()) for item in items]
+    if correlation is None:
+        return Independent(marginals)
+    with at("correlation"):
+        matrix = _correlation_matrix(correlation, [item.name for item in items])
+        uncertain = np.array([sum(not one.is_certain for one in item) for item in marginals])
+        joined = (matrix != np.eye(len(items)))[uncertain > 0][:, uncertain > 0]
+        if not joined.any():
+            return Independent(marginals)
+        if uncertain.max() > 1:
+            name = items[int(uncertain.argmax())].name
+            raise InputError(f"it joins items with one uncertain number each, but {name!r} has two")
+    from simprobe.model.copula import GaussianCopula  # Only this law needs SciPy.
+
+    return GaussianCopula(marginals, matrix)
+
+
+def _correlation_matrix(given: Any, names: list[str]) -> Floats:
+    n = len(names)
+    rows = np.asarray(given).tolist() if hasattr(given, "__array__") else given
+    if not isinstance(rows, list | tuple) or len(rows) != n:
+        raise InputError(f"must be a list of {counted(n, 'row')}, one for each item")
+    matrix = np.empty((n, n))
+    for index, name in enumerate(names):
+        row = numbers(rows[index], f"the row of {name!r}")
+        if len(row) != n:
+            raise InputError(f"the row of {name!r} has {counted(len(row), 'number')}, not {n}")
+        matrix[index] = row
+    for wrong, cause in (
+        (np.diag(np.abs(np.diag(matrix) - 1)), "must be 1"),
+        (np.abs(matrix) - 1, "must lie between -1 and 1"),
+        (np.abs(matrix - matrix.T), "must equal its mirror image: the matrix must be symmetric"),
+    ):
+        if wrong.max() > 1e-9:
+            i, j = np.unravel_index(wrong.argmax(), wrong.shape)
+            raise InputError(
+                f"the entry for {names[i]!r} and {names[j]!r}, {matrix[i, j]:g}, {cause}"
+            )
+    matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
+    np.fill_diagonal(matrix, 1.0)
+    lowest = np.linalg.eigvalsh(matrix)[0]
+    if lowest < -1e-8 * n:
+        raise InputError(
+            "no joint law has these correlations: the matrix is not positive semidefinite"
+            f" (its lowest eigenvalue is {lowest:.3g})"
+        )
+    return matrix
+
+
+def _reductions(items: Sequence[Item], entries: Sequence[Mapping[str, Any]]) -> list[str]:
+    notes = []
+    sampled = sum(
+        any(callable(one) and not hasattr(one, "rvs") for one in entry.values())
+        for entry in entries
+    )
+    if sampled:
+        notes.append(
+            f"Each sampling function stands for {SAMPLING_FUNCTION_DRAWS:,} draws from it"
+            f" ({counted(sampled, 'item')})."
+        )
+    sizes = [[len(q.values) for q in item.quantities.values() if q.reduced] for item in items]
+    if any(sizes):
+        notes.append(
+            f"Reduced to {max(max(own) for own in sizes if own)} values that keep the mean and"
+            f" the tails: {counted(sum(map(bool, sizes)), 'item')}."
+        )
+    return notes

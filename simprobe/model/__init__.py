@@ -1,0 +1,1 @@
+"""What every other layer speaks of: distributions, laws, scenarios, actions and views."""

@@ -1,0 +1,69 @@
+"""The distribution of one uncertain number."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simprobe.compiled import Floats, frozen
+from simprobe.solvers.quantize import quantize
+
+KEPT_EXACTLY = 64
+DEFAULT_BINS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Distinct ascending `values`, with positive `probs` that sum to 1.
+
+    `entropy` is that of the distribution as it was given, since a reduced one's says more about
+    the bins than about the quantity. `reduced` tells whether values were merged.
+    """
+
+    values: Floats
+    probs: Floats
+    entropy: float
+    reduced: bool = False
+
+    def __post_init__(self) -> None:
+        frozen(self.values)
+        frozen(self.probs)
+
+    @classmethod
+    def certain(cls, value: float) -> "Distribution":
+        return cls(np.array([value], float), np.ones(1), 0.0)
+
+    @classmethod
+    def weighted(
+        cls, values: Floats, weights: Floats, bins: int = DEFAULT_BINS, keep_ends: bool = True
+    ) -> "Distribution":
+        """From values in any order. Repeats are pooled, and many values are reduced to `bins`."""
+        possible = weights > 0
+        distinct, which = np.unique(values[possible] + 0.0, return_inverse=True)
+        probs = np.bincount(which, weights[possible]).astype(float)
+        probs /= probs.sum()
+        entropy = float(-(probs * np.log(probs)).sum())
+        if len(distinct) <= max(KEPT_EXACTLY, bins):
+            return cls(distinct, probs, entropy)
+        return cls(*quantize(distinct, probs, bins, keep_ends), entropy, reduced=True)
+
+    @classmethod
+    def of_samples(cls, samples: Floats, bins: int = DEFAULT_BINS) -> "Distribution":
+        return cls.weighted(samples, np.ones(len(samples)), bins)
+
+    @property
+    def is_certain(self) -> bool:
+        return len(self.values) == 1
+
+    @cached_property
+    def mean(self) -> float:
+        return float((self.values * self.probs).sum())
+
+    @cached_property
+    def std(self) -> float:
+        return standard_deviation(self.values, self.probs)
+
+
+def standard_deviation(values: Floats, probs: Floats) -> float:
+    # hypot does not overflow where the squares would.
+    return float(np.hypot.reduce((values - (values * probs).sum()) * np.sqrt(probs), initial=0.0))

@@ -1,0 +1,127 @@
+"""The law of items that tell nothing about one another."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
+from simprobe.model.distribution import Distribution
+from simprobe.model.knowledge import Knowledge, Reading
+from simprobe.model.law import Branches, JointLaw, Marginals, Outcomes, Worlds
+from simprobe.model.streams import random_bits
+from simprobe.solvers.alias import alias_tables
+from simprobe.solvers.quantize import quantize
+
+_Sampler = tuple[Bits, Bits, Bits, Floats]
+
+
+class Independent(JointLaw):
+    independent = True
+
+    def __init__(self, marginals: Marginals) -> None:
+        super().__init__(marginals)
+        self._coarse: dict[int, Outcomes] = {}
+
+    @cached_property
+    def _sampler(self) -> _Sampler:
+        tables = alias_tables(self.outcomes.start, self.outcomes.probs)
+        return tables.start, tables.shift, tables.cut, self.outcomes.values.take(tables.picks, 1)
+
+    @cached_property
+    def _means(self) -> Floats:
+        return self.prior_means[None].copy()
+
+    def worlds(self, keys: Bits) -> Worlds:
+        return _LazyWorlds(keys, self._sampler)
+
+    def means(self, known: Knowledge) -> Floats:
+        return self._means
+
+    def spreads(self, known: Knowledge) -> Floats:
+        return self.prior_stds[None]
+
+    def branches(self, known: Knowledge, episodes: Ints, items: Ints, most: int) -> Branches:
+        start, values, probs = self._at_most(most)
+        sizes = start[items + 1] - start[items]
+        probe = np.repeat(np.arange(len(items)), sizes)
+        which = np.arange(len(probe)) + (start[items] - offsets(sizes)[:-1])[probe]
+        return Branches(probe, values.take(which, 1), probs[which])
+
+    def given(self, seen: Mapping[int, Reading]) -> JointLaw:
+        return Independent(self._marginals_with(seen))
+
+    def draw_work(self) -> float:
+        return 1.0
+
+    def belief_work(self, revealed: int) -> float:
+        return 0.0
+
+    def _at_most(self, most: int) -> Outcomes:
+        if most >= self.sizes.max():
+            return self.outcomes
+        if most not in self._coarse:
+            self._coarse[most] = Outcomes.of([_coarsened(item, most) for item in self.marginals])
+        return self._coarse[most]
+
+
+def _coarsened(quantities: tuple[Distribution, ...], most: int) -> list[Distribution]:
+    sizes = [len(quantity.values) for quantity in quantities]
+    while np.prod(sizes) > most and max(sizes) > 2:
+        sizes[int(np.argmax(sizes))] -= 1
+    return [
+        Distribution(*quantize(one.values, one.probs, size, keep_ends=False), one.entropy)
+        for one, size in zip(quantities, sizes, strict=True)
+    ]
+
+
+class _LazyWorlds(Worlds):
+    """Each value is computed from its episode's key when it is read."""
+
+    def __init__(self, keys: Bits, sampler: _Sampler) -> None:
+        self._keys = keys
+        self._sampler = sampler
+
+    def read(self, items: Ints) -> Floats:
+        return _read(self._keys, items, *self._sampler)
+
+    def read_rows(self, items: Ints) -> Floats:
+        return _read_rows(self._keys, items, *self._sampler)
+
+
+@kernel
+def _read(keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats) -> Floats:
+    values = np.empty((len(picks), len(items), len(keys)))
+    bits = np.empty(len(keys), np.uint64)
+    for row in range(len(items)):
+        wanted = items[row]
+        for episode in range(len(keys)):  # Apart from the look-ups, this loop vectorises.
+            bits[episode] = random_bits(keys[episode], wanted[episode])
+        for quantity in range(len(picks)):
+            table, out = picks[quantity], values[quantity, row]
+            for episode in range(len(keys)):
+                item = np.uint64(max(wanted[episode], 0))
+                column = start[item] + (bits[episode] >> shift[item])
+                value = table[column + column + np.uint64(bits[episode] > cut[column])]
+                out[episode] = value if wanted[episode] >= 0 else np.nan
+    return values
+
+
+@kernel
+def _read_rows(
+    keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats
+) -> Floats:
+    """As `_read`, and faster for having one table to a row."""
+    values = np.empty((len(picks), len(items), len(keys)))
+    bits = np.empty(len(keys), np.uint64)
+    for row in range(len(items)):
+        item = items[row]
+        for episode in range(len(keys)):
+            bits[episode] = random_bits(keys[episode], item)
+        cuts, unused = cut[start[item] :], shift[item]
+        for quantity in range(len(picks)):
+            table, out = picks[quantity, start[item] + start[item] :], values[quantity, row]
+            for episode in range(len(keys)):
+                column = bits[episode] >> unused
+                out[episode] = table[column + column + np.uint64(bits[episode] > cuts[column])]
+    return values

@@ -1,0 +1,132 @@
+"""What a problem must say: how to decide from what is known, and how to score a decision."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints
+from simprobe.model.item import Item
+from simprobe.model.keys import Keys
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import JointLaw, Worlds
+
+if TYPE_CHECKING:
+    from simprobe.model.scenario import Scenario
+
+
+class Quantity(NamedTuple):
+    """One number that each item has."""
+
+    name: str
+    may_be_negative: bool = True
+
+
+class Choice(NamedTuple):
+    """The best decisions for a block: `decisions[:, e]` is episode e's, in the problem's coding.
+
+    `expected` is its expected score given what is known. No decision does better than `bound`,
+    which is `expected` itself wherever the decision is proved best.
+    """
+
+    decisions: Ints
+    expected: Floats
+    bound: Floats
+
+
+class Reference(NamedTuple):
+    """A score that no policy within the budget beats on average, and how it was found."""
+
+    kind: Literal["optimum", "bound"]
+    value: float
+    method: str
+
+
+class SetObjective(ABC):
+    """The expected loss of probing a fixed set and then deciding, before the probes' price."""
+
+    exact = True
+
+    @abstractmethod
+    def loss(self, chosen: Ints) -> float: ...
+
+    def loss_with_each(self, chosen: Ints, candidates: Ints) -> Floats:
+        """The loss with each of `candidates` added in turn."""
+        return np.array([self.loss(np.append(chosen, item)) for item in candidates])
+
+    @abstractmethod
+    def work(self, size: int, candidates: int) -> float:
+        """Rough nanoseconds for `loss_with_each` on a set of this size."""
+
+
+class Problem(ABC):
+    """An objective. Its two rules work on blocks of episodes and serve both engines.
+
+    Algorithms minimise the *loss*, which is `sign` times the score.
+    """
+
+    name: ClassVar[str]
+    sense: ClassVar[Literal["min", "max"]]
+    quantities: ClassVar[tuple[Quantity, ...]]
+    keys_type: ClassVar[type[Keys]]
+    items_key: ClassVar[str] = "items"
+    item_keys: ClassVar[tuple[str, ...]] = ()
+    """What an entry under `items_key` may hold besides its name, cost, latency and quantities."""
+
+    def __init__(
+        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        self.sign = 1.0 if self.sense == "min" else -1.0
+        self.names = tuple(item.name for item in items)
+
+    @classmethod
+    def default_name(cls, entry: Mapping[str, Any]) -> str | None:
+        """The name of an item whose entry gives none, if it can do without."""
+        return None
+
+    @abstractmethod
+    def decide(self, known: Knowledge) -> Choice:
+        """The decisions with the best expected score."""
+
+    @abstractmethod
+    def score(self, decisions: Ints, worlds: Worlds) -> Floats:
+        """What the decisions are worth on the hidden values."""
+
+    @abstractmethod
+    def encode(self, decision: object, revealed: Collection[int]) -> Ints:
+        """A policy's own decision as one column of `decisions`. InputError if it is illegal."""
+
+    @abstractmethod
+    def describe(self, decision: Ints) -> str | list[str] | None:
+        """One column of `decisions` in the user's names."""
+
+    @abstractmethod
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        """Rough nanoseconds to decide one episode. Effort is rationed by this, not by a clock."""
+
+    # The rest is optional: it makes the generic policies faster or the references tighter.
+
+    def promise(self, law: JointLaw) -> Floats:
+        """How good each item looks from its means alone; higher is better."""
+        return -self.sign * law.prior_means[0]  # type: ignore[no-any-return]
+
+    def worth_probing(self, law: JointLaw) -> Flags:
+        """Which items a probe could make any difference to."""
+        return law.sizes > 1
+
+    def condense(self, known: Knowledge) -> Knowledge:
+        """Equivalent states, with whatever can no longer matter made alike."""
+        return known
+
+    def under(self, law: JointLaw) -> "Problem":
+        """The problem to plan with once readings, perhaps unheard-of ones, have changed the law."""
+        return self
+
+    def set_objective(self, law: JointLaw) -> SetObjective | None:
+        """A formula for the value of fixed plans, if there is one under this law."""
+        return None
+
+    def references(self, scenario: "Scenario") -> list[Reference]:
+        """Bounds of the problem's own that hold for this scenario."""
+        return []

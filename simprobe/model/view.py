@@ -1,0 +1,55 @@
+"""What a policy sees when it is asked to act."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simprobe.model.actions import Action
+from simprobe.model.knowledge import Knowledge, Reading
+from simprobe.model.scenario import Scenario
+
+
+@dataclass(eq=False)
+class View:
+    """A snapshot with nothing hidden in it. Changing it changes nothing in the episode.
+
+    Items are indices into `scenario.items`.
+
+    Attributes:
+        revealed: What each answered probe showed.
+        pending: The probes that are in flight or queued, in the order they were sent.
+        spent: The cost of all probes sent so far.
+        now: The simulated time.
+        last: The action that led here, or None at the start.
+        key: The episode's seed for the policy's own random choices; see `rng`.
+    """
+
+    scenario: Scenario
+    revealed: dict[int, Reading]
+    pending: tuple[int, ...]
+    spent: float
+    now: float
+    last: Action | None
+    key: int
+
+    @property
+    def remaining(self) -> float:
+        """What is left of the budget; infinite if there is none."""
+        return max(self.scenario.budget - self.spent, 0.0)
+
+    @cached_property
+    def affordable(self) -> tuple[int, ...]:
+        """The items that may be probed now, ascending."""
+        allowed = self.spent + self.scenario.costs <= self.scenario.limit
+        allowed[[*self.revealed, *self.pending]] = False
+        return tuple(np.flatnonzero(allowed).tolist())
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers for this step: the same in every run, and unrelated to the world."""
+        return np.random.default_rng([self.key, len(self.revealed), len(self.pending)])
+
+    @cached_property
+    def _known(self) -> Knowledge:
+        return Knowledge.of(self.scenario.law, self.revealed)

@@ -1,0 +1,99 @@
+"""Policies that both engines can run: they send a wave of probes, wait for it all, and repeat."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from simprobe.compiled import Bits, Ints
+from simprobe.errors import PolicyError
+from simprobe.model.actions import Action, Commit, Probe, Wait
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.policy import Policy, name_of
+from simprobe.model.scenario import Scenario
+from simprobe.model.view import View
+
+
+class WavePolicy(Policy):
+    """The rule is `wave`, a function of what is known. It keeps no state between calls.
+
+    Attributes, set by `plan`:
+        scenario: The scenario that it was planned for.
+        exact: Its expected score, if that is known exactly.
+        notes: What a reader of its row should know, such as a guarantee that does not apply.
+        episode_work: Rough nanoseconds that its rule takes in each episode.
+    """
+
+    scenario: Scenario
+    exact: float | None = None
+    notes: tuple[str, ...] = ()
+    episode_work: float = 0.0
+    _latest: tuple[object, list[int]] = (None, [])
+
+    def plan(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.exact, self.notes, self._latest = None, (), (None, [])
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Plan for `self.scenario`, or raise Unsuitable."""
+
+    @abstractmethod
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        """The items to probe next, shaped [row, episode] and padded at the end with −1.
+
+        An episode with none commits. `keys` are the episodes' seeds for random choices.
+        """
+
+    def act(self, view: View) -> Action:
+        if view.pending and not isinstance(view.last, Probe):
+            return Wait()
+        wave = self._wave_for(view)
+        sent = len(view.pending)
+        if wave[:sent] != list(view.pending):  # Someone else has had a hand in this episode.
+            return Wait()
+        if sent < len(wave):
+            return Probe(wave[sent])
+        return Wait() if sent else Commit()
+
+    def _wave_for(self, view: View) -> list[int]:
+        state = (view.key, view.revealed)
+        latest = self._latest
+        if latest[0] != state:
+            if not hasattr(self, "scenario"):
+                raise PolicyError(f"call plan(scenario) on {name_of(self)} before act(view)")
+            known = Knowledge.of(self.scenario.law, view.revealed)
+            wave = self.wave(known, np.array([view.key], np.uint64))[:, 0]
+            latest = self._latest = ((view.key, dict(view.revealed)), wave[wave >= 0].tolist())
+        return latest[1]
+
+
+class FixedPlan(WavePolicy):
+    """One set of probes, chosen in advance and sent at once."""
+
+    chosen: Ints
+
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        return missing_from(self.chosen, known, self.scenario)
+
+
+def missing_from(wanted: Ints, known: Knowledge, scenario: Scenario) -> Ints:
+    """The wave of those `wanted` items that each episode has not seen and can still afford."""
+    if not len(known.items) or not len(wanted):
+        return np.repeat(wanted[:, None], len(known), axis=1)
+    wave = np.full((len(wanted), len(known)), -1)
+    missing = ~known.holds(wanted[:, None])
+    if not missing.any():
+        return wave
+    spent = known.spent(scenario.costs)
+    for row in np.flatnonzero(missing.any(axis=1)):
+        cost = scenario.costs[wanted[row]]
+        send = missing[row] & (spent + cost <= scenario.limit)
+        wave[row, send] = wanted[row]
+        spent += send * cost
+    return packed(wave)
+
+
+def packed(wave: Ints) -> Ints:
+    """The same wave with each episode's unused places moved to the end."""
+    return np.take_along_axis(wave, np.argsort(wave < 0, axis=0, kind="stable"), 0)

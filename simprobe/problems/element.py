@@ -1,0 +1,179 @@
+"""`min-element` and `max-element`: pick one item, and score its value."""
+
+import copy
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints, kernel
+from simprobe.model.item import Item
+from simprobe.model.keys import Keys, Number
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Quantity, SetObjective
+from simprobe.problems.selection import Selection, default_empty
+from simprobe.solvers.minimum import Variables
+
+
+class ElementKeys(Keys):
+    backup: bool = True
+    empty: Number | None = None
+
+
+class Element(Selection):
+    """The best revealed item wins, unless an unprobed one has a strictly better expected value."""
+
+    quantities = (Quantity("value"),)
+    keys_type = ElementKeys
+
+    def __init__(
+        self, keys: ElementKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self.backup = keys.backup
+        self.empty = default_empty(items, self.sense) if keys.empty is None else keys.empty
+        # By default even a reading worse than any listed value beats taking nothing.
+        self._worst_accepted = np.inf if keys.empty is None else self.sign * self.empty
+
+    def decide(self, known: Knowledge) -> Choice:
+        choice, loss = _best_revealed(known.items, known.values[0], self.sign)
+        if self.backup:
+            means = known.law.means(known)
+            shared = len(means) == 1 and known.law.independent
+            order = by_mean(known.law, self.sign) if shared else np.empty(0, np.int64)
+            _try_backups(known.items, means, order, self.sign, choice, loss)
+        _settle(choice, loss, self._worst_accepted, self.empty, self.sign)
+        return Choice(choice[None], loss, loss)
+
+    def encode(self, decision: object, revealed: Collection[int]) -> Ints:
+        return np.array(self._checked([decision], revealed))
+
+    def describe(self, decision: Ints) -> str | None:
+        return self.names[decision[0]] if decision[0] >= 0 else None
+
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        belief = law.belief_work(revealed) if self.backup else 0.0
+        return 8.0 + 1.5 * revealed + belief
+
+    def condense(self, known: Knowledge) -> Knowledge:
+        if not known.law.independent or not len(known.items):
+            return known
+        values = np.where(known.items >= 0, self.sign * self.best_loss(known), np.nan)
+        return Knowledge(known.law, known.items, values[None] + 0.0)
+
+    def under(self, law: JointLaw) -> "Element":
+        problem = copy.copy(self)
+        if self._worst_accepted == np.inf:
+            worst = max(self.sign * self.empty, (self.sign * law.outcomes.values).max())
+            problem.empty = float(self.sign * worst)
+        return problem
+
+    def set_objective(self, law: JointLaw) -> SetObjective | None:
+        return _ExpectedBest(self, law) if law.independent else None
+
+    def best_loss(self, known: Knowledge) -> Floats:
+        """The lowest loss among the revealed items; infinite where there are none."""
+        return _best_revealed(known.items, known.values[0], self.sign)[1]
+
+
+class MinElement(Element):
+    name = "min-element"
+    sense = "min"
+
+
+class MaxElement(Element):
+    name = "max-element"
+    sense = "max"
+
+
+@lru_cache(maxsize=8)
+def losses(law: JointLaw, sign: float) -> Variables:
+    """The items' marginals as losses, so that the best item is always the minimum."""
+    step = int(sign)
+    return Variables([(sign * one.values[::step], one.probs[::step]) for (one,) in law.marginals])
+
+
+@lru_cache(maxsize=8)
+def by_mean(law: JointLaw, sign: float) -> Ints:
+    """The items from the best prior mean to the worst."""
+    return np.argsort(sign * law.prior_means[0], kind="stable")
+
+
+class _ExpectedBest(SetObjective):
+    def __init__(self, problem: Element, law: JointLaw) -> None:
+        self._losses = losses(law, problem.sign)
+        self._empty = problem.sign * problem.empty
+        self._backups: list[int] = by_mean(law, problem.sign).tolist() if problem.backup else []
+
+    def loss(self, chosen: Ints) -> float:
+        return self._losses.expected_minimum(chosen, self._fallback(chosen)[1])
+
+    def loss_with_each(self, chosen: Ints, candidates: Ints) -> Floats:
+        backup, cap = self._fallback(chosen)
+        result = self._losses.expected_minimum_with_each(chosen, cap)
+        if backup is not None:  # Once probed, the backup is no longer there to fall back on.
+            result[backup] = self.loss(np.append(chosen, backup))
+        return result[candidates]
+
+    def work(self, size: int, candidates: int) -> float:
+        outcomes = len(self._losses.values)
+        return 15e3 + 2.0 * outcomes + 3.0 * size**2 * outcomes / self._losses.count
+
+    def _fallback(self, chosen: Ints) -> tuple[int | None, float]:
+        """The best unprobed item, and the loss that can be had without any probed one."""
+        taken = set(chosen.tolist())
+        for item in self._backups:
+            if item not in taken:
+                return item, min(float(self._losses.means[item]), self._empty)
+        return None, self._empty
+
+
+@kernel
+def _best_revealed(items: Ints, values: Floats, sign: float) -> tuple[Ints, Floats]:
+    episodes = items.shape[1]
+    choice, loss = np.full(episodes, -1), np.full(episodes, np.inf)
+    for slot in range(len(items)):
+        slot_items, slot_values = items[slot], values[slot]
+        for episode in range(episodes):
+            item, own = slot_items[episode], sign * slot_values[episode]
+            held, best = choice[episode], loss[episode]
+            better = (own < best) | ((own == best) & (item < held))
+            choice[episode] = item if better else held
+            loss[episode] = own if better else best
+    return choice, loss
+
+
+@kernel
+def _try_backups(
+    items: Ints, means: Floats, order: Ints, sign: float, choice: Ints, loss: Floats
+) -> None:
+    """`order` ranks the means when all episodes share them, and is empty otherwise."""
+    ranked = len(order) > 0
+    first = sign * means[0, 0, order[0]] if ranked else -np.inf
+    for episode in range(len(choice)):
+        if first >= loss[episode]:
+            continue
+        row = episode if len(means) > 1 else 0
+        for rank in range(means.shape[2]):
+            item = order[rank] if ranked else rank
+            own = sign * means[row, 0, item]
+            if own < loss[episode]:
+                revealed = False
+                for slot in range(len(items)):
+                    revealed |= items[slot, episode] == item
+                if not revealed:
+                    choice[episode], loss[episode] = item, own
+            elif ranked:
+                break
+
+
+@kernel
+def _settle(choice: Ints, loss: Floats, worst_accepted: float, empty: float, sign: float) -> None:
+    """Leave the place empty where that is best, and turn losses into scores."""
+    for episode in range(len(choice)):
+        item, own = choice[episode], loss[episode]
+        refuse = (item < 0) | (own > worst_accepted)
+        choice[episode] = -1 if refuse else item
+        loss[episode] = empty if refuse else sign * own

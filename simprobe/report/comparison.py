@@ -1,0 +1,117 @@
+"""A comparison as a ranking table."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+
+from simprobe.evaluation.result import Comparison, Row
+from simprobe.evaluation.statistics import Estimate
+from simprobe.report.layout import paragraph, table
+from simprobe.wording import counted, figure, listing
+
+_APART = {
+    "augmented": "* Given a larger budget, so ranked apart.",
+    "over budget": "* Spends more than the budget on average, so ranked apart.",
+}
+
+
+def comparison_text(result: Comparison) -> str:
+    parts = [
+        "\n".join([paragraph(_heading(result)), *(paragraph(note, "  ") for note in result.notes)]),
+        _ranking(result) if result.rows else "",
+        "\n".join(paragraph(line, "  ") for line in _footnotes(result)),
+        paragraph(result.verdict),
+    ]
+    return "\n\n".join(part for part in parts if part)
+
+
+def _heading(result: Comparison) -> str:
+    budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
+    price = f", price {figure(result.price, 6)}" if result.price else ""
+    better = "lower" if result.sense == "min" else "higher"
+    return (
+        f"{result.source}: {result.problem} ({better} is better),"
+        f" {counted(result.items, 'item')}, {budget}{price}"
+    )
+
+
+def _ranking(result: Comparison) -> str:
+    number = _number_format(result.rows)
+    sharing = Counter((row.apart is None, row.rank) for row in result.rows)
+
+    def estimate(value: Estimate) -> str:
+        return number(value.mean) + ("" if value.margin is None else f" ±{number(value.margin)}")
+
+    def rank(row: Row) -> str:
+        tied = sharing[row.apart is None, row.rank] > 1
+        return "*" if row.apart else f"{row.rank}{'=' if tied else ''}"
+
+    def gap(row: Row) -> str:
+        if row.gap is None or result.reference is None:
+            return ""
+        size = abs(result.reference.value)
+        if row.gap == 0 or not abs(row.gap) < 100 * size:
+            return figure(row.gap, 3)
+        return (
+            f"{row.gap / size:.{2 if abs(row.gap) < 0.1 * size else 1 if row.gap < size else 0}%}"
+        )
+
+    rows = result.rows
+    columns: list[tuple[str, str, list[str]]] = [
+        ("#", "<", [rank(row) for row in rows]),
+        ("policy", "<", [row.name for row in rows]),
+        ("mean", ">", _aligned(estimate(row.score) for row in rows)),
+        ("exact", ">", ["" if row.exact is None else number(row.exact) for row in rows]),
+        ("behind", ">", ["", *_aligned(estimate(row.behind) for row in rows[1:])]),
+        ("gap", ">", [gap(row) for row in rows]),
+        ("spend", ">", [figure(row.spend, 3) for row in rows]),
+        ("time", ">", [figure(row.time, 3) for row in rows]),
+    ]
+    columns = [column for column in columns if any(column[2])]
+    cells = [[title, *own] for title, _, own in columns]
+    return table(list(zip(*cells, strict=True)), "".join(side for _, side, _ in columns), 22)
+
+
+def _number_format(rows: Iterable[Row]) -> Callable[[float], str]:
+    """One number of decimals for the whole table: enough to show the typical margin."""
+    scores = [row.score for row in rows]
+    margins = sorted(score.margin for score in scores if score.margin)
+    largest = max(abs(score.mean) for score in scores)
+    finest = margins[len(margins) // 2] if margins else largest / 300
+    if finest == 0:
+        return figure
+    decimals = max(0, -math.floor(math.log10(finest / 3)))
+    if decimals > 6 or largest >= 1e8:
+        return lambda value: f"{value + 0.0:.4g}"
+    return lambda value: f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def _aligned(cells: Iterable[str]) -> list[str]:
+    """Line up the ± signs."""
+    parts = [cell.partition(" ±") for cell in cells]
+    width = max((len(margin) for _, _, margin in parts), default=0)
+    return [mean + sign + margin.ljust(width) for mean, sign, margin in parts]
+
+
+def _footnotes(result: Comparison) -> Iterable[str]:
+    if result.rows:
+        engines = {"fast": "the batch engine", "simpy": "SimPy"}
+        used = listing(sorted({engines[row.engine] for row in result.rows}, reverse=True))
+        yield (
+            f"{counted(result.episodes, 'episode')} on {used}, seed {result.seed}. ± is a 95%"
+            " interval; behind is the paired difference from the first row; = marks rows that"
+            " cannot be told apart."
+        )
+    if (reference := result.reference) is not None:
+        side = "lower" if result.sense == "min" else "upper"
+        what = "the optimum" if reference.kind == "optimum" else f"a bound ({side})"
+        yield f"The gap is to {what}: {figure(reference.value, 5)}, by {reference.method}."
+    yield from dict.fromkeys(_APART[row.apart] for row in result.rows if row.apart)
+    noted, skipped = defaultdict(list), defaultdict(list)
+    for row in result.rows:
+        for note in row.notes:
+            noted[note].append(row.name)
+    for name, reason in result.skipped:
+        skipped[reason].append(name)
+    yield from (f"{listing(names, 12)}: {note}." for note, names in noted.items())
+    yield from (f"Skipped {listing(names, 12)}: {why}." for why, names in skipped.items())

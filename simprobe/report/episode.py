@@ -1,0 +1,55 @@
+"""Advice and single episodes as text."""
+
+import math
+
+from simprobe.evaluation.advice import Advice
+from simprobe.evaluation.trace import Moment, Trace
+from simprobe.report.layout import paragraph, table
+from simprobe.wording import decision_text, figure, listing, plain, reading_text
+
+TIMELINE_HEADER = f"{'time':>6}  {'event':<34}  {'budget':>6}  best so far"
+_MOST_HIDDEN = 40
+
+
+def advice_text(advice: Advice) -> str:
+    if not advice.probe:
+        action = f"Commit to {decision_text(advice.commit, 1000)}."
+    elif advice.fixed:
+        action = f"Probe {listing(advice.probe, 1000)}, then decide."
+    else:
+        action = f"Probe {listing(advice.probe, 1000)}, then ask again with --seen."
+    margin = f" ±{figure(advice.margin, 2)}" if advice.margin else ""
+    outlook = f"The expected score with {advice.policy} is {figure(advice.expected, 5)}{margin}."
+    notes = "".join(paragraph(note, "  ") + "\n" for note in advice.notes)
+    return f"{notes}{chr(10) * bool(notes)}{paragraph(action)}\n{paragraph(outlook)}"
+
+
+def moment_text(moment: Moment) -> str:
+    event, best = moment.event, decision_text(moment.best, 4)
+    what = f"{event.kind} {moment.item}"
+    if event.kind == "reveal":
+        what += f" = {reading_text(event.value)}"
+    elif event.kind == "commit":
+        what, best = f"commit {decision_text(event.value)}", ""
+    left = figure(moment.remaining) if math.isfinite(moment.remaining) else ""
+    return plain(f"{figure(event.time):>6}  {what:<34}  {left:>6}  {best}".rstrip())
+
+
+def outcome_text(trace: Trace) -> str:
+    simulation = trace.simulation
+    assert simulation.score is not None
+    seen = {moment.item for moment in trace.moments if moment.event.kind == "reveal"}
+    rows = [
+        [name, reading_text(reading), "seen" if name in seen else ""]
+        for name, reading in trace.hidden.items()
+    ]
+    quantities = ", ".join(quantity.name for quantity in simulation.scenario.problem.quantities)
+    hidden = table([["item", quantities, ""], *rows[:_MOST_HIDDEN]], "<><")
+    if len(rows) > _MOST_HIDDEN:
+        hidden += f"\n... and {len(rows) - _MOST_HIDDEN:,} more; --json lists them all"
+    summary = (
+        f"Score {figure(simulation.score, 6)}, spend {figure(simulation.spend, 6)}, time"
+        f" {figure(simulation.now, 6)}. With every value known, the best decision was"
+        f" {decision_text(trace.hindsight)}, worth {figure(trace.hindsight_score, 6)}."
+    )
+    return f"\n{hidden}\n\n{paragraph(summary)}"

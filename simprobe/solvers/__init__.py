@@ -1,0 +1,1 @@
+"""Deterministic algorithms on arrays and graphs. They know nothing of policies."""

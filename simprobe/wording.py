@@ -1,0 +1,56 @@
+"""Numbers, lists and users' text as they appear in messages and reports."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """Names as a phrase: 'a, b and c', cut short after `most`."""
+    names = list(names)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def brief(value: object) -> str:
+    """A repr that fits in a message."""
+    text = repr(value)
+    return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """About `digits` significant digits, without an exponent in the everyday range."""
+    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+        return f"{value + 0.0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def reading_text(reading: float | Iterable[float]) -> str:
+    return ", ".join(
+        figure(one, 6) for one in (reading if isinstance(reading, Iterable) else [reading])
+    )
+
+
+def decision_text(decision: str | list[str] | None, most: int = 12) -> str:
+    if not decision:
+        return "nothing"
+    return decision if isinstance(decision, str) else listing(decision, most)
+
+
+def plain(text: str) -> str:
+    """Text that cannot move a terminal's cursor or reorder a line: controls are spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(repr(char)[1:-1] if _is_control(char) else char for char in text)
+
+
+def _is_control(char: str) -> bool:
+    reorders = "\u202a" <= char <= "\u202e" or "\u2066" <= char <= "\u2069"
+    return reorders or unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
