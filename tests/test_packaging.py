@@ -1,0 +1,86 @@
+"""The package as it is built, installed and started."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import simprobe
+
+ROOT = Path(__file__).resolve().parents[1]
+FOLDERS = ("simprobe", "policies", "environments", "scenarios")
+
+
+def python(*arguments, cwd=None, **variables):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(
+        command, cwd=cwd, env=os.environ | variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_list_of_packages_is_complete():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {
+        ".".join(("simprobe", *Path(folder).relative_to(ROOT).parts[top == "simprobe" :]))
+        for top in FOLDERS
+        for folder, _, files in os.walk(ROOT / top)
+        if any(name.endswith(".py") for name in files)
+    }
+    assert set(listed) == found
+
+
+def test_every_public_name_loads():
+    assert all(getattr(simprobe, name).__doc__ for name in simprobe.__all__)
+
+
+def test_a_wheel_from_a_clone_without_symlinks_runs_beside_a_users_own_modules(tmp_path):
+    source, site, work = (tmp_path / name for name in ("source", "site", "work"))
+    for top in FOLDERS:
+        shutil.copytree(
+            ROOT / top, source / top, ignore=shutil.ignore_patterns("__pycache__", *FOLDERS)
+        )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name.split("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {
+            "simprobe"
+        }
+        assert "simprobe/py.typed" in wheel.namelist()
+        wheel.extractall(site)
+    work.mkdir()
+    (work / "policies.py").write_text(
+        f"import simprobe\nassert simprobe.__file__.startswith({str(site)!r})\n"
+        "class Mine(simprobe.Policy):\n    def act(self, view):\n        return simprobe.Commit()\n"
+    )
+    arguments = ["compare", "routes", "--policy", "policies:Mine", "--policy", "none", "--json"]
+    out = python("-m", "simprobe", *arguments, "--episodes", 50, cwd=work, PYTHONPATH=str(site))
+    first, second = json.loads(out)["policies"]
+    assert first["mean"] == second["mean"]
+
+
+def test_help_and_list_load_nothing_heavy():
+    script = (
+        "import sys\nfrom simprobe.cli import main\n"
+        "try:\n    main()\nexcept SystemExit as stop:\n    assert not stop.code\n"
+        "assert not {'numba', 'scipy', 'pyarrow', 'networkx'} & set(sys.modules)"
+    )
+    assert "compare" in python("-c", script, "--help")
+    assert "log-greedy" in python("-c", script, "list")
+
+
+def test_a_second_process_compiles_nothing():
+    script = (
+        "import simprobe\nfrom numba.core import event\n"
+        "with event.install_recorder('numba:compile') as recorded:\n"
+        "    simprobe.compare('routes', episodes=300)\n"
+        "print(len(recorded.buffer))"
+    )
+    python("-c", script)
+    assert python("-c", script).strip() == "0"

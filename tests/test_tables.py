@@ -1,0 +1,108 @@
+"""Tables of measurements: what is read, what is assumed, and what is refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import simprobe
+
+WIDE = "time,007,NA,c\n1,5,2,\n2,7,2,4\n3,,8,1\n"
+LONG = "time,route,ms\n1,007,5\n1,NA,2\n1,c,\n2,007,7\n2,NA,2\n2,c,4\n3,NA,8\n3,c,1\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **keys):
+        (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+        return simprobe.load(tmp_path / "t.csv", **keys)
+
+    return read
+
+
+def means(loaded):
+    return {item.name: item["value"].mean for item in loaded.items}
+
+
+@pytest.mark.parametrize("text", [WIDE, LONG, WIDE.replace("\n", "\r\n"), LONG.replace(",", ";")])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_long_and_wide_tables_mean_the_same(read, text, encoding):
+    loaded = read(text, encoding)
+    assert means(loaded) == approx({"007": 6, "NA": 4, "c": 2.5})
+    assert (loaded.problem.name, loaded.budget) == ("min-element", 2)
+    said = " ".join(loaded.notes)
+    assert all(words in said for words in ("3 items", "Left out", "Assumed a budget of 2"))
+
+
+def test_frames_and_arrays_load_like_files():
+    frame = pd.DataFrame({"a": [5, 7, None], "b": [2, 2, 8]})
+    assert means(simprobe.load(frame)) == {"a": 6, "b": 4}
+    assert means(simprobe.load(frame.melt(var_name="route"))) == {"a": 6, "b": 4}
+    assert means(simprobe.load(frame.to_numpy())) == {"0": 6, "1": 4}
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("time,sensor,pm\n1,1,5\n1,2,3\n2,1,7\n2,2,5\n", {}),
+        ("job,time\n1,5\n2,3\n1,7\n2,5\n", {}),
+        ("when,1,2\n2024-01-01,5,3\n2024-01-02,7,5\n", {}),
+        (",1,2\n0,5,3\n1,7,5\n", {}),
+        ("w,x,y,z\n1,1,5,0\n1,2,3,0\n2,1,7,0\n2,2,5,0\n", {"time": "w", "item": "x", "value": "y"}),
+    ],
+)
+def test_columns_are_detected_or_named(read, text, keys):
+    assert means(read(text, **keys)) == {"1": 6, "2": 4}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a,b\n", "no rows"),
+        ("a,b\n1,2\n3,oops\n5,6\n", "column 'b', data row 2: 'oops' is not a number"),
+        ("a,b\n1,2\n3,inf\n", "column 'b', data row 2: 'inf' is not a finite number"),
+        ("a,b\n1,2\n3\n", "data row 2 has 1 cells"),
+        ("a,a\n1,2\n", "duplicate name"),
+        ("a,b\n1,\n2,\n", "item 'b' has no measurements"),
+        ("route,up,down\nx,1,2\nx,3,4\n", "--value"),
+        ("route,ms\nx,1\n,2\n", "data row 2: the item's name is empty"),
+        ("1.5,2.5\n3.5,4.5\n", "header"),
+    ],
+)
+def test_a_bad_table_is_refused_with_the_place(read, text, words):
+    with pytest.raises(simprobe.InputError, match=r"t\.csv") as caught:
+        read(text)
+    assert words in str(caught.value)
+
+
+def scores(correlation, rows, seed=0):
+    return np.random.default_rng(seed).multivariate_normal(
+        np.zeros(len(correlation)), correlation, rows
+    )
+
+
+@pytest.mark.parametrize("shape", [np.exp, np.round, lambda z: (z > 0.3).astype(float)])
+def test_the_fitted_correlation_is_the_true_one_despite_ties_and_gaps(shape):
+    truth = np.array([[1, 0.8, -0.4], [0.8, 1, 0], [-0.4, 0, 1]])
+    readings = shape(scores(truth, 20_000))
+    readings[np.random.default_rng(1).random(readings.shape) < 0.15] = np.nan
+    assert simprobe.load(readings).law.correlation == approx(truth, abs=0.03)
+    assert simprobe.load(readings, dependence="independent").law.independent
+
+
+def test_independent_columns_stay_independent_even_when_they_change_slowly():
+    for seed in range(10):
+        noise = stats.expon.rvs(size=(60, 12), random_state=seed)
+        assert simprobe.load(noise).law.independent
+        assert simprobe.load(np.repeat(noise, 20, axis=0)).law.independent
+
+
+def test_a_long_table_gets_the_same_copula_in_any_row_order():
+    frame = pd.DataFrame(scores([[1, 0.7], [0.7, 1]], 300), columns=["a", "b"])
+    long = frame.rename_axis("time").reset_index().melt("time").sample(frac=1, random_state=0)
+    assert simprobe.load(long).law.correlation == approx(simprobe.load(frame).law.correlation)
+    untimed = long.drop(columns="time")
+    assert simprobe.load(untimed).law.independent
+    with pytest.raises(simprobe.InputError, match="no time column"):
+        simprobe.load(untimed, dependence="copula")
