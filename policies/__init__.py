@@ -12,6 +12,8 @@ class Entry(NamedTuple):
 
 
 _MINIMUM = ("min-element",)
+_ELEMENT = ("min-element", "max-element")
+_PACKING = ("knapsack", "top-k", "max-element")
 
 POLICIES = {
     "none": Entry("baselines:NoProbes", "commit at once"),
@@ -22,7 +24,33 @@ POLICIES = {
     "log-greedy": Entry(
         "nonadaptive.minimum:LogGreedy", "greedy on the log of the expected minimum", _MINIMUM
     ),
+    "naive-greedy": Entry(
+        "nonadaptive.minimum:NaiveGreedy", "greedy on the expected minimum", _MINIMUM
+    ),
+    "cip-greedy": Entry(
+        "nonadaptive.covering:CipGreedy", "a covering program, then log-greedy", _MINIMUM
+    ),
+    "scaled-cip": Entry(
+        "nonadaptive.covering:ScaledCip", "cip-greedy on power-of-two ranges", _MINIMUM
+    ),
+    "truncated-greedy": Entry(
+        "nonadaptive.minimum:TruncatedGreedy", "log-greedy on truncated values", _MINIMUM
+    ),
+    "knapsack-greedy": Entry(
+        "nonadaptive.packing:KnapsackGreedy", "greedy on the sampled fractional profit", _PACKING
+    ),
+    "heavy-tail": Entry(
+        "nonadaptive.packing:HeavyTail", "the best of three, for rare huge profits", _PACKING
+    ),
+    "mixed": Entry(
+        "nonadaptive.packing:Mixed", "heavy-tail, allowing for unprobed items", _PACKING
+    ),
+    "weitzman": Entry("adaptive.weitzman:Weitzman", "probe by index, and stop early", _ELEMENT),
+    "fixed-order": Entry(
+        "adaptive.fixed_order:FixedOrder", "probe or skip, in index order", _ELEMENT
+    ),
     "search": Entry("nonadaptive.search:Search", "the strongest fixed plan that scales"),
+    "lookahead": Entry("adaptive.lookahead:Lookahead", "the strongest adaptive policy that scales"),
     "best-fixed": Entry("nonadaptive.best_fixed:BestFixed", "the exact best fixed plan, if small"),
     "optimal": Entry("adaptive.optimal:Optimal", "the exact best adaptive policy, if small"),
 }

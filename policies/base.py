@@ -13,6 +13,7 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.waves import FixedPlan, WavePolicy
 from simprobe.policies import POLICIES
 from simprobe.policies.objective import exact_score
+from simprobe.policies.plans import remember_plan
 from simprobe.wording import listing
 
 
@@ -46,6 +47,11 @@ class BuiltIn(WavePolicy):
 
 
 class BuiltInPlan(BuiltIn, FixedPlan):
+    def plan(self, scenario: Scenario) -> None:
+        super().plan(scenario)
+        if not self.options.model_fields_set:
+            remember_plan(self.kind, scenario, self.chosen)
+
     @abstractmethod
     def choose(self) -> Ints:
         """The items to probe, in the order to send them."""

@@ -8,7 +8,6 @@ from simprobe.compiled import Floats, Ints
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import SetObjective
 from simprobe.model.scenario import Scenario
-from simprobe.model.streams import Purpose, episode_keys
 
 _CALL_WORK = 30e3
 _EXACT_SCORE_WORK = 2e8
@@ -21,7 +20,7 @@ def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
     if own is not None:
         return own
     each = scenario.problem.decide_work(scenario.law, scenario.most_probes)
-    samples = int(np.clip(work_per_set / each, 64, 16_384))
+    samples = int(np.clip(work_per_set / each, 256, 16_384))
     largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
     if scenario.law.independent and np.log(largest).sum() <= math.log(samples):
         return Enumerated(scenario)
@@ -61,7 +60,7 @@ class Enumerated(SetObjective):
             numbers = np.arange(first, min(first + _BLOCK, combinations))
             outcomes = start[chosen, None] + numbers // strides % sizes[:, None]
             known = Knowledge.same_items(self._law, chosen, values.take(outcomes, 1))
-            total += (self._problem.decide(known).expected * probs[outcomes].prod(axis=0)).sum()
+            total += (self._problem.expected(known) * probs[outcomes].prod(axis=0)).sum()
         return self._problem.sign * total
 
     def work(self, size: int, candidates: int) -> float:
@@ -79,19 +78,20 @@ class Sampled(SetObjective):
     def __init__(self, scenario: Scenario, samples: int) -> None:
         self._problem, self._law = scenario.problem, scenario.law
         self._samples = samples
-        self._worlds = self._law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, samples))
-        self._heat = max(samples // self._HEAT_SHARE, min(samples, 64))
-        self._heat_worlds = self._law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, self._heat))
+        self._heat = max(samples // self._HEAT_SHARE, min(samples, 32))
 
     def loss(self, chosen: Ints) -> float:
-        return self._mean_loss(chosen, self._worlds.read_rows(chosen))
+        return self._mean_loss(chosen, self._law.stratified(chosen, self._samples))
 
     def loss_with_each(self, chosen: Ints, candidates: Ints) -> Floats:
         if len(candidates) <= self._FINALISTS:
             return super().loss_with_each(chosen, candidates)
         # A short heat picks the few that deserve all the samples.
-        sets = [np.append(chosen, item) for item in candidates]
-        losses = np.array([self._mean_loss(one, self._heat_worlds.read_rows(one)) for one in sets])
+        heat = self._law.stratified(np.append(chosen, 0), self._heat)
+        losses = np.empty(len(candidates))
+        for place, item in enumerate(candidates):
+            heat[:, -1:] = self._law.stratified(candidates[place : place + 1], self._heat)
+            losses[place] = self._mean_loss(np.append(chosen, item), heat)
         finalists = np.argsort(losses, kind="stable")[: self._FINALISTS]
         final = super().loss_with_each(chosen, candidates[finalists])
         losses = np.maximum(losses + (final - losses[finalists]).mean(), final.max())
@@ -99,11 +99,11 @@ class Sampled(SetObjective):
         return np.asarray(losses)
 
     def work(self, size: int, candidates: int) -> float:
-        each = self._problem.decide_work(self._law, size + 1) + 3.0 * size
+        each = self._problem.decide_work(self._law, size + 1) + 6.0 * size
         full = min(candidates, self._FINALISTS) * (_CALL_WORK + each * self._samples)
         return full + (candidates > self._FINALISTS) * candidates * (_CALL_WORK + each * self._heat)
 
     def _mean_loss(self, chosen: Ints, values: Floats) -> float:
         # The expected score given what is seen has far less noise than the score itself.
         known = Knowledge.same_items(self._law, chosen, values)
-        return self._problem.sign * float(self._problem.decide(known).expected.mean())
+        return self._problem.sign * float(self._problem.expected(known).mean())

@@ -5,8 +5,18 @@ from pathlib import Path
 
 FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 
+# Each is the function in `generators` with the same name, and takes `size` and `instance`.
+GENERATORS = {
+    "multi-homing": ("min-element", "Synthetic, any size: routes that are fast until congested."),
+    "anomaly-search": ("min-element", "Synthetic, any size: find the lowest utilisation in logs."),
+    "road-grid": ("shortest-path", "Synthetic, any size: cross a grid of roads that may jam."),
+    "battery-sensors": ("max-element", "Synthetic, any size: far sensors cost more battery."),
+    "load-shedding": ("knapsack", "Synthetic, any size: keep the queries with the most output."),
+}
+
 
 def catalogue() -> dict[str, tuple[str, str]]:
     """Each scenario's problem and description."""
     documents = {name: tomllib.loads(path.read_text("utf-8")) for name, path in FILES.items()}
-    return {name: (keys["problem"], keys["description"]) for name, keys in documents.items()}
+    listed = {name: (keys["problem"], keys["description"]) for name, keys in documents.items()}
+    return listed | GENERATORS

@@ -13,20 +13,23 @@ from simprobe.io.document import build_scenario, parse_toml
 from simprobe.io.overrides import with_overrides
 from simprobe.io.text import read_text
 from simprobe.model.scenario import Scenario
-from simprobe.scenarios import FILES
+from simprobe.scenarios import FILES, GENERATORS
+from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
 
-def load(source: object = None, **keys: Any) -> Scenario:
+def load(source: object = None, /, **keys: Any) -> Scenario:
     """Build a scenario.
 
     Args:
         source: A built-in scenario's name; the path of a TOML file or a CSV table; a dict with
-            a scenario file's keys; a data frame; or an array with a column for each item.
+            a scenario file's keys; a data frame; an array with a column for each item; or a
+            NetworkX graph whose edges have a `length`.
             Without it, `keys` are the whole scenario.
         keys: Scenario keys to set, such as `problem`, `budget` or `timing={"parallel": 2}`.
             `set={"items.a.cost": 2}` takes dotted keys, as `--set` does. For a table, also
-            `item`, `value`, `time` and `dependence`. None leaves a key as it is.
+            `item`, `value`, `time` and `dependence`; for a generator, `size` and `instance`.
+            None leaves a key as it is.
 
     Raises:
         InputError: The message names the source, the place in it and the cause.
@@ -39,9 +42,14 @@ def load(source: object = None, **keys: Any) -> Scenario:
         if overrides:
             raise InputError("a loaded scenario is fixed; give its keys to load(source, ...)")
         return source
+    if hasattr(source, "is_directed"):
+        source = {"problem": "shortest-path", "graph": source}
     if source is None or isinstance(source, Mapping):
         with at("scenario"):
-            return build_scenario(with_overrides(source or {}, overrides), "scenario")
+            return _from_python(dict(source or {}), overrides)
+    if isinstance(source, str) and source in GENERATORS:
+        with at(source):
+            return _generated(source, overrides)
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         path = _locate(name, is_name=isinstance(source, str))
@@ -61,6 +69,25 @@ def load(source: object = None, **keys: Any) -> Scenario:
     )
 
 
+def _from_python(document: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
+    if (graph := overrides.pop("graph", document.pop("graph", None))) is not None:
+        from simprobe.io.graph import edge_entries  # NetworkX is slow to import.
+
+        if "edges" in document or "edges" in overrides:
+            raise InputError("give edges or a graph, not both")
+        document["edges"] = edge_entries(graph)
+    return build_scenario(with_overrides(document, overrides), "scenario")
+
+
+def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
+    own = tuple(GeneratorKeys.__pydantic_fields__)
+    keys = GeneratorKeys.parse({key: overrides.pop(key) for key in own if key in overrides})
+    problem, description = GENERATORS[name]
+    document = generate(name.replace("-", "_"), keys) | {"problem": problem}
+    note = f"{description} This is size={keys.size}, instance={keys.instance}."
+    return build_scenario(with_overrides(document, overrides), name, [note], also=own)
+
+
 def _locate(name: str, is_name: bool) -> Path:
     if is_name and name in FILES:
         return FILES[name]
@@ -68,7 +95,7 @@ def _locate(name: str, is_name: bool) -> Path:
         return Path(name)
     if not is_name or Path(name).suffix or os.sep in name:
         raise InputError(f"{name}: no such file")
-    raise InputError(f"no such file, and {unknown('scenario', name, FILES)}")
+    raise InputError(f"no such file, and {unknown('scenario', name, [*FILES, *GENERATORS])}")
 
 
 def _is_toml(path: Path, text: str) -> bool:

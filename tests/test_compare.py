@@ -151,14 +151,12 @@ def test_on_the_beijing_readings_the_copula_beats_assuming_independence():
     assert result.rows[0].name == "search"
     assert result.rows[1].rank == 2
     assert result.reference.kind == "bound"
-    readings = np.genfromtxt(table, delimiter=",", skip_header=1)[:, 1:]
-    complete = readings[~np.isnan(readings).any(axis=1)]
-    independent = simprobe.plan(table, dependence="independent", **keys).probe
-    fitted, naive = (
-        complete[:, [int(name) - 1001 for name in probes]].max(axis=1).mean()
-        for probes in (result.rows[0].probe, independent)
-    )
-    assert fitted > naive
+    # Fit on the first half of the year, and replay the complete rows of the second.
+    earlier, later = np.array_split(np.genfromtxt(table, delimiter=",", skip_header=1)[:, 1:], 2)
+    complete = later[~np.isnan(later).any(axis=1)]
+    plans = (simprobe.plan(earlier, dependence=law, **keys) for law in ("auto", "independent"))
+    fitted, naive = (complete[:, list(map(int, one.probe))].max(axis=1).mean() for one in plans)
+    assert fitted > 165 > 125 > naive
 
 
 @needs_data

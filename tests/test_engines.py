@@ -42,16 +42,20 @@ def timed(seed, problem=None):
 
 def entrants(source):
     loaded = simprobe.load(source)
-    for name in fitting(loaded.problem.name):
+    for name in [*fitting(loaded.problem.name), "lookahead,exhaustive=false,effort=0.1"]:
         try:
             yield Entrant(simprobe.make_policy(name), loaded)
         except Unsuitable:
             continue
 
 
+def soft(seed, problem=None):
+    return small(seed, problem, soft=True, budget=1.4)
+
+
 SOURCES = [pytest.param(name, id=name) for name in catalogue()] + [
     pytest.param(make(seed, problem), id=f"{make.__name__}-{problem}-{seed}")
-    for make in (correlated, timed)
+    for make in (correlated, timed, soft)
     for problem in PROBLEMS
     for seed in range(3)
 ]

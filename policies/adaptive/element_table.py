@@ -12,7 +12,8 @@ from simprobe.errors import Unsuitable
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.table import NOISE, TOO_LARGE, Table
-from simprobe.problems.element import Element, by_mean, losses
+from simprobe.problems.element import Element
+from simprobe.problems.picking import by_mean, losses
 from simprobe.solvers.lattice import accumulate, find_set, list_members
 from simprobe.solvers.minimum import Variables
 

@@ -1,17 +1,26 @@
 """The exact best adaptive policy."""
 
-from simprobe.compiled import Bits, Ints
+import copy
+
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.element_table import ElementTable
 from simprobe.policies.adaptive.outcome_table import OutcomeTable
-from simprobe.policies.adaptive.table import Table
-from simprobe.policies.base import BuiltIn, EffortOptions
+from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
+from simprobe.policies.adaptive.table import TOO_LARGE, Table
+from simprobe.policies.base import EffortOptions
 from simprobe.problems.element import Element
 
+# A soft budget takes about this many solves, each at its own price.
+_SOFT_SOLVES = 12
+_MOST_SOFT_STATES = 3e5
 
-class Optimal(BuiltIn):
+
+class Optimal(Adaptive):
     """Backward induction over every state that the budget can reach.
+
+    Under a soft budget it mixes the optima for two prices, which is optimal among randomised
+    policies by linear programming duality.
 
     Guarantee: no policy has a better expected score. Condition: independent items.
     Time: for `min-element` and `max-element` a state is a set and its best value, so
@@ -22,20 +31,40 @@ class Optimal(BuiltIn):
     options_type = EffortOptions
 
     def prepare(self) -> None:
-        self.require_independence()
-        scenario, effort = self.scenario, self.options.effort
-        kind = ElementTable if isinstance(scenario.problem, Element) else OutcomeTable
-        costs = scenario.costs[scenario.candidates]
-        self._table: Table
-        try:
-            self._table = kind(scenario, scenario.candidates[costs == 0], effort)
-        except Unsuitable:
-            if scenario.price or costs.sum() > scenario.limit:
-                raise
-            # Nothing is lost by probing everything.
-            self._table = kind(scenario, scenario.candidates, effort)
-        self.exact = scenario.problem.sign * self._table.solve(scenario.price) + 0.0
-        self.episode_work = 60.0 * len(self._table.free) + 80.0 * self._table.depth
+        self.solve_exactly(self.options.effort)
 
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
-        return self._table.wave(known)
+    def solve_exactly(self, effort: float) -> None:
+        self.require_independence()
+        scenario = self.scenario
+        if not scenario.soft or scenario.costs.sum() <= scenario.limit:
+            table = _table(scenario, effort)
+            self.follow(table.wave, None)
+            self.exact = scenario.problem.sign * table.solve(scenario.price) + 0.0
+        else:
+            unlimited = scenario.repriced(price_scale(scenario))
+            table = _table(unlimited, effort / _SOFT_SOLVES)
+
+            def at_price(extra: float) -> Measured:
+                own = copy.copy(table)
+                own.solve(scenario.price + extra)
+                condense = isinstance(own, ElementTable)
+                result = enumerated(
+                    unlimited, own.wave, _MOST_SOFT_STATES * max(effort, 1), condense
+                )
+                if result is None:
+                    raise Unsuitable(TOO_LARGE)
+                return result
+
+            self.meet_soft_budget(at_price, price_scale(scenario), steps=200)
+        self.episode_work = 60.0 * len(table.free) + 150.0 * table.depth
+
+
+def _table(scenario: Scenario, effort: float) -> Table:
+    kind = ElementTable if isinstance(scenario.problem, Element) else OutcomeTable
+    costs = scenario.costs[scenario.candidates]
+    try:
+        return kind(scenario, scenario.candidates[costs == 0], effort)
+    except Unsuitable:
+        if scenario.price or costs.sum() > scenario.limit:
+            raise
+        return kind(scenario, scenario.candidates, effort)  # Nothing is lost by probing it all.

@@ -16,7 +16,7 @@ from simprobe.solvers.lattice import accumulate, find_set, list_members
 
 _MOST_CELLS = 2e7
 _WORK = 5e9
-_BLOCK = 16_384
+_BLOCK_READINGS = 200_000
 
 
 class OutcomeTable(Table):
@@ -34,8 +34,9 @@ class OutcomeTable(Table):
             raise Unsuitable(TOO_LARGE)
         self._row_start = offsets(cells.astype(np.int64))
         self._stop = np.empty(self._row_start[-1])
-        for first in range(0, len(self._stop), _BLOCK):
-            own = self._stop[first : first + _BLOCK]
+        block = max(_BLOCK_READINGS // (probes + problem.decision_size), 16)
+        for first in range(0, len(self._stop), block):
+            own = self._stop[first : first + block]
             items, outcomes = self._states(first, len(own))
             values = np.where(items >= 0, law.outcomes.values.take(outcomes, 1), np.nan)
             choice = problem.decide(Knowledge(law, items, values))

@@ -1,9 +1,14 @@
 """The greedy algorithms for the expected minimum.
 
-Source: Goel, Guha and Munagala, "How to Probe for an Extreme Value".
+Source: Goel, Guha and Munagala, "How to Probe for an Extreme Value". Below, C is the budget,
+M the largest value, V the expected minimum of all items, and γ = ln(1 / ln(1 + ε)).
+
+Within C no guarantee is possible unless P = NP. With `augment=true` each comes within 1 + ε of
+the best fixed plan for C, if the values are independent and not negative and probes have no price.
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
 from typing import Annotated
@@ -12,87 +17,193 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.keys import Keys
+from simprobe.model.distribution import Distribution
 from simprobe.policies.base import BuiltInPlan
-from simprobe.problems.element import Element, losses
+from simprobe.policies.published import Published, PublishedOptions
+from simprobe.problems.element import Element
+from simprobe.problems.picking import losses
 from simprobe.solvers.minimum import Variables
 
-_RESTART_WORK = 1e8
+_RESTART_WORK = 6e7
+_SMALLEST = 1e-300
 
 
-class GreedyOptions(Keys):
+class MinimumOptions(PublishedOptions):
+    epsilon: Annotated[float, Field(ge=1e-9, le=0.2)] = 0.1
+
+
+class GreedyOptions(MinimumOptions):
     seeds: Annotated[int, Field(ge=0, le=3)] = 2
     """Restart from every set of up to this many items, as far as the work ration allows."""
 
 
-class LogGreedy(BuiltInPlan):
+class MinimumPlan(Published, BuiltInPlan):
+    """Runs an algorithm once for each item that could be held back unprobed, and keeps the best."""
+
+    options_type = MinimumOptions
+
+    def prepare(self) -> None:
+        Published.prepare(self)
+        BuiltInPlan.prepare(self)
+
+    def broken_conditions(self) -> list[str]:
+        negative = self.scenario.law.outcomes.values.min() < 0
+        return [*["negative values"] * int(negative), *["a price"] * (self.scenario.price > 0)]
+
+    @abstractmethod
+    def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
+        """Plans for when `cap` can be had for free and the item `reserve` is not to be probed."""
+
+    def choose(self) -> Ints:
+        scenario, problem = self.scenario, self.scenario.problem
+        assert isinstance(problem, Element)
+        items = losses(scenario.law, 1.0)
+        floor = min(items.values.min(), problem.empty, 0.0)
+        if floor < 0:  # The logarithm needs values that are not negative.
+            items = Variables([(v - floor, p) for v, p in map(items.table, range(items.count))])
+        self.items, empty = items, problem.empty - floor
+        self.costs = scenario.costs
+        self.allowed = scenario.costs <= scenario.limit
+        self.by_theorem = self.options.augment is True and math.isfinite(scenario.budget)
+        self.gamma = math.log(1 / math.log1p(self.options.epsilon))
+        self.least = items.expected_least(
+            np.where(self.allowed[items.owner], items.values, empty), empty
+        )
+
+        # The backup is the best unprobed mean, so it is among the first few.
+        reserves = np.argsort(items.means, kind="stable")[: scenario.most_probes + 1].tolist()
+        options = [
+            (empty, -1),
+            *((min(empty, items.means[b]), b) for b in reserves * problem.backup),
+        ]
+        # The first plan of each option, then the second of each, and so on.
+        plans = _in_turn([self.runs(cap, reserve) for cap, reserve in options])
+        if not self.by_theorem:
+            run_work = (scenario.most_probes + 1) * (4e4 + 3.0 * len(items.values))
+            plans = islice(plans, max(int(_RESTART_WORK / run_work), 3))
+
+        def value(chosen: Ints) -> float:
+            unprobed = np.delete(items.means, chosen) if problem.backup else np.empty(0)
+            return items.expected_minimum(chosen, unprobed.min(initial=empty))
+
+        best = min(plans, key=value)
+        if self.by_theorem:
+            self.enlarge_budget(math.fsum(self.costs[best]))
+            self.augmented = True
+        return best
+
+    def greedy(self, start: Sequence[int], cap: float, reserve: int, factor: float) -> Ints:
+        """Figure 2, from `start` and the free items.
+
+        For the theorem it adds `factor` times the budget, and the item that crosses that line.
+        Otherwise it adds what fits the budget.
+        """
+        costs, budget = self.costs, self.scenario.budget
+        open_items = self.allowed.copy()
+        open_items[[*start, *([reserve] if reserve >= 0 else [])]] = False
+        chosen = np.array([*start, *np.flatnonzero(open_items & (costs == 0))], np.int64)
+        open_items &= costs > 0
+        spent = math.fsum(costs[chosen])
+        limit, line = self.scenario.limit, math.inf
+        if self.by_theorem:
+            limit, line = math.inf, spent + max(factor, 1.0) * budget
+        while spent < line and len(fits := np.flatnonzero(open_items & (spent + costs <= limit))):
+            values, probs = self.items.minimum(chosen, cap)
+            now = float((values * probs).sum())
+            after = self.items.expected_against(values, probs)[fits]
+            if not after.min() < now * (1 - 1e-13):
+                break
+            item = fits[np.lexsort((after, -self.gains(now, after) / costs[fits]))[0]]
+            chosen, spent = np.append(chosen, item), spent + costs[item]
+            open_items[item] = False
+        return chosen
+
+    def gains(self, now: float, after: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(now) - np.log(after))
+
+    def log_range(self, cap: float) -> float:
+        """ln(M/V), at least 1."""
+        return max(math.log(max(cap, _SMALLEST)) - math.log(max(self.least, _SMALLEST)), 1.0)
+
+
+class LogGreedy(MinimumPlan):
     """Add the item that lowers log E[min] most for its cost (Figure 2).
 
-    Guarantee: none within the budget, where any polynomial factor is NP-hard.
-    Conditions: independent, non-negative values, and no price.
+    Guarantee: 1 + ε for a spend of C·(ln ln(M/V) + γ) and one more item (Theorem 4.4).
     Time: O(k·n·m) for each start, with k probes among n items of m values.
     """
 
     kind = "log-greedy"
     options_type = GreedyOptions
 
-    def choose(self) -> Ints:
-        scenario, problem = self.scenario, self.scenario.problem
-        assert isinstance(problem, Element)
-        items = losses(scenario.law, 1.0)
-        # The logarithm needs values that are not negative.
-        floor = min(items.values.min(), problem.empty, 0.0)
-        if floor < 0:
-            items = Variables([(v - floor, p) for v, p in map(items.table, range(items.count))])
-        broken = [
-            *(["correlated items"] if not scenario.law.independent else []),
-            *(["negative values"] if floor < 0 else []),
-            *(["a price"] if scenario.price else []),
-        ]
-        if broken:
-            self.note(f"its guarantee does not apply to {' or '.join(broken)}")
-        self._items, self._empty = items, problem.empty - floor
-        run_work = (scenario.most_probes + 1) * (4e4 + 3.0 * len(items.values))
-        runs = islice(self._runs(problem.backup), max(int(_RESTART_WORK / run_work), 3))
-        return min(runs, key=lambda chosen: self._value(chosen, problem.backup))
+    def factor(self, cap: float) -> float:
+        return math.log(self.log_range(cap)) + self.gamma
 
-    def _runs(self, backup: bool) -> Iterator[Ints]:
-        """One greedy run for each choice of seed items and of an item to hold back unprobed."""
-        costs, means = self.scenario.costs, self._items.means
-        ranked = np.argsort(means, kind="stable")
-        # The backup is the best unprobed mean, so it is among the first few.
-        reserves = ranked[: self.scenario.most_probes + 1].tolist() if backup else []
-        free = np.flatnonzero(costs == 0).tolist()
-        paid = [item for item in ranked.tolist() if 0 < costs[item] <= self.scenario.limit]
-        for size in range(self.options.seeds + 1):
-            for seed in combinations(paid, size):
-                if math.fsum(costs[list(seed)]) <= self.scenario.limit:
-                    for reserve in [-1, *(item for item in reserves if item not in seed)]:
-                        cap = self._empty if reserve < 0 else min(self._empty, means[reserve])
-                        start = [item for item in (*free, *seed) if item != reserve]
-                        yield self._greedy(start, cap, reserve)
+    def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
+        ranked = np.argsort(self.items.means, kind="stable")
+        paid = ranked[(self.allowed & (self.costs > 0))[ranked] & (ranked != reserve)].tolist()
+        # The theorem needs no restarts, and they would add to its spend.
+        for size in range(1 if self.by_theorem else self.options.seeds + 1):
+            for seed in islice(combinations(paid, size), 100_000):
+                if math.fsum(self.costs[list(seed)]) <= self.scenario.limit:
+                    yield self.greedy(seed, cap, reserve, self.factor(cap))
 
-    def _greedy(self, start: Sequence[int], cap: float, reserve: int) -> Ints:
-        costs, limit = self.scenario.costs, self.scenario.limit
-        chosen = np.array(start, np.int64)
-        open_items = costs > 0
-        open_items[[*start, *([reserve] if reserve >= 0 else [])]] = False
-        spent = math.fsum(costs[chosen])
-        while len(fits := np.flatnonzero(open_items & (spent + costs <= limit))):
-            values, probs = self._items.minimum(chosen, cap)
-            now = float((values * probs).sum())
-            after = self._items.expected_against(values, probs)[fits]
-            if not after.min() < now * (1 - 1e-13):
-                break
-            item = fits[np.lexsort((after, -self._gains(now, after) / costs[fits]))[0]]
-            chosen, spent = np.append(chosen, item), spent + costs[item]
-            open_items[item] = False
-        return chosen
 
-    def _gains(self, now: float, after: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(now) - np.log(after))
+class NaiveGreedy(LogGreedy):
+    """Add the item that lowers E[min] most for its cost (the note under Theorem 4.4).
 
-    def _value(self, chosen: Ints, backup: bool) -> float:
-        unprobed = np.delete(self._items.means, chosen) if backup else np.empty(0)
-        return self._items.expected_minimum(chosen, unprobed.min(initial=self._empty))
+    Guarantee: 1 + ε for a spend of C·(ln(M/V) + ln(1/ε)) and one more item.
+    Time: as `log-greedy`.
+    """
+
+    kind = "naive-greedy"
+
+    def factor(self, cap: float) -> float:
+        return self.log_range(cap) + math.log(1 / self.options.epsilon)
+
+    def gains(self, now: float, after: Floats) -> Floats:
+        return now - after
+
+
+class TruncatedGreedy(MinimumPlan):
+    """The greedy on values truncated at t, for t halving from min E[X]/ε down to V (Figure 3).
+
+    Guarantee: 1 + 7ε for a spend of 2·C·γ and one more item (Theorem 5.10).
+    Condition: log-concave survival functions. For listed values that is taken on the grid that
+    all items share, so a gap in an item's values breaks it.
+    Time: one greedy for each t.
+    """
+
+    kind = "truncated-greedy"
+
+    def broken_conditions(self) -> list[str]:
+        marginals = [one for (one,) in self.scenario.law.marginals]
+        listed = [one.values for one in marginals if not (one.reduced or one.is_certain)]
+        step = np.diff(np.unique(np.concatenate(listed))).min() if listed else 0.0
+        concave = all(one.log_concave or _log_concave(one, step) for one in marginals)
+        return [*super().broken_conditions(), *["values that are not log-concave"] * (not concave)]
+
+    def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
+        point = self.items.means[self.allowed].min(initial=cap) / self.options.epsilon
+        while True:
+            # A truncation at 0 would hide every gain.
+            yield self.greedy([], min(cap, point or cap), reserve, 2 * self.gamma)
+            point /= 2
+            if point < max(self.least, _SMALLEST):
+                return
+
+
+def _log_concave(listed: Distribution, step: float) -> bool:
+    if listed.reduced or not np.allclose(np.diff(listed.values), step, rtol=1e-6, atol=0):
+        return False
+    log_tails = np.log(np.cumsum(listed.probs[::-1])[::-1])
+    return bool((np.diff(log_tails, 2) <= 1e-9).all())
+
+
+def _in_turn(sources: list[Iterator[Ints]]) -> Iterator[Ints]:
+    while sources:
+        source = sources.pop(0)
+        if (plan := next(source, None)) is not None:
+            yield plan
+            sources.append(source)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -10,15 +11,19 @@ from simprobe.compiled import Floats, Ints
 from simprobe.errors import Unsuitable
 from simprobe.model.problem import SetObjective
 from simprobe.model.scenario import Scenario
-from simprobe.model.waves import FixedPlan
 from simprobe.policies import fitting
-from simprobe.policies.base import BuiltInPlan, EffortOptions
-from simprobe.policies.lookup import make_policy
+from simprobe.policies.base import BuiltInPlan, EffortOptions, fill_in_order
 from simprobe.policies.objective import objective_for
+from simprobe.policies.plans import plan_of
+from simprobe.policies.shortlist import by_worth_alone, shortlist
 
 Plan = frozenset[int]
 
-_STARTS = ("log-greedy", "best-mean", "variance", "entropy")
+_STARTS = (
+    *("log-greedy", "naive-greedy", "cip-greedy", "scaled-cip", "truncated-greedy"),
+    *("knapsack-greedy", "heavy-tail", "mixed"),
+    *("best-mean", "variance", "entropy"),
+)
 _WORK = 3e9
 _RESTART_WORK = 2e8
 _NOISE = 1e-13
@@ -43,8 +48,18 @@ class Search(BuiltInPlan):
         sweeps = 6 * min(scenario.most_probes, len(scenario.candidates))
         sets_tried = sweeps * (5 + min(len(scenario.candidates), 200) / 8)
         objective = objective_for(scenario, _WORK * effort / sets_tried)
-        climber = Climber(scenario, objective, _WORK * effort)
-        starts = [climber.fill(frozenset()), *self._starts()]
+        items, starts = scenario.candidates, list(self._starts())
+        # Where a sweep over all the items is too dear, keep those that deserve a look first.
+        size = min(scenario.most_probes, len(items))
+        reach = len(items)
+        while reach > 4 and size * objective.work(size // 2, reach) > _WORK * effort / 3:
+            reach = reach * 3 // 4
+        if reach < len(items):
+            starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
+            items = np.sort(shortlist(scenario).order[: max(reach, size + 8)])
+        climber = Climber(scenario, items, objective, _WORK * effort)
+        if reach > size or len(items) == len(scenario.candidates):
+            starts.append(climber.fill(frozenset()))
         best = climber.best_of(map(climber.improve, sorted(set(starts), key=climber.rank)))
         # Fresh starts find the probes that pay only together.
         climber.allowance = min(climber.allowance, _RESTART_WORK * effort)
@@ -56,23 +71,20 @@ class Search(BuiltInPlan):
         useful = set(self.scenario.candidates.tolist())
         for name in fitting(self.scenario.problem.name):
             if name in _STARTS:
-                policy = make_policy(name)
-                assert isinstance(policy, FixedPlan)
-                try:
-                    policy.plan(self.scenario)
-                except Unsuitable:
-                    continue
-                yield frozenset(useful.intersection(policy.chosen.tolist()))
+                with suppress(Unsuitable):
+                    yield frozenset(useful.intersection(plan_of(name, self.scenario).tolist()))
 
 
 class Climber:
     """Moves between affordable plans, remembering values and counting its work."""
 
-    def __init__(self, scenario: Scenario, objective: SetObjective, allowance: float) -> None:
+    def __init__(
+        self, scenario: Scenario, items: Ints, objective: SetObjective, allowance: float
+    ) -> None:
         self.allowance = allowance
         self._objective = objective
         self._costs, self._limit, self._price = scenario.costs, scenario.limit, scenario.price
-        self._candidates = scenario.candidates
+        self._candidates = items
         self._uneven = len(np.unique(self._costs[self._candidates])) > 1
         self._totals: dict[Plan, float] = {}
         self._sweeps: dict[Plan, tuple[Ints, Floats]] = {}
@@ -107,6 +119,8 @@ class Climber:
 
     def seeds(self) -> Iterator[Plan]:
         """Single items and then pairs, the best singles first, while the allowance lasts."""
+        if self.allowance <= 0:
+            return
         items, totals = self._additions(frozenset())
         ranked = items[np.argsort(totals, kind="stable")].tolist()
         for size in (1, 2):
@@ -120,7 +134,8 @@ class Climber:
     def fill(self, plan: Plan, without: int = -1) -> Plan:
         """Add items by gain per cost, and return the best plan on the way."""
         best, stalled = plan, 0
-        while stalled < 3:  # A probe that gains nothing alone may still pay with the next.
+        # A probe that gains nothing alone may still pay with the next.
+        while stalled < 3 and self.allowance > 0:
             items, totals = self._additions(plan)
             items, totals = items[items != without], totals[items != without]
             if not len(items):

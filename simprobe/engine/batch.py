@@ -44,6 +44,7 @@ class BatchPlayer:
         readings = scenario.most_probes if self._fixed is None else len(self._fixed)
         if not scenario.law.independent:
             readings = len(scenario.items)
+        readings = max(readings, scenario.problem.decision_size)
         self._block = max(_BLOCK_READINGS >> max(readings - 1, 3).bit_length(), 64)
         if self._fixed is not None:
             self._spend, self._time = np.zeros(1), np.zeros(1)
@@ -101,7 +102,7 @@ class BatchPlayer:
     def _send(self, wave: Ints, known: Knowledge, spend: Floats, time: Floats) -> None:
         scenario = self._scenario
         lanes = min(scenario.parallel or len(wave), len(wave))
-        costs, latencies, limit = scenario.costs, scenario.latencies, scenario.limit
+        costs, latencies, limit = scenario.costs, scenario.latencies, scenario.hard_limit
         refused = _send(wave, known.items, costs, latencies, limit, lanes, spend, time)
         if refused >= 0:
             raise PolicyError(

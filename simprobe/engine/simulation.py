@@ -115,7 +115,7 @@ class Simulation:
             raise InputError(f"{item.name!r} is already revealed")
         if index in self._pending:
             raise InputError(f"the probe of {item.name!r} is still under way")
-        if self.spend + item.cost > self.scenario.limit:
+        if self.spend + item.cost > self.scenario.hard_limit:
             left = self.view.remaining
             raise InputError(f"{item.name!r} costs {item.cost:g}, and the budget has {left:g} left")
         self.spend += item.cost
@@ -150,10 +150,11 @@ class Simulation:
 
     def _commit(self, decision: object) -> Commit:
         problem = self.scenario.problem
+        known = Knowledge.of(self.scenario.law, self._revealed)
         if decision is None:
-            coded = problem.decide(Knowledge.of(self.scenario.law, self._revealed)).decisions
+            coded = problem.decide(known).decisions
         else:
-            coded = problem.encode(decision, self._revealed)[:, None]
+            coded = problem.encode(decision, known)[:, None].copy()
         self._env.timeout(0, coded).callbacks.append(self._take_effect)
         while not self.done:
             self._env.step()

@@ -18,7 +18,7 @@ from simprobe.evaluation.episodes import (
 )
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.verdict import verdict
+from simprobe.evaluation.verdict import conclusions
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
@@ -76,12 +76,14 @@ def compare(
     reference = yardstick.tightest(references, sign)
     unprobed = float(loaded.problem.decide(Knowledge.nothing(loaded.law)).expected[0])
     ranking = Ranking(loaded, entrants, tally, seconds, unprobed, reference)
+    benefit, adaptivity, verdict = conclusions(ranking.rows, unprobed, sign, ranking.lead)
     return Comparison(
         source=loaded.source,
         problem=loaded.problem.name,
         sense=loaded.problem.sense,
         items=len(loaded.items),
         budget=loaded.budget if math.isfinite(loaded.budget) else None,
+        soft=loaded.soft,
         price=loaded.price,
         episodes=episodes,
         seed=seed,
@@ -89,7 +91,9 @@ def compare(
         rows=ranking.rows,
         skipped=tuple(skipped),
         notes=loaded.notes,
-        verdict=verdict(ranking.rows, unprobed, sign, ranking.tied),
+        benefit_of_probing=benefit,
+        adaptivity_gap=adaptivity,
+        verdict=verdict,
     )
 
 

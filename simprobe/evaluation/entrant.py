@@ -37,7 +37,7 @@ class Entrant:
 
     @property
     def exact(self) -> float | None:
-        return self.rule.exact if self.rule else None
+        return None if self.rule is None or self.rule.exact is None else float(self.rule.exact)
 
     @property
     def fixed_plan(self) -> list[int] | None:

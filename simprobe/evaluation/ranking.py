@@ -11,9 +11,13 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.policies.baselines import RandomProbes
 
 # A mean this many margins from its exact value is no accident of ordinary sampling.
 _FAR_OFF = 2.5
+_MISLED = "these episodes missed rare values that matter, so the rows are ranked by exact value"
+# A spend this many margins above a soft budget is over it, with 99.9% confidence.
+_SURE = 1.6
 
 
 class Ranking:
@@ -31,9 +35,14 @@ class Ranking:
         self._scenario, self._tally = scenario, tally
         sign = scenario.problem.sign
         apart = [self._apart(entrant, i) for i, entrant in enumerate(entrants)]
+        scores = [moments.estimate() for moments in tally.score]
+        misled = [_misleads(score, one.exact) for score, one in zip(scores, entrants, strict=False)]
+        # Means that have missed rare values would put the rows in the wrong order.
+        self._exact = [one.exact if any(misled) else None for one in entrants]
+        values = [s.mean if e is None else e for s, e in zip(scores, self._exact, strict=False)]
         order = sorted(
             range(len(entrants)),
-            key=lambda i: (apart[i] is not None, sign * tally.score[i].mean, tally.spend[i].mean),
+            key=lambda i: (apart[i] is not None, sign * values[i], tally.spend[i].mean),
         )
         idle = next((i for i, one in enumerate(entrants) if one.fixed_plan == []), None)
         rows, self._column = [], {}
@@ -43,7 +52,7 @@ class Ranking:
             first_of_class = place if new_class else first_of_class
             if new_class or not self._tied(i, leader):
                 leader, rank = i, place - first_of_class + 1
-            entrant, score = entrants[i], tally.score[i].estimate()
+            entrant, score = entrants[i], scores[i]
             expected = score.mean if entrant.exact is None else entrant.exact
             gain = Estimate(unprobed - score.mean, score.margin)
             if idle is not None:  # Pairing is sharper.
@@ -61,10 +70,11 @@ class Ranking:
                 time=tally.time[i].mean,
                 probe=self._first_probes(entrant),
                 fixed=entrant.fixed_plan is not None,
+                adaptive=entrant.fixed_plan is None and not isinstance(entrant.rule, RandomProbes),
                 apart=apart[i],
                 notes=(
                     *(entrant.rule.notes if entrant.rule else ()),
-                    *_doubts(score, entrant.exact),
+                    *[_MISLED] * misled[i],
                 ),
                 engine=entrant.engine,
                 plan_seconds=entrant.plan_seconds,
@@ -74,15 +84,31 @@ class Ranking:
             self._column[id(row)] = i
         self.rows = tuple(rows)
 
-    def tied(self, row: Row, other: Row) -> bool:
-        return self._tied(self._column[id(row)], self._column[id(other)])
+    def lead(self, row: Row, over: Row) -> Estimate:
+        """How much better `row` is: exactly if both values are known, else by paired episodes."""
+        sign = self._scenario.problem.sign
+        if row.exact is not None and over.exact is not None:
+            return Estimate(_gap(over.exact, row.exact, sign), 0.0)
+        return self._tally.difference(self._column[id(over)], self._column[id(row)]).times(sign)
 
     def _tied(self, i: int, j: int) -> bool:
+        one, other = self._exact[i], self._exact[j]
+        if one is not None and other is not None:
+            return _gap(one, other, 1.0) == 0
         return self._tally.difference(i, j).may_be_zero(self._tally.score[i].mean)
 
     def _apart(self, entrant: Entrant, column: int) -> str | None:
-        if entrant.scenario.budget > self._scenario.budget:
+        rule = entrant.rule
+        if rule and rule.augmented:
             return "augmented"
+        if self._scenario.soft:
+            # A policy that spends exactly the budget on average samples above it half the time.
+            spend = self._tally.spend[column].estimate()
+            least = spend.mean - _SURE * (spend.margin or 0.0)
+            if rule and rule.exact_spend is not None:
+                least = rule.exact_spend
+            if least > self._scenario.budget * (1 + 1e-9):
+                return "over budget"
         return None
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
@@ -100,9 +126,7 @@ def _gap(score: float, reference: float, sign: float) -> float:
     return 0.0 if abs(gap) <= 1e-12 * abs(reference) else gap
 
 
-def _doubts(score: Estimate, exact: float | None) -> list[str]:
+def _misleads(score: Estimate, exact: float | None) -> bool:
     if exact is None or score.margin is None:
-        return []
-    if abs(score.mean - exact) <= _FAR_OFF * score.margin + 1e-9 * abs(exact):
-        return []
-    return ["these episodes missed rare values that matter; trust the exact value, not the mean"]
+        return False
+    return abs(score.mean - exact) > _FAR_OFF * score.margin + 1e-9 * abs(exact)

@@ -22,7 +22,7 @@ _CLAIRVOYANT = "clairvoyant value"
 
 def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
     """What can be said without sampling."""
-    solved = next((one.rule for one in entrants if isinstance(one.rule, Optimal)), None)
+    solved = next((one.rule for one in entrants if type(one.rule) is Optimal), None)
     if solved is None:
         try:
             (solved := Optimal(effort=_UNASKED_EFFORT)).plan(scenario)
@@ -30,12 +30,7 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
             solved = None
     if solved is not None and solved.exact is not None:
         return [Reference("optimum", solved.exact, "dynamic program")]
-    references = scenario.problem.references(scenario)
-    objective = scenario.problem.set_objective(scenario.law)
-    if objective is not None:
-        loss = objective.loss(np.arange(len(scenario.items)))
-        references.append(Reference("bound", scenario.problem.sign * loss + 0.0, _CLAIRVOYANT))
-    return references
+    return scenario.problem.references(scenario)
 
 
 def needs_sampling(references: Sequence[Reference]) -> bool:

@@ -20,6 +20,7 @@ class Row:
         gain: How much better it is than probing nothing.
         probe: The items that it probes first; None if that varies or is unknown.
         fixed: Whether those are all its probes.
+        adaptive: Whether its probes may depend on earlier answers.
         apart: Why it is ranked apart from the others, if it is.
     """
 
@@ -35,6 +36,7 @@ class Row:
     time: float
     probe: list[str] | None
     fixed: bool
+    adaptive: bool
     apart: str | None
     notes: tuple[str, ...]
     engine: str
@@ -69,6 +71,26 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Advantage:
+    """How much better one policy's expected score is than another's."""
+
+    policy: str
+    over: str
+    size: Estimate
+    share: float | None
+    """The size as a share of the other policy's score, unless that is 0."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "policy": self.policy,
+            "over": self.over,
+            "value": self.size.mean,
+            "ci": self.size.interval,
+            "share": self.share,
+        }
+
+
+@dataclass(frozen=True)
 class Comparison:
     """What `simprobe.compare` returns. `to_dict()` is the JSON of `simprobe compare --json`."""
 
@@ -77,6 +99,7 @@ class Comparison:
     sense: str
     items: int
     budget: float | None
+    soft: bool
     price: float
     episodes: int
     seed: int
@@ -84,6 +107,8 @@ class Comparison:
     rows: tuple[Row, ...]
     skipped: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
+    benefit_of_probing: Advantage | None
+    adaptivity_gap: Advantage | None
     verdict: str
 
     @property
@@ -99,6 +124,7 @@ class Comparison:
             "sense": self.sense,
             "items": self.items,
             "budget": self.budget,
+            "soft": self.soft,
             "price": self.price,
             "episodes": self.episodes,
             "seed": self.seed,
@@ -106,6 +132,8 @@ class Comparison:
             "reference": self.reference and self.reference._asdict(),
             "policies": [row.to_dict() for row in self.rows],
             "skipped": [{"name": name, "reason": reason} for name, reason in self.skipped],
+            "benefit_of_probing": self.benefit_of_probing and self.benefit_of_probing.to_dict(),
+            "adaptivity_gap": self.adaptivity_gap and self.adaptivity_gap.to_dict(),
             "notes": list(self.notes),
             "verdict": self.verdict,
         }

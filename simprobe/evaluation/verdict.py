@@ -1,42 +1,84 @@
-"""The closing sentence of a comparison: what to probe, and what that gains."""
+"""What a comparison comes to: what probing gains, what adapting gains, and what to do."""
 
 from collections.abc import Callable, Sequence
 
-from simprobe.evaluation.result import Row
+from simprobe.evaluation.result import Advantage, Row
+from simprobe.evaluation.statistics import Estimate
 from simprobe.wording import figure, listing
 
-Tied = Callable[[Row, Row], bool]
+Lead = Callable[[Row, Row], Estimate]
+"""How much better the first row is than the second."""
+
+_PREFERRED = ("search", "lookahead")
 
 
-def verdict(rows: Sequence[Row], unprobed: float, sign: float, tied: Tied) -> str:
-    """`unprobed` is the expected score with no probes; `tied` tests a paired difference."""
+def conclusions(
+    rows: Sequence[Row], unprobed: float, sign: float, lead: Lead
+) -> tuple[Advantage | None, Advantage | None, str]:
+    """The benefit of probing, the adaptivity gap, and a sentence to act on.
+
+    `rows` are ranked, and `unprobed` is the expected score of deciding at once.
+    """
     if not rows:
-        return "No policy could run on this scenario."
-    rows = [row for row in rows if row.apart is None]
-    if not rows:
-        return "No policy kept to the budget, so none is recommended."
-    best = _best(rows, sign)
-    fixed = _best([row for row in rows if row.fixed], sign) if any(r.fixed for r in rows) else None
+        return None, None, "No policy could run on this scenario."
+    best = _best([row for row in rows if row.apart is None], lead)
+    if best is None:
+        return None, None, "No policy kept to the budget, so none is recommended."
+    fixed = _best([row for row in rows if row.apart is None and row.fixed], lead)
+    adaptive = _best([row for row in rows if row.apart is None and row.adaptive], lead)
+    adaptivity = None
+    if adaptive is not None and fixed is not None and fixed.probe:
+        adaptivity = _advantage(adaptive, fixed.name, lead(adaptive, fixed), fixed.expected)
     # A fixed plan is easier to act on, so it wins a tie.
-    if fixed is not None and _same(fixed, best, tied):
+    if fixed is not None and lead(best, fixed).may_be_zero(best.expected):
         best = fixed
-    gain = sign * (unprobed - best.expected)
-    unclear = best.exact is None and best.gain.may_be_zero(unprobed)
-    if best.probe == [] or unclear or gain <= 1e-12 * abs(unprobed):
-        return (
+    gain = Estimate(sign * (unprobed - best.expected) + 0.0, best.score.margin)
+    if best.exact is not None:
+        gain = gain._replace(margin=0.0)
+    benefit = _advantage(best, "none", gain, unprobed)
+    clear = gain if best.exact is not None else best.gain
+    if best.probe == [] or min(gain.mean, clear.mean) <= 0 or clear.may_be_zero(unprobed):
+        sentence = (
             "Do not probe: no policy here is clearly better than deciding at once, which has an"
             f" expected score of {figure(unprobed)}."
         )
+        return benefit, adaptivity, sentence
+    return benefit, adaptivity, _sentence(best, fixed, benefit, unprobed)
+
+
+def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
+    share = size.mean / abs(base) if abs(base) > 1e-300 * abs(size.mean) and base else None
+    return Advantage(row.name, over, size, share)
+
+
+def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
+    """The leader, unless exact values show a better row, or an equal one that is handier."""
+
+    def burden(row: Row) -> tuple[float, bool]:
+        return row.spend, row.name not in _PREFERRED
+
+    best = rows[0] if rows else None
+    for row in rows[1:]:
+        assert best is not None
+        ahead = lead(row, best)
+        if ahead.margin == 0 and (
+            ahead.mean > 0 or (ahead.mean == 0 and burden(row) < burden(best))
+        ):
+            best = row
+    return best
+
+
+def _sentence(best: Row, fixed: Row | None, benefit: Advantage, unprobed: float) -> str:
     if best.fixed:
         advice = f"Probe {listing(best.probe or [], 10)} ({best.name})"
     elif best.probe:
         advice = f"Probe {listing(best.probe, 10)} first, then follow {best.name}"
     else:
         advice = f"Follow {best.name}"
-    share = f" ({gain / abs(unprobed):.1%})" if 0 < gain < 10 * abs(unprobed) else ""
+    share = f" ({benefit.share:.1%})" if benefit.share and benefit.share < 10 else ""
     sentence = (
-        f"{advice}: the expected score is {figure(best.expected)}, against"
-        f" {figure(unprobed)} with no probes, a gain of {figure(gain)}{share}."
+        f"{advice}: the expected score is {figure(best.expected)}, against {figure(unprobed)}"
+        f" with no probes, a gain of {figure(benefit.size.mean)}{share}."
     )
     if fixed is not None and fixed is not best and fixed.probe:
         sentence += (
@@ -44,21 +86,3 @@ def verdict(rows: Sequence[Row], unprobed: float, sign: float, tied: Tied) -> st
             f" for {figure(fixed.expected)}."
         )
     return sentence
-
-
-def _best(rows: Sequence[Row], sign: float) -> Row:
-    """The leader, unless exact values show a better row or an equal one that spends less."""
-    best = rows[0]
-    for row in rows[1:]:
-        if row.exact is not None and best.exact is not None:
-            lead, noise = sign * (best.exact - row.exact), 1e-12 * abs(best.exact)
-            handier = (row.spend, row.name != "search") < (best.spend, best.name != "search")
-            if lead > noise or (lead >= -noise and handier):
-                best = row
-    return best
-
-
-def _same(row: Row, other: Row, tied: Tied) -> bool:
-    if row.exact is not None and other.exact is not None:
-        return abs(row.exact - other.exact) <= 1e-9 * abs(other.exact)
-    return tied(row, other)

@@ -69,8 +69,9 @@ def build_scenario(
     if "dependence" in document:
         raise InputError("dependence is for tables; a scenario file gives a correlation")
     keys = _ScenarioKeys.parse(document, also=(*parts, *own_keys, *also))
-    if keys.soft:
-        raise InputError("soft budgets are not supported")
+    for key, field in kind.keys_type.__pydantic_fields__.items():
+        if field.is_required() and key not in document:
+            raise InputError(f"{kind.name} needs the key {key!r}; add it, or pass --set {key}=...")
     problem_keys = kind.keys_type.parse({key: document[key] for key in own_keys if key in document})
     with at("timing"):
         timing = _TimingKeys.parse(document.get("timing", {}))
@@ -83,6 +84,7 @@ def build_scenario(
         items=items,
         law=_law(items, document.get("correlation")),
         budget=math.inf if keys.budget is None else keys.budget,
+        soft=keys.soft and keys.budget is not None,
         price=keys.price,
         parallel=timing.parallel,
         source=source,

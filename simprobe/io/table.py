@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.errors import InputError
+from simprobe.errors import InputError, unknown
 from simprobe.io.cells import Column
 from simprobe.io.layout import Measurements, measurements
 from simprobe.model.keys import Keys
 from simprobe.problems import problem_class
 from simprobe.wording import counted
 
-TABLE_KEYS = ("item", "value", "time", "dependence")
+TABLE_KEYS = ("item", "value", "time", "dependence", "quantity")
 _MOST_CORRELATED = 1000
 
 
@@ -22,6 +22,7 @@ class _TableKeys(Keys):
     item: str | None = None
     value: str | None = None
     time: str | None = None
+    quantity: str | None = None
     dependence: Literal["auto", "copula", "independent"] = "auto"
 
 
@@ -33,16 +34,25 @@ def table_document(
     kind = problem_class(overrides.get("problem", "min-element"))
     if kind.items_key != "items":
         raise InputError(f"{kind.name} needs {kind.items_key}, so write it as a scenario file")
+    names = [quantity.name for quantity in kind.quantities]
+    measured = keys.quantity or names[0]
+    if measured not in names:
+        raise unknown(f"quantity of {kind.name}", measured, names)
     read = measurements(columns, keys.item, keys.value, keys.time)
     n, notes = len(read.names), list(read.notes)
     document: dict[str, Any] = {
         "problem": kind.name,
         "budget": math.isqrt(n - 1) + 1,
         "items": [
-            {"name": name, kind.quantities[0].name: {"samples": samples}}
+            {"name": name, **dict.fromkeys(names, 1), measured: {"samples": samples}}
             for name, samples in zip(read.names, read.samples, strict=True)
         ],
     }
+    for other in (name for name in names if name != measured):
+        notes.append(
+            f"Took the measurements as each item's {measured}, and every {other} as 1;"
+            f" --set quantity={other} swaps them, and --set items.NAME.{other}=2 sets one."
+        )
     if "problem" not in overrides:
         notes.append("Assumed the problem min-element (lower is better); --problem changes it.")
     if "budget" not in overrides:

@@ -53,7 +53,7 @@ def discretise(frozen: Any, bins: int) -> Distribution:
             if isinstance(frozen.dist, stats.rv_discrete):
                 return _discrete(frozen, mean, low, high, bins)
             values, probs = quantize(*_cells(frozen, mean), bins, keep_ends=False)
-            return Distribution(values, probs, float(frozen.entropy()), reduced=True)
+            return Distribution(values, probs, float(frozen.entropy()), True, _log_concave(frozen))
         except InputError:
             raise
         except (ArithmeticError, RuntimeError, TypeError, ValueError) as error:
@@ -80,6 +80,12 @@ def _discrete(frozen: Any, mean: float, low: float, high: float, bins: int) -> D
     if not abs(probs.sum() - 1) < 1e-6:
         raise InputError(f"SciPy's probabilities for {frozen.dist.name} do not sum to 1")
     return Distribution.weighted(values, probs, bins, keep_ends=False)
+
+
+def _log_concave(frozen: Any) -> bool:
+    tails = special.ndtr(np.linspace(3.0, -4.0, 40))
+    slopes = np.diff(np.log(tails)) / np.diff(frozen.isf(tails))
+    return bool((slopes[1:] <= slopes[:-1] * (1 - 1e-6)).all())
 
 
 def _cells(frozen: Any, mean: float) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from scipy import special
 from simprobe.compiled import Bits, Floats, Ints, frozen, kernel
 from simprobe.model.knowledge import Knowledge, Reading
 from simprobe.model.law import Branches, JointLaw, Marginals, StoredWorlds, Worlds
-from simprobe.model.streams import uniform
+from simprobe.model.streams import Purpose, episode_keys, strata, uniform
 from simprobe.solvers.normal import mass_between, truncated_moments, upper_tail
 
 _TINY_VARIANCE = 1e-12
@@ -37,6 +37,7 @@ class GaussianCopula(JointLaw):
         self._levels = values[np.repeat(self._axis, self.sizes), np.arange(len(probs))]
         # An outcome shows when the score is above its cut and not above the next one.
         self._cuts = np.concatenate([_score_cuts(part) for part in np.split(probs, start[1:-1])])
+        self._hypercubes: dict[int, Floats] = {}
         self._tables = (start, self._axis, self._levels, self._cuts, self.correlation)
 
     @cached_property
@@ -48,8 +49,18 @@ class GaussianCopula(JointLaw):
         return _mean_grid(self.outcomes.start, self._levels, self._cuts)
 
     def worlds(self, keys: Bits) -> Worlds:
-        scores = _correlate(self._factor, special.ndtri(_uniform_rows(keys, self.count)))
-        return StoredWorlds(_values_at(scores, self.outcomes.start, self._cuts, self.outcomes[1]))
+        return StoredWorlds(self._values(_uniform_rows(keys, self.count)))
+
+    def stratified(self, items: Ints, samples: int) -> Floats:
+        if samples not in self._hypercubes:
+            keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
+            ranks = np.array([strata(key, samples) for key in keys])
+            self._hypercubes[samples] = self._values((ranks + 0.5) / samples)
+        return self._hypercubes[samples].take(items, axis=1)
+
+    def _values(self, uniforms: Floats) -> Floats:
+        scores = _correlate(self._factor, special.ndtri(uniforms))
+        return _values_at(scores, self.outcomes.start, self._cuts, self.outcomes.values)
 
     def means(self, known: Knowledge) -> Floats:
         if not len(known.items):

@@ -17,13 +17,15 @@ class Distribution:
     """Distinct ascending `values`, with positive `probs` that sum to 1.
 
     `entropy` is that of the distribution as it was given, since a reduced one's says more about
-    the bins than about the quantity. `reduced` tells whether values were merged.
+    the bins than about the quantity. `reduced` tells whether values were merged, and
+    `log_concave` whether they came from a continuous law with a log-concave survival function.
     """
 
     values: Floats
     probs: Floats
     entropy: float
     reduced: bool = False
+    log_concave: bool = False
 
     def __post_init__(self) -> None:
         frozen(self.values)

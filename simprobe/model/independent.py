@@ -9,7 +9,7 @@ from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
 from simprobe.model.distribution import Distribution
 from simprobe.model.knowledge import Knowledge, Reading
 from simprobe.model.law import Branches, JointLaw, Marginals, Outcomes, Worlds
-from simprobe.model.streams import random_bits
+from simprobe.model.streams import Purpose, random_bits, strata, stream, uniform
 from simprobe.solvers.alias import alias_tables
 from simprobe.solvers.quantize import quantize
 
@@ -34,6 +34,9 @@ class Independent(JointLaw):
 
     def worlds(self, keys: Bits) -> Worlds:
         return _LazyWorlds(keys, self._sampler)
+
+    def stratified(self, items: Ints, samples: int) -> Floats:
+        return _stratified(stream(0, Purpose.PLANNING_STRATA), items, samples, *self.outcomes)
 
     def means(self, known: Knowledge) -> Floats:
         return self._means
@@ -125,3 +128,21 @@ def _read_rows(
                 column = bits[episode] >> unused
                 out[episode] = table[column + column + np.uint64(bits[episode] > cuts[column])]
     return values
+
+
+@kernel
+def _stratified(
+    key: np.uint64, items: Ints, samples: int, start: Ints, values: Floats, probs: Floats
+) -> Floats:
+    result = np.empty((len(values), len(items), samples))
+    for row, item in enumerate(items):
+        own = random_bits(key, item)
+        order, offset = strata(own, samples), uniform(own, samples)
+        outcome, covered = start[item], probs[start[item]] * samples
+        for rank in range(samples):
+            while covered < rank + offset and outcome + 1 < start[item + 1]:
+                outcome += 1
+                covered += probs[outcome] * samples
+            for quantity in range(len(values)):
+                result[quantity, row, order[rank]] = values[quantity, outcome]
+    return result

@@ -98,6 +98,13 @@ class JointLaw(ABC):
         """One world for each episode key."""
 
     @abstractmethod
+    def stratified(self, items: Ints, samples: int) -> Floats:
+        """These items' values in a Latin hypercube of planning worlds, shaped as by `Worlds`.
+
+        Each item covers its own distribution evenly, which removes most of a sum's noise.
+        """
+
+    @abstractmethod
     def means(self, known: Knowledge) -> Floats:
         """The expected values of the unrevealed items, shaped [episode, quantity, item].
 

@@ -1,7 +1,7 @@
 """What a problem must say: how to decide from what is known, and how to score a decision."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -74,6 +74,9 @@ class Problem(ABC):
     item_keys: ClassVar[tuple[str, ...]] = ()
     """What an entry under `items_key` may hold besides its name, cost, latency and quantities."""
 
+    decision_size = 1
+    """The most rows that `decisions` can have."""
+
     def __init__(
         self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
     ) -> None:
@@ -94,7 +97,7 @@ class Problem(ABC):
         """What the decisions are worth on the hidden values."""
 
     @abstractmethod
-    def encode(self, decision: object, revealed: Collection[int]) -> Ints:
+    def encode(self, decision: object, known: Knowledge) -> Ints:
         """A policy's own decision as one column of `decisions`. InputError if it is illegal."""
 
     @abstractmethod
@@ -106,6 +109,10 @@ class Problem(ABC):
         """Rough nanoseconds to decide one episode. Effort is rationed by this, not by a clock."""
 
     # The rest is optional: it makes the generic policies faster or the references tighter.
+
+    def expected(self, known: Knowledge) -> Floats:
+        """The expected scores of the best decisions, where the decisions are not needed."""
+        return self.decide(known).expected
 
     def promise(self, law: JointLaw) -> Floats:
         """How good each item looks from its means alone; higher is better."""

@@ -30,6 +30,7 @@ class Scenario:
     items: tuple[Item, ...]
     law: JointLaw
     budget: float = math.inf
+    soft: bool = False
     price: float = 0.0
     parallel: int | None = None
     source: str = "scenario"
@@ -60,6 +61,11 @@ class Scenario:
         return self.budget * (1 + TOLERANCE)
 
     @cached_property
+    def hard_limit(self) -> float:
+        """The spend beyond which a probe is refused. A soft budget holds only on average."""
+        return math.inf if self.soft else self.limit
+
+    @cached_property
     def candidates(self) -> Ints:
         """The items that a plan could want: a probe can matter, and is within the budget."""
         useful = self.problem.worth_probing(self.law)
@@ -68,6 +74,10 @@ class Scenario:
     @cached_property
     def most_probes(self) -> int:
         return int(np.searchsorted(np.cumsum(np.sort(self.costs)), self.limit, side="right"))
+
+    def repriced(self, extra: float) -> "Scenario":
+        """With a higher price in place of the budget."""
+        return replace(self, budget=math.inf, soft=False, price=self.price + extra)
 
     def given(self, seen: Mapping[int, Reading]) -> "Scenario":
         """What is left to decide after these probes: they are certain, free and paid for."""

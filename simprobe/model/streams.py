@@ -11,7 +11,7 @@ from numbers import Integral
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats, kernel
+from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.wording import brief
 
@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     PLANNING_POLICY = 3
     SAMPLING_FUNCTION = 4
     GENERATOR = 5
+    PLANNING_STRATA = 6
 
 
 def whole_number(name: str, value: object, least: int = 0, most: float = np.inf) -> int:
@@ -75,6 +76,17 @@ def uniforms(keys: Bits, counter: int) -> Floats:
     for episode in range(len(keys)):
         result[episode] = uniform(keys[episode], counter)
     return result
+
+
+@kernel
+def strata(key: np.uint64, count: int) -> Ints:
+    """The numbers 0 to count − 1 in a random order."""
+    order = np.zeros(count, np.int64)
+    for place in range(count):
+        other = int(uniform(key, place) * (place + 1))
+        order[place] = order[other]
+        order[other] = place
+    return order
 
 
 @kernel

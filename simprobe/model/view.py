@@ -35,13 +35,14 @@ class View:
 
     @property
     def remaining(self) -> float:
-        """What is left of the budget; infinite if there is none."""
-        return max(self.scenario.budget - self.spent, 0.0)
+        """What is left of the budget; infinite if there is none, below 0 only if soft."""
+        left = self.scenario.budget - self.spent
+        return left if self.scenario.soft else max(left, 0.0)
 
     @cached_property
     def affordable(self) -> tuple[int, ...]:
         """The items that may be probed now, ascending."""
-        allowed = self.spent + self.scenario.costs <= self.scenario.limit
+        allowed = self.spent + self.scenario.costs <= self.scenario.hard_limit
         allowed[[*self.revealed, *self.pending]] = False
         return tuple(np.flatnonzero(allowed).tolist())
 

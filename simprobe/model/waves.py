@@ -19,19 +19,24 @@ class WavePolicy(Policy):
     Attributes, set by `plan`:
         scenario: The scenario that it was planned for.
         exact: Its expected score, if that is known exactly.
+        exact_spend: Its expected spend, if that is known exactly and matters.
+        augmented: Whether `scenario` has a larger budget than the one it was given.
         notes: What a reader of its row should know, such as a guarantee that does not apply.
         episode_work: Rough nanoseconds that its rule takes in each episode.
     """
 
     scenario: Scenario
     exact: float | None = None
+    exact_spend: float | None = None
+    augmented = False
     notes: tuple[str, ...] = ()
     episode_work: float = 0.0
     _latest: tuple[object, list[int]] = (None, [])
 
     def plan(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.exact, self.notes, self._latest = None, (), (None, [])
+        self.exact = self.exact_spend = None
+        self.augmented, self.notes, self._latest = False, (), (None, [])
         self.prepare()
 
     @abstractmethod

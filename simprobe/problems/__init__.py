@@ -17,7 +17,14 @@ class Entry(NamedTuple):
 
 PROBLEMS = {
     "min-element": Entry("element:MinElement", "routes", "pick the item with the lowest value"),
+    "shortest-path": Entry(
+        "shortest_path:ShortestPath",
+        "routes",
+        "pick the shortest path; a probe reveals an edge's length",
+    ),
     "max-element": Entry("element:MaxElement", "sensors", "pick the item with the highest value"),
+    "top-k": Entry("top_k:TopK", "sensors", "pick the k items with the highest sum"),
+    "knapsack": Entry("knapsack:Knapsack", "jobs", "pack the most profit within a capacity"),
 }
 
 

@@ -1,41 +1,19 @@
 """`min-element` and `max-element`: pick one item, and score its value."""
 
-import copy
-from collections.abc import Collection, Mapping, Sequence
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.item import Item
-from simprobe.model.keys import Keys, Number
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Quantity, SetObjective
-from simprobe.problems.selection import Selection, default_empty
+from simprobe.model.problem import Choice, SetObjective
+from simprobe.problems.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.minimum import Variables
 
 
-class ElementKeys(Keys):
-    backup: bool = True
-    empty: Number | None = None
-
-
-class Element(Selection):
+class Element(Picking):
     """The best revealed item wins, unless an unprobed one has a strictly better expected value."""
 
-    quantities = (Quantity("value"),)
-    keys_type = ElementKeys
-
-    def __init__(
-        self, keys: ElementKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
-        super().__init__(keys, items, entries)
-        self.backup = keys.backup
-        self.empty = default_empty(items, self.sense) if keys.empty is None else keys.empty
-        # By default even a reading worse than any listed value beats taking nothing.
-        self._worst_accepted = np.inf if keys.empty is None else self.sign * self.empty
+    keys_type = PickingKeys
 
     def decide(self, known: Knowledge) -> Choice:
         choice, loss = _best_revealed(known.items, known.values[0], self.sign)
@@ -44,11 +22,11 @@ class Element(Selection):
             shared = len(means) == 1 and known.law.independent
             order = by_mean(known.law, self.sign) if shared else np.empty(0, np.int64)
             _try_backups(known.items, means, order, self.sign, choice, loss)
-        _settle(choice, loss, self._worst_accepted, self.empty, self.sign)
+        _settle(choice, loss, self.worst_accepted, self.empty, self.sign)
         return Choice(choice[None], loss, loss)
 
-    def encode(self, decision: object, revealed: Collection[int]) -> Ints:
-        return np.array(self._checked([decision], revealed))
+    def encode(self, decision: object, known: Knowledge) -> Ints:
+        return np.array(self._checked([decision], known))
 
     def describe(self, decision: Ints) -> str | None:
         return self.names[decision[0]] if decision[0] >= 0 else None
@@ -63,15 +41,11 @@ class Element(Selection):
         values = np.where(known.items >= 0, self.sign * self.best_loss(known), np.nan)
         return Knowledge(known.law, known.items, values[None] + 0.0)
 
-    def under(self, law: JointLaw) -> "Element":
-        problem = copy.copy(self)
-        if self._worst_accepted == np.inf:
-            worst = max(self.sign * self.empty, (self.sign * law.outcomes.values).max())
-            problem.empty = float(self.sign * worst)
-        return problem
-
     def set_objective(self, law: JointLaw) -> SetObjective | None:
         return _ExpectedBest(self, law) if law.independent else None
+
+    def clairvoyant_loss(self, items: Variables, values: Floats) -> float:
+        return items.expected_least(values, self.sign * self.empty)
 
     def best_loss(self, known: Knowledge) -> Floats:
         """The lowest loss among the revealed items; infinite where there are none."""
@@ -86,19 +60,6 @@ class MinElement(Element):
 class MaxElement(Element):
     name = "max-element"
     sense = "max"
-
-
-@lru_cache(maxsize=8)
-def losses(law: JointLaw, sign: float) -> Variables:
-    """The items' marginals as losses, so that the best item is always the minimum."""
-    step = int(sign)
-    return Variables([(sign * one.values[::step], one.probs[::step]) for (one,) in law.marginals])
-
-
-@lru_cache(maxsize=8)
-def by_mean(law: JointLaw, sign: float) -> Ints:
-    """The items from the best prior mean to the worst."""
-    return np.argsort(sign * law.prior_means[0], kind="stable")
 
 
 class _ExpectedBest(SetObjective):

@@ -1,12 +1,12 @@
 """What the problems share whose decision is a list of items, scored by the sum of their values."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.item import Item
+from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Problem
 
@@ -27,7 +27,7 @@ class Selection(Problem):
         # Without a backup even a certain item must be probed before it can be used.
         return super().worth_probing(law) if self.backup else np.ones(law.count, bool)
 
-    def _checked(self, decision: object, revealed: Collection[int]) -> list[int]:
+    def _checked(self, decision: object, known: Knowledge) -> list[int]:
         """A policy's own decision as distinct items that it is allowed to use."""
         if isinstance(decision, str) or not isinstance(decision, Iterable):
             raise InputError("the decision must be a list of item indices")
@@ -37,19 +37,12 @@ class Selection(Problem):
                 raise InputError("an item is given by its index, a whole number")
             if not 0 <= item < len(self.names):
                 raise InputError(f"the items are numbered 0 to {len(self.names) - 1}")
-            if not self.backup and item not in revealed:
+            if not self.backup and item not in known.items:
                 raise InputError(f"{self.names[item]!r} is not revealed, and backup is false")
             items.append(int(item))
         if len(set(items)) < len(items):
             raise InputError("the decision names an item twice")
         return items
-
-
-def default_empty(items: Sequence[Item], sense: str) -> float:
-    """The score of an empty place: never better than any item's value."""
-    if sense == "min":
-        return float(max(item["value"].values[-1] for item in items))
-    return float(min(0.0, *(item["value"].values[0] for item in items)))
 
 
 @kernel

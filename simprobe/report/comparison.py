@@ -4,9 +4,11 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
+from rich.cells import cell_len
+
 from simprobe.evaluation.result import Comparison, Row
 from simprobe.evaluation.statistics import Estimate
-from simprobe.report.layout import paragraph, table
+from simprobe.report.layout import page_width, paragraph, table
 from simprobe.wording import counted, figure, listing
 
 _APART = {
@@ -27,6 +29,7 @@ def comparison_text(result: Comparison) -> str:
 
 def _heading(result: Comparison) -> str:
     budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
+    budget += " on average" * result.soft
     price = f", price {figure(result.price, 6)}" if result.price else ""
     better = "lower" if result.sense == "min" else "higher"
     return (
@@ -50,11 +53,12 @@ def _ranking(result: Comparison) -> str:
         if row.gap is None or result.reference is None:
             return ""
         size = abs(result.reference.value)
-        if row.gap == 0 or not abs(row.gap) < 100 * size:
+        if row.gap == 0 or size == 0:
             return figure(row.gap, 3)
-        return (
-            f"{row.gap / size:.{2 if abs(row.gap) < 0.1 * size else 1 if row.gap < size else 0}%}"
-        )
+        if abs(row.gap) >= 99.99 * size:
+            return ">9999%"
+        share = row.gap / size
+        return f"{share:.{2 if abs(share) < 0.1 else 1 if share < 1 else 0}%}"
 
     rows = result.rows
     columns: list[tuple[str, str, list[str]]] = [
@@ -68,6 +72,13 @@ def _ranking(result: Comparison) -> str:
         ("time", ">", [figure(row.time, 3) for row in rows]),
     ]
     columns = [column for column in columns if any(column[2])]
+    whole = _table(columns)
+    if max(map(cell_len, whole.splitlines())) <= page_width():
+        return whole
+    return f"{_table(columns[:4])}\n\n{_table([*columns[:2], *columns[4:]])}"
+
+
+def _table(columns: list[tuple[str, str, list[str]]]) -> str:
     cells = [[title, *own] for title, _, own in columns]
     return table(list(zip(*cells, strict=True)), "".join(side for _, side, _ in columns), 22)
 
@@ -106,6 +117,16 @@ def _footnotes(result: Comparison) -> Iterable[str]:
         side = "lower" if result.sense == "min" else "upper"
         what = "the optimum" if reference.kind == "optimum" else f"a bound ({side})"
         yield f"The gap is to {what}: {figure(reference.value, 5)}, by {reference.method}."
+    for title, advantage in (
+        ("Benefit of probing", result.benefit_of_probing),
+        ("Adaptivity gap", result.adaptivity_gap),
+    ):
+        if advantage is not None:
+            size, share = advantage.size, advantage.share
+            margin = f" ±{figure(size.margin, 2)}" if size.margin else ""
+            part = f" ({share:.1%})" if share and abs(share) < 10 else ""
+            who = f"{advantage.policy} over {advantage.over}"
+            yield f"{title}: {figure(size.mean)}{margin}{part}, {who}."
     yield from dict.fromkeys(_APART[row.apart] for row in result.rows if row.apart)
     noted, skipped = defaultdict(list), defaultdict(list)
     for row in result.rows:

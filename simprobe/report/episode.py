@@ -4,7 +4,7 @@ import math
 
 from simprobe.evaluation.advice import Advice
 from simprobe.evaluation.trace import Moment, Trace
-from simprobe.report.layout import paragraph, table
+from simprobe.report.layout import page_width, paragraph, table
 from simprobe.wording import decision_text, figure, listing, plain, reading_text
 
 TIMELINE_HEADER = f"{'time':>6}  {'event':<34}  {'budget':>6}  best so far"
@@ -25,14 +25,16 @@ def advice_text(advice: Advice) -> str:
 
 
 def moment_text(moment: Moment) -> str:
-    event, best = moment.event, decision_text(moment.best, 4)
+    event, time = moment.event, figure(moment.event.time)
+    if event.kind == "commit":
+        return paragraph(f"{time:>6}  commit {decision_text(event.value, 40)}", " " * 8)
     what = f"{event.kind} {moment.item}"
     if event.kind == "reveal":
         what += f" = {reading_text(event.value)}"
-    elif event.kind == "commit":
-        what, best = f"commit {decision_text(event.value)}", ""
     left = figure(moment.remaining) if math.isfinite(moment.remaining) else ""
-    return plain(f"{figure(event.time):>6}  {what:<34}  {left:>6}  {best}".rstrip())
+    line = plain(f"{time:>6}  {what:<34}  {left:>6}  ")
+    options = [plain(decision_text(moment.best, most)) for most in (12, 6, 4, 3, 2)]
+    return line + next((one for one in options if len(line + one) <= page_width()), options[-1])
 
 
 def outcome_text(trace: Trace) -> str:

@@ -32,6 +32,21 @@ class Variables:
         order = np.argsort(self.values, kind="stable")
         return self.values[order], self.probs[order], self.owner[order]
 
+    @cached_property
+    def tails(self) -> Floats:
+        """For each outcome, the chance of it or a higher one of its variable."""
+        parts = np.split(self.probs, self.start[1:-1])
+        return np.concatenate([np.cumsum(part[::-1])[::-1] for part in parts])
+
+    def expected_least(self, values: Floats, cap: float) -> float:
+        """The expected minimum of all the variables and `cap`, were these their values."""
+        order = np.argsort(values, kind="stable")
+        beyond = np.append(self.tails[1:], 0.0)
+        beyond[self.start[1:] - 1] = 0.0
+        none_yet = np.concatenate(([1.0], np.cumprod((beyond / self.tails)[order][:-1])))
+        chances = none_yet * (self.probs / self.tails)[order]
+        return float((np.minimum(values[order], cap) * chances).sum())
+
     def minimum(self, members: Ints, cap: float) -> tuple[Floats, Floats]:
         """The distribution of the least of `members` and the constant `cap`."""
         return _minimum(self.start, self.values, self.probs, members, cap)

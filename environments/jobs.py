@@ -1,0 +1,10 @@
+"""`simprobe/Jobs-v0`."""
+
+from simprobe.environments.base import ProbingEnv
+
+
+class JobsEnv(ProbingEnv):
+    """Probe a few jobs, then decide which to run. See `ProbingEnv`."""
+
+    family = "jobs"
+    default_scenario = "jobs"

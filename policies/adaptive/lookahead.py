@@ -1,0 +1,71 @@
+"""Probing by the value of information, several probes deep, on any problem and under any law."""
+
+from functools import partial
+
+from simprobe.errors import Unsuitable
+from simprobe.policies.adaptive.optimal import Optimal
+from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
+from simprobe.policies.adaptive.tree import TreeSearch
+from simprobe.policies.base import EffortOptions
+from simprobe.policies.plans import plan_of
+from simprobe.policies.shortlist import shortlist
+
+_FEW_ITEMS = 12
+_EXHAUSTIVE_EFFORT = 0.05
+_ENUMERATION_WORK = 5e8
+_TUNING_EFFORT = 0.03
+_TUNING_WORK = 2.5e8
+
+
+class LookaheadOptions(EffortOptions):
+    exhaustive: bool = True
+    """Search the whole tree at once, as `optimal` does, when it is tiny."""
+
+
+class Lookahead(Optimal):
+    """Before each probe, search the tree of probes and answers as deep as a work ration allows.
+
+    It takes the first probe of the best branch, and commits when no branch is worth its price.
+    The search needs only the problem's expected score and the joint law's belief. Under a soft
+    budget it tunes a price and mixes two of them.
+
+    Guarantee: none in general; optimal when the whole tree fits the ration.
+    Time: rationed for each distinct state; `effort` multiplies the ration.
+    """
+
+    kind = "lookahead"
+    options_type = LookaheadOptions
+
+    def prepare(self) -> None:
+        scenario, effort = self.scenario, self.options.effort
+        if self.options.exhaustive:
+            try:
+                return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
+            except Unsuitable:
+                pass
+        if scenario.soft and scenario.costs.sum() > scenario.limit:
+            return self._tune_price()
+        many = len(scenario.candidates) > _FEW_ITEMS
+        items = shortlist(scenario, plan_of("search", scenario) if many else None)
+        search = TreeSearch(scenario, items, effort)
+        self.follow(search, enumerated(scenario, search, _ENUMERATION_WORK / search.state_work))
+        probes = scenario.most_probes
+        self.episode_work = search.episode_work(probes, remembered=self.exact is not None)
+        return None
+
+    def _tune_price(self) -> None:
+        scenario, effort = self.scenario, self.options.effort * _TUNING_EFFORT
+        unlimited = scenario.repriced(0.0)
+        items = shortlist(unlimited)
+        sample = TreeSearch(unlimited, items, effort)
+        self.episode_work = sample.episode_work(scenario.most_probes + 2, remembered=False)
+        episodes = int(min(max(_TUNING_WORK / self.episode_work, 100), 5000))
+        measure = partial(measured, unlimited, most_states=_TUNING_WORK / sample.state_work)
+
+        def at_price(extra: float) -> Measured:
+            return measure(TreeSearch(scenario.repriced(extra), items, effort), episodes=episodes)
+
+        def again(result: Measured) -> Measured:
+            return result if result.exact else measure(result.rule, episodes=8 * episodes)
+
+        self.meet_soft_budget(at_price, price_scale(scenario), steps=5, again=again)

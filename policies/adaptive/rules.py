@@ -1,0 +1,179 @@
+"""Adaptive rules: measuring one before any episode is played, and mixing two to meet a budget."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Bits, Ints
+from simprobe.engine.batch import BatchPlayer
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import uniforms
+from simprobe.model.waves import WavePolicy
+from simprobe.policies.base import BuiltIn
+
+Rule = Callable[[Knowledge], Ints]
+"""From what is known to the next wave, with no random choice."""
+
+_MIXING_COUNTER = 2**40
+
+
+class Measured(NamedTuple):
+    """A rule's expected loss before the price, and its spend with that one's standard error."""
+
+    rule: Rule
+    loss: float
+    spend: float
+    exact: bool
+    spend_error: float = 0.0
+
+    def total(self, price: float) -> float:
+        return self.loss + price * self.spend
+
+
+def enumerated(
+    scenario: Scenario, rule: Rule, most_states: float, condense: bool = True
+) -> Measured | None:
+    """Follow the rule down every branch. None under a correlation, or if there are too many."""
+    problem, law = scenario.problem, scenario.law
+    if not law.independent:
+        return None
+    loss = spend = 0.0
+    # Each entry is some states, their chances, and the probes of their wave still to answer.
+    stack: list[tuple[Knowledge, Any, Ints]] = []
+    stack.append((Knowledge.nothing(law), np.ones(1), np.empty((0, 1), np.int64)))
+    while stack:
+        known, chances, wave = stack.pop()
+        if not len(wave):
+            wave = rule(known)
+            stops = np.flatnonzero((wave < 0).all(axis=0))
+            if len(stops):
+                loss += problem.sign * (chances[stops] * problem.expected(known.take(stops))).sum()
+        elif len(answered := np.flatnonzero(wave[0] < 0)):
+            stack.append((known.take(answered), chances[answered], wave[:0, answered]))
+        going = np.flatnonzero(wave[0] >= 0) if len(wave) else np.empty(0, np.int64)
+        if not len(going):
+            continue
+        items = wave[0, going]
+        if law.sizes[items].sum() > 16 * most_states:
+            return None
+        spend += (chances[going] * scenario.costs[items]).sum()
+        probe, values, probs = law.branches(known, going, items, int(law.sizes.max()))
+        parents = going[probe]
+        known = known.branched(parents, items[probe], values).in_item_order()
+        known = problem.condense(known) if condense else known
+        # The probes still to come are part of the state.
+        rest = wave[1:, parents]
+        rest = rest[(rest >= 0).any(axis=1)]
+        tagged = known.plus(rest, np.zeros((law.width, *rest.shape)))
+        _, first, which = np.unique(tagged.fingerprints(), return_index=True, return_inverse=True)
+        most_states -= len(first)
+        if most_states < 0:
+            return None
+        merged = np.bincount(which, chances[parents] * probs)
+        stack.append((known.take(first), merged, rest[:, first]))
+    return Measured(rule, float(loss), float(spend), True)
+
+
+def measured(scenario: Scenario, rule: Rule, most_states: float, episodes: int) -> Measured:
+    """Exactly if possible, and otherwise on planning episodes."""
+    if (exact := enumerated(scenario, rule, most_states)) is not None:
+        return exact
+    player = _Following(rule)
+    player.plan(scenario)
+    score, spend, _ = BatchPlayer(player, planning=True).play(0, 0, episodes)
+    loss = scenario.problem.sign * score.mean() - scenario.price * spend.mean()
+    return Measured(rule, loss, spend.mean(), False, spend.std() / math.sqrt(episodes))
+
+
+class _Following(WavePolicy):
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+
+    def prepare(self) -> None:
+        pass
+
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        return self._rule(known)
+
+
+class Adaptive(BuiltIn):
+    """Follows one rule, or tosses a coin between two at the start of each episode."""
+
+    def follow(self, rule: Rule, result: Measured | None) -> None:
+        self._rules, self._share = (rule, rule), 0.0
+        if result is not None and result.exact:
+            self.exact = self.scenario.problem.sign * result.total(self.scenario.price) + 0.0
+            self.exact_spend = result.spend
+
+    def meet_soft_budget(
+        self,
+        at_price: Callable[[float], Measured],
+        guess: float,
+        steps: int,
+        again: Callable[[Measured], Measured] = lambda same: same,
+    ) -> None:
+        """Mix the rules on either side of the extra price at which the mean spend is the budget.
+
+        `at_price` gives the rule for an extra price. If that is the best rule for its price and
+        `steps` suffice, the mixture is the optimum. `again` measures the last two more closely.
+        """
+        budget, price = self.scenario.budget, self.scenario.price
+
+        def fits(result: Measured) -> bool:
+            return result.spend <= self.scenario.limit
+
+        thrifty = lavish = at_price(extra := guess)
+        while not fits(thrifty):
+            lavish, thrifty = thrifty, at_price(extra := 4 * extra)
+        for attempt in range(5):
+            if fits(lavish):
+                thrifty, lavish = lavish, at_price(extra := extra / 4 if attempt < 4 else 0.0)
+        for _ in range(0 if fits(lavish) else steps):
+            # The price at which the two are equally good. A rule that beats both there is new.
+            extra = (thrifty.total(price) - lavish.total(price)) / (lavish.spend - thrifty.spend)
+            if not extra > 0:
+                break
+            middle, line = at_price(extra), thrifty.total(price + extra)
+            if middle.total(price + extra) >= line - 1e-13 * abs(line):
+                break
+            thrifty, lavish = (middle, lavish) if fits(middle) else (thrifty, middle)
+        thrifty, lavish = again(thrifty), again(lavish)
+
+        # A sampled spend is aimed a little low, so that the true one keeps to the budget.
+        target = budget - 2 * max(thrifty.spend_error, lavish.spend_error)
+        if thrifty.spend > self.scenario.limit - 2 * thrifty.spend_error:
+            thrifty, lavish = again(at_price(1e6 * guess)), thrifty
+        share = 1.0
+        if lavish.spend > target * (1 + 1e-12):
+            share = max(target - thrifty.spend, 0.0) / max(lavish.spend - thrifty.spend, 1e-300)
+        loss = thrifty.loss + share * (lavish.loss - thrifty.loss)
+        spend = thrifty.spend + share * (lavish.spend - thrifty.spend)
+        self.follow(
+            thrifty.rule, Measured(thrifty.rule, loss, spend, thrifty.exact and lavish.exact)
+        )
+        self._rules, self._share = (thrifty.rule, lavish.rule), share
+
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        if self._share in (0, 1):
+            return self._rules[int(self._share)](known)
+        sides = uniforms(keys, _MIXING_COUNTER) < self._share
+        groups = [np.flatnonzero(sides == side) for side in (False, True)]
+        parts = [
+            (group, rule(known.take(group)))
+            for group, rule in zip(groups, self._rules, strict=True)
+            if len(group)
+        ]
+        wave = np.full((max(len(part) for _, part in parts), len(known)), -1)
+        for group, part in parts:
+            wave[: len(part), group] = part
+        return wave
+
+
+def price_scale(scenario: Scenario) -> float:
+    """A first guess at the price that would make a budget unnecessary."""
+    paid = scenario.costs[scenario.costs > 0]
+    spread = float(scenario.law.prior_stds[0].mean() or np.abs(scenario.law.prior_means[0]).mean())
+    return (spread or 1.0) / (float(paid.mean()) if len(paid) else 1.0) / 8

@@ -1,0 +1,169 @@
+"""Weitzman's index policy for picking one item."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints, kernel
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, measured, price_scale
+from simprobe.policies.published import Published
+from simprobe.problems.element import Element
+from simprobe.problems.picking import by_mean, losses
+from simprobe.solvers.reservation import look_chances, reservation_values
+
+_MOST_STATES = 20_000
+_MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)
+_RESERVE_WORK = 2e8
+
+
+@dataclass(frozen=True, eq=False)
+class IndexRule:
+    """Probe the first affordable item in `order` whose threshold is below the best loss in hand."""
+
+    scenario: Scenario
+    order: Ints
+    thresholds: Floats
+    outside: float
+
+    def __call__(self, known: Knowledge) -> Ints:
+        problem, costs = self.scenario.problem, self.scenario.costs
+        assert isinstance(problem, Element)
+        best = np.minimum(problem.best_loss(known), self.outside)
+        left = self.scenario.hard_limit - known.spent(costs)
+        return _first_worth(known.items, best, left, self.order, self.thresholds, costs)[None]
+
+
+def reserves(scenario: Scenario, most: int) -> list[tuple[int, float]]:
+    """Items to hold back unprobed, or −1 for none, each with the loss that is then sure."""
+    problem = scenario.problem
+    assert isinstance(problem, Element)
+    outside = problem.sign * problem.empty
+    if not problem.backup:
+        return [(-1, outside)]
+    means = losses(scenario.law, problem.sign).means
+    # An item that is never probed is a backup anyway.
+    outside = float(np.delete(means, scenario.candidates).min(initial=outside))
+    ranked = by_mean(scenario.law, problem.sign)
+    return [
+        (-1, outside),
+        *((b, means[b]) for b in ranked[means[ranked] < outside][:most].tolist()),
+    ]
+
+
+def index_order(scenario: Scenario, price: float) -> tuple[Ints, Floats]:
+    """The candidates by their index at this price, best first, and every item's index."""
+    index = reservation_values(losses(scenario.law, scenario.problem.sign), price * scenario.costs)
+    items = scenario.candidates
+    return items[np.lexsort((scenario.costs[items], index[items]))], index
+
+
+class Weitzman(Published, Adaptive):
+    """Probe by index, and stop once the best in hand is at least as good as the next index.
+
+    An item's index is the sure value at which probing it just pays for itself. With backups it
+    takes the best of holding each item back unprobed, and of holding none (Guha, Munagala and
+    Sarkar). Under a soft budget it mixes the policies for two prices. Under a hard one it takes
+    the order from near the best Lagrangian price, and passes over what it cannot afford.
+
+    Guarantee: optimal among adaptive policies, for independent items with no backup and no hard
+    budget. With backups, 0.8 of the optimum for a maximum of values that are not negative.
+    Time: O(n·m·log(n·m)) for each backup and each price.
+    """
+
+    kind = "weitzman"
+
+    def broken_conditions(self) -> list[str]:
+        scenario, problem = self.scenario, self.scenario.problem
+        assert isinstance(problem, Element)
+        binding = scenario.costs.sum() > scenario.limit
+        conditions = {
+            "a hard budget": binding and not scenario.soft,
+            "backups here": problem.backup
+            and (problem.sense == "min" or (binding and scenario.soft) or problem.empty < 0),
+        }
+        return [name for name, broken in conditions.items() if broken]
+
+    def prepare(self) -> None:
+        super().prepare()
+        scenario, problem = self.scenario, self.scenario.problem
+        assert isinstance(problem, Element)
+        probes = min(scenario.most_probes, 30)
+        self.episode_work = probes * (60.0 + 6.0 * probes)
+        if scenario.costs.sum() <= scenario.limit:
+            result = self._at_price(0.0)
+            self.follow(result.rule, result)
+        elif scenario.soft:
+            self.meet_soft_budget(self._at_price, price_scale(scenario), steps=200)
+        else:
+            self._within_hard_budget(problem.lagrangian(scenario, False)[1])
+
+    def _within_hard_budget(self, extra: float) -> None:
+        scenario = self.scenario
+        index = index_order(scenario, scenario.price)[1]
+
+        def tried(order: Ints, reserve: int, outside: float) -> tuple[float, Ints, Measured]:
+            own = order[order != reserve]
+            rule = IndexRule(scenario, own, index[own], outside)
+            result = measured(scenario, rule, _MOST_STATES, episodes=2000)
+            return result.total(scenario.price), order, result
+
+        # A hard budget cannot borrow from lucky episodes, so another price may order it better.
+        orders = (index_order(scenario, scenario.price + k * extra)[0] for k in _MULTIPLES)
+        first, *others = reserves(scenario, min(scenario.most_probes + 1, 6))
+        best = min((tried(order, *first) for order in orders), key=lambda one: one[0])
+        best = min([best, *(tried(best[1], *other) for other in others)], key=lambda one: one[0])
+        self.follow(best[2].rule, best[2])
+
+    def _at_price(self, extra: float) -> Measured:
+        scenario, problem = self.scenario.repriced(extra), self.scenario.problem
+        assert isinstance(problem, Element)
+        items = losses(scenario.law, problem.sign)
+        order, index = index_order(scenario, scenario.price)
+        # The policy's loss with its fees is the expected least of max(X, index).
+        folded = np.where(
+            np.isin(items.owner, order), np.maximum(items.values, index[items.owner]), np.inf
+        )
+        most = max(int(_RESERVE_WORK / (4e4 + 100.0 * len(folded))), 4)
+        total, reserve, outside = min(
+            (items.expected_least(np.where(items.owner == b, np.inf, folded), sure), b, sure)
+            for b, sure in reserves(scenario, min(most, 8) if self.scenario.soft else most)
+        )
+        order = order[order != reserve]
+        rule = IndexRule(scenario, order, index[order], outside)
+        if not scenario.law.independent:
+            return measured(scenario, rule, 0, episodes=20_000 if self.scenario.soft else 1)
+        # The decision may find a better backup than the one held back, so the formula is a floor.
+        if problem.backup and (exact := enumerated(scenario, rule, _MOST_STATES)):
+            return exact
+        spend = float(
+            (scenario.costs[order] * look_chances(items, order, index[order], outside)).sum()
+        )
+        return Measured(rule, total - scenario.price * spend, spend, not problem.backup)
+
+
+@kernel
+def _first_worth(
+    items: Ints, best: Floats, left: Floats, order: Ints, thresholds: Floats, costs: Floats
+) -> Ints:
+    chosen, seen_in = np.full(len(best), -1), np.full(len(costs), -1)
+    lowest_later = thresholds.copy()
+    for place in range(len(order) - 2, -1, -1):
+        lowest_later[place] = min(lowest_later[place], lowest_later[place + 1])
+    cheapest = np.inf
+    for item in order:
+        cheapest = min(cheapest, costs[item])
+    for episode in range(len(best)):
+        for slot in range(len(items)):
+            if items[slot, episode] >= 0:
+                seen_in[items[slot, episode]] = episode
+        for place in range(len(order) if cheapest <= left[episode] else 0):
+            item = order[place]
+            if lowest_later[place] >= best[episode]:
+                break
+            worth = thresholds[place] < best[episode] and costs[item] <= left[episode]
+            if worth and seen_in[item] != episode:
+                chosen[episode] = item
+                break
+    return chosen

@@ -1,0 +1,100 @@
+"""Synthetic scenarios of any size. The same `size` and `instance` always give the same one."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from simprobe.model.keys import Keys
+from simprobe.model.streams import Purpose, generator
+
+Document = dict[str, Any]
+Story = Callable[[np.random.Generator, int], Document]
+
+
+class GeneratorKeys(Keys):
+    size: Annotated[int, Field(ge=1, le=1_000_000)] = 16
+    instance: Annotated[int, Field(ge=0)] = 0
+
+
+def generate(function: str, keys: GeneratorKeys) -> Document:
+    story: Story = globals()[function]
+    return story(generator(keys.instance, Purpose.GENERATOR), keys.size)
+
+
+def _chances(values: list[float], weights: list[float]) -> Document:
+    total = sum(weights)
+    return {"values": [round(v, 1) for v in values], "probs": [w / total for w in weights]}
+
+
+def _root(size: int) -> int:
+    return math.isqrt(size - 1) + 1
+
+
+def multi_homing(rng: np.random.Generator, size: int) -> Document:
+    """The shorter a route is when idle, the more often it is congested."""
+    items = []
+    for number, (risk, jitter) in enumerate(rng.random((size, 2)).tolist(), 1):
+        idle = (6 + 44 * (1 - risk)) * (0.85 + 0.3 * jitter)
+        congested = 0.05 + 0.85 * risk**0.7
+        values = [idle, idle * 1.25, idle + 50 + 60 * jitter, idle + 300 + 500 * risk]
+        calm = 1 - congested
+        weights = [0.6 * calm, 0.4 * calm, 0.85 * congested, 0.15 * congested]
+        items.append({"name": f"route{number}", "value": _chances(values, weights)})
+    return {"budget": _root(size), "items": items}
+
+
+def battery_sensors(rng: np.random.Generator, size: int) -> Document:
+    """A reading costs a unit of battery for each radio hop to the base."""
+    items = []
+    for number, (level, flare, far) in enumerate(rng.random((size, 3)).tolist(), 1):
+        usual, chance = 18 + 14 * level, 0.03 + 0.3 * (1 - flare) ** 2
+        values = [usual - 3, usual, usual + 3, usual + 12 + 45 * flare]
+        weights = [*((1 - chance) * share for share in (0.25, 0.5, 0.25)), chance]
+        cost = 1 + int(3 * far)
+        items.append({"name": f"sensor{number}", "cost": cost, "value": _chances(values, weights)})
+    return {"budget": 2 * _root(size), "items": items}
+
+
+def load_shedding(rng: np.random.Generator, size: int) -> Document:
+    """A query's output rate is its profit and its load is its size. A third of the load fits."""
+    items: list[Document] = []
+    for number, (heavy, rate, bursty) in enumerate(rng.random((size, 3)).tolist(), 1):
+        load = 2 + int(9 * heavy)
+        usual, chance = load * (4 + 4 * rate), 0.5 - 0.4 * bursty
+        values = [usual * (1 - bursty) / 2, usual, usual * (1.2 + 4 * bursty)]
+        weights = [0.7 * (1 - chance), 0.3 * (1 - chance), chance]
+        items.append({"name": f"query{number}", "size": load, "profit": _chances(values, weights)})
+    capacity = max(sum(item["size"] for item in items) // 3, 10)
+    return {"budget": _root(size), "capacity": capacity, "items": items}
+
+
+def anomaly_search(rng: np.random.Generator, size: int) -> Document:
+    """Low utilisation marks a fault. Only a log that has been read can show one."""
+    items = []
+    for number, (busy, risk, depth, long) in enumerate(rng.random((size, 4)).tolist(), 1):
+        usual, chance = 45 + 40 * busy, 0.01 + 0.25 * risk**2
+        values = [30 * depth, usual - 8, usual + 8]
+        weights = [chance, (1 - chance) / 2, (1 - chance) / 2]
+        cost = 1 + int(2 * long)
+        items.append({"name": f"log{number}", "cost": cost, "value": _chances(values, weights)})
+    return {"budget": _root(size) + 1, "backup": False, "items": items}
+
+
+def road_grid(rng: np.random.Generator, size: int) -> Document:
+    """A square grid with at least `size` roads, crossed from corner to corner."""
+    side = 2
+    while 2 * side * (side - 1) < size:
+        side += 1
+    edges = []
+    for row, column in np.ndindex(side, side):
+        for to_row, to_column in ((row, column + 1), (row + 1, column)):
+            if max(to_row, to_column) < side:
+                clear, jam = 4 + 6 * rng.random(), 0.1 + 0.4 * rng.random()
+                length = _chances([clear, clear + 8 + 30 * rng.random()], [1 - jam, jam])
+                ends = {"from": f"r{row}c{column}", "to": f"r{to_row}c{to_column}"}
+                edges.append(ends | {"length": length})
+    sink = f"r{side - 1}c{side - 1}"
+    return {"budget": _root(len(edges)), "source": "r0c0", "sink": sink, "edges": edges}

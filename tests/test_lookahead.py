@@ -1,0 +1,105 @@
+"""`search` and `lookahead` against the exact policies, on easy and on designed hard scenarios.
+
+`exhaustive=false` keeps `lookahead` from handing these small scenarios to the exact program.
+"""
+
+import itertools
+from functools import cache
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import simprobe
+from brute import Brute, coin, scenario
+from cases import planned, rows, shortfall, small, walked
+from hard_cases import crowded, hidden, hill_climb
+from simprobe.problems import PROBLEMS
+
+TREE = "lookahead,exhaustive=false"
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_search_and_lookahead_are_close_on_small_scenarios(problem):
+    fixed, adaptive = [], []
+    for seed in range(80):
+        document = small(seed, problem)
+        brute = Brute(document)
+        chosen = planned("search", document).chosen.tolist()
+        fixed.append(shortfall(document, brute.fixed(chosen), brute.best_fixed()))
+        score, _ = walked(planned(TREE, document), document)
+        adaptive.append(shortfall(document, score, brute.optimal()))
+    for gaps in (fixed, adaptive):
+        assert np.mean(gaps) < 0.01
+        assert -1e-9 < min(gaps) <= max(gaps) < 0.1
+
+
+@cache
+def hard(problem):
+    sizes = {seed: Brute(small(seed, problem, plain=True)).n for seed in range(40)}
+    climbed = (hill_climb(problem, seed, steps=1500) for seed, n in sizes.items() if n in (4, 5))
+    found = (document for document, hardness in climbed if hardness >= 0.2)
+    return [next(found) for _ in range(6)]
+
+
+@pytest.mark.parametrize("problem", ["min-element", "shortest-path"])
+def test_lookahead_is_close_where_fixed_plans_and_greedy_are_far_off(problem):
+    for seed, document in enumerate(hard(problem)):
+        best = Brute(document).optimal()
+        assert walked(planned(TREE, document), document)[0] < 1.05 * best
+        for among in (hidden(document, seed), crowded(document, seed)):
+            assert planned(TREE, among).exact < 1.05 * best
+
+
+def chain(legs, **keys):
+    """A detour that beats the direct road only if every leg is clear."""
+    nodes = ["s", *range(legs - 1), "t"]
+    edges = [{"from": u, "to": v, "length": coin(0.3, 100)} for u, v in itertools.pairwise(nodes)]
+    direct = {"from": "s", "to": "t", "length": 20}
+    return {
+        "problem": "shortest-path",
+        "source": "s",
+        "sink": "t",
+        "edges": [*edges, direct],
+        **keys,
+    }
+
+
+@pytest.mark.parametrize("name", [TREE, "search"])
+def test_two_probes_pay_where_one_does_not(name):
+    document = chain(2, price=1)
+    assert Brute(document).one_step_greedy() == 20
+    assert planned(name, document).exact == approx(20 * 0.51 + (1.7 if name == TREE else 2))
+
+
+def test_with_the_least_effort_it_still_sees_pairs_and_free_long_shots():
+    assert planned(f"{TREE},effort=1e-9", chain(2, price=1)).exact == approx(11.9)
+    assert planned(f"{TREE},effort=1e-9", chain(5)).exact == approx(20 * (1 - 0.7**5))
+
+
+def test_it_stops_when_no_probe_is_worth_its_price():
+    assert simprobe.plan(chain(2, price=6), TREE).probe == []
+    coins = scenario("min-element", [coin(0.5)] * 40, budget=30, backup=False)
+    assert planned(TREE, coins).exact_spend == approx(2, abs=1e-6)
+
+
+def test_it_probes_an_item_only_for_what_it_tells_about_others():
+    opposite = [[1, -1, 1], [-1, 1, -1], [1, -1, 1]]
+    values = [coin(0.5, 10), coin(0.5, 10), coin(0.5)]
+    document = scenario("max-element", values, [5, 5, 1], budget=1, correlation=opposite)
+    result = rows(simprobe.compare(document, ["lookahead", "search", "none"], episodes=500))
+    assert result["lookahead"]["mean"] == result["search"]["mean"] == 10
+    assert result["lookahead"]["engine"] == "fast"
+
+
+def test_the_benefit_of_probing_and_the_adaptivity_gap():
+    document = hard("min-element")[0]
+    brute, result = Brute(document), simprobe.compare(document, episodes=2000).to_dict()
+    assert result["benefit_of_probing"]["value"] == approx(brute.fixed([]) - brute.optimal())
+    assert result["adaptivity_gap"]["value"] == approx(brute.best_fixed() - brute.optimal())
+
+
+def test_rare_values_do_not_put_a_bad_policy_first():
+    result = simprobe.compare("greedy-trap", ["variance", "search"], episodes=500)
+    assert [row.name for row in result.rows] == ["search", "variance"]
+    assert result.rows[1].score.mean < result.rows[0].score.mean
