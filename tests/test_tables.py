@@ -68,6 +68,7 @@ def test_columns_are_detected_or_named(read, text, keys):
         ("route,up,down\nx,1,2\nx,3,4\n", "--value"),
         ("route,ms\nx,1\n,2\n", "data row 2: the item's name is empty"),
         ("1.5,2.5\n3.5,4.5\n", "header"),
+        ("date,a,b\n2024-01-01,1,2\nTotal,1,2\n", "data row 2: 'Total' is a summary"),
     ],
 )
 def test_a_bad_table_is_refused_with_the_place(read, text, words):

@@ -20,6 +20,7 @@ _ITEM_NAMES = re.compile(
     r"(_?(id|name))?"
 )
 _VALUE_NAMES = re.compile(r"value|reading|measurement")
+_SUMMARY_NAMES = re.compile(r"(grand )?(totals?|sum|average|avg|mean):?", re.IGNORECASE)
 _MOST_CELLS = 2e8
 
 
@@ -141,6 +142,9 @@ def _wide(columns: list[Column], time: Column | None) -> Measurements:
         raise InputError("no column holds numbers to use as the measurements")
     if time is None and all(re.fullmatch(r"-?\d+\.\d+", column.name) for column in columns):
         raise InputError("the first row holds numbers; add a header row that names the items")
+    if time and _SUMMARY_NAMES.fullmatch(last := time.text[-1].as_py()):
+        place = time.place(len(time.cells) - 1)
+        raise InputError(f"{place}: {last!r} is a summary, not a measurement; remove that row")
     rows = np.column_stack([column.numbers() for column in columns])
     when = f", with {time.name!r} as the time" if time else ""
     note = (
