@@ -15,8 +15,14 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.run
+bench: .venv/.bench .venv/pcst/.ready
 	$(BIN)/python -m benchmarks
+
+# pcst_fast gives wrong trees under NumPy 2, so this rival has an environment of its own.
+.venv/pcst/.ready: | $(BIN)/python
+	$(PYTHON) -m venv .venv/pcst
+	.venv/pcst/bin/python -m pip install --quiet --disable-pip-version-check "numpy==1.26.*" pcst_fast
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -25,6 +31,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@ .venv/.run

@@ -15,7 +15,7 @@ from simprobe.model.actions import Action, Commit, Probe, Wait
 from simprobe.model.view import View
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios.loading import load
-from simprobe.wording import brief, decision_text, figure, listing, plain, reading_text
+from simprobe.wording import brief, counted, decision_text, figure, listing, plain, reading_text
 
 Observation = NDArray[np.float32]
 
@@ -149,7 +149,10 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         means = self.scenario.law.means(view._known)[0]
         for index, name in enumerate(names):
             if index in view.revealed:
-                state = f"seen     {reading_text(view.revealed[index])}"
+                state = f"seen     {plain(reading_text(view.revealed[index]))}"
+            elif self.scenario.problem.quantities[-1].is_place:
+                status = "probing" if index in view.pending else "unknown"
+                state = f"{status}  {counted(int(self.scenario.law.sizes[index]), 'outcome')}"
             else:
                 status = "probing" if index in view.pending else "unknown"
                 state = f"{status}  mean {reading_text(tuple(means[:, index]))}"

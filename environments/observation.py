@@ -28,28 +28,34 @@ class Observer:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         law = scenario.law
-        start, values, _ = law.outcomes
-        self._centre = law.prior_means.mean(axis=1, keepdims=True)
-        parts = np.hstack((law.prior_stds, law.prior_means - self._centre))
+        start, values, probs = law.outcomes
+        values, first = scenario.problem.features(values), start[:-1]
+        self._means = np.add.reduceat(values * probs, first, axis=1)
+        deviations = np.abs(values - np.repeat(self._means, law.sizes, axis=1))
+        self._spreads = np.hypot.reduceat(deviations * np.sqrt(probs), first, axis=1)
+        self._centre = self._means.mean(axis=1, keepdims=True)
+        parts = np.hstack((self._spreads, self._means - self._centre))
         spreads = np.hypot.reduce(parts, axis=1) / np.sqrt(law.count)
         self._scale = np.array([[_unit(spread)] for spread in spreads])
         self._cost_unit = _unit(scenario.costs.mean())
         self._time_unit = _unit(scenario.latencies.mean())
         self._prior = [
-            (law.prior_means - self._centre) / self._scale,
-            law.prior_stds / self._scale,
-            (np.minimum.reduceat(values, start[:-1], axis=1) - self._centre) / self._scale,
-            (np.maximum.reduceat(values, start[:-1], axis=1) - self._centre) / self._scale,
+            (self._means - self._centre) / self._scale,
+            self._spreads / self._scale,
+            (np.minimum.reduceat(values, first, axis=1) - self._centre) / self._scale,
+            (np.maximum.reduceat(values, first, axis=1) - self._centre) / self._scale,
         ]
         self._unprobed_score: float | None = None
-        per_item = law.width * len(QUANTITY_FEATURES) + len(ITEM_FEATURES)
+        per_item = len(values) * len(QUANTITY_FEATURES) + len(ITEM_FEATURES)
         self.space = Box(-1.0, 1.0, (law.count * per_item + len(EPISODE_FEATURES),), np.float32)
 
     def __call__(self, view: View, revealed_at: dict[int, float]) -> NDArray[np.float32]:
         scenario, known = self._scenario, view._known
         law, seen = scenario.law, list(view.revealed)
-        means, spreads = law.means(known)[0].copy(), law.spreads(known)[0].copy()
-        means[:, seen], spreads[:, seen] = known.values[:, :, 0], 0.0
+        means, spreads = self._means.copy(), self._spreads.copy()
+        if not law.independent:
+            means, spreads = law.means(known)[0].copy(), law.spreads(known)[0].copy()
+        means[:, seen], spreads[:, seen] = scenario.problem.features(known.values[:, :, 0]), 0.0
         belief = [(means - self._centre) / self._scale, spreads / self._scale]
         quantities = np.stack([*self._prior, *belief], axis=1).reshape(-1, law.count)
         state = np.zeros((len(ITEM_FEATURES), law.count))
@@ -59,10 +65,10 @@ class Observer:
         state = _squash(state)
         for row, items in enumerate((seen, view.pending, view.affordable), 2):
             state[row, list(items)] = 1.0
-        expected = float(scenario.problem.decide(known).expected[0])
+        expected = float(scenario.problem.estimate(known)[0])
         if self._unprobed_score is None:
             nothing = Knowledge.nothing(law)
-            self._unprobed_score = float(scenario.problem.decide(nothing).expected[0])
+            self._unprobed_score = float(scenario.problem.estimate(nothing)[0])
         episode = [
             np.clip(view.remaining / self._cost_unit, -1e9, 1e9),
             scenario.price * self._cost_unit / self._scale[0, 0],

@@ -14,6 +14,10 @@ class Entry(NamedTuple):
 _MINIMUM = ("min-element",)
 _ELEMENT = ("min-element", "max-element")
 _PACKING = ("knapsack", "top-k", "max-element")
+_OUTLIER = (
+    *("completion-time", "makespan", "k-median", "k-center"),
+    *("spanning-tree", "steiner-tree", "tour"),
+)
 
 POLICIES = {
     "none": Entry("baselines:NoProbes", "commit at once"),
@@ -48,6 +52,12 @@ POLICIES = {
     "weitzman": Entry("adaptive.weitzman:Weitzman", "probe by index, and stop early", _ELEMENT),
     "fixed-order": Entry(
         "adaptive.fixed_order:FixedOrder", "probe or skip, in index order", _ELEMENT
+    ),
+    "outlier": Entry("outlier.outlier:Outlier", "probe what is costliest to keep", _OUTLIER),
+    "truncated-median": Entry(
+        "outlier.truncated_median:TruncatedMedian",
+        "no probes; centres from a truncated k-median",
+        ("k-center",),
     ),
     "search": Entry("nonadaptive.search:Search", "the strongest fixed plan that scales"),
     "lookahead": Entry("adaptive.lookahead:Lookahead", "the strongest adaptive policy that scales"),

@@ -16,6 +16,8 @@ from simprobe.policies.objective import exact_score
 from simprobe.policies.plans import remember_plan
 from simprobe.wording import listing
 
+UNPROVED = "the best decision cannot be proved at this size"
+
 
 class EffortOptions(Keys):
     effort: Annotated[float, Field(gt=0, le=1e6)] = 1.0
@@ -44,6 +46,8 @@ class BuiltIn(WavePolicy):
     def require_independence(self) -> None:
         if not self.scenario.law.independent:
             raise Unsuitable("it is exact only for independent items, and these are correlated")
+        if not self.scenario.problem.expects_exactly(self.scenario.law):
+            raise Unsuitable(UNPROVED)
 
 
 class BuiltInPlan(BuiltIn, FixedPlan):

@@ -4,7 +4,6 @@ import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.model.knowledge import Knowledge
-from simprobe.model.scenario import Scenario
 from simprobe.model.streams import uniform
 from simprobe.model.waves import packed
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
@@ -37,7 +36,10 @@ class HighestVariance(BuiltInPlan):
     kind = "variance"
 
     def choose(self) -> Ints:
-        return fill_in_order(self.scenario, np.argsort(-_spread(self.scenario), kind="stable"))
+        return fill_in_order(
+            self.scenario,
+            np.argsort(-self.scenario.problem.spreads(self.scenario.law), kind="stable"),
+        )
 
 
 class HighestEntropy(BuiltInPlan):
@@ -47,7 +49,9 @@ class HighestEntropy(BuiltInPlan):
 
     def choose(self) -> Ints:
         entropy = [sum(one.entropy for one in item) for item in self.scenario.law.marginals]
-        order = np.lexsort((-_spread(self.scenario), -np.round(entropy, 12)))
+        order = np.lexsort(
+            (-self.scenario.problem.spreads(self.scenario.law), -np.round(entropy, 12))
+        )
         return fill_in_order(self.scenario, order)
 
 
@@ -92,10 +96,6 @@ class RandomProbes(BuiltIn):
                     total += chance * score
             layer = following
         return total
-
-
-def _spread(scenario: Scenario) -> Floats:
-    return np.asarray(np.hypot.reduce(scenario.law.prior_stds, axis=0, initial=0.0))
 
 
 @kernel

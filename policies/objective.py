@@ -19,11 +19,11 @@ def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
     own = scenario.problem.set_objective(scenario.law)
     if own is not None:
         return own
-    each = scenario.problem.decide_work(scenario.law, scenario.most_probes)
+    each = scenario.problem.estimate_work(scenario.law, scenario.most_probes)
     samples = int(np.clip(work_per_set / each, 256, 16_384))
     largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
     if scenario.law.independent and np.log(largest).sum() <= math.log(samples):
-        return Enumerated(scenario)
+        return Enumerated(scenario, quick=True)
     return Sampled(scenario, samples)
 
 
@@ -33,7 +33,7 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WOR
     objective = problem.set_objective(law)
     if objective is None:
         informative = chosen[law.sizes[chosen] > 1]
-        if len(informative) and not law.independent:
+        if (len(informative) and not law.independent) or not problem.expects_exactly(law):
             return None
         affordable = max(work / problem.decide_work(law, len(chosen)), 1.0)
         if np.log(law.sizes[chosen]).sum() > math.log(affordable):
@@ -46,8 +46,11 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WOR
 class Enumerated(SetObjective):
     """Decides every combination of the set's outcomes. The items must be independent."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._problem, self._law = scenario.problem, scenario.law
+    def __init__(self, scenario: Scenario, quick: bool = False) -> None:
+        """If `quick`, it takes the problem's estimates for the expected scores."""
+        self._problem, self._law = problem, _ = scenario.problem, scenario.law
+        self._value = problem.estimate if quick else problem.expected
+        self._value_work = problem.estimate_work if quick else problem.decide_work
         sizes = self._law.sizes[scenario.candidates]
         self._typical_size = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
 
@@ -60,11 +63,11 @@ class Enumerated(SetObjective):
             numbers = np.arange(first, min(first + _BLOCK, combinations))
             outcomes = start[chosen, None] + numbers // strides % sizes[:, None]
             known = Knowledge.same_items(self._law, chosen, values.take(outcomes, 1))
-            total += (self._problem.expected(known) * probs[outcomes].prod(axis=0)).sum()
+            total += (self._value(known) * probs[outcomes].prod(axis=0)).sum()
         return self._problem.sign * total
 
     def work(self, size: int, candidates: int) -> float:
-        each = self._problem.decide_work(self._law, size + 1) + 8.0 * size
+        each = self._value_work(self._law, size + 1) + 8.0 * size
         return float(candidates * (_CALL_WORK + each * self._typical_size ** (size + 1)))
 
 
@@ -99,11 +102,11 @@ class Sampled(SetObjective):
         return np.asarray(losses)
 
     def work(self, size: int, candidates: int) -> float:
-        each = self._problem.decide_work(self._law, size + 1) + 6.0 * size
+        each = self._problem.estimate_work(self._law, size + 1) + 6.0 * size
         full = min(candidates, self._FINALISTS) * (_CALL_WORK + each * self._samples)
         return full + (candidates > self._FINALISTS) * candidates * (_CALL_WORK + each * self._heat)
 
     def _mean_loss(self, chosen: Ints, values: Floats) -> float:
         # The expected score given what is seen has far less noise than the score itself.
         known = Knowledge.same_items(self._law, chosen, values)
-        return self._problem.sign * float(self._problem.expected(known).mean())
+        return self._problem.sign * float(self._problem.estimate(known).mean())

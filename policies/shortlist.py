@@ -57,12 +57,12 @@ def _ranked(scenario: Scenario, items: Ints, worth: Floats) -> Ints:
 def _worth_alone(scenario: Scenario, items: Ints) -> Floats:
     """What probing just this item gains; 0 for those that the work ration does not reach."""
     problem, law = scenario.problem, scenario.law
-    nodes = int(min(law.sizes.max(), 16))
-    reached = items[: max(int(_WORK / (nodes * problem.decide_work(law, 1))), 32)]
+    nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)
+    reached = items[: max(int(_WORK / (nodes * problem.estimate_work(law, 1))), 32)]
     nothing, first = Knowledge.nothing(law), np.zeros(len(reached), np.int64)
     probe, values, probs = law.branches(nothing, first, reached, max(nodes, 2))
-    after = problem.expected(nothing.branched(first[probe], reached[probe], values))
-    gains = problem.sign * (problem.expected(nothing)[0] - after)
+    after = problem.estimate(nothing.branched(first[probe], reached[probe], values))
+    gains = problem.sign * (problem.estimate(nothing)[0] - after)
     worth = np.bincount(probe, probs * gains, len(items))
     return np.where(worth > 1e-12 * np.abs(after).max(), worth, 0.0)
 

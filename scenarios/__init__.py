@@ -12,6 +12,11 @@ GENERATORS = {
     "road-grid": ("shortest-path", "Synthetic, any size: cross a grid of roads that may jam."),
     "battery-sensors": ("max-element", "Synthetic, any size: far sensors cost more battery."),
     "load-shedding": ("knapsack", "Synthetic, any size: keep the queries with the most output."),
+    "query-queue": ("completion-time", "Synthetic, any size: order queries that may scan a lot."),
+    "build-farm": ("makespan", "Synthetic, any size: share builds that may miss their cache."),
+    "commuters": ("k-median", "Synthetic, any size: place depots for people at home or at work."),
+    "drifters": ("k-center", "Synthetic, any size: station boats for buoys that drift or sink."),
+    "field-teams": ("tour", "Synthetic, any size: visit teams that each work at a few sites."),
 }
 
 

@@ -98,3 +98,63 @@ def road_grid(rng: np.random.Generator, size: int) -> Document:
                 edges.append(ends | {"length": length})
     sink = f"r{side - 1}c{side - 1}"
     return {"budget": _root(len(edges)), "source": "r0c0", "sink": sink, "edges": edges}
+
+
+def query_queue(rng: np.random.Generator, size: int) -> Document:
+    """A query is quick if it can use an index. Some users' queries weigh more."""
+    items = []
+    for number, (base, risk, scan, rank) in enumerate(rng.random((size, 4)).tolist(), 1):
+        quick, chance = 1 + 19 * base**2, 0.03 + 0.6 * risk**2
+        values = [quick, 2 * quick, quick + 10 + 150 * scan**2]
+        run_time = _chances(values, [0.7 * (1 - chance), 0.3 * (1 - chance), chance])
+        items.append({"name": f"query{number}", "weight": 1 + int(4 * rank), "size": run_time})
+    return {"budget": _root(size), "items": items}
+
+
+def build_farm(rng: np.random.Generator, size: int) -> Document:
+    """The long builds are steady. The short ones take far longer when their cache is cold."""
+    items = []
+    for number, (length, cold) in enumerate(rng.random((size, 2)).tolist(), 1):
+        warm, chance = 2 + 28 * length**2, 0.1 + 0.4 * cold
+        run_time = _chances([warm, warm + 1 + 60 * (1 - length) ** 2], [1 - chance, chance])
+        items.append({"name": f"build{number}", "size": run_time})
+    return {"budget": _root(size), "machines": max(_root(size) - 1, 2), "items": items}
+
+
+def _towns(rng: np.random.Generator, size: int) -> Document:
+    """Points in a few clusters on a square of 100 km."""
+    towns = 100 * rng.random((max(_root(size), 3), 2))
+    spots = towns[np.arange(size + 2) % len(towns)] + 7 * rng.standard_normal((size + 2, 2))
+    return {f"p{number}": spot for number, spot in enumerate(spots.round(1).tolist(), 1)}
+
+
+def _wanderers(rng: np.random.Generator, size: int, name: str, points: Document) -> list[Document]:
+    """Each has a home and two haunts, which for most of them are near."""
+    names, spots = list(points), np.array(list(points.values()))
+    items = []
+    for number, (reach, away) in enumerate(rng.random((size, 2)).tolist()):
+        ranked = np.argsort(np.hypot(*(spots - spots[number]).T), kind="stable")
+        far = 2 + int((len(spots) - 2) * reach**3)
+        values = [names[point] for point in (number, ranked[far // 2], ranked[far])]
+        chance = 0.2 + 0.5 * away
+        location = {"values": values, "probs": [1 - chance, 0.3 * chance, 0.7 * chance]}
+        items.append({"name": f"{name}{number + 1}", "location": location})
+    return items
+
+
+def commuters(rng: np.random.Generator, size: int) -> Document:
+    points = _towns(rng, size)
+    items = _wanderers(rng, size, "commuter", points)
+    return {"budget": _root(size), "k": max(_root(size) - 1, 1), "points": points, "items": items}
+
+
+def drifters(rng: np.random.Generator, size: int) -> Document:
+    document = commuters(rng, size)
+    for number, item in enumerate(document["items"], 1):
+        item |= {"name": f"buoy{number}", "present": round(1 - 0.6 * rng.random() ** 2, 2)}
+    return document
+
+
+def field_teams(rng: np.random.Generator, size: int) -> Document:
+    points = _towns(rng, size)
+    return {"budget": _root(size), "points": points, "items": _wanderers(rng, size, "team", points)}

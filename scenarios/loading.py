@@ -75,7 +75,10 @@ def _from_python(document: dict[str, Any], overrides: dict[str, Any]) -> Scenari
 
         if "edges" in document or "edges" in overrides:
             raise InputError("give edges or a graph, not both")
-        document["edges"] = edge_entries(graph)
+        probed = overrides.get("problem", document.get("problem")) == "shortest-path"
+        document["edges"] = edge_entries(graph, probed)
+        if not probed:
+            document["nodes"] = [str(node) for node in graph]
     return build_scenario(with_overrides(document, overrides), "scenario")
 
 

@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
@@ -32,16 +33,30 @@ def figure(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def reading_text(reading: float | Iterable[float]) -> str:
+def reading_text(reading: Any) -> str:
+    if reading is None or isinstance(reading, str):
+        return "absent" if reading is None else reading
     return ", ".join(
         figure(one, 6) for one in (reading if isinstance(reading, Iterable) else [reading])
     )
 
 
-def decision_text(decision: str | list[str] | None, most: int = 12) -> str:
+def decision_text(decision: Any, most: int = 12) -> str:
+    """A name, a list of names or of groups of them, or a dict whose first entry matters most."""
     if not decision:
         return "nothing"
-    return decision if isinstance(decision, str) else listing(decision, most)
+    if isinstance(decision, str):
+        return decision
+    if isinstance(decision, dict):
+        return decision_text(next(iter(decision.values())), most)
+    inner = max(most // len(decision), 2)
+    return listing(
+        (
+            f"({decision_text(part, inner)})" if isinstance(part, list) else decision_text(part)
+            for part in decision
+        ),
+        most,
+    )
 
 
 def plain(text: str) -> str:

@@ -9,10 +9,18 @@ import pytest
 
 import simprobe
 from brute import Brute
+from brute_outliers import ABSENT, CLIENTS, JOBS, WholeBrute, small_whole
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real measurements are not here")
 ELEMENT = ("min-element", "max-element")
+SELECTION = (*ELEMENT, "top-k", "knapsack", "shortest-path")
+WHOLE = (*JOBS, *CLIENTS)
+PROBING = (*SELECTION, *WHOLE)
+
+
+def brute_force(document):
+    return (WholeBrute if document["problem"] in WHOLE else Brute)(document)
 
 
 def uncertain(rng, low=0, high=20, most=3):
@@ -24,6 +32,8 @@ def uncertain(rng, low=0, high=20, most=3):
 
 def small(seed, problem=None, plain=False, **keys):
     """A scenario dict. Unless `plain`, it may have a price, negative values and an `empty`."""
+    if problem in WHOLE:
+        return small_whole(seed, problem, plain, **keys)
     rng = random.Random(seed)
     problem = problem or rng.choice(ELEMENT)
     n = rng.randint(2, 6)
@@ -73,14 +83,20 @@ def rows(result):
     return {row["name"]: row for row in result.to_dict()["policies"]}
 
 
+def as_viewed(revealed):
+    return {item: None if value == ABSENT else value for item, value in revealed.items()}
+
+
 def walked(policy, document):
     """The exact score and spend of a deterministic policy, by showing it every world in turn."""
-    brute, scenario = Brute(document), policy.scenario
+    brute, scenario = brute_force(document), policy.scenario
     score = spend = 0.0
 
     def walk(revealed, pending, spent, last, chance):
         nonlocal score, spend
-        action = policy.act(simprobe.View(scenario, dict(revealed), pending, spent, 0.0, last, 0))
+        action = policy.act(
+            simprobe.View(scenario, as_viewed(revealed), pending, spent, 0.0, last, 0)
+        )
         if isinstance(action, simprobe.Probe):
             assert action.item not in (*revealed, *pending)
             assert spent + brute.costs[action.item] <= scenario.limit or document.get("soft")
@@ -101,4 +117,4 @@ def walked(policy, document):
 
 def shortfall(document, score, best):
     """How much worse `score` is, as a share of the best score (or of 1, if that is tiny)."""
-    return Brute(document).sign * (score - best) / max(abs(best), 1.0)
+    return brute_force(document).sign * (score - best) / max(abs(best), 1.0)

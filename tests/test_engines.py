@@ -11,14 +11,14 @@ from pytest import approx
 
 import simprobe
 from brute import coin, scenario
-from cases import rows, small
+from brute_outliers import CLIENTS
+from cases import PROBING, SELECTION, rows, small
 from simprobe import Buy, Commit, Probe, Simulation, Wait
 from simprobe.engine.stepping import finish
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.entrant import Entrant
 from simprobe.model.law import StoredWorlds, Worlds
 from simprobe.policies import fitting
-from simprobe.problems import PROBLEMS
 from simprobe.scenarios import catalogue
 
 
@@ -26,7 +26,7 @@ def correlated(seed, problem=None):
     document = small(seed, problem)
     entries = document.get("items") or document["edges"]
     for entry in entries:
-        if "size" in entry and isinstance(entry["profit"], dict):
+        if "profit" in entry and isinstance(entry["profit"], dict):
             entry["size"] = 4
     loadings = np.random.default_rng(seed).uniform(-0.95, 0.95, len(entries))
     return document | {"correlation": np.outer(loadings, loadings) + np.diag(1 - loadings**2)}
@@ -42,7 +42,8 @@ def timed(seed, problem=None):
 
 def entrants(source):
     loaded = simprobe.load(source)
-    for name in [*fitting(loaded.problem.name), "lookahead,exhaustive=false,effort=0.1"]:
+    names = [*fitting(loaded.problem.name), "lookahead,exhaustive=false,effort=0.1"]
+    for name in names + ["outlier,commit=paper", "outlier,augment=true"] * ("outlier" in names):
         try:
             yield Entrant(simprobe.make_policy(name), loaded)
         except Unsuitable:
@@ -56,8 +57,9 @@ def soft(seed, problem=None):
 SOURCES = [pytest.param(name, id=name) for name in catalogue()] + [
     pytest.param(make(seed, problem), id=f"{make.__name__}-{problem}-{seed}")
     for make in (correlated, timed, soft)
-    for problem in PROBLEMS
-    for seed in range(3)
+    for problem in PROBING
+    for seed in range(3 if problem in SELECTION else 2)
+    if make is not correlated or problem not in CLIENTS
 ]
 
 
@@ -79,7 +81,8 @@ def test_changing_unrevealed_values_changes_no_action(source):
             probed = [event.item for event in first.events if event.kind == "probe"]
             second = Simulation(entrant.scenario, 0, episode)
             everything = np.arange(len(entrant.scenario.items))
-            values = Simulation(entrant.scenario, 1, episode)._world.read_rows(everything) + 1
+            values = Simulation(entrant.scenario, 1, episode)._world.read_rows(everything)
+            values += entrant.scenario.problem.name not in CLIENTS
             values[:, probed] = first._world.read_rows(everything)[:, probed]
             second._world = StoredWorlds(values)
             assert finish(second, entrant.policy).events == first.events, entrant.name

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import simprobe
-from cases import small
+from cases import PROBING, small
 from simprobe.engine.stepping import finish
 from simprobe.problems import PROBLEMS
 
@@ -35,7 +35,7 @@ def test_the_checker_passes_under_a_correlation():
     check_env(gymnasium.make("simprobe/Routes-v0", correlation=correlation).unwrapped)
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PROBING)
 def test_rewards_sum_to_the_score_of_the_same_episode(problem):
     env = make(problem, price=0.5)
     loaded, policy = env.unwrapped.scenario, simprobe.make_policy("optimal")

@@ -12,19 +12,18 @@ from pytest import approx
 
 import simprobe
 from brute import Brute, coin, scenario
-from cases import planned, rows, shortfall, small, walked
+from cases import PROBING, SELECTION, brute_force, planned, rows, shortfall, small, walked
 from hard_cases import crowded, hidden, hill_climb
-from simprobe.problems import PROBLEMS
 
 TREE = "lookahead,exhaustive=false"
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PROBING)
 def test_search_and_lookahead_are_close_on_small_scenarios(problem):
     fixed, adaptive = [], []
-    for seed in range(80):
+    for seed in range(80 if problem in SELECTION else 40):
         document = small(seed, problem)
-        brute = Brute(document)
+        brute = brute_force(document)
         chosen = planned("search", document).chosen.tolist()
         fixed.append(shortfall(document, brute.fixed(chosen), brute.best_fixed()))
         score, _ = walked(planned(TREE, document), document)

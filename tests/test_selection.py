@@ -10,28 +10,27 @@ from pytest import approx
 from scipy import optimize
 
 import simprobe
-from brute import Brute, coin, scenario
-from cases import DATA, needs_data, planned, rows, small, walked
+from brute import coin, scenario
+from cases import DATA, PROBING, WHOLE, brute_force, needs_data, planned, rows, small, walked
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.model.knowledge import Knowledge
-from simprobe.problems import PROBLEMS
 from simprobe.solvers.fractional import FractionalKnapsacks
 from simprobe.solvers.knapsack import best_packing
 
 NEWER = ["top-k", "knapsack", "shortest-path"]
 
 
-@pytest.mark.parametrize("problem", NEWER)
+@pytest.mark.parametrize("problem", [*NEWER, *WHOLE])
 def test_optimal_and_best_fixed_equal_brute_force(problem):
     for seed in range(100):
         document = small(seed, problem)
-        brute, optimal = Brute(document), planned("optimal", document)
+        brute, optimal = brute_force(document), planned("optimal", document)
         assert optimal.exact == approx(brute.optimal(), abs=1e-9), seed
         assert walked(optimal, document)[0] == approx(brute.optimal(), abs=1e-9), seed
         assert planned("best-fixed", document).exact == approx(brute.best_fixed(), abs=1e-9), seed
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PROBING)
 def test_every_exact_value_is_what_the_policy_earns(problem):
     for seed in range(12):
         document = small(seed, problem)
@@ -193,7 +192,7 @@ def test_bad_problems_are_refused_with_the_cause(source, keys, words):
     assert words in str(caught.value)
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PROBING)
 @pytest.mark.parametrize("soft", [False, True])
 def test_with_nothing_affordable_every_policy_decides_at_once(problem, soft):
     document = small(4, problem, plain=True, budget=0, soft=soft)
@@ -202,7 +201,7 @@ def test_with_nothing_affordable_every_policy_decides_at_once(problem, soft):
     result = simprobe.compare(document, episodes=50)
     assert not result.skipped
     for row in result.rows:
-        assert (row.exact, row.max_spend) == (approx(Brute(document).fixed([])), 0)
+        assert (row.exact, row.max_spend) == (approx(brute_force(document).fixed([])), 0)
 
 
 @pytest.mark.parametrize("backup", [False, True])

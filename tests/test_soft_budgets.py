@@ -5,15 +5,13 @@ from pytest import approx
 from scipy import optimize
 
 import simprobe
-from brute import Brute
-from cases import planned, rows, shortfall, small
-from simprobe.problems import PROBLEMS
+from cases import PROBING, brute_force, planned, rows, shortfall, small
 from test_engines import FirstAffordable
 
 
 def soft_optimum(document):
     """The linear program over how often each state is left by each action."""
-    brute = Brute({key: value for key, value in document.items() if key != "budget"})
+    brute = brute_force({key: value for key, value in document.items() if key != "budget"})
     states, columns = {(None,) * brute.n: 0}, []
     queue = list(states)
     for seen in queue:
@@ -38,7 +36,7 @@ def tiny(problem, count, **keys):
     return [d for d in documents if len(d.get("items") or d["edges"]) <= 4][:count]
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PROBING)
 def test_optimal_equals_the_linear_program(problem):
     for document in tiny(problem, 15):
         best = soft_optimum(document)
@@ -60,7 +58,7 @@ def test_mixed_index_policies_are_optimal_with_no_backup(problem):
         assert policy.exact_spend <= 1.3 + 1e-9
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PROBING)
 def test_lookahead_tunes_a_price_to_come_close(problem):
     for document in tiny(problem, 8):
         policy = planned("lookahead,exhaustive=false", document)

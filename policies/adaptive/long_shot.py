@@ -15,7 +15,9 @@ _POOL, _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 8, 48
 
 
 def could_matter(problem: Problem, state: Knowledge, pool: Ints) -> bool:
-    """Whether knowing the whole pool would sometimes change the decision."""
+    """Whether knowing the pool would sometimes change the decision. If asking is dear, yes."""
+    if _FEWEST_SAMPLES * problem.decide_work(state.law, len(state.items) + len(pool)) > _WORK:
+        return True
     informed = problem.decide(_informed(state, pool, _FEWEST_SAMPLES)).decisions
     return bool(_differ(problem.decide(state).decisions, informed).any())
 

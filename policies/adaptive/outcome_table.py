@@ -12,6 +12,7 @@ from simprobe.errors import Unsuitable
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.table import NOISE, TOO_LARGE, Table
+from simprobe.policies.base import UNPROVED
 from simprobe.solvers.lattice import accumulate, find_set, list_members
 
 _MOST_CELLS = 2e7
@@ -32,6 +33,7 @@ class OutcomeTable(Table):
         work = cells.sum() * (problem.decide_work(law, probes) + 20.0 * probes)
         if cells.sum() > _MOST_CELLS * effort or work > _WORK * effort:
             raise Unsuitable(TOO_LARGE)
+        self._least_losses(Knowledge.nothing(law))  # If one state is unproved, say so at once.
         self._row_start = offsets(cells.astype(np.int64))
         self._stop = np.empty(self._row_start[-1])
         block = max(_BLOCK_READINGS // (probes + problem.decision_size), 16)
@@ -39,11 +41,14 @@ class OutcomeTable(Table):
             own = self._stop[first : first + block]
             items, outcomes = self._states(first, len(own))
             values = np.where(items >= 0, law.outcomes.values.take(outcomes, 1), np.nan)
-            choice = problem.decide(Knowledge(law, items, values))
-            if not np.allclose(choice.expected, choice.bound, rtol=1e-9, atol=0):
-                raise Unsuitable("the best decision cannot be proved at this size")
-            own[:] = problem.sign * choice.expected
+            own[:] = self._least_losses(Knowledge(law, items, values))
         self._lead_probs = law.outcomes.probs[self._states(0, self._lead)[1][: len(free)]].prod(0)
+
+    def _least_losses(self, known: Knowledge) -> Floats:
+        choice = self.scenario.problem.decide(known)
+        if not np.allclose(choice.expected, choice.bound, rtol=1e-9, atol=0):
+            raise Unsuitable(UNPROVED)
+        return self.scenario.problem.sign * choice.expected
 
     def solve(self, price: float) -> float:
         start, _, probs = self.scenario.law.outcomes

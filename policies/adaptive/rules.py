@@ -18,6 +18,7 @@ Rule = Callable[[Knowledge], Ints]
 """From what is known to the next wave, with no random choice."""
 
 _MIXING_COUNTER = 2**40
+_DECIDING_WORK = 2e9
 
 
 class Measured(NamedTuple):
@@ -38,8 +39,9 @@ def enumerated(
 ) -> Measured | None:
     """Follow the rule down every branch. None under a correlation, or if there are too many."""
     problem, law = scenario.problem, scenario.law
-    if not law.independent:
+    if not law.independent or not problem.expects_exactly(law):
         return None
+    most_states = min(most_states, _DECIDING_WORK / problem.decide_work(law, scenario.most_probes))
     loss = spend = 0.0
     # Each entry is some states, their chances, and the probes of their wave still to answer.
     stack: list[tuple[Knowledge, Any, Ints]] = []
@@ -175,5 +177,7 @@ class Adaptive(BuiltIn):
 def price_scale(scenario: Scenario) -> float:
     """A first guess at the price that would make a budget unnecessary."""
     paid = scenario.costs[scenario.costs > 0]
-    spread = float(scenario.law.prior_stds[0].mean() or np.abs(scenario.law.prior_means[0]).mean())
+    spread = float(
+        scenario.problem.spreads(scenario.law).mean() or np.abs(scenario.law.prior_means[0]).mean()
+    )
     return (spread or 1.0) / (float(paid.mean()) if len(paid) else 1.0) / 8

@@ -17,7 +17,7 @@ from simprobe.policies.adaptive.long_shot import could_matter, most_pivotal
 from simprobe.policies.shortlist import Shortlist
 
 _STAGE_WORK = 1.5e8
-_LEAST_STATE_WORK = 1.2e5
+_LEAST_STATE_WORK, _MOST_STATE_WORK = 1.2e5, 1.5e6
 _BRANCH_WORK = 40.0
 _BATCH_LEAVES = 100_000
 _MOST_REMEMBERED = 200_000
@@ -93,22 +93,25 @@ class TreeSearch:
 
     def _leaf_work(self, revealed: int) -> float:
         branching = _BRANCH_WORK if self._law.independent else 12 * _BRANCH_WORK
-        return self._problem.decide_work(self._law, revealed + 1) + branching + 3.0 * revealed
+        return self._problem.estimate_work(self._law, revealed + 1) + branching + 3.0 * revealed
+
+    def _nodes(self, wanted: int) -> int:
+        return min(max(wanted, self._law.fewest_branches), self._outcomes)
 
     def _stages(self, work: float, revealed: int, horizon: int) -> list[_Stage]:
         """The stages that fit `work` each, for a state that can afford `horizon` more probes."""
-        items, outcomes, leaf = max(len(self._order), 1), self._outcomes, self._leaf_work(revealed)
+        items, leaf = max(len(self._order), 1), self._leaf_work(revealed)
         leaves = work / leaf
         least = max(leaves, _LEAST_STATE_WORK * max(self._effort, 1) / leaf)
-        nodes = int(min(outcomes, max(least / min(items, 24), 6)))
-        stages = [
-            _Stage(1, int(min(items, max(least / nodes, 12), max(leaves / nodes, 64))), 0, nodes)
-        ]
+        nodes = self._nodes(int(max(least / min(items, 24), 6)))
+        fewest = np.clip(_MOST_STATE_WORK * max(self._effort, 1) / (nodes * leaf), 4, 12)
+        pool = int(min(items, max(least / nodes, fewest), max(leaves / nodes, 64)))
+        stages = [_Stage(1, pool, 0, nodes)]
         for depth in range(2, min(horizon, _DEEPEST) + 1):
             most = stages[-1].pool
             # Full answers and a wide search if a fair pool allows them; otherwise less of each.
             for nodes, width, fair in ((16, 3, 16), (8, 2, 10), (5, 2, 8), (4, 1, 6)):
-                unit = _Stage(depth, 1, width, min(nodes, outcomes))
+                unit = _Stage(depth, 1, width, self._nodes(nodes))
                 below = sum((width * unit.nodes) ** level for level in range(depth - 1))
                 pool = min(int(np.sqrt(leaves / below) / unit.nodes), most)
                 if pool >= min(fair, most):
@@ -149,7 +152,7 @@ class TreeSearch:
         return chosen
 
     def _deepen(self, states: Knowledge, left: Floats, stages: list[_Stage], horizon: int) -> Ints:
-        stop = self._problem.sign * self._problem.expected(states)
+        stop = self._problem.sign * self._problem.estimate(states)
         noise = 1e-12 * np.abs(stop)
         listed = self._open_items(states, left, stages[0].pool)
         pool, merit, depth = listed, np.empty(0), 0
@@ -162,8 +165,10 @@ class TreeSearch:
         chosen = _best(pool, merit)
         stalled = np.flatnonzero((chosen < 0) & (listed[0] >= 0))
         if len(stalled) and stages[-1].depth < horizon:
-            if len(stages) == 1:  # Two probes may pay where one does not.
-                pairs = _Stage(2, 8, 1, min(self._outcomes, 4))
+            # Two probes may pay where one does not.
+            pairs = _Stage(2, 8, 1, self._nodes(4))
+            fits = pairs.leaves * self._leaf_work(len(states.items)) <= 4 * _MOST_STATE_WORK
+            if len(stages) == 1 and (fits or self._effort > 1):
                 pool = self._narrowed(
                     pool[:, stalled], merit[:, stalled], listed[:, stalled], pairs.pool
                 )
@@ -249,7 +254,7 @@ class TreeSearch:
         items = pool[row, state]
         probe, values, probs = self._law.branches(states, state, items, stage.nodes)
         children = states.branched(state[probe], items[probe], values)
-        child_stop = self._problem.sign * self._problem.expected(children)
+        child_stop = self._problem.sign * self._problem.estimate(children)
         costs = self._costs[items]
         worth = np.bincount(probe, probs * (stop[state[probe]] - child_stop), len(items))
         gain[row, state], spend[row, state] = worth - self._scenario.price * costs, costs

@@ -9,6 +9,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import Unsuitable
+from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import SetObjective
 from simprobe.model.scenario import Scenario
 from simprobe.policies import fitting
@@ -21,11 +22,12 @@ Plan = frozenset[int]
 
 _STARTS = (
     *("log-greedy", "naive-greedy", "cip-greedy", "scaled-cip", "truncated-greedy"),
-    *("knapsack-greedy", "heavy-tail", "mixed"),
+    *("knapsack-greedy", "heavy-tail", "mixed", "outlier"),
     *("best-mean", "variance", "entropy"),
 )
 _WORK = 3e9
 _RESTART_WORK = 2e8
+_FINALISTS = 3
 _NOISE = 1e-13
 
 
@@ -45,15 +47,9 @@ class Search(BuiltInPlan):
         scenario, effort = self.scenario, self.options.effort
         if not len(scenario.candidates):
             return scenario.candidates
-        sweeps = 6 * min(scenario.most_probes, len(scenario.candidates))
-        sets_tried = sweeps * (5 + min(len(scenario.candidates), 200) / 8)
-        objective = objective_for(scenario, _WORK * effort / sets_tried)
+        objective, reach = _rationed(scenario, effort)
         items, starts = scenario.candidates, list(self._starts())
-        # Where a sweep over all the items is too dear, keep those that deserve a look first.
         size = min(scenario.most_probes, len(items))
-        reach = len(items)
-        while reach > 4 and size * objective.work(size // 2, reach) > _WORK * effort / 3:
-            reach = reach * 3 // 4
         if reach < len(items):
             starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
             items = np.sort(shortlist(scenario).order[: max(reach, size + 8)])
@@ -65,7 +61,7 @@ class Search(BuiltInPlan):
         climber.allowance = min(climber.allowance, _RESTART_WORK * effort)
         for seed in climber.seeds():
             best = climber.best_of([best, climber.improve(climber.fill(seed))])
-        return np.array(sorted(best), np.int64)
+        return _confirmed(scenario, [best, *sorted(set(starts), key=climber.rank)], effort)
 
     def _starts(self) -> Iterator[Plan]:
         useful = set(self.scenario.candidates.tolist())
@@ -73,6 +69,49 @@ class Search(BuiltInPlan):
             if name in _STARTS:
                 with suppress(Unsuitable):
                     yield frozenset(useful.intersection(plan_of(name, self.scenario).tolist()))
+
+
+def improved(scenario: Scenario, chosen: Ints, effort: float = 0.4) -> Ints:
+    """The plan after add, drop and swap moves, if they make it better."""
+    if not len(scenario.candidates):
+        return np.sort(chosen[(scenario.costs[chosen] == 0) | (scenario.price == 0)])
+    objective, reach = _rationed(scenario, effort)
+    items = scenario.candidates
+    if objective.work(len(chosen), min(len(items), len(chosen) + 8)) > 2 * _WORK * effort:
+        return np.sort(chosen)  # Not even one move can be afforded.
+    if reach < len(items):
+        items = np.sort(by_worth_alone(scenario)[: max(reach, len(chosen) + 8)])
+    climber, given = Climber(scenario, items, objective, _WORK * effort), frozenset(chosen.tolist())
+    best = climber.improve(given & frozenset(scenario.candidates.tolist()))
+    gained = climber.total(best) < climber.total(given) - 1e-12 * abs(climber.total(given))
+    return np.array(sorted(best if gained else given), np.int64)
+
+
+def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
+    """The first plan, unless it was found on estimates and the real solver prefers another."""
+    problem, law, size = scenario.problem, scenario.law, len(plans[0])
+    finalists = [np.array(sorted(plan), np.int64) for plan in dict.fromkeys(plans)][:_FINALISTS]
+    each = problem.decide_work(law, size)
+    samples = int(min(_WORK * effort / 2 / _FINALISTS / each, 4096))
+    if each <= problem.estimate_work(law, size) or samples < 128 or len(finalists) == 1:
+        return finalists[0]
+
+    def total(chosen: Ints) -> float:
+        known = Knowledge.same_items(law, chosen, law.stratified(chosen, samples))
+        loss = problem.sign * problem.expected(known).mean()
+        return float(loss + scenario.price * scenario.costs[chosen].sum())
+
+    return min(finalists, key=total)
+
+
+def _rationed(scenario: Scenario, effort: float) -> tuple[SetObjective, int]:
+    """The objective, and how many of the items that deserve a look first a sweep can afford."""
+    reach = len(scenario.candidates)
+    size = min(scenario.most_probes, reach)
+    objective = objective_for(scenario, _WORK * effort / (6 * size * (5 + min(reach, 200) / 8)))
+    while reach > 4 and size * objective.work(size // 2, reach) > _WORK * effort / 3:
+        reach = reach * 3 // 4
+    return objective, reach
 
 
 class Climber:

@@ -41,7 +41,10 @@ Settings = Annotated[
     _option("--set", "KEY=VALUE", "Set any scenario key, such as timing.parallel=2. Repeatable."),
 ]
 Item = Annotated[str | None, _option("--item", "COLUMN", "A long table's column of item names.")]
-Value = Annotated[str | None, _option("--value", "COLUMN", "A long table's column of values.")]
+Value = Annotated[
+    str | None,
+    _option("--value", "COLUMN", "A long table's column of values; lat,lon or x,y for clients."),
+]
 Time = Annotated[str | None, _option("--time", "COLUMN", "A table's column of times.")]
 Seed = Annotated[int, _option("--seed", "N", "Picks the random worlds. Default: 0.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
@@ -140,7 +143,7 @@ def plan(
             raise InputError(f"--seen is written item=value, not {pair!r}")
         if name.strip() in readings:
             raise InputError(f"--seen gives {name.strip()!r} twice")
-        readings[name.strip()] = [parse_value(part) for part in text.split(",")]
+        readings[name.strip()] = text.strip()
     with showing_progress(), redirect_stdout(sys.stderr):
         scenario = _load(source, settings, problem, budget, item, value, time)
         advice = simprobe.plan(scenario, policy, seen=readings, seed=seed)

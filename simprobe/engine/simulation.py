@@ -1,5 +1,6 @@
 """The reference engine: one episode, with probes, answers and the commit as SimPy events."""
 
+import copy
 import operator
 from collections import deque
 from typing import Any, NamedTuple
@@ -10,7 +11,6 @@ import simpy
 from simprobe.compiled import Ints
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.model.knowledge import Knowledge, Reading
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
 from simprobe.model.view import View
@@ -45,14 +45,14 @@ class Simulation:
         self.episode = whole_number("episode", episode, most=LAST_EPISODE)
         self.done = False
         self.score: float | None = None
-        self.decision: str | list[str] | None = None
+        self.decision: Any = None
         self.spend = 0.0
         self.events: list[Event] = []
         self._world = scenario.law.worlds(episode_keys(self.seed, Purpose.WORLD, self.episode, 1))
         self._policy_key = int(episode_keys(self.seed, Purpose.POLICY, self.episode, 1)[0])
         self._env = simpy.Environment(0.0)
         self._actions: list[Action] = []
-        self._revealed: dict[int, Reading] = {}
+        self._revealed: dict[int, Any] = {}
         self._pending: dict[int, None] = {}
         self._queue: deque[int] = deque()
 
@@ -75,7 +75,7 @@ class Simulation:
             raise PolicyError(f"illegal action {brief(action)}: {error}") from None
         return self.view
 
-    def hidden_values(self) -> list[Reading]:
+    def hidden_values(self) -> list[Any]:
         """Every item's true value, once the episode is over."""
         if not self.done:
             raise InputError("the values stay hidden until the episode is over")
@@ -150,7 +150,7 @@ class Simulation:
 
     def _commit(self, decision: object) -> Commit:
         problem = self.scenario.problem
-        known = Knowledge.of(self.scenario.law, self._revealed)
+        known = self.view._known
         if decision is None:
             coded = problem.decide(known).decisions
         else:
@@ -158,7 +158,7 @@ class Simulation:
         self._env.timeout(0, coded).callbacks.append(self._take_effect)
         while not self.done:
             self._env.step()
-        return Commit(decision)
+        return Commit(copy.deepcopy(decision))
 
     def _take_effect(self, event: simpy.Event) -> None:
         problem, coded = self.scenario.problem, np.asarray(event.value)
@@ -168,8 +168,7 @@ class Simulation:
         self.events.append(Event(self.now, "commit", None, self.decision))
         self.done = True
 
-    def _read(self, items: Ints) -> list[Reading]:
+    def _read(self, items: Ints) -> list[Any]:
         values = self._world.read_rows(items)[:, :, 0]
-        if len(values) == 1:
-            return list(values[0].tolist())
-        return [tuple(row) for row in values.T.tolist()]
+        readings = values[0].tolist() if len(values) == 1 else map(tuple, values.T.tolist())
+        return list(map(self.scenario.problem.shown, readings))

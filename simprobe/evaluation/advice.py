@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from simprobe.engine.simulation import Simulation
 from simprobe.engine.stepping import blaming, finish
 from simprobe.errors import InputError, at, unknown
 from simprobe.evaluation.entrant import Entrant, sole_entrant
-from simprobe.evaluation.episodes import default_episodes, run_episodes
+from simprobe.evaluation.episodes import FEWEST_EPISODES, default_episodes, run_episodes
 from simprobe.evaluation.result import FORMAT
 from simprobe.evaluation.statistics import Estimate, Moments
+from simprobe.io.overrides import parse_value
 from simprobe.io.quantity import number
 from simprobe.model.actions import Probe, Wait
 from simprobe.model.knowledge import Reading
@@ -21,6 +22,7 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.streams import whole_number
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
+from simprobe.problems.clients import Clients
 from simprobe.scenarios.loading import load
 from simprobe.wording import brief, figure, listing
 
@@ -40,7 +42,7 @@ class Advice:
 
     policy: str
     probe: list[str]
-    commit: str | list[str] | None
+    commit: Any
     expected: float
     margin: float
     fixed: bool
@@ -76,7 +78,7 @@ def plan(
     """
     seed = whole_number("seed", seed)
     prior, made = load(scenario, **keys), make_policy(policy)
-    readings = _readings(prior, seen or {})
+    prior, readings = _readings(prior, seen or {})
     entrant = sole_entrant(made, prior.given(readings))
     simulation = Simulation(entrant.scenario, seed)
     _reveal(simulation, readings)
@@ -124,12 +126,15 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
         entrant = Entrant(GivenPlan(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
     if entrant.exact is not None:
         return Estimate(entrant.exact, 0.0)
-    episodes = min(default_episodes([entrant]) // 4, _MOST_EPISODES)
+    episodes = min(max(default_episodes([entrant]) // 4, FEWEST_EPISODES), _MOST_EPISODES)
     tally, _ = run_episodes([entrant], episodes, seed, 1, lambda doing, done, total: None)
     return tally.score[0].estimate()
 
 
-def _readings(scenario: Scenario, seen: Mapping[str | int, Any]) -> dict[int, Reading]:
+def _readings(
+    scenario: Scenario, seen: Mapping[str | int, Any]
+) -> tuple[Scenario, dict[int, Reading]]:
+    """With the scenario, which gains a point for each client seen at new coordinates."""
     if not isinstance(seen, Mapping):
         raise InputError(f"seen must be a dict of items and values, not {brief(seen)}")
     index = {name: place for place, name in enumerate(scenario.names)}
@@ -141,13 +146,19 @@ def _readings(scenario: Scenario, seen: Mapping[str | int, Any]) -> dict[int, Re
             if key not in index:
                 raise unknown("item", key, index)
         with at(f"seen {key!r}"):
-            readings[index[key]] = _reading(scenario, index[key], given)
-    return readings
+            if isinstance(scenario.problem, Clients):
+                problem, readings[index[key]] = scenario.problem.admitting(given)
+                scenario = replace(scenario, problem=problem)
+            else:
+                readings[index[key]] = _reading(scenario, index[key], given)
+    return scenario, readings
 
 
 def _reading(scenario: Scenario, index: int, given: object) -> Reading:
     """A number for each of the item's quantities, or one number if only one is uncertain."""
     quantities, item = scenario.problem.quantities, scenario.items[index]
+    if isinstance(given, str):
+        given = [parse_value(part) for part in given.split(",")]
     values = list(given) if isinstance(given, list | tuple) else [given]
     uncertain = [one for one in quantities if not item[one.name].is_certain]
     if len(values) == len(uncertain) == 1:

@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from simprobe.errors import InputError, Unsuitable, unknown
 from simprobe.evaluation import reference as yardstick
 from simprobe.evaluation.entrant import Entrant
 from simprobe.evaluation.episodes import (
     FEWEST_EPISODES,
-    RUN_WORK,
+    LONGEST_RUN_WORK,
+    MOST_EPISODES,
     Player,
     Progress,
     default_episodes,
@@ -19,12 +22,13 @@ from simprobe.evaluation.episodes import (
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.result import Comparison
 from simprobe.evaluation.verdict import conclusions
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.policies import fitting
+from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
+from simprobe.policies.objective import exact_score
 from simprobe.scenarios.loading import load
 
 ENGINES = ("auto", "fast", "simpy")
@@ -64,18 +68,23 @@ def compare(
     report("Finding the optimum", 0, 0)
     references = yardstick.exact_references(loaded, entrants)
     players: list[Player] = list(entrants)
-    # With nobody else to play, the clairvoyant keeps the tally from being empty.
-    if sampling := yardstick.needs_sampling(references) or not players:
+    idle = next((i for i, one in enumerate(entrants) if one.is_idle(loaded)), len(players))
+    if idle == len(players):  # What a policy gains is measured against this, episode by episode.
+        players.append(Entrant(GivenPlan([]), loaded))
+    if sampling := yardstick.needs_sampling(references):
         players.append(yardstick.Clairvoyant(loaded))
-    episodes = episodes or default_episodes(players)
+    notes = loaded.notes
+    picked, episodes = episodes is None, episodes or default_episodes(players)
+    if picked and episodes < MOST_EPISODES:
+        notes += (f"Picked {episodes:,} episodes to suit their cost; --episodes changes that.",)
     tally, seconds = run_episodes(players, episodes, seed, threads, report)
 
     sign = loaded.problem.sign
     if sampling:
         references.append(yardstick.sampled_reference(tally.score[-1].estimate(), sign))
     reference = yardstick.tightest(references, sign)
-    unprobed = float(loaded.problem.decide(Knowledge.nothing(loaded.law)).expected[0])
-    ranking = Ranking(loaded, entrants, tally, seconds, unprobed, reference)
+    unprobed = exact_score(loaded, np.empty(0, np.int64))
+    ranking = Ranking(loaded, entrants, tally, seconds, idle, reference)
     benefit, adaptivity, verdict = conclusions(ranking.rows, unprobed, sign, ranking.lead)
     return Comparison(
         source=loaded.source,
@@ -90,7 +99,7 @@ def compare(
         reference=reference,
         rows=ranking.rows,
         skipped=tuple(skipped),
-        notes=loaded.notes,
+        notes=notes,
         benefit_of_probing=benefit,
         adaptivity_gap=adaptivity,
         verdict=verdict,
@@ -118,7 +127,7 @@ def _plan_all(
         try:
             entrant = Entrant(policy, scenario, engine)
             own_work = entrant.rule.episode_work if entrant.rule else 0.0
-            if policies is None and own_work * FEWEST_EPISODES > RUN_WORK:
+            if policies is None and own_work * FEWEST_EPISODES > LONGEST_RUN_WORK / 2:
                 raise Unsuitable("it is slow at this size; ask for it with --policy")
             entrants.append(entrant)
         except Unsuitable as error:

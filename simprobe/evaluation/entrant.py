@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from simprobe.engine.batch import BatchPlayer, Played, runs_in_batch
 from simprobe.engine.simulation import Simulation
 from simprobe.engine.stepping import blaming, play_stepwise
@@ -10,8 +12,11 @@ from simprobe.model.actions import Action, Probe
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
 from simprobe.model.waves import FixedPlan, WavePolicy
+from simprobe.policies.baselines import RandomProbes
+from simprobe.problems.recombinant import Recombinant
 
 _SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 40e3, 20e3
+_TYPICAL_EPISODES = 5000
 
 
 class Entrant:
@@ -44,11 +49,25 @@ class Entrant:
         return self.rule.chosen.tolist() if isinstance(self.rule, FixedPlan) else None
 
     @property
+    def draws_lots(self) -> bool:
+        return isinstance(self.rule, RandomProbes)
+
+    def is_idle(self, scenario: Scenario) -> bool:
+        """Whether it takes that scenario's default decision at once."""
+        return self.fixed_plan == [] and self.scenario.problem is scenario.problem
+
+    @property
     def episode_work(self) -> float:
         """Rough nanoseconds for each episode."""
         scenario = self.scenario
         probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
-        work = scenario.law.draw_work() + scenario.problem.decide_work(scenario.law, probes)
+        deciding = scenario.problem.decide_work(scenario.law, probes)
+        if isinstance(scenario.problem, Recombinant) and self.rule and not self.draws_lots:
+            # It remembers its decisions, so few states cost little.
+            sizes = scenario.law.sizes
+            probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
+            deciding *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
+        work = scenario.law.draw_work() + deciding + 15.0 * scenario.problem.decision_size
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
         return work if self._player else work + _SIMPY_EPISODE_WORK + _SIMPY_PROBE_WORK * probes
 

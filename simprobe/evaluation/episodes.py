@@ -14,7 +14,8 @@ from simprobe.evaluation.statistics import Tally
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is finished, and how much there is."""
 
-RUN_WORK = 8e9
+RUN_WORK, LONGEST_RUN_WORK = 8e9, 2.4e10
+_FAIR_EPISODES = 1000
 FEWEST_EPISODES, MOST_EPISODES = 200, 100_000
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 32_768
 
@@ -31,7 +32,8 @@ class Player(Protocol):
 
 def default_episodes(players: Sequence[Player]) -> int:
     """A round number that takes a few seconds. It is the same on every machine."""
-    affordable = RUN_WORK / max(sum(player.episode_work for player in players), 1.0)
+    work = max(sum(player.episode_work for player in players), 1.0)
+    affordable = max(RUN_WORK / work, min(LONGEST_RUN_WORK / work, _FAIR_EPISODES))
     affordable = min(max(affordable, FEWEST_EPISODES), MOST_EPISODES)
     power = 10 ** math.floor(math.log10(affordable) + 1e-9)
     return int(max(digit * power for digit in (1, 2, 5) if digit * power <= affordable))

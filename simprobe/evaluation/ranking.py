@@ -11,7 +11,6 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.policies.baselines import RandomProbes
 
 # A mean this many margins from its exact value is no accident of ordinary sampling.
 _FAR_OFF = 2.5
@@ -21,7 +20,7 @@ _SURE = 1.6
 
 
 class Ranking:
-    """`unprobed` is the expected score of deciding at once."""
+    """`idle` is the tally's column for deciding at once."""
 
     def __init__(
         self,
@@ -29,7 +28,7 @@ class Ranking:
         entrants: Sequence[Entrant],
         tally: Tally,
         seconds: Sequence[float],
-        unprobed: float,
+        idle: int,
         reference: Reference | None,
     ) -> None:
         self._scenario, self._tally = scenario, tally
@@ -44,7 +43,6 @@ class Ranking:
             range(len(entrants)),
             key=lambda i: (apart[i] is not None, sign * values[i], tally.spend[i].mean),
         )
-        idle = next((i for i, one in enumerate(entrants) if one.fixed_plan == []), None)
         rows, self._column = [], {}
         leader = rank = first_of_class = 0
         for place, i in enumerate(order):
@@ -54,9 +52,6 @@ class Ranking:
                 leader, rank = i, place - first_of_class + 1
             entrant, score = entrants[i], scores[i]
             expected = score.mean if entrant.exact is None else entrant.exact
-            gain = Estimate(unprobed - score.mean, score.margin)
-            if idle is not None:  # Pairing is sharper.
-                gain = tally.difference(idle, i)
             row = Row(
                 name=entrant.name,
                 rank=rank,
@@ -64,13 +59,13 @@ class Ranking:
                 exact=entrant.exact,
                 behind=tally.difference(i, order[0]).times(sign),
                 gap=None if reference is None else _gap(expected, reference.value, sign),
-                gain=gain.times(sign),
+                gain=tally.difference(idle, i).times(sign),
                 spend=tally.spend[i].mean,
                 max_spend=tally.max_spend[i],
                 time=tally.time[i].mean,
                 probe=self._first_probes(entrant),
                 fixed=entrant.fixed_plan is not None,
-                adaptive=entrant.fixed_plan is None and not isinstance(entrant.rule, RandomProbes),
+                adaptive=entrant.fixed_plan is None and not entrant.draws_lots,
                 apart=apart[i],
                 notes=(
                     *(entrant.rule.notes if entrant.rule else ()),

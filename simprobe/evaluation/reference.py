@@ -58,7 +58,7 @@ class Clairvoyant:
         self._nothing_to_infer = Independent(self._law.marginals)
         n = self._law.count
         self.episode_work = (
-            self._law.draw_work() + self._problem.decide_work(self._law, 0) + 6.0 * n
+            self._law.draw_work() + self._problem.clairvoyant_work(self._law) + 6.0 * n
         )
 
     def play(self, seed: int, first: int, count: int) -> Played:
@@ -68,5 +68,5 @@ class Clairvoyant:
             keys = episode_keys(seed, Purpose.WORLD, start, min(block, first + count - start))
             values = self._law.worlds(keys).read_rows(everything)
             known = Knowledge.same_items(self._nothing_to_infer, everything, values)
-            bounds.append(self._problem.decide(known).bound)
+            bounds.append(self._problem.clairvoyant(known))
         return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))

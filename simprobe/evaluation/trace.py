@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from simprobe.engine.simulation import Event, Simulation
 from simprobe.engine.stepping import blaming
 from simprobe.evaluation.entrant import Entrant
@@ -18,7 +20,7 @@ class Moment:
     event: Event
     item: str | None
     remaining: float
-    best: str | list[str] | None
+    best: Any
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,10 @@ class Trace:
     policy: str
     simulation: Simulation
     moments: list[Moment]
-    hidden: dict[str, Reading]
-    hindsight: str | list[str] | None
+    hidden: dict[str, Any]
+    hindsight: Any
     hindsight_score: float
+    hindsight_proved: bool
 
     def to_dict(self) -> dict[str, Any]:
         simulation = self.simulation
@@ -59,13 +62,13 @@ def trace(entrant: Entrant, seed: int, episode: int, watch: Callable[[Moment], N
             view = simulation.step(entrant.policy.act(simulation.view))
         for event in simulation.events[len(moments) :]:
             if event.kind == "reveal" and event.item is not None:
-                revealed[event.item] = event.value
+                revealed[event.item] = problem.coded(event.value)
             best = problem.describe(problem.decide(Knowledge.of(law, revealed)).decisions[:, 0])
             name = None if event.item is None else scenario.names[event.item]
             moments.append(Moment(event, name, view.remaining, best))
             watch(moments[-1])
     hidden = simulation.hidden_values()
-    ideal = problem.decide(Knowledge.of(law, dict(enumerate(hidden))))
+    ideal = problem.decide(Knowledge.of(law, dict(enumerate(map(problem.coded, hidden)))))
     return Trace(
         entrant.name,
         simulation,
@@ -73,6 +76,7 @@ def trace(entrant: Entrant, seed: int, episode: int, watch: Callable[[Moment], N
         dict(zip(scenario.names, hidden, strict=True)),
         problem.describe(ideal.decisions[:, 0]),
         float(ideal.expected[0]),
+        bool(np.isclose(ideal.expected[0], ideal.bound[0], rtol=1e-9, atol=0)),
     )
 
 

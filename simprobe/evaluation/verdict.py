@@ -13,11 +13,11 @@ _PREFERRED = ("search", "lookahead")
 
 
 def conclusions(
-    rows: Sequence[Row], unprobed: float, sign: float, lead: Lead
+    rows: Sequence[Row], unprobed: float | None, sign: float, lead: Lead
 ) -> tuple[Advantage | None, Advantage | None, str]:
     """The benefit of probing, the adaptivity gap, and a sentence to act on.
 
-    `rows` are ranked, and `unprobed` is the expected score of deciding at once.
+    `rows` are ranked, and `unprobed` is the expected score of deciding at once, if known.
     """
     if not rows:
         return None, None, "No policy could run on this scenario."
@@ -32,9 +32,12 @@ def conclusions(
     # A fixed plan is easier to act on, so it wins a tie.
     if fixed is not None and lead(best, fixed).may_be_zero(best.expected):
         best = fixed
-    gain = Estimate(sign * (unprobed - best.expected) + 0.0, best.score.margin)
-    if best.exact is not None:
-        gain = gain._replace(margin=0.0)
+    # Take the sharper of the paired difference and the one from the exact score.
+    margin = 0.0 if best.exact is not None else best.score.margin
+    if unprobed is None or (best.gain.margin or 0.0) < (margin or 0.0):
+        gain, unprobed = best.gain, best.expected + sign * best.gain.mean
+    else:
+        gain = Estimate(sign * (unprobed - best.expected) + 0.0, margin)
     benefit = _advantage(best, "none", gain, unprobed)
     clear = gain if best.exact is not None else best.gain
     if best.probe == [] or min(gain.mean, clear.mean) <= 0 or clear.may_be_zero(unprobed):

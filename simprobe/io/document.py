@@ -9,6 +9,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, at, unknown
+from simprobe.io.places import PLACE_KEYS, PlaceReader
 from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, distribution, numbers
 from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.model.independent import Independent
@@ -21,6 +22,7 @@ from simprobe.problems import PROBLEMS, problem_class
 from simprobe.wording import brief, counted
 
 FORMAT = 1
+_SETTING_KEYS = {None: (), "places": PLACE_KEYS, "network": ("edges", "nodes")}
 
 
 class _ScenarioKeys(Keys):
@@ -63,7 +65,7 @@ def build_scenario(
         raise InputError(f"format is {brief(version)}, and this simprobe reads format {FORMAT}")
     kind = _problem_class(document)
     own_keys = tuple(kind.keys_type.__pydantic_fields__)
-    parts = ("problem", "timing", "correlation", kind.items_key)
+    parts = ("problem", "timing", "correlation", kind.items_key, *_SETTING_KEYS[kind.setting])
     if document.get("budget") == math.inf:
         document = {**document, "budget": None}
     if "dependence" in document:
@@ -78,11 +80,16 @@ def build_scenario(
     entries = document.get(kind.items_key)
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f"there are no {kind.items_key}; list them as [[{kind.items_key}]] tables")
-    items = _items(kind, entries, keys.bins, timing.latency)
+    reader = PlaceReader(document) if kind.setting == "places" else None
+    items = _items(kind, entries, keys.bins, timing.latency, reader)
+    setting, thinned = reader.places(items) if reader else (None, [])
+    problem = kind(problem_keys, items, entries, *([setting] if kind.setting else []))
+    notes = [*notes, *thinned] if problem.uses_candidates else notes
+    law = _law(items, document.get("correlation"))
     return Scenario(
-        problem=kind(problem_keys, items, entries),
+        problem=problem.under(law),
         items=items,
-        law=_law(items, document.get("correlation")),
+        law=law,
         budget=math.inf if keys.budget is None else keys.budget,
         soft=keys.soft and keys.budget is not None,
         price=keys.price,
@@ -103,7 +110,11 @@ def _problem_class(document: Mapping[str, Any]) -> type[Problem]:
 
 
 def _items(
-    kind: type[Problem], entries: Sequence[Any], bins: int, latency: float
+    kind: type[Problem],
+    entries: Sequence[Any],
+    bins: int,
+    latency: float,
+    reader: PlaceReader | None,
 ) -> tuple[Item, ...]:
     items: dict[str, Item] = {}
     noun = kind.items_key.removesuffix("s")
@@ -128,6 +139,9 @@ def _items(
             for index, quantity in enumerate(kind.quantities):
                 if quantity.name not in entry:
                     raise InputError(f"the key {quantity.name!r} is missing")
+                if reader and quantity.is_place:
+                    quantities[quantity.name] = reader.location(entry, bins)
+                    continue
                 with at(quantity.name):
                     made = distribution(entry[quantity.name], bins, stream=8 * place + index)
                     if made.values[0] < 0 and not quantity.may_be_negative:
@@ -148,6 +162,8 @@ def _law(items: Sequence[Item], correlation: object) -> JointLaw:
         joined = (matrix != np.eye(len(items)))[uncertain > 0][:, uncertain > 0]
         if not joined.any():
             return Independent(marginals)
+        if any(one.labels for item in marginals for one in item):
+            raise InputError("it joins numbers, and a location is not one")
         if uncertain.max() > 1:
             name = items[int(uncertain.argmax())].name
             raise InputError(f"it joins items with one uncertain number each, but {name!r} has two")
@@ -201,8 +217,10 @@ def _reductions(items: Sequence[Item], entries: Sequence[Mapping[str, Any]]) -> 
         )
     sizes = [[len(q.values) for q in item.quantities.values() if q.reduced] for item in items]
     if any(sizes):
+        places = "location" in items[0].quantities
+        kept = "places that keep the spread" if places else "values that keep the mean"
         notes.append(
-            f"Reduced to {max(max(own) for own in sizes if own)} values that keep the mean and"
+            f"Reduced to {max(max(own) for own in sizes if own)} {kept} and"
             f" the tails: {counted(sum(map(bool, sizes)), 'item')}."
         )
     return notes

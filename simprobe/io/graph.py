@@ -7,10 +7,10 @@ import networkx as nx
 from simprobe.errors import InputError
 from simprobe.wording import brief
 
-_EDGE_KEYS = ("name", "length", "cost", "latency")
+_EDGE_KEYS = {True: ("name", "length", "cost", "latency"), False: ("length",)}
 
 
-def edge_entries(graph: Any) -> list[dict[str, Any]]:
+def edge_entries(graph: Any, probed: bool) -> list[dict[str, Any]]:
     """An edge's `length` falls back on its `weight`. Attributes with other names are ignored."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"graph must be a NetworkX graph, not {brief(graph)}")
@@ -28,5 +28,7 @@ def edge_entries(graph: Any) -> list[dict[str, Any]]:
             entry["name"] = f"{name} ({times[name]})"
         if "weight" in attributes:
             entry["length"] = attributes["weight"]
-        entries.append(entry | {key: attributes[key] for key in _EDGE_KEYS if key in attributes})
+        entries.append(
+            entry | {key: attributes[key] for key in _EDGE_KEYS[probed] if key in attributes}
+        )
     return entries

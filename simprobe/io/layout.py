@@ -39,25 +39,15 @@ def measurements(
     columns: list[Column], item: str | None, value: str | None, time: str | None
 ) -> Measurements:
     """The arguments name columns; those that are None are detected."""
-    columns = [column for column in columns if column.name or not column.is_blank]
-    if not columns or not len(columns[0].cells):
-        raise InputError("the table is empty: it has no rows below its header")
-    for name, times in Counter(column.name for column in columns).items():
-        if times > 1 and name:
-            raise InputError(f"duplicate name: {times} columns are called {name!r}")
-    if columns[0].name in ("", "Unnamed: 0"):  # A data frame's index.
-        columns = columns[1:] or columns
-    for column in columns:
-        if not column.name:
-            raise InputError(f"the column {columns.index(column) + 1} has values but no name")
-    named = [_named(columns, wanted) for wanted in (item, value, time)]
+    columns = checked_header(columns)
+    named = [column_named(columns, wanted) for wanted in (item, value, time)]
     if len({id(one) for one in named if one}) < sum(one is not None for one in named):
         raise InputError("--item, --value and --time must name different columns")
     item_column, value_column, time_column = named
     rest = [column for column in columns if column not in named]
-    time_column = time_column or _time_column(rest)
+    time_column = time_column or find_time(rest)
     rest = [column for column in rest if column is not time_column]
-    item_column = item_column or _item_column(rest, wide_allowed=value_column is None)
+    item_column = item_column or find_items(rest, wide_allowed=value_column is None)
     if item_column is None:
         if value_column is not None:
             return _wide([value_column], time_column)
@@ -74,7 +64,22 @@ def measurements(
     return _long(item_column, value_column, time_column, ignored)
 
 
-def _named(columns: list[Column], wanted: str | None) -> Column | None:
+def checked_header(columns: list[Column]) -> list[Column]:
+    columns = [column for column in columns if column.name or not column.is_blank]
+    if not columns or not len(columns[0].cells):
+        raise InputError("the table is empty: it has no rows below its header")
+    for name, times in Counter(column.name for column in columns).items():
+        if times > 1 and name:
+            raise InputError(f"duplicate name: {times} columns are called {name!r}")
+    if columns[0].name in ("", "Unnamed: 0"):  # A data frame's index.
+        columns = columns[1:] or columns
+    for column in columns:
+        if not column.name:
+            raise InputError(f"the column {columns.index(column) + 1} has values but no name")
+    return columns
+
+
+def column_named(columns: list[Column], wanted: str | None) -> Column | None:
     if wanted is None:
         return None
     for same in (str.__str__, str.casefold):
@@ -84,23 +89,23 @@ def _named(columns: list[Column], wanted: str | None) -> Column | None:
     raise unknown("column", wanted, [column.name for column in columns])
 
 
-def _called(columns: list[Column], names: re.Pattern[str]) -> list[Column]:
+def columns_called(columns: list[Column], names: re.Pattern[str]) -> list[Column]:
     return [one for one in columns if names.fullmatch(one.name.lower().replace(" ", "_"))]
 
 
-def _time_column(columns: list[Column]) -> Column | None:
+def find_time(columns: list[Column]) -> Column | None:
     dated = [column for column in columns if column.is_dates]
     # In a wide table "t" may well be an item, unless it comes first.
     called = [
         column
-        for column in _called(columns, _TIME_NAMES)
+        for column in columns_called(columns, _TIME_NAMES)
         if len(column.name) > 1 or column is columns[0]
     ]
     return next(iter(dated + called), None)
 
 
-def _item_column(columns: list[Column], wide_allowed: bool) -> Column | None:
-    called = _called(columns, _ITEM_NAMES)
+def find_items(columns: list[Column], wide_allowed: bool) -> Column | None:
+    called = columns_called(columns, _ITEM_NAMES)
     texts = [one for one in columns if not one.is_numeric and not one.is_dates]
     if called and len(columns) <= 2:
         texts = [one for one in called if one in texts or _repeats_whole_numbers(one)] or texts
@@ -124,11 +129,11 @@ def _repeats_whole_numbers(column: Column) -> bool:
 
 
 def _value_column(numeric: list[Column], rest: list[Column]) -> Column:
-    numeric = _called(numeric, _VALUE_NAMES) or numeric
+    numeric = columns_called(numeric, _VALUE_NAMES) or numeric
     if len(numeric) > 1:
         raise InputError(
             f"{listing(repr(one.name) for one in numeric)} all hold numbers; choose the"
-            " measurements with --value"
+            " measurements with --value, or for positions a --problem such as k-median"
         )
     if not numeric:
         for column in rest:

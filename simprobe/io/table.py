@@ -10,6 +10,7 @@ from simprobe.compiled import Floats
 from simprobe.errors import InputError, unknown
 from simprobe.io.cells import Column
 from simprobe.io.layout import Measurements, measurements
+from simprobe.io.positions import positions_document
 from simprobe.model.keys import Keys
 from simprobe.problems import problem_class
 from simprobe.wording import counted
@@ -34,6 +35,11 @@ def table_document(
     kind = problem_class(overrides.get("problem", "min-element"))
     if kind.items_key != "items":
         raise InputError(f"{kind.name} needs {kind.items_key}, so write it as a scenario file")
+    if kind.setting == "places":
+        placed, notes = positions_document(columns, keys.item, keys.value, keys.time)
+        if keys.dependence == "copula":
+            raise InputError("dependence is 'copula', which joins numbers, and these are places")
+        return _with_budget({"problem": kind.name, **placed}, notes, overrides), notes
     names = [quantity.name for quantity in kind.quantities]
     measured = keys.quantity or names[0]
     if measured not in names:
@@ -42,7 +48,6 @@ def table_document(
     n, notes = len(read.names), list(read.notes)
     document: dict[str, Any] = {
         "problem": kind.name,
-        "budget": math.isqrt(n - 1) + 1,
         "items": [
             {"name": name, **dict.fromkeys(names, 1), measured: {"samples": samples}}
             for name, samples in zip(read.names, read.samples, strict=True)
@@ -55,16 +60,22 @@ def table_document(
         )
     if "problem" not in overrides:
         notes.append("Assumed the problem min-element (lower is better); --problem changes it.")
-    if "budget" not in overrides:
-        notes.append(
-            f"Assumed a budget of {counted(document['budget'], 'probe')}; --budget changes it."
-        )
+    document = _with_budget(document, notes, overrides)
     if n == 1:
         notes.append("With one item there is nothing to choose between, so no probe can help.")
     elif "correlation" not in overrides:
         document["correlation"], note = _correlation(read, keys.dependence)
         notes.append(note)
     return document, notes
+
+
+def _with_budget(
+    document: dict[str, Any], notes: list[str], overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    budget = math.isqrt(len(document["items"]) - 1) + 1
+    if "budget" not in overrides:
+        notes.append(f"Assumed a budget of {counted(budget, 'probe')}; --budget changes it.")
+    return document | {"budget": budget}
 
 
 def _correlation(read: Measurements, dependence: str) -> tuple[Floats | None, str]:

@@ -37,7 +37,7 @@ class GaussianCopula(JointLaw):
         self._levels = values[np.repeat(self._axis, self.sizes), np.arange(len(probs))]
         # An outcome shows when the score is above its cut and not above the next one.
         self._cuts = np.concatenate([_score_cuts(part) for part in np.split(probs, start[1:-1])])
-        self._hypercubes: dict[int, Floats] = {}
+        self._hypercubes: dict[int, tuple[Floats, Floats]] = {}
         self._tables = (start, self._axis, self._levels, self._cuts, self.correlation)
 
     @cached_property
@@ -49,17 +49,31 @@ class GaussianCopula(JointLaw):
         return _mean_grid(self.outcomes.start, self._levels, self._cuts)
 
     def worlds(self, keys: Bits) -> Worlds:
-        return StoredWorlds(self._values(_uniform_rows(keys, self.count)))
+        return StoredWorlds(self._values(self._correlated(_uniform_rows(keys, self.count))))
 
     def stratified(self, items: Ints, samples: int) -> Floats:
+        return self._hypercube(samples)[1].take(items, axis=1)
+
+    def imagine(self, known: Knowledge, samples: int) -> Floats:
+        scores, values = self._hypercube(samples)
+        if not len(known.items):
+            return values[:1].copy()
+        sizes = self.outcomes.values[0].copy()
+        return _imagined(known.items, known.values, scores, sizes, *self._tables)
+
+    def _hypercube(self, samples: int) -> tuple[Floats, Floats]:
+        """Its scores and its values."""
         if samples not in self._hypercubes:
             keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
             ranks = np.array([strata(key, samples) for key in keys])
-            self._hypercubes[samples] = self._values((ranks + 0.5) / samples)
-        return self._hypercubes[samples].take(items, axis=1)
+            scores = self._correlated((ranks + 0.5) / samples)
+            self._hypercubes[samples] = scores, self._values(scores)
+        return self._hypercubes[samples]
 
-    def _values(self, uniforms: Floats) -> Floats:
-        scores = _correlate(self._factor, special.ndtri(uniforms))
+    def _correlated(self, uniforms: Floats) -> Floats:
+        return _correlate(self._factor, special.ndtri(uniforms))
+
+    def _values(self, scores: Floats) -> Floats:
         return _values_at(scores, self.outcomes.start, self._cuts, self.outcomes.values)
 
     def means(self, known: Knowledge) -> Floats:
@@ -259,6 +273,47 @@ def _scores(
         for item in range(len(axis)):
             row[item] = np.sqrt(max(row[item], _TINY_VARIANCE))
     return centre, spread
+
+
+@kernel
+def _imagined(
+    items: Ints,
+    values: Floats,
+    prior: Floats,
+    table: Floats,
+    start: Ints,
+    axis: Ints,
+    levels: Floats,
+    cuts: Floats,
+    correlation: Floats,
+) -> Floats:
+    """Move a sample of the `prior` scores to each episode's belief, as an ensemble filter does."""
+    (slots, episodes), (n, samples) = items.shape, prior.shape
+    result, centre, variance = np.empty((episodes, n, samples)), np.empty(n), np.empty(n)
+    gains, order = np.empty((slots, n)), np.empty(slots, np.int64)
+    for episode in range(episodes):
+        tables = start, axis, levels, cuts, correlation
+        _condition(items, values, episode, centre, variance, gains, order, *tables)
+        deviations, left, used = prior.copy(), np.full(n, 1.0), 0
+        for slot in order:
+            item = items[slot, episode]
+            if item < 0 or left[item] < _TINY_VARIANCE:
+                continue
+            own, before = gains[used, item], deviations[item].copy()
+            narrowing = np.sqrt(max(1.0 - own * own / left[item], 0.0)) - 1.0
+            for other in range(n if own else 0):
+                left[other] -= gains[used, other] * gains[used, other]
+                for sample in range(samples):
+                    deviations[other, sample] += (
+                        gains[used, other] / own * narrowing * before[sample]
+                    )
+            used += 1
+        for item in range(n):
+            for sample in range(samples):
+                score = centre[item] + deviations[item, sample]
+                outcome = _last_below(cuts, start[item], start[item + 1], score)
+                result[episode, item, sample] = table[outcome]
+    return result
 
 
 @kernel

@@ -19,6 +19,7 @@ class Distribution:
     `entropy` is that of the distribution as it was given, since a reduced one's says more about
     the bins than about the quantity. `reduced` tells whether values were merged, and
     `log_concave` whether they came from a continuous law with a log-concave survival function.
+    If the values are `labels`, their order and their mean say nothing.
     """
 
     values: Floats
@@ -26,6 +27,7 @@ class Distribution:
     entropy: float
     reduced: bool = False
     log_concave: bool = False
+    labels: bool = False
 
     def __post_init__(self) -> None:
         frozen(self.values)

@@ -9,7 +9,7 @@ from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
 from simprobe.model.distribution import Distribution
 from simprobe.model.knowledge import Knowledge, Reading
 from simprobe.model.law import Branches, JointLaw, Marginals, Outcomes, Worlds
-from simprobe.model.streams import Purpose, random_bits, strata, stream, uniform
+from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
 from simprobe.solvers.alias import alias_tables
 from simprobe.solvers.quantize import quantize
 
@@ -22,6 +22,7 @@ class Independent(JointLaw):
     def __init__(self, marginals: Marginals) -> None:
         super().__init__(marginals)
         self._coarse: dict[int, Outcomes] = {}
+        self._imagined: dict[int, Floats] = {}
 
     @cached_property
     def _sampler(self) -> _Sampler:
@@ -37,6 +38,16 @@ class Independent(JointLaw):
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         return _stratified(stream(0, Purpose.PLANNING_STRATA), items, samples, *self.outcomes)
+
+    def imagine(self, known: Knowledge, samples: int) -> Floats:
+        if samples not in self._imagined:
+            keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
+            rows = [
+                _slab_means(item[0], samples)[strata(key, samples)]
+                for item, key in zip(self.marginals, keys, strict=True)
+            ]
+            self._imagined[samples] = np.array([rows])
+        return self._imagined[samples]
 
     def means(self, known: Knowledge) -> Floats:
         return self._means
@@ -68,7 +79,17 @@ class Independent(JointLaw):
         return self._coarse[most]
 
 
+def _slab_means(one: Distribution, slabs: int) -> Floats:
+    """The means of equally likely ranges, so that even the rarest value keeps its weight."""
+    low = one.values[0]
+    chances = np.cumsum(np.append(0.0, one.probs[::-1]))
+    sums = np.cumsum(np.append(0.0, (one.probs * (one.values - low))[::-1]))
+    return np.asarray(low + slabs * np.diff(np.interp(np.linspace(0, 1, slabs + 1), chances, sums)))
+
+
 def _coarsened(quantities: tuple[Distribution, ...], most: int) -> list[Distribution]:
+    if any(quantity.labels for quantity in quantities):
+        return list(quantities)
     sizes = [len(quantity.values) for quantity in quantities]
     while np.prod(sizes) > most and max(sizes) > 2:
         sizes[int(np.argmax(sizes))] -= 1

@@ -70,6 +70,12 @@ class Knowledge:
             held |= slot == items
         return held
 
+    def by_item(self, quantity: int = 0) -> Floats:
+        """The readings shaped [episode, item], and NaN where there is none."""
+        readings = np.full((len(self), self.law.count + 1), np.nan)
+        readings[np.arange(len(self)), self.items] = self.values[quantity]
+        return readings[:, :-1].copy()
+
     def in_item_order(self) -> "Knowledge":
         order = np.argsort(self.items, axis=0, kind="stable")
         values = np.take_along_axis(self.values, order[None], 1)

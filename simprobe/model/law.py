@@ -93,6 +93,13 @@ class JointLaw(ABC):
     def prior_stds(self) -> Floats:
         return frozen(np.array([[one.std for one in item] for item in self.marginals]).T.copy())
 
+    @cached_property
+    def fewest_branches(self) -> int:
+        """Labels cannot be merged, so `branches` typically gives this many whatever is asked."""
+        sizes = self.sizes[self.sizes > 1]
+        labelled = any(one.labels for item in self.marginals for one in item)
+        return int(np.ceil(sizes.mean())) if labelled and len(sizes) else 2
+
     @abstractmethod
     def worlds(self, keys: Bits) -> Worlds:
         """One world for each episode key."""
@@ -102,6 +109,13 @@ class JointLaw(ABC):
         """These items' values in a Latin hypercube of planning worlds, shaped as by `Worlds`.
 
         Each item covers its own distribution evenly, which removes most of a sum's noise.
+        """
+
+    @abstractmethod
+    def imagine(self, known: Knowledge, samples: int) -> Floats:
+        """A fixed, even sample of the belief about the unrevealed items' first quantities.
+
+        It is shaped [episode, item, sample], with one episode if all believe the same.
         """
 
     @abstractmethod

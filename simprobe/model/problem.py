@@ -9,7 +9,7 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.knowledge import Knowledge, Reading
 from simprobe.model.law import JointLaw, Worlds
 
 if TYPE_CHECKING:
@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 
 class Quantity(NamedTuple):
-    """One number that each item has."""
+    """One number that each item has. For a place, the number only labels a point."""
 
     name: str
     may_be_negative: bool = True
+    is_place: bool = False
 
 
 class Choice(NamedTuple):
@@ -74,6 +75,15 @@ class Problem(ABC):
     item_keys: ClassVar[tuple[str, ...]] = ()
     """What an entry under `items_key` may hold besides its name, cost, latency and quantities."""
 
+    setting: ClassVar[Literal["places", "network"] | None] = None
+    """What the items stand in. If there is something, the constructor gets it last."""
+
+    uses_candidates = False
+    """Whether the decision picks among the places' candidate points."""
+
+    decides_otherwise = False
+    """Whether this is a policy's own copy, with another way to decide."""
+
     decision_size = 1
     """The most rows that `decisions` can have."""
 
@@ -101,8 +111,8 @@ class Problem(ABC):
         """A policy's own decision as one column of `decisions`. InputError if it is illegal."""
 
     @abstractmethod
-    def describe(self, decision: Ints) -> str | list[str] | None:
-        """One column of `decisions` in the user's names."""
+    def describe(self, decision: Ints) -> Any:
+        """One column of `decisions` in the user's names, as plain lists, dicts and text."""
 
     @abstractmethod
     def decide_work(self, law: JointLaw, revealed: int) -> float:
@@ -113,6 +123,39 @@ class Problem(ABC):
     def expected(self, known: Knowledge) -> Floats:
         """The expected scores of the best decisions, where the decisions are not needed."""
         return self.decide(known).expected
+
+    def expects_exactly(self, law: JointLaw) -> bool:
+        """Whether `expected` is the decision's true expected score, and not a sample's mean."""
+        return True
+
+    def estimate(self, known: Knowledge) -> Floats:
+        """A stand-in for `expected` that is quick enough to plan with."""
+        return self.expected(known)
+
+    def estimate_work(self, law: JointLaw, revealed: int) -> float:
+        return self.decide_work(law, revealed)
+
+    def clairvoyant(self, known: Knowledge) -> Floats:
+        """Scores that no decision beats, in states where every item is revealed."""
+        return self.decide(known).bound
+
+    def clairvoyant_work(self, law: JointLaw) -> float:
+        return self.decide_work(law, 0)
+
+    def spreads(self, law: JointLaw) -> Floats:
+        """How much each item varies, in the units of its values."""
+        return np.asarray(np.hypot.reduce(law.prior_stds, axis=0, initial=0.0))
+
+    def features(self, values: Floats) -> Floats:
+        """Readings, shaped [quantity, reading], as numbers whose size means something."""
+        return values
+
+    def shown(self, reading: Reading) -> Any:
+        """A reading as policies and people see it."""
+        return reading
+
+    def coded(self, shown: Any) -> Reading:
+        return shown  # type: ignore[no-any-return]
 
     def promise(self, law: JointLaw) -> Floats:
         """How good each item looks from its means alone; higher is better."""
@@ -127,7 +170,7 @@ class Problem(ABC):
         return known
 
     def under(self, law: JointLaw) -> "Problem":
-        """The problem to plan with once readings, perhaps unheard-of ones, have changed the law."""
+        """The problem for this law: the scenario's, or one that readings have changed."""
         return self
 
     def set_objective(self, law: JointLaw) -> SetObjective | None:

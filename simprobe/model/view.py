@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simprobe.model.actions import Action
-from simprobe.model.knowledge import Knowledge, Reading
+from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 
 
@@ -17,7 +18,7 @@ class View:
     Items are indices into `scenario.items`.
 
     Attributes:
-        revealed: What each answered probe showed.
+        revealed: What each answered probe showed: a number, a tuple of them, or a point's name.
         pending: The probes that are in flight or queued, in the order they were sent.
         spent: The cost of all probes sent so far.
         now: The simulated time.
@@ -26,7 +27,7 @@ class View:
     """
 
     scenario: Scenario
-    revealed: dict[int, Reading]
+    revealed: dict[int, Any]
     pending: tuple[int, ...]
     spent: float
     now: float
@@ -53,4 +54,5 @@ class View:
 
     @cached_property
     def _known(self) -> Knowledge:
-        return Knowledge.of(self.scenario.law, self.revealed)
+        coded = self.scenario.problem.coded
+        return Knowledge.of(self.scenario.law, {i: coded(one) for i, one in self.revealed.items()})

@@ -59,7 +59,12 @@ class WavePolicy(Policy):
             return Wait()
         if sent < len(wave):
             return Probe(wave[sent])
-        return Wait() if sent else Commit()
+        if sent:
+            return Wait()
+        problem = self.scenario.problem
+        if not problem.decides_otherwise or problem is view.scenario.problem:
+            return Commit()
+        return Commit(problem.describe(problem.decide(view._known).decisions[:, 0]))
 
     def _wave_for(self, view: View) -> list[int]:
         state = (view.key, view.revealed)
@@ -67,8 +72,7 @@ class WavePolicy(Policy):
         if latest[0] != state:
             if not hasattr(self, "scenario"):
                 raise PolicyError(f"call plan(scenario) on {name_of(self)} before act(view)")
-            known = Knowledge.of(self.scenario.law, view.revealed)
-            wave = self.wave(known, np.array([view.key], np.uint64))[:, 0]
+            wave = self.wave(view._known, np.array([view.key], np.uint64))[:, 0]
             latest = self._latest = ((view.key, dict(view.revealed)), wave[wave >= 0].tolist())
         return latest[1]
 

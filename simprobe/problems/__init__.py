@@ -25,6 +25,17 @@ PROBLEMS = {
     "max-element": Entry("element:MaxElement", "sensors", "pick the item with the highest value"),
     "top-k": Entry("top_k:TopK", "sensors", "pick the k items with the highest sum"),
     "knapsack": Entry("knapsack:Knapsack", "jobs", "pack the most profit within a capacity"),
+    "completion-time": Entry(
+        "completion_time:CompletionTime", "jobs", "order jobs for the least weighted finish time"
+    ),
+    "makespan": Entry("makespan:Makespan", "jobs", "share jobs among machines to finish soonest"),
+    "k-median": Entry("k_median:KMedian", "clients", "open k centres for the least total distance"),
+    "k-center": Entry(
+        "k_center:KCenter", "clients", "open k centres for the least largest distance"
+    ),
+    "spanning-tree": Entry("trees:SpanningTree", "clients", "join the clients by a shortest tree"),
+    "steiner-tree": Entry("trees:SteinerTree", "clients", "the same, and it may branch at points"),
+    "tour": Entry("tour:Tour", "clients", "visit every client in a shortest round trip"),
 }
 
 

@@ -11,10 +11,10 @@ from simprobe.model.item import Item
 from simprobe.model.keys import Keys
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw
+from simprobe.model.network import node_name
 from simprobe.model.problem import Choice, Quantity
 from simprobe.problems.selection import Selection
 from simprobe.solvers.paths import Adjacency, dijkstra
-from simprobe.wording import brief
 
 
 class PathKeys(Keys):
@@ -43,13 +43,13 @@ class ShortestPath(Selection):
                 with at(f"edge {self.names[edge]!r}"):
                     if key not in entry:
                         raise InputError(f"the key {key!r} is missing")
-                    self._ends[edge, side] = nodes.setdefault(_node_name(entry[key]), len(nodes))
+                    self._ends[edge, side] = nodes.setdefault(node_name(entry[key]), len(nodes))
         terminals = []
         for key, node in (("source", keys.source), ("sink", keys.sink)):
             with at(key):
-                if _node_name(node) not in nodes:
-                    raise unknown("node", _node_name(node), nodes)
-            terminals.append(nodes[_node_name(node)])
+                if node_name(node) not in nodes:
+                    raise unknown("node", node_name(node), nodes)
+            terminals.append(nodes[node_name(node)])
         self._source, self._sink = terminals
         self._graph = Adjacency.undirected(self._ends, len(nodes))
         if self._graph.distances(np.ones(len(items)), self._source)[self._sink] == np.inf:
@@ -101,12 +101,6 @@ class ShortestPath(Selection):
     def _solve(self, known: Knowledge, rows: int) -> tuple[Ints, Floats]:
         graph = *self._graph, self._ends, self._source, self._sink
         return _routes(known.items, known.values[0], known.law.means(known), *graph, rows)
-
-
-def _node_name(node: object) -> str:
-    if isinstance(node, bool | float | list | dict) or node is None:
-        raise InputError(f"a node is named by text or a whole number, not {brief(node)}")
-    return str(node)
 
 
 @kernel

@@ -34,7 +34,8 @@ def moment_text(moment: Moment) -> str:
     left = figure(moment.remaining) if math.isfinite(moment.remaining) else ""
     line = plain(f"{time:>6}  {what:<34}  {left:>6}  ")
     options = [plain(decision_text(moment.best, most)) for most in (12, 6, 4, 3, 2)]
-    return line + next((one for one in options if len(line + one) <= page_width()), options[-1])
+    room = max(page_width() - len(line), 12)
+    return line + next((one for one in options if len(one) <= room), f"{options[2][: room - 3]}...")
 
 
 def outcome_text(trace: Trace) -> str:
@@ -51,7 +52,8 @@ def outcome_text(trace: Trace) -> str:
         hidden += f"\n... and {len(rows) - _MOST_HIDDEN:,} more; --json lists them all"
     summary = (
         f"Score {figure(simulation.score, 6)}, spend {figure(simulation.spend, 6)}, time"
-        f" {figure(simulation.now, 6)}. With every value known, the best decision was"
+        f" {figure(simulation.now, 6)}. With every value known, the best decision"
+        f" {'was' if trace.hindsight_proved else 'found was'}"
         f" {decision_text(trace.hindsight)}, worth {figure(trace.hindsight_score, 6)}."
     )
     return f"\n{hidden}\n\n{paragraph(summary)}"

@@ -7,6 +7,7 @@ fractional bound beats the best packing are kept, so most items are never looked
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.solvers.ordering import sort_descending
 
 # Beyond this many states, every other one is dropped and the answer is no longer proved best.
 MOST_STATES = 8192
@@ -20,23 +21,6 @@ def best_packing(profits: Floats, sizes: Floats, capacity: float) -> Ints:
     order = np.arange(len(profits))
     pack(profits.copy(), sizes.copy(), capacity, order, True, packed, work, links)
     return np.flatnonzero(packed)
-
-
-@kernel
-def _sort_by_density(items: Ints, density: Floats, shuffled: bool) -> None:
-    """Shell sort, densest first. With the gap 1 alone it is quick on a nearly sorted list."""
-    gap = max(len(items) // 3, 1) if shuffled else 1
-    while gap:
-        for end in range(gap, len(items)):
-            item, place = items[end], end
-            while place >= gap and (
-                density[items[place - gap]] < density[item]
-                or (density[items[place - gap]] == density[item] and items[place - gap] > item)
-            ):
-                items[place] = items[place - gap]
-                place -= gap
-            items[place] = item
-        gap = max(gap * 5 // 11, 1) if gap > 1 else 0
 
 
 @kernel
@@ -63,7 +47,7 @@ def pack(
             items[count], density[item] = item, profits[item] / sizes[item]
             count += 1
     items = items[:count]
-    _sort_by_density(items, density, shuffled)
+    sort_descending(items, density, shuffled)
     split = 0
     while split < count and used + sizes[items[split]] <= capacity:
         packed[items[split]] = True

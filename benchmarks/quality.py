@@ -1,0 +1,38 @@
+"""How far the scalable policies are from the exact ones, on the tests' seeded small scenarios."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+from cases import PROBING, WHOLE, planned, shortfall, small
+
+SCENARIOS = 200
+
+
+def gaps(problem: str, name: str, best: str, **keys: object) -> str:
+    found = []
+    for seed in range(SCENARIOS):
+        document = small(seed, problem, **keys)  # type: ignore[arg-type]
+        found.append(
+            shortfall(document, planned(name, document).exact, planned(best, document).exact)
+        )
+    mean, worst = np.round([np.mean(found), max(found)], 9) + 0.0
+    return f"{mean:.2%}, {worst:.1%}"
+
+
+def main() -> None:
+    print(f"mean and worst excess over {SCENARIOS} scenarios")
+    print("problem | search | lookahead | outlier as printed | outlier")
+    for problem in PROBING:
+        cells = [
+            gaps(problem, "search", "best-fixed"),
+            gaps(problem, "lookahead,exhaustive=false", "optimal"),
+        ]
+        if problem in WHOLE:
+            names = "outlier,improve=false", "outlier"
+            cells += [gaps(problem, name, "optimal", plain=True) for name in names]
+        print(problem, *cells, sep=" | ")
+    print("truncated-median:", gaps("k-center", "truncated-median", "none"))

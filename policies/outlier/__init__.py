@@ -1,0 +1,1 @@
+"""The outlier framework, for problems in which every item ends up in the solution."""

@@ -1,0 +1,71 @@
+"""The clients that a table of positions implies."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from simprobe.errors import InputError
+from simprobe.io.cells import Column
+from simprobe.io.layout import checked_header, column_named, columns_called, find_items, find_time
+from simprobe.wording import counted, listing
+
+_UNIT = r"(_?\(?(deg|degrees|dd)\)?)?"
+_LATITUDE = re.compile(rf"(.*[_.-])?(lat|latitude){_UNIT}")
+_LONGITUDE = re.compile(rf"(.*[_.-])?(lon|lng|long|longitude){_UNIT}")
+_AXES = [re.compile(rf"(pos_?)?{axis}(_?(pos|coord|m|km))?") for axis in "xyz"]
+
+
+def positions_document(
+    columns: list[Column], item: str | None, value: str | None, time: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """A row is one sighting of one client. `value` names the coordinates' columns, with commas."""
+    columns = checked_header(columns)
+    axes = _axes(columns, value)
+    north, east = columns_called(axes, _LATITUDE), columns_called(axes, _LONGITUDE)
+    if on_globe := len(axes) == 2 and len(north) == len(east) == 1:
+        axes = north + east
+    rest = [column for column in columns if column not in axes]
+    times = column_named(columns, time) or find_time(rest)
+    rest = [column for column in rest if column is not times]
+    owners = column_named(columns, item) or find_items(rest, wide_allowed=False)
+    if (owners := owners or (rest[0] if len(rest) == 1 else None)) is None:
+        raise InputError("no column names the clients; choose one with --item")
+    names, owner = owners.labels()
+    rows = np.column_stack([column.numbers() for column in axes])
+    whole = ~np.isnan(rows).any(axis=1)
+    if "" in names and (orphans := whole & (owner == names.index(""))).any():
+        raise InputError(f"{owners.place(int(orphans.argmax()))}: the item's name is empty")
+    order = np.flatnonzero(whole)[np.argsort(owner[whole], kind="stable")]
+    sightings = np.split(rows[order], np.cumsum(np.bincount(owner[whole], None, len(names)))[:-1])
+    items = []
+    for name, own in zip(names, sightings, strict=True):
+        if name and not len(own):
+            raise InputError(f"item {name!r} has no measurements: all its cells are empty")
+        items += [{"name": name, "location": {"samples": own}}] * bool(name)
+    if not items:
+        raise InputError("the table is empty: it has no rows below its header")
+    metric = "great-circle distances in km" if on_globe else "Euclidean distances"
+    notes = [
+        f"Read positions: {counted(len(items), 'client')} in {counted(len(rows), 'row')};"
+        f" {owners.name!r} names the client, and {listing(repr(one.name) for one in axes)} give"
+        f" its place, with {metric}. Took the clients as independent."
+    ]
+    if ignored := [column for column in rest if column is not owners]:
+        notes.append(f"Columns not used: {listing(repr(one.name) for one in ignored)}.")
+    if gaps := int(np.count_nonzero(~whole)):
+        notes.append(f"Left out {counted(gaps, 'row')} with a coordinate that is empty, NA or NaN.")
+    return {"metric": "haversine" if on_globe else "euclidean", "items": items}, notes
+
+
+def _axes(columns: list[Column], value: str | None) -> list[Column]:
+    if value is not None:
+        named = [column_named(columns, name) for name in value.split(",")]
+        if len(set(named)) < len(named):
+            raise InputError("--value names a column twice")
+        return [column for column in named if column]
+    for patterns in ((_LATITUDE, _LONGITUDE), _AXES, _AXES[:2]):
+        found = [columns_called(columns, pattern) for pattern in patterns]
+        if all(len(own) == 1 for own in found):
+            return [own[0] for own in found]
+    raise InputError("name the columns of the positions, as in --value lat,lon or --value x,y")

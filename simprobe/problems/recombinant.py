@@ -1,0 +1,176 @@
+"""Problems in which every item ends up in the solution, probed or not.
+
+Guha and Munagala's outlier framework applies to them: each plugs in its own outlier solver.
+"""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.errors import InputError, unknown
+from simprobe.model.item import Item
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Problem, Reference
+from simprobe.model.scenario import Scenario
+from simprobe.wording import brief
+
+EXACT_WORK = 3e6
+"""A state is solved exactly if that takes up to about this many nanoseconds."""
+
+QUICK_WORK = 6e4
+"""Planning uses the exact solver too, if it takes no more than this."""
+
+START_WORK = 3e8
+"""For the solution with nothing probed, which all the others start from."""
+
+Step = Callable[[Knowledge], tuple[Ints, float]]
+"""A published way to decide one episode: the decision's column, and its expected score."""
+
+_Answer = tuple[Ints, float, float]
+_DEAR_WORK = 3e3
+_MOST_REMEMBERED = 4e6
+
+
+class Outliers(NamedTuple):
+    """`centres` serve the other items, where the problem has any."""
+
+    items: Ints
+    centres: Ints | None = None
+    caveat: str = ""
+
+
+class Recombinant(Problem):
+    """Its tables and its start are cached properties, made on first use for `law`."""
+
+    sense = "min"
+    outlier_spend: ClassVar[float] = 1.0
+    """The multiple of the budget that the theorem spends."""
+
+    law: JointLaw
+    _step: Step | None = None
+    _step_work = 0.0
+
+    def __init__(
+        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self.count = len(items)
+
+    @abstractmethod
+    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
+        """Items within the limit whose removal leaves the cheapest problem, approximately."""
+
+    @abstractmethod
+    def published_step(self, outliers: Outliers) -> Step:
+        """How the paper decides once the outliers are probed."""
+
+    @abstractmethod
+    def solve(self, known: Knowledge) -> Choice:
+        """The default decisions: exact if small, and otherwise improved from the start."""
+
+    @abstractmethod
+    def solve_work(self, law: JointLaw, revealed: int) -> float: ...
+
+    def as_theorem_asks(self) -> Self:
+        """With twice the centres, where the theorem opens that many."""
+        return self
+
+    def decide(self, known: Knowledge) -> Choice:
+        if self.decide_work(known.law, len(known.items)) < _DEAR_WORK:
+            return self.solve(known)
+        states, which = known.in_item_order().distinct()
+        keys = states.fingerprints().tolist() if len(states.items) else [b""]
+        found = [self._memory.get(key) for key in keys]
+        if new := [state for state, one in enumerate(found) if one is None]:
+            room = len(self._memory) * (self.decision_size + 40) < _MOST_REMEMBERED
+            for state, answer in zip(new, self._answers(states.take(np.array(new))), strict=True):
+                found[state] = answer
+                if room:
+                    self._memory[keys[state]] = answer
+        decisions, expected, bound = (np.array(part) for part in zip(*found, strict=True))
+        return Choice(decisions.T.take(which, 1), expected[which], bound[which])
+
+    def _answers(self, states: Knowledge) -> Iterable[_Answer]:
+        if self._step is not None:
+            return [(*self._step(states.take(one)), 0.0) for one in np.arange(len(states))[:, None]]
+        decisions, expected, bound = self.solve(states)
+        return zip(decisions.T.copy(), expected.tolist(), bound.tolist(), strict=True)
+
+    @cached_property
+    def _memory(self) -> dict[bytes, _Answer]:
+        return {}
+
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        return self._step_work or self.solve_work(law, revealed)
+
+    def deciding_by(self, step: Step, work: float = 3e5) -> Self:
+        """The same problem, with another way to decide."""
+        problem = copy.copy(self)
+        problem._memory = {}
+        problem._step, problem._step_work, problem.decides_otherwise = step, work, True
+        return problem
+
+    def under(self, law: JointLaw) -> Self:
+        return self.changed(law=law)
+
+    def changed(self, **attributes: object) -> Self:
+        """A copy that has forgotten what it had cached."""
+        problem = copy.copy(self)
+        for name in list(vars(problem)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(problem, name)
+        vars(problem).update(attributes)
+        return problem
+
+    @cached_property
+    def exact_limit(self) -> float:
+        """With nothing uncertain there is one state, which can have all the effort."""
+        return EXACT_WORK if self.law.sizes.max() > 1 else START_WORK
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    def item_index(self, given: object) -> int:
+        """From an item's index or its name."""
+        if isinstance(given, str):
+            if given not in self._index:
+                raise unknown("item", given, self.names)
+            return self._index[given]
+        if isinstance(given, bool) or not isinstance(given, int | np.integer):
+            raise InputError(f"an item is given by its index or its name, not {brief(given)}")
+        if not 0 <= given < self.count:
+            raise InputError(f"the items are numbered 0 to {self.count - 1}")
+        return int(given)
+
+    def permutation(self, decision: object) -> Ints:
+        order = [self.item_index(one) for one in listed(decision, "the decision")]
+        if sorted(order) != list(range(self.count)):
+            raise InputError("the decision must list every item once")
+        return np.array(order)
+
+
+def listed(given: object, what: str) -> list[Any]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise InputError(f"{what} must be a list, not {brief(given)}")
+    return list(given)
+
+
+def outlier_bound(value: float) -> list[Reference]:
+    return [Reference("bound", float(value), "relaxed outlier problem")] if value > 0 else []
+
+
+def least_left(burdens: Floats, scenario: Scenario) -> float:
+    """The least that the unprobed items' burdens and the probes' price can sum to, on average."""
+    costs = scenario.costs
+    savings = np.maximum(burdens - scenario.price * costs, 0.0)
+    paid = np.flatnonzero(costs > 0)
+    paid = paid[np.argsort(-savings[paid] / costs[paid], kind="stable")]
+    spends, saved = (np.cumsum(np.append(0.0, own[paid])) for own in (costs, savings))
+    return float(burdens[paid].sum() - np.interp(scenario.limit, spends, saved))

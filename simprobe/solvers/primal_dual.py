@@ -1,0 +1,142 @@
+"""Jain and Vazirani's primal-dual algorithm for k-median, with weights and penalties."""
+
+import math
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.solvers.medians import greedy_centres
+
+_PRICE_RANGE, _PRICE_PRECISION = 1e-12, 1e-3
+_ROUNDINGS = 16
+
+
+class PrimalDual:
+    """Clients are rows of `lengths`. `apart[a, b]` is the true distance between two centres."""
+
+    def __init__(
+        self, lengths: Floats, weights: Floats, apart: Floats, order: Ints | None = None
+    ) -> None:
+        """`order` sorts the flattened lengths, if that is known already."""
+        self.lengths, self.weights, self._apart = lengths, weights, apart
+        self._order = np.argsort(lengths, axis=None, kind="stable") if order is None else order
+
+    def facilities(self, price: float, penalties: Floats) -> tuple[Ints, Floats]:
+        """The centres that open at this price for each, and every client's dual value."""
+        by_penalty = np.argsort(penalties, kind="stable")
+        opened, duals = _grow(self.lengths, self._order, self.weights, penalties, by_penalty, price)
+        return _independent(self.lengths, opened, duals), duals
+
+    def medians(self, k: int, penalties: Floats | None = None) -> Ints:
+        """Exactly k centres: within 6 times the optimum on a metric, in expectation.
+
+        A client may be left out for its weight times its penalty. Of several roundings the best
+        is kept.
+        """
+        penalties = np.full(len(self.weights), np.inf) if penalties is None else penalties
+        high = 2.0 * self.weights.sum() * self.lengths.max() or 1.0
+        low = high * _PRICE_RANGE
+        many, few = self.facilities(low, penalties)[0], None
+        while len(many) > k and high > low * (1 + _PRICE_PRECISION):
+            price = math.sqrt(low) * math.sqrt(high)
+            centres = self.facilities(price, penalties)[0]
+            if len(centres) >= k:
+                low, many = price, centres
+            else:
+                high, few = price, centres
+        if len(many) <= k:
+            return greedy_centres(self.lengths, k, many)
+        few = self.facilities(high, penalties)[0] if few is None else few
+        rng = np.random.default_rng(0)
+        trials = [self._rounded(few, many, k, rng) for _ in range(_ROUNDINGS)]
+        return min(trials, key=lambda centres: self.cost(centres, penalties))
+
+    def cost(self, centres: Ints, penalties: Floats | float = np.inf) -> float:
+        nearest = np.minimum(self.lengths[:, centres].min(axis=1), penalties)
+        return float((self.weights * nearest).sum())
+
+    def _rounded(self, few: Ints, many: Ints, k: int, rng: np.random.Generator) -> Ints:
+        partners = np.unique(many[self._apart[np.ix_(few, many)].argmin(axis=1)])
+        others = np.setdiff1d(many, partners)
+        padding, others = np.split(others, [len(few) - len(partners)])
+        keep_few = rng.random() * (len(many) - len(few)) < len(many) - k
+        base = few if keep_few else np.concatenate((partners, padding))
+        extra = rng.choice(others, k - len(few), replace=False)
+        return greedy_centres(self.lengths, k, np.union1d(base, extra))
+
+
+@kernel
+def _grow(
+    lengths: Floats, order: Ints, weights: Floats, penalties: Floats, by_penalty: Ints, price: float
+) -> tuple[Ints, Floats]:
+    """Raise the duals until all are frozen. Returns the tentative centres in opening order."""
+    n, m = lengths.shape
+    duals, tight = np.full(n, np.inf), np.zeros((n, m), np.bool_)
+    # At time t a centre has been paid fixed + rate·t, and it opens when that is the price.
+    fixed, rate, payers = np.zeros(m), np.zeros(m), np.zeros(m, np.int64)
+    due, is_open = np.full(m, np.inf), np.zeros(m, np.bool_)
+    opened, freezing = np.empty(m, np.int64), np.empty(n, np.int64)
+    count = edge = resigned = soonest = 0
+    now, active = 0.0, n
+    flat = lengths.ravel()
+    while active:
+        reach = flat[order[edge]] if edge < len(order) else np.inf
+        give_up = penalties[by_penalty[resigned]] if resigned < n else np.inf
+        now, frozen = max(now, min(reach, due[soonest], give_up)), 0
+        if reach <= now and edge < len(order):
+            client, centre = divmod(order[edge], m)
+            edge += 1
+            if duals[client] < np.inf:
+                continue
+            if not is_open[centre]:
+                tight[client, centre] = True
+                fixed[centre] -= weights[client] * reach
+                rate[centre] += weights[client]
+                payers[centre] += 1
+                due[centre] = min(due[centre], (price - fixed[centre]) / rate[centre])
+                soonest = centre if due[centre] < due[soonest] else soonest
+                continue
+            freezing[0], frozen = client, 1
+        elif due[soonest] <= now and due[soonest] < np.inf:
+            opened[count], is_open[soonest], due[soonest] = soonest, True, np.inf
+            count += 1
+            for client in range(n):
+                if tight[client, soonest] and duals[client] == np.inf:
+                    freezing[frozen] = client
+                    frozen += 1
+        elif now == np.inf:
+            break
+        else:
+            freezing[0] = by_penalty[resigned]
+            frozen, resigned = int(duals[freezing[0]] == np.inf), resigned + 1
+        for client in freezing[:frozen]:
+            duals[client] = now
+            for centre in range(m):
+                if tight[client, centre] and not is_open[centre]:
+                    fixed[centre] += weights[client] * now
+                    rate[centre] -= weights[client]
+                    payers[centre] -= 1
+                    paying = payers[centre] > 0 and rate[centre] > 0
+                    due[centre] = (price - fixed[centre]) / rate[centre] if paying else np.inf
+                    rate[centre] = rate[centre] if paying else 0.0
+        active -= frozen
+        for centre in range(m):
+            soonest = centre if due[centre] < due[soonest] else soonest
+    return opened[:count], duals
+
+
+@kernel
+def _independent(lengths: Floats, opened: Ints, duals: Floats) -> Ints:
+    """Keep each centre unless a client pays both for it and for one already kept."""
+    paying: Flags = np.zeros(len(duals), np.bool_)
+    kept, count = opened.copy(), 0
+    for centre in opened:
+        clash = False
+        for client in range(len(duals)):
+            clash |= paying[client] and duals[client] > lengths[client, centre]
+        if not clash:
+            kept[count] = centre
+            count += 1
+            for client in range(len(duals)):
+                paying[client] |= duals[client] > lengths[client, centre]
+    return kept[:count]
