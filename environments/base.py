@@ -11,13 +11,14 @@ from simprobe.compiled import Flags
 from simprobe.engine.simulation import Simulation
 from simprobe.environments.observation import Observer
 from simprobe.errors import InputError, unknown
-from simprobe.model.actions import Action, Commit, Probe, Wait
+from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.view import View
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios.loading import load
 from simprobe.wording import brief, counted, decision_text, figure, listing, plain, reading_text
 
 Observation = NDArray[np.float32]
+_MOST_STEPS = 10_000
 
 
 class ProbingEnv(gymnasium.Env[Observation, Any]):
@@ -25,6 +26,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 
     ## Actions
     With n items, 0 to n−1 probe that item, n waits for the next answer, and n+1 commits.
+    In preplanning, each higher one buys one unit of one of `scenario.problem.goods.names`.
     `action_masks()` and `info["action_mask"]` give the legal ones. A masked action counts as a
     commit and sets `info["illegal"]`.
 
@@ -63,7 +65,9 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             )
         self._observer = Observer(self.scenario)
         self.observation_space = self._observer.space
-        self.action_space = Discrete(len(self.scenario.items) + 2)
+        self._goods = self.scenario.problem.goods
+        self._actions = len(self.scenario.items) + 2 + len(self._goods.names if self._goods else ())
+        self.action_space = Discrete(self._actions)
         self._simulation: Simulation | None = None
 
     @property
@@ -81,6 +85,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         elif seed is None:
             seed = int(self.np_random.integers(2**63))
         self._simulation = Simulation(self.scenario, seed, (options or {}).get("episode", episode))
+        self._steps = 0
         return self._observe({})
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -88,14 +93,18 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         if simulation.done:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
         given = np.asarray(action)
-        if given.size != 1 or given.dtype.kind not in "iu" or not 0 <= given.item() <= n + 1:
-            raise InputError(f"an action is a whole number from 0 to {n + 1}, not {brief(action)}")
+        if given.size != 1 or given.dtype.kind not in "iu" or not 0 <= given.item() < self._actions:
+            last = self._actions - 1
+            raise InputError(f"an action is a whole number from 0 to {last}, not {brief(action)}")
         number = int(given.item())
         legal = bool(self._mask[number])
         move: Action = Commit()
         if legal and number <= n:
             move = Probe(number) if number < n else Wait()
+        elif legal and self._goods and (good := number - n - 2) >= 0:
+            move = Buy(self._goods.names[good], min(1.0, float(self._wanting[good])))
         simulation.step(move)
+        self._steps += 1
         reward = 0.0
         info: dict[str, Any] = {"illegal": not legal}
         if simulation.score is not None:
@@ -127,11 +136,17 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
     def _observe(self, info: dict[str, Any]) -> tuple[Observation, dict[str, Any]]:
         simulation = self._current
         view = simulation.view
-        self._mask = np.zeros(len(self.scenario.items) + 2, bool)
-        self._mask[-1] = True
+        n, goods = len(self.scenario.items), self._goods
+        self._mask = np.zeros(self._actions, bool)
+        self._mask[n + 1] = True
         if not simulation.done:
             self._mask[list(view.affordable)] = True
-            self._mask[-2] = bool(view.pending)
+            self._mask[n] = bool(view.pending)
+        if goods and not simulation.done:
+            self._wanting = goods.useful - goods.amounts(view.bought)
+            self._mask[n + 2 :] = (self._wanting > 1e-9 * goods.useful) & (
+                self._steps < _MOST_STEPS + self._actions
+            )
         if self.render_mode == "human":
             self.render()
         times = {
@@ -157,6 +172,9 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
                 status = "probing" if index in view.pending else "unknown"
                 state = f"{status}  mean {reading_text(tuple(means[:, index]))}"
             lines.append(f"{index:>4}  {name:<{width}}  {state}")
+        if self._goods and not simulation.done:
+            bought = self._goods.entries(self._goods.amounts(view.bought))
+            lines.append(f"bought {plain(decision_text(bought))}")
         if simulation.score is not None:
             chosen = plain(decision_text(simulation.decision))
             lines.append(f"committed to {chosen}, score {figure(simulation.score)}")

@@ -1,5 +1,7 @@
 """What an agent sees: scaled features of each item, then of the episode."""
 
+from functools import cached_property
+
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from simprobe.model.view import View
 
 QUANTITY_FEATURES = ("prior mean", "prior spread", "lowest", "highest", "mean", "spread")
 ITEM_FEATURES = ("cost", "latency", "revealed", "pending", "affordable", "age")
+GOOD_FEATURES = ("price", "bought")
 EPISODE_FEATURES = ("budget left", "price", "time", "expected score")
 
 
@@ -45,16 +48,22 @@ class Observer:
             (np.minimum.reduceat(values, first, axis=1) - self._centre) / self._scale,
             (np.maximum.reduceat(values, first, axis=1) - self._centre) / self._scale,
         ]
-        self._unprobed_score: float | None = None
         per_item = len(values) * len(QUANTITY_FEATURES) + len(ITEM_FEATURES)
-        self.space = Box(-1.0, 1.0, (law.count * per_item + len(EPISODE_FEATURES),), np.float32)
+        goods = len(scenario.problem.goods.names) if scenario.problem.goods else 0
+        size = law.count * per_item + goods * len(GOOD_FEATURES) + len(EPISODE_FEATURES)
+        self.space = Box(-1.0, 1.0, (size,), np.float32)
+
+    @cached_property
+    def _unprobed(self) -> float:
+        return float(self._scenario.problem.estimate(Knowledge.nothing(self._scenario.law))[0])
 
     def __call__(self, view: View, revealed_at: dict[int, float]) -> NDArray[np.float32]:
         scenario, known = self._scenario, view._known
         law, seen = scenario.law, list(view.revealed)
         means, spreads = self._means.copy(), self._spreads.copy()
         if not law.independent:
-            means, spreads = law.means(known)[0].copy(), law.spreads(known)[0].copy()
+            own = 1 if scenario.problem.quantities[-1].is_place else law.width
+            means[:own], spreads[:own] = law.means(known)[0, :own], law.spreads(known)[0, :own]
         means[:, seen], spreads[:, seen] = scenario.problem.features(known.values[:, :, 0]), 0.0
         belief = [(means - self._centre) / self._scale, spreads / self._scale]
         quantities = np.stack([*self._prior, *belief], axis=1).reshape(-1, law.count)
@@ -65,15 +74,24 @@ class Observer:
         state = _squash(state)
         for row, items in enumerate((seen, view.pending, view.affordable), 2):
             state[row, list(items)] = 1.0
-        expected = float(scenario.problem.estimate(known)[0])
-        if self._unprobed_score is None:
-            nothing = Knowledge.nothing(law)
-            self._unprobed_score = float(scenario.problem.estimate(nothing)[0])
+        goods, shopping = scenario.problem.goods, np.empty((0, 2))
+        if goods is None:
+            gain = scenario.problem.sign * (self._unprobed - scenario.problem.estimate(known)[0])
+            gain /= self._scale[0, 0]
+        else:
+            bought, prices = (
+                goods.amounts(view.bought),
+                goods.prices / _unit(goods.prices.sum() / max(len(goods.names), 1)),
+            )
+            shares = np.minimum(bought / np.where(goods.useful > 0, goods.useful, 1.0), 1.0)
+            shopping, gain = np.column_stack((_squash(prices), shares)), -(bought * prices).sum()
         episode = [
             np.clip(view.remaining / self._cost_unit, -1e9, 1e9),
             scenario.price * self._cost_unit / self._scale[0, 0],
             view.now / self._time_unit,
-            scenario.problem.sign * (self._unprobed_score - expected) / self._scale[0, 0],
+            gain,
         ]
         items_part = np.vstack((_squash(quantities), state)).T.ravel()
-        return np.concatenate((items_part, _squash(np.array(episode)))).astype(np.float32)
+        return np.concatenate((items_part, shopping.ravel(), _squash(np.array(episode)))).astype(
+            np.float32
+        )

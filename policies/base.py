@@ -1,6 +1,7 @@
 """What the built-in policies share: checked options, and the exact value of a fixed plan."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,9 +10,10 @@ from pydantic import Field
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
 from simprobe.model.keys import Keys
+from simprobe.model.problem import Problem
 from simprobe.model.scenario import Scenario
 from simprobe.model.waves import FixedPlan, WavePolicy
-from simprobe.policies import POLICIES
+from simprobe.policies import GROUPS, POLICIES
 from simprobe.policies.objective import exact_score
 from simprobe.policies.plans import remember_plan
 from simprobe.wording import listing
@@ -37,17 +39,24 @@ class BuiltIn(WavePolicy):
     def plan(self, scenario: Scenario) -> None:
         problems = POLICIES[self.kind].problems
         if problems and scenario.problem.name not in problems:
-            raise Unsuitable(f"it is for {listing(problems)}, not {scenario.problem.name}")
+            group = GROUPS.get(problems, listing(problems))
+            lead = "it is" if group.startswith("not") else "it is for"
+            raise Unsuitable(f"{lead} {group}, and this is {scenario.problem.name}")
         super().plan(scenario)
 
     def note(self, text: str) -> None:
         self.notes = (*self.notes, text)
 
-    def require_independence(self) -> None:
-        if not self.scenario.law.independent:
+    def require_exactness(self) -> None:
+        if not self.scenario.law.exact_beliefs:
             raise Unsuitable("it is exact only for independent items, and these are correlated")
         if not self.scenario.problem.expects_exactly(self.scenario.law):
             raise Unsuitable(UNPROVED)
+
+    def adopt(self, problem: Problem) -> None:
+        """Decide with this copy of the scenario's problem."""
+        if problem is not self.scenario.problem:
+            self.scenario = replace(self.scenario, problem=problem)
 
 
 class BuiltInPlan(BuiltIn, FixedPlan):

@@ -4,10 +4,11 @@ import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.model.knowledge import Knowledge
-from simprobe.model.streams import uniform
+from simprobe.model.streams import uniform, uniforms
 from simprobe.model.waves import packed
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
 from simprobe.policies.objective import exact_score
+from simprobe.problems.preplanning.base import Preplanning
 from simprobe.solvers.lattice import affordable_sets
 
 
@@ -15,6 +16,18 @@ class NoProbes(BuiltInPlan):
     """Commit at once."""
 
     kind = "none"
+    buys_blindly = True
+
+    def prepare(self) -> None:
+        problem = self.scenario.problem
+        if isinstance(problem, Preplanning):
+            nothing = np.zeros(problem.decision_size)
+            self.chosen, self.exact = self.choose(), problem.exact_value(nothing, self.scenario.law)
+        else:
+            super().prepare()
+
+    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
+        return np.zeros((self.scenario.problem.decision_size, len(known)))
 
     def choose(self) -> Ints:
         return np.empty(0, np.int64)
@@ -56,14 +69,26 @@ class HighestEntropy(BuiltInPlan):
 
 
 class RandomProbes(BuiltIn):
-    """In each episode, go through the items in a random order and probe all that fit."""
+    """In each episode, go through the items in a random order and probe all that fit.
+
+    In preplanning it then buys a uniform share of whatever could be of use.
+    """
 
     kind = "random"
+    buys_blindly = True
     _MOST_SETS = 1200
+    _BUYING_COUNTER = 2**42
 
     def prepare(self) -> None:
         self.episode_work = 20.0 * self.scenario.most_probes
-        self.exact = self._exact()
+        self.exact = None if self.scenario.problem.goods else self._exact()
+
+    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
+        goods = self.scenario.problem.goods
+        assert goods is not None
+        draws = [uniforms(keys, self._BUYING_COUNTER + good) for good in range(len(goods.names))]
+        amounts = np.reshape(draws, (-1, len(keys))) * (goods.useful[:, None] + goods.whole)
+        return np.asarray(np.floor(amounts) if goods.whole else amounts)
 
     def wave(self, known: Knowledge, keys: Bits) -> Ints:
         costs, limit = self.scenario.costs, self.scenario.limit

@@ -22,7 +22,7 @@ def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
     each = scenario.problem.estimate_work(scenario.law, scenario.most_probes)
     samples = int(np.clip(work_per_set / each, 256, 16_384))
     largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
-    if scenario.law.independent and np.log(largest).sum() <= math.log(samples):
+    if scenario.law.exact_beliefs and np.log(largest).sum() <= math.log(samples):
         return Enumerated(scenario, quick=True)
     return Sampled(scenario, samples)
 
@@ -33,9 +33,11 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WOR
     objective = problem.set_objective(law)
     if objective is None:
         informative = chosen[law.sizes[chosen] > 1]
-        if (len(informative) and not law.independent) or not problem.expects_exactly(law):
+        if (len(informative) and not law.exact_beliefs) or not problem.expects_exactly(law):
             return None
-        affordable = max(work / problem.decide_work(law, len(chosen)), 1.0)
+        affordable = max(
+            work / problem.decide_work(law, len(chosen)), 64.0 if problem.goods else 1.0
+        )
         if np.log(law.sizes[chosen]).sum() > math.log(affordable):
             return None
         objective = Enumerated(scenario)
@@ -44,7 +46,7 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WOR
 
 
 class Enumerated(SetObjective):
-    """Decides every combination of the set's outcomes. The items must be independent."""
+    """Decides every combination of the set's outcomes. The law's beliefs must be exact."""
 
     def __init__(self, scenario: Scenario, quick: bool = False) -> None:
         """If `quick`, it takes the problem's estimates for the expected scores."""
@@ -55,6 +57,21 @@ class Enumerated(SetObjective):
         self._typical_size = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
 
     def loss(self, chosen: Ints) -> float:
+        total = self._by_products(chosen) if self._law.independent else self._by_branches(chosen)
+        return self._problem.sign * total
+
+    def _by_branches(self, chosen: Ints) -> float:
+        known, chances = Knowledge.nothing(self._law), np.ones(1)
+        for item in chosen[self._law.sizes[chosen] > 1]:
+            states, items = np.arange(len(known)), np.full(len(known), item)
+            probe, values, probs = self._law.branches(known, states, items, self._law.sizes[item])
+            known, chances = known.branched(probe, items[probe], values), chances[probe] * probs
+        if len(sure := chosen[self._law.sizes[chosen] == 1]):
+            values = np.repeat(self._law.prior_means[:, sure, None], len(known), axis=2)
+            known = known.plus(np.repeat(sure[:, None], len(known), axis=1), values)
+        return float((chances * self._value(known)).sum())
+
+    def _by_products(self, chosen: Ints) -> float:
         start, values, probs = self._law.outcomes
         sizes = self._law.sizes[chosen]
         strides = (np.cumprod(sizes) // sizes)[:, None]
@@ -64,7 +81,7 @@ class Enumerated(SetObjective):
             outcomes = start[chosen, None] + numbers // strides % sizes[:, None]
             known = Knowledge.same_items(self._law, chosen, values.take(outcomes, 1))
             total += (self._value(known) * probs[outcomes].prod(axis=0)).sum()
-        return self._problem.sign * total
+        return float(total)
 
     def work(self, size: int, candidates: int) -> float:
         each = self._value_work(self._law, size + 1) + 8.0 * size

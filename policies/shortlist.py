@@ -70,7 +70,7 @@ def _worth_alone(scenario: Scenario, items: Ints) -> Floats:
 def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:
     """What hiding just this item loses, when all the others in `items` are known."""
     problem = scenario.problem
-    law = scenario.law if scenario.law.independent else Independent(scenario.law.marginals)
+    law = scenario.law if scenario.law.exact_beliefs else Independent(scenario.law.marginals)
     samples = int(min(_WORK / (len(items) * problem.decide_work(law, len(items))), 1024))
     if samples < 8:
         return np.zeros(len(items))

@@ -17,6 +17,14 @@ GENERATORS = {
     "commuters": ("k-median", "Synthetic, any size: place depots for people at home or at work."),
     "drifters": ("k-center", "Synthetic, any size: station boats for buoys that drift or sink."),
     "field-teams": ("tour", "Synthetic, any size: visit teams that each work at a few sites."),
+    "parcels": ("preplan-bins", "Synthetic, any size: book vans for parcels that may arrive."),
+    "night-batch": ("preplan-machines", "Synthetic, any size: reserve machines until morning."),
+    "patrols": ("preplan-cover", "Synthetic, any size: post guards at the ends of risky roads."),
+    "pop-up-shops": (
+        "preplan-facility",
+        "Synthetic, any size: lease shops before the crowds show.",
+    ),
+    "fibre-rollout": ("preplan-steiner", "Synthetic, any size: lay fibre before the orders come."),
 }
 
 

@@ -158,3 +158,71 @@ def drifters(rng: np.random.Generator, size: int) -> Document:
 def field_teams(rng: np.random.Generator, size: int) -> Document:
     points = _towns(rng, size)
     return {"budget": _root(size), "points": points, "items": _wanderers(rng, size, "team", points)}
+
+
+def parcels(rng: np.random.Generator, size: int) -> Document:
+    """A van holds 100. A parcel comes in one of two sizes."""
+    items = [
+        {
+            "name": f"parcel{number}",
+            "present": round(0.15 + 0.7 * chance, 2),
+            "size": _chances([round(15 + 35 * bulk), round(25 + 60 * bulk)], [0.7, 0.3]),
+        }
+        for number, (chance, bulk) in enumerate(rng.random((size, 2)).tolist(), 1)
+    ]
+    return {"inflation": 4, "capacity": 100, "items": items}
+
+
+def night_batch(rng: np.random.Generator, size: int) -> Document:
+    """Jobs take hours, and the night has ten."""
+    items = [
+        {
+            "name": f"job{number}",
+            "present": round(0.3 + 0.7 * chance, 2),
+            "size": _chances([0.5 + 3 * length, 1 + 8.9 * length], [0.75, 0.25]),
+        }
+        for number, (chance, length) in enumerate(rng.random((size, 2)).tolist(), 1)
+    ]
+    return {"inflation": 5, "horizon": 10, "items": items}
+
+
+def _roads(rng: np.random.Generator, size: int, each: int) -> list[Document]:
+    """Towns on a square of 100 km, each linked to the nearest few of those before it."""
+    spots, edges = 100 * rng.random((size, 2)), []
+    for town in range(1, size):
+        lengths = np.hypot(*(spots[:town] - spots[town]).T)
+        for other in np.argsort(lengths, kind="stable")[:each].tolist():
+            ends = {"from": f"town{other + 1}", "to": f"town{town + 1}"}
+            edges.append(ends | {"length": round(float(lengths[other]) + 0.1, 1)})
+    return edges
+
+
+def patrols(rng: np.random.Generator, size: int) -> Document:
+    edges = _roads(rng, size // 2 + 2, 2)[:size]
+    for edge in edges:
+        edge["present"] = round(0.03 + 0.5 * rng.random() ** 2, 2)
+        del edge["length"]
+    return {"inflation": 4, "edges": edges}
+
+
+def pop_up_shops(rng: np.random.Generator, size: int) -> Document:
+    points = _towns(rng, size)
+    items = _wanderers(rng, size, "crowd", points)
+    for item in items:
+        item["present"] = round(0.1 + 0.7 * rng.random(), 2)
+    return {"inflation": 3, "opening": 25, "points": points, "items": items}
+
+
+def fibre_rollout(rng: np.random.Generator, size: int) -> Document:
+    """The exchange is in the first town. Orders come in one of twelve regional patterns."""
+    edges, towns = _roads(rng, size + 1, 3), np.arange(2, size + 2)
+    keen = 0.5 * rng.random(size) ** 2 * min(1.0, 3 * size**-0.5)
+    scenarios = [
+        {
+            "prob": 1 / 12,
+            "active": [f"town{town}" for town in towns[rng.random(size) < 2 * mood * keen]],
+        }
+        for mood in rng.random(12)
+    ]
+    items = [{"name": f"town{town}"} for town in towns]
+    return {"inflation": 4, "root": "town1", "edges": edges, "items": items, "scenarios": scenarios}

@@ -2,27 +2,40 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simprobe.errors import InputError, at, unknown
-from simprobe.io.document import build_scenario, parse_toml
+from simprobe.io.document import build_scenario, named_problem, parse_toml
 from simprobe.io.overrides import with_overrides
+from simprobe.io.shorthand import with_items
 from simprobe.io.text import read_text
 from simprobe.model.scenario import Scenario
 from simprobe.scenarios import FILES, GENERATORS
 from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
+_GRAPH_SUFFIXES = (
+    ".graphml",
+    ".gml",
+    ".stp",
+    ".gr",
+    ".graph",
+    ".col",
+    ".min",
+    ".edges",
+    ".edgelist",
+)
+
 
 def load(source: object = None, /, **keys: Any) -> Scenario:
     """Build a scenario.
 
     Args:
-        source: A built-in scenario's name; the path of a TOML file or a CSV table; a dict with
+        source: A built-in scenario's name; the path of a TOML file, a table or a graph; a dict with
             a scenario file's keys; a data frame; an array with a column for each item; or a
             NetworkX graph whose edges have a `length`.
             Without it, `keys` are the whole scenario.
@@ -44,9 +57,13 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
         return source
     if hasattr(source, "is_directed"):
         source = {"problem": "shortest-path", "graph": source}
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _GRAPH_SUFFIXES:
+        path = _locate(name := os.fspath(source), is_name=False)
+        with at(name):
+            return _built({"graph": path}, overrides, name)
     if source is None or isinstance(source, Mapping):
         with at("scenario"):
-            return _from_python(dict(source or {}), overrides)
+            return _built(source or {}, overrides, "scenario")
     if isinstance(source, str) and source in GENERATORS:
         with at(source):
             return _generated(source, overrides)
@@ -60,7 +77,7 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
             for key in ("item", "value", "time"):
                 if key in overrides:
                     raise InputError(f"--{key} names a column, and this is not a table")
-            return build_scenario(with_overrides(parse_toml(text), overrides), name)
+            return _built(parse_toml(text), overrides, name, folder=path.parent)
     if isinstance(source, np.ndarray) or hasattr(source, "columns"):
         with at("table"):
             return _from_table(source, "table", overrides)
@@ -69,17 +86,24 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
     )
 
 
-def _from_python(document: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
-    if (graph := overrides.pop("graph", document.pop("graph", None))) is not None:
-        from simprobe.io.graph import edge_entries  # NetworkX is slow to import.
+def _built(
+    document: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    name: str,
+    notes: Sequence[str] = (),
+    also: Sequence[str] = (),
+    folder: Path = Path(),
+) -> Scenario:
+    """Dotted keys are set last, so that they reach the edges and items that shorthand makes."""
+    document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
+    kind, read = named_problem(document), list[str]()
+    if "graph" in document:
+        from simprobe.io.graph import with_graph  # NetworkX is slow to import.
 
-        if "edges" in document or "edges" in overrides:
-            raise InputError("give edges or a graph, not both")
-        probed = overrides.get("problem", document.get("problem")) == "shortest-path"
-        document["edges"] = edge_entries(graph, probed)
-        if not probed:
-            document["nodes"] = [str(node) for node in graph]
-    return build_scenario(with_overrides(document, overrides), "scenario")
+        document, read = with_graph(document, kind, Path() if "graph" in overrides else folder)
+    document, assumed = with_items(document, kind)
+    document = with_overrides(document, {k: v for k, v in overrides.items() if "." in k})
+    return build_scenario(document, name, [*notes, *read, *assumed], also)
 
 
 def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
@@ -88,7 +112,7 @@ def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
     problem, description = GENERATORS[name]
     document = generate(name.replace("-", "_"), keys) | {"problem": problem}
     note = f"{description} This is size={keys.size}, instance={keys.instance}."
-    return build_scenario(with_overrides(document, overrides), name, [note], also=own)
+    return _built(document, overrides, name, [note], also=own)
 
 
 def _locate(name: str, is_name: bool) -> Path:
@@ -118,4 +142,4 @@ def _from_table(table: Any, name: str, overrides: dict[str, Any]) -> Scenario:
         columns = (cells.from_array if isinstance(table, np.ndarray) else cells.from_frame)(table)
     document, notes = table_document(columns, overrides)
     rest = {key: value for key, value in overrides.items() if key not in TABLE_KEYS}
-    return build_scenario(with_overrides(document, rest), name, notes, also=TABLE_KEYS)
+    return _built(document, rest, name, notes, also=TABLE_KEYS)

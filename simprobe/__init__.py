@@ -67,7 +67,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-for _family in ("Routes", "Sensors", "Jobs", "Clients"):
+for _family in ("Routes", "Sensors", "Jobs", "Clients", "Preplan"):
     gymnasium.register(
         f"simprobe/{_family}-v0", f"simprobe.environments.{_family.lower()}:{_family}Env"
     )

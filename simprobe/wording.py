@@ -41,12 +41,26 @@ def reading_text(reading: Any) -> str:
     )
 
 
+def good_text(name: Any) -> str:
+    """A name, or an edge's ends."""
+    return name if isinstance(name, str) else "-".join(name)
+
+
+def purchase_text(entry: dict[str, Any]) -> str:
+    what, amount = good_text(entry["what"]), entry["amount"]
+    if what in ("bin", "machine"):
+        return counted(amount, what)
+    return what if amount == 1 and isinstance(amount, int) else f"{figure(amount, 6)} of {what}"
+
+
 def decision_text(decision: Any, most: int = 12) -> str:
     """A name, a list of names or of groups of them, or a dict whose first entry matters most."""
     if not decision:
         return "nothing"
     if isinstance(decision, str):
         return decision
+    if isinstance(decision, dict) and "amount" in decision:
+        return purchase_text(decision)
     if isinstance(decision, dict):
         return decision_text(next(iter(decision.values())), most)
     inner = max(most // len(decision), 2)

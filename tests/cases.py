@@ -10,6 +10,7 @@ import pytest
 import simprobe
 from brute import Brute
 from brute_outliers import ABSENT, CLIENTS, JOBS, WholeBrute, small_whole
+from brute_preplanning import PREPLANNING, small_preplan
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real measurements are not here")
@@ -17,6 +18,7 @@ ELEMENT = ("min-element", "max-element")
 SELECTION = (*ELEMENT, "top-k", "knapsack", "shortest-path")
 WHOLE = (*JOBS, *CLIENTS)
 PROBING = (*SELECTION, *WHOLE)
+EVERY = (*PROBING, *PREPLANNING)
 
 
 def brute_force(document):
@@ -32,6 +34,8 @@ def uncertain(rng, low=0, high=20, most=3):
 
 def small(seed, problem=None, plain=False, **keys):
     """A scenario dict. Unless `plain`, it may have a price, negative values and an `empty`."""
+    if problem in PREPLANNING:
+        return small_preplan(seed, problem, **keys)
     if problem in WHOLE:
         return small_whole(seed, problem, plain, **keys)
     rng = random.Random(seed)

@@ -12,6 +12,7 @@ from pytest import approx
 import simprobe
 from brute import coin, scenario
 from brute_outliers import CLIENTS
+from brute_preplanning import PREPLANNING
 from cases import PROBING, SELECTION, rows, small
 from simprobe import Buy, Commit, Probe, Simulation, Wait
 from simprobe.engine.stepping import finish
@@ -61,6 +62,11 @@ SOURCES = [pytest.param(name, id=name) for name in catalogue()] + [
     for seed in range(3 if problem in SELECTION else 2)
     if make is not correlated or problem not in CLIENTS
 ]
+SOURCES += [
+    pytest.param(small(seed, problem, **keys), id=f"{problem}-{seed}")
+    for problem in PREPLANNING
+    for seed, keys in enumerate([{}, {}, {"budget": 1}, {"budget": 2, "price": 0.1}])
+]
 
 
 @pytest.mark.parametrize("source", SOURCES)
@@ -82,10 +88,12 @@ def test_changing_unrevealed_values_changes_no_action(source):
             second = Simulation(entrant.scenario, 0, episode)
             everything = np.arange(len(entrant.scenario.items))
             values = Simulation(entrant.scenario, 1, episode)._world.read_rows(everything)
-            values += entrant.scenario.problem.name not in CLIENTS
+            values += entrant.scenario.problem.name not in (*CLIENTS, *PREPLANNING)
             values[:, probed] = first._world.read_rows(everything)[:, probed]
             second._world = StoredWorlds(values)
-            assert finish(second, entrant.policy).events == first.events, entrant.name
+            # In preplanning the world is revealed after the commit.
+            end = 1 + [event.kind for event in first.events].index("commit")
+            assert finish(second, entrant.policy).events[:end] == first.events[:end], entrant.name
 
 
 def test_no_reference_leads_from_a_view_to_the_world():

@@ -59,7 +59,7 @@ def test_rewards_sum_to_the_score_of_the_same_episode(problem):
 
 @pytest.mark.parametrize("name", IDS)
 def test_a_masked_action_commits(name):
-    env = gymnasium.make(name)
+    env = gymnasium.make(name, budget=3)
     env.reset(seed=0)
     env.step(0)
     _, reward, done, _, info = env.step(0)
@@ -71,7 +71,7 @@ def test_a_masked_action_commits(name):
 
 @pytest.mark.parametrize("name", IDS)
 def test_nothing_hidden_is_observed(name):
-    env, before, after = gymnasium.make(name), set(), set()
+    env, before, after = gymnasium.make(name, budget=3), set(), set()
     for seed in range(20):
         env.reset(seed=seed)
         before.add(env.step(1)[0].tobytes())

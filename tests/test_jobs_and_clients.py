@@ -283,7 +283,6 @@ def test_the_default_commit_comes_near_the_published_optima(published, problem, 
         if row["problem"] == published:
             document = published_instance(DATA / "benchmarks" / row["file"], problem)
             gaps.append(planned("none", document).exact / float(row["optimum"]) - 1)
-    print(problem, np.round(gaps, 4))
     assert np.mean(gaps) <= most
     # Shortest paths may cut a corner of a rounded table of distances.
     assert min(gaps) >= -0.001

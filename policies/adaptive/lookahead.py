@@ -10,7 +10,7 @@ from simprobe.policies.base import EffortOptions
 from simprobe.policies.plans import plan_of
 from simprobe.policies.shortlist import shortlist
 
-_FEW_ITEMS = 12
+_FEW_ITEMS, _FEW_STATES = 12, 40
 _EXHAUSTIVE_EFFORT = 0.05
 _ENUMERATION_WORK = 5e8
 _TUNING_EFFORT = 0.03
@@ -37,6 +37,7 @@ class Lookahead(Optimal):
     options_type = LookaheadOptions
 
     def prepare(self) -> None:
+        self.adopt(self.scenario.problem.with_effort(self.options.effort))
         scenario, effort = self.scenario, self.options.effort
         if self.options.exhaustive:
             try:
@@ -48,7 +49,10 @@ class Lookahead(Optimal):
         many = len(scenario.candidates) > _FEW_ITEMS
         items = shortlist(scenario, plan_of("search", scenario) if many else None)
         search = TreeSearch(scenario, items, effort)
-        self.follow(search, enumerated(scenario, search, _ENUMERATION_WORK / search.state_work))
+        self.follow(
+            search,
+            enumerated(scenario, search, max(_ENUMERATION_WORK / search.state_work, _FEW_STATES)),
+        )
         probes = scenario.most_probes
         self.episode_work = search.episode_work(probes, remembered=self.exact is not None)
         return None

@@ -7,7 +7,8 @@ from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.element_table import ElementTable
 from simprobe.policies.adaptive.outcome_table import OutcomeTable
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
-from simprobe.policies.adaptive.table import TOO_LARGE, Table
+from simprobe.policies.adaptive.state_table import StateTable
+from simprobe.policies.adaptive.table import TOO_LARGE, Table, free_items
 from simprobe.policies.base import EffortOptions
 from simprobe.problems.element import Element
 
@@ -25,6 +26,7 @@ class Optimal(Adaptive):
     Guarantee: no policy has a better expected score. Condition: independent items.
     Time: for `min-element` and `max-element` a state is a set and its best value, so
     O(k²·m) for each affordable set of k items with m values; otherwise O(k·mᵏ) for each set.
+    In preplanning, each state also solves the extensive form.
     """
 
     kind = "optimal"
@@ -34,7 +36,16 @@ class Optimal(Adaptive):
         self.solve_exactly(self.options.effort)
 
     def solve_exactly(self, effort: float) -> None:
-        self.require_independence()
+        self.require_exactness()
+        given = self.scenario
+        self.adopt(given.problem.exactly)
+        try:
+            self._solve(effort)
+        except Unsuitable:
+            self.scenario = given
+            raise
+
+    def _solve(self, effort: float) -> None:
         scenario = self.scenario
         if not scenario.soft or scenario.costs.sum() <= scenario.limit:
             table = _table(scenario, effort)
@@ -47,7 +58,7 @@ class Optimal(Adaptive):
             def at_price(extra: float) -> Measured:
                 own = copy.copy(table)
                 own.solve(scenario.price + extra)
-                condense = isinstance(own, ElementTable)
+                condense = not isinstance(own, OutcomeTable)
                 result = enumerated(
                     unlimited, own.wave, _MOST_SOFT_STATES * max(effort, 1), condense
                 )
@@ -60,10 +71,11 @@ class Optimal(Adaptive):
 
 
 def _table(scenario: Scenario, effort: float) -> Table:
-    kind = ElementTable if isinstance(scenario.problem, Element) else OutcomeTable
+    kind: type[Table] = ElementTable if isinstance(scenario.problem, Element) else OutcomeTable
+    kind = kind if scenario.problem.goods is None else StateTable
     costs = scenario.costs[scenario.candidates]
     try:
-        return kind(scenario, scenario.candidates[costs == 0], effort)
+        return kind(scenario, free_items(scenario), effort)
     except Unsuitable:
         if scenario.price or costs.sum() > scenario.limit:
             raise

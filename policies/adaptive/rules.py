@@ -39,9 +39,12 @@ def enumerated(
 ) -> Measured | None:
     """Follow the rule down every branch. None under a correlation, or if there are too many."""
     problem, law = scenario.problem, scenario.law
-    if not law.independent or not problem.expects_exactly(law):
+    if not law.exact_beliefs or not problem.expects_exactly(law):
         return None
-    most_states = min(most_states, _DECIDING_WORK / problem.decide_work(law, scenario.most_probes))
+    if problem.goods is None:  # In preplanning the episodes would meet the same states anyway.
+        most_states = min(
+            most_states, _DECIDING_WORK / problem.decide_work(law, scenario.most_probes)
+        )
     loss = spend = 0.0
     # Each entry is some states, their chances, and the probes of their wave still to answer.
     stack: list[tuple[Knowledge, Any, Ints]] = []

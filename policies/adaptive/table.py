@@ -17,6 +17,10 @@ TOO_LARGE = "the exact program would take too long here"
 NOISE = 4e-15
 
 
+def free_items(scenario: Scenario) -> Ints:
+    return scenario.candidates[scenario.costs[scenario.candidates] == 0]  # type: ignore[no-any-return]
+
+
 class Table(ABC):
     """The best next probe in every state.
 

@@ -65,6 +65,8 @@ class TreeSearch:
 
     def episode_work(self, probes: int, remembered: bool) -> float:
         """Rough nanoseconds for an episode, when few episodes share their later states."""
+        if not len(self._order):
+            return 100.0
         shared = np.log(3000) / np.log(
             self._law.sizes[self._order].mean() + 0.1 if len(self._order) else 2
         )
@@ -83,7 +85,7 @@ class TreeSearch:
         return wave
 
     def _remembered(self, states: Knowledge) -> Ints:
-        keys = states.fingerprints().tolist() if len(states.items) else [b""]
+        keys = states.keys()
         chosen = np.array([self._memory.get(key, -2) for key in keys])
         if len(new := np.flatnonzero(chosen == -2)):
             chosen[new] = self._choose(states.take(new))

@@ -4,6 +4,8 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
+from simprobe.policies.adaptive.state_table import StateTable
+from simprobe.policies.adaptive.table import free_items
 from simprobe.policies.base import BuiltInPlan, EffortOptions
 from simprobe.policies.objective import Enumerated
 from simprobe.solvers.lattice import affordable_sets
@@ -24,7 +26,10 @@ class BestFixed(BuiltInPlan):
     options_type = EffortOptions
 
     def choose(self) -> Ints:
-        self.require_independence()
+        self.require_exactness()
+        self.adopt(self.scenario.problem.exactly)
+        if self.scenario.problem.goods is not None:  # Each state's purchase must be proved best.
+            StateTable(self.scenario, free_items(self.scenario), self.options.effort)
         scenario, effort = self.scenario, self.options.effort
         objective = scenario.problem.set_objective(scenario.law) or Enumerated(scenario)
         ranked = scenario.candidates[np.argsort(scenario.costs[scenario.candidates], kind="stable")]
@@ -39,7 +44,7 @@ class BestFixed(BuiltInPlan):
             for size in range(lattice.size[-1]):
                 layer = children[parents[lattice.size[parents] == size]]
                 work += len(layer) * objective.work(len(free) + size, int(np.ceil(layer.mean())))
-        if lattice is None or work > _WORK * effort:
+        if lattice is None or (work > _WORK * effort and scenario.problem.goods is None):
             if scenario.price == 0 and scenario.costs[ranked].sum() <= scenario.limit:
                 return np.sort(ranked)
             raise Unsuitable("there are too many sets to try them all; use search")

@@ -44,6 +44,7 @@ class Search(BuiltInPlan):
     options_type = EffortOptions
 
     def choose(self) -> Ints:
+        self.adopt(self.scenario.problem.with_effort(self.options.effort))
         scenario, effort = self.scenario, self.options.effort
         if not len(scenario.candidates):
             return scenario.candidates

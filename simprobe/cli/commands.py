@@ -178,7 +178,8 @@ def run(
 
     def watch(moment: "Moment") -> None:
         if not as_json:
-            pause = step and moment.event.kind != "commit"
+            nonlocal step
+            pause = step = step and moment.event.kind != "commit"
             print(moment_text(moment), end="" if pause else "\n", file=out, flush=True)
             if pause and not (sys.stdin.readline() and sys.stdin.isatty()):
                 print(file=out)
@@ -191,7 +192,8 @@ def run(
         if not as_json:
             heading = f"{source}: {scenario.problem.name}, {policy}, seed {seed}, episode {episode}"
             lines = [paragraph(line, "  ") for line in (heading, *scenario.notes)]
-            print(*lines, "", TIMELINE_HEADER, sep="\n", file=out)
+            last = "best so far" if scenario.problem.goods is None else "bought early"
+            print(*lines, "", TIMELINE_HEADER + last, sep="\n", file=out)
         result = trace(entrant, seed, episode, watch)
     print(_json(result.to_dict()) if as_json else outcome_text(result))
 

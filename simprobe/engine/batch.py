@@ -76,7 +76,12 @@ class BatchPlayer:
             known = Knowledge(scenario.law, sent, worlds.read_rows(self._fixed))
             spend, time = self._spend, self._time
         problem = scenario.problem
-        score = problem.score(problem.decide(known).decisions, worlds)
+        if problem.goods is None:
+            decisions = problem.decide(known).decisions
+        else:
+            keys = episode_keys(seed, self._policy_stream, first, count)
+            decisions = self._policy.purchases(known, keys)
+        score = problem.score(decisions, worlds)
         if scenario.price:
             score = score + problem.sign * scenario.price * spend
         return Played(score, spend, time)

@@ -8,17 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from simprobe.compiled import Ints
+from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.goods import Goods, Name
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
 from simprobe.model.view import View
 from simprobe.wording import brief
 
+_MOST_PURCHASES = 10_000
+
 
 class Event(NamedTuple):
-    """One line of an episode's history. `value` is a reveal's reading or a commit's decision."""
+    """One line of an episode's history. `value` is a reading, a purchase or a decision."""
 
     time: float
     kind: str
@@ -55,6 +58,7 @@ class Simulation:
         self._revealed: dict[int, Any] = {}
         self._pending: dict[int, None] = {}
         self._queue: deque[int] = deque()
+        self._bought: dict[Name, float] = {}
 
     @property
     def now(self) -> float:
@@ -65,7 +69,8 @@ class Simulation:
         """What a policy may know now."""
         last = self._actions[-1] if self._actions else None
         revealed, pending = self._revealed.copy(), tuple(self._pending)
-        return View(self.scenario, revealed, pending, self.spend, self.now, last, self._policy_key)
+        state = revealed, pending, self.spend, self.now, last
+        return View(self.scenario, *state, self._policy_key, self._bought.copy())
 
     def step(self, action: Action) -> View:
         """Take one action and return the new view. An illegal one raises and changes nothing."""
@@ -100,8 +105,27 @@ class Simulation:
         if isinstance(action, Commit):
             return self._commit(action.decision)
         if isinstance(action, Buy):
+            return self._buy(action)
+        raise InputError("an action is Probe(item), Wait(), Buy(what) or Commit()")
+
+    def _buy(self, action: Buy) -> Buy:
+        goods = self.scenario.problem.goods
+        if goods is None:
             raise InputError(f"{self.scenario.problem.name} has nothing to buy")
-        raise InputError("an action is Probe(item), Wait() or Commit()")
+        if len(self._actions) > _MOST_PURCHASES + 100 * len(goods.names) + 2 * len(self._revealed):
+            raise InputError(f"it has bought {len(self._actions):,} times, and may never stop")
+        name = goods.names[good := goods.index(action.what)]
+        amount = goods.checked(good, action.amount, self._bought.get(name, 0.0))
+        self._bought[name] = self._bought.get(name, 0.0) + amount
+        self._happen(Event(self.now, "buy", None, goods.entry(good, amount)))
+        return Buy(name, amount)
+
+    def _happen(self, event: Event) -> None:
+        """Schedule it for this instant, and let it pass."""
+        timeout = self._env.timeout(0)
+        timeout.callbacks.append(lambda _: self.events.append(event))
+        while not timeout.processed:
+            self._env.step()
 
     def _probe(self, wanted: Any) -> int:
         items = self.scenario.items
@@ -151,14 +175,32 @@ class Simulation:
     def _commit(self, decision: object) -> Commit:
         problem = self.scenario.problem
         known = self.view._known
-        if decision is None:
+        if (goods := problem.goods) is not None:
+            more = goods.entries(problem.encode(decision or [], known))
+            for entry in more:  # Check them all before buying any.
+                good = goods.index(entry["what"])
+                goods.checked(good, entry["amount"], self._bought.get(goods.names[good], 0.0))
+            for entry in more:
+                self._buy(Buy(**entry))
+            coded = goods.amounts(self._bought)[:, None].copy()
+        elif decision is None:
             coded = problem.decide(known).decisions
         else:
             coded = problem.encode(decision, known)[:, None].copy()
         self._env.timeout(0, coded).callbacks.append(self._take_effect)
         while not self.done:
             self._env.step()
+        if goods is not None:
+            self._buy_late(goods, coded[:, 0])
         return Commit(copy.deepcopy(decision))
+
+    def _buy_late(self, goods: Goods, early: Floats) -> None:
+        """The demand is revealed, and what it still needs is bought."""
+        for index, reading in enumerate(self.hidden_values()):
+            if index not in self._revealed:
+                self._happen(Event(self.now, "reveal", index, reading))
+        for entry in goods.entries(self.scenario.problem.late_purchases(early, self._world)):
+            self._happen(Event(self.now, "buy", None, entry | {"late": True}))
 
     def _take_effect(self, event: simpy.Event) -> None:
         problem, coded = self.scenario.problem, np.asarray(event.value)

@@ -35,6 +35,7 @@ class Advice:
 
     Attributes:
         probe: The items to probe now. If there are none, it is time to commit.
+        buy: In preplanning, what to buy now, each as `what` and `amount`.
         commit: The decision, once there is nothing to probe.
         expected: The episode's expected score from here, the price of past probes included.
         margin: Half the width of the 95% interval of `expected`; 0 if that is exact.
@@ -42,6 +43,7 @@ class Advice:
 
     policy: str
     probe: list[str]
+    buy: list[dict[str, Any]]
     commit: Any
     expected: float
     margin: float
@@ -53,7 +55,7 @@ class Advice:
             "format": FORMAT,
             "policy": self.policy,
             "probe": self.probe,
-            "buy": [],
+            "buy": self.buy,
             "commit": self.commit,
             "expected": self.expected,
             "ci": Estimate(self.expected, self.margin).interval,
@@ -83,6 +85,7 @@ def plan(
     simulation = Simulation(entrant.scenario, seed)
     _reveal(simulation, readings)
     sent, action = entrant.opening(simulation)
+    bought = [event.value for event in simulation.events if event.kind == "buy"]
     if not sent:
         with blaming(made, entrant.name, "episode 0"):
             simulation.step(action)
@@ -92,14 +95,15 @@ def plan(
         *prior.notes,
         *(f"{entrant.name}: {n}." for n in (entrant.rule.notes if entrant.rule else ())),
     ]
-    if readings and not prior.law.independent:
+    if readings and not prior.law.exact_beliefs:
         notes.append("The belief about the other items is approximate, and so is the score.")
-    if paid > prior.limit:
+    if paid > prior.limit > 0:
         notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
     return Advice(
         policy=entrant.name,
         probe=[prior.names[item] for item in sent],
-        commit=simulation.decision,
+        buy=bought,
+        commit=None if bought else simulation.decision,
         expected=expected.mean + prior.problem.sign * prior.price * paid,
         margin=expected.margin or 0.0,
         fixed=entrant.fixed_plan is not None,
@@ -122,7 +126,7 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
             scores[episode] = finish(simulation, entrant.policy).score
         return Moments.of(scores, len(scores)).estimate()
     # The adaptive policies take free probes of their own accord.
-    if seen and entrant.fixed_plan is not None:
+    if seen and entrant.fixed_plan is not None and entrant.scenario.problem.goods is None:
         entrant = Entrant(GivenPlan(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
     if entrant.exact is not None:
         return Estimate(entrant.exact, 0.0)
@@ -149,9 +153,31 @@ def _readings(
             if isinstance(scenario.problem, Clients):
                 problem, readings[index[key]] = scenario.problem.admitting(given)
                 scenario = replace(scenario, problem=problem)
+            elif scenario.problem.quantities[0].is_chance:
+                readings[index[key]] = _presence(scenario, index[key], given)
             else:
                 readings[index[key]] = _reading(scenario, index[key], given)
     return scenario, readings
+
+
+def _presence(scenario: Scenario, index: int, given: object) -> Reading:
+    """Absent, or present with its size or its place. True stands for the only one it can have."""
+    problem, (_, *others) = scenario.problem, scenario.law.marginals[index]
+    word = given.strip().lower() if isinstance(given, str) else given
+    if word is None or word is False or word in ("absent", "false", "no"):
+        return problem.coded(None if others else 0)
+    if word is True or word in ("present", "true", "yes"):
+        if others and not others[0].is_certain:
+            raise InputError(f"give its {problem.quantities[1].name}, or 'absent'")
+        return (1.0, others[0].mean) if others else 1.0
+    if problem.quantities[-1].is_place:
+        return problem.coded(given)
+    value = number(parse_value(given) if isinstance(given, str) else given, "it")
+    if value < 0 or (not others and value not in (0, 1)):
+        raise InputError(
+            f"must be {'a size' if others else '1, 0, present'} or absent, not {value:g}"
+        )
+    return problem.coded(value)
 
 
 def _reading(scenario: Scenario, index: int, given: object) -> Reading:

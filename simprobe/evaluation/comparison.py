@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from simprobe.errors import InputError, Unsuitable, unknown
 from simprobe.evaluation import reference as yardstick
 from simprobe.evaluation.entrant import Entrant
@@ -19,6 +17,7 @@ from simprobe.evaluation.episodes import (
     default_threads,
     run_episodes,
 )
+from simprobe.evaluation.foresight import Foresight
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.result import Comparison
 from simprobe.evaluation.verdict import conclusions
@@ -26,9 +25,8 @@ from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.policies import fitting
-from simprobe.policies.base import GivenPlan
+from simprobe.policies.baselines import NoProbes
 from simprobe.policies.lookup import PolicyLike, make_policy
-from simprobe.policies.objective import exact_score
 from simprobe.scenarios.loading import load
 
 ENGINES = ("auto", "fast", "simpy")
@@ -70,7 +68,8 @@ def compare(
     players: list[Player] = list(entrants)
     idle = next((i for i, one in enumerate(entrants) if one.is_idle(loaded)), len(players))
     if idle == len(players):  # What a policy gains is measured against this, episode by episode.
-        players.append(Entrant(GivenPlan([]), loaded))
+        players.append(Entrant(NoProbes(), loaded))
+    foresight = Foresight(loaded, players)
     if sampling := yardstick.needs_sampling(references):
         players.append(yardstick.Clairvoyant(loaded))
     notes = loaded.notes
@@ -83,9 +82,10 @@ def compare(
     if sampling:
         references.append(yardstick.sampled_reference(tally.score[-1].estimate(), sign))
     reference = yardstick.tightest(references, sign)
-    unprobed = exact_score(loaded, np.empty(0, np.int64))
+    unprobed = players[idle].exact
     ranking = Ranking(loaded, entrants, tally, seconds, idle, reference)
-    benefit, adaptivity, verdict = conclusions(ranking.rows, unprobed, sign, ranking.lead)
+    buying = loaded.problem.goods is not None
+    benefit, adaptivity, verdict = conclusions(ranking.rows, unprobed, sign, ranking.lead, buying)
     return Comparison(
         source=loaded.source,
         problem=loaded.problem.name,
@@ -103,6 +103,7 @@ def compare(
         benefit_of_probing=benefit,
         adaptivity_gap=adaptivity,
         verdict=verdict,
+        preplanning=foresight.values(tally),
     )
 
 

@@ -8,12 +8,12 @@ from simprobe.engine.batch import BatchPlayer, Played, runs_in_batch
 from simprobe.engine.simulation import Simulation
 from simprobe.engine.stepping import blaming, play_stepwise
 from simprobe.errors import InputError, Unsuitable
-from simprobe.model.actions import Action, Probe
+from simprobe.model.actions import Action, Buy, Probe
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
 from simprobe.model.waves import FixedPlan, WavePolicy
-from simprobe.policies.baselines import RandomProbes
-from simprobe.problems.recombinant import Recombinant
+from simprobe.policies.baselines import NoProbes, RandomProbes
+from simprobe.problems.remembering import Remembering
 
 _SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 40e3, 20e3
 _TYPICAL_EPISODES = 5000
@@ -54,6 +54,8 @@ class Entrant:
 
     def is_idle(self, scenario: Scenario) -> bool:
         """Whether it takes that scenario's default decision at once."""
+        if scenario.problem.goods is not None:
+            return isinstance(self.rule, NoProbes)
         return self.fixed_plan == [] and self.scenario.problem is scenario.problem
 
     @property
@@ -62,14 +64,22 @@ class Entrant:
         scenario = self.scenario
         probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
         deciding = scenario.problem.decide_work(scenario.law, probes)
-        if isinstance(scenario.problem, Recombinant) and self.rule and not self.draws_lots:
+        if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
+            deciding = 0.0
+        elif isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
             # It remembers its decisions, so few states cost little.
             sizes = scenario.law.sizes
             probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
             deciding *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
-        work = scenario.law.draw_work() + deciding + 15.0 * scenario.problem.decision_size
+        varied = not self._player or self.fixed_plan != []
+        work = scenario.law.draw_work() + deciding + scenario.problem.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
-        return work if self._player else work + _SIMPY_EPISODE_WORK + _SIMPY_PROBE_WORK * probes
+        if self._player:
+            return work
+        steps = probes + (len(scenario.items) + scenario.problem.decision_size) / 4 * bool(
+            scenario.problem.goods
+        )
+        return work + _SIMPY_EPISODE_WORK + _SIMPY_PROBE_WORK * steps
 
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._player:
@@ -77,12 +87,12 @@ class Entrant:
         return play_stepwise(self.scenario, self.policy, seed, first, count, self.name)
 
     def opening(self, simulation: Simulation) -> tuple[list[int], Action]:
-        """Step through the probes that it sends now, and return them with what it does next."""
+        """Step through what it probes or buys now. Returns the probes, and what it does next."""
         sent = []
         with blaming(self.policy, self.name, f"episode {simulation.episode}"):
-            while isinstance(action := self.policy.act(simulation.view), Probe):
+            while isinstance(action := self.policy.act(simulation.view), Probe | Buy):
                 simulation.step(action)
-                sent.append(int(action.item))
+                sent += [int(action.item)] if isinstance(action, Probe) else []
         return sent, action
 
 

@@ -27,6 +27,9 @@ class Player(Protocol):
     @property
     def episode_work(self) -> float: ...
 
+    @property
+    def exact(self) -> float | None: ...
+
     def play(self, seed: int, first: int, count: int) -> Played: ...
 
 

@@ -1,6 +1,7 @@
 """From a tally to ranked rows."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,8 @@ class Ranking:
                 spend=tally.spend[i].mean,
                 max_spend=tally.max_spend[i],
                 time=tally.time[i].mean,
-                probe=self._first_probes(entrant),
+                probe=(probes := self._first_probes(entrant)),
+                buy=self._purchases(entrant) if probes == [] else None,
                 fixed=entrant.fixed_plan is not None,
                 adaptive=entrant.fixed_plan is None and not entrant.draws_lots,
                 apart=apart[i],
@@ -105,6 +107,15 @@ class Ranking:
             if least > self._scenario.budget * (1 + 1e-9):
                 return "over budget"
         return None
+
+    def _purchases(self, entrant: Entrant) -> list[dict[str, Any]] | None:
+        goods = self._scenario.problem.goods
+        if goods is None or entrant.rule is None or entrant.draws_lots:
+            return None
+        keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 1)
+        return goods.entries(
+            entrant.rule.purchases(Knowledge.nothing(self._scenario.law), keys)[:, 0]
+        )
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
         items = entrant.fixed_plan

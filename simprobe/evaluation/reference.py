@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simprobe.compiled import Floats
 from simprobe.engine.batch import Played
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.entrant import Entrant
@@ -29,7 +30,10 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
         except Unsuitable:
             solved = None
     if solved is not None and solved.exact is not None:
-        return [Reference("optimum", solved.exact, "dynamic program")]
+        by_program = scenario.problem.goods is not None and not len(scenario.candidates)
+        return [
+            Reference("optimum", solved.exact, "exact program" if by_program else "dynamic program")
+        ]
     return scenario.problem.references(scenario)
 
 
@@ -51,6 +55,7 @@ class Clairvoyant:
     """Plays the episodes with every value known for free. No policy does better in any of them."""
 
     engine = "fast"
+    exact: float | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self._problem, self._law = scenario.problem, scenario.law
@@ -61,6 +66,9 @@ class Clairvoyant:
             self._law.draw_work() + self._problem.clairvoyant_work(self._law) + 6.0 * n
         )
 
+    def scores(self, known: Knowledge) -> Floats:
+        return self._problem.clairvoyant(known)
+
     def play(self, seed: int, first: int, count: int) -> Played:
         everything, block = np.arange(self._law.count), max(200_000 // self._law.count, 16)
         bounds = []
@@ -68,5 +76,5 @@ class Clairvoyant:
             keys = episode_keys(seed, Purpose.WORLD, start, min(block, first + count - start))
             values = self._law.worlds(keys).read_rows(everything)
             known = Knowledge.same_items(self._nothing_to_infer, everything, values)
-            bounds.append(self._problem.clairvoyant(known))
+            bounds.append(self.scores(known))
         return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))

@@ -1,7 +1,7 @@
 """The outcome of a comparison, as plain data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from simprobe.evaluation.statistics import Estimate
 from simprobe.model.problem import Reference
@@ -19,6 +19,7 @@ class Row:
         gap: How much worse it is than the reference; from `exact` where there is one.
         gain: How much better it is than probing nothing.
         probe: The items that it probes first; None if that varies or is unknown.
+        buy: In preplanning, what it buys; None if that varies or is unknown.
         fixed: Whether those are all its probes.
         adaptive: Whether its probes may depend on earlier answers.
         apart: Why it is ranked apart from the others, if it is.
@@ -35,6 +36,7 @@ class Row:
     max_spend: float
     time: float
     probe: list[str] | None
+    buy: list[dict[str, Any]] | None
     fixed: bool
     adaptive: bool
     apart: str | None
@@ -61,6 +63,7 @@ class Row:
             "max_spend": self.max_spend,
             "time": self.time,
             "probe": self.probe,
+            "buy": self.buy,
             "fixed": self.fixed,
             "apart": self.apart,
             "notes": list(self.notes),
@@ -90,6 +93,13 @@ class Advantage:
         }
 
 
+class PreplanningValues(NamedTuple):
+    """What the best purchase gains over buying for the mean, and foresight over that purchase."""
+
+    stochastic_solution: Advantage | None
+    perfect_information: Advantage | None
+
+
 @dataclass(frozen=True)
 class Comparison:
     """What `simprobe.compare` returns. `to_dict()` is the JSON of `simprobe compare --json`."""
@@ -110,6 +120,7 @@ class Comparison:
     benefit_of_probing: Advantage | None
     adaptivity_gap: Advantage | None
     verdict: str
+    preplanning: PreplanningValues | None
 
     @property
     def engine(self) -> str:
@@ -117,6 +128,7 @@ class Comparison:
         return "simpy" if any(row.engine == "simpy" for row in self.rows) else "fast"
 
     def to_dict(self) -> dict[str, Any]:
+        values = {} if self.preplanning is None else self.preplanning._asdict()
         return {
             "format": FORMAT,
             "source": self.source,
@@ -134,6 +146,7 @@ class Comparison:
             "skipped": [{"name": name, "reason": reason} for name, reason in self.skipped],
             "benefit_of_probing": self.benefit_of_probing and self.benefit_of_probing.to_dict(),
             "adaptivity_gap": self.adaptivity_gap and self.adaptivity_gap.to_dict(),
+            **{f"value_of_{name}": one and one.to_dict() for name, one in values.items()},
             "notes": list(self.notes),
             "verdict": self.verdict,
         }

@@ -15,7 +15,7 @@ from simprobe.model.knowledge import Knowledge, Reading
 
 @dataclass(frozen=True)
 class Moment:
-    """An event, with the budget left and the best decision once it has happened."""
+    """An event, with the budget left and the best decision, or the early purchases, so far."""
 
     event: Event
     item: str | None
@@ -57,13 +57,17 @@ def trace(entrant: Entrant, seed: int, episode: int, watch: Callable[[Moment], N
     simulation = Simulation(scenario, seed, episode)
     moments: list[Moment] = []
     revealed: dict[int, Reading] = {}
+    best: Any = []
     while not simulation.done:
         with blaming(entrant.policy, entrant.name, f"episode {episode}"):
             view = simulation.step(entrant.policy.act(simulation.view))
         for event in simulation.events[len(moments) :]:
             if event.kind == "reveal" and event.item is not None:
                 revealed[event.item] = problem.coded(event.value)
-            best = problem.describe(problem.decide(Knowledge.of(law, revealed)).decisions[:, 0])
+            if problem.goods is None:
+                best = problem.describe(problem.decide(Knowledge.of(law, revealed)).decisions[:, 0])
+            elif event.kind == "buy" and "late" not in event.value:
+                best = [*best, event.value]
             name = None if event.item is None else scenario.names[event.item]
             moments.append(Moment(event, name, view.remaining, best))
             watch(moments[-1])
@@ -87,6 +91,8 @@ def _event_dict(moment: Moment) -> dict[str, Any]:
         fields["item"] = moment.item
     if event.kind == "reveal":
         fields["value"] = event.value
+    if event.kind == "buy":
+        fields |= {"late": False, **event.value}
     if event.kind == "commit":
         fields["decision"] = event.value
     return fields

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from simprobe.evaluation.result import Advantage, Row
 from simprobe.evaluation.statistics import Estimate
-from simprobe.wording import figure, listing
+from simprobe.wording import decision_text, figure, listing
 
 Lead = Callable[[Row, Row], Estimate]
 """How much better the first row is than the second."""
@@ -13,7 +13,7 @@ _PREFERRED = ("search", "lookahead")
 
 
 def conclusions(
-    rows: Sequence[Row], unprobed: float | None, sign: float, lead: Lead
+    rows: Sequence[Row], unprobed: float | None, sign: float, lead: Lead, buying: bool
 ) -> tuple[Advantage | None, Advantage | None, str]:
     """The benefit of probing, the adaptivity gap, and a sentence to act on.
 
@@ -40,13 +40,16 @@ def conclusions(
         gain = Estimate(sign * (unprobed - best.expected) + 0.0, margin)
     benefit = _advantage(best, "none", gain, unprobed)
     clear = gain if best.exact is not None else best.gain
-    if best.probe == [] or min(gain.mean, clear.mean) <= 0 or clear.may_be_zero(unprobed):
+    if min(gain.mean, clear.mean) <= 0 or clear.may_be_zero(unprobed):
+        advice, way = (
+            ("Buy nothing early", "waiting") if buying else ("Do not probe", "deciding at once")
+        )
         sentence = (
-            "Do not probe: no policy here is clearly better than deciding at once, which has an"
+            f"{advice}: no policy here is clearly better than {way}, which has an"
             f" expected score of {figure(unprobed)}."
         )
         return benefit, adaptivity, sentence
-    return benefit, adaptivity, _sentence(best, fixed, benefit, unprobed)
+    return benefit, adaptivity, _sentence(best, fixed, benefit, unprobed, buying)
 
 
 def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
@@ -71,17 +74,22 @@ def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
     return best
 
 
-def _sentence(best: Row, fixed: Row | None, benefit: Advantage, unprobed: float) -> str:
-    if best.fixed:
-        advice = f"Probe {listing(best.probe or [], 10)} ({best.name})"
+def _sentence(
+    best: Row, fixed: Row | None, benefit: Advantage, unprobed: float, buying: bool
+) -> str:
+    if best.buy:
+        advice = f"Buy {decision_text(best.buy, 10)} now ({best.name})"
+    elif best.fixed and best.probe:
+        advice = f"Probe {listing(best.probe, 10)}{', then buy' * buying} ({best.name})"
     elif best.probe:
         advice = f"Probe {listing(best.probe, 10)} first, then follow {best.name}"
     else:
         advice = f"Follow {best.name}"
     share = f" ({benefit.share:.1%})" if benefit.share and benefit.share < 10 else ""
+    idle = "nothing bought early" if buying else "no probes"
     sentence = (
         f"{advice}: the expected score is {figure(best.expected)}, against {figure(unprobed)}"
-        f" with no probes, a gain of {figure(benefit.size.mean)}{share}."
+        f" with {idle}, a gain of {figure(benefit.size.mean)}{share}."
     )
     if fixed is not None and fixed is not best and fixed.probe:
         sentence += (

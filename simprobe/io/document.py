@@ -3,19 +3,23 @@
 import math
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, at, unknown
+from simprobe.io.network import read_network
 from simprobe.io.places import PLACE_KEYS, PlaceReader
-from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, distribution, numbers
+from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, chance, distribution, numbers
+from simprobe.io.shorthand import patterns
 from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.model.independent import Independent
 from simprobe.model.item import Item
 from simprobe.model.keys import Amount, Count, Keys
 from simprobe.model.law import JointLaw
+from simprobe.model.listed import Listed
 from simprobe.model.problem import Problem
 from simprobe.model.scenario import Scenario
 from simprobe.problems import PROBLEMS, problem_class
@@ -63,10 +67,12 @@ def build_scenario(
     version = document.get("format", FORMAT)
     if version != FORMAT:
         raise InputError(f"format is {brief(version)}, and this simprobe reads format {FORMAT}")
-    kind = _problem_class(document)
+    kind = named_problem(document)
     own_keys = tuple(kind.keys_type.__pydantic_fields__)
     parts = ("problem", "timing", "correlation", kind.items_key, *_SETTING_KEYS[kind.setting])
-    if document.get("budget") == math.inf:
+    if preplanning := kind.quantities[0].is_chance:
+        parts += ("scenarios",)
+    if unlimited := document.get("budget") == math.inf:
         document = {**document, "budget": None}
     if "dependence" in document:
         raise InputError("dependence is for tables; a scenario file gives a correlation")
@@ -82,15 +88,33 @@ def build_scenario(
         raise InputError(f"there are no {kind.items_key}; list them as [[{kind.items_key}]] tables")
     reader = PlaceReader(document) if kind.setting == "places" else None
     items = _items(kind, entries, keys.bins, timing.latency, reader)
+    setting: object
     setting, thinned = reader.places(items) if reader else (None, [])
+    if kind.setting == "network":
+        setting = read_network(
+            document, ("present", "cost", "latency") * (kind.items_key == "edges")
+        )
     problem = kind(problem_keys, items, entries, *([setting] if kind.setting else []))
     notes = [*notes, *thinned] if problem.uses_candidates else notes
     law = _law(items, document.get("correlation"))
+    if preplanning and "scenarios" in document:
+        if "correlation" in document:
+            raise InputError("give scenarios or a correlation, not both")
+        law = Listed(law.marginals, *patterns(document["scenarios"], problem.names, entries))
+        items = tuple(
+            replace(item, quantities={**item.quantities, "present": own[0]})
+            for item, own in zip(items, law.marginals, strict=True)
+        )
+    problem, budget = problem.under(law), math.inf if keys.budget is None else keys.budget
+    if (
+        problem.goods is not None and keys.budget is None and not unlimited
+    ):  # Then not even a free probe is offered.
+        items, budget = tuple(replace(item, cost=item.cost or 1.0) for item in items), 0.0
     return Scenario(
-        problem=problem.under(law),
+        problem=problem,
         items=items,
         law=law,
-        budget=math.inf if keys.budget is None else keys.budget,
+        budget=budget,
         soft=keys.soft and keys.budget is not None,
         price=keys.price,
         parallel=timing.parallel,
@@ -99,7 +123,7 @@ def build_scenario(
     )
 
 
-def _problem_class(document: Mapping[str, Any]) -> type[Problem]:
+def named_problem(document: Mapping[str, Any]) -> type[Problem]:
     if "problem" in document:
         return problem_class(document["problem"])
     for key in document:
@@ -140,7 +164,11 @@ def _items(
                 if quantity.name not in entry:
                     raise InputError(f"the key {quantity.name!r} is missing")
                 if reader and quantity.is_place:
-                    quantities[quantity.name] = reader.location(entry, bins)
+                    own = {"location": entry["location"]} if "present" in quantities else entry
+                    quantities[quantity.name] = reader.location(own, bins)
+                    continue
+                if quantity.is_chance:
+                    quantities[quantity.name] = chance(entry[quantity.name], quantity.name)
                     continue
                 with at(quantity.name):
                     made = distribution(entry[quantity.name], bins, stream=8 * place + index)
@@ -162,7 +190,7 @@ def _law(items: Sequence[Item], correlation: object) -> JointLaw:
         joined = (matrix != np.eye(len(items)))[uncertain > 0][:, uncertain > 0]
         if not joined.any():
             return Independent(marginals)
-        if any(one.labels for item in marginals for one in item):
+        if any(one.labels and not one.is_certain for item in marginals for one in item):
             raise InputError("it joins numbers, and a location is not one")
         if uncertain.max() > 1:
             name = items[int(uncertain.argmax())].name

@@ -34,7 +34,8 @@ def read_network(document: Mapping[str, Any], also: tuple[str, ...] = ()) -> Net
     for place, entry in enumerate(entries, 1):
         named = isinstance(entry, Mapping) and {"from", "to"} <= entry.keys()
         with at(f"edge '{entry['from']}-{entry['to']}'" if named else f"edge {place}"):
-            edge = _EdgeKeys.parse(entry, also)
+            endless = named and entry.get("capacity") == math.inf
+            edge = _EdgeKeys.parse({**entry, "capacity": None} if endless else entry, also)
             ends.append(
                 [nodes.setdefault(node_name(one), len(nodes)) for one in (edge.origin, edge.to)]
             )

@@ -45,6 +45,14 @@ def distribution(given: object, bins: int, stream: int) -> Distribution:
     raise InputError(f"must be {_FORMS}, not {brief(given)}")
 
 
+def chance(given: object, what: str) -> Distribution:
+    """1 with the given chance, and otherwise 0."""
+    share = float(given) if isinstance(given, bool | np.bool_) else number(given, what)
+    if not 0 <= share <= 1:
+        raise InputError(f"{what} is a probability, so it must lie between 0 and 1, not {share:g}")
+    return Distribution.weighted(np.array([0.0, 1.0]), np.array([1 - share, share]))
+
+
 def number(given: object, what: str) -> float:
     if isinstance(given, bool | np.bool_) or not isinstance(given, Real):
         raise InputError(f"{what} must be a number, not {brief(given)}")

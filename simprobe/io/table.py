@@ -12,7 +12,7 @@ from simprobe.io.cells import Column
 from simprobe.io.layout import Measurements, measurements
 from simprobe.io.positions import positions_document
 from simprobe.model.keys import Keys
-from simprobe.problems import problem_class
+from simprobe.problems import PROBLEMS, problem_class
 from simprobe.wording import counted
 
 TABLE_KEYS = ("item", "value", "time", "dependence", "quantity")
@@ -33,14 +33,14 @@ def table_document(
     """The keys of the scenario before `overrides`, and notes on what was read and assumed."""
     keys = _TableKeys.parse({key: overrides[key] for key in TABLE_KEYS if key in overrides})
     kind = problem_class(overrides.get("problem", "min-element"))
-    if kind.items_key != "items":
-        raise InputError(f"{kind.name} needs {kind.items_key}, so write it as a scenario file")
+    if kind.items_key != "items" or kind.setting == "network":
+        raise InputError(f"{kind.name} needs edges, so write it as a scenario file")
     if kind.setting == "places":
         placed, notes = positions_document(columns, keys.item, keys.value, keys.time)
         if keys.dependence == "copula":
             raise InputError("dependence is 'copula', which joins numbers, and these are places")
         return _with_budget({"problem": kind.name, **placed}, notes, overrides), notes
-    names = [quantity.name for quantity in kind.quantities]
+    names = [quantity.name for quantity in kind.quantities if not quantity.is_chance]
     measured = keys.quantity or names[0]
     if measured not in names:
         raise unknown(f"quantity of {kind.name}", measured, names)
@@ -72,6 +72,10 @@ def table_document(
 def _with_budget(
     document: dict[str, Any], notes: list[str], overrides: Mapping[str, Any]
 ) -> dict[str, Any]:
+    if PROBLEMS[document["problem"]].family == "preplan":
+        if "present" not in overrides:
+            notes.append("Took every item as sure to be present; --set present=0.5 changes that.")
+        return document
     budget = math.isqrt(len(document["items"]) - 1) + 1
     if "budget" not in overrides:
         notes.append(f"Assumed a budget of {counted(budget, 'probe')}; --budget changes it.")

@@ -17,7 +17,7 @@ class Wait:
 
 @dataclass(frozen=True, slots=True)
 class Buy:
-    """Buy something early, in a problem that offers it."""
+    """In preplanning, buy early: a vertex or a point by name, an edge as a pair, or a "bin"."""
 
     what: object
     amount: float = 1
@@ -25,7 +25,10 @@ class Buy:
 
 @dataclass(frozen=True, slots=True)
 class Commit:
-    """End the episode with this decision, or with the best one given what is known."""
+    """End the episode with this decision, or with the best one given what is known.
+
+    In preplanning it ends with what has been bought, and `decision` lists more to buy.
+    """
 
     decision: object = None
 

@@ -27,7 +27,7 @@ _FEW_VALUES = 8
 class GaussianCopula(JointLaw):
     """Each item has at most one uncertain quantity, so its outcomes ascend in that one."""
 
-    independent = False
+    independent = exact_beliefs = False
 
     def __init__(self, marginals: Marginals, correlation: Floats) -> None:
         super().__init__(marginals)

@@ -8,7 +8,7 @@ import numpy as np
 from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
 from simprobe.model.distribution import Distribution
 from simprobe.model.knowledge import Knowledge, Reading
-from simprobe.model.law import Branches, JointLaw, Marginals, Outcomes, Worlds
+from simprobe.model.law import Branches, JointLaw, Marginals, Outcomes, Support, Worlds
 from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
 from simprobe.solvers.alias import alias_tables
 from simprobe.solvers.quantize import quantize
@@ -38,6 +38,15 @@ class Independent(JointLaw):
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         return _stratified(stream(0, Purpose.PLANNING_STRATA), items, samples, *self.outcomes)
+
+    def support(self, most: float) -> Support | None:
+        if np.log(self.sizes).sum() > np.log(most) + 1e-9:
+            return None
+        start, values, probs = self.outcomes
+        strides = np.cumprod(self.sizes) // self.sizes
+        digits = np.arange(self.sizes.prod()) // strides[:, None] % self.sizes[:, None]
+        outcomes = start[:-1, None] + digits
+        return Support(values.take(outcomes, 1), probs[outcomes].prod(axis=0))
 
     def imagine(self, known: Knowledge, samples: int) -> Floats:
         if samples not in self._imagined:
@@ -88,13 +97,13 @@ def _slab_means(one: Distribution, slabs: int) -> Floats:
 
 
 def _coarsened(quantities: tuple[Distribution, ...], most: int) -> list[Distribution]:
-    if any(quantity.labels for quantity in quantities):
-        return list(quantities)
     sizes = [len(quantity.values) for quantity in quantities]
     while np.prod(sizes) > most and max(sizes) > 2:
         sizes[int(np.argmax(sizes))] -= 1
     return [
-        Distribution(*quantize(one.values, one.probs, size, keep_ends=False), one.entropy)
+        one
+        if one.labels or size == len(one.values)
+        else Distribution(*quantize(one.values, one.probs, size, keep_ends=False), one.entropy)
         for one, size in zip(quantities, sizes, strict=True)
     ]
 

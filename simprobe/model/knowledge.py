@@ -92,6 +92,17 @@ class Knowledge:
         _, first, which = np.unique(self.fingerprints(), return_index=True, return_inverse=True)
         return self.take(first), which
 
+    def readings(self, episode: int) -> dict[int, Reading]:
+        """What one episode knows, by item."""
+        pairs = zip(
+            self.items[:, episode].tolist(), self.values[:, :, episode].T.tolist(), strict=True
+        )
+        return {item: own[0] if len(own) == 1 else tuple(own) for item, own in pairs if item >= 0}
+
+    def keys(self) -> list[bytes]:
+        """For remembering states."""
+        return self.fingerprints().tolist() if len(self.items) else [b""] * len(self)
+
     def fingerprints(self) -> "np.typing.NDArray[np.void]":
         """The bytes of each episode's column."""
         rows = np.concatenate((self.items[None].astype(float), self.values))

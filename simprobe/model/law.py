@@ -46,6 +46,13 @@ class Branches(NamedTuple):
     probs: Floats
 
 
+class Support(NamedTuple):
+    """Every world, shaped [quantity, item, world], and its chance."""
+
+    values: Floats
+    probs: Floats
+
+
 class Worlds(ABC):
     """The hidden values of a block of episodes. Results are shaped [quantity, row, episode]."""
 
@@ -76,6 +83,7 @@ class JointLaw(ABC):
     """Problems, engines and the generic policies reach the distributions only through this."""
 
     independent: ClassVar[bool]
+    exact_beliefs: ClassVar[bool] = True
 
     def __init__(self, marginals: Marginals) -> None:
         self.marginals = tuple(tuple(quantities) for quantities in marginals)
@@ -110,6 +118,10 @@ class JointLaw(ABC):
 
         Each item covers its own distribution evenly, which removes most of a sum's noise.
         """
+
+    def support(self, most: float) -> Support | None:
+        """All the worlds, if their chances are known exactly and they are at most this many."""
+        return None
 
     @abstractmethod
     def imagine(self, known: Knowledge, samples: int) -> Floats:

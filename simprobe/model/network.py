@@ -7,7 +7,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, unknown
-from simprobe.solvers.paths import Adjacency
+from simprobe.solvers.paths import Adjacency, components
 from simprobe.wording import brief
 
 
@@ -27,6 +27,23 @@ class Network:
     @cached_property
     def adjacency(self) -> Adjacency:
         return Adjacency.undirected(self.ends, len(self.names))
+
+    @cached_property
+    def pairs(self) -> tuple[tuple[str, ...], ...]:
+        return tuple((self.names[u], self.names[v]) for u, v in self.ends.tolist())
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """The same number for the nodes that paths join."""
+        return components(self.ends, len(self.names))
+
+    def simple(self) -> "Network":
+        """With no loops, and only the shortest of parallel edges."""
+        order = np.argsort(self.lengths, kind="stable")
+        first = np.unique(np.sort(self.ends[order], axis=1), axis=0, return_index=True)[1]
+        kept = np.sort(order[first])
+        kept = kept[self.ends[kept, 0] != self.ends[kept, 1]]
+        return Network(self.names, self.ends[kept], self.lengths[kept], self.capacities[kept])
 
     def index(self, node: object) -> int:
         if (name := node_name(node)) not in self._numbers:

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints
+from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
 from simprobe.model.knowledge import Knowledge, Reading
@@ -16,12 +18,18 @@ if TYPE_CHECKING:
     from simprobe.model.scenario import Scenario
 
 
+Decisions = NDArray[Any]
+"""Whole numbers, or in preplanning the amounts bought."""
+
+
 class Quantity(NamedTuple):
     """One number that each item has. For a place, the number only labels a point."""
 
     name: str
     may_be_negative: bool = True
     is_place: bool = False
+    is_chance: bool = False
+    """Whether it is 1 or 0, and is given as the chance of 1."""
 
 
 class Choice(NamedTuple):
@@ -31,7 +39,7 @@ class Choice(NamedTuple):
     which is `expected` itself wherever the decision is proved best.
     """
 
-    decisions: Ints
+    decisions: Decisions
     expected: Floats
     bound: Floats
 
@@ -81,6 +89,9 @@ class Problem(ABC):
     uses_candidates = False
     """Whether the decision picks among the places' candidate points."""
 
+    goods: Goods | None = None
+    """What may be bought early. If there is something, the decision is what a policy buys."""
+
     decides_otherwise = False
     """Whether this is a policy's own copy, with another way to decide."""
 
@@ -103,15 +114,15 @@ class Problem(ABC):
         """The decisions with the best expected score."""
 
     @abstractmethod
-    def score(self, decisions: Ints, worlds: Worlds) -> Floats:
+    def score(self, decisions: Decisions, worlds: Worlds) -> Floats:
         """What the decisions are worth on the hidden values."""
 
     @abstractmethod
-    def encode(self, decision: object, known: Knowledge) -> Ints:
+    def encode(self, decision: object, known: Knowledge) -> Decisions:
         """A policy's own decision as one column of `decisions`. InputError if it is illegal."""
 
     @abstractmethod
-    def describe(self, decision: Ints) -> Any:
+    def describe(self, decision: Decisions) -> Any:
         """One column of `decisions` in the user's names, as plain lists, dicts and text."""
 
     @abstractmethod
@@ -141,6 +152,23 @@ class Problem(ABC):
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         return self.decide_work(law, 0)
+
+    def score_work(self, varied: bool) -> float:
+        """Rough nanoseconds to score an episode, when the decisions are `varied` or alike."""
+        return 15.0 * self.decision_size
+
+    @property
+    def exactly(self) -> "Problem":
+        """The problem with decisions that are proved best, where that is a dearer way."""
+        return self
+
+    def with_effort(self, effort: float) -> "Problem":
+        """The problem with its search for decisions rationed anew, where a policy may ask so."""
+        return self
+
+    def late_purchases(self, amounts: Floats, worlds: Worlds) -> Floats:
+        """What one episode must still buy of the `goods`."""
+        raise NotImplementedError
 
     def spreads(self, law: JointLaw) -> Floats:
         """How much each item varies, in the units of its values."""

@@ -1,12 +1,13 @@
 """What a policy sees when it is asked to act."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simprobe.model.actions import Action
+from simprobe.model.goods import Name
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 
@@ -24,6 +25,7 @@ class View:
         now: The simulated time.
         last: The action that led here, or None at the start.
         key: The episode's seed for the policy's own random choices; see `rng`.
+        bought: The amount of each thing bought early, by its name or its edge's ends.
     """
 
     scenario: Scenario
@@ -33,6 +35,7 @@ class View:
     now: float
     last: Action | None
     key: int
+    bought: dict[Name, float] = field(default_factory=dict)
 
     @property
     def remaining(self) -> float:
@@ -50,7 +53,9 @@ class View:
     @cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers for this step: the same in every run, and unrelated to the world."""
-        return np.random.default_rng([self.key, len(self.revealed), len(self.pending)])
+        return np.random.default_rng(
+            [self.key, len(self.revealed), len(self.pending), len(self.bought)]
+        )
 
     @cached_property
     def _known(self) -> Knowledge:

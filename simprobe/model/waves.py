@@ -4,9 +4,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from simprobe.compiled import Bits, Ints
+from simprobe.compiled import Bits, Floats, Ints
 from simprobe.errors import PolicyError
-from simprobe.model.actions import Action, Commit, Probe, Wait
+from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.goods import Goods, Name
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
@@ -23,6 +24,7 @@ class WavePolicy(Policy):
         augmented: Whether `scenario` has a larger budget than the one it was given.
         notes: What a reader of its row should know, such as a guarantee that does not apply.
         episode_work: Rough nanoseconds that its rule takes in each episode.
+        buys_blindly: Whether its purchases are its own, and not the problem's decision.
     """
 
     scenario: Scenario
@@ -31,12 +33,15 @@ class WavePolicy(Policy):
     augmented = False
     notes: tuple[str, ...] = ()
     episode_work: float = 0.0
+    buys_blindly = False
     _latest: tuple[object, list[int]] = (None, [])
+    _shopping: tuple[object, dict[Name, float]] = (None, {})
 
     def plan(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.exact = self.exact_spend = None
         self.augmented, self.notes, self._latest = False, (), (None, [])
+        self._shopping = (None, {})
         self.prepare()
 
     @abstractmethod
@@ -50,6 +55,10 @@ class WavePolicy(Policy):
         An episode with none commits. `keys` are the episodes' seeds for random choices.
         """
 
+    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
+        """In preplanning: what to buy once the probing is over, shaped [good, episode]."""
+        return self.scenario.problem.decide(known).decisions
+
     def act(self, view: View) -> Action:
         if view.pending and not isinstance(view.last, Probe):
             return Wait()
@@ -62,9 +71,22 @@ class WavePolicy(Policy):
         if sent:
             return Wait()
         problem = self.scenario.problem
+        if problem.goods is not None:
+            return self._next_purchase(view, problem.goods)
         if not problem.decides_otherwise or problem is view.scenario.problem:
             return Commit()
         return Commit(problem.describe(problem.decide(view._known).decisions[:, 0]))
+
+    def _next_purchase(self, view: View, goods: Goods) -> Action:
+        state, latest = (view.key, view.revealed), self._shopping
+        if latest[0] != state:
+            amounts = self.purchases(view._known, np.array([view.key], np.uint64))[:, 0]
+            wanted = {goods.names[good]: float(amounts[good]) for good in np.flatnonzero(amounts)}
+            latest = self._shopping = ((view.key, dict(view.revealed)), wanted)
+        for name, amount in latest[1].items():
+            if (short := amount - view.bought.get(name, 0.0)) > 1e-12 * amount:
+                return Buy(name, short)
+        return Commit()
 
     def _wave_for(self, view: View) -> list[int]:
         state = (view.key, view.revealed)

@@ -36,6 +36,22 @@ PROBLEMS = {
     "spanning-tree": Entry("trees:SpanningTree", "clients", "join the clients by a shortest tree"),
     "steiner-tree": Entry("trees:SteinerTree", "clients", "the same, and it may branch at points"),
     "tour": Entry("tour:Tour", "clients", "visit every client in a shortest round trip"),
+    "preplan-flow": Entry("preplanning.flow:PreplanFlow", "preplan", "buy capacity for a demand"),
+    "preplan-bins": Entry(
+        "preplanning.bins:PreplanBins", "preplan", "buy bins for items that may come"
+    ),
+    "preplan-cover": Entry(
+        "preplanning.cover:PreplanCover", "preplan", "buy vertices to cover edges"
+    ),
+    "preplan-steiner": Entry(
+        "preplanning.steiner:PreplanSteiner", "preplan", "buy edges to join clients"
+    ),
+    "preplan-facility": Entry(
+        "preplanning.facility:PreplanFacility", "preplan", "open facilities for clients"
+    ),
+    "preplan-machines": Entry(
+        "preplanning.bins:PreplanMachines", "preplan", "reserve machines or time for jobs"
+    ),
 }
 
 

@@ -3,7 +3,6 @@
 Guha and Munagala's outlier framework applies to them: each plugs in its own outlier solver.
 """
 
-import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -16,8 +15,9 @@ from simprobe.errors import InputError, unknown
 from simprobe.model.item import Item
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Problem, Reference
+from simprobe.model.problem import Choice, Reference
 from simprobe.model.scenario import Scenario
+from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
 
 EXACT_WORK = 3e6
@@ -32,10 +32,6 @@ START_WORK = 3e8
 Step = Callable[[Knowledge], tuple[Ints, float]]
 """A published way to decide one episode: the decision's column, and its expected score."""
 
-_Answer = tuple[Ints, float, float]
-_DEAR_WORK = 3e3
-_MOST_REMEMBERED = 4e6
-
 
 class Outliers(NamedTuple):
     """`centres` serve the other items, where the problem has any."""
@@ -45,14 +41,13 @@ class Outliers(NamedTuple):
     caveat: str = ""
 
 
-class Recombinant(Problem):
-    """Its tables and its start are cached properties, made on first use for `law`."""
+class Recombinant(Remembering):
+    """`solve` is exact on small scenarios, and otherwise improves on a start."""
 
     sense = "min"
     outlier_spend: ClassVar[float] = 1.0
     """The multiple of the budget that the theorem spends."""
 
-    law: JointLaw
     _step: Step | None = None
     _step_work = 0.0
 
@@ -71,62 +66,25 @@ class Recombinant(Problem):
         """How the paper decides once the outliers are probed."""
 
     @abstractmethod
-    def solve(self, known: Knowledge) -> Choice:
-        """The default decisions: exact if small, and otherwise improved from the start."""
-
-    @abstractmethod
     def solve_work(self, law: JointLaw, revealed: int) -> float: ...
 
     def as_theorem_asks(self) -> Self:
         """With twice the centres, where the theorem opens that many."""
         return self
 
-    def decide(self, known: Knowledge) -> Choice:
-        if self.decide_work(known.law, len(known.items)) < _DEAR_WORK:
+    def answer(self, known: Knowledge) -> Choice:
+        if self._step is None:
             return self.solve(known)
-        states, which = known.in_item_order().distinct()
-        keys = states.fingerprints().tolist() if len(states.items) else [b""]
-        found = [self._memory.get(key) for key in keys]
-        if new := [state for state, one in enumerate(found) if one is None]:
-            room = len(self._memory) * (self.decision_size + 40) < _MOST_REMEMBERED
-            for state, answer in zip(new, self._answers(states.take(np.array(new))), strict=True):
-                found[state] = answer
-                if room:
-                    self._memory[keys[state]] = answer
-        decisions, expected, bound = (np.array(part) for part in zip(*found, strict=True))
-        return Choice(decisions.T.take(which, 1), expected[which], bound[which])
-
-    def _answers(self, states: Knowledge) -> Iterable[_Answer]:
-        if self._step is not None:
-            return [(*self._step(states.take(one)), 0.0) for one in np.arange(len(states))[:, None]]
-        decisions, expected, bound = self.solve(states)
-        return zip(decisions.T.copy(), expected.tolist(), bound.tolist(), strict=True)
-
-    @cached_property
-    def _memory(self) -> dict[bytes, _Answer]:
-        return {}
+        steps = [self._step(known.take(one)) for one in np.arange(len(known))[:, None]]
+        columns, expected = zip(*steps, strict=True)
+        return Choice(np.column_stack(columns), np.array(expected), np.zeros(len(known)))
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
         return self._step_work or self.solve_work(law, revealed)
 
     def deciding_by(self, step: Step, work: float = 3e5) -> Self:
         """The same problem, with another way to decide."""
-        problem = copy.copy(self)
-        problem._memory = {}
-        problem._step, problem._step_work, problem.decides_otherwise = step, work, True
-        return problem
-
-    def under(self, law: JointLaw) -> Self:
-        return self.changed(law=law)
-
-    def changed(self, **attributes: object) -> Self:
-        """A copy that has forgotten what it had cached."""
-        problem = copy.copy(self)
-        for name in list(vars(problem)):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                delattr(problem, name)
-        vars(problem).update(attributes)
-        return problem
+        return self.varied(_step=step, _step_work=work, decides_otherwise=True)
 
     @cached_property
     def exact_limit(self) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
@@ -27,6 +26,7 @@ from simprobe.problems.recombinant import (
 )
 from simprobe.solvers import spanning
 from simprobe.solvers.outlier_trees import with_outliers
+from simprobe.solvers.paths import components
 from simprobe.wording import brief
 
 _STATE_WORK = 6e5
@@ -119,10 +119,8 @@ class SpanningTree(Joining):
         if any(len(pair) != 2 for pair in pairs):
             raise InputError("an edge is a pair of ends")
         edges = [(self._node(one), self._node(other)) for one, other in pairs]
-        graph = nx.Graph(edges)
-        graph.add_nodes_from(range(self.count))
-        joined = nx.node_connected_component(graph, 0)
-        if apart := [name for client, name in enumerate(self.names) if client not in joined]:
+        pieces = components(np.array(edges or [(0, 0)]), self.count + len(self.places.names))
+        if apart := [name for client, name in enumerate(self.names) if pieces[client] != pieces[0]]:
             raise InputError(f"the edges do not join {apart[0]!r} to {self.names[0]!r}")
         return np.array(edges or [(-1, -1)]).T.ravel()
 

@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from simprobe.policies import POLICIES
+from simprobe.policies import GROUPS, POLICIES
 from simprobe.problems import PROBLEMS
 from simprobe.report.layout import page_width
 from simprobe.scenarios import catalogue
@@ -27,12 +27,16 @@ def catalogue_dict() -> dict[str, Any]:
     }
 
 
+def _problems_text(problems: tuple[str, ...]) -> str:
+    return GROUPS.get(problems) or ", ".join(problems)
+
+
 def catalogue_text() -> str:
     sections = {
         "Scenarios": {name: f"{text} ({problem})" for name, (problem, text) in catalogue().items()},
         "Problems": {name: entry.summary for name, entry in PROBLEMS.items()},
         "Policies": {
-            name: entry.summary + (f" ({', '.join(entry.problems)})" if entry.problems else "")
+            name: entry.summary + (f" ({_problems_text(entry.problems)})" if entry.problems else "")
             for name, entry in POLICIES.items()
         },
     }

@@ -11,6 +11,7 @@ from simprobe.evaluation.statistics import Estimate
 from simprobe.report.layout import page_width, paragraph, table
 from simprobe.wording import counted, figure, listing
 
+_PREPLANNING_TITLES = ("Value of the stochastic solution", "Value of perfect information")
 _APART = {
     "augmented": "* Given a larger budget, so ranked apart.",
     "over budget": "* Spends more than the budget on average, so ranked apart.",
@@ -30,6 +31,7 @@ def comparison_text(result: Comparison) -> str:
 def _heading(result: Comparison) -> str:
     budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
     budget += " on average" * result.soft
+    budget = "no probes" if result.preplanning and result.budget == 0 else budget
     price = f", price {figure(result.price, 6)}" if result.price else ""
     better = "lower" if result.sense == "min" else "higher"
     return (
@@ -71,6 +73,8 @@ def _ranking(result: Comparison) -> str:
         ("spend", ">", [figure(row.spend, 3) for row in rows]),
         ("time", ">", [figure(row.time, 3) for row in rows]),
     ]
+    if result.preplanning and not any(row.max_spend for row in rows):
+        columns = columns[:-2]
     columns = [column for column in columns if any(column[2])]
     whole = _table(columns)
     if max(map(cell_len, whole.splitlines())) <= page_width():
@@ -118,8 +122,12 @@ def _footnotes(result: Comparison) -> Iterable[str]:
         what = "the optimum" if reference.kind == "optimum" else f"a bound ({side})"
         yield f"The gap is to {what}: {figure(reference.value, 5)}, by {reference.method}."
     for title, advantage in (
-        ("Benefit of probing", result.benefit_of_probing),
+        (
+            f"Benefit of {'planning' if result.preplanning else 'probing'}",
+            result.benefit_of_probing,
+        ),
         ("Adaptivity gap", result.adaptivity_gap),
+        *zip(_PREPLANNING_TITLES, result.preplanning or (), strict=False),
     ):
         if advantage is not None:
             size, share = advantage.size, advantage.share

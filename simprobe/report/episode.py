@@ -1,18 +1,21 @@
 """Advice and single episodes as text."""
 
 import math
+from itertools import takewhile
 
 from simprobe.evaluation.advice import Advice
 from simprobe.evaluation.trace import Moment, Trace
 from simprobe.report.layout import page_width, paragraph, table
 from simprobe.wording import decision_text, figure, listing, plain, reading_text
 
-TIMELINE_HEADER = f"{'time':>6}  {'event':<34}  {'budget':>6}  best so far"
+TIMELINE_HEADER = f"{'time':>6}  {'event':<34}  {'budget':>6}  "
 _MOST_HIDDEN = 40
 
 
 def advice_text(advice: Advice) -> str:
-    if not advice.probe:
+    if advice.buy and not advice.probe:
+        action = f"Buy {decision_text(advice.buy, 1000)}, then commit."
+    elif not advice.probe:
         action = f"Commit to {decision_text(advice.commit, 1000)}."
     elif advice.fixed:
         action = f"Probe {listing(advice.probe, 1000)}, then decide."
@@ -29,6 +32,8 @@ def moment_text(moment: Moment) -> str:
     if event.kind == "commit":
         return paragraph(f"{time:>6}  commit {decision_text(event.value, 40)}", " " * 8)
     what = f"{event.kind} {moment.item}"
+    if event.kind == "buy":
+        what = f"buy {decision_text(event.value)}{', late' * event.value.get('late', False)}"
     if event.kind == "reveal":
         what += f" = {reading_text(event.value)}"
     left = figure(moment.remaining) if math.isfinite(moment.remaining) else ""
@@ -41,7 +46,8 @@ def moment_text(moment: Moment) -> str:
 def outcome_text(trace: Trace) -> str:
     simulation = trace.simulation
     assert simulation.score is not None
-    seen = {moment.item for moment in trace.moments if moment.event.kind == "reveal"}
+    before = takewhile(lambda moment: moment.event.kind != "commit", trace.moments)
+    seen = {moment.item for moment in before if moment.event.kind == "reveal"}
     rows = [
         [name, reading_text(reading), "seen" if name in seen else ""]
         for name, reading in trace.hidden.items()

@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm on one graph whose lengths change from call to call."""
+"""Components, and Dijkstra's algorithm on a graph whose lengths change from call to call."""
 
 from typing import NamedTuple
 
@@ -15,18 +15,27 @@ class Adjacency(NamedTuple):
     edges: Ints
 
     @classmethod
-    def undirected(cls, ends: Ints, nodes: int) -> "Adjacency":
-        """`ends` has a row of two nodes for each edge."""
+    def of_halves(cls, ends: Ints, nodes: int) -> "Adjacency":
+        """`ends` has a row of two nodes for each edge e, whose directions are 2e and 2e + 1."""
         order = np.argsort(ends.ravel(), kind="stable")
         start = offsets(np.bincount(ends.ravel(), minlength=nodes))
-        return cls(start, ends[:, ::-1].ravel()[order], order // 2)
+        return cls(start, ends[:, ::-1].ravel()[order], order)
 
-    def distances(self, lengths: Floats, source: int) -> Floats:
-        distance, via = np.empty(len(self.start) - 1), np.empty(len(self.start) - 1, np.int64)
+    @classmethod
+    def undirected(cls, ends: Ints, nodes: int) -> "Adjacency":
+        halves = cls.of_halves(ends, nodes)
+        return halves._replace(edges=halves.edges // 2)
+
+    def paths(self, lengths: Floats, source: int) -> tuple[Floats, Ints]:
+        """Each node's distance, and the last edge on the way to it."""
+        distance, via = np.empty(len(self.start) - 1), np.full(len(self.start) - 1, -1)
         room = len(self.edges) + 1
         heap = np.empty(room), np.empty(room, np.int64)
         dijkstra(*self, lengths.copy(), source, -1, distance, via, *heap)
-        return distance
+        return distance, via
+
+    def distances(self, lengths: Floats, source: int) -> Floats:
+        return self.paths(lengths, source)[0]
 
 
 @kernel
@@ -48,7 +57,35 @@ def dijkstra(
     """
     for node in range(len(distance)):
         distance[node] = np.inf
-    distance[source], keys[0], nodes[0], size = 0.0, 0.0, source, 1
+    distance[source], keys[0], nodes[0] = 0.0, 0.0, source
+    spread(start, neighbours, edges, lengths, sink, distance, via, keys, nodes, 1)
+
+
+@kernel
+def push(keys: Floats, nodes: Ints, size: int, key: float, node: int) -> int:
+    """Add to a heap of this size, and return its new size."""
+    hole = size
+    while hole and keys[(hole - 1) // 2] > key:
+        parent = (hole - 1) // 2
+        keys[hole], nodes[hole], hole = keys[parent], nodes[parent], parent
+    keys[hole], nodes[hole] = key, node
+    return size + 1
+
+
+@kernel
+def spread(
+    start: Ints,
+    neighbours: Ints,
+    edges: Ints,
+    lengths: Floats,
+    sink: int,
+    distance: Floats,
+    via: Ints,
+    keys: Floats,
+    nodes: Ints,
+    size: int,
+) -> None:
+    """Lower the distances from the `size` nodes that are on the heap."""
     while size:
         reached, node = keys[0], nodes[0]
         if node == sink:
@@ -68,8 +105,23 @@ def dijkstra(
             other, farther = neighbours[j], reached + lengths[edges[j]]
             if farther < distance[other]:
                 distance[other], via[other] = farther, edges[j]
-                hole, size = size, size + 1
-                while hole and keys[(hole - 1) // 2] > farther:
-                    parent = (hole - 1) // 2
-                    keys[hole], nodes[hole], hole = keys[parent], nodes[parent], parent
-                keys[hole], nodes[hole] = farther, other
+                size = push(keys, nodes, size, farther, other)
+
+
+@kernel
+def components(ends: Ints, nodes: int) -> Ints:
+    """For each node, one node of its component."""
+    above = np.arange(nodes)
+    for edge in range(len(ends)):
+        above[_top(above, ends[edge, 0])] = _top(above, ends[edge, 1])
+    for node in range(nodes):
+        above[node] = _top(above, node)
+    return above
+
+
+@kernel
+def _top(above: Ints, node: int) -> int:
+    while above[node] != node:
+        above[node] = above[above[node]]
+        node = above[node]
+    return node

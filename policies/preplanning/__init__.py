@@ -1,0 +1,1 @@
+"""Policies that buy early and probe nothing."""

@@ -1,0 +1,1 @@
+"""Buy now, or pay λ times as much once the demand is known."""

@@ -1,0 +1,371 @@
+"""What the preplanning problems share. A decision's column is the amount bought of each good.
+
+The source is Immorlica, Karger, Minkoff and Mirrokni, On the Costs and Benefits of
+Procrastination.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from simprobe.compiled import Floats, Ints, kernel
+from simprobe.errors import InputError
+from simprobe.model.goods import Goods
+from simprobe.model.item import Item
+from simprobe.model.keys import Keys
+from simprobe.model.knowledge import Knowledge, Reading
+from simprobe.model.law import JointLaw, Worlds
+from simprobe.model.problem import Choice, Quantity, Reference
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, episode_keys
+from simprobe.problems.preplanning.demands import ABSENT, Demands, Late, distinct_rows, multisets
+from simprobe.problems.preplanning.improving import PurchaseSearch
+from simprobe.problems.remembering import Remembering
+from simprobe.solvers.programs import Program
+from simprobe.wording import brief
+
+PRESENT = Quantity("present", is_chance=True)
+SEARCH_WORK = 3e9
+_LATE_WORK, _SURE_LATE_WORK, _QUICK_LATE_WORK = 1.5e6, 2e8, 2e4
+_STATE_WORK, _ESTIMATE_WORK, _VALUING_WORK = 5e7, 1e7, 4e8
+_FEWEST_SAMPLES, _MOST_SAMPLES = 128, 2048
+_BOUND_VARIABLES, _WHOLE_BOUND_VARIABLES = 4000, 60_000
+_BATCHES, _STUDENT_975 = 10, 2.262
+_PROOF = 1e-7
+
+
+class PreplanKeys(Keys):
+    inflation: Annotated[float, Field(ge=1, le=1e12)]
+
+
+class Purchase(NamedTuple):
+    """No purchase has an expected cost below `bound`."""
+
+    amounts: Floats
+    bound: float = 0.0
+
+
+class Preplanning(Remembering):
+    """The default decision is the best purchase that a local search finds; see `exactly`."""
+
+    sense = "min"
+    goods: Goods
+    _exact = False
+    _effort = 1.0
+
+    def __init__(
+        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self.inflation = float(keys.inflation)
+        self.count = len(items)
+
+    @property
+    def decision_size(self) -> int:  # type: ignore[override]
+        return len(self.goods.names)
+
+    @abstractmethod
+    def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
+        """Meet each row of `needs`, given a row of `bought` for each or one for all.
+
+        `limit` is roughly the nanoseconds that proving one row may take.
+        """
+
+    @abstractmethod
+    def late_work(self, limit: float) -> float:
+        """Rough nanoseconds for one row of `complete`."""
+
+    @abstractmethod
+    def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
+        """Add the late purchases of every scenario to a program that has the `early` ones."""
+
+    @abstractmethod
+    def program_size(self, demands: Demands) -> float:
+        """How many variables that adds."""
+
+    def starts(self, law: JointLaw, demands: Demands) -> Iterator[Floats]:
+        """Good purchases for the search to improve."""
+        yield self.threshold(demands)
+
+    # What is needed, and what meeting it costs.
+
+    def needs(self, values: Floats) -> Floats:
+        """From [quantity, item, world] to [world, item]: the last quantity, or ABSENT."""
+        needs = np.ascontiguousarray(np.where(values[0] > 0, values[-1], ABSENT).T)
+        # With sizes or places, it does not matter which item has which, so they descend.
+        return -np.sort(-needs, axis=1) if len(values) == 2 else needs
+
+    @cached_property
+    def late_limit(self) -> float:
+        return _LATE_WORK if self.law.sizes.max() > 1 else _SURE_LATE_WORK
+
+    def late(self, amounts: Floats, needs: Floats, quick: bool = False) -> Late:
+        limit = _QUICK_LATE_WORK if quick else self.late_limit
+        return self.complete(np.array([amounts]), needs, self.inflation, limit)
+
+    def hindsight(self, needs: Floats) -> Late:
+        """With each world known in time to buy early."""
+        return self.complete(np.zeros((1, self.decision_size)), needs, 1.0, self.late_limit)
+
+    def score(self, decisions: Floats, worlds: Worlds) -> Floats:
+        needs, bought = self.needs(worlds.read_rows(np.arange(self.count))), decisions.T.copy()
+        which = np.arange(len(needs))
+        if (bought == bought[0]).all():
+            bought = bought[:1]
+            needs, which = distinct_rows(needs)
+        late = self.complete(bought, needs, self.inflation, self.late_limit).costs
+        return np.asarray(_priced(bought, self.goods.prices) + late[which])
+
+    def score_work(self, varied: bool) -> float:
+        worlds = len(self._support.probs) if self._support and not varied else math.inf
+        return 100.0 + 20.0 * self.count + self.late_work(self.late_limit) * min(worlds / 2000, 1)
+
+    def late_purchases(self, amounts: Floats, worlds: Worlds) -> Floats:
+        """What one episode must still buy."""
+        usage = self.late(amounts, self.needs(worlds.read_rows(np.arange(self.count)))).usage[0]
+        return np.where(usage > amounts * (1 + 1e-9), usage - amounts, 0.0)
+
+    def clairvoyant(self, known: Knowledge) -> Floats:
+        needs, which = distinct_rows(self.needs(known.values))
+        return self.hindsight(needs).bounds[which]
+
+    def clairvoyant_work(self, law: JointLaw) -> float:
+        return self.score_work(varied=False)
+
+    # The demands to plan and to value on.
+
+    def _gathered(self, values: Floats, probs: Floats, exact: bool) -> Demands:
+        needs, which = distinct_rows(self.needs(values))
+        return Demands(needs, np.bincount(which, probs).astype(float), exact)
+
+    def support(self, law: JointLaw) -> Demands | None:
+        """Every world, if they are few enough to value a purchase on."""
+        if law is self.law and "_support" in vars(self):
+            return self._support
+        most = min(_VALUING_WORK / self.late_work(self.late_limit), 4e6 / self.count)
+        most = max(most, 1024 if self.count <= 12 else 1)
+        if law.independent and law.width == 2:
+            return multisets(law, most)
+        found = law.support(most)
+        return None if found is None else self._gathered(*found, exact=True)
+
+    @cached_property
+    def _support(self) -> Demands | None:
+        return self.support(self.law)
+
+    def demands(self, law: JointLaw, work: float = SEARCH_WORK) -> Demands:
+        """To plan on: every world, or an even sample that a search with this `work` can afford."""
+        each = self.late_work(_QUICK_LATE_WORK) * (10 + self.decision_size)
+        samples = int(np.clip(work / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        whole = self.support(law)
+        if whole is not None and len(whole.probs) <= max(2 * samples, 1024 * (work > _STATE_WORK)):
+            return whole
+        values = law.stratified(np.arange(self.count), samples)
+        return self._gathered(values, np.full(samples, 1 / samples), exact=False)
+
+    def value(self, amounts: Floats, demands: Demands, quick: bool = False) -> float:
+        late = self.late(amounts, demands.needs, quick).costs
+        return float((amounts * self.goods.prices).sum() + (demands.probs * late).sum())
+
+    def exact_value(self, amounts: Floats, law: JointLaw) -> float | None:
+        whole = self.support(law)
+        return None if whole is None else self.value(amounts, whole)
+
+    def expects_exactly(self, law: JointLaw) -> bool:
+        return self._support is not None
+
+    def cheapest(self, options: Iterator[Floats] | list[Floats], demands: Demands) -> Floats:
+        distinct = {amounts.tobytes(): amounts for amounts in options}
+        return min(distinct.values(), key=lambda amounts: self.value(amounts, demands, quick=True))
+
+    # Ways to choose a purchase.
+
+    def threshold(self, demands: Demands) -> Floats:
+        """Solve each scenario alone, and buy each unit that is used at least 1/λ of the time."""
+        return demands.quantiles(self.hindsight(demands.needs).usage, self.inflation)
+
+    def typical_needs(self) -> Floats:
+        """The items that are present at least half the time, each as it most often is."""
+        modes = np.array(
+            [[q.values[q.probs.argmax()] for q in item] for item in self.law.marginals]
+        )
+        modes[:, 0] = self.law.prior_means[0] >= 0.5
+        return self.needs(modes.T[:, :, None])
+
+    def by_program(
+        self, demands: Demands, relaxed: bool = False, seconds: float = np.inf
+    ) -> Purchase:
+        """The extensive form: one program over all the scenarios."""
+        program, goods = Program(), self.goods
+        early = program.variables(goods.prices, goods.useful, goods.whole)
+        self.extensive_form(program, early, demands)
+        values, bound = program.solve(relaxed, seconds)
+        amounts = np.zeros(len(early)) if values is None else values[early]
+        if goods.whole and not relaxed:
+            amounts = amounts.round()
+        return Purchase(amounts.clip(0, goods.useful) + 0.0, bound)
+
+    def searched(self, law: JointLaw, work: float) -> Purchase:
+        demands = self.demands(law, work)
+        if law is self.law or len(demands.probs) * self.decision_size <= 400:
+            starts = [np.zeros(self.decision_size), *self.starts(law, demands)]
+        else:
+            starts = [self._start.amounts]
+        return Purchase(self.improved(starts, demands, work))
+
+    def improved(self, starts: list[Floats], demands: Demands, work: float) -> Floats:
+        each = 3e4 + len(demands.probs) * self.late_work(_QUICK_LATE_WORK)
+        search = PurchaseSearch(
+            lambda amounts: self.late(amounts, demands.needs, quick=True),
+            self.goods.prices,
+            self.inflation,
+            demands,
+            trials=int(work / each),
+        )
+        finalists = search.best(starts)
+        return min(finalists, key=lambda amounts: self.value(amounts, demands))
+
+    @cached_property
+    def _start(self) -> Purchase:
+        return self.searched(self.law, SEARCH_WORK * self._effort)
+
+    @cached_property
+    def exactly(self) -> Self:
+        """The same problem, decided by the extensive form."""
+        return self.varied(_exact=True)
+
+    def with_effort(self, effort: float) -> Self:
+        return self if effort == self._effort else self.changed(_effort=effort)
+
+    def best_purchase(self, law: JointLaw) -> Purchase:
+        whole = self.support(law)
+        assert whole is not None
+        return self.by_program(whole)
+
+    def program_work(self) -> float:
+        if self._support is None:
+            return math.inf
+        return float(4e6 + 4e3 * (self.program_size(self._support) + self.decision_size) ** 1.3)
+
+    def solve(self, known: Knowledge) -> Choice:
+        purchases, expected, bounds = [], np.empty(len(known)), np.empty(len(known))
+        for state in range(len(known)):
+            law = self._law_given(known, state)
+            if self._exact:
+                amounts, bound = self.best_purchase(law)
+            else:
+                own = law is self.law
+                amounts, bound = (
+                    self._start if own else self.searched(law, _STATE_WORK * self._effort)
+                )
+            value = self.exact_value(amounts, law)
+            expected[state] = self.value(amounts, self.demands(law)) if value is None else value
+            proved = value is not None and value <= bound * (1 + _PROOF)
+            bounds[state] = expected[state] if proved else bound
+            purchases.append(amounts)
+        return Choice(np.array(purchases).T, expected, bounds)
+
+    def _law_given(self, known: Knowledge, state: int) -> JointLaw:
+        seen = known.readings(state)
+        seen = {item: one for item, one in seen.items() if self.law.sizes[item] > 1}
+        return self.law.given(seen) if seen else self.law
+
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        if self._exact:
+            return self.program_work()
+        return self._search_work(_STATE_WORK * self._effort)
+
+    def _search_work(self, work: float) -> float:
+        worlds = min(len(self._support.probs) if self._support else math.inf, _FEWEST_SAMPLES)
+        each = 3e4 + worlds * self.late_work(_QUICK_LATE_WORK)
+        trials = min(2.0 ** min(self.decision_size, 30), work / each)
+        return 5e5 + trials * each + 3 * worlds * self.late_work(self.late_limit)
+
+    def estimate(self, known: Knowledge) -> Floats:
+        return self._sketch.expected(known)
+
+    def estimate_work(self, law: JointLaw, revealed: int) -> float:
+        return self._sketch.decide_work(law, revealed)
+
+    @cached_property
+    def _sketch(self) -> Self:
+        """A copy that searches less and completes quickly, if that saves much."""
+        if self._exact or self._search_work(_STATE_WORK) <= 2 * _ESTIMATE_WORK:
+            return self
+        effort = self._effort * _ESTIMATE_WORK / _STATE_WORK
+        return self.varied(_start=self._start, _effort=effort, late_limit=_QUICK_LATE_WORK)
+
+    def references(self, scenario: Scenario) -> list[Reference]:
+        found, whole = [], self._support
+        if whole is not None:
+            foreseen = float((whole.probs * self.hindsight(whole.needs).bounds).sum())
+            found.append(Reference("bound", foreseen, "clairvoyant value"))
+        if len(scenario.candidates):  # A policy that probes can beat every plan that does not.
+            return found
+        if whole is not None and self.program_size(whole) <= _WHOLE_BOUND_VARIABLES:
+            bound = self.by_program(whole, relaxed=True).bound
+            return [*found, Reference("bound", bound, "relaxed extensive form")]
+        return found + self._sampled_bound()
+
+    def _sampled_bound(self) -> list[Reference]:
+        """On average, the best value on a random sample is no higher than the true best."""
+        typical = self.demands(self.law)
+        each = max(self.program_size(typical) / len(typical.probs), 1.0)
+        size, bounds = int(min(_BOUND_VARIABLES / each, 2 * _MOST_SAMPLES)), []
+        if size < 3:
+            return []
+        for batch in range(_BATCHES):
+            keys = episode_keys(0, Purpose.PLANNING_WORLD, batch * size, size)
+            values = self.law.worlds(keys).read_rows(np.arange(self.count))
+            sample = self._gathered(values, np.full(size, 1 / size), exact=False)
+            bounds.append(self.by_program(sample, relaxed=True).bound)
+        value = np.mean(bounds) - _STUDENT_975 * np.std(bounds, ddof=1) / math.sqrt(_BATCHES)
+        method = f"{_BATCHES} relaxed programs on {size:,} sampled worlds, with 97.5% confidence"
+        return [Reference("bound", max(float(value), 0.0), method)]
+
+    # Purchases and readings as people write them.
+
+    def encode(self, decision: object, known: Knowledge) -> Floats:
+        amounts = np.zeros(self.decision_size)
+        if not isinstance(decision, Mapping | list | tuple):
+            raise InputError(f"the decision is a list of things to buy, not {brief(decision)}")
+        if isinstance(decision, Mapping):
+            decision = [{"what": what, "amount": amount} for what, amount in decision.items()]
+        for entry in decision:
+            entry = entry if isinstance(entry, Mapping) else {"what": entry}
+            good = self.goods.index(entry.get("what"))
+            amounts[good] += self.goods.checked(good, entry.get("amount", 1), amounts[good])
+        return amounts
+
+    def describe(self, decision: Floats) -> list[dict[str, Any]]:
+        return self.goods.entries(decision)
+
+    def condense(self, known: Knowledge) -> Knowledge:
+        """An absent item has no size and no place."""
+        values = np.where(known.values[0] == 0, 0.0, known.values)
+        return Knowledge(known.law, known.items, values)
+
+    def shown(self, reading: Reading) -> Any:
+        return (reading[1] if reading[0] else None) if isinstance(reading, tuple) else reading
+
+    def coded(self, shown: Any) -> Reading:
+        if len(self.quantities) == 1:
+            return float(shown)
+        return (0.0, 0.0) if shown is None else (1.0, float(shown))
+
+    def promise(self, law: JointLaw) -> Floats:
+        return law.prior_stds[0]  # type: ignore[no-any-return]
+
+
+@kernel
+def _priced(bought: Floats, prices: Floats) -> Floats:
+    costs = np.zeros(len(bought))
+    for row in range(len(bought)):
+        for good in range(len(prices)):
+            costs[row] += bought[row, good] * prices[good]
+    return costs

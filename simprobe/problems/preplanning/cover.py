@@ -1,0 +1,125 @@
+"""`preplan-cover`: buy vertices, at 1 each, to cover the edges that turn out to be present."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints, kernel
+from simprobe.model.goods import Goods
+from simprobe.model.item import Item
+from simprobe.model.law import JointLaw
+from simprobe.model.network import Network
+from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
+from simprobe.problems.preplanning.demands import Demands, Late
+from simprobe.solvers.hierarchies import pays_early
+from simprobe.solvers.paths import Adjacency
+from simprobe.solvers.programs import Program
+from simprobe.solvers.vertex_cover import smallest_cover
+
+MOST_VARIABLES = 30_000
+_LEAST_INFLATION = 3.15
+_THRESHOLDS = 24
+
+
+class PreplanCover(Preplanning):
+    """The edges are the items."""
+
+    name = "preplan-cover"
+    quantities = (PRESENT,)
+    keys_type = PreplanKeys
+    items_key = "edges"
+    item_keys = ("from", "to")
+    setting = "network"
+
+    def __init__(
+        self,
+        keys: Any,
+        items: Sequence[Item],
+        entries: Sequence[Mapping[str, Any]],
+        network: Network,
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self._network = network
+        self.goods = Goods.singles(network.names, np.ones(len(network.names)))
+
+    @classmethod
+    def default_name(cls, entry: Mapping[str, Any]) -> str | None:
+        return f"{entry.get('from', '?')}-{entry.get('to', '?')}"
+
+    def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
+        sizes, bounds, usage = _covers(
+            self._network.adjacency, self._network.ends, bought, needs, limit
+        )
+        return Late(inflation * sizes, inflation * bounds, usage)
+
+    def late_work(self, limit: float) -> float:
+        vertices, edges = self.decision_size, float(self.law.prior_means[0].sum())
+        core = min(vertices, max(2 * edges - vertices, 0))
+        return 400 + 20.0 * (self.count + vertices) + min(core**3, limit + 4.0 * core**2)
+
+    def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
+        for needs, chance in zip(demands.needs, demands.probs, strict=True):
+            ends = self._network.ends[needs > 0]
+            vertices, which = np.unique(ends, return_inverse=True)
+            late = program.variables(np.full(len(vertices), self.inflation * chance), 1, whole=True)
+            rows = program.rows(1.0 + (ends[:, :1] == ends[:, 1:]))  # A loop counts its end twice.
+            program.add(rows, early[ends])
+            program.add(rows, late[which.reshape(ends.shape)])
+
+    def program_size(self, demands: Demands) -> float:
+        return float((demands.needs > 0).sum())
+
+    def starts(self, law: JointLaw, demands: Demands) -> Iterator[Floats]:
+        yield from super().starts(law, demands)
+        yield self.tight_vertices(law.prior_means[0])
+        if self.program_size(demands) <= MOST_VARIABLES:
+            yield self.cheapest(self.roundings(demands), demands)
+
+    def roundings(self, demands: Demands) -> list[Floats]:
+        """The relaxation's purchase rounded at 1/4, as printed, and then at each level to 1/2."""
+        shares = self.by_program(demands, relaxed=True).amounts.round(7)
+        levels = np.unique(shares[(shares > 0) & (shares < 0.5)])
+        levels = levels[:: 1 + len(levels) // _THRESHOLDS]
+        return [(shares >= level).astype(float) for level in (0.25, 0.5, *levels)]
+
+    def tight_vertices(self, chances: Floats) -> Floats:
+        """Take edges greedily until a vertex's would be present with a chance of 1/λ.
+
+        With one chance p for all, those are the tight vertices of a maximal k-matching for
+        k = ⌈log(1 − 1/λ) / log(1 − p)⌉.
+        """
+        if (chances == 1).all() and self.inflation > 1:
+            return self.hindsight(np.ones((1, self.count))).usage[0]  # type: ignore[no-any-return]
+        touched, tight = np.zeros(self.decision_size), np.zeros(self.decision_size, bool)
+        for ends, chance in zip(self._network.ends, chances, strict=True):
+            if self.inflation >= _LEAST_INFLATION and not tight[ends].any():
+                touched[ends] += chance * (1 - touched[ends])
+                tight[ends] = pays_early(touched[ends], self.inflation)
+        return tight.astype(float)
+
+
+@kernel
+def _covers(
+    graph: Adjacency, ends: Ints, bought: Floats, needs: Floats, limit: float
+) -> tuple[Floats, Floats, Floats]:
+    worlds, n = len(needs), bought.shape[1]
+    sizes, bounds, usage = np.zeros(worlds), np.empty(worlds), np.zeros((worlds, n))
+    live, cover = np.empty(len(ends), np.bool_), np.empty(n, np.bool_)
+    for world in range(worlds):
+        early, used = bought[world if len(bought) > 1 else 0], usage[world]
+        for edge in range(len(ends)):
+            live[edge] = needs[world, edge] > 0 and early[ends[edge, 0]] + early[ends[edge, 1]] == 0
+        bounds[world] = smallest_cover(graph, live, limit, cover)
+        for vertex in range(n):
+            sizes[world], used[vertex] = sizes[world] + cover[vertex], cover[vertex]
+        for shared in (1.0, 2.0):  # First the edges that only one early vertex can cover.
+            for edge in range(len(ends)):
+                u, v = ends[edge, 0], ends[edge, 1]
+                if (
+                    needs[world, edge] > 0
+                    and early[u] + early[v] == shared
+                    and not used[u] + used[v]
+                ):
+                    used[u if early[u] else v] = 1.0
+    return sizes, bounds, usage

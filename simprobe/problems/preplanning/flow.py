@@ -1,0 +1,162 @@
+"""`preplan-flow`: buy capacity on directed edges for a demand between two nodes."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints, kernel
+from simprobe.errors import InputError, at
+from simprobe.model.distribution import Distribution
+from simprobe.model.goods import Goods
+from simprobe.model.item import Item
+from simprobe.model.law import JointLaw
+from simprobe.model.network import Network
+from simprobe.model.problem import Quantity
+from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
+from simprobe.problems.preplanning.demands import Demands, Late
+from simprobe.solvers.flows import cheapest_flow
+from simprobe.solvers.paths import Adjacency
+from simprobe.solvers.programs import Program
+from simprobe.solvers.quantize import quantize
+
+MOST_VARIABLES = 150_000
+
+
+class FlowKeys(PreplanKeys):
+    source: Any
+    sink: Any
+
+
+class PreplanFlow(Preplanning):
+    """The items' demands add up. Fractions may be bought, so the extensive form is linear."""
+
+    name = "preplan-flow"
+    quantities = (Quantity("demand", may_be_negative=False),)
+    keys_type = FlowKeys
+    setting = "network"
+
+    def __init__(
+        self,
+        keys: Any,
+        items: Sequence[Item],
+        entries: Sequence[Mapping[str, Any]],
+        network: Network,
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self._network, self._halves = network, Adjacency.of_halves(network.ends, len(network.names))
+        with at("source"):
+            self._source = network.index(keys.source)
+        with at("sink"):
+            self._sink = network.index(keys.sink)
+        self.goods = self._goods([item["demand"] for item in items])
+
+    def _goods(self, demands: Sequence[Distribution]) -> Goods:
+        network, highest = self._network, sum(float(one.values[-1]) for one in demands)
+        graph = self._halves, network.ends, network.lengths, network.capacities
+        flows = np.zeros((2, len(network.ends)))
+        if short := cheapest_flow(*graph, flows[0], self._source, self._sink, highest, flows[1]):
+            source, sink = network.names[self._source], network.names[self._sink]
+            raise InputError(
+                f"the demand can be {highest:g}, which is above the capacity: at most"
+                f" {highest - short:g} can flow from {source!r} to {sink!r}"
+            )
+        names, times = [], Counter[tuple[str, ...]]()
+        for pair in network.pairs:
+            times[pair] += 1
+            names.append(pair if times[pair] == 1 else (*pair, str(times[pair])))
+        useful = np.minimum(network.capacities, highest)
+        return Goods(tuple(names), network.lengths, network.capacities, useful, False, True)
+
+    def under(self, law: JointLaw) -> Self:
+        return self.changed(law=law, goods=self._goods([one for (one,) in law.marginals]))
+
+    def needs(self, values: Floats) -> Floats:
+        return np.cumsum(values[0], axis=0)[-1:].T.copy()
+
+    def typical_needs(self) -> Floats:
+        return self.needs(self.law.prior_means[:, :, None])
+
+    def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
+        network = self._network
+        graph = self._halves, network.ends, inflation * network.lengths, network.capacities
+        costs, flows = _routed(*graph, bought, self._source, self._sink, needs[:, 0].copy())
+        return Late(costs, costs, flows)
+
+    def late_work(self, limit: float) -> float:
+        edges = len(self._network.ends)
+        return float(500 + 30.0 * edges * min(edges / 2, 3 * edges**0.5))
+
+    def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
+        network, amounts = self._network, demands.needs[:, 0]
+        prices = self.inflation * np.outer(demands.probs, network.lengths)
+        flows, late = program.variables(0 * prices, network.capacities), program.variables(prices)
+        covered = program.rows(0 * prices)
+        for variables, factor in ((early, 1), (late, 1), (flows, -1)):
+            program.add(covered, variables, factor)
+        supply = np.zeros((len(amounts), len(network.names)))
+        supply[:, self._source] += amounts
+        supply[:, self._sink] -= amounts
+        balance = program.rows(supply, supply)
+        program.add(balance[:, network.ends[:, 0]], flows, 1)
+        program.add(balance[:, network.ends[:, 1]], flows, -1)
+
+    def by_program(
+        self, demands: Demands, relaxed: bool = False, seconds: float = np.inf
+    ) -> Purchase:
+        # In units of the highest demand, so that the solver's tolerances suit any scale.
+        unit, network = float(demands.needs.max()) or 1.0, self._network
+        scaled = self.varied(
+            _network=Network(
+                network.names, network.ends, network.lengths, network.capacities / unit
+            ),
+            goods=Goods((), network.lengths, network.capacities, self.goods.useful / unit, False),
+        )
+        found = Preplanning.by_program(
+            scaled, demands._replace(needs=demands.needs / unit), True, seconds
+        )
+        amounts = np.array([float(f"{one * unit:.12g}") for one in found.amounts.round(11)])
+        return Purchase(np.minimum(amounts, self.goods.useful), found.bound * unit)
+
+    def program_size(self, demands: Demands) -> float:
+        return 2.0 * len(demands.probs) * len(self._network.ends)
+
+    def program_work(self) -> float:
+        return super().program_work() / 4
+
+    def searched(self, law: JointLaw, work: float) -> Purchase:
+        """The linear program, on fewer demand values if it would be too large."""
+        whole = self.support(law)
+        demands = whole or self.demands(law)
+        most = int(max(MOST_VARIABLES / 4 / max(len(self._network.ends), 1), 4))
+        if len(demands.probs) > most:
+            order = np.argsort(demands.needs[:, 0])
+            values, probs = quantize(demands.needs[order, 0], demands.probs[order], most, False)
+            demands = Demands(values[:, None], probs, False)
+        amounts, bound = self.by_program(demands)
+        return Purchase(amounts, bound * demands.exact)
+
+    def _search_work(self, work: float) -> float:
+        return min(self.program_work(), 3e9)
+
+
+@kernel
+def _routed(
+    halves: Adjacency,
+    ends: Ints,
+    prices: Floats,
+    capacities: Floats,
+    bought: Floats,
+    source: int,
+    sink: int,
+    demands: Floats,
+) -> tuple[Floats, Floats]:
+    costs, flows = np.zeros(len(demands)), np.empty((len(demands), len(ends)))
+    for world in range(len(demands)):
+        free, own = bought[world if len(bought) > 1 else 0], flows[world]
+        cheapest_flow(halves, ends, prices, capacities, free, source, sink, demands[world], own)
+        for arc in range(len(ends)):
+            short = own[arc] - free[arc]
+            costs[world] += prices[arc] * short if short > 1e-11 * demands[world] else 0.0
+    return costs, flows

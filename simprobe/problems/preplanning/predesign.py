@@ -1,0 +1,206 @@
+"""The published ways to choose a Steiner tree's early edges. Each gives amounts for all edges."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints
+from simprobe.model.law import JointLaw
+from simprobe.model.listed import Listed
+from simprobe.model.network import Network
+from simprobe.model.streams import Purpose, generator
+from simprobe.solvers.forests import steiner_forest
+from simprobe.solvers.hierarchies import Hierarchy, embedded_links, pays_early, union_chance
+from simprobe.solvers.steiner import extend
+
+RUNS = 10
+_MOST_ULTRAMETRIC = 1500
+
+
+class Predesign:
+    """Without a root, the rules that need one take the likeliest client in its place."""
+
+    def __init__(
+        self, network: Network, nodes: Ints, root: int, inflation: float, law: JointLaw
+    ) -> None:
+        self._network, self._nodes, self.inflation, self._law = network, nodes, inflation, law
+        self.chances = np.zeros(len(network.names))
+        self.chances[nodes] = law.prior_means[0]
+        self.rooted = bool(root >= 0 or self.chances.max() == 1)
+        self._root = root if root >= 0 else int(self.chances.argmax())
+        self.chances[self._root] = 1.0 if self.rooted else self.chances[self._root]
+        near = (self.chances > 0) & (network.pieces == network.pieces[self._root])
+        self.points = np.append(self._root, np.setdiff1d(np.flatnonzero(near), self._root))
+        """The root, and then the clients that can reach it."""
+
+    @cached_property
+    def patterns(self) -> list[Ints] | None:
+        """The nodes of each listed scenario, a given root included."""
+        if not isinstance(self._law, Listed):
+            return None
+        root = [self._root] * self.rooted
+        return [np.union1d(self._nodes[own], root).astype(np.int64) for own in self._law.patterns]
+
+    @property
+    def is_paths(self) -> bool:
+        return self.patterns is not None and max(map(len, self.patterns)) <= 2
+
+    def _tree(self, nodes: Iterable[int] | Ints) -> Floats:
+        """No longer than the spanning tree of the root and these nodes in the metric closure."""
+        network, used = self._network, np.zeros(len(self._network.ends), bool)
+        pieces = network.pieces
+        terminals = np.array([self._root, *(n for n in nodes if pieces[n] == pieces[self._root])])
+        extend(network.adjacency, network.ends, network.lengths, terminals, used)
+        return used.astype(float)
+
+    def spanning(self) -> Floats:
+        return self._tree(self.points)
+
+    def _marked(self, rng: np.random.Generator) -> Floats:
+        odds = self.inflation * self.chances
+        return self._tree(np.flatnonzero(rng.random(len(odds)) < odds))
+
+    def rent_or_buy(self) -> Iterator[Floats]:
+        """Mark each client, or each pair, with chance min(1, λp), and join those marked."""
+        rng, network = generator(0, Purpose.PLANNING_POLICY, 1), self._network
+        for _ in range(RUNS):
+            if self.rooted or not self.is_paths:
+                yield self._marked(rng)
+                continue
+            assert isinstance(self._law, Listed)
+            assert self.patterns is not None
+            marked = rng.random(len(self.patterns)) < self.inflation * self._law.probs
+            pairs = [
+                own
+                for own, mark in zip(self.patterns, marked, strict=True)
+                if mark and len(own) > 1
+            ]
+            ends = np.array(pairs, np.int64).reshape(-1, 2)
+            yield steiner_forest(len(network.names), network.ends, network.lengths, ends).astype(
+                float
+            )
+
+    def boosted(self) -> Iterator[Floats]:
+        """Join the clients of ⌈λ⌉ drawn scenarios."""
+        rng = generator(0, Purpose.PLANNING_POLICY, 2)
+        for _ in range(RUNS):
+            if isinstance(self._law, Listed):
+                drawn = rng.multinomial(math.ceil(self.inflation), self._law.probs) > 0
+                yield self._tree(self._nodes[self._law.patterns[drawn].any(axis=0)])
+            else:
+                yield self._marked(rng)
+
+    def _closure(self, nodes: Ints) -> Floats:
+        network = self._network
+        table = np.array(
+            [network.adjacency.distances(network.lengths, one)[nodes] for one in nodes]
+        )
+        return np.asarray(np.minimum(table, table.T))
+
+    @cached_property
+    def _hierarchy(self) -> tuple[Ints, Hierarchy, bool]:
+        """Its nodes, itself, and whether the whole graph is an ultrametric."""
+        network = self._network
+        piece = np.flatnonzero(network.pieces == network.pieces[self._root])
+        # On an ultrametric no path of two edges is shortest, so every pair has an edge.
+        inside = (network.pieces[network.ends[:, 0]] == network.pieces[self._root]).sum()
+        dense = inside == math.comb(len(piece), 2) or network.lengths.min(initial=1) == 0
+        if dense and len(piece) <= _MOST_ULTRAMETRIC:
+            nodes = np.append(self._root, piece[piece != self._root])
+            if (whole := Hierarchy.of(self._closure(nodes))).is_ultrametric:
+                return nodes, whole, True
+        return self.points, Hierarchy.of(self._closure(self.points)), False
+
+    @cached_property
+    def is_ultrametric(self) -> bool:
+        nodes, edges = len(self._network.names), len(self._network.ends)
+        return (
+            nodes <= _MOST_ULTRAMETRIC
+            and edges >= math.comb(len(self.points), 2)
+            and self._hierarchy[2]
+        )
+
+    def clustered(self) -> Floats:
+        nodes, hierarchy, _ = self._hierarchy
+        return self._tree(nodes[hierarchy.clustered_hubs(self.chances[nodes], self.inflation)])
+
+    def by_hubs(self) -> Floats:
+        nodes, hierarchy, _ = self._hierarchy
+        return self._tree(nodes[hierarchy.best_hubs(self.chances[nodes], self.inflation)])
+
+    def embedded(self) -> Iterator[Floats]:
+        """The threshold rule on random tree metrics, with each link mapped to a shortest path."""
+        rng, points, network = generator(0, Purpose.PLANNING_POLICY, 3), self.points, self._network
+        distances = self._closure(points)
+
+        def needed(members: Ints) -> bool:
+            return bool(pays_early(self._chance_of_any(points[members]), self.inflation))
+
+        for _ in range(RUNS):
+            bought = np.zeros(len(network.ends))
+            for pair in embedded_links(distances, needed, self.chances[points], rng):
+                path = np.zeros(len(network.ends), bool)
+                extend(network.adjacency, network.ends, network.lengths, points[list(pair)], path)
+                bought[path] = 1.0
+            yield bought
+
+    def _chance_of_any(self, nodes: Ints) -> float:
+        if not isinstance(self._law, Listed):
+            return union_chance(self.chances[nodes])
+        return float(
+            self._law.probs[self._law.patterns[:, np.isin(self._nodes, nodes)].any(1)].sum()
+        )
+
+    @cached_property
+    def is_forest(self) -> bool:
+        network = self._network
+        return len(network.ends) == len(network.names) - len(np.unique(network.pieces))
+
+    @property
+    def has_forest_formula(self) -> bool:
+        return self._law.independent and self.is_forest
+
+    @cached_property
+    def edge_chances(self) -> Floats:
+        """In a forest with independent clients: the chance that both sides of an edge have one."""
+        network = self._network
+        graph = nx.empty_graph(len(network.names))
+        graph.add_edges_from((u, v, {"edge": e}) for e, (u, v) in enumerate(network.ends.tolist()))
+        sure = self.chances == 1
+        # For each subtree: its sure clients, and the log of the chance that it has no other.
+        below = np.column_stack((sure, np.log1p(-np.where(sure, 0.0, self.chances))))
+        steps, chances = list(nx.bfs_edges(graph, self._root)), np.zeros(len(network.ends))
+        for parent, child in reversed(steps):
+            below[parent] += below[child]
+        for parent, child in steps:
+            sides = np.array([below[child], below[self._root] - below[child]])
+            active = np.where(sides[:, 0] > 0, 1.0, -np.expm1(np.minimum(sides[:, 1], 0.0)))
+            chances[graph.edges[parent, child]["edge"]] = active.prod()
+        return chances
+
+    def best(self) -> Floats | None:
+        """The best purchase, where a formula or a dynamic program gives it."""
+        if self.has_forest_formula:
+            return pays_early(self.edge_chances, self.inflation).astype(float)
+        return (
+            self.by_hubs()
+            if self._law.independent and self.rooted and self.is_ultrametric
+            else None
+        )
+
+    def late_length(self, amounts: Floats) -> float | None:
+        """The expected length bought late, where a formula gives it."""
+        network = self._network
+        if self.has_forest_formula:
+            return float((network.lengths * self.edge_chances)[amounts == 0].sum())
+        if not (self._law.independent and self.rooted and self.is_ultrametric):
+            return None
+        free = network.adjacency.distances(network.lengths * (amounts == 0), self._root) == 0
+        if not free[network.ends[amounts > 0]].all():
+            return None
+        nodes, hierarchy, _ = self._hierarchy
+        hubs: Flags = free[nodes]
+        return hierarchy.late_length(self.chances[nodes], hubs)
