@@ -3,8 +3,11 @@
 import itertools
 import random
 import statistics
+import subprocess
+import sys
 import tracemalloc
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import simpy
@@ -43,6 +46,20 @@ def hand_written(document: dict[str, Any], chosen: list[int], episodes: int) -> 
     return statistics.fmean(scores)
 
 
+def deployment_memory(rounds: int) -> float:
+    """The resident peak of a process that steps one deployment with its history on."""
+    script = (
+        "import simprobe\n"
+        f"timing = dict(rounds={rounds}, period=5, drift=0.1)\n"
+        "scenario = simprobe.load('routes', budget=1, timing=timing)\n"
+        "simulation, policy = simprobe.Simulation(scenario), simprobe.make_policy('best-mean')\n"
+        "policy.plan(scenario)\n"
+        "while not simulation.done: simulation.step(policy.act(simulation.view))\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", script])) / 1024
+
+
 def main() -> None:
     document = random_routes(items=32, values=8, probes=8)
     scenario = simprobe.load(document)
@@ -58,6 +75,13 @@ def main() -> None:
     ours = BATCH_EPISODES / seconds(lambda: batch(BATCH_EPISODES))
     print(f"hand-written SimPy  {rival:>12,.0f} episodes/s")
     print(f"simprobe.compare    {ours:>12,.0f} episodes/s  {ours / rival:,.0f} times as many")
+    on_simpy = partial(
+        simprobe.compare, scenario, ["best-mean"], episodes=RIVAL_EPISODES, engine="simpy"
+    )
+    stepped = RIVAL_EPISODES / min(on_simpy().rows[0].run_seconds for _ in range(3))
+    print(f"its SimPy engine    {stepped:>12,.0f} episodes/s  {stepped / rival:.2f} times as many")
+    for rounds in (10**4, 10**6):
+        print(f"peak memory at {rounds:>11,} rounds: {deployment_memory(rounds):.0f} MB")
     for episodes in (10**6, 10**8):
         tracemalloc.start()
         batch(episodes)

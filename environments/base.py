@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags
 from simprobe.engine.simulation import Simulation
 from simprobe.environments.observation import Observer
+from simprobe.environments.picture import picture
 from simprobe.errors import InputError, unknown
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.view import View
@@ -38,16 +39,18 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
     Each later `reset()` starts the next episode, and `options={"episode": i}` picks one.
 
     ## Rewards
-    0 until the commit. Then the score, the probes' price included, negated when minimising.
+    0 until a commit takes effect. Then the round's score with its prices, over the number of
+    rounds, and negated when minimising.
 
     ## Episode end
-    The commit terminates the episode. It is never truncated.
+    The last round's commit terminates the episode, also one that a deadline forces during a wait.
+    It is never truncated.
 
     ## Arguments
     `scenario` is a scenario or any source that `simprobe.load` takes; other keywords go to `load`.
     """
 
-    metadata = {"render_modes": ["ansi", "human"], "render_fps": 4}  # noqa: RUF012
+    metadata = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
     family: ClassVar[str]
     default_scenario: ClassVar[str]
 
@@ -103,13 +106,14 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             move = Probe(number) if number < n else Wait()
         elif legal and self._goods and (good := number - n - 2) >= 0:
             move = Buy(self._goods.names[good], min(1.0, float(self._wanting[good])))
+        before = simulation._total_score
         simulation.step(move)
-        self._steps += 1
-        reward = 0.0
+        self._steps = self._steps + 1 if simulation.view.last is not None else 0
+        gained = (simulation._total_score - before) / self.scenario.timing.rounds
+        reward = -self.scenario.problem.sign * gained + 0.0
         info: dict[str, Any] = {"illegal": not legal}
         if simulation.score is not None:
-            reward = -self.scenario.problem.sign * simulation.score + 0.0
-            info |= {"score": simulation.score, "spend": simulation.spend, "time": simulation.now}
+            info |= {"score": simulation.score, "spend": simulation.spend, "time": simulation.time}
         observation, info = self._observe(info)
         return observation, reward, simulation.done, False, info
 
@@ -121,6 +125,8 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
+        if self.render_mode == "rgb_array":
+            return picture(self.view)
         text = self._text()
         if self.render_mode == "ansi":
             return text
@@ -140,8 +146,8 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self._mask = np.zeros(self._actions, bool)
         self._mask[n + 1] = True
         if not simulation.done:
-            self._mask[list(view.affordable)] = True
-            self._mask[n] = bool(view.pending)
+            self._mask[:n] = view._allowed & (self._steps < _MOST_STEPS)
+            self._mask[n] = bool(view.pending) or view.time_left < np.inf
         if goods and not simulation.done:
             self._wanting = goods.useful - goods.amounts(view.bought)
             self._mask[n + 2 :] = (self._wanting > 1e-9 * goods.useful) & (
@@ -149,19 +155,23 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             )
         if self.render_mode == "human":
             self.render()
-        times = {
-            e.item: e.time for e in simulation.events if e.kind == "reveal" and e.item is not None
-        }
         # Gymnasium's spaces sample from int8 masks only.
-        return self._observer(view, times), {"action_mask": self._mask.astype(np.int8), **info}
+        return self._observer(view), {
+            "action_mask": self._mask.astype(np.int8),
+            "now": view.now,
+            "round": view.round,
+            **info,
+        }
 
     def _text(self) -> str:
         simulation, view = self._current, self.view
         left = "no budget" if view.remaining == np.inf else f"budget left {figure(view.remaining)}"
+        left += f", time left {figure(view.time_left)}" * (view.time_left < np.inf)
+        left += f", round {view.round + 1}" * (self.scenario.timing.rounds > 1)
         lines = [f"{self.scenario.problem.name}, time {figure(view.now)}, {left}"]
         names = [plain(name) for name in self.scenario.names]
         width = min(max(map(len, names)), 40)
-        means = self.scenario.law.means(view._known)[0]
+        means = view.means
         for index, name in enumerate(names):
             if index in view.revealed:
                 state = f"seen     {plain(reading_text(view.revealed[index]))}"
@@ -171,6 +181,10 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             else:
                 status = "probing" if index in view.pending else "unknown"
                 state = f"{status}  mean {reading_text(tuple(means[:, index]))}"
+            if index in view.revealed and self.scenario.timing.drift:
+                state += f", age {figure(view.ages[index])}{', probing' * (index in view.pending)}"
+            if view.batteries[index] < np.inf:
+                state += f", battery {figure(view.batteries[index])}"
             lines.append(f"{index:>4}  {name:<{width}}  {state}")
         if self._goods and not simulation.done:
             bought = self._goods.entries(self._goods.amounts(view.bought))

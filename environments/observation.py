@@ -12,9 +12,19 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.view import View
 
 QUANTITY_FEATURES = ("prior mean", "prior spread", "lowest", "highest", "mean", "spread")
-ITEM_FEATURES = ("cost", "latency", "revealed", "pending", "affordable", "age")
+ITEM_FEATURES = (
+    "cost",
+    "latency",
+    "revealed",
+    "pending",
+    "affordable",
+    "age",
+    "time out",
+    "battery",
+)
 GOOD_FEATURES = ("price", "bought")
-EPISODE_FEATURES = ("budget left", "price", "time", "expected score")
+EPISODE_FEATURES = ("budget left", "price", "time", "time left", "rounds left", "expected score")
+_ENDLESS = 1e9
 
 
 def _squash(values: Floats) -> Floats:
@@ -57,20 +67,28 @@ class Observer:
     def _unprobed(self) -> float:
         return float(self._scenario.problem.estimate(Knowledge.nothing(self._scenario.law))[0])
 
-    def __call__(self, view: View, revealed_at: dict[int, float]) -> NDArray[np.float32]:
+    def __call__(self, view: View) -> NDArray[np.float32]:
         scenario, known = self._scenario, view._known
         law, seen = scenario.law, list(view.revealed)
         means, spreads = self._means.copy(), self._spreads.copy()
         if not law.independent:
             own = 1 if scenario.problem.quantities[-1].is_place else law.width
-            means[:own], spreads[:own] = law.means(known)[0, :own], law.spreads(known)[0, :own]
-        means[:, seen], spreads[:, seen] = scenario.problem.features(known.values[:, :, 0]), 0.0
+            means[:own], spreads[:own] = known.means()[0, :own], law.spreads(known)[0, :own]
+        readings, trust = (
+            scenario.problem.features(known.values[:, :, 0]),
+            known.trust_by_item()[0, seen],
+        )
+        if scenario.problem.quantities[-1].is_place:
+            readings = means[:, seen] + trust * (readings - means[:, seen])
+        means[:, seen], spreads[:, seen] = readings, np.sqrt(1 - trust**2) * self._spreads[:, seen]
         belief = [(means - self._centre) / self._scale, spreads / self._scale]
         quantities = np.stack([*self._prior, *belief], axis=1).reshape(-1, law.count)
         state = np.zeros((len(ITEM_FEATURES), law.count))
         state[0] = scenario.costs / self._cost_unit
         state[1] = scenario.latencies / self._time_unit
-        state[5, seen] = [(view.now - revealed_at[item]) / self._time_unit for item in seen]
+        state[5, seen] = [view.ages[item] / self._time_unit for item in seen]
+        state[6, list(view.in_flight)] = np.array(list(view.in_flight.values())) / self._time_unit
+        state[7] = np.minimum(view.batteries / self._cost_unit, _ENDLESS)
         state = _squash(state)
         for row, items in enumerate((seen, view.pending, view.affordable), 2):
             state[row, list(items)] = 1.0
@@ -86,9 +104,11 @@ class Observer:
             shares = np.minimum(bought / np.where(goods.useful > 0, goods.useful, 1.0), 1.0)
             shopping, gain = np.column_stack((_squash(prices), shares)), -(bought * prices).sum()
         episode = [
-            np.clip(view.remaining / self._cost_unit, -1e9, 1e9),
+            np.clip(view.remaining / self._cost_unit, -_ENDLESS, _ENDLESS),
             scenario.price * self._cost_unit / self._scale[0, 0],
-            view.now / self._time_unit,
+            view.elapsed / self._time_unit,
+            min(view.time_left / self._time_unit, _ENDLESS),
+            scenario.timing.rounds - 1 - view.round,
             gain,
         ]
         items_part = np.vstack((_squash(quantities), state)).T.ravel()

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
+from simprobe.model.flights import finishes
 from simprobe.model.keys import Keys
 from simprobe.model.problem import Problem
 from simprobe.model.scenario import Scenario
@@ -18,6 +19,7 @@ from simprobe.policies.objective import exact_score
 from simprobe.policies.plans import remember_plan
 from simprobe.wording import listing
 
+_EXACT = ("optimal", "best-fixed")
 UNPROVED = "the best decision cannot be proved at this size"
 
 
@@ -43,6 +45,14 @@ class BuiltIn(WavePolicy):
             lead = "it is" if group.startswith("not") else "it is for"
             raise Unsuitable(f"{lead} {group}, and this is {scenario.problem.name}")
         super().plan(scenario)
+        if scenario.time_matters:
+            self.allow_for_time()
+
+    def allow_for_time(self) -> None:
+        """Mend what was worked out as if time did not matter."""
+        self.exact = self.exact_spend = None
+        if self.kind in _EXACT:
+            self.note("it is exact only if time does not matter, and here it does")
 
     def note(self, text: str) -> None:
         self.notes = (*self.notes, text)
@@ -65,6 +75,13 @@ class BuiltInPlan(BuiltIn, FixedPlan):
         if not self.options.model_fields_set:
             remember_plan(self.kind, scenario, self.chosen)
 
+    def allow_for_time(self) -> None:
+        exact, scenario = self.exact, self.scenario
+        if scenario.needs_simpy:
+            super().allow_for_time()
+        elif exact is not None:
+            self.exact = exact + delay_charge(scenario, self.chosen)
+
     @abstractmethod
     def choose(self) -> Ints:
         """The items to probe, in the order to send them."""
@@ -81,7 +98,15 @@ class GivenPlan(FixedPlan):
         self.chosen = np.array(items, np.int64)
 
     def prepare(self) -> None:
-        self.exact = exact_score(self.scenario, self.chosen)
+        if not self.scenario.time_matters:
+            self.exact = exact_score(self.scenario, self.chosen)
+
+
+def delay_charge(scenario: Scenario, chosen: Ints) -> float:
+    """What waiting for a fixed plan adds to the score, when latencies are sure."""
+    timing = scenario.timing
+    wait = max(finishes(scenario.latencies[chosen].tolist(), timing.parallel), default=0.0)
+    return float(scenario.charges(0.0, wait + timing.commit_latency))
 
 
 def fill_in_order(scenario: Scenario, order: Ints) -> Ints:

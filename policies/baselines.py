@@ -5,6 +5,7 @@ import numpy as np
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.streams import uniform, uniforms
+from simprobe.model.view import View
 from simprobe.model.waves import packed
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
 from simprobe.policies.objective import exact_score
@@ -76,6 +77,7 @@ class RandomProbes(BuiltIn):
 
     kind = "random"
     buys_blindly = True
+    overspends = False
     _MOST_SETS = 1200
     _BUYING_COUNTER = 2**42
 
@@ -97,6 +99,13 @@ class RandomProbes(BuiltIn):
             return np.empty((0, len(known)), np.int64)
         wave = _shuffled(keys, costs, limit, self.scenario.most_probes)
         return packed(np.where(known.holds(wave), -1, wave)) if len(known.items) else wave
+
+    def next_probes(self, view: View) -> list[int]:
+        if not self.scenario.needs_simpy:
+            return super().next_probes(view)
+        everything = np.ones(len(self.scenario.items))
+        order = _shuffled(np.array([view.key], np.uint64), everything, np.inf, len(everything))
+        return self.sendable(view, (i for i in order[:-1, 0].tolist() if i not in view._fresh))
 
     def _exact(self) -> float | None:
         scenario = self.scenario

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
+from simprobe.model.flights import Flights
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import SetObjective
 from simprobe.model.scenario import Scenario
@@ -15,6 +16,16 @@ _BLOCK = 16_384
 
 
 def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
+    return in_time(scenario, _timeless(scenario, work_per_set))
+
+
+def in_time(scenario: Scenario, objective: SetObjective) -> SetObjective:
+    timing = scenario.timing
+    late = scenario.time_matters and min(timing.cutoff, timing.timeout) < math.inf
+    return Timed(scenario, objective) if late or timing.delay_price else objective
+
+
+def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     """A formula if the problem has one, else all outcomes if they are few, else samples."""
     own = scenario.problem.set_objective(scenario.law)
     if own is not None:
@@ -127,3 +138,33 @@ class Sampled(SetObjective):
         # The expected score given what is seen has far less noise than the score itself.
         known = Knowledge.same_items(self._law, chosen, values)
         return self._problem.sign * float(self._problem.estimate(known).mean())
+
+
+class Timed(SetObjective):
+    """Counts only the probes that answer in time, and charges for the wait.
+
+    They are sent in the order of their items, and none is sent twice.
+    """
+
+    def __init__(self, scenario: Scenario, timeless: SetObjective) -> None:
+        self._timeless, self._timing, self._flights = (
+            timeless,
+            scenario.timing,
+            Flights(scenario, 32),
+        )
+        self._losses: dict[bytes, float] = {}
+        self._outcomes = 1 if self._flights.is_sure else 8
+
+    def _loss(self, answered: Ints) -> float:
+        if (key := answered.tobytes()) not in self._losses:
+            self._losses[key] = self._timeless.loss(answered)
+        return self._losses[key]
+
+    def loss(self, chosen: Ints) -> float:
+        chosen = np.sort(chosen)
+        answered, waits = self._flights.wave(chosen, self._timing.cutoff)
+        losses = [self._loss(chosen[own]) for own in answered.T]
+        return float(np.mean(losses) + self._timing.delay_price * waits.mean())
+
+    def work(self, size: int, candidates: int) -> float:
+        return candidates * self._outcomes * (4e4 + self._timeless.work(size, 1))

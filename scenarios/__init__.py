@@ -11,6 +11,7 @@ GENERATORS = {
     "anomaly-search": ("min-element", "Synthetic, any size: find the lowest utilisation in logs."),
     "road-grid": ("shortest-path", "Synthetic, any size: cross a grid of roads that may jam."),
     "battery-sensors": ("max-element", "Synthetic, any size: far sensors cost more battery."),
+    "sensor-field": ("max-element", "Synthetic, any size: track the hottest spot on batteries."),
     "load-shedding": ("knapsack", "Synthetic, any size: keep the queries with the most output."),
     "query-queue": ("completion-time", "Synthetic, any size: order queries that may scan a lot."),
     "build-farm": ("makespan", "Synthetic, any size: share builds that may miss their cache."),

@@ -226,3 +226,12 @@ def fibre_rollout(rng: np.random.Generator, size: int) -> Document:
     ]
     items = [{"name": f"town{town}"} for town in towns]
     return {"inflation": 4, "root": "town1", "edges": edges, "items": items, "scenarios": scenarios}
+
+
+def sensor_field(rng: np.random.Generator, size: int) -> Document:
+    """A reading stays true for about five rounds, and a battery pays for one in every six."""
+    document = battery_sensors(rng, size)
+    for item in document["items"]:
+        item |= {"cost": 1, "battery": 4}
+    timing = {"rounds": 24, "period": 60, "latency": 1, "drift": 1 / 300}
+    return document | {"budget": _root(size), "timing": timing}

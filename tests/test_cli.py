@@ -92,7 +92,8 @@ def test_run_shows_the_episode_that_compare_plays(cli, example):
         episode["score"]
         == simprobe.compare(example, "search", episodes=1, seed=5).rows[0].score.mean
     )
-    assert cli("run", example, "--step", typed="\n\n").out == cli("run", example).out
+    stepped = cli("run", example, "--step", typed="\n\n").out.splitlines()
+    assert [line for line in cli("run", example).out.splitlines() if line not in stepped] == []
 
 
 @pytest.mark.parametrize("name", ["mine.py:First", "mine:First", "mine.py:First,item=2"])

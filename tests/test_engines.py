@@ -15,7 +15,7 @@ from brute_outliers import CLIENTS
 from brute_preplanning import PREPLANNING
 from cases import PROBING, SELECTION, rows, small
 from simprobe import Buy, Commit, Probe, Simulation, Wait
-from simprobe.engine.stepping import finish
+from simprobe.engine.stepping import finish, play_stepwise
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.entrant import Entrant
 from simprobe.model.law import StoredWorlds, Worlds
@@ -35,6 +35,7 @@ def correlated(seed, problem=None):
 
 def timed(seed, problem=None):
     document = small(seed, problem, timing={"parallel": 1 + seed % 3, "latency": 0.3})
+    document["timing"] |= {"delay_price": 0.2, "commit_latency": 0.7} if seed % 2 else {}
     for index, entry in enumerate(document.get("items") or document["edges"]):
         if index % 2:
             entry["latency"] = [0, 0.1, 2][(seed + index) % 3]
@@ -72,25 +73,30 @@ SOURCES += [
 @pytest.mark.parametrize("source", SOURCES)
 def test_both_engines_give_the_same_episodes(source):
     for entrant in entrants(source):
-        score, spend, time = np.broadcast_arrays(*entrant.play(7, 1000, 25))
-        for offset in range(25):
-            stepped = finish(Simulation(entrant.scenario, 7, 1000 + offset), entrant.policy)
+        count = 25 if entrant.scenario.timing.rounds == 1 else 2
+        score, spend, time = np.broadcast_arrays(*entrant.play(7, 1000, count))
+        on_simpy = play_stepwise(entrant.scenario, entrant.policy, 7, 1000, count)
+        assert np.array_equal(on_simpy, (score, spend, time)), entrant.name
+        for offset in range(min(count, 10)):
+            stepped = Simulation(entrant.scenario, 7, 1000 + offset)
+            while not stepped.done:
+                stepped.step(entrant.policy.act(stepped.view))
             played = (score[offset], spend[offset], time[offset])
-            assert (stepped.score, stepped.spend, stepped.now) == played, entrant.name
+            assert (stepped.score, stepped.spend, stepped.time) == played, entrant.name
 
 
 @pytest.mark.parametrize("source", SOURCES)
 def test_changing_unrevealed_values_changes_no_action(source):
     for entrant in entrants(source):
-        for episode in range(3):
+        for episode in range(0 if entrant.scenario.timing.drift else 3):
             first = finish(Simulation(entrant.scenario, 0, episode), entrant.policy)
             probed = [event.item for event in first.events if event.kind == "probe"]
             second = Simulation(entrant.scenario, 0, episode)
             everything = np.arange(len(entrant.scenario.items))
-            values = Simulation(entrant.scenario, 1, episode)._world.read_rows(everything)
+            values = Simulation(entrant.scenario, 1, episode)._draws.still.read_rows(everything)
             values += entrant.scenario.problem.name not in (*CLIENTS, *PREPLANNING)
-            values[:, probed] = first._world.read_rows(everything)[:, probed]
-            second._world = StoredWorlds(values)
+            values[:, probed] = first._draws.still.read_rows(everything)[:, probed]
+            second._draws.still = StoredWorlds(values)
             # In preplanning the world is revealed after the commit.
             end = 1 + [event.kind for event in first.events].index("commit")
             assert finish(second, entrant.policy).events[:end] == first.events[:end], entrant.name

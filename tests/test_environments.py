@@ -66,7 +66,7 @@ def test_a_masked_action_commits(name):
     assert (done, info["illegal"]) == (True, True)
     env.reset(seed=0)
     env.step(0)
-    assert env.step(env.action_space.n - 1)[1] == reward
+    assert env.step(len(env.unwrapped.scenario.items) + 1)[1] == reward
 
 
 @pytest.mark.parametrize("name", IDS)
@@ -75,7 +75,7 @@ def test_nothing_hidden_is_observed(name):
     for seed in range(20):
         env.reset(seed=seed)
         before.add(env.step(1)[0].tobytes())
-        after.add(env.step(env.action_space.n - 2)[0].tobytes())
+        after.add(env.step(len(env.unwrapped.scenario.items))[0].tobytes())
     assert len(before) == 1 < len(after)
 
 

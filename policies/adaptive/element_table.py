@@ -58,7 +58,7 @@ class ElementTable(Table):
             tables.values,
             tables.probs,
             self._below,
-            price * self.costs,
+            self.scenario.fees(price)[self.paid],
             *self._backups,
             np.full(len(self._moves), np.inf),
             self._moves,

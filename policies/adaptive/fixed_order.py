@@ -111,7 +111,7 @@ class FixedOrder(Published, Adaptive):
             after = loss[: budget + 1 - cost]
             lower = np.pad(np.cumsum(after[:, own] * probs, axis=1), ((0, 0), (1, 0)))
             tail = np.append(np.cumsum(probs[::-1])[::-1], 0.0)
-            probed = lower[:, beaten] + tail[beaten] * after + scenario.price * scenario.costs[item]
+            probed = lower[:, beaten] + tail[beaten] * after + scenario.fees(scenario.price)[item]
             probe[place, cost:] = probed < loss[cost:] - 4e-15 * np.abs(loss[cost:])
             loss[cost:] = np.where(probe[place, cost:], probed, loss[cost:])
         return float(loss[budget, -1]), _ProbeOrSkip(scenario, order, units, levels, probe)

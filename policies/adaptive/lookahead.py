@@ -1,9 +1,18 @@
 """Probing by the value of information, several probes deep, on any problem and under any law."""
 
+import math
 from functools import partial
+from typing import Annotated
 
+from pydantic import Field
+
+from simprobe.compiled import Bits, Ints
 from simprobe.errors import Unsuitable
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.view import View
+from simprobe.model.waves import WavePolicy
 from simprobe.policies.adaptive.optimal import Optimal
+from simprobe.policies.adaptive.pacing import Paced, best_paced
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
 from simprobe.policies.adaptive.tree import TreeSearch
 from simprobe.policies.base import EffortOptions
@@ -20,6 +29,8 @@ _TUNING_WORK = 2.5e8
 class LookaheadOptions(EffortOptions):
     exhaustive: bool = True
     """Search the whole tree at once, as `optimal` does, when it is tiny."""
+    batch: Annotated[int, Field(ge=1)] | None = None
+    """Send up to this many probes at a time. The default is whatever suits the timing."""
 
 
 class Lookahead(Optimal):
@@ -28,6 +39,9 @@ class Lookahead(Optimal):
     It takes the first probe of the best branch, and commits when no branch is worth its price.
     The search needs only the problem's expected score and the joint law's belief. Under a soft
     budget it tunes a price and mixes two of them.
+
+    Where time matters it sends batches, of the size that does best on planning episodes. It then
+    keeps a soft budget as a hard one.
 
     Guarantee: none in general; optimal when the whole tree fits the ration.
     Time: rationed for each distinct state; `effort` multiplies the ration.
@@ -39,6 +53,9 @@ class Lookahead(Optimal):
     def prepare(self) -> None:
         self.adopt(self.scenario.problem.with_effort(self.options.effort))
         scenario, effort = self.scenario, self.options.effort
+        self._paced: WavePolicy | None = None
+        if scenario.time_matters or (self.options.batch or 1) > 1:
+            return self._pace()
         if self.options.exhaustive:
             try:
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
@@ -56,6 +73,32 @@ class Lookahead(Optimal):
         probes = scenario.most_probes
         self.episode_work = search.episode_work(probes, remembered=self.exact is not None)
         return None
+
+    def _pace(self) -> None:
+        scenario, options = self.scenario, self.options
+        timing, items = scenario.timing, shortlist(scenario, plan_of("search", scenario))
+        if options.batch is None and (
+            timing.delay_price or timing.drift or timing.deadline < math.inf
+        ):
+            self._paced = best_paced(scenario, items, options.effort)
+            size = getattr(self._paced, "batch", None)
+            self.note(
+                f"it chose batches of {size}" if size else "it chose to send a fixed plan at once"
+            )
+        else:
+            batch = min(options.batch or 1, len(scenario.items))
+            self._paced = Paced(items, options.effort, batch, hurried=options.batch is None)
+            self._paced.plan(scenario)
+        self.episode_work = self._paced.episode_work
+
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        return self._paced.wave(known, keys) if self._paced else super().wave(known, keys)
+
+    def next_probes(self, view: View) -> list[int]:
+        return self._paced.next_probes(view) if self._paced else super().next_probes(view)
+
+    def keeps_waiting(self, view: View) -> bool:
+        return self._paced is None or self._paced.keeps_waiting(view)
 
     def _tune_price(self) -> None:
         scenario, effort = self.scenario, self.options.effort * _TUNING_EFFORT

@@ -77,6 +77,6 @@ def _table(scenario: Scenario, effort: float) -> Table:
     try:
         return kind(scenario, free_items(scenario), effort)
     except Unsuitable:
-        if scenario.price or costs.sum() > scenario.limit:
+        if scenario.fees(scenario.price).any() or costs.sum() > scenario.limit:
             raise
         return kind(scenario, scenario.candidates, effort)  # Nothing is lost by probing it all.

@@ -53,7 +53,7 @@ class OutcomeTable(Table):
     def solve(self, price: float) -> float:
         start, _, probs = self.scenario.law.outcomes
         loss, self._moves = self._stop.copy(), np.full(len(self._stop), -1)
-        items = start[self.paid], self._sizes, probs, price * self.costs
+        items = start[self.paid], self._sizes, probs, self.scenario.fees(price)[self.paid]
         _solve(*self.lattice[:4], self._row_start, *items, loss, self._moves)
         return float((loss[: self._lead] * self._lead_probs).sum())
 

@@ -60,7 +60,7 @@ class StateTable(Table):
         for state in sorted(losses, key=len, reverse=True):
             for item, branches in self._steps[state].items():
                 onward = sum(chance * losses[child] for child, chance in branches)
-                onward += price * self.scenario.costs[item]
+                onward += self.scenario.fees(price)[item]
                 if onward + 1e3 * NOISE * abs(onward) < losses[state]:
                     losses[state], self._moves[state] = onward, item
         return float(losses[frozenset()])

@@ -18,7 +18,8 @@ NOISE = 4e-15
 
 
 def free_items(scenario: Scenario) -> Ints:
-    return scenario.candidates[scenario.costs[scenario.candidates] == 0]  # type: ignore[no-any-return]
+    """Those that cost neither budget nor time."""
+    return np.intersect1d(scenario.candidates, np.flatnonzero(scenario.fees(1.0) == 0))
 
 
 class Table(ABC):

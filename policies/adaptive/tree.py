@@ -45,12 +45,16 @@ class _Stage(NamedTuple):
 class TreeSearch:
     """A rule. Its choice depends on the state alone, so choices are remembered."""
 
-    def __init__(self, scenario: Scenario, items: Shortlist, effort: float) -> None:
+    def __init__(
+        self, scenario: Scenario, items: Shortlist, effort: float, waiting: Floats | None = None
+    ) -> None:
+        """`waiting` is what each item's probe costs in delay."""
         order = items.order
         self._scenario, self._effort = scenario, effort
         self._problem, self._law, self._costs = scenario.problem, scenario.law, scenario.costs
-        self._free = np.sort(order[self._costs[order] == 0])
-        self._order = order[self._costs[order] > 0]
+        self._fees = scenario.price * self._costs + (0.0 if waiting is None else waiting)
+        self._is_paid = (self._costs > 0) | (self._fees > 0)
+        self._free, self._order = np.sort(order[~self._is_paid[order]]), order[self._is_paid[order]]
         self._plan = items.plan
         self._favour = np.full(len(self._costs) + 1, np.inf)
         self._favour[items.distinctive] = np.arange(len(items.distinctive))
@@ -136,7 +140,7 @@ class TreeSearch:
     def _choose(self, states: Knowledge) -> Ints:
         left = self._scenario.limit - states.spent(self._costs)
         revealed = (states.items >= 0).sum(axis=0)
-        paid = (np.append(self._costs, 0.0)[states.items] > 0).sum(axis=0)
+        paid = np.append(self._is_paid, False)[states.items].sum(axis=0)
         horizon = np.searchsorted(self._cheapest_first, left, side="right")
         horizon = np.minimum(horizon, len(self._order) - paid)
         alike = np.append(np.log2(self._law.sizes), 0.0)
@@ -184,7 +188,7 @@ class TreeSearch:
                     noise[stalled],
                 )
                 chosen[stalled] = _best(pool, merit)
-            if self._scenario.price == 0 and self._law.independent:
+            if not self._fees.any() and self._law.independent:
                 stalled = stalled[chosen[stalled] < 0]
                 chosen[stalled] = self._long_shots(
                     states.take(stalled), left[stalled], listed[:, stalled]
@@ -259,7 +263,10 @@ class TreeSearch:
         child_stop = self._problem.sign * self._problem.estimate(children)
         costs = self._costs[items]
         worth = np.bincount(probe, probs * (stop[state[probe]] - child_stop), len(items))
-        gain[row, state], spend[row, state] = worth - self._scenario.price * costs, costs
+        gain[row, state], spend[row, state] = (
+            worth - self._fees[items],
+            np.maximum(costs, 1e-9 * self._costs.max() or 1.0),
+        )
         if depth == 1:
             return gain, spend
 

@@ -54,7 +54,7 @@ def reserves(scenario: Scenario, most: int) -> list[tuple[int, float]]:
 
 def index_order(scenario: Scenario, price: float) -> tuple[Ints, Floats]:
     """The candidates by their index at this price, best first, and every item's index."""
-    index = reservation_values(losses(scenario.law, scenario.problem.sign), price * scenario.costs)
+    index = reservation_values(losses(scenario.law, scenario.problem.sign), scenario.fees(price))
     items = scenario.candidates
     return items[np.lexsort((scenario.costs[items], index[items]))], index
 
@@ -79,6 +79,7 @@ class Weitzman(Published, Adaptive):
         assert isinstance(problem, Element)
         binding = scenario.costs.sum() > scenario.limit
         conditions = {
+            "this timing": scenario.time_matters,
             "a hard budget": binding and not scenario.soft,
             "backups here": problem.backup
             and (problem.sense == "min" or (binding and scenario.soft) or problem.empty < 0),

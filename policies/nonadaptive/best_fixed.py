@@ -7,7 +7,7 @@ from simprobe.errors import Unsuitable
 from simprobe.policies.adaptive.state_table import StateTable
 from simprobe.policies.adaptive.table import free_items
 from simprobe.policies.base import BuiltInPlan, EffortOptions
-from simprobe.policies.objective import Enumerated
+from simprobe.policies.objective import Enumerated, in_time
 from simprobe.solvers.lattice import affordable_sets
 
 _WORK = 5e9
@@ -31,10 +31,13 @@ class BestFixed(BuiltInPlan):
         if self.scenario.problem.goods is not None:  # Each state's purchase must be proved best.
             StateTable(self.scenario, free_items(self.scenario), self.options.effort)
         scenario, effort = self.scenario, self.options.effort
-        objective = scenario.problem.set_objective(scenario.law) or Enumerated(scenario)
+        objective = in_time(
+            scenario, scenario.problem.set_objective(scenario.law) or Enumerated(scenario)
+        )
         ranked = scenario.candidates[np.argsort(scenario.costs[scenario.candidates], kind="stable")]
-        # Information never hurts, so the free probes belong to a best plan.
-        free, paid = np.split(ranked, [np.count_nonzero(scenario.costs[ranked] == 0)])
+        # Information never hurts, so the free probes belong to a best plan, unless they take time.
+        timeless = not scenario.time_matters
+        free, paid = np.split(ranked, [np.count_nonzero(scenario.costs[ranked] == 0) * timeless])
         lattice = affordable_sets(scenario.costs[paid], scenario.limit, int(_MOST_SETS * effort))
         work = np.inf
         if lattice is not None:
@@ -45,7 +48,7 @@ class BestFixed(BuiltInPlan):
                 layer = children[parents[lattice.size[parents] == size]]
                 work += len(layer) * objective.work(len(free) + size, int(np.ceil(layer.mean())))
         if lattice is None or (work > _WORK * effort and scenario.problem.goods is None):
-            if scenario.price == 0 and scenario.costs[ranked].sum() <= scenario.limit:
+            if timeless and scenario.price == 0 and scenario.costs[ranked].sum() <= scenario.limit:
                 return np.sort(ranked)
             raise Unsuitable("there are too many sets to try them all; use search")
 

@@ -50,6 +50,7 @@ class Search(BuiltInPlan):
             return scenario.candidates
         objective, reach = _rationed(scenario, effort)
         items, starts = scenario.candidates, list(self._starts())
+        starts += [frozenset()] * scenario.time_matters
         size = min(scenario.most_probes, len(items))
         if reach < len(items):
             starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
@@ -94,7 +95,12 @@ def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
     finalists = [np.array(sorted(plan), np.int64) for plan in dict.fromkeys(plans)][:_FINALISTS]
     each = problem.decide_work(law, size)
     samples = int(min(_WORK * effort / 2 / _FINALISTS / each, 4096))
-    if each <= problem.estimate_work(law, size) or samples < 128 or len(finalists) == 1:
+    if (
+        each <= problem.estimate_work(law, size)
+        or samples < 128
+        or len(finalists) == 1
+        or scenario.time_matters
+    ):
         return finalists[0]
 
     def total(chosen: Ints) -> float:

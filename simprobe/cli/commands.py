@@ -155,7 +155,7 @@ def run(
     source: Source,
     policy: OnePolicy = "search",
     episode: Annotated[int, _option("--episode", "I", "Which episode. Default: 0.")] = 0,
-    step: Annotated[bool, typer.Option("--step", help="Wait for Enter after each event.")] = False,
+    step: Annotated[bool, typer.Option("--step", help="Take each action yourself.")] = False,
     problem: Problem = None,
     budget: Budget = None,
     settings: Settings = None,
@@ -167,6 +167,7 @@ def run(
 ) -> None:
     """Show one episode, event by event."""
     from simprobe.cli.progress import showing_progress
+    from simprobe.cli.stepper import HELP, Stepper
     from simprobe.evaluation.entrant import sole_entrant
     from simprobe.evaluation.trace import trace
     from simprobe.report.episode import TIMELINE_HEADER, moment_text, outcome_text
@@ -174,15 +175,13 @@ def run(
 
     if step and as_json:
         raise InputError("--step is for a person and --json for a program; choose one")
-    out = sys.stdout
+    out, moments = sys.stdout, list["Moment"]()
 
-    def watch(moment: "Moment") -> None:
-        if not as_json:
-            nonlocal step
-            pause = step = step and moment.event.kind != "commit"
-            print(moment_text(moment), end="" if pause else "\n", file=out, flush=True)
-            if pause and not (sys.stdin.readline() and sys.stdin.isatty()):
-                print(file=out)
+    def show(moment: "Moment") -> None:
+        if scenario.timing.rounds > 1 and [moment.event.round] != [m.event.round for m in moments]:
+            print(f"round {moment.event.round + 1}", file=out)
+        moments[:] = [moment]
+        print(moment_text(moment), file=out, flush=step)
 
     with redirect_stdout(sys.stderr):
         with showing_progress():
@@ -191,11 +190,13 @@ def run(
             entrant = sole_entrant(simprobe.make_policy(policy), scenario)
         if not as_json:
             heading = f"{source}: {scenario.problem.name}, {policy}, seed {seed}, episode {episode}"
-            lines = [paragraph(line, "  ") for line in (heading, *scenario.notes)]
+            lines = [paragraph(line, "  ") for line in (heading, *scenario.notes, *[HELP] * step)]
             last = "best so far" if scenario.problem.goods is None else "bought early"
             print(*lines, "", TIMELINE_HEADER + last, sep="\n", file=out)
-        result = trace(entrant, seed, episode, watch)
-    print(_json(result.to_dict()) if as_json else outcome_text(result))
+        result = trace(
+            entrant, seed, episode, moments.append if as_json else show, *[Stepper(out)] * step
+        )
+    print(_json(result.to_dict(moments)) if as_json else outcome_text(result))
 
 
 def _load(

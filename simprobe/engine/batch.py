@@ -82,8 +82,9 @@ class BatchPlayer:
             keys = episode_keys(seed, self._policy_stream, first, count)
             decisions = self._policy.purchases(known, keys)
         score = problem.score(decisions, worlds)
-        if scenario.price:
-            score = score + problem.sign * scenario.price * spend
+        time = time + scenario.timing.commit_latency
+        if scenario.price or scenario.timing.delay_price:
+            score = score + scenario.charges(spend, time)
         return Played(score, spend, time)
 
     def _probe_in_waves(self, worlds: Worlds, keys: Bits) -> tuple[Knowledge, Floats, Floats]:
@@ -106,7 +107,7 @@ class BatchPlayer:
 
     def _send(self, wave: Ints, known: Knowledge, spend: Floats, time: Floats) -> None:
         scenario = self._scenario
-        lanes = min(scenario.parallel or len(wave), len(wave))
+        lanes = min(scenario.timing.parallel or len(wave), len(wave))
         costs, latencies, limit = scenario.costs, scenario.latencies, scenario.hard_limit
         refused = _send(wave, known.items, costs, latencies, limit, lanes, spend, time)
         if refused >= 0:

@@ -81,12 +81,14 @@ def plan(
     seed = whole_number("seed", seed)
     prior, made = load(scenario, **keys), make_policy(policy)
     prior, readings = _readings(prior, seen or {})
+    if prior.timing.rounds > 1:  # The advice is for one decision.
+        prior = replace(prior, timing=replace(prior.timing, rounds=1, deadline=prior.timing.cutoff))
     entrant = sole_entrant(made, prior.given(readings))
     simulation = Simulation(entrant.scenario, seed)
     _reveal(simulation, readings)
-    sent, action = entrant.opening(simulation)
+    sent, action = ([], Wait()) if simulation.done else entrant.opening(simulation)
     bought = [event.value for event in simulation.events if event.kind == "buy"]
-    if not sent:
+    if not sent and not simulation.done:
         with blaming(made, entrant.name, "episode 0"):
             simulation.step(action)
     expected = _expected(entrant, readings, seed)
@@ -114,13 +116,14 @@ def plan(
 def _reveal(simulation: Simulation, seen: Collection[int]) -> None:
     """In the scenario that is left, the seen items are certain, free and instant."""
     for item in seen:
-        simulation.step(Probe(item))
-        simulation.step(Wait())
+        if not simulation.done:
+            simulation.step(Probe(item))
+            simulation.step(Wait())
 
 
 def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
-    if entrant.rule is None:
-        scores = np.empty(_STEPPED_EPISODES)
+    if entrant.rule is None or (seen and entrant.scenario.time_matters):
+        scores = np.empty(min(_STEPPED_EPISODES, default_episodes([entrant])))
         for episode in range(len(scores)):
             _reveal(simulation := Simulation(entrant.scenario, seed, episode), seen)
             scores[episode] = finish(simulation, entrant.policy).score

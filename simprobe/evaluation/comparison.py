@@ -8,13 +8,13 @@ from simprobe.errors import InputError, Unsuitable, unknown
 from simprobe.evaluation import reference as yardstick
 from simprobe.evaluation.entrant import Entrant
 from simprobe.evaluation.episodes import (
-    FEWEST_EPISODES,
     LONGEST_RUN_WORK,
     MOST_EPISODES,
     Player,
     Progress,
     default_episodes,
     default_threads,
+    fewest_episodes,
     run_episodes,
 )
 from simprobe.evaluation.foresight import Foresight
@@ -70,13 +70,13 @@ def compare(
     if idle == len(players):  # What a policy gains is measured against this, episode by episode.
         players.append(Entrant(NoProbes(), loaded))
     foresight = Foresight(loaded, players)
-    if sampling := yardstick.needs_sampling(references):
+    if sampling := yardstick.needs_sampling(references, loaded):
         players.append(yardstick.Clairvoyant(loaded))
     notes = loaded.notes
-    picked, episodes = episodes is None, episodes or default_episodes(players)
+    picked, episodes = episodes is None, episodes or default_episodes(players, loaded.timing.rounds)
     if picked and episodes < MOST_EPISODES:
         notes += (f"Picked {episodes:,} episodes to suit their cost; --episodes changes that.",)
-    tally, seconds = run_episodes(players, episodes, seed, threads, report)
+    tally, seconds = run_episodes(players, episodes, seed, threads, report, loaded.timing.rounds)
 
     sign = loaded.problem.sign
     if sampling:
@@ -94,6 +94,7 @@ def compare(
         budget=loaded.budget if math.isfinite(loaded.budget) else None,
         soft=loaded.soft,
         price=loaded.price,
+        rounds=loaded.timing.rounds,
         episodes=episodes,
         seed=seed,
         reference=reference,
@@ -122,13 +123,16 @@ def _plan_all(
     if not wanted:
         raise InputError("the list of policies is empty; leave it out to compare all that fit")
     made: list[Policy] = [make_policy(one) for one in wanted]
-    entrants, skipped = [], []
+    entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
     for done, policy in enumerate(made):
         progress(f"Planning {name_of(policy)}", done, len(made))
         try:
             entrant = Entrant(policy, scenario, engine)
             own_work = entrant.rule.episode_work if entrant.rule else 0.0
-            if policies is None and own_work * FEWEST_EPISODES > LONGEST_RUN_WORK / 2:
+            if (
+                policies is None
+                and own_work * rounds * fewest_episodes(rounds) > LONGEST_RUN_WORK / 2
+            ):
                 raise Unsuitable("it is slow at this size; ask for it with --policy")
             entrants.append(entrant)
         except Unsuitable as error:

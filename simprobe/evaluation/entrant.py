@@ -15,7 +15,8 @@ from simprobe.model.waves import FixedPlan, WavePolicy
 from simprobe.policies.baselines import NoProbes, RandomProbes
 from simprobe.problems.remembering import Remembering
 
-_SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 40e3, 20e3
+_SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 25e3, 3e3
+_THINKING_STEP_WORK, _ROUND_WORK = 40e3, 150e3
 _TYPICAL_EPISODES = 5000
 
 
@@ -29,6 +30,11 @@ class Entrant:
             raise InputError(
                 f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
             )
+        if engine == "fast" and scenario.needs_simpy:
+            raise InputError(
+                f"a scenario with {scenario.needs_simpy} needs SimPy; use --engine auto"
+            )
+        engine = "simpy" if scenario.needs_simpy else engine
         began = time.perf_counter()
         with blaming(policy, self.name, "while planning"):
             policy.plan(scenario)
@@ -79,7 +85,15 @@ class Entrant:
         steps = probes + (len(scenario.items) + scenario.problem.decision_size) / 4 * bool(
             scenario.problem.goods
         )
-        return work + _SIMPY_EPISODE_WORK + _SIMPY_PROBE_WORK * steps
+        timing, each = scenario.timing, _SIMPY_PROBE_WORK * (1 + 3 * bool(scenario.needs_simpy))
+        each += _THINKING_STEP_WORK * (self.fixed_plan is None or bool(scenario.problem.goods))
+        if timing.drift or timing.rounds > 1:
+            work += _ROUND_WORK + scenario.problem.decide_work(scenario.law, probes)
+            each += (
+                10.0 * scenario.law.draw_work() * (not scenario.law.independent)
+                + _THINKING_STEP_WORK
+            )
+        return timing.rounds * (work + _SIMPY_EPISODE_WORK + each * steps)
 
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._player:

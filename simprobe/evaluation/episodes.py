@@ -33,11 +33,16 @@ class Player(Protocol):
     def play(self, seed: int, first: int, count: int) -> Played: ...
 
 
-def default_episodes(players: Sequence[Player]) -> int:
+def fewest_episodes(rounds: int) -> int:
+    """A deployment's mean over many rounds varies less, so fewer are needed."""
+    return max(FEWEST_EPISODES // rounds, 20 if rounds <= 200 else 2)
+
+
+def default_episodes(players: Sequence[Player], rounds: int = 1) -> int:
     """A round number that takes a few seconds. It is the same on every machine."""
     work = max(sum(player.episode_work for player in players), 1.0)
     affordable = max(RUN_WORK / work, min(LONGEST_RUN_WORK / work, _FAIR_EPISODES))
-    affordable = min(max(affordable, FEWEST_EPISODES), MOST_EPISODES)
+    affordable = min(max(affordable, fewest_episodes(rounds)), MOST_EPISODES)
     power = 10 ** math.floor(math.log10(affordable) + 1e-9)
     return int(max(digit * power for digit in (1, 2, 5) if digit * power <= affordable))
 
@@ -47,17 +52,22 @@ def default_threads() -> int:
     return min(len(usable) if usable else os.cpu_count() or 1, 8)
 
 
-def chunks(episodes: int) -> Iterator[tuple[int, int]]:
+def chunks(episodes: int, rounds: int = 1) -> Iterator[tuple[int, int]]:
     """(first, count) pairs. They start small, and depend on nothing but the episode's number."""
     first = 0
     while first < episodes:
-        count = min(max(first // 4, _SMALLEST_CHUNK), _LARGEST_CHUNK, episodes - first)
+        count = min(max(first // 4, _SMALLEST_CHUNK // rounds, 1), _LARGEST_CHUNK, episodes - first)
         yield first, count
         first += count
 
 
 def run_episodes(
-    players: Sequence[Player], episodes: int, seed: int, threads: int, progress: Progress
+    players: Sequence[Player],
+    episodes: int,
+    seed: int,
+    threads: int,
+    progress: Progress,
+    rounds: int = 1,
 ) -> tuple[Tally, list[float]]:
     """The tally, and the seconds that each player took, summed over the threads."""
 
@@ -73,7 +83,7 @@ def run_episodes(
     if any(player.engine == "simpy" for player in players):
         threads = 1
     progress("Simulating", 0, episodes)
-    results = _in_order(play, chunks(episodes), threads)
+    results = _in_order(play, chunks(episodes, rounds), threads)
     total, seconds = next(results)
     for tally, more in results:
         total = total.merged(tally)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simprobe.engine.simulation import Simulation
 from simprobe.evaluation.entrant import Entrant
 from simprobe.evaluation.result import Row
 from simprobe.evaluation.statistics import Estimate, Tally
@@ -119,7 +120,11 @@ class Ranking:
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
         items = entrant.fixed_plan
-        if items is None and entrant.rule is not None:
+        if entrant.rule is not None and self._scenario.needs_simpy:
+            views = (Simulation(entrant.scenario, 0, episode).view for episode in range(3))
+            first, *others = map(entrant.rule.next_probes, views)
+            items = None if entrant.draws_lots or others != [first] * 2 else first
+        elif items is None and entrant.rule is not None:
             keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 256)
             waves = entrant.rule.wave(Knowledge.nothing(self._scenario.law, len(keys)), keys)
             if np.all(waves == waves[:, :1]):

@@ -1,6 +1,7 @@
 """The yardstick for a scenario: its optimum, or else the tightest bound that holds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from simprobe.errors import Unsuitable
 from simprobe.evaluation.entrant import Entrant
 from simprobe.evaluation.statistics import Estimate
 from simprobe.model.independent import Independent
+from simprobe.model.item import Item
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.timing import Timing
 from simprobe.policies.adaptive.optimal import Optimal
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
@@ -22,7 +25,33 @@ _CLAIRVOYANT = "clairvoyant value"
 
 
 def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
-    """What can be said without sampling."""
+    """What can be said without sampling.
+
+    Within one round of still values, time can only hurt, so what holds without it is a bound. Over
+    rounds readings add up, and only knowing everything bounds that. Under drift nothing does: a
+    policy can wait for a good moment.
+    """
+    if not scenario.time_matters:
+        return _timeless_references(scenario, entrants)
+    timing = scenario.timing
+    if timing.drift:
+        return []
+    items = tuple(Item(one.name, one.quantities, one.cost) for one in scenario.items)
+    still = replace(scenario, items=items, timing=Timing())
+    if timing.rounds > 1:
+        return [one for one in still.problem.references(still) if one.method == _CLAIRVOYANT]
+    least = scenario.charges(0.0, timing.commit_latency)
+    return [
+        Reference(
+            "bound",
+            one.value + least,
+            one.method + ", with time left out" * (one.kind == "optimum"),
+        )
+        for one in _timeless_references(still, [])
+    ]
+
+
+def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
     solved = next((one.rule for one in entrants if type(one.rule) is Optimal), None)
     if solved is None:
         try:
@@ -37,8 +66,12 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
     return scenario.problem.references(scenario)
 
 
-def needs_sampling(references: Sequence[Reference]) -> bool:
-    return not any(one.kind == "optimum" or one.method == _CLAIRVOYANT for one in references)
+def needs_sampling(references: Sequence[Reference], scenario: Scenario) -> bool:
+    settled = (
+        one.kind == "optimum" or one.method.endswith((_CLAIRVOYANT, "left out"))
+        for one in references
+    )
+    return not scenario.timing.drift and not any(settled)
 
 
 def sampled_reference(clairvoyant: Estimate, sign: float) -> Reference:

@@ -111,6 +111,7 @@ class Comparison:
     budget: float | None
     soft: bool
     price: float
+    rounds: int
     episodes: int
     seed: int
     reference: Reference | None
@@ -138,6 +139,7 @@ class Comparison:
             "budget": self.budget,
             "soft": self.soft,
             "price": self.price,
+            "rounds": self.rounds,
             "episodes": self.episodes,
             "seed": self.seed,
             "engine": self.engine,

@@ -10,7 +10,11 @@ from simprobe.engine.simulation import Event, Simulation
 from simprobe.engine.stepping import blaming
 from simprobe.evaluation.entrant import Entrant
 from simprobe.evaluation.result import FORMAT
-from simprobe.model.knowledge import Knowledge, Reading
+from simprobe.model.actions import Action
+from simprobe.model.knowledge import Knowledge
+
+Chooser = Callable[[Simulation, Action], Action]
+"""Given the policy's action, the one to take."""
 
 
 @dataclass(frozen=True)
@@ -22,20 +26,35 @@ class Moment:
     remaining: float
     best: Any
 
+    def to_dict(self) -> dict[str, Any]:
+        event = self.event
+        fields: dict[str, Any] = {"time": event.time, "round": event.round, "kind": event.kind}
+        if self.item is not None:
+            fields["item"] = self.item
+        if event.kind == "buy":
+            fields |= {"late": False, **event.value}
+        if event.kind in ("reveal", "commit"):
+            fields["value" if event.kind == "reveal" else "decision"] = event.value
+        return fields
+
 
 @dataclass(frozen=True)
 class Trace:
-    """`hindsight` is the best decision on the hidden values, and `hindsight_score` its score."""
+    """All of it is about the last round. `hindsight` is the best decision on the hidden values.
+
+    `missed` is how much better that would have scored than the decision made, prices aside.
+    """
 
     policy: str
     simulation: Simulation
-    moments: list[Moment]
+    seen: set[str]
     hidden: dict[str, Any]
     hindsight: Any
     hindsight_score: float
     hindsight_proved: bool
+    missed: float
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, moments: list[Moment]) -> dict[str, Any]:
         simulation = self.simulation
         return {
             "format": FORMAT,
@@ -44,55 +63,55 @@ class Trace:
             "episode": simulation.episode,
             "score": simulation.score,
             "spend": simulation.spend,
-            "time": simulation.now,
-            "events": [_event_dict(moment) for moment in self.moments],
+            "time": simulation.time,
+            "events": [moment.to_dict() for moment in moments],
             "hidden": self.hidden,
+            "missed": self.missed,
         }
 
 
-def trace(entrant: Entrant, seed: int, episode: int, watch: Callable[[Moment], None]) -> Trace:
+def trace(
+    entrant: Entrant,
+    seed: int,
+    episode: int,
+    watch: Callable[[Moment], None],
+    choose: Chooser = lambda simulation, action: action,
+) -> Trace:
     """Play one episode on SimPy. `watch` sees each event as it happens."""
     scenario = entrant.scenario
-    problem, law = scenario.problem, scenario.law
-    simulation = Simulation(scenario, seed, episode)
+    problem, simulation = scenario.problem, Simulation(scenario, seed, episode)
     moments: list[Moment] = []
-    revealed: dict[int, Reading] = {}
-    best: Any = []
+
+    def listen(event: Event) -> None:
+        view = simulation.view
+        if problem.goods is None:
+            best = problem.describe(problem.decide(view._known).decisions[:, 0])
+        else:
+            best = problem.describe(problem.goods.amounts(view.bought))
+        name = None if event.item is None else scenario.names[event.item]
+        moments.append(Moment(event, name, view.remaining, best))
+
+    simulation._listener = listen
     while not simulation.done:
         with blaming(entrant.policy, entrant.name, f"episode {episode}"):
-            view = simulation.step(entrant.policy.act(simulation.view))
-        for event in simulation.events[len(moments) :]:
-            if event.kind == "reveal" and event.item is not None:
-                revealed[event.item] = problem.coded(event.value)
-            if problem.goods is None:
-                best = problem.describe(problem.decide(Knowledge.of(law, revealed)).decisions[:, 0])
-            elif event.kind == "buy" and "late" not in event.value:
-                best = [*best, event.value]
-            name = None if event.item is None else scenario.names[event.item]
-            moments.append(Moment(event, name, view.remaining, best))
-            watch(moments[-1])
+            action = entrant.policy.act(simulation.view)
+        action = choose(simulation, action)
+        with blaming(entrant.policy, entrant.name, f"episode {episode}"):
+            simulation.step(action)
+        for moment in moments:
+            watch(moment)
+        moments.clear()
     hidden = simulation.hidden_values()
-    ideal = problem.decide(Knowledge.of(law, dict(enumerate(map(problem.coded, hidden)))))
+    ideal = problem.decide(Knowledge.of(scenario.law, dict(enumerate(map(problem.coded, hidden)))))
+    best = float(ideal.expected[0])
+    missed = problem.sign * (simulation._worth - best)
     return Trace(
         entrant.name,
         simulation,
-        moments,
+        {scenario.names[item] for item in simulation.view._fresh},
         dict(zip(scenario.names, hidden, strict=True)),
         problem.describe(ideal.decisions[:, 0]),
-        float(ideal.expected[0]),
-        bool(np.isclose(ideal.expected[0], ideal.bound[0], rtol=1e-9, atol=0)),
+        best,
+        bool(np.isclose(best, ideal.bound[0], rtol=1e-9, atol=0)),
+        missed if missed > 1e-12 * abs(best) else 0.0,
     )
-
-
-def _event_dict(moment: Moment) -> dict[str, Any]:
-    event = moment.event
-    fields: dict[str, Any] = {"time": event.time, "kind": event.kind}
-    if moment.item is not None:
-        fields["item"] = moment.item
-    if event.kind == "reveal":
-        fields["value"] = event.value
-    if event.kind == "buy":
-        fields |= {"late": False, **event.value}
-    if event.kind == "commit":
-        fields["decision"] = event.value
-    return fields

@@ -14,10 +14,11 @@ from simprobe.io.network import read_network
 from simprobe.io.places import PLACE_KEYS, PlaceReader
 from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, chance, distribution, numbers
 from simprobe.io.shorthand import patterns
-from simprobe.model.distribution import DEFAULT_BINS
+from simprobe.io.timing import read_latency, read_timing, with_period
+from simprobe.model.distribution import DEFAULT_BINS, Distribution
 from simprobe.model.independent import Independent
 from simprobe.model.item import Item
-from simprobe.model.keys import Amount, Count, Keys
+from simprobe.model.keys import Amount, Keys
 from simprobe.model.law import JointLaw
 from simprobe.model.listed import Listed
 from simprobe.model.problem import Problem
@@ -38,14 +39,9 @@ class _ScenarioKeys(Keys):
     bins: Bins = DEFAULT_BINS
 
 
-class _TimingKeys(Keys):
-    latency: Amount = 1.0
-    parallel: Count | None = None
-
-
 class _ItemKeys(Keys):
     cost: Amount = 1.0
-    latency: Amount | None = None
+    battery: Amount | None = None
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -82,17 +78,17 @@ def build_scenario(
             raise InputError(f"{kind.name} needs the key {key!r}; add it, or pass --set {key}=...")
     problem_keys = kind.keys_type.parse({key: document[key] for key in own_keys if key in document})
     with at("timing"):
-        timing = _TimingKeys.parse(document.get("timing", {}))
+        timing, latency = read_timing(document.get("timing", {}), keys.bins)
     entries = document.get(kind.items_key)
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f"there are no {kind.items_key}; list them as [[{kind.items_key}]] tables")
     reader = PlaceReader(document) if kind.setting == "places" else None
-    items = _items(kind, entries, keys.bins, timing.latency, reader)
+    items = _items(kind, entries, keys.bins, latency, reader)
     setting: object
     setting, thinned = reader.places(items) if reader else (None, [])
     if kind.setting == "network":
         setting = read_network(
-            document, ("present", "cost", "latency") * (kind.items_key == "edges")
+            document, ("present", "cost", "latency", "battery") * (kind.items_key == "edges")
         )
     problem = kind(problem_keys, items, entries, *([setting] if kind.setting else []))
     notes = [*notes, *thinned] if problem.uses_candidates else notes
@@ -110,17 +106,19 @@ def build_scenario(
         problem.goods is not None and keys.budget is None and not unlimited
     ):  # Then not even a free probe is offered.
         items, budget = tuple(replace(item, cost=item.cost or 1.0) for item in items), 0.0
-    return Scenario(
+    scenario = Scenario(
         problem=problem,
         items=items,
         law=law,
         budget=budget,
         soft=keys.soft and keys.budget is not None,
         price=keys.price,
-        parallel=timing.parallel,
+        timing=timing,
         source=source,
         notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
     )
+    with at("timing"):
+        return with_period(scenario)
 
 
 def named_problem(document: Mapping[str, Any]) -> type[Problem]:
@@ -137,12 +135,12 @@ def _items(
     kind: type[Problem],
     entries: Sequence[Any],
     bins: int,
-    latency: float,
+    latency: Distribution,
     reader: PlaceReader | None,
 ) -> tuple[Item, ...]:
     items: dict[str, Item] = {}
     noun = kind.items_key.removesuffix("s")
-    others = ("name", *(quantity.name for quantity in kind.quantities), *kind.item_keys)
+    others = ("name", "latency", *(quantity.name for quantity in kind.quantities), *kind.item_keys)
     for place, entry in enumerate(entries):
         with at(f"{noun} {place + 1}"):
             if not isinstance(entry, Mapping):
@@ -175,8 +173,13 @@ def _items(
                     if made.values[0] < 0 and not quantity.may_be_negative:
                         raise InputError(f"must not be negative, but can be {made.values[0]:g}")
                 quantities[quantity.name] = made
-        own_latency = latency if keys.latency is None else keys.latency
-        items[name] = Item(name, quantities, keys.cost, own_latency)
+            delay = (
+                read_latency(entry["latency"], bins, 8 * place + 7)
+                if "latency" in entry
+                else latency
+            )
+        battery = math.inf if keys.battery is None else keys.battery
+        items[name] = Item(name, quantities, keys.cost, delay, battery)
     return tuple(items.values())
 
 

@@ -19,7 +19,7 @@ from simprobe.wording import brief, counted, listing
 _LENGTHS = ("length", "weight", "distance", "dist")
 _GLOBE = (("latitude", "longitude"), ("lat", "lon"), ("lat", "lng"))
 _EDGE_KEYS = {
-    "shortest-path": ("name", "cost", "latency"),
+    "shortest-path": ("name", "cost", "latency", "battery"),
     "preplan-cover": ("name", "cost", "latency", "present"),
     "preplan-flow": ("capacity",),
 }
@@ -46,7 +46,8 @@ def with_graph(
         read = read_graph(folder / given) if from_file else GraphFile(given)
         names = _names(read.graph, document, by_label=from_file)
         edges = _edges(read, kind.name, names, from_file)
-        if kind.name != "preplan-cover":
+        # A path's lengths are what is uncertain, so in Python they are never made up.
+        if kind.name != "preplan-cover" and (from_file or kind.name != "shortest-path"):
             read.notes += _fill_lengths(edges, _spots(read.graph, names, coordinates))
     if from_file:
         size = f"{counted(len(names), 'node')} and {counted(read.graph.number_of_edges(), 'edge')}"

@@ -1,4 +1,4 @@
-"""Keys that stand for a list of items: `demand`, `terminals`, `present` and `scenarios`."""
+"""Keys that stand for items, or for a key of each, such as `terminals` and `present`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -37,7 +37,7 @@ def with_items(
         document["items"] = [{"name": node} for node in nodes]
     entries = document.get(kind.items_key)
     if isinstance(entries, list | tuple) and all(isinstance(one, Mapping) for one in entries):
-        defaults = {}
+        defaults = {key: document.pop(key) for key in ("battery",) if key in document}
         if "present" in (*quantities, *kind.item_keys):
             if "scenarios" in document and any("present" in one for one in (document, *entries)):
                 notes.append("The listed scenarios replace each item's chance of being present.")

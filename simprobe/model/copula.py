@@ -4,6 +4,7 @@ A reading tells only the interval in which its item's score lies. The belief sta
 matching the mean and variance of that truncation, one reading at a time in item order.
 """
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +13,8 @@ import numpy as np
 from scipy import special
 
 from simprobe.compiled import Bits, Floats, Ints, frozen, kernel
+from simprobe.model.belief import Filtered
+from simprobe.model.drift import wandered
 from simprobe.model.knowledge import Knowledge, Reading
 from simprobe.model.law import Branches, JointLaw, Marginals, StoredWorlds, Worlds
 from simprobe.model.streams import Purpose, episode_keys, strata, uniform
@@ -38,7 +41,9 @@ class GaussianCopula(JointLaw):
         # An outcome shows when the score is above its cut and not above the next one.
         self._cuts = np.concatenate([_score_cuts(part) for part in np.split(probs, start[1:-1])])
         self._hypercubes: dict[int, tuple[Floats, Floats]] = {}
-        self._tables = (start, self._axis, self._levels, self._cuts, self.correlation)
+        moments = np.vstack((correlation, np.zeros(self.count)))
+        self._tables = (start, self._axis, self._levels, self._cuts, moments)
+        self._tracking = False
 
     @cached_property
     def _factor(self) -> Floats:
@@ -77,7 +82,7 @@ class GaussianCopula(JointLaw):
         return _values_at(scores, self.outcomes.start, self._cuts, self.outcomes.values)
 
     def means(self, known: Knowledge) -> Floats:
-        if not len(known.items):
+        if not len(known.items) and not self._tracking:
             return self.prior_means[None].copy()
         centre, spread = _scores(known.items, known.values, *self._tables)
         _forget(known.items, centre, spread)
@@ -123,6 +128,34 @@ class GaussianCopula(JointLaw):
             )
             marginals[item] = quantities
         return GaussianCopula(marginals, np.clip(correlation, -1.0, 1.0))
+
+    def drifted(self, key: np.uint64, time: float) -> Worlds:
+        first = special.ndtri(_uniform_rows(np.array([key]), self.count))[:, 0].copy()
+        noise = wandered(key, first, time)[:, None].copy()
+        return StoredWorlds(self._values(_correlate(self._factor, noise)))
+
+    def untracked(self) -> Filtered:
+        return Filtered(np.zeros(self.count), self.correlation, 0.0)
+
+    def tracked(
+        self, before: Filtered, time: float, drift: float, item: int, reading: Reading
+    ) -> Filtered:
+        _, covariance, _ = now = before.at(time, self.correlation, drift)
+        known, moments = Knowledge.of(self, {item: reading}), np.vstack((covariance, now.centre))
+        centre, variance = np.empty((2, self.count))
+        gains, order = np.zeros((1, self.count)), np.empty(1, np.int64)
+        _condition(
+            known.items, known.values, 0, centre, variance, gains, order, *self._tables[:4], moments
+        )
+        return Filtered(centre, covariance - gains.T * gains, time)
+
+    def tracking(self, filtered: Filtered, time: float, drift: float) -> JointLaw:
+        centre, covariance, _ = filtered.at(time, self.correlation, drift)
+        _ = self._mean_grid  # Made once, and shared with the copy.
+        law = copy.copy(self)
+        law._tables, law._tracking = (*self._tables[:4], np.vstack((covariance, centre))), True
+        law.score_variances = np.diag(covariance)
+        return law
 
     def draw_work(self) -> float:
         return self.count * (50.0 + 0.1 * self.count)
@@ -211,12 +244,15 @@ def _condition(
     axis: Ints,
     levels: Floats,
     cuts: Floats,
-    correlation: Floats,
+    moments: Floats,
 ) -> None:
-    """Fill in the scores' means and variances. The covariance is correlation − gainsᵀ gains."""
+    """Fill in the scores' means and variances. The covariance falls by gainsᵀ gains.
+
+    `moments` is the covariance before these readings, with the means as one more row.
+    """
     n = len(centre)
     for other in range(n):
-        centre[other], variance[other] = 0.0, 1.0
+        centre[other], variance[other] = moments[n, other], moments[other, other]
     for slot in range(len(items)):
         place = slot
         while place > 0 and items[order[place - 1], episode] > items[slot, episode]:
@@ -238,7 +274,7 @@ def _condition(
             (cuts[outcome] - centre[item]) / spread, (high - centre[item]) / spread
         )
         for other in range(n):
-            gains[used, other] = correlation[item, other]
+            gains[used, other] = moments[item, other]
         for earlier in range(used):
             weight = gains[earlier, item]
             for other in range(n):
@@ -259,7 +295,7 @@ def _scores(
     axis: Ints,
     levels: Floats,
     cuts: Floats,
-    correlation: Floats,
+    moments: Floats,
 ) -> tuple[Floats, Floats]:
     """The mean and spread of every score, shaped [episode, item]."""
     slots, episodes = items.shape
@@ -268,7 +304,7 @@ def _scores(
     for episode in range(episodes):
         mean, row = centre[episode], spread[episode]
         _condition(
-            items, values, episode, mean, row, gains, order, start, axis, levels, cuts, correlation
+            items, values, episode, mean, row, gains, order, start, axis, levels, cuts, moments
         )
         for item in range(len(axis)):
             row[item] = np.sqrt(max(row[item], _TINY_VARIANCE))
@@ -285,14 +321,14 @@ def _imagined(
     axis: Ints,
     levels: Floats,
     cuts: Floats,
-    correlation: Floats,
+    moments: Floats,
 ) -> Floats:
     """Move a sample of the `prior` scores to each episode's belief, as an ensemble filter does."""
     (slots, episodes), (n, samples) = items.shape, prior.shape
     result, centre, variance = np.empty((episodes, n, samples)), np.empty(n), np.empty(n)
     gains, order = np.empty((slots, n)), np.empty(slots, np.int64)
     for episode in range(episodes):
-        tables = start, axis, levels, cuts, correlation
+        tables = start, axis, levels, cuts, moments
         _condition(items, values, episode, centre, variance, gains, order, *tables)
         deviations, left, used = prior.copy(), np.full(n, 1.0), 0
         for slot in order:

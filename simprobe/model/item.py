@@ -1,9 +1,12 @@
 """One thing that can be probed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from simprobe.model.distribution import Distribution
+
+_ONE = Distribution.certain(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +16,10 @@ class Item:
     name: str
     quantities: Mapping[str, Distribution]
     cost: float = 1.0
-    latency: float = 1.0
+    latency: Distribution = _ONE
+    battery: float = math.inf
+    known: bool = False
+    """Whether it has been seen already, so that its probe is a formality and is never lost."""
 
     def __getitem__(self, quantity: str) -> Distribution:
         return self.quantities[quantity]

@@ -21,11 +21,27 @@ class Knowledge:
 
     `items[slot, e]` is an item, or −1 for an unused slot. `values[quantity, slot, e]` is what
     its probe showed, NaN in an unused slot. The order of the slots carries no meaning.
+
+    Where readings have faded, `trust[slot, e]` is how much of each is left, and numbers in `values`
+    are what they are now expected to be. Under a copula `believed` then holds `means()`. Such a
+    block is only for deciding: the methods that make new blocks drop both.
     """
 
     law: "JointLaw"
     items: Ints
     values: Floats
+    trust: Floats | None = None
+    believed: Floats | None = None
+
+    def means(self) -> Floats:
+        """The expected values of the unrevealed items, shaped as by `JointLaw.means`."""
+        return self.law.means(self) if self.believed is None else self.believed
+
+    def trust_by_item(self) -> Floats:
+        """Shaped [episode, item]: 1 for a fresh reading, and 0 where there is none."""
+        trust = np.zeros((len(self), self.law.count + 1))
+        trust[np.arange(len(self)), self.items] = 1.0 if self.trust is None else self.trust
+        return trust[:, :-1].copy()
 
     @classmethod
     def nothing(cls, law: "JointLaw", episodes: int = 1) -> "Knowledge":

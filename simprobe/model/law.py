@@ -3,13 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, frozen, offsets
 from simprobe.model.distribution import Distribution
+from simprobe.model.drift import latest_keys
 from simprobe.model.knowledge import Knowledge, Reading
+
+if TYPE_CHECKING:
+    from simprobe.model.belief import Filtered
 
 Marginals = Sequence[Sequence[Distribution]]
 """For each item, the distribution of each of its quantities."""
@@ -39,7 +43,7 @@ class Outcomes(NamedTuple):
 
 
 class Branches(NamedTuple):
-    """What several possible probes may show: branch j belongs to probe `probe[j]`, ascending."""
+    """What several possible probes may show: branch j belongs to probe `probe[j]`."""
 
     probe: Ints
     values: Floats
@@ -148,6 +152,28 @@ class JointLaw(ABC):
     @abstractmethod
     def given(self, seen: Mapping[int, Reading]) -> "JointLaw":
         """The law once these readings are known. They need not be among the listed values."""
+
+    def drifted(self, key: np.uint64, time: float) -> Worlds:
+        """One episode's world after drifting at rate 1: here each item is redrawn on its own."""
+        items = np.arange(self.count)[None]
+        values = self.worlds(latest_keys(key, self.count, time)).read(items)
+        return StoredWorlds(np.ascontiguousarray(values.transpose(0, 2, 1)))
+
+    # A law whose items drift together keeps a filter of what the readings have told.
+
+    score_variances: Floats
+
+    def untracked(self) -> "Filtered | None":
+        return None
+
+    def tracked(
+        self, before: "Filtered", time: float, drift: float, item: int, reading: Reading
+    ) -> "Filtered":
+        raise NotImplementedError
+
+    def tracking(self, filtered: "Filtered", time: float, drift: float) -> "JointLaw":
+        """This law, with beliefs that start from the filter's at that time."""
+        raise NotImplementedError
 
     @abstractmethod
     def draw_work(self) -> float:

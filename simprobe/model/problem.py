@@ -146,6 +146,10 @@ class Problem(ABC):
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
         return self.decide_work(law, revealed)
 
+    def faded_work(self, law: JointLaw, revealed: int) -> float:
+        """What `estimate` takes when readings have faded."""
+        return self.estimate_work(law, revealed)
+
     def clairvoyant(self, known: Knowledge) -> Floats:
         """Scores that no decision beats, in states where every item is revealed."""
         return self.decide(known).bound

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, frozen
+from simprobe.model.distribution import Distribution
 from simprobe.model.item import Item
 from simprobe.model.knowledge import Reading
-from simprobe.model.law import JointLaw
+from simprobe.model.law import JointLaw, Outcomes
 from simprobe.model.problem import Problem
-from simprobe.wording import counted
+from simprobe.model.timing import SAME_INSTANT, Timing
+from simprobe.wording import counted, listing
 
 # Lets three probes of 0.1 fit a budget of 0.3.
 TOLERANCE = 1e-10
@@ -22,8 +25,8 @@ TOLERANCE = 1e-10
 class Scenario:
     """Everything that is public about an episode. Build one with `simprobe.load`.
 
-    `budget` is infinite when there is none, and `parallel` is None when any number of probes
-    may be in flight. `notes` say what was read and what was assumed.
+    `budget` is for each round, and is infinite when there is none.
+    `notes` say what was read and what was assumed.
     """
 
     problem: Problem
@@ -32,7 +35,7 @@ class Scenario:
     budget: float = math.inf
     soft: bool = False
     price: float = 0.0
-    parallel: int | None = None
+    timing: Timing = field(default_factory=Timing)
     source: str = "scenario"
     notes: tuple[str, ...] = ()
 
@@ -53,7 +56,58 @@ class Scenario:
 
     @cached_property
     def latencies(self) -> Floats:
-        return frozen(np.array([item.latency for item in self.items], float))
+        """The means."""
+        return frozen(np.array([item.latency.mean for item in self.items], float))
+
+    @cached_property
+    def latency_outcomes(self) -> Outcomes:
+        return Outcomes.of([[item.latency] for item in self.items])
+
+    @cached_property
+    def latency_tables(self) -> list[tuple[list[float], list[float]]]:
+        """For each item, its latencies and the cumulative chances that part them."""
+        own = (item.latency for item in self.items)
+        return [(one.values.tolist(), np.cumsum(one.probs)[:-1].tolist()) for one in own]
+
+    @cached_property
+    def batteries(self) -> Floats:
+        return frozen(np.array([item.battery for item in self.items], float))
+
+    @cached_property
+    def battery_limits(self) -> Floats:
+        return frozen(self.batteries * (1 + TOLERANCE))
+
+    @cached_property
+    def needs_simpy(self) -> str:
+        """What the batch engine cannot play here, if anything."""
+        timing, slowest = self.timing, max(item.latency.values[-1] for item in self.items)
+        causes = {
+            "drift": timing.drift > 0,
+            "rounds": timing.rounds > 1,
+            "lost probes": timing.loss > 0 or slowest > timing.timeout,
+            "a deadline": timing.deadline < math.inf,
+            "random latency": not all(item.latency.is_certain for item in self.items),
+            "batteries": np.isfinite(self.batteries).any(),
+        }
+        return listing(cause for cause, present in causes.items() if present)
+
+    @cached_property
+    def time_matters(self) -> bool:
+        """Whether timing can change a score, so that values worked out without it are not exact."""
+        timing = self.timing
+        slowest = np.sort([item.latency.values[-1] for item in self.items])[::-1]
+        longest = slowest[: None if self.soft else self.most_probes].sum()
+        changes = timing.drift or timing.rounds > 1 or timing.delay_price or timing.loss
+        late = slowest[0] > timing.timeout or longest >= timing.deadline
+        return bool(changes or late or (self.costs > self.battery_limits).any())
+
+    def fees(self, price: float) -> Floats:
+        """What each probe adds to the loss at this price, if it is sent and awaited alone."""
+        return np.asarray(price * self.costs + self.timing.delay_price * self.latencies)
+
+    def charges(self, spend: Any, time: Any) -> Any:
+        """What the price of probes and of delay adds to the score."""
+        return self.problem.sign * (self.price * spend + self.timing.delay_price * time)
 
     @cached_property
     def limit(self) -> float:
@@ -67,8 +121,12 @@ class Scenario:
 
     @cached_property
     def candidates(self) -> Ints:
-        """The items that a plan could want: a probe can matter, and is within the budget."""
+        """The items that a plan could want: a probe can matter, answer and be paid for."""
         useful = self.problem.worth_probing(self.law)
+        if self.needs_simpy:
+            in_time = min(self.timing.cutoff * (1 + SAME_INSTANT), self.timing.timeout)
+            useful = useful & np.array([item.latency.values[0] <= in_time for item in self.items])
+            useful &= (self.costs <= self.battery_limits) & (self.timing.loss < 1)
         return np.flatnonzero(useful & (self.costs <= self.limit))
 
     @cached_property
@@ -90,7 +148,9 @@ class Scenario:
             for item, marginals in zip(self.items, law.marginals, strict=True)
         ]
         for index in seen:
-            items[index] = replace(items[index], cost=0.0, latency=0.0)
+            items[index] = replace(
+                items[index], cost=0.0, latency=Distribution.certain(0.0), known=True
+            )
         left = self.budget - math.fsum(self.items[index].cost for index in seen)
         problem = self.problem.under(law)
         return replace(self, problem=problem, items=tuple(items), law=law, budget=max(left, 0.0))

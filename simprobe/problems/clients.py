@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
@@ -22,6 +23,10 @@ from simprobe.solvers.centres import Clouds
 from simprobe.solvers.space import NOWHERE, Metric, distance
 
 UNKNOWN = -2
+SIGHTING = np.dtype([("point", np.int64), ("trust", np.float64)])
+Sightings = NDArray[Any]
+"""Shaped [episode, client]: where each was seen, or UNKNOWN, and how far that still holds."""
+
 _MOST_DISTANCES, _MOST_ENTRIES = 4e9, 2.5e8
 
 
@@ -40,7 +45,7 @@ class Distances(NamedTuple):
         prior = self.prior[columns] if self.square else self.prior
         return self._replace(prior=prior.take(columns, 1), reach=self.reach.take(columns, 1))
 
-    def given(self, where: Ints) -> Floats:
+    def given(self, where: Sightings) -> Floats:
         fill_distances(self, where, lengths := np.empty(self.prior.shape))
         return lengths
 
@@ -90,14 +95,16 @@ class Clients(Recombinant):
         np.fill_diagonal(prior, 0.0)
         return Distances(prior, reach, True, self.places.metric)
 
-    def where(self, known: Knowledge) -> Ints:
-        """Each client's point or UNKNOWN, shaped [episode, client]."""
+    def where(self, known: Knowledge) -> Sightings:
         readings = known.by_item()
-        return np.asarray(np.where(np.isnan(readings), UNKNOWN, readings), np.int64)
+        sightings = np.empty(readings.shape, SIGHTING)
+        sightings["point"] = np.where(np.isnan(readings), UNKNOWN, readings)
+        sightings["trust"] = known.trust_by_item()
+        return sightings
 
     @cached_property
-    def nowhere_known(self) -> Ints:
-        return np.full(self.count, UNKNOWN)
+    def nowhere_known(self) -> Sightings:
+        return self.where(Knowledge.nothing(self.law))[0]  # type: ignore[no-any-return]
 
     def truth(self, worlds: Worlds) -> Ints:
         """Each client's point, shaped [client, episode]."""
@@ -175,21 +182,31 @@ def _mixed(reach: Floats, start: Ints, points: Ints, probs: Floats) -> Floats:
 
 
 @kernel
-def fill_distances(table: Distances, where: Ints, out: Floats) -> None:
+def fill_distances(table: Distances, where: Sightings, out: Floats) -> None:
     """The expected distances once some clients' points are known."""
     prior, reach, square, (kind, data) = table
+    n = len(where)
     for row in range(len(out)):
-        seen = row < len(where) and where[row] != UNKNOWN
-        source, target = reach[where[row]] if seen else prior[row], out[row]
+        trust, target = where[row].trust if row < n else 0.0, out[row]
+        source, usual = reach[where[row].point] if trust else prior[row], prior[row]
         for column in range(len(target)):
             target[column] = source[column]
-    for client in range(len(where) if square else 0):
-        for other in range(len(out) if where[client] != UNKNOWN else 0):
-            if other < len(where) and where[other] != UNKNOWN:
-                ends = min(where[client], where[other]), max(where[client], where[other])
-                out[other, client] = distance(kind, data, *ends)
-            else:
+        for column in range(len(target) if 0 < trust < 1 else 0):
+            target[column] += (1 - trust) * (usual[column] - source[column])
+    for client in range(n if square else 0):
+        point, trust = where[client].point, where[client].trust
+        for other in range(len(out) if trust else 0):
+            if other >= n or not where[other].trust:
                 out[other, client] = out[client, other]
+            elif other < client:  # Both were seen, and either may have moved.
+                there, kept = where[other].point, where[other].trust
+                stayed = (
+                    trust * distance(kind, data, point, there) + (1 - trust) * reach[there, client]
+                )
+                moved = trust * reach[point, other] + (1 - trust) * prior[client, other]
+                out[client, other] = out[other, client] = kept * stayed + (1 - kept) * moved
+        if trust:
+            out[client, client] = 0.0
 
 
 @kernel

@@ -11,7 +11,7 @@ from simprobe.errors import InputError
 from simprobe.model.item import Item
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.places import Places
-from simprobe.problems.clients import Clients, Distances
+from simprobe.problems.clients import Clients, Distances, Sightings
 from simprobe.problems.recombinant import listed
 from simprobe.wording import brief
 
@@ -78,7 +78,7 @@ class Clustering(Clients):
             slots[self.item_index(client)] = centres.index(column)
         return self.columns(np.array([centres]), slots[None])[:, 0]
 
-    def _column(self, centre: object, where: Ints) -> int:
+    def _column(self, centre: object, where: Sightings) -> int:
         places = np.flatnonzero(self.places.candidates == self.places.index(centre))
         if not len(places):
             raise InputError(f"{brief(centre)} is not among the candidates")

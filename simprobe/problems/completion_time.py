@@ -49,7 +49,7 @@ class CompletionTime(Recombinant):
         return np.argsort(-urgency(self.law.prior_means[0], self.weights), kind="stable")
 
     def solve(self, known: Knowledge) -> Choice:
-        beliefs = known.items, known.values[0], known.law.means(known)
+        beliefs = known.items, known.values[0], known.means()
         orders, totals = _smith(*beliefs, self.weights, self._usual_order)
         return Choice(orders, totals, totals)
 

@@ -18,7 +18,7 @@ class Element(Picking):
     def decide(self, known: Knowledge) -> Choice:
         choice, loss = _best_revealed(known.items, known.values[0], self.sign)
         if self.backup:
-            means = known.law.means(known)
+            means = known.means()
             shared = len(means) == 1 and known.law.independent
             order = by_mean(known.law, self.sign) if shared else np.empty(0, np.int64)
             _try_backups(known.items, means, order, self.sign, choice, loss)

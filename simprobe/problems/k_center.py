@@ -16,7 +16,7 @@ from simprobe.model.places import Places
 from simprobe.model.problem import Choice, Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys, generator
-from simprobe.problems.clients import UNKNOWN
+from simprobe.problems.clients import Sightings
 from simprobe.problems.clustering import Clustering
 from simprobe.problems.recombinant import QUICK_WORK, START_WORK, Outliers, Step, outlier_bound
 from simprobe.solvers.centres import Clouds, best_radius, improve, radius, travelled
@@ -118,7 +118,7 @@ class KCenter(Clustering):
         for number, world in enumerate(worlds.T if self.law.sizes.max() > 1 else []):
             seen = np.argsort(rng.exponential(size=self.count) / odds)[: 1 << number % 5]
             where = self.nowhere_known.copy()
-            where[seen] = world[seen]
+            where["point"][seen], where["trust"][seen] = world[seen], 1.0
             centres, slots = found[0].centres.copy(), found[0].slots.copy()
             state = _given(self.clouds, where), reach, self.assigned, centres, slots
             improve(*state, _SHARPNESS[:2], _TRIES, 2)
@@ -180,7 +180,7 @@ class KCenter(Clustering):
         return len(self._sharpness) * each
 
     def estimate(self, known: Knowledge) -> Floats:
-        if self._exact_work <= QUICK_WORK:
+        if self._exact_work <= QUICK_WORK or known.trust is not None:
             return self.solve(known).expected
         return _best_in_portfolio(self._portfolio[0], self.where(known))[0]
 
@@ -191,10 +191,13 @@ class KCenter(Clustering):
         steps = min(outcomes, 5.0 * outcomes / self.count)
         return float(200.0 + 5.0 * self.count + solutions * (2.0 * steps + 2.0 * revealed))
 
+    def faded_work(self, law: JointLaw, revealed: int) -> float:
+        return self.solve_work(law, revealed)
+
     def clairvoyant(self, known: Knowledge) -> Floats:
         if math.isfinite(self._exact_work):
             return self.decide(known).bound
-        return _crowded(self.table.reach, self.where(known), self.k)
+        return _crowded(self.table.reach, self.where(known)["point"].copy(), self.k)
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         if math.isfinite(self._exact_work):
@@ -232,35 +235,35 @@ class KCenter(Clustering):
     def step_from(self, centres: Ints, slots: Ints, known: Knowledge) -> tuple[Ints, float]:
         """Keep this solution. Spare centres go to the probed clients, the farthest first."""
         where, reach = self.where(known)[0], self.table.reach
-        probed, slots = np.flatnonzero(where >= 0), slots.copy()
+        probed, slots = np.flatnonzero(where["point"] >= 0), slots.copy()
         if len(probed) and len(centres) < self.k:
-            lengths = reach[where[probed]]
+            lengths = reach[where["point"][probed]]
             first = lengths[:1].argmin(axis=1)
             centres = np.append(centres, greedy_centres(lengths, self.k - len(centres), first))
-        slots[probed] = reach[np.ix_(where[probed], centres)].argmin(axis=1)
+        slots[probed] = reach[np.ix_(where["point"][probed], centres)].argmin(axis=1)
         value = radius(_given(self.clouds, where), reach, self.assigned, centres, slots, EXACT)
         return self.columns(centres[None], slots[None])[:, 0], value
 
 
 @kernel
-def _given(clouds: Clouds, where: Ints) -> Clouds:
-    start, points, probs = clouds.start.copy(), clouds.points.copy(), clouds.probs.copy()
-    size = 0
+def _given(clouds: Clouds, where: Sightings) -> Clouds:
+    start, size = clouds.start.copy(), 0
+    room = len(clouds.points) + len(where)
+    points, probs = np.empty(room, np.int64), np.empty(room)
     for client in range(len(where)):
-        if where[client] != UNKNOWN:
-            points[size], probs[size] = where[client], 1.0
+        trust = where[client].trust
+        points[size], probs[size] = where[client].point, trust
+        size += trust > 0
+        for j in range(clouds.start[client], clouds.start[client + 1] if trust < 1 else 0):
+            points[size], probs[size] = clouds.points[j], clouds.probs[j] * (1 - trust)
             size += 1
-        else:
-            for j in range(clouds.start[client], clouds.start[client + 1]):
-                points[size], probs[size] = clouds.points[j], clouds.probs[j]
-                size += 1
         start[client + 1] = size
     return Clouds(start, points[:size], probs[:size])
 
 
 @kernel
 def _enumerated(
-    clouds: Clouds, reach: Floats, assigned: bool, where: Ints, k: int, limit: float
+    clouds: Clouds, reach: Floats, assigned: bool, where: Sightings, k: int, limit: float
 ) -> tuple[Ints, Ints, Floats, Floats]:
     centres, slots = np.zeros((len(where), k), np.int64), np.zeros(where.shape, np.int64)
     expected, bound = np.empty(len(where)), np.empty(len(where))
@@ -276,7 +279,7 @@ def _improved(
     clouds: Clouds,
     reach: Floats,
     assigned: bool,
-    where: Ints,
+    where: Sightings,
     centres: Ints,
     slots: Ints,
     sharpness: Ints,
@@ -284,8 +287,9 @@ def _improved(
     expected = np.empty(len(where))
     for episode in range(len(where)):
         own, serving = centres[episode], slots[episode]
-        for client, point in enumerate(where[episode]):
-            for slot in range(len(own) if point != UNKNOWN else 0):
+        for client in range(where.shape[1]):
+            point = where[episode, client].point
+            for slot in range(len(own) if where[episode, client].trust > 0.5 else 0):
                 if reach[point, own[slot]] < reach[point, own[serving[client]]]:
                     serving[client] = slot
         state = _given(clouds, where[episode])
@@ -294,16 +298,19 @@ def _improved(
 
 
 @kernel
-def _best_in_portfolio(portfolio: _Portfolio, where: Ints) -> tuple[Floats, Ints]:
+def _best_in_portfolio(portfolio: _Portfolio, where: Sightings) -> tuple[Floats, Ints]:
     """Each state's least expected maximum, less what lies below a negligible chance."""
     _, _, owners, values, hazards, nearest = portfolio
     least, picks = np.full(len(where), np.inf), np.zeros(len(where), np.int64)
     seen, hidden = np.empty(where.shape[1], np.int64), np.empty(where.shape[1])
     for episode in range(len(where)):
         count = 0
-        for client, point in enumerate(where[episode]):
-            seen[count], hidden[client] = point, point == UNKNOWN
-            count += point != UNKNOWN
+        for client in range(where.shape[1]):
+            seen[count], hidden[client] = (
+                where[episode, client].point,
+                where[episode, client].trust <= 0.5,
+            )
+            count += not hidden[client]
         for solution in range(len(values)):
             floor, mean, below = 0.0, 0.0, 1.0
             for place in range(count):

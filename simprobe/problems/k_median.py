@@ -16,7 +16,7 @@ from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.places import Places
 from simprobe.model.problem import Choice, Reference
 from simprobe.model.scenario import Scenario
-from simprobe.problems.clients import UNKNOWN, Distances, fill_distances
+from simprobe.problems.clients import Distances, Sightings, fill_distances
 from simprobe.problems.clustering import Clustering
 from simprobe.problems.recombinant import QUICK_WORK, START_WORK, Outliers, Step, outlier_bound
 from simprobe.solvers import medians
@@ -66,7 +66,7 @@ class KMedian(Clustering):
             (self.clouds.points[self.clouds.start[:-1]] == NOWHERE) & self._on_clients
         )
 
-    def _costs(self, where: Ints) -> Floats:
+    def _costs(self, where: Sightings) -> Floats:
         _fill(self.table, self._unsure, where, costs := np.empty(self.table.prior.shape))
         return costs
 
@@ -136,11 +136,13 @@ class KMedian(Clustering):
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return self.link_lengths(*self.journeys(decisions), worlds, largest=False)
 
-    def _column(self, centre: object, where: Ints) -> int:
+    def _column(self, centre: object, where: Sightings) -> int:
         if not self._on_clients:
             return super()._column(centre, where)
         client = self.item_index(centre)
-        if where[client] == NOWHERE or (where[client] == UNKNOWN and self._unsure[client]):
+        if where["point"][client] == NOWHERE or (
+            where["trust"][client] < 1 and self._unsure[client]
+        ):
             raise InputError(f"{self.names[client]!r} may be absent, so it cannot be a centre")
         return client
 
@@ -171,7 +173,7 @@ class KMedian(Clustering):
         costs, centres = self._costs(where), centres.copy()
         if len(centres) == self.k:
             medians.swap_search(costs, centres, 1000)
-        elif len(probed := np.flatnonzero(where >= 0)):
+        elif len(probed := np.flatnonzero(where["point"] >= 0)):
             own = np.ascontiguousarray(costs[np.ix_(probed, probed)])
             more = medians.good_centres(own, min(self.k - len(centres), len(probed)), 0.0)
             centres = np.append(centres, probed[more])
@@ -181,11 +183,11 @@ class KMedian(Clustering):
 
 
 @kernel
-def _fill(table: Distances, unsure: Flags, where: Ints, costs: Floats) -> None:
+def _fill(table: Distances, unsure: Flags, where: Sightings, costs: Floats) -> None:
     fill_distances(table, where, costs)
     barred = 0.0
     for client in range(len(where) if table.square else 0):
-        if where[client] == NOWHERE or (where[client] == UNKNOWN and unsure[client]):
+        if where[client].point == NOWHERE or (where[client].trust < 1 and unsure[client]):
             barred = barred or 2.0 * len(where) * costs.max() or 1.0
             for other in range(len(where)):
                 costs[other, client] = barred
@@ -193,7 +195,7 @@ def _fill(table: Distances, unsure: Flags, where: Ints, costs: Floats) -> None:
 
 @kernel
 def _placed(
-    table: Distances, unsure: Flags, where: Ints, start: Ints, kicks: int
+    table: Distances, unsure: Flags, where: Sightings, start: Ints, kicks: int
 ) -> tuple[Ints, Ints, Floats]:
     """Exactly if `kicks` is −1."""
     episodes, n = where.shape
@@ -213,7 +215,7 @@ def _placed(
 
 
 @kernel
-def _bounds(table: Distances, unsure: Flags, where: Ints, start: Ints, steps: int) -> Floats:
+def _bounds(table: Distances, unsure: Flags, where: Sightings, start: Ints, steps: int) -> Floats:
     costs, bounds = np.empty(table.prior.shape), np.empty(len(where))
     fees = np.full(where.shape[1], 1.0)
     for episode in range(len(where)):

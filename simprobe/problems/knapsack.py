@@ -12,7 +12,7 @@ from simprobe.errors import InputError
 from simprobe.model.item import Item
 from simprobe.model.keys import Amount, Keys
 from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw
+from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Choice, Quantity
 from simprobe.model.scenario import TOLERANCE
 from simprobe.problems.selection import Selection
@@ -25,7 +25,10 @@ class KnapsackKeys(Keys):
 
 
 class Knapsack(Selection):
-    """An item of uncertain size is packed only once revealed, so a packing always fits."""
+    """An item of uncertain size is packed only once revealed, so a packing fits.
+
+    If sizes have drifted since, the items go in by their order, and one that does not fit is lost.
+    """
 
     name = "knapsack"
     sense = "max"
@@ -48,6 +51,10 @@ class Knapsack(Selection):
     def expected(self, known: Knowledge) -> Floats:
         return self._solve(known, 0).expected
 
+    def score(self, decisions: Ints, worlds: Worlds) -> Floats:
+        profits, sizes = worlds.read(decisions)
+        return _packed_profit(profits, sizes, self.room * (1 + TOLERANCE))
+
     def encode(self, decision: object, known: Knowledge) -> Ints:
         items = self._checked(decision, known)
         sizes = known.law.prior_means[1].copy()
@@ -69,7 +76,7 @@ class Knapsack(Selection):
 
     def _solve(self, known: Knowledge, rows: int) -> Choice:
         law = known.law
-        means = law.means(known) if self.backup else law.prior_means[None].copy()
+        means = known.means() if self.backup else law.prior_means[None].copy()
         order, sure_size = _ranking(law)
         rule = order, sure_size & self.backup, self.room, rows
         return Choice(*_pack_all(known.items, known.values, means, *rule))
@@ -117,3 +124,14 @@ def _pack_all(
                 decisions[place, episode] = item
                 place += 1
     return decisions, expected, bound
+
+
+@kernel
+def _packed_profit(profits: Floats, sizes: Floats, room: float) -> Floats:
+    total, used = np.zeros(profits.shape[1]), np.zeros(profits.shape[1])
+    for row in range(len(profits)):
+        for episode in range(len(total)):
+            if used[episode] + sizes[row, episode] <= room:
+                total[episode] += profits[row, episode]
+                used[episode] += sizes[row, episode]
+    return total

@@ -111,6 +111,9 @@ class Makespan(Recombinant):
         return work + 300 if work <= self.exact_limit else math.inf
 
     def solve(self, known: Knowledge) -> Choice:
+        if known.trust is not None:
+            schedules, expected = self._faded(known, self._start, _SAMPLES // 2, _WIDTH, 5)
+            return Choice(schedules.T.copy(), expected, np.zeros(len(known)))
         if math.isfinite(self._exact_work):
             schedules = np.repeat(self._by_means[None], len(known), axis=0)
             expected = np.zeros(len(known))
@@ -137,6 +140,27 @@ class Makespan(Recombinant):
         schedules, expected = zip(*parts, strict=True)
         return np.concatenate(schedules), np.concatenate(expected)
 
+    def _faded(
+        self, known: Knowledge, start: Ints, samples: int, width: int, rounds: int
+    ) -> tuple[Ints, Floats]:
+        """Old readings shift and narrow the prior's sample to the mean and spread that are left."""
+        prior, usual = (
+            self.law.imagine(Knowledge.nothing(self.law), samples)[0],
+            self.law.prior_means[0],
+        )
+        means = np.where(np.isnan(readings := known.by_item()), known.means()[:, 0], readings)
+        search, found = (self.machines, start, width, self._visits(rounds)), []
+        for mean, trust in zip(means, known.trust_by_item(), strict=True):
+            sizes = mean[:, None] + np.sqrt(1 - trust**2)[:, None] * (prior - usual[:, None])
+            found.append(
+                _rebalanced(sizes.clip(0)[None], np.full((1, self.count), np.nan), *search)
+            )
+        schedules, expected = zip(*found, strict=True)
+        return np.concatenate(schedules), np.concatenate(expected)
+
+    def faded_work(self, law: JointLaw, revealed: int) -> float:
+        return 3e4 + self._search_work(_QUICK_SAMPLES, _QUICK_WIDTH, 2, 0)
+
     def _search_work(self, samples: int, width: int, rounds: int, revealed: int) -> float:
         trials = (min(width, self.count / self.machines) + 1) ** 2 + 2 * self.machines
         drawing = 2.0 if self.law.independent else 25.0 + revealed
@@ -149,6 +173,8 @@ class Makespan(Recombinant):
         return self._search_work(_SAMPLES, _WIDTH, 5, revealed)
 
     def estimate(self, known: Knowledge) -> Floats:
+        if known.trust is not None:
+            return self._faded(known, self._quick_start, _QUICK_SAMPLES, _QUICK_WIDTH, 2)[1]
         if self._exact_work <= QUICK_WORK:
             return self.solve(known).expected
         return self._searched(known, self._quick_start, _QUICK_SAMPLES, _QUICK_WIDTH, 2)[1]

@@ -75,7 +75,8 @@ class Recombinant(Remembering):
     def answer(self, known: Knowledge) -> Choice:
         if self._step is None:
             return self.solve(known)
-        steps = [self._step(known.take(one)) for one in np.arange(len(known))[:, None]]
+        states = [known] if len(known) == 1 else map(known.take, np.arange(len(known))[:, None])
+        steps = list(map(self._step, states))
         columns, expected = zip(*steps, strict=True)
         return Choice(np.column_stack(columns), np.array(expected), np.zeros(len(known)))
 

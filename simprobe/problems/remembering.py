@@ -28,7 +28,7 @@ class Remembering(Problem):
         return self.solve(known)
 
     def decide(self, known: Knowledge) -> Choice:
-        if self.decide_work(known.law, len(known.items)) < _DEAR_WORK:
+        if known.trust is not None or self.decide_work(known.law, len(known.items)) < _DEAR_WORK:
             return self.answer(known)
         states, which = self.condense(known.in_item_order()).distinct()
         keys = states.keys()

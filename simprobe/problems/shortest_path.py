@@ -100,7 +100,7 @@ class ShortestPath(Selection):
 
     def _solve(self, known: Knowledge, rows: int) -> tuple[Ints, Floats]:
         graph = *self._graph, self._ends, self._source, self._sink
-        return _routes(known.items, known.values[0], known.law.means(known), *graph, rows)
+        return _routes(known.items, known.values[0], known.means(), *graph, rows)
 
 
 @kernel

@@ -39,7 +39,7 @@ class TopK(Picking):
 
     def decide(self, known: Knowledge) -> Choice:
         law = known.law
-        means = law.means(known) if self.backup else np.empty((1, 1, law.count))
+        means = known.means() if self.backup else np.empty((1, 1, law.count))
         order = by_mean(law, self.sign)[: law.count * self.backup]
         rule = self.k, law.independent, -self.worst_accepted, self.empty
         decisions, expected = _top(known.items, known.values[0], means, order, *rule)

@@ -10,7 +10,7 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Choice, Reference
 from simprobe.model.scenario import Scenario
-from simprobe.problems.clients import UNKNOWN, Distances, fill_distances
+from simprobe.problems.clients import Distances, Sightings, fill_distances
 from simprobe.problems.recombinant import (
     QUICK_WORK,
     START_WORK,
@@ -110,7 +110,7 @@ class Tour(Joining):
 
 
 @kernel
-def _toured(table: Distances, where: Ints, start: Ints, kicks: int) -> tuple[Ints, Floats]:
+def _toured(table: Distances, where: Sightings, start: Ints, kicks: int) -> tuple[Ints, Floats]:
     episodes, n = where.shape
     orders, expected = np.empty((n, episodes), np.int64), np.empty(episodes)
     lengths, dirty = np.empty((n, n)), np.zeros(n, np.bool_)
@@ -118,11 +118,11 @@ def _toured(table: Distances, where: Ints, start: Ints, kicks: int) -> tuple[Int
         fill_distances(table, where[episode], lengths)
         order = tours.best_tour(lengths) if kicks == _EXACTLY else start.copy()
         for client in range(n):
-            dirty[client] = where[episode, client] != UNKNOWN
+            dirty[client] = where[episode, client].trust > 0
         if kicks >= 0:
             order = tours.kicked_tour(lengths, order, dirty, kicks)
         for client in range(n if kicks == _ONE_MOVE_EACH else 0):
-            if where[episode, client] != UNKNOWN:
+            if where[episode, client].trust > 0:
                 tours.move_city(lengths, order, client, dirty)
         expected[episode] = tours.tour_length(lengths, order)
         for place in range(n):

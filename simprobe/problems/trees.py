@@ -14,7 +14,7 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Choice, Reference
 from simprobe.model.scenario import Scenario
-from simprobe.problems.clients import Clients, Distances, fill_distances
+from simprobe.problems.clients import Clients, Distances, Sightings, fill_distances
 from simprobe.problems.recombinant import (
     QUICK_WORK,
     START_WORK,
@@ -180,7 +180,7 @@ class SteinerTree(SpanningTree):
 
 @kernel
 def _joined(
-    table: Distances, where: Ints, start: Ints, trees: int, rows: int
+    table: Distances, where: Sightings, start: Ints, trees: int, rows: int
 ) -> tuple[Ints, Floats]:
     """Exactly if `trees` is −1. With no `rows`, only the lengths are wanted."""
     episodes, n = where.shape
@@ -204,7 +204,7 @@ def _joined(
 
 
 @kernel
-def _spanned(table: Distances, where: Ints) -> tuple[Floats, Floats]:
+def _spanned(table: Distances, where: Sightings) -> tuple[Floats, Floats]:
     episodes, n = where.shape
     totals, longest = np.empty(episodes), np.zeros(episodes)
     lengths, parents = np.empty((n, n)), np.empty(n, np.int64)

@@ -33,6 +33,7 @@ def _heading(result: Comparison) -> str:
     budget += " on average" * result.soft
     budget = "no probes" if result.preplanning and result.budget == 0 else budget
     price = f", price {figure(result.price, 6)}" if result.price else ""
+    price += f", {result.rounds:,} rounds" * (result.rounds > 1)
     better = "lower" if result.sense == "min" else "higher"
     return (
         f"{result.source}: {result.problem} ({better} is better),"

@@ -1,7 +1,6 @@
 """Advice and single episodes as text."""
 
 import math
-from itertools import takewhile
 
 from simprobe.evaluation.advice import Advice
 from simprobe.evaluation.trace import Moment, Trace
@@ -28,10 +27,10 @@ def advice_text(advice: Advice) -> str:
 
 
 def moment_text(moment: Moment) -> str:
-    event, time = moment.event, figure(moment.event.time)
+    event, time = moment.event, figure(moment.event.time, 5)
     if event.kind == "commit":
         return paragraph(f"{time:>6}  commit {decision_text(event.value, 40)}", " " * 8)
-    what = f"{event.kind} {moment.item}"
+    what = event.kind if moment.item is None else f"{event.kind} {moment.item}"
     if event.kind == "buy":
         what = f"buy {decision_text(event.value)}{', late' * event.value.get('late', False)}"
     if event.kind == "reveal":
@@ -46,20 +45,25 @@ def moment_text(moment: Moment) -> str:
 def outcome_text(trace: Trace) -> str:
     simulation = trace.simulation
     assert simulation.score is not None
-    before = takewhile(lambda moment: moment.event.kind != "commit", trace.moments)
-    seen = {moment.item for moment in before if moment.event.kind == "reveal"}
     rows = [
-        [name, reading_text(reading), "seen" if name in seen else ""]
+        [name, reading_text(reading), "seen" if name in trace.seen else ""]
         for name, reading in trace.hidden.items()
     ]
     quantities = ", ".join(quantity.name for quantity in simulation.scenario.problem.quantities)
     hidden = table([["item", quantities, ""], *rows[:_MOST_HIDDEN]], "<><")
     if len(rows) > _MOST_HIDDEN:
         hidden += f"\n... and {len(rows) - _MOST_HIDDEN:,} more; --json lists them all"
+    rounds = simulation.scenario.timing.rounds
+    over, last = (
+        (f"Means over {rounds:,} rounds: score", " in the last round")
+        if rounds > 1
+        else ("Score", "")
+    )
+    missed = figure(trace.missed, 6) if trace.missed else "nothing"
     summary = (
-        f"Score {figure(simulation.score, 6)}, spend {figure(simulation.spend, 6)}, time"
-        f" {figure(simulation.now, 6)}. With every value known, the best decision"
-        f" {'was' if trace.hindsight_proved else 'found was'}"
-        f" {decision_text(trace.hindsight)}, worth {figure(trace.hindsight_score, 6)}."
+        f"{over} {figure(simulation.score, 6)}, spend {figure(simulation.spend, 6)}, time"
+        f" {figure(simulation.time, 6)}. With every value known{last}, the best decision"
+        f" {'was' if trace.hindsight_proved else 'found was'} {decision_text(trace.hindsight)},"
+        f" worth {figure(trace.hindsight_score, 6)}: {missed} was missed."
     )
     return f"\n{hidden}\n\n{paragraph(summary)}"

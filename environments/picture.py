@@ -1,0 +1,72 @@
+"""An episode as an image, with a row for each item.
+
+A row has its state (grey unknown, orange probing, blue seen and fading with age), its range with
+a mark at the expected value, and its battery in green. On top are the budget, time and rounds left.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simprobe.model.view import View
+
+_WIDTH, _MARGIN, _BAR, _TALLEST = 320, 8, 8, 640
+_GREY, _PALE, _BLACK = (150, 150, 150), (228, 228, 228), (0, 0, 0)
+_BLUE, _ORANGE, _GREEN = (0, 114, 178), (230, 159, 0), (0, 158, 115)
+
+
+def picture(view: View) -> NDArray[np.uint8]:
+    scenario, timing = view.scenario, view.scenario.timing
+    n, top = len(scenario.items), _MARGIN + 3 * (_BAR + 4) + _MARGIN
+    pitch = int(np.clip(_TALLEST // n, 2, 16))
+    image = np.full((2 * ((top + n * pitch + _MARGIN + 1) // 2), _WIDTH, 3), 255, np.uint8)
+
+    def gauge(
+        y: int,
+        height: int,
+        left: int,
+        right: int,
+        part: float,
+        whole: float,
+        colour: tuple[int, ...],
+    ) -> None:
+        image[y : y + height, left:right] = _PALE
+        share = 1.0 if whole == np.inf else np.clip(part / (whole or 1.0), 0, 1)
+        image[y : y + height, left : left + round(share * (right - left))] = colour
+
+    for row, (part, whole, colour) in enumerate(
+        (
+            (view.remaining, scenario.budget, _BLUE),
+            (view.time_left, timing.cutoff, _ORANGE),
+            (timing.rounds - view.round, timing.rounds, _GREY),
+        )
+    ):
+        gauge(_MARGIN + row * (_BAR + 4), _BAR, _MARGIN, _WIDTH - _MARGIN, part, whole, colour)
+    start, outcomes, probs = scenario.law.outcomes
+    values = scenario.problem.features(outcomes)[0]
+    if scenario.problem.quantities[-1].is_place:
+        means = np.add.reduceat(values * probs, start[:-1])
+        means[list(view.revealed)] = scenario.problem.features(view._known.values[:, :, 0])[0]
+    else:
+        means = view.means[0]
+    ranges = np.minimum.reduceat(values, start[:-1]), means, np.maximum.reduceat(values, start[:-1])
+    columns = (
+        36 + 220 * ((np.array(ranges) - values.min()) / (np.ptp(values) or 1.0)).clip(0, 1)
+    ).astype(int)
+    for item, (low, mean, high) in enumerate(columns.T.tolist()):
+        y, height = top + item * pitch, max(pitch * 3 // 4, 1)
+        trust = timing.trust(view.ages[item]) if item in view.revealed else 0.0
+        state = trust * np.array(_BLUE) + (1 - trust) * np.array(_GREY)
+        image[y : y + height, _MARGIN:28] = _ORANGE if item in view.pending else state
+        image[y : y + height, low : high + 2] = _PALE
+        image[y : y + height, mean : mean + 2] = _BLACK
+        if scenario.batteries[item] < np.inf:
+            gauge(
+                y,
+                height,
+                268,
+                _WIDTH - _MARGIN,
+                view.batteries[item],
+                scenario.batteries[item],
+                _GREEN,
+            )
+    return image

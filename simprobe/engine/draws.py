@@ -1,0 +1,79 @@
+"""Everything random in one episode: its world at any time, and its probes' fates."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simprobe.compiled import Floats, kernel
+from simprobe.model.law import Worlds
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, episode_keys, random_bits, uniform
+
+_MOST_PREFETCHED = 128
+
+
+class Draws:
+    """`readings` has every item's, where they were read ahead for a block of episodes."""
+
+    def __init__(
+        self, scenario: Scenario, world_key: int, policy_key: int, readings: list[Any] | None = None
+    ) -> None:
+        self._scenario, self.world_key, self.policy_key = scenario, world_key, policy_key
+        self._readings = readings
+        self._latest: tuple[float, Worlds] | None = None
+
+    @classmethod
+    def block(
+        cls, scenario: Scenario, seed: int, first: int, count: int, planning: bool = False
+    ) -> Iterator["Draws"]:
+        world = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
+        policy = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
+        keys, rows = episode_keys(seed, world, first, count), [None] * count
+        ahead = count > 1 and scenario.law.count <= _MOST_PREFETCHED and not scenario.timing.drift
+        if ahead and scenario.law.width == 1:
+            rows = scenario.law.worlds(keys).read_rows(np.arange(scenario.law.count))[0].T.tolist()
+        policy_keys = episode_keys(seed, policy, first, count).tolist()
+        return map(cls, [scenario] * count, keys.tolist(), policy_keys, rows)
+
+    @cached_property
+    def still(self) -> Worlds:
+        """The world at time 0, and for ever unless it drifts."""
+        return self._scenario.law.worlds(np.array([self.world_key], np.uint64))
+
+    def world(self, time: float) -> Worlds:
+        if not (drift := self._scenario.timing.drift):
+            return self.still
+        if self._latest is None or self._latest[0] != time:
+            self._latest = time, self._scenario.law.drifted(np.uint64(self.world_key), drift * time)
+        return self._latest[1]
+
+    def reading(self, item: int, time: float) -> Any:
+        if self._readings is not None:
+            return self._readings[item]
+        return as_readings(self.world(time).read_rows(np.array([item]))[:, :, 0])[0]
+
+    def flight(self, item: int, round: int, attempt: int) -> tuple[float, bool]:
+        """How long a probe holds its lane, and whether it is then lost."""
+        scenario, own = self._scenario, self._scenario.items[item]
+        slowness, luck = _fate(np.uint64(self.world_key), item, round, attempt)
+        times, chances = scenario.latency_tables[item]
+        latency = times[bisect_left(chances, slowness)]
+        lost = (luck < scenario.timing.loss and not own.known) or latency > scenario.timing.timeout
+        return scenario.timing.timeout if lost else latency, lost
+
+    def round_key(self, round: int) -> int:
+        return int(random_bits(np.uint64(self.policy_key), -round - 1))
+
+
+def as_readings(values: Floats) -> list[Any]:
+    """From values shaped [quantity, item]."""
+    return values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
+
+
+@kernel
+def _fate(key: np.uint64, item: int, round: int, attempt: int) -> tuple[float, float]:
+    own = random_bits(random_bits(random_bits(key, -2 - item), round), attempt)
+    return uniform(own, 0), uniform(own, 1)
