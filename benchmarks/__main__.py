@@ -3,6 +3,6 @@
 import sys
 from importlib import import_module
 
-for name in sys.argv[1:] or ["engine", "planning", "solvers", "quality", "preplanning"]:
+for name in sys.argv[1:] or ["engine", "planning", "solvers", "quality", "preplanning", "tables"]:
     print(f"\n== {name}")
     import_module(f"benchmarks.{name}").main()

@@ -4,30 +4,28 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simprobe.errors import InputError, at, unknown
+from simprobe.io import limits
 from simprobe.io.document import build_scenario, named_problem, parse_toml
 from simprobe.io.overrides import with_overrides
 from simprobe.io.shorthand import with_items
-from simprobe.io.text import read_text
+from simprobe.io.text import STANDARD_INPUT, as_utf8, is_binary_table, read_bytes
 from simprobe.model.scenario import Scenario
 from simprobe.scenarios import FILES, GENERATORS
 from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
-_GRAPH_SUFFIXES = (
-    ".graphml",
-    ".gml",
-    ".stp",
-    ".gr",
-    ".graph",
-    ".col",
-    ".min",
-    ".edges",
-    ".edgelist",
+if TYPE_CHECKING:
+    from simprobe.io.table import Table
+
+_GRAPH = re.compile(r"\.(graphml|gml|stp|gr|graph|col|min|edges|edgelist)(\.gz)?$", re.IGNORECASE)
+_FOR_TABLES = (
+    *("item", "value", "time", "attributes", "missing"),
+    *("timeouts", "decimal", "dates", "sheet"),
 )
 
 
@@ -41,23 +39,21 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
             Without it, `keys` are the whole scenario.
         keys: Scenario keys to set, such as `problem`, `budget` or `timing={"parallel": 2}`.
             `set={"items.a.cost": 2}` takes dotted keys, as `--set` does. For a table, also
-            `item`, `value`, `time` and `dependence`; for a generator, `size` and `instance`.
+            the flags for tables, such as `item`, `value` and `missing`, and `dependence`; for a
+            generator, `size` and `instance`.
             None leaves a key as it is.
 
     Raises:
         InputError: The message names the source, the place in it and the cause.
     """
-    dotted = keys.pop("set", None) or {}
-    if not isinstance(dotted, Mapping):
-        raise InputError(f"set must be a dict of keys and values, not {brief(dotted)}")
-    overrides = {str(k): v for k, v in {**keys, **dotted}.items() if v is not None}
+    overrides = _overrides(keys)
     if isinstance(source, Scenario):
         if overrides:
             raise InputError("a loaded scenario is fixed; give its keys to load(source, ...)")
         return source
     if hasattr(source, "is_directed"):
         source = {"problem": "shortest-path", "graph": source}
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _GRAPH_SUFFIXES:
+    if isinstance(source, str | os.PathLike) and _GRAPH.search(os.fspath(source)):
         path = _locate(name := os.fspath(source), is_name=False)
         with at(name):
             return _built({"graph": path}, overrides, name)
@@ -71,19 +67,60 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
         name = os.fspath(source)
         path = _locate(name, is_name=isinstance(source, str))
         with at(name):
-            text = read_text(path)
-            if not _is_toml(path, text):
-                return _from_table(text, name, overrides)
-            for key in ("item", "value", "time"):
+            raw = read_bytes(path)
+            if not _is_toml(path, raw):
+                return fitted(_read_table(raw, overrides), name)[0]
+            for key in _FOR_TABLES:
                 if key in overrides:
-                    raise InputError(f"--{key} names a column, and this is not a table")
-            return _built(parse_toml(text), overrides, name, folder=path.parent)
-    if isinstance(source, np.ndarray) or hasattr(source, "columns"):
+                    raise InputError(f"--{key} is for a table of measurements, and this is not one")
+            limits.check(len(raw), limits.SCENARIO_BYTES, "bytes")
+            text, notes = as_utf8(raw, overrides.pop("encoding", None))
+            return _built(parse_toml(text.decode()), overrides, name, notes, folder=path.parent)
+    if _is_frame(source):
         with at("table"):
-            return _from_table(source, "table", overrides)
+            return fitted(_read_table(source, overrides), "table")[0]
     raise InputError(
         f"a source is a name, a path, a dict, a frame or an array, not {brief(source)}"
     )
+
+
+def load_table(source: object, /, **keys: Any) -> tuple["Table", str]:
+    """A table's measurements before anything is fitted to them, and its name."""
+    overrides = _overrides(keys)
+    if _is_frame(source):
+        with at("table"):
+            return _read_table(source, overrides), "table"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a table is a path, a data frame or an array, not {brief(source)}")
+    name = os.fspath(source)
+    if name not in (*FILES, *GENERATORS) and not _GRAPH.search(name):
+        path = _locate(name, is_name=False)
+        with at(name):
+            if not _is_toml(path, raw := read_bytes(path)):
+                return _read_table(raw, overrides), name
+    raise InputError(f"{name}: this needs a table of measurements, and that is a scenario")
+
+
+def fitted(
+    table: "Table",
+    name: str,
+    rows: int | None = None,
+    drift: bool = False,
+    names: Sequence[str] | None = None,
+) -> tuple[Scenario, dict[str, Any]]:
+    """The scenario that a table implies, and its keys. See `Table.document`."""
+    from simprobe.io.table import TABLE_KEYS
+
+    document, notes = table.document(rows, drift, names)
+    document, more = _spelt_out(document, table.overrides, Path())
+    return build_scenario(document, name, [*notes, *more], TABLE_KEYS), document
+
+
+def _overrides(keys: dict[str, Any]) -> dict[str, Any]:
+    dotted = keys.pop("set", None) or {}
+    if not isinstance(dotted, Mapping):
+        raise InputError(f"set must be a dict of keys and values, not {brief(dotted)}")
+    return {str(k): v for k, v in {**keys, **dotted}.items() if v is not None}
 
 
 def _built(
@@ -94,6 +131,13 @@ def _built(
     also: Sequence[str] = (),
     folder: Path = Path(),
 ) -> Scenario:
+    document, more = _spelt_out(document, overrides, folder)
+    return build_scenario(document, name, [*notes, *more], also)
+
+
+def _spelt_out(
+    document: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path
+) -> tuple[dict[str, Any], list[str]]:
     """Dotted keys are set last, so that they reach the edges and items that shorthand makes."""
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
     kind, read = named_problem(document), list[str]()
@@ -103,7 +147,7 @@ def _built(
         document, read = with_graph(document, kind, Path() if "graph" in overrides else folder)
     document, assumed = with_items(document, kind)
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." in k})
-    return build_scenario(document, name, [*notes, *read, *assumed], also)
+    return document, [*read, *assumed]
 
 
 def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
@@ -118,28 +162,26 @@ def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
 def _locate(name: str, is_name: bool) -> Path:
     if is_name and name in FILES:
         return FILES[name]
-    if os.path.exists(name):
+    if name == str(STANDARD_INPUT) or os.path.exists(name):
         return Path(name)
     if not is_name or Path(name).suffix or os.sep in name:
         raise InputError(f"{name}: no such file")
     raise InputError(f"no such file, and {unknown('scenario', name, [*FILES, *GENERATORS])}")
 
 
-def _is_toml(path: Path, text: str) -> bool:
-    suffix = path.suffix.lower()
-    if suffix in (".toml", ".csv", ".tsv"):
+def _is_toml(path: Path, raw: bytes) -> bool:
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in (".toml", ".csv", ".tsv") or is_binary_table(raw):
         return suffix == ".toml"
-    return re.search(r"^\s*(format|problem)\s*=", text[:100_000], re.MULTILINE) is not None
+    head = raw[:100_000].replace(b"\0", b"")  # That makes UTF-16 searchable.
+    return re.search(rb"(^|[\r\n\xbf\xfe\xff])\s*(format|problem)\s*=", head) is not None
 
 
-def _from_table(table: Any, name: str, overrides: dict[str, Any]) -> Scenario:
-    from simprobe.io import cells  # Arrow is slow to import.
-    from simprobe.io.table import TABLE_KEYS, table_document
+def _is_frame(source: object) -> bool:
+    return isinstance(source, np.ndarray) or hasattr(source, "columns")
 
-    if isinstance(table, str):
-        columns = cells.from_csv(table)
-    else:
-        columns = (cells.from_array if isinstance(table, np.ndarray) else cells.from_frame)(table)
-    document, notes = table_document(columns, overrides)
-    rest = {key: value for key, value in overrides.items() if key not in TABLE_KEYS}
-    return _built(document, rest, name, notes, also=TABLE_KEYS)
+
+def _read_table(source: Any, overrides: Mapping[str, Any]) -> "Table":
+    from simprobe.io.table import read_table  # Arrow is slow to import.
+
+    return read_table(source, overrides)

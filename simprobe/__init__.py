@@ -9,17 +9,21 @@ if TYPE_CHECKING:
     from simprobe.engine.simulation import Simulation
     from simprobe.errors import InputError, PolicyError
     from simprobe.evaluation.advice import plan
+    from simprobe.evaluation.advisor import Advisor
+    from simprobe.evaluation.backtest import backtest
     from simprobe.evaluation.comparison import compare
     from simprobe.model.actions import Buy, Commit, Probe, Wait
     from simprobe.model.policy import Policy
     from simprobe.model.scenario import Scenario
     from simprobe.model.view import View
     from simprobe.policies.lookup import make_policy
+    from simprobe.scenarios.fitting import fit
     from simprobe.scenarios.loading import load
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Advisor",
     "Buy",
     "Commit",
     "InputError",
@@ -30,7 +34,9 @@ __all__ = [
     "Simulation",
     "View",
     "Wait",
+    "backtest",
     "compare",
+    "fit",
     "load",
     "make_policy",
     "plan",
@@ -38,6 +44,7 @@ __all__ = [
 
 # Names load on first use, which keeps Numba and SciPy out of `--help` and `list`.
 _HOMES = {
+    "Advisor": "evaluation.advisor",
     "Buy": "model.actions",
     "Commit": "model.actions",
     "InputError": "errors",
@@ -48,7 +55,9 @@ _HOMES = {
     "Simulation": "engine.simulation",
     "View": "model.view",
     "Wait": "model.actions",
+    "backtest": "evaluation.backtest",
     "compare": "evaluation.comparison",
+    "fit": "scenarios.fitting",
     "load": "scenarios.loading",
     "make_policy": "policies.lookup",
     "plan": "evaluation.advice",

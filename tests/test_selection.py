@@ -14,6 +14,7 @@ from brute import coin, scenario
 from cases import DATA, PROBING, WHOLE, brute_force, needs_data, planned, rows, small, walked
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.model.knowledge import Knowledge
+from simprobe.scenarios import GENERATORS
 from simprobe.solvers.fractional import FractionalKnapsacks
 from simprobe.solvers.knapsack import best_packing
 
@@ -228,7 +229,7 @@ def test_equal_items_and_an_optimum_of_zero(problem, values, keys, best, backup)
             assert row["exact"] == approx(best[backup]), name
 
 
-@pytest.mark.parametrize("name", simprobe.scenarios.GENERATORS)
+@pytest.mark.parametrize("name", GENERATORS)
 def test_generators_are_seeded_and_take_any_size(name):
     def means(**keys):
         return simprobe.load(name, **keys).law.prior_means

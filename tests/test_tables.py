@@ -60,21 +60,69 @@ def test_columns_are_detected_or_named(read, text, keys):
     ("text", "words"),
     [
         ("a,b\n", "no rows"),
-        ("a,b\n1,2\n3,oops\n5,6\n", "column 'b', data row 2: 'oops' is not a number"),
-        ("a,b\n1,2\n3,inf\n", "column 'b', data row 2: 'inf' is not a finite number"),
-        ("a,b\n1,2\n3\n", "data row 2 has 1 cells"),
+        ("a,b\n1,2\n3\n", "data row 2 has 1 cell,"),
         ("a,a\n1,2\n", "duplicate name"),
-        ("a,b\n1,\n2,\n", "item 'b' has no measurements"),
+        ("a,b\n,NA\nNaN,\n", "no measurements"),
+        (
+            "a;b\n1,234;5\n2,345;6\n",
+            "'1,234' the comma could mark thousands or decimals; add --decimal",
+        ),
+        ("a;b\n1,5;5\n2.5;6\n", "column 'a' has both '2.5' and '1,5'; add --decimal"),
+        ("day,a,b\n01/02/2024,1,2\n02/01/2024,3,4\n", "add --dates day-first"),
         ("route,up,down\nx,1,2\nx,3,4\n", "--value"),
         ("route,ms\nx,1\n,2\n", "data row 2: the item's name is empty"),
         ("1.5,2.5\n3.5,4.5\n", "header"),
-        ("date,a,b\n2024-01-01,1,2\nTotal,1,2\n", "data row 2: 'Total' is a summary"),
     ],
 )
 def test_a_bad_table_is_refused_with_the_place(read, text, words):
     with pytest.raises(simprobe.InputError, match=r"t\.csv") as caught:
         read(text)
     assert words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("cell", "keys", "mean", "words"),
+    [
+        ("oops", {}, 4, "1 cell that held no number, such as 'oops' in column 'b', data row 2"),
+        ("", {}, 4, "Left out 1 cell"),
+        ("inf", {}, 17 / 3, "1 cell with inf or a timeout as the largest value seen, 9"),
+        ("Timeout", {"timeouts": 100}, 36, "as 100, as asked"),
+        ("timed out", {"timeouts": "drop"}, 4, "flatters"),
+        ("-999", {"missing": -999}, 4, "Left out 1 cell with -999"),
+        ("ERR", {"missing": ["err"]}, 4, "declared missing"),
+        ("1,000", {"decimal": "point"}, 336, ""),
+        ("1,000", {"decimal": "comma"}, 3, ""),
+    ],
+)
+def test_nothing_is_dropped_silently(read, cell, keys, mean, words):
+    loaded = read(f"a;b\n1;2\n3;{cell}\n9;6\n", **keys)
+    assert means(loaded) == approx({"a": 13 / 3, "b": mean})
+    assert words in " ".join(loaded.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "words"),
+    [
+        ("a,b\n1,\n2,\n", {"a": 1.5}, "Left out 'b', with no measurements"),
+        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "Skipped the row 'Total'"),
+        ("a,b\n500 ms,1 ms\n1.5 s,3 ms\n", {"a": 1000, "b": 2}, "Converted"),
+        ("a,b\n1,2\n3,4\n", {"a": 2, "b": 3}, "too few samples to trust for 'a' and 'b'"),
+    ],
+)
+def test_what_was_assumed_is_said(read, text, expected, words):
+    loaded = read(text)
+    assert means(loaded) == approx(expected)
+    assert words in " ".join(loaded.notes)
+
+
+def test_costs_and_weights_come_from_columns_or_a_second_table(read, tmp_path):
+    text = "job,secs,cost,weight\nx,1,2,5\ny,2,3,1\nx,3,2,5\ny,4,3,1\n"
+    inline = read(text, problem="completion-time", budget=0)
+    (tmp_path / "jobs.csv").write_text("Job;Weight;Cost\ny;1;3\nx;5,0;2\n")
+    keys = {"problem": "completion-time", "budget": 0, "attributes": tmp_path / "jobs.csv"}
+    for loaded in (inline, read("job,secs\nx,1\ny,2\nx,3\ny,4\n", **keys)):
+        assert loaded.costs.tolist() == [2, 3]
+        assert simprobe.plan(loaded).expected == approx(5 * 2 + 1 * 5)
 
 
 def scores(correlation, rows, seed=0):

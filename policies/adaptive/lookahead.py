@@ -77,9 +77,8 @@ class Lookahead(Optimal):
     def _pace(self) -> None:
         scenario, options = self.scenario, self.options
         timing, items = scenario.timing, shortlist(scenario, plan_of("search", scenario))
-        if options.batch is None and (
-            timing.delay_price or timing.drift or timing.deadline < math.inf
-        ):
+        pressed = timing.delay_price or timing.drift or timing.deadline < math.inf
+        if options.batch is None and pressed and scenario.latencies.any():
             self._paced = best_paced(scenario, items, options.effort)
             size = getattr(self._paced, "batch", None)
             self.note(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import simprobe
+from simprobe.cli.options import Keys, option, with_keys
 from simprobe.errors import InputError
-from simprobe.io.overrides import parse_value
 
 if TYPE_CHECKING:
     from simprobe.evaluation.trace import Moment
@@ -24,32 +24,22 @@ app = typer.Typer(
 )
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
-
-
 Source = Annotated[
     str,
     typer.Argument(
-        metavar="SOURCE", help="A built-in scenario, a TOML file or a CSV table of measurements."
+        metavar="SOURCE", help="A built-in scenario, a TOML file or a table of measurements."
     ),
 ]
-Problem = Annotated[str | None, _option("--problem", "NAME", "The problem; see `simprobe list`.")]
-Budget = Annotated[float | None, _option("--budget", "COST", "The total that probes may cost.")]
-Settings = Annotated[
-    list[str] | None,
-    _option("--set", "KEY=VALUE", "Set any scenario key, such as timing.parallel=2. Repeatable."),
+Table = Annotated[
+    str, typer.Argument(metavar="TABLE", help="A table of measurements, or - for standard input.")
 ]
-Item = Annotated[str | None, _option("--item", "COLUMN", "A long table's column of item names.")]
-Value = Annotated[
-    str | None,
-    _option("--value", "COLUMN", "A long table's column of values; lat,lon or x,y for clients."),
-]
-Time = Annotated[str | None, _option("--time", "COLUMN", "A table's column of times.")]
-Seed = Annotated[int, _option("--seed", "N", "Picks the random worlds. Default: 0.")]
+Seed = Annotated[int, option("--seed", "N", "Picks the random worlds. Default: 0.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 _POLICY = "NAME[,key=value...], where NAME may be file.py:Class or module:Class."
-OnePolicy = Annotated[str, _option("--policy", "POLICY", f"{_POLICY} Default: search.")]
+Policies = Annotated[
+    list[str] | None, option("--policy", "POLICY", f"{_POLICY} Repeatable. Default: all that fit.")
+]
+OnePolicy = Annotated[str, option("--policy", "POLICY", f"{_POLICY} Default: search.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -77,25 +67,18 @@ def list_names(as_json: Json = False) -> None:
 
 
 @app.command()
+@with_keys
 def compare(
+    keys: Keys,
     source: Source,
-    policy: Annotated[
-        list[str] | None,
-        _option("--policy", "POLICY", f"{_POLICY} Repeatable. Default: all that fit."),
-    ] = None,
+    policy: Policies = None,
     episodes: Annotated[
-        int | None, _option("--episodes", "N", "Default: up to 100,000, fewer if they are costly.")
+        int | None, option("--episodes", "N", "Default: up to 100,000, fewer if they are costly.")
     ] = None,
-    engine: Annotated[str, _option("--engine", "auto|fast|simpy", "Default: auto.")] = "auto",
+    engine: Annotated[str, option("--engine", "auto|fast|simpy", "Default: auto.")] = "auto",
     threads: Annotated[
-        int | None, _option("--threads", "N", "Default: one for each core, up to 8.")
+        int | None, option("--threads", "N", "Default: one for each core, up to 8.")
     ] = None,
-    problem: Problem = None,
-    budget: Budget = None,
-    settings: Settings = None,
-    item: Item = None,
-    value: Value = None,
-    time: Time = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -103,7 +86,7 @@ def compare(
     from simprobe.cli.progress import showing_progress
 
     with showing_progress() as progress, redirect_stdout(sys.stderr):
-        scenario = _load(source, settings, problem, budget, item, value, time)
+        scenario = simprobe.load(source, set=keys)
         result = simprobe.compare(
             scenario,
             policy or None,
@@ -117,18 +100,14 @@ def compare(
 
 
 @app.command()
+@with_keys
 def plan(
+    keys: Keys,
     source: Source,
     policy: OnePolicy = "search",
     seen: Annotated[
-        list[str] | None, _option("--seen", "ITEM=VALUE", "What a probe has shown. Repeatable.")
+        list[str] | None, option("--seen", "ITEM=VALUE", "What a probe has shown. Repeatable.")
     ] = None,
-    problem: Problem = None,
-    budget: Budget = None,
-    settings: Settings = None,
-    item: Item = None,
-    value: Value = None,
-    time: Time = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -145,23 +124,19 @@ def plan(
             raise InputError(f"--seen gives {name.strip()!r} twice")
         readings[name.strip()] = text.strip()
     with showing_progress(), redirect_stdout(sys.stderr):
-        scenario = _load(source, settings, problem, budget, item, value, time)
+        scenario = simprobe.load(source, set=keys)
         advice = simprobe.plan(scenario, policy, seen=readings, seed=seed)
     print(_json(advice.to_dict()) if as_json else advice_text(advice))
 
 
 @app.command()
+@with_keys
 def run(
+    keys: Keys,
     source: Source,
     policy: OnePolicy = "search",
-    episode: Annotated[int, _option("--episode", "I", "Which episode. Default: 0.")] = 0,
+    episode: Annotated[int, option("--episode", "I", "Which episode. Default: 0.")] = 0,
     step: Annotated[bool, typer.Option("--step", help="Take each action yourself.")] = False,
-    problem: Problem = None,
-    budget: Budget = None,
-    settings: Settings = None,
-    item: Item = None,
-    value: Value = None,
-    time: Time = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -185,7 +160,7 @@ def run(
 
     with redirect_stdout(sys.stderr):
         with showing_progress():
-            scenario = _load(source, settings, problem, budget, item, value, time)
+            scenario = simprobe.load(source, set=keys)
             simprobe.Simulation(scenario, seed, episode)  # Check these before printing anything.
             entrant = sole_entrant(simprobe.make_policy(policy), scenario)
         if not as_json:
@@ -199,23 +174,64 @@ def run(
     print(_json(result.to_dict(moments)) if as_json else outcome_text(result))
 
 
-def _load(
-    source: str,
-    settings: list[str] | None,
-    problem: str | None,
-    budget: float | None,
-    item: str | None,
-    value: str | None,
-    time: str | None,
-) -> "simprobe.Scenario":
-    keys: dict[str, object] = {}
-    for pair in settings or []:
-        key, equals, text = pair.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set is written key=value, not {pair!r}")
-        keys[key.strip()] = parse_value(text)
-    flags = {"problem": problem, "budget": budget, "item": item, "value": value, "time": time}
-    return simprobe.load(source, set=keys | {k: v for k, v in flags.items() if v is not None})
+@app.command()
+@with_keys
+def fit(
+    keys: Keys,
+    table: Table,
+    output: Annotated[str, option("--output", "FILE.toml", "Where to write the scenario.", "-o")],
+    drift: Annotated[
+        bool, typer.Option("--drift", help="Also fit how fast values change.")
+    ] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write the scenario that a table implies."""
+    from simprobe.cli.progress import showing_progress
+    from simprobe.report.layout import paragraph
+
+    with showing_progress():
+        scenario = simprobe.fit(table, output, drift=drift, set=keys)
+    if as_json:
+        summary = {"problem": scenario.problem.name, "items": len(scenario.items)}
+        print(_json({"format": 1, "output": output, **summary, "notes": list(scenario.notes)}))
+    else:
+        print(*(paragraph(line, "  ") for line in (*scenario.notes, f"Wrote {output}.")), sep="\n")
+
+
+@app.command()
+@with_keys
+def backtest(
+    keys: Keys,
+    table: Table,
+    policy: Policies = None,
+    train: Annotated[
+        float, option("--train", "SHARE", "The share of the rows to fit on. Default: 0.5.")
+    ] = 0.5,
+    rolling: Annotated[
+        bool, typer.Option("--rolling", help="Refit as time goes on, and carry readings along.")
+    ] = False,
+    gaps: Annotated[
+        str, option("--gaps", "skip|fill", "For later rows with an empty cell. Default: skip.")
+    ] = "skip",
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Fit on the earlier rows, and replay the later ones as recorded."""
+    from simprobe.cli.progress import showing_progress
+
+    with showing_progress() as progress, redirect_stdout(sys.stderr):
+        result = simprobe.backtest(
+            table,
+            policy or None,
+            train=train,
+            rolling=rolling,
+            gaps=gaps,
+            seed=seed,
+            progress=progress,
+            set=keys,
+        )
+    print(_json(result.to_dict()) if as_json else result)
 
 
 def _json(document: dict[str, Any]) -> str:

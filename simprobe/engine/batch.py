@@ -64,8 +64,11 @@ class BatchPlayer:
         return Played(score, spend, time) if self._fixed is None else Played(score, *parts[0][1:])
 
     def _play_block(self, seed: int, first: int, count: int) -> Played:
+        keys = episode_keys(seed, self._world_stream, first, count)
+        return self.play_on(self._scenario.law.worlds(keys), seed, first, count)
+
+    def play_on(self, worlds: Worlds, seed: int, first: int, count: int) -> Played:
         scenario = self._scenario
-        worlds = scenario.law.worlds(episode_keys(seed, self._world_stream, first, count))
         if self._fixed is None:
             keys = episode_keys(seed, self._policy_stream, first, count)
             known, spend, time = self._probe_in_waves(worlds, keys)

@@ -406,7 +406,9 @@ class Simulation:
             self._worth = float(
                 scenario.problem.score(self._decided, self._draws.world(self.now))[0]
             )
-        self._total_score += self._worth + scenario.charges(self._spent, self._clock)
+        score = self._worth + scenario.charges(self._spent, self._clock)
+        self._total_score += score
+        self._latest_round = score, self._spent, self._clock
         self._total_time, self._effects = self._total_time + self._clock, self._effects + 1
         if self._effects < timing.rounds:
             event._value.append(self._schedule_round())
@@ -416,6 +418,18 @@ class Simulation:
             if self._recording and scenario.problem.goods is not None:
                 self._buy_late(scenario.problem.goods, self._decided[:, 0])
             self._decided, self._deferring = None, False
+
+    def _refit(self, scenario: Scenario) -> None:
+        """Between two rounds of a replay, go on under a new fit of the same items."""
+        self.scenario = self._draws._scenario = scenario
+        if not scenario.timing.drift or scenario.law.independent:
+            self._filtered = None
+        elif self._filtered is None:
+            self._filtered = scenario.law.untracked()
+
+    def _skip_round(self) -> None:
+        self._effects += 1
+        self._pass(self._schedule_round())
 
     def _schedule_round(self) -> simpy.Event:
         return self._after(max(self.scenario.timing.period - self._clock, 0.0), self._next_round)

@@ -80,9 +80,7 @@ def plan(
     """
     seed = whole_number("seed", seed)
     prior, made = load(scenario, **keys), make_policy(policy)
-    prior, readings = _readings(prior, seen or {})
-    if prior.timing.rounds > 1:  # The advice is for one decision.
-        prior = replace(prior, timing=replace(prior.timing, rounds=1, deadline=prior.timing.cutoff))
+    prior, readings = seen_readings(one_decision(prior), seen or {})
     entrant = sole_entrant(made, prior.given(readings))
     simulation = Simulation(entrant.scenario, seed)
     _reveal(simulation, readings)
@@ -113,6 +111,14 @@ def plan(
     )
 
 
+def one_decision(scenario: Scenario) -> Scenario:
+    """Advice is for a single round, whatever the scenario's deployment."""
+    timing = scenario.timing
+    if timing.rounds == 1:
+        return scenario
+    return replace(scenario, timing=replace(timing, rounds=1, deadline=timing.cutoff))
+
+
 def _reveal(simulation: Simulation, seen: Collection[int]) -> None:
     """In the scenario that is left, the seen items are certain, free and instant."""
     for item in seen:
@@ -138,7 +144,7 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
     return tally.score[0].estimate()
 
 
-def _readings(
+def seen_readings(
     scenario: Scenario, seen: Mapping[str | int, Any]
 ) -> tuple[Scenario, dict[int, Reading]]:
     """With the scenario, which gains a point for each client seen at new coordinates."""

@@ -62,7 +62,7 @@ def compare(
         raise unknown("engine", engine, ENGINES)
     report = progress or (lambda doing, done, total: None)
     loaded = load(scenario, **keys)
-    entrants, skipped = _plan_all(loaded, policies, engine, report)
+    entrants, skipped = plan_all(loaded, policies, engine, report)
     report("Finding the optimum", 0, 0)
     references = yardstick.exact_references(loaded, entrants)
     players: list[Player] = list(entrants)
@@ -108,7 +108,7 @@ def compare(
     )
 
 
-def _plan_all(
+def plan_all(
     scenario: Scenario,
     policies: Iterable[PolicyLike] | PolicyLike | None,
     engine: str,

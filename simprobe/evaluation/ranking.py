@@ -22,7 +22,7 @@ _SURE = 1.6
 
 
 class Ranking:
-    """`idle` is the tally's column for deciding at once."""
+    """`idle` is the tally's column for deciding at once. Of `replayed` rows nothing is exact."""
 
     def __init__(
         self,
@@ -32,14 +32,16 @@ class Ranking:
         seconds: Sequence[float],
         idle: int,
         reference: Reference | None,
+        replayed: bool = False,
     ) -> None:
         self._scenario, self._tally = scenario, tally
+        exact = [None if replayed else one.exact for one in entrants]
         sign = scenario.problem.sign
         apart = [self._apart(entrant, i) for i, entrant in enumerate(entrants)]
         scores = [moments.estimate() for moments in tally.score]
-        misled = [_misleads(score, one.exact) for score, one in zip(scores, entrants, strict=False)]
+        misled = [_misleads(score, one) for score, one in zip(scores, exact, strict=False)]
         # Means that have missed rare values would put the rows in the wrong order.
-        self._exact = [one.exact if any(misled) else None for one in entrants]
+        self._exact = [one if any(misled) else None for one in exact]
         values = [s.mean if e is None else e for s, e in zip(scores, self._exact, strict=False)]
         order = sorted(
             range(len(entrants)),
@@ -53,12 +55,12 @@ class Ranking:
             if new_class or not self._tied(i, leader):
                 leader, rank = i, place - first_of_class + 1
             entrant, score = entrants[i], scores[i]
-            expected = score.mean if entrant.exact is None else entrant.exact
+            expected = score.mean if (own := exact[i]) is None else own
             row = Row(
                 name=entrant.name,
                 rank=rank,
                 score=score,
-                exact=entrant.exact,
+                exact=exact[i],
                 behind=tally.difference(i, order[0]).times(sign),
                 gap=None if reference is None else _gap(expected, reference.value, sign),
                 gain=tally.difference(idle, i).times(sign),
@@ -81,6 +83,10 @@ class Ranking:
             rows.append(row)
             self._column[id(row)] = i
         self.rows = tuple(rows)
+
+    def column(self, row: Row) -> int:
+        """The row's place among the entrants."""
+        return self._column[id(row)]
 
     def lead(self, row: Row, over: Row) -> Estimate:
         """How much better `row` is: exactly if both values are known, else by paired episodes."""

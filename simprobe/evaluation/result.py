@@ -23,6 +23,7 @@ class Row:
         fixed: Whether those are all its probes.
         adaptive: Whether its probes may depend on earlier answers.
         apart: Why it is ranked apart from the others, if it is.
+        predicted: In a backtest, the score that the fitted scenario promised.
     """
 
     name: str
@@ -44,18 +45,25 @@ class Row:
     engine: str
     plan_seconds: float
     run_seconds: float
+    predicted: Estimate | None = None
 
     @property
     def expected(self) -> float:
         return self.score.mean if self.exact is None else self.exact
 
     def to_dict(self) -> dict[str, Any]:
+        predicted = self.predicted
         return {
             "name": self.name,
             "rank": self.rank,
             "mean": self.score.mean,
             "ci": self.score.interval,
             "exact": self.exact,
+            **(
+                {"predicted": predicted.mean, "predicted_ci": predicted.interval}
+                if predicted
+                else {}
+            ),
             "behind": {"mean": self.behind.mean, "ci": self.behind.interval},
             "gap": self.gap,
             "gain": {"mean": self.gain.mean, "ci": self.gain.interval},
@@ -122,6 +130,7 @@ class Comparison:
     adaptivity_gap: Advantage | None
     verdict: str
     preplanning: PreplanningValues | None
+    replayed: bool = False
 
     @property
     def engine(self) -> str:

@@ -1,10 +1,10 @@
 """Running means and intervals, in constant memory and with no loss of precision."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,10 +65,10 @@ class Moments(NamedTuple):
         if self.size < 2:
             return Estimate(self.mean, None)
         error = self.norm / math.sqrt(self.size * (self.size - 1))
-        return Estimate(self.mean, _student_975(self.size - 1) * error)
+        return Estimate(self.mean, student_975(self.size - 1) * error)
 
 
-def _student_975(freedom: int) -> float:
+def student_975(freedom: int) -> float:
     if freedom < 100:
         from scipy import special  # Slow to import, and few runs are this short.
 
@@ -89,15 +89,15 @@ class Tally:
     differences: dict[tuple[int, int], Moments]
 
     @classmethod
-    def of(cls, played: Sequence[Played]) -> "Tally":
+    def of(cls, played: Sequence[Played], summary: Callable[..., Any] = Moments.of) -> "Tally":
         size = len(played[0].score)
         return cls(
-            [Moments.of(one.score, size) for one in played],
-            [Moments.of(one.spend, size) for one in played],
-            [Moments.of(one.time, size) for one in played],
+            [summary(one.score, size) for one in played],
+            [summary(one.spend, size) for one in played],
+            [summary(one.time, size) for one in played],
             [float(one.spend.max()) for one in played],
             {
-                (i, j): Moments.of(played[i].score - played[j].score, size)
+                (i, j): summary(played[i].score - played[j].score, size)
                 for i, j in combinations(range(len(played)), 2)
             },
         )

@@ -13,7 +13,12 @@ _PREFERRED = ("search", "lookahead")
 
 
 def conclusions(
-    rows: Sequence[Row], unprobed: float | None, sign: float, lead: Lead, buying: bool
+    rows: Sequence[Row],
+    unprobed: float | None,
+    sign: float,
+    lead: Lead,
+    buying: bool,
+    kind: str = "expected",
 ) -> tuple[Advantage | None, Advantage | None, str]:
     """The benefit of probing, the adaptivity gap, and a sentence to act on.
 
@@ -45,11 +50,11 @@ def conclusions(
             ("Buy nothing early", "waiting") if buying else ("Do not probe", "deciding at once")
         )
         sentence = (
-            f"{advice}: no policy here is clearly better than {way}, which has an"
-            f" expected score of {figure(unprobed)}."
+            f"{advice}: no policy here is clearly better than {way}, where the"
+            f" {kind} score is {figure(unprobed)}."
         )
         return benefit, adaptivity, sentence
-    return benefit, adaptivity, _sentence(best, fixed, benefit, unprobed, buying)
+    return benefit, adaptivity, _sentence(best, fixed, benefit, unprobed, buying, kind)
 
 
 def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
@@ -75,7 +80,7 @@ def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
 
 
 def _sentence(
-    best: Row, fixed: Row | None, benefit: Advantage, unprobed: float, buying: bool
+    best: Row, fixed: Row | None, benefit: Advantage, unprobed: float, buying: bool, kind: str
 ) -> str:
     if best.buy:
         advice = f"Buy {decision_text(best.buy, 10)} now ({best.name})"
@@ -88,7 +93,7 @@ def _sentence(
     share = f" ({benefit.share:.1%})" if benefit.share and benefit.share < 10 else ""
     idle = "nothing bought early" if buying else "no probes"
     sentence = (
-        f"{advice}: the expected score is {figure(best.expected)}, against {figure(unprobed)}"
+        f"{advice}: the {kind} score is {figure(best.expected)}, against {figure(unprobed)}"
         f" with {idle}, a gain of {figure(benefit.size.mean)}{share}."
     )
     if fixed is not None and fixed is not best and fixed.probe:

@@ -1,149 +1,228 @@
-"""A table's cells, from a CSV file, a data frame or an array, as named columns."""
+"""A table's columns, read as labels, as numbers or as times."""
 
-import csv
-import io
-from dataclasses import dataclass
+import unicodedata
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from simprobe.compiled import Flags, Floats, Ints
-from simprobe.errors import InputError
+from simprobe.errors import InputError, at
+from simprobe.io import dates
+from simprobe.io.numerals import Numerals, read_numerals, unit_factors
 from simprobe.model.keys import LARGEST_VALUE
-from simprobe.wording import brief
+from simprobe.wording import brief, counted
 
-_NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
-_DATE = r"^(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{1,2}:\d\d(:\d\d.*)?)$"
-_BLANKS = ("", "na", "n/a", "nan", "null", "#n/a")
+_SAMPLE = 2000
+
+
+@dataclass(eq=False)
+class Style:
+    """What the columns of one table share. `notes` gathers what was done to their cells."""
+
+    decimal: str | None = None
+    dates: str | None = None
+    missing: tuple[object, ...] = ()
+    columns: list["Column"] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def votes(self) -> dict[str, int]:
+        numerals = [one.numerals for one in self.columns if one.is_text and one.is_numeric]
+        return {mark: sum(one.votes(mark) for one in numerals) for mark in ".,"}
 
 
 @dataclass(eq=False)
 class Column:
-    """`cells` is an Arrow array, of text or of numbers."""
+    """`cells` is a chunked Arrow array of text, numbers or times."""
 
     name: str
     cells: Any
+    style: Style
+
+    def __post_init__(self) -> None:
+        self.style.columns.append(self)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def joined(self, other: "Column") -> "Column":
+        """With the other's text after its own, as a date and its time of day."""
+        parts = (pc.utf8_trim_whitespace(pc.cast(one.cells, pa.string())) for one in (self, other))
+        return Column(
+            f"{self.name} {other.name}", pc.binary_join_element_wise(*parts, " "), self.style
+        )
+
+    @property
+    def is_text(self) -> bool:
+        kind = self.cells.type
+        return not (pa.types.is_floating(kind) or pa.types.is_integer(kind))
 
     @cached_property
-    def text(self) -> Any:
-        return pc.utf8_trim_whitespace(pc.cast(self.cells, pa.string())).fill_null("")
+    def _coded(self) -> tuple[Any, Ints]:
+        """The distinct trimmed texts in order of appearance, and which each row has."""
+        cells = self.cells
+        if not pa.types.is_dictionary(cells.type):
+            cells = pc.dictionary_encode(cells, null_encoding="encode")
+        cells = cells.unify_dictionaries().combine_chunks()
+        texts = pc.utf8_trim_whitespace(pc.cast(cells.dictionary, pa.string()).fill_null(""))
+        merged = pc.dictionary_encode(texts)
+        which = cells.indices.to_numpy()
+        if len(merged.dictionary) < len(texts):
+            which = merged.indices.to_numpy()[which]
+        return merged.dictionary, which
 
     @cached_property
-    def _parsed(self) -> tuple[Floats, Flags]:
-        """The numbers, NaN where there is none, and which cells hold something else."""
-        if pa.types.is_floating(self.cells.type) or pa.types.is_integer(self.cells.type):
-            values = pc.cast(self.cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            return values, np.zeros(len(values), bool)
-        encoded = pc.dictionary_encode(self.text)
-        distinct, which = encoded.dictionary, encoded.indices.to_numpy()
-        numeric = pc.match_substring_regex(distinct, _NUMBER)
-        values = pc.cast(pc.if_else(numeric, distinct, None), pa.float64())
-        fine = pc.or_(numeric, pc.is_in(pc.utf8_lower(distinct), pa.array(_BLANKS)))
-        return values.to_numpy(False)[which], ~fine.to_numpy(False)[which]
+    def numerals(self) -> Numerals:
+        return read_numerals(self._coded[0])
+
+    @cached_property
+    def _sample(self) -> "Column":
+        """Rows from all over a long column, which tell its kind."""
+        if len(self) <= 2 * _SAMPLE:
+            return self
+        rows = np.arange(_SAMPLE) * (len(self) // _SAMPLE)
+        parts = [self.cells.slice(start, 100) for start in rows[::100].tolist()]
+        cells = pa.chunked_array([chunk for part in parts for chunk in part.chunks])
+        return Column(self.name, pc.cast(cells, pa.string()) if self.is_text else cells, Style())
+
+    @cached_property
+    def _shares(self) -> tuple[int, int]:
+        """How many cells are numbers, and how many are other text."""
+        if not self.is_text:
+            return len(self) - self.cells.null_count, 0
+        if self._sample is not self and sum(shares := self._sample._shares) > 100:
+            return shares
+        by_mark, blank, units = self.numerals
+        counts = np.bincount(self._coded[1], minlength=len(blank))
+        is_number = ~(np.isnan(by_mark["."]) & np.isnan(by_mark[","]))
+        if units and unit_factors(units) is None:
+            is_number &= np.array(units) == ""
+        finite = np.isfinite(by_mark["."]) | np.isfinite(by_mark[","])
+        if not finite.any() and (~is_number & ~blank).any():  # A status: ok or timeout.
+            is_number[:] = False
+        return int(counts[is_number].sum()), int(counts[~is_number & ~blank].sum())
 
     @property
     def is_blank(self) -> bool:
-        values, other = self._parsed
-        return bool(np.isnan(values).all() and not other.any())
+        return not any(self._shares)
 
     @property
     def is_numeric(self) -> bool:
         """Whether most of what it holds is numbers."""
-        values, other = self._parsed
-        return bool(np.count_nonzero(~np.isnan(values)) >= np.count_nonzero(other))
+        return self._shares[0] >= self._shares[1]
 
     @cached_property
     def is_dates(self) -> bool:
-        if pa.types.is_temporal(self.cells.type):
-            return True
-        first = self.text[:200]
-        dated = pc.sum(pc.match_substring_regex(first, _DATE)).as_py()
-        return not self.is_numeric and bool(dated > 0.9 * len(first))
+        if pa.types.is_temporal(self.cells.type) or self.is_numeric:
+            return bool(pa.types.is_temporal(self.cells.type))
+        texts = list(filter(None, self._sample._coded[0][:200].to_pylist()))
+        return sum(map(dates.looks_dated, texts)) > 0.7 * len(texts)
 
     @property
     def counts_rows(self) -> bool:
-        values = self._parsed[0]
+        values = self._read[0] if self.is_numeric else np.empty(0)
         return len(values) >= 8 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
+    def _mark(self) -> str:
+        if self.style.decimal:
+            return self.style.decimal
+        numerals = self.numerals
+        point, comma = numerals.by_mark["."], numerals.by_mark[","]
+        votes = {mark: numerals.votes(mark) for mark in ".,"}
+        if all(votes.values()):
+            one, other = (
+                self._text(np.isnan(b) > np.isnan(a)) for a, b in ((point, comma), (comma, point))
+            )
+            raise InputError(
+                f"column {self.name!r} has both {one!r} and {other!r}; add --decimal point or"
+                " --decimal comma"
+            )
+        votes = votes if any(votes.values()) else self.style.votes
+        if bool(votes["."]) != bool(votes[","]):
+            return "." if votes["."] else ","
+        if (unclear := np.abs(point) > np.abs(comma)).any():
+            raise InputError(
+                f"column {self.name!r}: in {self._text(unclear)!r} the comma could mark thousands"
+                " or decimals; add --decimal point or --decimal comma"
+            )
+        return "."
+
+    def _text(self, which: Flags) -> str:
+        return str(self._coded[0][int(which.argmax())].as_py())
+
+    @cached_property
+    def _read(self) -> tuple[Floats, Flags | None]:
+        """The numbers, NaN where there is none, and which cells hold other text."""
+        if not self.is_text:
+            return pc.cast(self.cells, pa.float64(), safe=False).to_numpy(), None
+        (texts, which), (by_mark, blank, units) = self._coded, self.numerals
+        values = by_mark[self._mark()].copy()
+        if units and (scaled := unit_factors(units)) is not None:
+            values *= scaled[1]
+            done = "Converted" if (scaled[1] != 1).any() else "Read"
+            self.style.notes.append(f"{done} the cells in the unit {scaled[0]!r}.")
+        elif units and len(set(units) - {""}) > 1:
+            values[np.array(units) != ""] = np.nan
+        declared = pa.array(
+            [one for one in self.style.missing if isinstance(one, str)], pa.string()
+        )
+        declared = pc.is_in(pc.utf8_lower(texts), pc.utf8_lower(declared)).to_numpy(False)
+        values[declared] = np.nan
+        junk = np.isnan(values) & ~blank & ~declared
+        return values[which], junk[which] if junk.any() else None
+
     def numbers(self) -> Floats:
-        """The column's numbers, with NaN for an empty cell."""
-        values, other = self._parsed
-        wrong = other | (np.abs(values) > LARGEST_VALUE)
-        if wrong.any():
-            row = int(wrong.argmax())
-            cause = "is not a number" if other[row] else "is not a finite number"
-            raise InputError(f"{self.place(row)}: {brief(self.text[row].as_py())} {cause}")
+        """NaN where a cell is empty or other text, and infinite for a timeout."""
+        values = self._read[0]
+        if (huge := np.abs(values) > LARGEST_VALUE).any() and (
+            huge := huge & np.isfinite(values)
+        ).any():
+            raise InputError(
+                f"{self.place(int(huge.argmax()))}: the number is above {LARGEST_VALUE:g}"
+            )
         return values
+
+    def junk(self) -> tuple[int, str]:
+        """How many cells are neither numbers nor empty, and where the first is."""
+        if (junk := self._read[1]) is None:
+            return 0, ""
+        row = int(junk.argmax())
+        return int(junk.sum()), f"{brief(self.label(row))} in {self.place(row)}"
+
+    def label(self, row: int) -> str:
+        texts, which = self._coded
+        return str(texts[int(which[row])].as_py())
 
     def labels(self) -> tuple[list[str], Ints]:
         """The distinct texts in order of appearance, and which of them each row has."""
-        encoded = pc.dictionary_encode(self.text)
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+        texts, which = self._coded
+        names = [unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
+        numbers = {name: place for place, name in enumerate(dict.fromkeys(names))}
+        if len(numbers) < len(names):
+            return list(numbers), np.array([numbers[name] for name in names])[which]
+        return names, which
+
+    def times(self) -> Floats:
+        """Numbers that put the rows in order. Labels that are no times keep the table's order."""
+        if pa.types.is_temporal(self.cells.type):
+            stamps = dates.temporal_seconds(self.cells.combine_chunks())
+        elif self.is_dates:
+            with at(f"column {self.name!r}"):
+                stamps = dates.seconds(self._coded[0], self.style.dates)[self._coded[1]]
+        else:
+            stamps = self._read[0] if self.is_numeric else self._coded[1].astype(float)
+        if (lost := ~np.isfinite(stamps)).any():
+            self.style.notes.append(
+                f"{counted(int(lost.sum()), 'row')} had no time that could be read, as in"
+                f" {self.place(int(lost.argmax()))}, and kept their place after the row above."
+            )
+            rows = np.maximum.accumulate(np.where(lost, 0, np.arange(len(lost))))
+            stamps = np.nan_to_num(stamps[rows], nan=-1e300)
+        return stamps
 
     def place(self, row: int) -> str:
         return f"column {self.name!r}, data row {row + 1}"
-
-
-def from_csv(text: str) -> list[Column]:
-    text = text.lstrip("\n")
-    first_line = text[: text.find("\n")] if "\n" in text else text
-    separator = max(",\t;", key=first_line.count)
-    try:
-        header = next(csv.reader(io.StringIO(text[: 1 << 24]), delimiter=separator))
-    except csv.Error as error:
-        raise InputError(f"the header cannot be read: {error}") from None
-    keys = [str(place) for place in range(len(header))]
-    ragged = []
-
-    def refuse(row: Any) -> str:
-        if not row.text.strip():
-            return "skip"
-        ragged.append(row)
-        return "error"
-
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer((text + "\n").encode()),
-            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False, block_size=1 << 24),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, invalid_row_handler=refuse
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
-        )
-    except pa.ArrowInvalid as error:
-        if not ragged:
-            raise InputError(f"this is not a CSV table: {error}") from None
-        raise InputError(
-            f"data row {ragged[0].number - 1} has {ragged[0].actual_columns} cells, but the header"
-            f" has {len(header)}: {brief(ragged[0].text)}"
-        ) from None
-    columns = [column[1:].combine_chunks() for column in table.columns]
-    return [Column(name.strip(), cells) for name, cells in zip(header, columns, strict=True)]
-
-
-def from_array(array: Any) -> list[Column]:
-    """A row for each time and a column for each item. The items are named by their indices."""
-    if array.ndim != 2 or array.dtype.kind not in "fiu":
-        raise InputError("an array must hold numbers, with a column for each item")
-    return [Column(str(i), pa.array(column.astype(float))) for i, column in enumerate(array.T)]
-
-
-def from_frame(frame: Any) -> list[Column]:
-    """From pandas, Polars or Arrow."""
-    try:
-        if hasattr(frame, "reset_index"):
-            frame = frame.reset_index(drop=not any(frame.index.names))
-            pairs = [(name, pa.array(cells, from_pandas=True)) for name, cells in frame.items()]
-        else:
-            table = pa.table(frame)
-            pairs = list(zip(table.column_names, table.columns, strict=True))
-        columns = [Column(str(name), pa.chunked_array([c]).combine_chunks()) for name, c in pairs]
-        for column in columns:
-            _ = column.is_blank
-    except (pa.ArrowException, TypeError, ValueError) as error:
-        raise InputError(f"a column holds neither plain numbers nor text: {error}") from None
-    return columns

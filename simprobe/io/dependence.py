@@ -1,5 +1,6 @@
 """Fitting a Gaussian copula to measurements that line up in time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from simprobe.compiled import Floats
 _FALSE_ALARMS = 1e-4
 _FEWEST_ROWS = 5
 _HERMITE_TERMS = 40
+_SLOWEST_DRIFT, _FASTEST_DRIFT = 1e-6, 50.0
 
 
 class Dependence(NamedTuple):
@@ -52,6 +54,18 @@ def fit_copula(rows: Floats) -> Dependence:
     smooth = np.minimum(series[first, 0], series[second, 0]) ** 2 > 0.3
     alone = special.chdtrc(1, evidence[smooth].max(initial=0.0)) * len(r)
     return Dependence(_repaired(matrix), bool(min(together, alone) < _FALSE_ALARMS), shrinkage)
+
+
+def fit_drift(rows: Floats) -> float:
+    """The rate a row at which values fade: minus the log of the scores' lag-one correlation."""
+    scores, present = np.zeros(rows.shape), np.isfinite(rows)
+    for item in range(rows.shape[1]):
+        scores[present[:, item], item] = _normal_scores(rows[present[:, item], item])[0]
+    both = present[1:] & present[:-1]
+    earlier, later = scores[:-1][both], scores[1:][both]
+    spread = math.sqrt((earlier**2).sum() * (later**2).sum())
+    kept = (earlier * later).sum() / spread if spread else 0.0
+    return min(max(-math.log(max(kept, 1e-300)), _SLOWEST_DRIFT), _FASTEST_DRIFT)
 
 
 def _normal_scores(values: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """From a scenario's keys, as a file or Python gives them, to a checked Scenario."""
 
 import math
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, at, unknown
+from simprobe.io import limits
 from simprobe.io.network import read_network
 from simprobe.io.places import PLACE_KEYS, PlaceReader
 from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, chance, distribution, numbers
@@ -27,6 +29,7 @@ from simprobe.problems import PROBLEMS, problem_class
 from simprobe.wording import brief, counted
 
 FORMAT = 1
+_QUOTED = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'""")
 _SETTING_KEYS = {None: (), "places": PLACE_KEYS, "network": ("edges", "nodes")}
 
 
@@ -45,6 +48,7 @@ class _ItemKeys(Keys):
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    _check_nesting(text)
     try:
         document = tomllib.loads(text)
     except ValueError as error:
@@ -54,6 +58,16 @@ def parse_toml(text: str) -> dict[str, Any]:
     if not document:
         raise InputError("the file is empty apart from comments")
     return document
+
+
+def _check_nesting(text: str) -> None:
+    """Before parsing, since the parser takes quadratic time on long dotted keys."""
+    bare = _QUOTED.sub("", text)
+    marks = np.frombuffer(bare.encode(), np.uint8)
+    marks = marks[np.isin(marks, list(b"[]{}"))]
+    depth = np.cumsum(np.where(np.isin(marks, list(b"[{")), 1, -1)).max(initial=0)
+    dotted = re.search(rf"\.(?:[\w \t-]*+\.){{{limits.NESTING}}}", bare)
+    limits.check(math.inf if dotted else depth, limits.NESTING, "levels of nesting")
 
 
 def build_scenario(
@@ -82,6 +96,7 @@ def build_scenario(
     entries = document.get(kind.items_key)
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f"there are no {kind.items_key}; list them as [[{kind.items_key}]] tables")
+    limits.check(len(entries), limits.ITEMS, kind.items_key)
     reader = PlaceReader(document) if kind.setting == "places" else None
     items = _items(kind, entries, keys.bins, latency, reader)
     setting: object
@@ -185,6 +200,8 @@ def _items(
 
 def _law(items: Sequence[Item], correlation: object) -> JointLaw:
     marginals = [list(item.quantities.values()) for item in items]
+    outcomes = sum(math.prod(len(one.values) for one in item) for item in marginals)
+    limits.check(outcomes, limits.OUTCOMES, "values over all its items")
     if correlation is None:
         return Independent(marginals)
     with at("correlation"):

@@ -1,100 +1,120 @@
-"""Telling what a table's columns mean, and gathering its measurements by item."""
+"""Telling what a table's columns mean."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats
 from simprobe.errors import InputError, unknown
 from simprobe.io.cells import Column
-from simprobe.wording import counted, listing
+from simprobe.wording import listing
 
 _TIME_NAMES = re.compile(
     r"time|t|ts|timestamp|time_?stamp|date|date_?time|epoch|hour|day|minute|week|month|slice"
-    r"|time_?(slice|step|s)|step|round|period|tick|index|row|sample|trial|instance|episode"
+    r"|time_?(slice|step|s|utc)|step|round|period|tick|index|row|sample|trial|instance|episode"
 )
 _ITEM_NAMES = re.compile(
     r"(item|name|route|sensor|station|job|task|client|node|host|server|link|path|device|site)"
     r"(_?(id|name))?"
 )
 _VALUE_NAMES = re.compile(r"value|reading|measurement")
-_SUMMARY_NAMES = re.compile(r"(grand )?(totals?|sum|average|avg|mean):?", re.IGNORECASE)
-_MOST_CELLS = 2e8
+_REMARK_NAMES = re.compile(
+    r"(notes?|comments?|remarks?|description|status|flags?|extra|memo)(_\w+)?"
+)
 
 
-@dataclass(frozen=True)
-class Measurements:
-    """`rows` has a row for each time and NaN for a gap; it is None if the rows do not line up."""
+class Layout(NamedTuple):
+    """A wide table has no `item` column, and has one of `values` for each item."""
 
-    names: list[str]
-    samples: list[Floats]
-    rows: Floats | None
-    why_not_lined_up: str
-    notes: list[str]
-
-
-def measurements(
-    columns: list[Column], item: str | None, value: str | None, time: str | None
-) -> Measurements:
-    """The arguments name columns; those that are None are detected."""
-    columns = checked_header(columns)
-    named = [column_named(columns, wanted) for wanted in (item, value, time)]
-    if len({id(one) for one in named if one}) < sum(one is not None for one in named):
-        raise InputError("--item, --value and --time must name different columns")
-    item_column, value_column, time_column = named
-    rest = [column for column in columns if column not in named]
-    time_column = time_column or find_time(rest)
-    rest = [column for column in rest if column is not time_column]
-    item_column = item_column or find_items(rest, wide_allowed=value_column is None)
-    if item_column is None:
-        if value_column is not None:
-            return _wide([value_column], time_column)
-        if rest and time_column is None and (not rest[0].is_numeric or rest[0].counts_rows):
-            time_column, *rest = rest
-        return _wide(rest, time_column)
-    rest = [column for column in rest if column is not item_column]
-    if value_column is None:
-        numeric = [column for column in rest if column.is_numeric and not column.is_blank]
-        if not rest and time is None and time_column and time_column.name.lower() == "time":
-            numeric, time_column = [time_column], None  # As in "job,time".
-        value_column = _value_column(numeric, rest)
-    ignored = [column for column in rest if column is not value_column]
-    return _long(item_column, value_column, time_column, ignored)
+    item: Column | None
+    values: list[Column]
+    time: Column | None
+    attributes: dict[str, Column]
+    unused: list[Column]
 
 
-def checked_header(columns: list[Column]) -> list[Column]:
-    columns = [column for column in columns if column.name or not column.is_blank]
-    if not columns or not len(columns[0].cells):
-        raise InputError("the table is empty: it has no rows below its header")
-    for name, times in Counter(column.name for column in columns).items():
-        if times > 1 and name:
-            raise InputError(f"duplicate name: {times} columns are called {name!r}")
-    if columns[0].name in ("", "Unnamed: 0"):  # A data frame's index.
-        columns = columns[1:] or columns
-    for column in columns:
-        if not column.name:
-            raise InputError(f"the column {columns.index(column) + 1} has values but no name")
-    return columns
+def find_layout(
+    columns: list[Column], given: Mapping[str, str | None], attributes: Collection[str]
+) -> Layout:
+    """`given` names the columns for `item`, `value`, `time` and `attributes`; others are found."""
+    named = {
+        role: one
+        for role, name in given.items()
+        if (one := column_named(columns, name)) is not None
+    }
+    if len(set(named.values())) < len(named):
+        raise InputError(f"{listing(f'--{role}' for role in named)} must name different columns")
+    value, rest = named.get("value"), [one for one in columns if one not in named.values()]
+    time = named["time"] if "time" in named else find_time(rest)
+    rest = [column for column in rest if column is not time]
+    remarks = [
+        one for one in columns_called(rest, _REMARK_NAMES) if not one.is_numeric or one.is_blank
+    ]
+    rest = [column for column in rest if column not in remarks]
+    item = named["item"] if "item" in named else find_items(rest, wide_allowed=value is None)
+    own = {role: named[role] for role in attributes if role in named}
+    if item is None:
+        if own:
+            raise InputError("a wide table has no place for an item's attributes; use --attributes")
+        if value is not None:
+            return Layout(None, [value], time, {}, rest + remarks)
+        if rest and time is None and (not rest[0].is_numeric or rest[0].counts_rows):
+            time, *rest = rest
+        if time is None and rest and all(re.fullmatch(r"-?\d+\.\d+", one.name) for one in rest):
+            raise InputError("the first row holds numbers; add a header row that names the items")
+        if time is not None and time.is_dates and re.match(r"\d+[-/.]\d+", time.name):
+            raise InputError("the first row holds data; add a header row that names the items")
+        if not rest:
+            raise InputError("no column holds numbers to use as the measurements")
+        return Layout(None, rest, time, {}, remarks)
+    rest = [column for column in rest if column is not item]
+    numeric = [column for column in rest if column.is_numeric and not column.is_blank]
+    for role in attributes:
+        for column in columns_called(numeric, re.compile(f"(probe_)?{role}")):
+            if role not in own and len(numeric) > (value is None) and is_steady(column, item):
+                own[role] = column
+                numeric.remove(column)
+    if value is None:
+        if not rest and "time" not in named and time is not None and time.name.lower() == "time":
+            numeric, time = [time], None  # As in "job,time".
+        value = _value_column(numeric)
+    unused = [one for one in rest if one is not value and one not in own.values()]
+    return Layout(item, [value], time, own, unused + remarks)
+
+
+def is_steady(column: Column, item: Column) -> bool:
+    """Whether each item has one number in it, empty cells aside."""
+    values, (names, owner) = column.numbers(), item.labels()
+    filled, own = ~np.isnan(values), np.empty(len(names))
+    own[owner[filled]] = values[filled]
+    return bool((own[owner[filled]] == values[filled]).all())
 
 
 def column_named(columns: list[Column], wanted: str | None) -> Column | None:
     if wanted is None:
         return None
-    for same in (str.__str__, str.casefold):
+    for same in (str.__str__, str.casefold, _key):
         for column in columns:
             if same(column.name) == same(str(wanted).strip()):
                 return column
     raise unknown("column", wanted, [column.name for column in columns])
 
 
+def _key(name: str) -> str:
+    return re.sub(r"[\s_()-]+", "_", name.casefold()).strip("_")
+
+
 def columns_called(columns: list[Column], names: re.Pattern[str]) -> list[Column]:
-    return [one for one in columns if names.fullmatch(one.name.lower().replace(" ", "_"))]
+    return [one for one in columns if names.fullmatch(_key(one.name))]
 
 
 def find_time(columns: list[Column]) -> Column | None:
+    """A date and a time of day become one column, and both leave `columns`."""
     dated = [column for column in columns if column.is_dates]
+    if len(dated) == 2 and ":" not in dated[0].label(0) and re.match(r"\d\d?:", dated[1].label(0)):
+        columns[:] = [column for column in columns if column not in dated]
+        return dated[0].joined(dated[1])
     # In a wide table "t" may well be an item, unless it comes first.
     called = [
         column
@@ -108,10 +128,10 @@ def find_items(columns: list[Column], wide_allowed: bool) -> Column | None:
     called = columns_called(columns, _ITEM_NAMES)
     texts = [one for one in columns if not one.is_numeric and not one.is_dates]
     if called and len(columns) <= 2:
-        texts = [one for one in called if one in texts or _repeats_whole_numbers(one)] or texts
+        texts = [one for one in called if one in texts or _repeats_codes(one)] or texts
     elif called:
-        coded = [one for one in called if one.name.lower().endswith("id")]
-        texts = [one for one in called if one in texts] or texts or coded
+        coded = [one for one in called if one.name.lower().endswith("id") or _repeats_codes(one)]
+        texts = [one for one in called if one in texts] or texts or coded[: len(called) == 1]
     if len(texts) > 1:
         raise InputError(
             f"{listing(repr(one.name) for one in texts)} all hold text, and any could name the"
@@ -119,16 +139,16 @@ def find_items(columns: list[Column], wide_allowed: bool) -> Column | None:
         )
     if not texts:
         return None
-    labels_rows = len(texts[0].labels()[0]) == len(texts[0].cells) and texts[0] not in called
+    labels_rows = texts[0] not in called and len(texts[0].labels()[0]) == len(texts[0])
     return None if wide_allowed and labels_rows and len(columns) > 2 else texts[0]
 
 
-def _repeats_whole_numbers(column: Column) -> bool:
+def _repeats_codes(column: Column) -> bool:
     labels, _ = column.labels()
-    return all(label.isdigit() for label in labels) and len(labels) < len(column.cells)
+    return all(label.isalnum() for label in labels) and len(labels) < len(column)
 
 
-def _value_column(numeric: list[Column], rest: list[Column]) -> Column:
+def _value_column(numeric: list[Column]) -> Column:
     numeric = columns_called(numeric, _VALUE_NAMES) or numeric
     if len(numeric) > 1:
         raise InputError(
@@ -136,77 +156,5 @@ def _value_column(numeric: list[Column], rest: list[Column]) -> Column:
             " measurements with --value, or for positions a --problem such as k-median"
         )
     if not numeric:
-        for column in rest:
-            column.numbers()
         raise InputError("no column holds numbers to use as the measurements")
     return numeric[0]
-
-
-def _wide(columns: list[Column], time: Column | None) -> Measurements:
-    if not columns:
-        raise InputError("no column holds numbers to use as the measurements")
-    if time is None and all(re.fullmatch(r"-?\d+\.\d+", column.name) for column in columns):
-        raise InputError("the first row holds numbers; add a header row that names the items")
-    if time and _SUMMARY_NAMES.fullmatch(last := time.text[-1].as_py()):
-        place = time.place(len(time.cells) - 1)
-        raise InputError(f"{place}: {last!r} is a summary, not a measurement; remove that row")
-    rows = np.column_stack([column.numbers() for column in columns])
-    when = f", with {time.name!r} as the time" if time else ""
-    note = (
-        f"Read a wide table: {counted(len(columns), 'item')} in {counted(len(rows), 'row')}{when}."
-    )
-    names = [column.name for column in columns]
-    return _gathered(names, list(rows.T), rows, "", [note])
-
-
-def _long(item: Column, value: Column, time: Column | None, ignored: list[Column]) -> Measurements:
-    values = value.numbers()
-    names, owner = item.labels()
-    keep = np.ones(len(values), bool)
-    if "" in names:
-        keep = owner != names.index("")
-        orphans = ~keep & ~np.isnan(values)
-        if orphans.any():
-            raise InputError(f"{item.place(int(orphans.argmax()))}: the item's name is empty")
-        owner = (owner - (owner > names.index("")))[keep]
-        values = values[keep]
-        names.remove("")
-    if not names:
-        raise InputError("the table is empty: it has no rows below its header")
-    order = np.argsort(owner, kind="stable")
-    samples = np.split(values[order], np.cumsum(np.bincount(owner))[:-1])
-    roles = f"{item.name!r} names the item and {value.name!r} is the value"
-    notes = [
-        f"Read a long table: {counted(len(names), 'item')} in {counted(len(values), 'row')};"
-        f" {roles}{f', at the time in {time.name!r}' if time else ''}."
-    ]
-    if ignored:
-        notes.append(f"Columns not used: {listing(repr(one.name) for one in ignored)}.")
-    if time is None:
-        return _gathered(names, samples, None, "the table has no time column", notes)
-    times, moment = time.labels()
-    if time.is_numeric:
-        stamps = np.empty(len(times))
-        stamps[moment] = time.numbers()
-        moment = np.argsort(np.argsort(stamps, kind="stable"))[moment]
-    moment = moment[keep]
-    if len(np.unique(moment * len(names) + owner)) < len(owner):
-        return _gathered(names, samples, None, "an item has two readings at one time", notes)
-    if len(owner) < 1.5 * len(times) or len(times) * len(names) > _MOST_CELLS:
-        return _gathered(names, samples, None, "the items are not read at the same times", notes)
-    rows = np.full((len(times), len(names)), np.nan)
-    rows[moment, owner] = values
-    return _gathered(names, samples, rows, "", notes)
-
-
-def _gathered(
-    names: list[str], cells: list[Floats], rows: Floats | None, why: str, notes: list[str]
-) -> Measurements:
-    samples = [own[~np.isnan(own)] for own in cells]
-    for name, own in zip(names, samples, strict=True):
-        if not len(own):
-            raise InputError(f"item {name!r} has no measurements: all its cells are empty")
-    total = sum(map(len, cells))
-    if gaps := total - sum(map(len, samples)):
-        notes.append(f"Left out {counted(gaps, 'cell')} ({gaps / total:.1%}): empty, NA or NaN.")
-    return Measurements(names, samples, rows, why, notes)

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Annotated, Any
 
@@ -104,6 +105,9 @@ def _from_table(table: dict[str, Any], bins: int) -> Distribution:
 
         parameters = {key: number(value, key) for key, value in table.items() if key != "dist"}
         return _from_scipy(continuous.named(table["dist"], parameters), bins)
+    if "entropy" in table:  # What `fit` keeps of a distribution that it has reduced.
+        entropy = number(table.pop("entropy"), "entropy")
+        return replace(_from_table(table, bins), entropy=entropy)
     for key in table:
         if key not in ("values", "probs", "samples"):
             raise unknown("key", key, ("values", "probs", "samples", "dist", "bins"))

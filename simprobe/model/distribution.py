@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simprobe.compiled import Floats, frozen
+from simprobe.compiled import Floats, Ints, frozen
 from simprobe.solvers.quantize import quantize
 
 KEPT_EXACTLY = 64
@@ -44,16 +44,23 @@ class Distribution:
         """From values in any order. Repeats are pooled, and many values are reduced to `bins`."""
         possible = weights > 0
         distinct, which = np.unique(values[possible] + 0.0, return_inverse=True)
-        probs = np.bincount(which, weights[possible]).astype(float)
-        probs /= probs.sum()
+        return cls._pooled(distinct, np.bincount(which, weights[possible]), bins, keep_ends)
+
+    @classmethod
+    def of_samples(cls, samples: Floats, bins: int = DEFAULT_BINS) -> "Distribution":
+        return cls._pooled(*np.unique(samples + 0.0, return_counts=True), bins, True)
+
+    @classmethod
+    def _pooled(
+        cls, distinct: Floats, weights: Floats | Ints, bins: int, keep_ends: bool
+    ) -> "Distribution":
+        probs = weights.astype(float)
+        if abs(probs.sum() - 1) > 1e-13:  # Otherwise a written scenario would read back changed.
+            probs /= probs.sum()
         entropy = float(-(probs * np.log(probs)).sum())
         if len(distinct) <= max(KEPT_EXACTLY, bins):
             return cls(distinct, probs, entropy)
         return cls(*quantize(distinct, probs, bins, keep_ends), entropy, reduced=True)
-
-    @classmethod
-    def of_samples(cls, samples: Floats, bins: int = DEFAULT_BINS) -> "Distribution":
-        return cls.weighted(samples, np.ones(len(samples)), bins)
 
     @property
     def is_certain(self) -> bool:

@@ -128,7 +128,7 @@ class Clients(Recombinant):
                 raise InputError(f"in {self.name} no client can be absent")
             return self, float(NOWHERE)
         places, point = self.places.including(given)
-        return self.changed(places=places), float(point)
+        return self if places is self.places else self.changed(places=places), float(point)
 
     def features(self, values: Floats) -> Floats:
         """The distances to three far-flung points, and presence."""

@@ -67,7 +67,8 @@ def _ranking(result: Comparison) -> str:
     columns: list[tuple[str, str, list[str]]] = [
         ("#", "<", [rank(row) for row in rows]),
         ("policy", "<", [row.name for row in rows]),
-        ("mean", ">", _aligned(estimate(row.score) for row in rows)),
+        ("replayed" if result.replayed else "mean", ">", _aligned(estimate(r.score) for r in rows)),
+        ("predicted", ">", [number(row.predicted.mean) if row.predicted else "" for row in rows]),
         ("exact", ">", ["" if row.exact is None else number(row.exact) for row in rows]),
         ("behind", ">", ["", *_aligned(estimate(row.behind) for row in rows[1:])]),
         ("gap", ">", [gap(row) for row in rows]),
@@ -110,7 +111,13 @@ def _aligned(cells: Iterable[str]) -> list[str]:
 
 
 def _footnotes(result: Comparison) -> Iterable[str]:
-    if result.rows:
+    if result.rows and result.replayed:
+        yield (
+            f"{counted(result.episodes, 'row')} replayed as recorded. ± is a 95% block-bootstrap"
+            " interval; behind is the paired difference from the first row; = marks rows that"
+            " cannot be told apart."
+        )
+    elif result.rows:
         engines = {"fast": "the batch engine", "simpy": "SimPy"}
         used = listing(sorted({engines[row.engine] for row in result.rows}, reverse=True))
         yield (

@@ -1,0 +1,36 @@
+"""Writing the scenario that a table implies."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from simprobe.errors import InputError, at
+from simprobe.io.toml_writer import scenario_toml
+from simprobe.io.writing import check_output, write_atomically
+from simprobe.model.scenario import Scenario
+from simprobe.scenarios.loading import fitted, load_table
+
+
+def fit(
+    table: object, output: str | os.PathLike[str] | None = None, *, drift: bool = False, **keys: Any
+) -> Scenario:
+    """Fit a scenario to a table. The file, if one is asked for, gives the same results.
+
+    Args:
+        table: A table's path, a data frame or an array. `keys` are as for `simprobe.load`.
+        output: Where to write the scenario as TOML.
+        drift: Also estimate, from the order of the rows, how fast values change.
+    """
+    if output is not None:
+        dotted = keys.get("set")
+        given = keys | dotted if isinstance(dotted, dict) else keys
+        check_output(Path(output), [table, given.get("attributes")])
+        if Path(output).suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet", ".gz"):
+            raise InputError(f"{output}: a scenario is TOML, so give it a name that ends in .toml")
+    read, name = load_table(table, **keys)
+    with at(name):
+        scenario, document = fitted(read, name, drift=bool(drift))
+        text = None if output is None else scenario_toml(document, scenario)
+    if output is not None and text is not None:
+        write_atomically(Path(output), text.encode(errors="replace"))
+    return scenario

@@ -1,0 +1,78 @@
+"""What to make of timeouts, and what to warn of in the measurements."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.errors import InputError
+from simprobe.wording import counted, figure, listing
+
+_CODES = {0, -1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999, 999999, 32767, 65535, -32768}
+_FEW_SAMPLES = 20
+
+
+def without_timeouts(
+    series: Sequence[Floats] | Floats, timeouts: str | float | None, notes: list[str]
+) -> Sequence[Floats] | Floats:
+    """Infinite cells become the extreme finite value, or the given number, or gaps."""
+    count = sum(int(np.isinf(own).sum()) for own in series)
+    if not count:
+        return series
+    finite = np.concatenate([own[np.isfinite(own)] for own in series])
+    if timeouts == "drop":
+        high = low = np.nan
+        done = "Left out {}, as asked, which flatters those items"
+    elif isinstance(timeouts, float):
+        high, low = timeouts, finite.min(initial=timeouts)
+        done = f"Took {{}} as {figure(timeouts, 8)}, as asked"
+    elif len(finite):
+        high, low = finite.max(), finite.min()
+        done = (
+            f"Took {{}} as the largest value seen, {figure(high, 8)}, since they are not missing at"
+            " random; --timeouts N or --timeouts drop changes that"
+        )
+    else:
+        raise InputError("every cell is inf or a timeout; give them a value with --timeouts")
+    notes.append(f"{done.format(counted(count, 'cell') + ' with inf or a timeout')}.")
+    mended = [np.nan_to_num(own, nan=np.nan, posinf=high, neginf=low) for own in series]
+    return np.array(mended) if isinstance(series, np.ndarray) else mended
+
+
+def warnings_for(names: Sequence[str], ascending: Sequence[Floats]) -> list[str]:
+    """From each item's sorted samples."""
+    suspects: dict[float, list[tuple[str, int]]] = {}
+    for name, samples in zip(names, ascending, strict=True):
+        for values in (samples, samples[::-1]):
+            if values[0] in _CODES and (count := _placeholders(values)):
+                suspects.setdefault(float(values[0]), []).append((name, count))
+    notes = [
+        f"Warning: {figure(code, 8)} looks like a placeholder for a missing value, in"
+        f" {counted(sum(count for _, count in own), 'cell')} of"
+        f" {listing((repr(n) for n, _ in own), 4)};"
+        f" if it is one, add --missing {figure(code, 8)}."
+        for code, own in suspects.items()
+    ]
+    if scarce := [
+        (len(own), name)
+        for name, own in zip(names, ascending, strict=True)
+        if len(own) < _FEW_SAMPLES
+    ]:
+        notes.append(
+            "Warning: too few samples to trust for"
+            f" {listing((repr(name) for _, name in sorted(scarce)), 4)}"
+            f" (as few as {min(scarce)[0]}); rare values will be missing."
+        )
+    return notes
+
+
+def _placeholders(values: Floats) -> int:
+    """How often the first value occurs, if it piles up or stands far from the others."""
+    count = int(np.count_nonzero(values == values[0]))
+    rest = values[count:]
+    if np.count_nonzero(np.diff(rest)) < 3:
+        return 0
+    piles_up = count >= max(3, 0.02 * len(values), 3 * int(np.count_nonzero(rest == rest[0])))
+    spread = abs(rest[len(rest) * 3 // 4] - rest[0])
+    far = abs(rest[0] - values[0]) > 5 * spread > 0 or values[0] < 0 <= rest[0] < rest[-1] > 20
+    return count if piles_up or far else 0
