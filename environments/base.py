@@ -1,28 +1,34 @@
 """The rules that all the environments share."""
 
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Discrete
-from numpy.typing import NDArray
+from gymnasium.spaces import Box, Discrete
 
 from simprobe.compiled import Flags
+from simprobe.engine.draws import Draws
+from simprobe.engine.expectation import can_expect
+from simprobe.engine.observation import Observations, Observer
 from simprobe.engine.simulation import Simulation
-from simprobe.environments.observation import Observer
 from simprobe.environments.picture import picture
+from simprobe.environments.source import Source
+from simprobe.environments.vector import vector_of
 from simprobe.errors import InputError, unknown
-from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.actions import Commit
+from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
 from simprobe.model.view import View
+from simprobe.policies.learned.agent import action_number
 from simprobe.problems import PROBLEMS
-from simprobe.scenarios.loading import load
-from simprobe.wording import brief, counted, decision_text, figure, listing, plain, reading_text
+from simprobe.wording import counted, decision_text, figure, listing, plain, reading_text
 
-Observation = NDArray[np.float32]
-_MOST_STEPS = 10_000
+if TYPE_CHECKING:
+    from gymnasium.vector import VectorEnv
+
+_DRAWN_AHEAD = 64
 
 
-class ProbingEnv(gymnasium.Env[Observation, Any]):
+class ProbingEnv(gymnasium.Env[Observations, Any]):
     """Probe items within a budget, then commit to the best decision given what is known.
 
     ## Actions
@@ -32,15 +38,17 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
     commit and sets `info["illegal"]`.
 
     ## Observations
-    A flat vector in [−1, 1]: the features of each item in turn, then those of the episode.
+    A flat vector in [−1, 1]: the features of each item in turn, of each thing to buy, and of the
+    episode.
 
     ## Start
-    `reset(seed=s)` starts episode 0 of seed s, the world that `compare` meets under that seed.
-    Each later `reset()` starts the next episode, and `options={"episode": i}` picks one.
+    `reset(seed=s)` starts the training worlds of seed s, which no comparison meets, and each later
+    `reset()` takes the next. `options={"episode": i}` is the world of episode i in `compare`.
 
     ## Rewards
     0 until a commit takes effect. Then the round's score with its prices, over the number of
-    rounds, and negated when minimising.
+    rounds, and negated when minimising. `reward="expected"` scores a decision by its expectation
+    given what is known, wherever that is exact. The mean is the same, with less noise.
 
     ## Episode end
     The last round's commit terminates the episode, also one that a deadline forces during a wait.
@@ -48,30 +56,53 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 
     ## Arguments
     `scenario` is a scenario or any source that `simprobe.load` takes; other keywords go to `load`.
+    With a generator's name, `resample=True` draws a new scenario at each reset. So does
+    `size=(low, high)`, and the spaces are then those of the largest.
     """
 
     metadata = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
-    family: ClassVar[str]
-    default_scenario: ClassVar[str]
+    family: ClassVar[str | None] = None
+    default_scenario: ClassVar[str] = "routes"
 
-    def __init__(self, scenario: object = None, render_mode: str | None = None, **keys: Any):
+    def __init__(
+        self,
+        scenario: object = None,
+        render_mode: str | None = None,
+        reward: str = "score",
+        resample: bool = False,
+        **keys: Any,
+    ):
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.scenario = load(self.default_scenario if scenario is None else scenario, **keys)
+        if reward not in ("score", "expected"):
+            raise unknown("reward", reward, ("score", "expected"))
+        self.render_mode, self._reward = render_mode, reward
+        scenario = self.default_scenario if scenario is None else scenario
+        self._source = (
+            scenario if isinstance(scenario, Source) else Source(scenario, resample, keys)
+        )
+        self._adopt(self._source.largest)
         name = self.scenario.problem.name
-        if name in PROBLEMS and PROBLEMS[name].family != self.family:
+        if self.family and name in PROBLEMS and PROBLEMS[name].family != self.family:
             own = listing(key for key, entry in PROBLEMS.items() if entry.family == self.family)
             raise InputError(
                 f"{self.family.title()}-v0 is for {own}; for {name} use"
                 f" simprobe/{PROBLEMS[name].family.title()}-v0"
             )
-        self._observer = Observer(self.scenario)
-        self.observation_space = self._observer.space
-        self._goods = self.scenario.problem.goods
-        self._actions = len(self.scenario.items) + 2 + len(self._goods.names if self._goods else ())
-        self.action_space = Discrete(self._actions)
+        self.observation_space = Box(-1.0, 1.0, (self._observer.shape.size,), np.float32)
+        self.action_space = Discrete(self._observer.shape.actions)
         self._simulation: Simulation | None = None
+
+    @classmethod
+    def vector(
+        cls, num_envs: int = 1, autoreset_mode: Any = "NextStep", **arguments: Any
+    ) -> "VectorEnv[Any, Any, Any]":
+        """What `gymnasium.make_vec` calls."""
+        return vector_of(cls(**arguments), num_envs, autoreset_mode)
+
+    def _adopt(self, observer: Observer) -> None:
+        self._observer, self.scenario = observer, observer.scenario
+        self._expecting = self._reward == "expected" and can_expect(self.scenario)
 
     @property
     def view(self) -> View:
@@ -80,41 +111,47 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
-        episode = 0
-        if seed is None and self._simulation is not None:
-            seed, episode = self._simulation.seed, self._simulation.episode + 1
-        elif seed is None:
-            seed = int(self.np_random.integers(2**63))
-        self._simulation = Simulation(self.scenario, seed, (options or {}).get("episode", episode))
-        self._steps = 0
-        return self._observe({})
+        if seed is not None or self._simulation is None:
+            self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
+            self._episode, self._ahead = 0, list[Draws]()
+        if options and "episode" in options:
+            episode = whole_number("episode", options["episode"], 0, LAST_EPISODE)
+            draws = next(Draws.block(self.scenario, self._seed, episode, 1))
+        else:
+            episode, draws = self._episode, self._training_draws()
+            self._episode += 1
+        self._simulation = Simulation._on(
+            self.scenario, self._seed, episode, draws, self._expecting
+        )
+        self._simulation._recording = self.render_mode is not None
+        return self._observe(self._simulation, {})
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        simulation, n = self._current, len(self.scenario.items)
+    def _training_draws(self) -> Draws:
+        seed, episode, count = self._seed, self._episode, _DRAWN_AHEAD if self._episode else 1
+        if self._source.resamples:
+            key, count = int(episode_keys(seed, Purpose.GENERATOR, episode, 1)[0]), 1
+            self._adopt(self._source.drawn(key))
+        if not self._ahead:
+            block = Draws.block(self.scenario, seed, episode, count, Purpose.TRAINING_WORLD)
+            self._ahead = list(block)[::-1]
+        return self._ahead.pop()
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        simulation = self._current
         if simulation.done:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
-        given = np.asarray(action)
-        if given.size != 1 or given.dtype.kind not in "iu" or not 0 <= given.item() < self._actions:
-            last = self._actions - 1
-            raise InputError(f"an action is a whole number from 0 to {last}, not {brief(action)}")
-        number = int(given.item())
+        number, before = action_number(action, len(self._mask)), simulation._total_score
         legal = bool(self._mask[number])
-        move: Action = Commit()
-        if legal and number <= n:
-            move = Probe(number) if number < n else Wait()
-        elif legal and self._goods and (good := number - n - 2) >= 0:
-            move = Buy(self._goods.names[good], min(1.0, float(self._wanting[good])))
-        before = simulation._total_score
-        simulation.step(move)
-        self._steps = self._steps + 1 if simulation.view.last is not None else 0
+        move = self._observer.action(number, self._view) if legal else Commit()
+        simulation._pass(simulation._begin(move))
         gained = (simulation._total_score - before) / self.scenario.timing.rounds
-        reward = -self.scenario.problem.sign * gained + 0.0
+        reward = float(-self.scenario.problem.sign * gained + 0.0)
         info: dict[str, Any] = {"illegal": not legal}
         if simulation.score is not None:
             info |= {"score": simulation.score, "spend": simulation.spend, "time": simulation.time}
-        observation, info = self._observe(info)
+        observation, info = self._observe(simulation, info)
         return observation, reward, simulation.done, False, info
 
     def action_masks(self) -> Flags:
@@ -139,29 +176,17 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._simulation
 
-    def _observe(self, info: dict[str, Any]) -> tuple[Observation, dict[str, Any]]:
-        simulation = self._current
-        view = simulation.view
-        n, goods = len(self.scenario.items), self._goods
-        self._mask = np.zeros(self._actions, bool)
-        self._mask[n + 1] = True
-        if not simulation.done:
-            self._mask[:n] = view._allowed & (self._steps < _MOST_STEPS)
-            self._mask[n] = bool(view.pending) or view.time_left < np.inf
-        if goods and not simulation.done:
-            self._wanting = goods.useful - goods.amounts(view.bought)
-            self._mask[n + 2 :] = (self._wanting > 1e-9 * goods.useful) & (
-                self._steps < _MOST_STEPS + self._actions
-            )
+    def _observe(
+        self, simulation: Simulation, info: dict[str, Any]
+    ) -> tuple[Observations, dict[str, Any]]:
+        self._view = view = simulation.view
+        observation, self._mask = self._observer.of_view(view, simulation.done)
         if self.render_mode == "human":
             self.render()
         # Gymnasium's spaces sample from int8 masks only.
-        return self._observer(view), {
-            "action_mask": self._mask.astype(np.int8),
-            "now": view.now,
-            "round": view.round,
-            **info,
-        }
+        info["action_mask"] = self._mask.astype(np.int8)
+        info["now"], info["round"] = view.now, view.round
+        return observation, info
 
     def _text(self) -> str:
         simulation, view = self._current, self.view
@@ -186,8 +211,8 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             if view.batteries[index] < np.inf:
                 state += f", battery {figure(view.batteries[index])}"
             lines.append(f"{index:>4}  {name:<{width}}  {state}")
-        if self._goods and not simulation.done:
-            bought = self._goods.entries(self._goods.amounts(view.bought))
+        if (goods := self.scenario.problem.goods) and not simulation.done:
+            bought = goods.entries(goods.amounts(view.bought))
             lines.append(f"bought {plain(decision_text(bought))}")
         if simulation.score is not None:
             chosen = plain(decision_text(simulation.decision))

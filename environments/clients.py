@@ -8,3 +8,6 @@ class ClientsEnv(ProbingEnv):
 
     family = "clients"
     default_scenario = "clients"
+
+
+vector = ClientsEnv.vector

@@ -8,3 +8,6 @@ class JobsEnv(ProbingEnv):
 
     family = "jobs"
     default_scenario = "jobs"
+
+
+vector = JobsEnv.vector

@@ -8,3 +8,6 @@ class PreplanEnv(ProbingEnv):
 
     family = "preplan"
     default_scenario = "backbone"
+
+
+vector = PreplanEnv.vector

@@ -8,3 +8,6 @@ class RoutesEnv(ProbingEnv):
 
     family = "routes"
     default_scenario = "routes"
+
+
+vector = RoutesEnv.vector

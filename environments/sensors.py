@@ -8,3 +8,6 @@ class SensorsEnv(ProbingEnv):
 
     family = "sensors"
     default_scenario = "sensors"
+
+
+vector = SensorsEnv.vector

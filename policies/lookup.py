@@ -13,21 +13,32 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.io.overrides import parse_value
 from simprobe.model.policy import Policy
 from simprobe.policies import POLICIES
+from simprobe.policies.learned.agent import Agent
+from simprobe.policies.learned.trained import Trained
 from simprobe.wording import brief
 
-PolicyLike = str | Policy | type[Policy]
+PolicyLike = str | os.PathLike[str] | Policy | type[Policy]
 
 
 def make_policy(policy: PolicyLike, **options: object) -> Policy:
     """A policy from `"NAME[,key=value...]"`, where NAME may be `file.py:Class` or `module:Class`.
 
-    A class is instantiated, and a policy is returned as it is. Call its `plan` before `act`.
+    NAME may also be a trained policy's `.npz` file. A class is instantiated, a policy is returned
+    as it is, and an agent gets its `Agent`. Call the policy's `plan` before its `act`.
     """
     if isinstance(policy, Policy):
         return policy
     if isinstance(policy, type) and issubclass(policy, Policy):
         with at(f"policy {policy.__name__!r}"):
             return _instantiate(policy, options)
+    policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
+    if hasattr(policy, "predict") or (callable(policy) and not isinstance(policy, type)):
+        return Agent(policy)
+    if isinstance(policy, str) and policy.lower().endswith(".npz"):
+        with at(f"policy {policy!r}"):
+            trained = Trained.read(Path(policy))
+        trained.name = policy
+        return trained
     if not isinstance(policy, str):
         raise InputError(f"a policy is a name or a simprobe.Policy, not {brief(policy)}")
     name, *pairs = (part.strip() for part in policy.split(","))

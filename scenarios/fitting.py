@@ -29,8 +29,7 @@ def fit(
             raise InputError(f"{output}: a scenario is TOML, so give it a name that ends in .toml")
     read, name = load_table(table, **keys)
     with at(name):
-        scenario, document = fitted(read, name, drift=bool(drift))
-        text = None if output is None else scenario_toml(document, scenario)
-    if output is not None and text is not None:
-        write_atomically(Path(output), text.encode(errors="replace"))
+        scenario = fitted(read, name, drift=bool(drift))
+    if output is not None:
+        write_atomically(Path(output), scenario_toml(scenario).encode(errors="replace"))
     return scenario

@@ -69,7 +69,7 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
         with at(name):
             raw = read_bytes(path)
             if not _is_toml(path, raw):
-                return fitted(_read_table(raw, overrides), name)[0]
+                return fitted(_read_table(raw, overrides), name)
             for key in _FOR_TABLES:
                 if key in overrides:
                     raise InputError(f"--{key} is for a table of measurements, and this is not one")
@@ -78,7 +78,7 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
             return _built(parse_toml(text.decode()), overrides, name, notes, folder=path.parent)
     if _is_frame(source):
         with at("table"):
-            return fitted(_read_table(source, overrides), "table")[0]
+            return fitted(_read_table(source, overrides), "table")
     raise InputError(
         f"a source is a name, a path, a dict, a frame or an array, not {brief(source)}"
     )
@@ -107,13 +107,12 @@ def fitted(
     rows: int | None = None,
     drift: bool = False,
     names: Sequence[str] | None = None,
-) -> tuple[Scenario, dict[str, Any]]:
-    """The scenario that a table implies, and its keys. See `Table.document`."""
+) -> Scenario:
+    """The scenario that a table implies. See `Table.document`."""
     from simprobe.io.table import TABLE_KEYS
 
     document, notes = table.document(rows, drift, names)
-    document, more = _spelt_out(document, table.overrides, Path())
-    return build_scenario(document, name, [*notes, *more], TABLE_KEYS), document
+    return _built(document, table.overrides, name, notes, TABLE_KEYS)
 
 
 def _overrides(keys: dict[str, Any]) -> dict[str, Any]:
@@ -131,13 +130,6 @@ def _built(
     also: Sequence[str] = (),
     folder: Path = Path(),
 ) -> Scenario:
-    document, more = _spelt_out(document, overrides, folder)
-    return build_scenario(document, name, [*notes, *more], also)
-
-
-def _spelt_out(
-    document: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path
-) -> tuple[dict[str, Any], list[str]]:
     """Dotted keys are set last, so that they reach the edges and items that shorthand makes."""
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
     kind, read = named_problem(document), list[str]()
@@ -147,7 +139,7 @@ def _spelt_out(
         document, read = with_graph(document, kind, Path() if "graph" in overrides else folder)
     document, assumed = with_items(document, kind)
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." in k})
-    return document, [*read, *assumed]
+    return build_scenario(document, name, [*notes, *read, *assumed], also)
 
 
 def _generated(name: str, overrides: dict[str, Any]) -> Scenario:

@@ -16,14 +16,17 @@ if TYPE_CHECKING:
     from simprobe.model.policy import Policy
     from simprobe.model.scenario import Scenario
     from simprobe.model.view import View
+    from simprobe.policies.learned.agent import Agent
     from simprobe.policies.lookup import make_policy
     from simprobe.scenarios.fitting import fit
     from simprobe.scenarios.loading import load
+    from simprobe.training.session import train
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Advisor",
+    "Agent",
     "Buy",
     "Commit",
     "InputError",
@@ -40,11 +43,13 @@ __all__ = [
     "load",
     "make_policy",
     "plan",
+    "train",
 ]
 
 # Names load on first use, which keeps Numba and SciPy out of `--help` and `list`.
 _HOMES = {
     "Advisor": "evaluation.advisor",
+    "Agent": "policies.learned.agent",
     "Buy": "model.actions",
     "Commit": "model.actions",
     "InputError": "errors",
@@ -61,6 +66,7 @@ _HOMES = {
     "load": "scenarios.loading",
     "make_policy": "policies.lookup",
     "plan": "evaluation.advice",
+    "train": "training.session",
 }
 
 if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
@@ -78,5 +84,7 @@ def __dir__() -> list[str]:
 
 for _family in ("Routes", "Sensors", "Jobs", "Clients", "Preplan"):
     gymnasium.register(
-        f"simprobe/{_family}-v0", f"simprobe.environments.{_family.lower()}:{_family}Env"
+        f"simprobe/{_family}-v0",
+        f"simprobe.environments.{_family.lower()}:{_family}Env",
+        vector_entry_point=f"simprobe.environments.{_family.lower()}:vector",
     )

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from simprobe.compiled import Bits, Ints
+from simprobe.engine.batch import BatchPlayer
 from simprobe.errors import Unsuitable
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.view import View
@@ -15,7 +16,7 @@ from simprobe.policies.adaptive.optimal import Optimal
 from simprobe.policies.adaptive.pacing import Paced, best_paced
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
 from simprobe.policies.adaptive.tree import TreeSearch
-from simprobe.policies.base import EffortOptions
+from simprobe.policies.base import EffortOptions, GivenPlan
 from simprobe.policies.plans import plan_of
 from simprobe.policies.shortlist import shortlist
 
@@ -23,7 +24,7 @@ _FEW_ITEMS, _FEW_STATES = 12, 40
 _EXHAUSTIVE_EFFORT = 0.05
 _ENUMERATION_WORK = 5e8
 _TUNING_EFFORT = 0.03
-_TUNING_WORK = 2.5e8
+_TUNING_WORK, _CHECKING_WORK = 2.5e8, 1e9
 
 
 class LookaheadOptions(EffortOptions):
@@ -72,7 +73,23 @@ class Lookahead(Optimal):
         )
         probes = scenario.most_probes
         self.episode_work = search.episode_work(probes, remembered=self.exact is not None)
-        return None
+        return None if scenario.law.exact_beliefs else self._check_against_search()
+
+    def _check_against_search(self) -> None:
+        """An approximate belief can mislead the tree. The fixed plan is made on sampled worlds."""
+        scenario, fixed = (
+            self.scenario,
+            GivenPlan(sorted(plan_of("search", self.scenario).tolist())),
+        )
+        fixed.plan(scenario)
+        each = self.episode_work + 2 * scenario.problem.decide_work(scenario.law, len(fixed.chosen))
+        if (episodes := int(min(_CHECKING_WORK * self.options.effort / each, 20_000))) < 50:
+            return
+        own, other = (BatchPlayer(one, planning=True).play(0, 0, episodes) for one in (self, fixed))
+        behind = scenario.problem.sign * (own.score - other.score)
+        if behind.mean() > 1.5 * behind.std() / math.sqrt(episodes):
+            self._paced, self.episode_work = fixed, 0.0
+            self.note("it sends the fixed plan of search, which did better on trial episodes")
 
     def _pace(self) -> None:
         scenario, options = self.scenario, self.options

@@ -5,12 +5,14 @@ before, as many as its ration allows. A state's ration shrinks with the number o
 so the first probes, which all episodes share, get the most thought.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import StoredWorlds
 from simprobe.model.scenario import Scenario
 from simprobe.model.waves import missing_from, packed
 from simprobe.policies.adaptive.long_shot import could_matter, most_pivotal
@@ -260,9 +262,9 @@ class TreeSearch:
         items = pool[row, state]
         probe, values, probs = self._law.branches(states, state, items, stage.nodes)
         children = states.branched(state[probe], items[probe], values)
-        child_stop = self._problem.sign * self._problem.estimate(children)
+        before, child_stop = self._before_and_after(states, stop, state[probe], children)
         costs = self._costs[items]
-        worth = np.bincount(probe, probs * (stop[state[probe]] - child_stop), len(items))
+        worth = np.bincount(probe, probs * (before - child_stop), len(items))
         gain[row, state], spend[row, state] = (
             worth - self._fees[items],
             np.maximum(costs, 1e-9 * self._costs.max() or 1.0),
@@ -296,6 +298,24 @@ class TreeSearch:
             )
             spend[row, state] += np.bincount(probe[on], weight * more_spend[best], len(items))
         return gain, spend
+
+    def _before_and_after(
+        self, states: Knowledge, stop: Floats, parents: Ints, children: Knowledge
+    ) -> tuple[Floats, Floats]:
+        """For each child, the loss of its parent's decision and of its own.
+
+        An approximate belief can seem to improve on average, and a search would chase that. So
+        there the parent's decision is valued anew under the child's belief.
+        """
+        problem = self._problem
+        if self._law.exact_beliefs or not problem.scores_by_means:
+            return stop[parents], problem.sign * problem.estimate(children)
+        means = children.means()
+        after = problem.estimate(replace(children, believed=means))
+        values, (slot, child) = means.transpose(1, 2, 0).copy(), np.nonzero(children.items >= 0)
+        values[:, children.items[slot, child], child] = children.values[:, slot, child]
+        kept = problem.decide(states).decisions.take(parents, 1)
+        return problem.sign * problem.score(kept, StoredWorlds(values)), problem.sign * after
 
     def _long_shots(self, states: Knowledge, left: Floats, listed: Ints) -> Ints:
         """With no price, a probe that may pay beyond the horizon is worth making."""

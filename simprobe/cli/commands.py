@@ -35,7 +35,7 @@ Table = Annotated[
 ]
 Seed = Annotated[int, option("--seed", "N", "Picks the random worlds. Default: 0.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-_POLICY = "NAME[,key=value...], where NAME may be file.py:Class or module:Class."
+_POLICY = "NAME[,key=value...], where NAME may be file.py:Class, module:Class or a .npz file."
 Policies = Annotated[
     list[str] | None, option("--policy", "POLICY", f"{_POLICY} Repeatable. Default: all that fit.")
 ]
@@ -232,6 +232,44 @@ def backtest(
             set=keys,
         )
     print(_json(result.to_dict()) if as_json else result)
+
+
+@app.command()
+@with_keys
+def train(
+    keys: Keys,
+    source: Source,
+    output: Annotated[str, option("--output", "FILE.npz", "Where to write the policy.", "-o")],
+    steps: Annotated[int | None, option("--steps", "N", "Default: 160,000.")] = None,
+    warm_start: Annotated[bool, typer.Option(help="Imitate lookahead first.")] = True,
+    resample: Annotated[
+        bool, typer.Option("--resample", help="Draw ever new scenarios from a generator.")
+    ] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Learn a policy. After an interruption, the same command resumes."""
+    from simprobe.cli.progress import showing_progress
+    from simprobe.report.training import training_text
+    from simprobe.training.session import DEFAULT_STEPS, checkpoint_of
+
+    try:
+        with showing_progress() as progress, redirect_stdout(sys.stderr):
+            result = simprobe.train(
+                source,
+                output,
+                steps=DEFAULT_STEPS if steps is None else steps,
+                warm_start=warm_start,
+                resample=resample,
+                seed=seed,
+                progress=progress,
+                set=keys,
+            )
+    except KeyboardInterrupt:
+        if (checkpoint := checkpoint_of(output)).exists():
+            print(f"Stopped. The same command resumes from {checkpoint}.", file=sys.stderr)
+        raise
+    print(_json(result.to_dict()) if as_json else training_text(result))
 
 
 def _json(document: dict[str, Any]) -> str:

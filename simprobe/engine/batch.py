@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.engine.expectation import settled
 from simprobe.errors import PolicyError
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import Worlds
@@ -34,9 +35,9 @@ def runs_in_batch(policy: Policy) -> bool:
 class BatchPlayer:
     """Plays a planned policy on its scenario. Threads may share one."""
 
-    def __init__(self, policy: WavePolicy, planning: bool = False) -> None:
+    def __init__(self, policy: WavePolicy, planning: bool = False, expecting: bool = False) -> None:
         """With `planning`, the episodes are ones that no comparison ever meets."""
-        self._policy = policy
+        self._policy, self._expecting = policy, expecting
         self._scenario = scenario = policy.scenario
         self._world_stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
         self._policy_stream = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
@@ -78,13 +79,11 @@ class BatchPlayer:
                 sent = self._sent = np.repeat(self._fixed[:, None], count, axis=1)
             known = Knowledge(scenario.law, sent, worlds.read_rows(self._fixed))
             spend, time = self._spend, self._time
-        problem = scenario.problem
-        if problem.goods is None:
-            decisions = problem.decide(known).decisions
-        else:
+        bought = None
+        if scenario.problem.goods is not None:
             keys = episode_keys(seed, self._policy_stream, first, count)
-            decisions = self._policy.purchases(known, keys)
-        score = problem.score(decisions, worlds)
+            bought = self._policy.purchases(known, keys)
+        score = settled(scenario, known, worlds, self._expecting, bought)
         time = time + scenario.timing.commit_latency
         if scenario.price or scenario.timing.delay_price:
             score = score + scenario.charges(spend, time)

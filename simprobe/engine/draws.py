@@ -27,10 +27,9 @@ class Draws:
 
     @classmethod
     def block(
-        cls, scenario: Scenario, seed: int, first: int, count: int, planning: bool = False
+        cls, scenario: Scenario, seed: int, first: int, count: int, world: Purpose = Purpose.WORLD
     ) -> Iterator["Draws"]:
-        world = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
-        policy = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
+        policy = Purpose.POLICY if world is Purpose.WORLD else Purpose.PLANNING_POLICY
         keys, rows = episode_keys(seed, world, first, count), [None] * count
         ahead = count > 1 and scenario.law.count <= _MOST_PREFETCHED and not scenario.timing.drift
         if ahead and scenario.law.width == 1:

@@ -17,6 +17,7 @@ import numpy as np
 import simpy
 
 from simprobe.engine.draws import Draws, as_readings
+from simprobe.engine.expectation import settled
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.belief import Filtered
@@ -62,6 +63,8 @@ class Simulation:
     decision: Any = None
     round = 0
     _recording, _deferring, _hosted, _effects = True, False, False, 0
+    _expecting = False
+    _expected: float | None = None
     _listener: Callable[[Event], None] | None = None
     _last: Action | None = None
     _filtered: Filtered | None = None
@@ -86,6 +89,16 @@ class Simulation:
         )
         self._hosted = env is not None
         self._start(scenario, seed, episode, next(Draws.block(scenario, seed, episode, 1)), env)
+
+    @classmethod
+    def _on(
+        cls, scenario: Scenario, seed: int, episode: int, draws: Draws, expecting: bool
+    ) -> "Simulation":
+        """On these draws, with no checks. If `expecting`, a default decision scores its mean."""
+        simulation = cls.__new__(cls)
+        simulation._start(scenario, seed, episode, draws, None)
+        simulation._expecting = expecting
+        return simulation
 
     def _start(
         self,
@@ -381,9 +394,15 @@ class Simulation:
 
     def _commit(self, decision: object) -> simpy.Event:
         """Probes still under way are abandoned."""
-        problem = self.scenario.problem
-        if problem.goods is not None:
-            self._decided = self._purchase(problem.goods, decision)
+        problem, self._expected = self.scenario.problem, None
+        if self._expecting and not self._deferring and decision is None and not problem.goods:
+            self._decided, expected, _ = problem.decide(self.view._known)
+            self._expected = float(expected[0])
+        elif problem.goods is not None:
+            self._decided = bought = self._purchase(problem.goods, decision)
+            if self._expecting:
+                known, worlds = self.view._known, self._draws.still
+                self._expected = float(settled(self.scenario, known, worlds, True, bought)[0])
         elif decision is not None:
             self._decided = problem.encode(decision, self.view._known)[:, None].copy()
         elif not self._deferring:
@@ -402,7 +421,9 @@ class Simulation:
     def _take_effect(self, event: simpy.Event) -> None:
         scenario, timing = self.scenario, self.scenario.timing
         self._clock += timing.commit_latency
-        if self._decided is not None:
+        if self._expected is not None:
+            self._worth = self._expected
+        elif self._decided is not None:
             self._worth = float(
                 scenario.problem.score(self._decided, self._draws.world(self.now))[0]
             )

@@ -12,11 +12,13 @@ import numpy as np
 from simprobe.compiled import Bits, Floats
 from simprobe.engine.batch import Played, runs_in_batch
 from simprobe.engine.draws import Draws
+from simprobe.engine.expectation import settled
 from simprobe.engine.simulation import Simulation
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose
 from simprobe.model.waves import WavePolicy
 
 _BLOCK = 1024
@@ -75,17 +77,17 @@ def play_stepwise(
     count: int,
     name: str = "",
     planning: bool = False,
+    expecting: bool = False,
 ) -> Played:
     """Where nothing follows a commit, the default decisions are made for a block at a time."""
-    results = []
+    results, stream = [], Purpose.PLANNING_WORLD if planning else Purpose.WORLD
     deferring = scenario.timing.rounds == 1 and not scenario.timing.drift
     for start in range(first, first + count, _BLOCK):
-        block = Draws.block(scenario, seed, start, min(_BLOCK, first + count - start), planning)
+        block = Draws.block(scenario, seed, start, min(_BLOCK, first + count - start), stream)
         waiting: list[tuple[int, int, dict[int, Any]]] = []
         rows = []
         for episode, draws in enumerate(block, start):
-            simulation = Simulation.__new__(Simulation)
-            simulation._start(scenario, seed, episode, draws, None)
+            simulation = Simulation._on(scenario, seed, episode, draws, expecting)
             simulation._recording, simulation._deferring = False, deferring
             try:
                 _play(simulation, policy)
@@ -98,14 +100,16 @@ def play_stepwise(
         results.append(played := np.array(rows).T)
         if waiting:
             places, keys, readings = zip(*waiting, strict=True)
-            played[0, places] += _scores(scenario, np.array(keys, np.uint64), readings)
+            played[0, places] += _scores(scenario, np.array(keys, np.uint64), readings, expecting)
     return Played(*np.concatenate(results, axis=1))
 
 
-def _scores(scenario: Scenario, keys: Bits, readings: Sequence[dict[int, Any]]) -> Floats:
+def _scores(
+    scenario: Scenario, keys: Bits, readings: Sequence[dict[int, Any]], expecting: bool
+) -> Floats:
     sizes = np.array(list(map(len, readings)))
     items = np.full((len(sizes), sizes.max()), -1)
     items[np.arange(sizes.max()) < sizes[:, None]] = list(chain.from_iterable(readings))
-    items, worlds, problem = items.T.copy(), scenario.law.worlds(keys), scenario.problem
+    items, worlds = items.T.copy(), scenario.law.worlds(keys)
     known = Knowledge(scenario.law, items, worlds.read(items))
-    return problem.score(problem.decide(known).decisions, worlds)
+    return settled(scenario, known, worlds, expecting, None)

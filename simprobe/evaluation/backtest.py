@@ -171,7 +171,7 @@ class _History:
             )
 
     def _fitted(self, rows: int, names: tuple[str, ...] | None) -> Scenario:
-        scenario = fitted(self._table, self._name, rows, self._rolling, names)[0]
+        scenario = fitted(self._table, self._name, rows, self._rolling, names)
         timing = scenario.timing
         if not self._rolling:
             return replace(

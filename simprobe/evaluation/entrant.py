@@ -5,6 +5,8 @@ import time
 import numpy as np
 
 from simprobe.engine.batch import BatchPlayer, Played, runs_in_batch
+from simprobe.engine.expectation import can_expect
+from simprobe.engine.lockstep import LockstepPlayer
 from simprobe.engine.simulation import Simulation
 from simprobe.engine.stepping import blaming, play_stepwise
 from simprobe.errors import InputError, Unsuitable
@@ -13,6 +15,7 @@ from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
 from simprobe.model.waves import FixedPlan, WavePolicy
 from simprobe.policies.baselines import NoProbes, RandomProbes
+from simprobe.policies.learned.trained import Trained
 from simprobe.problems.remembering import Remembering
 
 _SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 25e3, 3e3
@@ -21,12 +24,23 @@ _TYPICAL_EPISODES = 5000
 
 
 class Entrant:
-    """`scenario` is the given one, unless a built-in policy enlarges the budget."""
+    """`scenario` is the given one, unless a built-in policy enlarges the budget.
 
-    def __init__(self, policy: Policy, scenario: Scenario, engine: str = "auto") -> None:
+    With `planning` it plays worlds that no comparison meets. With `expecting`, it scores each
+    decision by its expectation wherever that is exact.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        scenario: Scenario,
+        engine: str = "auto",
+        planning: bool = False,
+        expecting: bool = False,
+    ) -> None:
         self.policy, self.name = policy, name_of(policy)
         self.rule = policy if isinstance(policy, WavePolicy) and runs_in_batch(policy) else None
-        if engine == "fast" and self.rule is None:
+        if engine == "fast" and self.rule is None and not isinstance(policy, Trained):
             raise InputError(
                 f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
             )
@@ -40,7 +54,12 @@ class Entrant:
             policy.plan(scenario)
         self.plan_seconds = time.perf_counter() - began
         self.scenario = self.rule.scenario if self.rule else scenario
-        self._player = BatchPlayer(self.rule) if self.rule and engine != "simpy" else None
+        self._modes = planning, expecting and can_expect(self.scenario)
+        self._player: BatchPlayer | LockstepPlayer | None = None
+        if engine != "simpy" and self.rule:
+            self._player = BatchPlayer(self.rule, *self._modes)
+        elif engine != "simpy" and isinstance(policy, Trained):
+            self._player = LockstepPlayer(policy.observer, policy.choose, *self._modes)
 
     @property
     def engine(self) -> str:
@@ -80,6 +99,10 @@ class Entrant:
         varied = not self._player or self.fixed_plan != []
         work = scenario.law.draw_work() + deciding + scenario.problem.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
+        if isinstance(self.policy, Trained):
+            purchases = scenario.problem.decision_size / 2 * bool(scenario.problem.goods)
+            each = self.policy.step_work + scenario.problem.estimate_work(scenario.law, probes)
+            work += each * (2 * probes + 1 + purchases)
         if self._player:
             return work
         steps = probes + (len(scenario.items) + scenario.problem.decision_size) / 4 * bool(
@@ -98,7 +121,9 @@ class Entrant:
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._player:
             return self._player.play(seed, first, count)
-        return play_stepwise(self.scenario, self.policy, seed, first, count, self.name)
+        return play_stepwise(
+            self.scenario, self.policy, seed, first, count, self.name, *self._modes
+        )
 
     def opening(self, simulation: Simulation) -> tuple[list[int], Action]:
         """Step through what it probes or buys now. Returns the probes, and what it does next."""

@@ -178,7 +178,7 @@ class Column:
     def numbers(self) -> Floats:
         """NaN where a cell is empty or other text, and infinite for a timeout."""
         values = self._read[0]
-        if (huge := np.abs(values) > LARGEST_VALUE).any() and (
+        if (huge := (values > LARGEST_VALUE) | (values < -LARGEST_VALUE)).any() and (
             huge := huge & np.isfinite(values)
         ).any():
             raise InputError(

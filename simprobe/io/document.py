@@ -121,6 +121,8 @@ def build_scenario(
         problem.goods is not None and keys.budget is None and not unlimited
     ):  # Then not even a free probe is offered.
         items, budget = tuple(replace(item, cost=item.cost or 1.0) for item in items), 0.0
+    held = {quantity.name for quantity in kind.quantities if not quantity.is_chance} | {"latency"}
+    bare = [{key: None if key in held else one[key] for key in one} for one in entries]
     scenario = Scenario(
         problem=problem,
         items=items,
@@ -131,6 +133,7 @@ def build_scenario(
         timing=timing,
         source=source,
         notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
+        written={**document, kind.items_key: bare} | ({"budget": math.inf} if unlimited else {}),
     )
     with at("timing"):
         return with_period(scenario)

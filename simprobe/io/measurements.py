@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import InputError
@@ -93,12 +94,10 @@ def _long(layout: Layout, item: Column, timeouts: object) -> Measurements:
         raise InputError(f"the column {item.name!r}, which names the items, is empty")
     obstacle, series = "the table has no time column", None
     if time is not None:
-        steps = np.diff(stamps := time.times())
-        if (steps < 0).any():  # Then the order of appearance is an accident.
-            moment = np.unique(stamps, return_inverse=True)[1]
+        moment = np.zeros(len(stamps := time.times()), np.int32)
+        if not _numbered_in_order(stamps, moment):  # Then the order of appearance is an accident.
+            moment[:] = np.unique(stamps, return_inverse=True)[1]
             order.sort(key=lambda place: _natural(names[place]))
-        else:
-            moment = np.concatenate(([0], np.cumsum(steps > 0)))
         obstacle, series = _lined_up(values, owner, moment, len(names))
     if series is None:
         own = _grouped(values, owner, start := offsets(np.bincount(owner, minlength=len(names))))
@@ -127,7 +126,9 @@ def _flagged(values: Floats, others: list[Column], timeouts: object, notes: list
     return values
 
 
-def _lined_up(values: Floats, owner: Ints, moment: Ints, items: int) -> tuple[str, Floats | None]:
+def _lined_up(
+    values: Floats, owner: Ints, moment: NDArray[np.int32], items: int
+) -> tuple[str, Floats | None]:
     times = int(moment.max()) + 1
     if (items > 1 and len(owner) < 1.5 * times) or times * items > _MOST_CELLS:
         return "the items are not read at the same times", None
@@ -160,7 +161,16 @@ def _natural(name: str) -> list[tuple[int, str]]:
 
 
 @kernel
-def _placed(values: Floats, owner: Ints, moment: Ints, series: Floats) -> bool:
+def _numbered_in_order(stamps: Floats, moment: NDArray[np.int32]) -> bool:
+    for row in range(1, len(stamps)):
+        if stamps[row] < stamps[row - 1]:
+            return False
+        moment[row] = moment[row - 1] + (stamps[row] > stamps[row - 1])
+    return True
+
+
+@kernel
+def _placed(values: Floats, owner: Ints, moment: NDArray[np.int32], series: Floats) -> bool:
     for row in range(len(values)):
         if not np.isnan(values[row]):
             if not np.isnan(series[owner[row], moment[row]]):

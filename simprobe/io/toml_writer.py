@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -20,26 +21,38 @@ from simprobe.wording import brief, plain
 _WIDTH = 100
 
 
-def scenario_toml(document: Mapping[str, Any], scenario: Scenario) -> str:
-    """`document` holds the keys that `scenario` was built from. Its notes become comments."""
-    notes = (f"Fitted to {scenario.source}.", *scenario.notes)
-    lines = [f"# {line}" for note in notes for line in textwrap.wrap(plain(note), _WIDTH - 2)]
+def scenario_toml(scenario: Scenario) -> str:
+    """With its notes as comments."""
+    notes = (f"From {scenario.source}.", *scenario.notes)
+    comments = [f"# {line}" for note in notes for line in textwrap.wrap(plain(note), _WIDTH - 2)]
+    return "\n".join([*comments, *_lines(scenario)]) + "\n"
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """The same for two scenarios only if their keys are."""
+    return sha256("\n".join(_lines(scenario)).encode(errors="replace")).hexdigest()
+
+
+def _lines(scenario: Scenario) -> Iterator[str]:
     places: Places | None = getattr(scenario.problem, "places", None)
-    keys: dict[str, Any] = {"format": FORMAT} | {
-        k: v for k, v in document.items() if k != "items" and v is not None
-    }
+    keys: dict[str, Any] = {"format": FORMAT}
+    keys |= {key: value for key, value in scenario.written.items() if value is not None}
+    entries = keys.pop(items_key := scenario.problem.items_key)
     if places is not None and places.coordinates is not None:
         keys["points"] = dict(zip(places.names, places.coordinates.tolist(), strict=True))
+    if odd := not isinstance((timing := keys.get("timing", {})).get("latency", 1), int | float):
+        keys["timing"] = {key: value for key, value in timing.items() if key != "latency"}
     tables = {key: keys.pop(key) for key in list(keys) if isinstance(keys[key], Mapping)}
-    lines += _pairs(keys)
+    yield from _pairs(keys)
     for name, table in tables.items():
-        lines += ["", f"[{_key(name)}]", *_pairs(table)]
-    for entry, item in zip(document["items"], scenario.items, strict=True):
+        yield from ("", f"[{_key(name)}]", *_pairs(table))
+    for entry, item in zip(entries, scenario.items, strict=True):
         own = dict(entry)
-        for name in item.quantities.keys() - {"present"}:
+        for name in (name for name in item.quantities if name != "present"):
             own[name] = _quantity(item[name], places)
-        lines += ["", "[[items]]", *_pairs(own, dotted=True)]
-    return "\n".join(lines) + "\n"
+        if odd or "latency" in own:
+            own["latency"] = _quantity(item.latency, None)
+        yield from ("", f"[[{items_key}]]", *_pairs(own, dotted=True))
 
 
 def _quantity(one: Distribution, places: Places | None) -> object:
@@ -91,6 +104,7 @@ def _value(value: object) -> str:
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | set):
+        value = sorted(value, key=str) if isinstance(value, set) else value
         return f"[{', '.join(map(_value, value))}]"
     raise InputError(f"{brief(value)} cannot be written to a scenario file")

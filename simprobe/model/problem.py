@@ -139,6 +139,11 @@ class Problem(ABC):
         """Whether `expected` is the decision's true expected score, and not a sample's mean."""
         return True
 
+    @property
+    def scores_by_means(self) -> bool:
+        """Whether a decision may use unrevealed items, and is expected to score as their means."""
+        return False
+
     def estimate(self, known: Knowledge) -> Floats:
         """A stand-in for `expected` that is quick enough to plan with."""
         return self.expected(known)
@@ -181,6 +186,10 @@ class Problem(ABC):
     def features(self, values: Floats) -> Floats:
         """Readings, shaped [quantity, reading], as numbers whose size means something."""
         return values
+
+    def traits(self, law: JointLaw) -> Floats:
+        """What else an agent needs to tell the items apart, shaped [trait, item]."""
+        return np.empty((0, law.count))
 
     def shown(self, reading: Reading) -> Any:
         """A reading as policies and people see it."""

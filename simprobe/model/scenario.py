@@ -26,7 +26,8 @@ class Scenario:
     """Everything that is public about an episode. Build one with `simprobe.load`.
 
     `budget` is for each round, and is infinite when there is none.
-    `notes` say what was read and what was assumed.
+    `notes` say what was read and what was assumed. `written` holds the keys that it was built
+    from, without the items' quantities.
     """
 
     problem: Problem
@@ -38,6 +39,7 @@ class Scenario:
     timing: Timing = field(default_factory=Timing)
     source: str = "scenario"
     notes: tuple[str, ...] = ()
+    written: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         size = counted(len(self.items), "item")

@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     SAMPLING_FUNCTION = 4
     GENERATOR = 5
     PLANNING_STRATA = 6
+    TRAINING_WORLD = 7
 
 
 def whole_number(name: str, value: object, least: int = 0, most: float = np.inf) -> int:

@@ -69,6 +69,13 @@ class CompletionTime(Recombinant):
     def promise(self, law: JointLaw) -> Floats:
         return law.prior_means[0]  # type: ignore[no-any-return]
 
+    @property
+    def scores_by_means(self) -> bool:
+        return True
+
+    def traits(self, law: JointLaw) -> Floats:
+        return self.weights[None]
+
     def worth_probing(self, law: JointLaw) -> Flags:
         # A job without weight goes last whatever its size, though it may tell about others.
         return super().worth_probing(law) & ((self.weights > 0) | (not law.independent))

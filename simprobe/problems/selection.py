@@ -20,6 +20,10 @@ class Selection(Problem):
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _total(worlds.read(decisions)[0], self.empty)
 
+    @property
+    def scores_by_means(self) -> bool:
+        return self.backup
+
     def describe(self, decision: Ints) -> str | list[str] | None:
         return [self.names[item] for item in decision if item >= 0]
 

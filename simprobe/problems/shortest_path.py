@@ -84,6 +84,9 @@ class ShortestPath(Selection):
     def promise(self, law: JointLaw) -> Floats:
         return -self._through(law.prior_means[0])
 
+    def traits(self, law: JointLaw) -> Floats:
+        return self.promise(law)[None]
+
     def worth_probing(self, law: JointLaw) -> Flags:
         uncertain = super().worth_probing(law)
         if not law.independent:  # Any edge may tell about the others.

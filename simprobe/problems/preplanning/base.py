@@ -37,6 +37,7 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 128, 2048
 _BOUND_VARIABLES, _WHOLE_BOUND_VARIABLES = 4000, 60_000
 _BATCHES, _STUDENT_975 = 10, 2.262
 _PROOF = 1e-7
+_QUICKLY_VALUED, _VALUED_BYTES = 512, 2e7
 
 
 class PreplanKeys(Keys):
@@ -178,6 +179,30 @@ class Preplanning(Remembering):
 
     def expects_exactly(self, law: JointLaw) -> bool:
         return self._support is not None
+
+    @property
+    def values_quickly(self) -> bool:
+        """Whether `expected_costs` can be had for every episode of a long run."""
+        whole = self._support
+        return whole is not None and len(whole.probs) <= _QUICKLY_VALUED
+
+    def expected_costs(self, amounts: Floats, known: Knowledge) -> Floats:
+        """The exact expected score of each episode's purchase."""
+        states, which = self.condense(known.in_item_order()).distinct()
+        cases, which = distinct_rows(np.ascontiguousarray(np.vstack((which, amounts)).T, float))
+        keys, costs = states.keys(), []
+        for state, bought in zip(cases[:, 0].astype(int).tolist(), cases[:, 1:], strict=True):
+            if (cost := self._valued.get(key := keys[state] + b"/" + bought.tobytes())) is None:
+                cost = self.exact_value(bought.copy(), self._law_given(states, state))
+                assert cost is not None
+                if len(self._valued) * (len(key) + 150) < _VALUED_BYTES:
+                    self._valued[key] = cost
+            costs.append(cost)
+        return np.array(costs)[which]
+
+    @cached_property
+    def _valued(self) -> dict[bytes, float]:
+        return {}
 
     def cheapest(self, options: Iterator[Floats] | list[Floats], demands: Demands) -> Floats:
         distinct = {amounts.tobytes(): amounts for amounts in options}

@@ -1,0 +1,1 @@
+"""Policies that act on observations: trained networks, and other people's agents."""

@@ -1,0 +1,33 @@
+"""Scoring a decision by its expectation given what was revealed: the same mean, with less noise."""
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import Worlds
+from simprobe.model.problem import Decisions
+from simprobe.model.scenario import Scenario
+from simprobe.problems.preplanning.base import Preplanning
+
+
+def can_expect(scenario: Scenario) -> bool:
+    """Whether that expectation is exact. Elsewhere it would bias the mean, so it is not used."""
+    problem, law = scenario.problem, scenario.law
+    if scenario.timing.drift or not law.exact_beliefs:
+        return False
+    return (
+        problem.values_quickly if isinstance(problem, Preplanning) else problem.expects_exactly(law)
+    )
+
+
+def settled(
+    scenario: Scenario, known: Knowledge, worlds: Worlds, expecting: bool, bought: Decisions | None
+) -> Floats:
+    """The scores of the best decisions, or in preplanning of what was `bought`."""
+    problem = scenario.problem
+    if bought is None:
+        choice = problem.decide(known)
+        return choice.expected if expecting else problem.score(choice.decisions, worlds)
+    if expecting and isinstance(problem, Preplanning):
+        return problem.expected_costs(np.asarray(bought, float), known)
+    return problem.score(bought, worlds)

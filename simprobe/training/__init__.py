@@ -1,0 +1,1 @@
+"""Training a policy with MaskablePPO. Only `ppo` needs the `learn` extra."""
