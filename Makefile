@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: demo test lint bench
 
@@ -15,7 +16,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.bench .venv/pcst/.ready
+bench: .venv/.bench .venv/.learn .venv/pcst/.ready
 	$(BIN)/python -m benchmarks
 
 # pcst_fast gives wrong trees under NumPy 2, so this rival has an environment of its own.
@@ -24,13 +25,19 @@ bench: .venv/.bench .venv/pcst/.ready
 	.venv/pcst/bin/python -m pip install --quiet --disable-pip-version-check "numpy==1.26.*" pcst_fast
 	touch $@
 
+# PyTorch first, or the extra would pull in the newest GPU build. Not every index marks the CPU one.
+.venv/.learn: pyproject.toml | $(BIN)/python
+	$(PIP) "torch==2.13.0+cpu" || $(PIP) "torch==2.13.0"
+	$(PIP) --editable ".[learn]"
+	touch $@ .venv/.run
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(PIP) --editable .
 	touch $@
 
 .venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(PIP) --editable ".[$*]"
 	touch $@ .venv/.run

@@ -3,14 +3,11 @@
 import importlib
 import inspect
 import os
-import sys
-from hashlib import blake2b
 from pathlib import Path
-from types import ModuleType
 
-from simprobe.engine.stepping import describe_failure
-from simprobe.errors import InputError, at, unknown
+from simprobe.errors import InputError, at, describe_failure, unknown
 from simprobe.io.overrides import parse_value
+from simprobe.io.user_code import users_class
 from simprobe.model.policy import Policy
 from simprobe.policies import POLICIES
 from simprobe.policies.learned.agent import Agent
@@ -52,7 +49,7 @@ def make_policy(policy: PolicyLike, **options: object) -> Policy:
             if not equals:
                 raise InputError(f"an option is written key=value, not {pair!r}")
             options[key.strip()] = parse_value(text)
-        made = _instantiate(_users_class(name) if ":" in name else _built_in(name), options)
+        made = _instantiate(users_class(name, Policy) if ":" in name else _built_in(name), options)
     made.name = policy
     return made
 
@@ -72,57 +69,3 @@ def _instantiate(kind: type[Policy], options: dict[str, object]) -> Policy:
         raise
     except Exception as error:
         raise InputError(f"cannot create it: {describe_failure(error)}") from error
-
-
-def _users_class(name: str) -> type[Policy]:
-    place, _, attribute = name.rpartition(":")
-    try:
-        module = _load_file(Path(place)) if place.endswith(".py") else _load_module(place)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {place}: {describe_failure(error)}") from error
-    classes = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, Policy) and value is not Policy
-    }
-    if attribute in classes:
-        return classes[attribute]
-    if hasattr(module, attribute):
-        raise InputError(f"{attribute} is not a subclass of simprobe.Policy")
-    raise unknown("class", attribute, classes)
-
-
-def _load_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    # A name of its own keeps the file from replacing a module that has the same one.
-    source = path.read_bytes()
-    digest = blake2b(bytes(path.resolve()) + source, digest_size=6).hexdigest()
-    name = f"_simprobe_user_{digest}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        _also_import_from(str(path.resolve().parent))
-        try:
-            exec(compile(source, str(path), "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def _load_module(name: str) -> ModuleType:
-    _also_import_from(os.getcwd())
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError as error:
-        if error.name and f"{name}.".startswith(f"{error.name}."):
-            raise InputError(f"there is no module {name}") from None
-        raise
-
-
-def _also_import_from(folder: str) -> None:
-    if folder not in sys.path:
-        sys.path.append(folder)

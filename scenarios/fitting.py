@@ -8,7 +8,7 @@ from simprobe.errors import InputError, at
 from simprobe.io.toml_writer import scenario_toml
 from simprobe.io.writing import check_output, write_atomically
 from simprobe.model.scenario import Scenario
-from simprobe.scenarios.loading import fitted, load_table
+from simprobe.scenarios.loading import fitted, inputs_of, load_table
 
 
 def fit(
@@ -22,9 +22,7 @@ def fit(
         drift: Also estimate, from the order of the rows, how fast values change.
     """
     if output is not None:
-        dotted = keys.get("set")
-        given = keys | dotted if isinstance(dotted, dict) else keys
-        check_output(Path(output), [table, given.get("attributes")])
+        check_output(Path(output), inputs_of(table, keys))
         if Path(output).suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet", ".gz"):
             raise InputError(f"{output}: a scenario is TOML, so give it a name that ends in .toml")
     read, name = load_table(table, **keys)

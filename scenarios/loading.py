@@ -4,13 +4,13 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from simprobe.errors import InputError, at, unknown
 from simprobe.io import limits
-from simprobe.io.document import build_scenario, named_problem, parse_toml
+from simprobe.io.document import build_scenario, document_of, named_problem, parse_toml
 from simprobe.io.overrides import with_overrides
 from simprobe.io.shorthand import with_items
 from simprobe.io.text import STANDARD_INPUT, as_utf8, is_binary_table, read_bytes
@@ -35,7 +35,7 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
     Args:
         source: A built-in scenario's name; the path of a TOML file, a table or a graph; a dict with
             a scenario file's keys; a data frame; an array with a column for each item; or a
-            NetworkX graph whose edges have a `length`.
+            NetworkX graph whose edges have a `length`; or a scenario, to change its keys.
             Without it, `keys` are the whole scenario.
         keys: Scenario keys to set, such as `problem`, `budget` or `timing={"parallel": 2}`.
             `set={"items.a.cost": 2}` takes dotted keys, as `--set` does. For a table, also
@@ -48,9 +48,11 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
     """
     overrides = _overrides(keys)
     if isinstance(source, Scenario):
-        if overrides:
-            raise InputError("a loaded scenario is fixed; give its keys to load(source, ...)")
-        return source
+        if not overrides:
+            return source
+        with at(source.source):
+            warnings = [note for note in source.notes if note.startswith("Warning")]
+            return _built(document_of(source), overrides, source.source, warnings)
     if hasattr(source, "is_directed"):
         source = {"problem": "shortest-path", "graph": source}
     if isinstance(source, str | os.PathLike) and _GRAPH.search(os.fspath(source)):
@@ -67,15 +69,10 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
         name = os.fspath(source)
         path = _locate(name, is_name=isinstance(source, str))
         with at(name):
-            raw = read_bytes(path)
-            if not _is_toml(path, raw):
-                return fitted(_read_table(raw, overrides), name)
-            for key in _FOR_TABLES:
-                if key in overrides:
-                    raise InputError(f"--{key} is for a table of measurements, and this is not one")
-            limits.check(len(raw), limits.SCENARIO_BYTES, "bytes")
-            text, notes = as_utf8(raw, overrides.pop("encoding", None))
-            return _built(parse_toml(text.decode()), overrides, name, notes, folder=path.parent)
+            return _from_file(path, read_bytes(path), name, overrides)
+    if isinstance(source, _Piped):
+        with at(source.name):
+            return _from_file(Path(source.name), source.raw, source.name, overrides)
     if _is_frame(source):
         with at("table"):
             return fitted(_read_table(source, overrides), "table")
@@ -115,6 +112,28 @@ def fitted(
     return _built(document, table.overrides, name, notes, TABLE_KEYS)
 
 
+def inputs_of(source: object, keys: dict[str, Any]) -> list[object]:
+    """The files that a run reads, and so must never write."""
+    dotted = keys.get("set")
+    given = keys | dotted if isinstance(dotted, dict) else keys
+    return [source, given.get("attributes"), given.get("graph")]
+
+
+class _Piped(NamedTuple):
+    name: str
+    raw: bytes
+
+
+def rereadable(source: object) -> object:
+    """The source in a form that can be loaded again and again, which a pipe cannot."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    if (path := Path(source)) != STANDARD_INPUT and not (os.path.exists(path) and path.is_fifo()):
+        return source
+    with at(name := os.fspath(source)):
+        return _Piped(name, read_bytes(path))
+
+
 def _overrides(keys: dict[str, Any]) -> dict[str, Any]:
     dotted = keys.pop("set", None) or {}
     if not isinstance(dotted, Mapping):
@@ -140,6 +159,17 @@ def _built(
     document, assumed = with_items(document, kind)
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." in k})
     return build_scenario(document, name, [*notes, *read, *assumed], also)
+
+
+def _from_file(path: Path, raw: bytes, name: str, overrides: dict[str, Any]) -> Scenario:
+    if not _is_toml(path, raw):
+        return fitted(_read_table(raw, overrides), name)
+    for key in _FOR_TABLES:
+        if key in overrides:
+            raise InputError(f"--{key} is for a table of measurements, and this is not one")
+    limits.check(len(raw), limits.SCENARIO_BYTES, "bytes")
+    text, notes = as_utf8(raw, overrides.pop("encoding", None))
+    return _built(parse_toml(text.decode()), overrides, name, notes, folder=path.parent)
 
 
 def _generated(name: str, overrides: dict[str, Any]) -> Scenario:

@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from simprobe.evaluation.advisor import Advisor
     from simprobe.evaluation.backtest import backtest
     from simprobe.evaluation.comparison import compare
+    from simprobe.evaluation.reading import read_result
+    from simprobe.evaluation.suite import suite
+    from simprobe.evaluation.sweep import sweep
     from simprobe.model.actions import Buy, Commit, Probe, Wait
     from simprobe.model.policy import Policy
     from simprobe.model.scenario import Scenario
     from simprobe.model.view import View
     from simprobe.policies.learned.agent import Agent
     from simprobe.policies.lookup import make_policy
+    from simprobe.problems.custom import Problem
     from simprobe.scenarios.fitting import fit
     from simprobe.scenarios.loading import load
     from simprobe.training.session import train
@@ -33,6 +37,7 @@ __all__ = [
     "Policy",
     "PolicyError",
     "Probe",
+    "Problem",
     "Scenario",
     "Simulation",
     "View",
@@ -43,6 +48,9 @@ __all__ = [
     "load",
     "make_policy",
     "plan",
+    "read_result",
+    "suite",
+    "sweep",
     "train",
 ]
 
@@ -56,6 +64,7 @@ _HOMES = {
     "Policy": "model.policy",
     "PolicyError": "errors",
     "Probe": "model.actions",
+    "Problem": "problems.custom",
     "Scenario": "model.scenario",
     "Simulation": "engine.simulation",
     "View": "model.view",
@@ -66,6 +75,9 @@ _HOMES = {
     "load": "scenarios.loading",
     "make_policy": "policies.lookup",
     "plan": "evaluation.advice",
+    "read_result": "evaluation.reading",
+    "suite": "evaluation.suite",
+    "sweep": "evaluation.sweep",
     "train": "training.session",
 }
 

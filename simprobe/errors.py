@@ -1,8 +1,10 @@
 """The errors that simprobe raises on purpose."""
 
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 from simprobe.wording import brief, listing
 
@@ -27,6 +29,14 @@ def at(place: object) -> Iterator[None]:
     except InputError as error:
         error.args = (f"{place}: {error}",)
         raise
+
+
+def describe_failure(error: BaseException) -> str:
+    """An exception from a user's code in one line, with the deepest place in their own file."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [f for f in frames if not {"site-packages", "simprobe"} & {*Path(f.filename).parts[-4:]}]
+    where = [f" ({frame.filename}, line {frame.lineno})" for frame in (own or frames)[-1:]]
+    return f"{type(error).__name__}: {error}{''.join(where)}"
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

@@ -80,6 +80,11 @@ def plain(text: str) -> str:
     return "".join(repr(char)[1:-1] if _is_control(char) else char for char in text)
 
 
+def spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.lstrip()[:1] in {*"=+-@"} or text[:1] in {*"\t\r"} else text
+
+
 def _is_control(char: str) -> bool:
     reorders = "\u202a" <= char <= "\u202e" or "\u2066" <= char <= "\u2069"
     return reorders or unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")

@@ -1,7 +1,9 @@
 """Seeded small scenarios, and helpers for running policies on them."""
 
 import itertools
+import os
 import random
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,11 @@ from brute_preplanning import PREPLANNING, small_preplan
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real measurements are not here")
+FIXTURES = Path(__file__).parent / "fixtures"
+needs_learn = pytest.mark.skipif(
+    not find_spec("sb3_contrib") and not os.environ.get("SIMPROBE_TEST_ALL"),
+    reason="the learn extra is not installed",
+)
 ELEMENT = ("min-element", "max-element")
 SELECTION = (*ELEMENT, "top-k", "knapsack", "shortest-path")
 WHOLE = (*JOBS, *CLIENTS)

@@ -1,7 +1,6 @@
 """From a table to a decision: `fit`, `backtest` and live advice."""
 
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,9 @@ from pytest import approx
 from scipy import signal
 
 import simprobe
+from cases import DATA, needs_data
 from simprobe.evaluation.serial import Serial
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real measurements are absent")
 MAXIMUM = {"problem": "max-element", "backup": False}
 
 

@@ -27,7 +27,7 @@ class Trained(Policy):
 
     def __init__(self, weights: Weights, problem: str, detailed: bool) -> None:
         self._weights = {name: np.asarray(own, float) for name, own in weights.items()}
-        self._problem, self._detailed = problem, detailed
+        self.problem, self._detailed = problem, detailed
 
     @classmethod
     def read(cls, path: Path) -> "Trained":
@@ -42,9 +42,9 @@ class Trained(Policy):
         return cls(weights, str(about["problem"]), bool(about.get("detailed")))
 
     def plan(self, scenario: Scenario) -> None:
-        if (problem := scenario.problem.name) != self._problem:
+        if (problem := scenario.problem.name) != self.problem:
             raise InputError(
-                f"it was trained for {self._problem}, and this is {problem}; train one for this"
+                f"it was trained for {self.problem}, and this is {problem}; train one for this"
                 " problem with `simprobe train`"
             )
         self.observer = Observer(replace(scenario, soft=False), self._detailed)

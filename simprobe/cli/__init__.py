@@ -5,6 +5,7 @@ import os
 import sys
 
 from simprobe.cli.commands import app
+from simprobe.cli.interrupt import stopping_promptly
 from simprobe.errors import InputError
 from simprobe.wording import plain
 
@@ -14,7 +15,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # A name must not crash a narrow encoding.
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="simprobe")
+        with stopping_promptly():
+            app(prog_name="simprobe")
     except InputError as error:
         print(f"error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -1,14 +1,24 @@
 """The commands. Each imports what it needs, so that `--help` and `list` start quickly."""
 
-import json
 import sys
 from contextlib import redirect_stdout
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import simprobe
-from simprobe.cli.options import Keys, option, with_keys
+from simprobe.cli import running
+from simprobe.cli.options import (
+    Json,
+    Keys,
+    OnePolicy,
+    Seed,
+    Source,
+    Table,
+    json_text,
+    option,
+    with_shared,
+)
 from simprobe.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,24 +32,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-Source = Annotated[
-    str,
-    typer.Argument(
-        metavar="SOURCE", help="A built-in scenario, a TOML file or a table of measurements."
-    ),
-]
-Table = Annotated[
-    str, typer.Argument(metavar="TABLE", help="A table of measurements, or - for standard input.")
-]
-Seed = Annotated[int, option("--seed", "N", "Picks the random worlds. Default: 0.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-_POLICY = "NAME[,key=value...], where NAME may be file.py:Class, module:Class or a .npz file."
-Policies = Annotated[
-    list[str] | None, option("--policy", "POLICY", f"{_POLICY} Repeatable. Default: all that fit.")
-]
-OnePolicy = Annotated[str, option("--policy", "POLICY", f"{_POLICY} Default: search.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -63,44 +55,15 @@ def list_names(as_json: Json = False) -> None:
     """Name the built-in scenarios, problems and policies."""
     from simprobe.report.catalogue import catalogue_dict, catalogue_text
 
-    print(_json(catalogue_dict()) if as_json else catalogue_text())
+    print(json_text(catalogue_dict()) if as_json else catalogue_text())
+
+
+for _command in (running.compare, running.sweep, running.backtest, running.suite):
+    app.command()(_command)
 
 
 @app.command()
-@with_keys
-def compare(
-    keys: Keys,
-    source: Source,
-    policy: Policies = None,
-    episodes: Annotated[
-        int | None, option("--episodes", "N", "Default: up to 100,000, fewer if they are costly.")
-    ] = None,
-    engine: Annotated[str, option("--engine", "auto|fast|simpy", "Default: auto.")] = "auto",
-    threads: Annotated[
-        int | None, option("--threads", "N", "Default: one for each core, up to 8.")
-    ] = None,
-    seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
-    """Rank policies on the same random worlds, against the optimum."""
-    from simprobe.cli.progress import showing_progress
-
-    with showing_progress() as progress, redirect_stdout(sys.stderr):
-        scenario = simprobe.load(source, set=keys)
-        result = simprobe.compare(
-            scenario,
-            policy or None,
-            episodes=episodes,
-            seed=seed,
-            engine=engine,
-            threads=threads,
-            progress=progress,
-        )
-    print(_json(result.to_dict()) if as_json else result)
-
-
-@app.command()
-@with_keys
+@with_shared
 def plan(
     keys: Keys,
     source: Source,
@@ -126,11 +89,11 @@ def plan(
     with showing_progress(), redirect_stdout(sys.stderr):
         scenario = simprobe.load(source, set=keys)
         advice = simprobe.plan(scenario, policy, seen=readings, seed=seed)
-    print(_json(advice.to_dict()) if as_json else advice_text(advice))
+    print(json_text(advice.to_dict()) if as_json else advice_text(advice))
 
 
 @app.command()
-@with_keys
+@with_shared
 def run(
     keys: Keys,
     source: Source,
@@ -171,11 +134,11 @@ def run(
         result = trace(
             entrant, seed, episode, moments.append if as_json else show, *[Stepper(out)] * step
         )
-    print(_json(result.to_dict(moments)) if as_json else outcome_text(result))
+    print(json_text(result.to_dict(moments)) if as_json else outcome_text(result))
 
 
 @app.command()
-@with_keys
+@with_shared
 def fit(
     keys: Keys,
     table: Table,
@@ -194,48 +157,13 @@ def fit(
         scenario = simprobe.fit(table, output, drift=drift, set=keys)
     if as_json:
         summary = {"problem": scenario.problem.name, "items": len(scenario.items)}
-        print(_json({"format": 1, "output": output, **summary, "notes": list(scenario.notes)}))
+        print(json_text({"format": 1, "output": output, **summary, "notes": list(scenario.notes)}))
     else:
         print(*(paragraph(line, "  ") for line in (*scenario.notes, f"Wrote {output}.")), sep="\n")
 
 
 @app.command()
-@with_keys
-def backtest(
-    keys: Keys,
-    table: Table,
-    policy: Policies = None,
-    train: Annotated[
-        float, option("--train", "SHARE", "The share of the rows to fit on. Default: 0.5.")
-    ] = 0.5,
-    rolling: Annotated[
-        bool, typer.Option("--rolling", help="Refit as time goes on, and carry readings along.")
-    ] = False,
-    gaps: Annotated[
-        str, option("--gaps", "skip|fill", "For later rows with an empty cell. Default: skip.")
-    ] = "skip",
-    seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
-    """Fit on the earlier rows, and replay the later ones as recorded."""
-    from simprobe.cli.progress import showing_progress
-
-    with showing_progress() as progress, redirect_stdout(sys.stderr):
-        result = simprobe.backtest(
-            table,
-            policy or None,
-            train=train,
-            rolling=rolling,
-            gaps=gaps,
-            seed=seed,
-            progress=progress,
-            set=keys,
-        )
-    print(_json(result.to_dict()) if as_json else result)
-
-
-@app.command()
-@with_keys
+@with_shared
 def train(
     keys: Keys,
     source: Source,
@@ -269,8 +197,4 @@ def train(
         if (checkpoint := checkpoint_of(output)).exists():
             print(f"Stopped. The same command resumes from {checkpoint}.", file=sys.stderr)
         raise
-    print(_json(result.to_dict()) if as_json else training_text(result))
-
-
-def _json(document: dict[str, Any]) -> str:
-    return json.dumps(document, indent=2, allow_nan=False)
+    print(json_text(result.to_dict()) if as_json else training_text(result))

@@ -2,19 +2,23 @@
 
 import functools
 import inspect
+import json
 from collections.abc import Callable
+from inspect import Parameter
 from typing import Annotated, Any
 
 import typer
 
-from simprobe.errors import InputError
+import simprobe
+from simprobe.errors import InputError, at
 from simprobe.io.overrides import parse_value
+from simprobe.io.user_code import users_class
 
 Keys = dict[str, Any]
-"""A command's parameter `keys` stands for all the flags below, and gets them as `load`'s keys."""
 
-_SHARED: dict[str, tuple[Any, str, str]] = {
-    "problem": (str, "NAME", "The problem; see `simprobe list`."),
+# A command's parameter with a group's name stands for all its flags, and gets their values.
+_KEYS: dict[str, tuple[Any, str, str]] = {
+    "problem": (str, "NAME", "A problem from `simprobe list`, or file.py:Class."),
     "budget": (float, "COST", "The total that probes may cost."),
     "set": (list[str], "KEY=VALUE", "Set any scenario key, such as timing.loss=0.1. Repeatable."),
     "item": (str, "COLUMN", "A long table's column of item names."),
@@ -28,35 +32,93 @@ _SHARED: dict[str, tuple[Any, str, str]] = {
     "encoding": (str, "NAME", "The file's encoding, such as cp1251."),
     "sheet": (str, "NAME", "A workbook's sheet. Default: the first."),
 }
+_GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
+    "running": {
+        "episodes": (int, "N", "Default: up to 100,000, fewer if they are costly."),
+        "precision": (
+            str,
+            "WIDTH",
+            "Run until policies differ, or are known to 0.01 or 0.1%, say.",
+        ),
+        "reduce_variance": (bool, "", "Score each decision by its expectation."),
+        "engine": (str, "auto|fast|simpy", "Default: auto."),
+        "threads": (int, "N", "Default: one for each core, up to 8."),
+        "workers": (int, "N", "Play on a local Dask cluster."),
+        "scheduler": (str, "ADDRESS", "Play on an existing Dask cluster."),
+        "out": (str, "DIR", "Keep the work there; the same command then resumes or extends it."),
+    },
+    "outputs": {
+        "report": (str, "FILE.html", "Also write a page with plots."),
+        "export": (str, "FILE", "Also write the table as .csv, .md or .json."),
+    },
+    "keys": _KEYS,
+}
 
 
 def option(flag: str, metavar: str, text: str, *others: str) -> Any:
-    return typer.Option(flag, *others, metavar=metavar, help=text, show_default=False)
+    return typer.Option(flag, *others, metavar=metavar or None, help=text, show_default=False)
 
 
-def with_keys(command: Callable[..., None]) -> Callable[..., None]:
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "keys"]
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in own] + [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind | None, option(f"--{name}", metavar, text)],
-        )
-        for name, (kind, metavar, text) in _SHARED.items()
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE", help="A built-in scenario, a TOML file or a table of measurements."
+    ),
+]
+Table = Annotated[
+    str, typer.Argument(metavar="TABLE", help="A table of measurements, or - for standard input.")
+]
+Seed = Annotated[int, option("--seed", "N", "Picks the random worlds. Default: 0.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+_POLICY = "NAME[,key=value...], where NAME may be file.py:Class, module:Class or a .npz file."
+Policies = Annotated[
+    list[str] | None, option("--policy", "POLICY", f"{_POLICY} Repeatable. Default: all that fit.")
+]
+OnePolicy = Annotated[str, option("--policy", "POLICY", f"{_POLICY} Default: search.")]
+
+
+def with_shared(command: Callable[..., None]) -> Callable[..., None]:
+    own = inspect.signature(command).parameters
+    groups = {group: flags for group, flags in _GROUPS.items() if group in own}
+    parameters = [
+        own[name].replace(kind=Parameter.KEYWORD_ONLY) for name in own if name not in groups
     ]
+    for name, (kind, metavar, text) in (
+        flag for flags in groups.values() for flag in flags.items()
+    ):
+        annotation = Annotated[kind | None, option(f"--{name.replace('_', '-')}", metavar, text)]  # type: ignore[valid-type]
+        parameters.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
 
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        flags, keys = {name: given.pop(name) for name in _SHARED}, Keys()
-        for pair in flags.pop("set") or []:
-            key, equals, text = pair.partition("=")
-            if not equals or not key.strip():
-                raise InputError(f"--set is written key=value, not {pair!r}")
-            keys[key.strip()] = parse_value(text)
-        keys |= {name: value for name, value in flags.items() if value not in (None, [])}
-        command(keys=keys, **given)
+        for group, flags in groups.items():
+            values = {name: given.pop(name) for name in flags}
+            used = {name: value for name, value in values.items() if value not in (None, [])}
+            given[group] = (
+                values if group == "outputs" else _keys(used) if group == "keys" else used
+            )
+        command(**given)
 
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
     return wrapper
+
+
+def _keys(flags: Keys) -> Keys:
+    keys = Keys()
+    for pair in flags.pop("set", []):
+        key, equals, text = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set is written key=value, not {pair!r}")
+        keys[key.strip()] = parse_value(text)
+    keys |= flags
+    if isinstance(problem := keys.get("problem"), str) and ":" in problem:
+        with at(f"problem {problem!r}"):
+            keys["problem"] = users_class(problem, simprobe.Problem)
+    return keys
+
+
+def json_text(document: dict[str, Any]) -> str:
+    return json.dumps(document, indent=2, allow_nan=False)

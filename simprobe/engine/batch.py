@@ -66,9 +66,12 @@ class BatchPlayer:
 
     def _play_block(self, seed: int, first: int, count: int) -> Played:
         keys = episode_keys(seed, self._world_stream, first, count)
-        return self.play_on(self._scenario.law.worlds(keys), seed, first, count)
+        return self.play_on(self._scenario.law.worlds(keys), seed, first, count)[0]
 
-    def play_on(self, worlds: Worlds, seed: int, first: int, count: int) -> Played:
+    def play_on(
+        self, worlds: Worlds, seed: int, first: int, count: int
+    ) -> tuple[Played, Knowledge]:
+        """With what each episode had revealed when it decided."""
         scenario = self._scenario
         if self._fixed is None:
             keys = episode_keys(seed, self._policy_stream, first, count)
@@ -87,7 +90,7 @@ class BatchPlayer:
         time = time + scenario.timing.commit_latency
         if scenario.price or scenario.timing.delay_price:
             score = score + scenario.charges(spend, time)
-        return Played(score, spend, time)
+        return Played(score, spend, time), known
 
     def _probe_in_waves(self, worlds: Worlds, keys: Bits) -> tuple[Knowledge, Floats, Floats]:
         known = Knowledge.nothing(self._scenario.law, len(keys))

@@ -52,7 +52,12 @@ class Draws:
     def reading(self, item: int, time: float) -> Any:
         if self._readings is not None:
             return self._readings[item]
-        return as_readings(self.world(time).read_rows(np.array([item]))[:, :, 0])[0]
+        return _as_readings(self.world(time).read_rows(np.array([item]))[:, :, 0])[0]
+
+    def shown(self, time: float) -> list[Any]:
+        """Every item's value, as a person would see it."""
+        values = self.world(time).read_rows(np.arange(len(self._scenario.items)))
+        return list(map(self._scenario.problem.shown, _as_readings(values[:, :, 0])))
 
     def flight(self, item: int, round: int, attempt: int) -> tuple[float, bool]:
         """How long a probe holds its lane, and whether it is then lost."""
@@ -67,7 +72,7 @@ class Draws:
         return int(random_bits(np.uint64(self.policy_key), -round - 1))
 
 
-def as_readings(values: Floats) -> list[Any]:
+def _as_readings(values: Floats) -> list[Any]:
     """From values shaped [quantity, item]."""
     return values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from simprobe.engine.draws import Draws, as_readings
+from simprobe.engine.draws import Draws
 from simprobe.engine.expectation import settled
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
@@ -191,8 +191,7 @@ class Simulation:
         """Every item's true value when the last decision took effect, once the episode is over."""
         if not self.done:
             raise InputError("the values stay hidden until the episode is over")
-        values = self._draws.world(self.now).read_rows(np.arange(len(self.scenario.items)))
-        return list(map(self.scenario.problem.shown, as_readings(values[:, :, 0])))
+        return self._draws.shown(self.now)
 
     def __getstate__(self) -> dict[str, Any]:
         live = ("_env", "_alarms", "_hosted", "_listener")

@@ -1,10 +1,8 @@
 """Running any policy on the SimPy engine."""
 
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from simprobe.engine.batch import Played, runs_in_batch
 from simprobe.engine.draws import Draws
 from simprobe.engine.expectation import settled
 from simprobe.engine.simulation import Simulation
-from simprobe.errors import InputError, PolicyError
+from simprobe.errors import InputError, PolicyError, describe_failure
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
@@ -22,14 +20,6 @@ from simprobe.model.streams import Purpose
 from simprobe.model.waves import WavePolicy
 
 _BLOCK = 1024
-
-
-def describe_failure(error: BaseException) -> str:
-    """An exception from a user's code in one line, with the deepest place in their own file."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f for f in frames if not {"site-packages", "simprobe"} & {*Path(f.filename).parts[-4:]}]
-    where = [f" ({frame.filename}, line {frame.lineno})" for frame in (own or frames)[-1:]]
-    return f"{type(error).__name__}: {error}{''.join(where)}"
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from simprobe.engine.simulation import Simulation
 from simprobe.engine.stepping import blaming, finish
 from simprobe.errors import InputError, at, unknown
 from simprobe.evaluation.entrant import Entrant, sole_entrant
-from simprobe.evaluation.episodes import FEWEST_EPISODES, default_episodes, run_episodes
+from simprobe.evaluation.episodes import FEWEST_EPISODES, Job, default_episodes, silently, tally_of
 from simprobe.evaluation.result import FORMAT
 from simprobe.evaluation.statistics import Estimate, Moments
 from simprobe.io.overrides import parse_value
@@ -140,7 +140,7 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
     if entrant.exact is not None:
         return Estimate(entrant.exact, 0.0)
     episodes = min(max(default_episodes([entrant]) // 4, FEWEST_EPISODES), _MOST_EPISODES)
-    tally, _ = run_episodes([entrant], episodes, seed, 1, lambda doing, done, total: None)
+    tally = tally_of(Job([entrant], seed), episodes, 1, silently)
     return tally.score[0].estimate()
 
 

@@ -1,140 +1,179 @@
 """The main job: every policy on the same worlds, ranked against the optimum."""
 
-import math
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from simprobe.errors import InputError, Unsuitable, unknown
-from simprobe.evaluation import reference as yardstick
-from simprobe.evaluation.entrant import Entrant
+from simprobe.compiled import Floats
+from simprobe.engine.expectation import can_expect
+from simprobe.errors import unknown
+from simprobe.evaluation.cluster import Cluster, connected
+from simprobe.evaluation.contest import Contest, Policies
 from simprobe.evaluation.episodes import (
-    LONGEST_RUN_WORK,
     MOST_EPISODES,
-    Player,
+    Chunk,
+    Job,
     Progress,
+    Runner,
+    Threads,
     default_episodes,
     default_threads,
-    fewest_episodes,
-    run_episodes,
+    in_order,
+    silently,
+    total_of,
 )
-from simprobe.evaluation.foresight import Foresight
-from simprobe.evaluation.ranking import Ranking
+from simprobe.evaluation.precision import Precision
 from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.verdict import conclusions
-from simprobe.model.policy import Policy, name_of
-from simprobe.model.scenario import Scenario
+from simprobe.evaluation.store import Store
+from simprobe.io.scores import check_scores_path, writing_scores
 from simprobe.model.streams import LAST_EPISODE, whole_number
-from simprobe.policies import fitting
-from simprobe.policies.baselines import NoProbes
-from simprobe.policies.lookup import PolicyLike, make_policy
-from simprobe.scenarios.loading import load
+from simprobe.scenarios.loading import inputs_of, load
 
 ENGINES = ("auto", "fast", "simpy")
+PathLike = str | os.PathLike[str]
 
 
 def compare(
     scenario: object,
-    policies: Iterable[PolicyLike] | PolicyLike | None = None,
+    policies: Policies = None,
     *,
     episodes: int | None = None,
     seed: int = 0,
     engine: str = "auto",
+    precision: float | str | None = None,
+    reduce_variance: bool = False,
     threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    out: PathLike | None = None,
+    scores: PathLike | None = None,
+    report: PathLike | None = None,
     progress: Progress | None = None,
     **keys: Any,
 ) -> Comparison:
     """Play the same episodes with every policy, and rank them.
 
+    Where the episodes are played changes no digit.
+
     Args:
         scenario: A scenario, or a source for `simprobe.load`, which also gets `keys`.
-        policies: Names as for `--policy`, policies or their classes. The default is every
+        policies: Names as for `--policy`, policies, their classes, or agents. The default is every
             built-in one that fits and ends within seconds.
         episodes: The default is up to 100,000, fewer where an episode is costly.
-        engine: `auto` runs the built-in policies in the batch engine and others on SimPy.
-        threads: For the batch engine. The results do not depend on it.
+        engine: `auto` runs the built-in and trained policies in the batch engine, others on SimPy.
+        precision: Run until each two policies are separated, or their difference is known to this
+            width. `"0.1%"` is a share of the best mean. `episodes` is then the most to play.
+        reduce_variance: Score each decision by its expectation given what was revealed.
+        threads: For the batch engine.
+        workers: Play on a local Dask cluster of this many processes.
+        scheduler: Play on the Dask cluster at this address.
+        client: Play on this `distributed.Client`.
+        out: A folder that keeps the finished work, so that the same call resumes or extends it.
+        scores: A `.parquet` or `.csv` file for the score of each episode.
+        report: An HTML page to write.
         progress: Called with what is being done, how much is finished and how much there is.
     """
-    seed = whole_number("seed", seed)
-    if episodes is not None:
-        episodes = whole_number("episodes", episodes, 1, LAST_EPISODE)
-    threads = default_threads() if threads is None else whole_number("threads", threads, 1, 1024)
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
-    report = progress or (lambda doing, done, total: None)
+    run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, progress)
+    inputs = inputs_of(scenario, keys)
+    Comparison.check_page(report, inputs)
+    if scores is not None:
+        check_scores_path(Path(scores), inputs)
     loaded = load(scenario, **keys)
-    entrants, skipped = plan_all(loaded, policies, engine, report)
-    report("Finding the optimum", 0, 0)
-    references = yardstick.exact_references(loaded, entrants)
-    players: list[Player] = list(entrants)
-    idle = next((i for i, one in enumerate(entrants) if one.is_idle(loaded)), len(players))
-    if idle == len(players):  # What a policy gains is measured against this, episode by episode.
-        players.append(Entrant(NoProbes(), loaded))
-    foresight = Foresight(loaded, players)
-    if sampling := yardstick.needs_sampling(references, loaded):
-        players.append(yardstick.Clairvoyant(loaded))
-    notes = loaded.notes
-    picked, episodes = episodes is None, episodes or default_episodes(players, loaded.timing.rounds)
-    if picked and episodes < MOST_EPISODES:
-        notes += (f"Picked {episodes:,} episodes to suit their cost; --episodes changes that.",)
-    tally, seconds = run_episodes(players, episodes, seed, threads, report, loaded.timing.rounds)
-
-    sign = loaded.problem.sign
-    if sampling:
-        references.append(yardstick.sampled_reference(tally.score[-1].estimate(), sign))
-    reference = yardstick.tightest(references, sign)
-    unprobed = players[idle].exact
-    ranking = Ranking(loaded, entrants, tally, seconds, idle, reference)
-    buying = loaded.problem.goods is not None
-    benefit, adaptivity, verdict = conclusions(ranking.rows, unprobed, sign, ranking.lead, buying)
-    return Comparison(
-        source=loaded.source,
-        problem=loaded.problem.name,
-        sense=loaded.problem.sense,
-        items=len(loaded.items),
-        budget=loaded.budget if math.isfinite(loaded.budget) else None,
-        soft=loaded.soft,
-        price=loaded.price,
-        rounds=loaded.timing.rounds,
-        episodes=episodes,
-        seed=seed,
-        reference=reference,
-        rows=ranking.rows,
-        skipped=tuple(skipped),
-        notes=notes,
-        benefit_of_probing=benefit,
-        adaptivity_gap=adaptivity,
-        verdict=verdict,
-        preplanning=foresight.values(tally),
-    )
+    store = None if out is None else Store(Path(out), loaded, run.seed, run.expecting)
+    with connected(workers, scheduler, client) as cluster:
+        contest = Contest(loaded, policies, engine, run.expecting, run.progress)
+        result = run.play(contest, cluster, store, None if scores is None else Path(scores))
+    if report is not None:
+        result.save(report)
+    return result
 
 
-def plan_all(
-    scenario: Scenario,
-    policies: Iterable[PolicyLike] | PolicyLike | None,
-    engine: str,
-    progress: Progress,
-) -> tuple[list[Entrant], list[tuple[str, str]]]:
-    if policies is None:
-        wanted: list[Any] = fitting(scenario.problem.name)
-    elif isinstance(policies, Iterable) and not isinstance(policies, str):
-        wanted = list(policies)
-    else:
-        wanted = [policies]
-    if not wanted:
-        raise InputError("the list of policies is empty; leave it out to compare all that fit")
-    made: list[Policy] = [make_policy(one) for one in wanted]
-    entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
-    for done, policy in enumerate(made):
-        progress(f"Planning {name_of(policy)}", done, len(made))
-        try:
-            entrant = Entrant(policy, scenario, engine)
-            own_work = entrant.rule.episode_work if entrant.rule else 0.0
-            if (
-                policies is None
-                and own_work * rounds * fewest_episodes(rounds) > LONGEST_RUN_WORK / 2
-            ):
-                raise Unsuitable("it is slow at this size; ask for it with --policy")
-            entrants.append(entrant)
-        except Unsuitable as error:
-            skipped.append((name_of(policy), str(error)))
-    return entrants, skipped
+@dataclass(frozen=True)
+class Run:
+    """How many episodes to play, and how."""
+
+    episodes: int | None
+    seed: int
+    precision: Precision | None
+    expecting: bool
+    threads: int
+    progress: Progress
+
+    @classmethod
+    def checked(
+        cls,
+        episodes: int | None,
+        seed: int,
+        engine: str,
+        precision: float | str | None,
+        reduce_variance: bool,
+        threads: int | None,
+        progress: Progress | None,
+    ) -> "Run":
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        return cls(
+            None if episodes is None else whole_number("episodes", episodes, 1, LAST_EPISODE),
+            whole_number("seed", seed),
+            None if precision is None else Precision.parse(precision),
+            bool(reduce_variance),
+            default_threads() if threads is None else whole_number("threads", threads, 1, 1024),
+            progress or silently,
+        )
+
+    def play(
+        self, contest: Contest, cluster: Cluster | None, store: Store | None, scores: Path | None
+    ) -> Comparison:
+        scenario, rule = contest.scenario, self.precision
+        job = Job(contest.players, self.seed, scenario.timing.rounds, scores is not None)
+        usual = default_episodes(job.players, job.rounds)
+        episodes = self.episodes or (rule.most(usual) if rule else usual)
+        with ExitStack() as stack:
+            runner: Runner = cluster.runner(job) if cluster else Threads(job, self.threads)
+            stack.enter_context(closing(runner))
+            if store is not None:
+                runner = store.around(runner, job)
+            chunks = in_order(runner, job.batches(episodes))
+            if scores is not None:
+                names = [one.name for one in contest.entrants]
+                chunks = _written(chunks, stack.enter_context(writing_scores(scores, names)))
+            if rule is None:
+                total = total_of(chunks, episodes, self.progress)
+            else:
+                total = total_of(
+                    chunks, 0, self.progress, lambda tally: rule.is_met(tally, contest)
+                )
+        notes = self._notes(contest, total)
+        if rule is not None:
+            total = total._replace(tally=total.tally.sequential())
+        result = contest.result(total, self.seed, notes)
+        if store is not None:
+            store.finish(result)
+        return result
+
+    def _notes(self, contest: Contest, total: Chunk) -> list[str]:
+        notes = []
+        if self.precision is not None:
+            notes.append(self.precision.note(total.tally, contest))
+        elif self.episodes is None and total.size < MOST_EPISODES:
+            notes.append(
+                f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
+            )
+        if self.expecting:
+            notes.append(
+                "Scored each default decision by its expectation given what was revealed."
+                if can_expect(contest.scenario)
+                else "The expected score is not exact here, so the variance is not reduced."
+            )
+        return notes
+
+
+def _written(chunks: Iterator[Chunk], write: Callable[[Floats], None]) -> Iterator[Chunk]:
+    for chunk in chunks:
+        assert chunk.scores is not None
+        write(chunk.scores)
+        yield chunk

@@ -1,6 +1,8 @@
 """A policy, planned and ready to play episodes on the engine that suits it."""
 
+import copy
 import time
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -15,12 +17,14 @@ from simprobe.model.policy import Policy, name_of
 from simprobe.model.scenario import Scenario
 from simprobe.model.waves import FixedPlan, WavePolicy
 from simprobe.policies.baselines import NoProbes, RandomProbes
+from simprobe.policies.learned.agent import Agent
 from simprobe.policies.learned.trained import Trained
 from simprobe.problems.remembering import Remembering
 
 _SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 25e3, 3e3
 _THINKING_STEP_WORK, _ROUND_WORK = 40e3, 150e3
 _TYPICAL_EPISODES = 5000
+_LAST_PLANNED: "WeakValueDictionary[int, Entrant]" = WeakValueDictionary()
 
 
 class Entrant:
@@ -52,14 +56,26 @@ class Entrant:
         began = time.perf_counter()
         with blaming(policy, self.name, "while planning"):
             policy.plan(scenario)
+        _LAST_PLANNED[id(policy)] = self
         self.plan_seconds = time.perf_counter() - began
         self.scenario = self.rule.scenario if self.rule else scenario
-        self._modes = planning, expecting and can_expect(self.scenario)
+        self._on_simpy = engine == "simpy"
+        self._equip(planning, expecting and can_expect(self.scenario))
+
+    def _equip(self, planning: bool, expecting: bool) -> None:
+        self._modes, policy = (planning, expecting), self.policy
         self._player: BatchPlayer | LockstepPlayer | None = None
-        if engine != "simpy" and self.rule:
+        if self.rule and not self._on_simpy:
             self._player = BatchPlayer(self.rule, *self._modes)
-        elif engine != "simpy" and isinstance(policy, Trained):
+        elif isinstance(policy, Trained) and not self._on_simpy:
             self._player = LockstepPlayer(policy.observer, policy.choose, *self._modes)
+
+    def again(self, scenario: Scenario) -> "Entrant":
+        """For playing true scores later, when the policy may have been planned for another."""
+        if _LAST_PLANNED.get(id(self.policy)) is not self:
+            return Entrant(self.policy, scenario)
+        (twin := copy.copy(self))._equip(False, False)
+        return twin
 
     @property
     def engine(self) -> str:
@@ -68,6 +84,11 @@ class Entrant:
     @property
     def exact(self) -> float | None:
         return None if self.rule is None or self.rule.exact is None else float(self.rule.exact)
+
+    @property
+    def illegal(self) -> int:
+        """How many masked actions an agent has taken so far."""
+        return self.policy.illegal if isinstance(self.policy, Agent) else 0
 
     @property
     def fixed_plan(self) -> list[int] | None:

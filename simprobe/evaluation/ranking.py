@@ -7,12 +7,14 @@ import numpy as np
 
 from simprobe.engine.simulation import Simulation
 from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.episodes import Chunk
 from simprobe.evaluation.result import Row
-from simprobe.evaluation.statistics import Estimate, Tally
+from simprobe.evaluation.statistics import Estimate
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.wording import counted
 
 # A mean this many margins from its exact value is no accident of ordinary sampling.
 _FAR_OFF = 2.5
@@ -28,13 +30,12 @@ class Ranking:
         self,
         scenario: Scenario,
         entrants: Sequence[Entrant],
-        tally: Tally,
-        seconds: Sequence[float],
+        total: Chunk,
         idle: int,
         reference: Reference | None,
         replayed: bool = False,
     ) -> None:
-        self._scenario, self._tally = scenario, tally
+        self._scenario, self._tally = scenario, (tally := total.tally)
         exact = [None if replayed else one.exact for one in entrants]
         sign = scenario.problem.sign
         apart = [self._apart(entrant, i) for i, entrant in enumerate(entrants)]
@@ -75,10 +76,13 @@ class Ranking:
                 notes=(
                     *(entrant.rule.notes if entrant.rule else ()),
                     *[_MISLED] * misled[i],
+                    *[f"{counted(total.illegal[i], 'illegal move')}, each taken as a commit"]
+                    * bool(total.illegal[i]),
                 ),
                 engine=entrant.engine,
                 plan_seconds=entrant.plan_seconds,
-                run_seconds=seconds[i],
+                run_seconds=total.seconds[i],
+                illegal=total.illegal[i],
             )
             rows.append(row)
             self._column[id(row)] = i

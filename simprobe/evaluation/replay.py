@@ -1,6 +1,7 @@
 """Playing policies on recorded rows in place of random worlds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,56 +27,62 @@ class _Recorded(Draws):
         self.still = StoredWorlds(values[:, :, row : row + 1].copy())
 
 
-def _simulation(scenario: Scenario, seed: int, episode: int) -> tuple[Simulation, _Recorded]:
-    simulation = Simulation(scenario, seed, episode)
-    drawn = simulation._draws
-    simulation._draws = recorded = _Recorded(scenario, drawn.world_key, drawn.policy_key)
-    simulation._recording = False
-    return simulation, recorded
+class Replay(NamedTuple):
+    """`probes` counts each item's, and `illegal` an agent's masked actions."""
+
+    played: Played
+    probes: Floats
+    illegal: int = 0
 
 
-def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Played:
+def on_row(scenario: Scenario, seed: int, values: Floats, row: int) -> tuple[Simulation, _Recorded]:
+    drawn = next(Draws.block(scenario, seed, row, 1))
+    (recorded := _Recorded(scenario, drawn.world_key, drawn.policy_key)).show(values, row)
+    return Simulation._on(scenario, seed, row, recorded, False), recorded
+
+
+def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
     """Each row is an episode of its own. `values` is shaped [quantity, item, row]."""
-    results = np.empty((3, rows := values.shape[2]))
+    results, probes = np.empty((3, rows := values.shape[2])), np.zeros(values.shape[1])
+    before = entrant.illegal
     if entrant.rule is not None and entrant.engine == "fast":
         player = BatchPlayer(entrant.rule)
         for first in range(0, rows, _BLOCK):
             part = values[:, :, first : first + _BLOCK].copy()
-            played = player.play_on(StoredWorlds(part), seed, first, part.shape[2])
+            played, known = player.play_on(StoredWorlds(part), seed, first, part.shape[2])
             results[:, first : first + _BLOCK] = np.broadcast_arrays(*played)
-        return Played(*results)
+            probes += np.bincount(known.items[known.items >= 0], minlength=len(probes))
+        return Replay(Played(*results), probes)
     for row in range(rows):
-        simulation, recorded = _simulation(entrant.scenario, seed, row)
-        recorded.show(values, row)
+        simulation = on_row(entrant.scenario, seed, values, row)[0]
         finish(simulation, entrant.policy, entrant.name)
         results[:, row] = simulation.score, simulation.spend, simulation.time
-    return Played(*results)
+        probes[list(simulation._attempts)] += 1
+    return Replay(Played(*results), probes, entrant.illegal - before)
 
 
 def replay_carrying(
     stages: Iterable[tuple[Entrant, int]], values: Floats, wanted: Flags, seed: int
-) -> Played:
+) -> Replay:
     """One deployment with a round for each row, and a new plan from each stage until its end.
 
     In the rows that are not `wanted`, time passes and nothing else.
     """
-    return Played(*np.array(list(_rounds(stages, values, wanted, seed))).T)
-
-
-def _rounds(
-    stages: Iterable[tuple[Entrant, int]], values: Floats, wanted: Flags, seed: int
-) -> Iterator[tuple[float, float, float]]:
-    simulation = recorded = None
+    results, probes, illegal, started = [], np.zeros(values.shape[1]), 0, None
     for entrant, end in stages:
-        if simulation is None or recorded is None:
-            simulation, recorded = _simulation(entrant.scenario, seed, 0)
+        simulation, recorded = started = started or on_row(entrant.scenario, seed, values, 0)
         simulation._refit(entrant.scenario)
+        simulation._recording, before = False, entrant.illegal
         for row in range(simulation.round, end):
             if not wanted[row]:
                 simulation._skip_round()
                 continue
             recorded.show(values, row)
+            attempts = simulation._attempts  # The next round gets a new one.
             with blaming(entrant.policy, entrant.name, f"row {row + 1} of the replay"):
                 while simulation.round == row and not simulation.done:
                     simulation.step(entrant.policy.act(simulation.view))
-            yield simulation._latest_round
+            results.append(simulation._latest_round)
+            probes[list(attempts)] += 1
+        illegal += entrant.illegal - before
+    return Replay(Played(*np.array(results).T), probes, illegal)

@@ -1,10 +1,15 @@
 """The outcome of a comparison, as plain data."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.statistics import Estimate
 from simprobe.model.problem import Reference
+
+if TYPE_CHECKING:
+    from simprobe.evaluation.details import Details
 
 FORMAT = 1
 
@@ -23,6 +28,7 @@ class Row:
         fixed: Whether those are all its probes.
         adaptive: Whether its probes may depend on earlier answers.
         apart: Why it is ranked apart from the others, if it is.
+        illegal: How many masked actions an agent took.
         predicted: In a backtest, the score that the fitted scenario promised.
     """
 
@@ -45,11 +51,17 @@ class Row:
     engine: str
     plan_seconds: float
     run_seconds: float
+    illegal: int = 0
     predicted: Estimate | None = None
 
     @property
     def expected(self) -> float:
         return self.score.mean if self.exact is None else self.exact
+
+    def shown(self, number: Callable[[float], str]) -> str:
+        """The expected score as text, with a margin unless it is exact."""
+        sampled = self.exact is None and self.score.margin is not None
+        return number(self.expected) + (f" ±{number(self.score.margin or 0.0)}" if sampled else "")
 
     def to_dict(self) -> dict[str, Any]:
         predicted = self.predicted
@@ -73,12 +85,32 @@ class Row:
             "probe": self.probe,
             "buy": self.buy,
             "fixed": self.fixed,
+            "adaptive": self.adaptive,
             "apart": self.apart,
+            "illegal": self.illegal,
             "notes": list(self.notes),
             "engine": self.engine,
             "plan_seconds": self.plan_seconds,
             "run_seconds": self.run_seconds,
         }
+
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> "Row":
+        own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
+        own |= {"score": _estimate(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
+        own |= {key: _estimate(given[key]["mean"], given[key]["ci"]) for key in ("behind", "gain")}
+        if "predicted" in given:
+            own["predicted"] = _estimate(given["predicted"], given["predicted_ci"])
+        return cls(**own)
+
+
+def _estimate(mean: float, interval: list[float] | None) -> Estimate:
+    if interval is None:
+        return Estimate(float(mean), None)
+    low, high = interval
+    margins = (high - low) / 2, high - mean, mean - low
+    exact = (own for own in margins if Estimate(mean, own).interval == interval)
+    return Estimate(float(mean), next(exact, margins[0]))
 
 
 @dataclass(frozen=True)
@@ -100,6 +132,13 @@ class Advantage:
             "share": self.share,
         }
 
+    @classmethod
+    def from_dict(cls, given: dict[str, Any] | None) -> "Advantage | None":
+        if given is None:
+            return None
+        size = _estimate(given["value"], given["ci"])
+        return cls(given["policy"], given["over"], size, given["share"])
+
 
 class PreplanningValues(NamedTuple):
     """What the best purchase gains over buying for the mean, and foresight over that purchase."""
@@ -109,7 +148,7 @@ class PreplanningValues(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Result):
     """What `simprobe.compare` returns. `to_dict()` is the JSON of `simprobe compare --json`."""
 
     source: str
@@ -131,6 +170,7 @@ class Comparison:
     verdict: str
     preplanning: PreplanningValues | None
     replayed: bool = False
+    _details: Callable[[], "Details"] | None = field(default=None, repr=False, compare=False)
 
     @property
     def engine(self) -> str:
@@ -152,6 +192,7 @@ class Comparison:
             "episodes": self.episodes,
             "seed": self.seed,
             "engine": self.engine,
+            "replayed": self.replayed,
             "reference": self.reference and self.reference._asdict(),
             "policies": [row.to_dict() for row in self.rows],
             "skipped": [{"name": name, "reason": reason} for name, reason in self.skipped],
@@ -162,8 +203,36 @@ class Comparison:
             "verdict": self.verdict,
         }
 
-    def __str__(self) -> str:
-        # The one place where a lower layer calls the reports, so that `print(result)` works.
-        from simprobe.report.comparison import comparison_text
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> "Comparison":
+        own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
+        own |= {k: Advantage.from_dict(given[k]) for k in ("benefit_of_probing", "adaptivity_gap")}
+        values = [
+            given[key]
+            for key in map("value_of_{}".format, PreplanningValues._fields)
+            if key in given
+        ]
+        own |= {
+            "reference": given["reference"] and Reference(**given["reference"]),
+            "rows": tuple(map(Row.from_dict, given["policies"])),
+            "skipped": tuple((one["name"], one["reason"]) for one in given["skipped"]),
+            "notes": tuple(given["notes"]),
+            "preplanning": PreplanningValues(*map(Advantage.from_dict, values)) if values else None,
+        }
+        return cls(**own)
 
-        return comparison_text(self)
+    def records(self) -> list[dict[str, Any]]:
+        return [_record(row) for row in self.rows]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_details": None}  # They hold the policies, which may not pickle.
+
+
+def _record(row: Row) -> dict[str, Any]:
+    record: dict[str, Any] = {"policy": row.name, "rank": row.rank}
+    for name, estimate in (("mean", row.score), ("behind", row.behind)):
+        low, high = estimate.interval or (None, None)
+        record |= {name: estimate.mean, f"{name}_low": low, f"{name}_high": high}
+    record |= {"predicted": row.predicted.mean} if row.predicted else {"exact": row.exact}
+    record |= {"gap": row.gap, "gain": row.gain.mean, "spend": row.spend, "time": row.time}
+    return record | {"apart": row.apart}

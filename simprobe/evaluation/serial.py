@@ -17,8 +17,9 @@ class Serial(NamedTuple):
     margin: float | None
 
     @classmethod
-    def of(cls, values: Floats, size: int) -> "Serial":
+    def of(cls, values: Floats, size: int, less: Floats | float = 0.0) -> "Serial":
         """The circular block bootstrap. Its variance over all resamples has a closed form."""
+        values = values - less
         deviations = np.broadcast_to(values, size) - values[0]
         mean = float(values[0] + deviations.mean())
         deviations = deviations - deviations.mean()

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats
+from simprobe.compiled import Floats, kernel
 from simprobe.engine.batch import Played
 
 _NORMAL_975 = 1.959963984540054
+# This tunes the confidence sequence to be at its tightest near 100,000 episodes.
+_MIXTURE = (-2 * math.log(0.05) + math.log(1 - 2 * math.log(0.05))) / 100_000
+_LANES = 16
+_NOTHING = np.empty(0)
 
 
 class Estimate(NamedTuple):
@@ -43,17 +47,14 @@ class Moments(NamedTuple):
     norm: float
 
     @classmethod
-    def of(cls, values: Floats, size: int) -> "Moments":
-        """`values` holds `size` numbers, or one that stands for all."""
+    def of(cls, values: Floats, size: int, less: Floats = _NOTHING) -> "Moments":
+        """`values` holds `size` numbers, or one that stands for all. `less` is subtracted."""
         if len(values) == 1:
-            return cls(size, float(values[0]), 0.0)
-        deviations = values - values[0]  # Equal values then give exactly their own mean.
-        shift = deviations.sum() / size
-        deviations -= shift
-        norm = math.sqrt(np.einsum("i,i->", deviations, deviations))
-        if not 1e-140 < norm < math.inf and (scale := float(np.abs(deviations).max())) > 0:
-            norm = scale * math.sqrt(((deviations / scale) ** 2).sum())
-        return cls(size, float(values[0] + shift), norm)
+            return cls(size, float(values[0] - less.sum()), 0.0)
+        first, shift, squares, largest = _sums(values, less, 1.0)
+        if largest and not 1e-140 < largest < 1e140:
+            return cls(size, first + shift, largest * math.sqrt(_sums(values, less, largest)[2]))
+        return cls(size, first + shift, math.sqrt(squares))
 
     def merged(self, other: "Moments") -> "Moments":
         size, step = self.size + other.size, other.mean - self.mean
@@ -66,6 +67,46 @@ class Moments(NamedTuple):
             return Estimate(self.mean, None)
         error = self.norm / math.sqrt(self.size * (self.size - 1))
         return Estimate(self.mean, student_975(self.size - 1) * error)
+
+
+class Sequential(Moments):
+    """Its interval holds at all sizes at once, so a run may stop on what it has seen.
+
+    It is the asymptotic confidence sequence of Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas.
+    """
+
+    def estimate(self) -> Estimate:
+        if self.size < 2:
+            return Estimate(self.mean, None)
+        grown = self.size * _MIXTURE + 1
+        factor = math.sqrt(2 * grown / (grown - 1) * math.log(math.sqrt(grown) / 0.05))
+        return Estimate(self.mean, factor * self.norm / math.sqrt(self.size * (self.size - 1)))
+
+
+@kernel
+def _sums(values: Floats, less: Floats, unit: float) -> tuple[float, float, float, float]:
+    """The first value, the mean's distance from it, the squared deviations in `unit`s, and a size.
+
+    Counting from the first value gives equal values exactly their own mean. The lanes fix the order
+    of the sums, so that they vectorise and yet give the same digits on every machine.
+    """
+    first = values[0] - less[0] if len(less) else values[0]
+    sums, squares, sizes, block = np.zeros((4, _LANES))
+    for start in range(0, len(values), _LANES):
+        own, other = values[start : start + _LANES], less[start : start + _LANES]
+        if len(own) < _LANES:
+            block[:] = first
+        for lane in range(len(own)):
+            block[lane] = own[lane]
+        for lane in range(len(other)):
+            block[lane] -= other[lane]
+        for lane in range(_LANES):
+            step = block[lane] - first
+            sums[lane] += step
+            squares[lane] += (step * (1 / unit)) ** 2
+            sizes[lane] += abs(step)
+    shift = sums.sum() / len(values)
+    return first, shift, max(squares.sum() - len(values) * (shift / unit) ** 2, 0.0), sizes.sum()
 
 
 def student_975(freedom: int) -> float:
@@ -97,7 +138,7 @@ class Tally:
             [summary(one.time, size) for one in played],
             [float(one.spend.max()) for one in played],
             {
-                (i, j): summary(played[i].score - played[j].score, size)
+                (i, j): summary(played[i].score, size, played[j].score)
                 for i, j in combinations(range(len(played)), 2)
             },
         )
@@ -110,6 +151,28 @@ class Tally:
             list(map(max, self.max_spend, other.max_spend)),
             {pair: own.merged(other.differences[pair]) for pair, own in self.differences.items()},
         )
+
+    def sequential(self) -> "Tally":
+        score, spend, time = ([Sequential(*one) for one in own] for own in self._columns)
+        differences: Any = {pair: Sequential(*own) for pair, own in self.differences.items()}
+        return Tally([*score], [*spend], [*time], self.max_spend, differences)
+
+    @property
+    def _columns(self) -> tuple[list[Moments], ...]:
+        return self.score, self.spend, self.time
+
+    def numbers(self) -> list[float]:
+        """All of it but the number of episodes, for `of_numbers`."""
+        moments = chain(*self._columns, self.differences.values())
+        return [*self.max_spend, *(number for one in moments for number in one[1:])]
+
+    @classmethod
+    def of_numbers(cls, numbers: list[float], players: int, size: int) -> "Tally":
+        pairs = zip(numbers[players::2], numbers[players + 1 :: 2], strict=True)
+        moments = (Moments(size, *pair) for pair in pairs)
+        score, spend, time = (list(islice(moments, players)) for _ in range(3))
+        differences = dict(zip(combinations(range(players), 2), moments, strict=True))
+        return cls(score, spend, time, numbers[:players], differences)
 
     def difference(self, i: int, j: int) -> Estimate:
         """The paired mean of score i minus score j."""

@@ -13,7 +13,7 @@ from simprobe.compiled import Floats
 from simprobe.errors import InputError, at, unknown
 from simprobe.io import limits
 from simprobe.io.network import read_network
-from simprobe.io.places import PLACE_KEYS, PlaceReader
+from simprobe.io.places import PLACE_KEYS, PlaceReader, location_keys
 from simprobe.io.quantity import SAMPLING_FUNCTION_DRAWS, Bins, chance, distribution, numbers
 from simprobe.io.shorthand import patterns
 from simprobe.io.timing import read_latency, read_timing, with_period
@@ -121,8 +121,10 @@ def build_scenario(
         problem.goods is not None and keys.budget is None and not unlimited
     ):  # Then not even a free probe is offered.
         items, budget = tuple(replace(item, cost=item.cost or 1.0) for item in items), 0.0
-    held = {quantity.name for quantity in kind.quantities if not quantity.is_chance} | {"latency"}
-    bare = [{key: None if key in held else one[key] for key in one} for one in entries]
+    written = {**document, kind.items_key: list(map(_as_read, entries, items))}
+    written |= {"budget": math.inf} if unlimited else {}
+    if "latency" in document.get("timing", {}):
+        written["timing"] = {**document["timing"], "latency": latency}
     scenario = Scenario(
         problem=problem,
         items=items,
@@ -133,10 +135,29 @@ def build_scenario(
         timing=timing,
         source=source,
         notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
-        written={**document, kind.items_key: bare} | ({"budget": math.inf} if unlimited else {}),
+        written=written,
     )
     with at("timing"):
         return with_period(scenario)
+
+
+def _as_read(entry: Mapping[str, Any], item: Item) -> dict[str, Any]:
+    """With distributions in place of samples and functions, which are large or do not pickle."""
+    made = {"latency": item.latency, **item.quantities}
+    return {k: made[k] if k in made and k != "present" else given for k, given in entry.items()}
+
+
+def document_of(scenario: Scenario) -> dict[str, Any]:
+    """Keys that build the same scenario again."""
+    document, key = dict(scenario.written), scenario.problem.items_key
+    if (places := getattr(scenario.problem, "places", None)) is not None:
+        if places.coordinates is not None:
+            document["points"] = dict(zip(places.names, places.coordinates.tolist(), strict=True))
+        document[key] = [
+            entry | {"location": location_keys(entry["location"], places)}
+            for entry in document[key]
+        ]
+    return document
 
 
 def named_problem(document: Mapping[str, Any]) -> type[Problem]:

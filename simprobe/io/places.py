@@ -168,6 +168,17 @@ class PlaceReader:
         return np.flatnonzero(reached[:-1])
 
 
+def location_keys(location: Distribution, places: Places) -> dict[str, Any]:
+    """A location as a scenario file would give it. Absence is the key `present`'s to say."""
+    there, probs = location.values != NOWHERE, location.probs
+    if not there.any():
+        return {"samples": [places.names[0]]}
+    return {
+        "values": [places.names[int(point)] for point in location.values[there]],
+        "probs": (probs if there.all() else probs[there] / probs[there].sum()).tolist(),
+    }
+
+
 def _listed(given: object) -> tuple[Any, Floats]:
     """The places that a location lists, and their chances."""
     if not isinstance(given, Mapping):

@@ -18,7 +18,7 @@ from simprobe.io.quantity import number
 from simprobe.io.screening import warnings_for, without_timeouts
 from simprobe.io.sheets import read_columns
 from simprobe.model.keys import Keys
-from simprobe.problems import PROBLEMS, problem_class
+from simprobe.problems import problem_class
 from simprobe.wording import brief, counted, figure, listing
 
 _MOST_CORRELATED = 1000
@@ -54,7 +54,7 @@ class Table:
 
     keys: TableKeys
     overrides: Document
-    problem: str
+    problem: Any
     measured: str
     read: Measurements
     positions: Document | None = None
@@ -130,7 +130,7 @@ class Table:
     def _with_defaults(self, document: Document, notes: list[str]) -> Document:
         if "problem" not in self.overrides:
             notes.append("Assumed the problem min-element (lower is better); --problem changes it.")
-        if PROBLEMS[self.problem].family == "preplan":
+        if problem_class(self.problem).quantities[0].is_chance:
             if "present" not in (*self.overrides, *self.read.attributes):
                 notes.append(
                     "Took every item as sure to be present; --set present=0.5 changes that."
@@ -199,7 +199,7 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
     """`source` is a file's bytes, a data frame or an array."""
     keys = TableKeys.parse({key: overrides[key] for key in TABLE_KEYS if key in overrides})
     rest = {key: value for key, value in overrides.items() if key not in TABLE_KEYS}
-    kind = problem_class(overrides.get("problem", "min-element"))
+    kind = problem_class(problem := overrides.get("problem", "min-element"))
     if kind.items_key != "items" or kind.setting == "network":
         raise InputError(f"{kind.name} needs edges, so write it as a scenario file")
     quantities = [quantity.name for quantity in kind.quantities if not quantity.is_chance]
@@ -232,7 +232,7 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
             for role, own in read.attributes.items()
             if entry["name"] in own
         }
-    return Table(keys, rest, kind.name, measured, read, positions)
+    return Table(keys, rest, problem, measured, read, positions)
 
 
 def _ascending(series: Floats) -> Floats:

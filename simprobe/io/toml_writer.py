@@ -11,11 +11,9 @@ from typing import Any
 import numpy as np
 
 from simprobe.errors import InputError
-from simprobe.io.document import FORMAT
+from simprobe.io.document import FORMAT, document_of
 from simprobe.model.distribution import Distribution
-from simprobe.model.places import Places
 from simprobe.model.scenario import Scenario
-from simprobe.solvers.space import NOWHERE
 from simprobe.wording import brief, plain
 
 _WIDTH = 100
@@ -34,44 +32,30 @@ def fingerprint(scenario: Scenario) -> str:
 
 
 def _lines(scenario: Scenario) -> Iterator[str]:
-    places: Places | None = getattr(scenario.problem, "places", None)
     keys: dict[str, Any] = {"format": FORMAT}
-    keys |= {key: value for key, value in scenario.written.items() if value is not None}
-    entries = keys.pop(items_key := scenario.problem.items_key)
-    if places is not None and places.coordinates is not None:
-        keys["points"] = dict(zip(places.names, places.coordinates.tolist(), strict=True))
-    if odd := not isinstance((timing := keys.get("timing", {})).get("latency", 1), int | float):
-        keys["timing"] = {key: value for key, value in timing.items() if key != "latency"}
+    keys |= {key: value for key, value in document_of(scenario).items() if value is not None}
+    keys["problem"], entries = scenario.problem.name, keys.pop(scenario.problem.items_key)
     tables = {key: keys.pop(key) for key in list(keys) if isinstance(keys[key], Mapping)}
     yield from _pairs(keys)
     for name, table in tables.items():
-        yield from ("", f"[{_key(name)}]", *_pairs(table))
-    for entry, item in zip(entries, scenario.items, strict=True):
-        own = dict(entry)
-        for name in (name for name in item.quantities if name != "present"):
-            own[name] = _quantity(item[name], places)
-        if odd or "latency" in own:
-            own["latency"] = _quantity(item.latency, None)
-        yield from ("", f"[[{items_key}]]", *_pairs(own, dotted=True))
+        yield from ("", f"[{_key(name)}]", *_pairs(table, dotted=True))
+    for entry in entries:
+        yield from ("", f"[[{scenario.problem.items_key}]]", *_pairs(entry, dotted=True))
 
 
-def _quantity(one: Distribution, places: Places | None) -> object:
-    values: list[Any] = one.values.tolist()
-    probs = one.probs
-    if one.labels and places is not None:
-        there = one.values != NOWHERE
-        values = [places.names[int(point)] for point in one.values[there]] or [places.names[0]]
-        probs = probs if there.all() else probs[there] / probs[there].sum()
-    if len(values) == 1:
-        return values[0]
-    return {"values": values, "probs": probs.tolist()} | (
-        {"entropy": one.entropy} if one.reduced else {}
-    )
+def _plain(value: Any) -> Any:
+    if isinstance(value, Distribution):
+        listed = {"values": value.values.tolist(), "probs": value.probs.tolist()}
+        listed |= {"entropy": value.entropy} if value.reduced else {}
+        return value.mean if value.is_certain else listed
+    if isinstance(value, set):
+        return sorted(value, key=str)
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
 def _pairs(table: Mapping[str, Any], dotted: bool = False, prefix: str = "") -> Iterator[str]:
-    for key, value in table.items():
-        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    for key, value in ((key, value) for key, value in table.items() if value is not None):
+        value = _plain(value)
         name = prefix + _key(key)
         if dotted and isinstance(value, Mapping):
             yield from _pairs(value, True, f"{name}.")
@@ -97,14 +81,13 @@ def _key(key: object) -> str:
 
 
 def _value(value: object) -> str:
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    value = _plain(value)
     if isinstance(value, float):
         return repr(value).removesuffix(".0") if math.isfinite(value) else repr(value)
     if isinstance(value, bool | int | str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
-    if isinstance(value, list | tuple | set):
-        value = sorted(value, key=str) if isinstance(value, set) else value
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     raise InputError(f"{brief(value)} cannot be written to a scenario file")

@@ -2,8 +2,10 @@
 
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from simprobe.errors import InputError
 
@@ -20,20 +22,33 @@ def check_output(path: Path, inputs: Iterable[object]) -> None:
             raise InputError(f"{path}: this is an input, so choose another name for the output")
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """The file ends up with its old content or the new, never a part."""
-    path = path.resolve()
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+def make_folder(path: Path) -> None:
     try:
-        if path.exists() and not path.is_file():
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """The file ends up with its old content or the new, never a part."""
+    target = path.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        if target.exists() and not target.is_file():
             raise InputError(f"{path}: this is not an ordinary file")
         with draft.open("xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        os.replace(draft, target)
     except OSError as error:
-        raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
+        raise InputError(f"{path}: cannot write the file: {error.strerror or error}") from None
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)

@@ -27,7 +27,7 @@ class Scenario:
 
     `budget` is for each round, and is infinite when there is none.
     `notes` say what was read and what was assumed. `written` holds the keys that it was built
-    from, without the items' quantities.
+    from, with each quantity as its distribution.
     """
 
     problem: Problem

@@ -56,6 +56,11 @@ PROBLEMS = {
 
 
 def problem_class(name: object) -> type["Problem"]:
+    """By its name, or from Python a user's own class. Text never leads to a user's code."""
+    if isinstance(name, type):
+        from simprobe.problems.custom import checked_class
+
+        return checked_class(name)
     if not isinstance(name, str) or name not in PROBLEMS:
         raise unknown("problem", name, PROBLEMS)
     module, _, attribute = PROBLEMS[name].home.partition(":")

@@ -4,11 +4,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
-from rich.cells import cell_len
-
 from simprobe.evaluation.result import Comparison, Row
 from simprobe.evaluation.statistics import Estimate
-from simprobe.report.layout import page_width, paragraph, table
+from simprobe.report.layout import Column
 from simprobe.wording import counted, figure, listing
 
 _PREPLANNING_TITLES = ("Value of the stochastic solution", "Value of perfect information")
@@ -18,17 +16,7 @@ _APART = {
 }
 
 
-def comparison_text(result: Comparison) -> str:
-    parts = [
-        "\n".join([paragraph(_heading(result)), *(paragraph(note, "  ") for note in result.notes)]),
-        _ranking(result) if result.rows else "",
-        "\n".join(paragraph(line, "  ") for line in _footnotes(result)),
-        paragraph(result.verdict),
-    ]
-    return "\n\n".join(part for part in parts if part)
-
-
-def _heading(result: Comparison) -> str:
+def heading(result: Comparison) -> str:
     budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
     budget += " on average" * result.soft
     budget = "no probes" if result.preplanning and result.budget == 0 else budget
@@ -41,8 +29,8 @@ def _heading(result: Comparison) -> str:
     )
 
 
-def _ranking(result: Comparison) -> str:
-    number = _number_format(result.rows)
+def ranking_columns(result: Comparison) -> list[Column]:
+    number = number_format(result.rows)
     sharing = Counter((row.apart is None, row.rank) for row in result.rows)
 
     def estimate(value: Estimate) -> str:
@@ -64,7 +52,7 @@ def _ranking(result: Comparison) -> str:
         return f"{share:.{2 if abs(share) < 0.1 else 1 if share < 1 else 0}%}"
 
     rows = result.rows
-    columns: list[tuple[str, str, list[str]]] = [
+    columns: list[Column] = [
         ("#", "<", [rank(row) for row in rows]),
         ("policy", "<", [row.name for row in rows]),
         ("replayed" if result.replayed else "mean", ">", _aligned(estimate(r.score) for r in rows)),
@@ -77,19 +65,10 @@ def _ranking(result: Comparison) -> str:
     ]
     if result.preplanning and not any(row.max_spend for row in rows):
         columns = columns[:-2]
-    columns = [column for column in columns if any(column[2])]
-    whole = _table(columns)
-    if max(map(cell_len, whole.splitlines())) <= page_width():
-        return whole
-    return f"{_table(columns[:4])}\n\n{_table([*columns[:2], *columns[4:]])}"
+    return [column for column in columns if any(column[2])]
 
 
-def _table(columns: list[tuple[str, str, list[str]]]) -> str:
-    cells = [[title, *own] for title, _, own in columns]
-    return table(list(zip(*cells, strict=True)), "".join(side for _, side, _ in columns), 22)
-
-
-def _number_format(rows: Iterable[Row]) -> Callable[[float], str]:
+def number_format(rows: Iterable[Row]) -> Callable[[float], str]:
     """One number of decimals for the whole table: enough to show the typical margin."""
     scores = [row.score for row in rows]
     margins = sorted(score.margin for score in scores if score.margin)
@@ -110,7 +89,7 @@ def _aligned(cells: Iterable[str]) -> list[str]:
     return [mean + sign + margin.ljust(width) for mean, sign, margin in parts]
 
 
-def _footnotes(result: Comparison) -> Iterable[str]:
+def footnotes(result: Comparison) -> Iterable[str]:
     if result.rows and result.replayed:
         yield (
             f"{counted(result.episodes, 'row')} replayed as recorded. ± is a 95% block-bootstrap"

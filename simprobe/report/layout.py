@@ -8,6 +8,14 @@ from rich.cells import cell_len
 
 from simprobe.wording import plain
 
+Column = tuple[str, str, list[str]]
+"""A title, `<` or `>`, and the cells."""
+
+
+def columns_text(columns: Sequence[Column]) -> str:
+    cells = [[title, *own] for title, _, own in columns]
+    return table(list(zip(*cells, strict=True)), "".join(side for _, side, _ in columns), 22)
+
 
 def page_width() -> int:
     return min(max(shutil.get_terminal_size((80, 24)).columns, 40), 110)

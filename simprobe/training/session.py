@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simprobe.environments.source import Source
 from simprobe.errors import InputError, at
-from simprobe.evaluation.episodes import Progress
+from simprobe.evaluation.episodes import Progress, silently
 from simprobe.io.arrays import FORMAT, read_arrays, write_arrays
 from simprobe.io.toml_writer import fingerprint
 from simprobe.io.writing import check_output
@@ -99,7 +99,7 @@ def train(
         )
     from simprobe.training.ppo import Learner, isolated
 
-    report = progress or (lambda doing, done, total: None)
+    report = progress or silently
     settings = [fingerprint(source.largest.scenario), source.variety, steps, bool(warm_start), seed]
     with isolated():
         session = _Session(source, practice := Practice(source), Learner(practice, seed), report)

@@ -1,0 +1,31 @@
+"""A problem of one's own: rent k links for a pipeline, which runs at the speed of the slowest."""
+
+from itertools import combinations, pairwise
+
+import simprobe
+
+
+class Pipeline(simprobe.Problem):
+    name = "pipeline"
+    sense = "max"
+    quantity = "speed"
+    defaults = {"k": 2}  # noqa: RUF012
+
+    def choose(self, beliefs):
+        options = combinations(range(len(beliefs)), self.keys["k"])
+        expected, links = max((slowest([beliefs[i] for i in own]), own) for own in options)
+        return links, expected
+
+    def worth(self, decision, values):
+        return min(values[link] for link in decision)
+
+
+def slowest(beliefs):
+    """The expected minimum: add up each step between two speeds, times the chance to pass it."""
+    speeds = sorted({speed for belief in beliefs for speed in belief.values})
+    total = speeds[0]
+    for low, high in pairwise(speeds):
+        for belief in beliefs:
+            high = low + (high - low) * belief.probs[belief.values > low].sum()
+        total += high - low
+    return total

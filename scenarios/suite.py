@@ -1,0 +1,24 @@
+"""The standard suite. A released version never changes; a test pins each scenario."""
+
+from typing import Any
+
+VERSION = 1
+EPISODES = 2000
+
+SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
+    "routes": ("routes", {}),
+    "detour": ("detour", {}),
+    "multi-homing-60": ("multi-homing", {"size": 60, "budget": 4}),
+    "sensors": ("sensors", {}),
+    "top-3": ("battery-sensors", {"size": 9, "problem": "top-k", "k": 3}),
+    "battery-sensors-60": ("battery-sensors", {"size": 60, "budget": 8}),
+    "jobs": ("jobs", {}),
+    "query-queue-8": ("query-queue", {"size": 8}),
+    "build-farm-7": ("build-farm", {"size": 7}),
+    "clients": ("clients", {}),
+    "drifters-6": ("drifters", {"size": 6, "budget": 2}),
+    "field-teams-7": ("field-teams", {"size": 7}),
+    "backbone": ("backbone", {}),
+    "parcels-6": ("parcels", {"size": 6}),
+    "patrols-8": ("patrols", {"size": 8}),
+}

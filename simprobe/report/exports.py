@@ -1,0 +1,41 @@
+"""Results as CSV and as Markdown."""
+
+import csv
+import io
+import re
+from typing import Any
+
+from simprobe.evaluation.presenting import Result
+from simprobe.report.summary import summary_of
+from simprobe.wording import plain, spreadsheet_text
+
+
+def csv_text(records: list[dict[str, Any]]) -> str:
+    def cell(value: Any) -> Any:
+        return value if isinstance(value, int | float | None) else spreadsheet_text(str(value))
+
+    names = list(dict.fromkeys(name for record in records for name in record))
+    rows: list[list[Any]] = [names, *([record.get(name) for name in names] for record in records)]
+    csv.writer(out := io.StringIO()).writerows(map(cell, row) for row in rows)
+    return out.getvalue()
+
+
+def _escaped(text: str) -> str:
+    text = re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", plain(text).strip())
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def markdown_text(result: Result) -> str:
+    heading, notes, tables, footnotes, verdict = summary_of(result)
+    parts = [f"## {_escaped(heading)}", _escaped(verdict)]
+    for columns, _ in tables:
+        titles, sides, cells = zip(*columns, strict=True)
+        rule = ["---:" if side == ">" else "---" for side in sides]
+        rows = [
+            map(_escaped, titles),
+            rule,
+            *(map(_escaped, row) for row in zip(*cells, strict=True)),
+        ]
+        parts.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    parts.append("\n".join(f"- {_escaped(note)}" for note in (*footnotes, *notes)))
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,112 @@
+"""A result as one HTML page that needs no network and runs no script."""
+
+import io
+import re
+
+import matplotlib
+
+from simprobe.evaluation.presenting import Result
+from simprobe.evaluation.result import Comparison
+from simprobe.evaluation.store import versions
+from simprobe.evaluation.suite import Suite
+from simprobe.evaluation.sweep import Sweep
+from simprobe.report.canvas import Plot, styled
+from simprobe.report.markup import list_html, table_html, text
+from simprobe.report.pictures import picture
+from simprobe.report.ranking_plots import detail_plots, ranking_plots
+from simprobe.report.summary import summary_of
+from simprobe.report.sweep_plots import sweep_plots
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; margin: 0 auto;
+  max-width: 72rem; padding: 1.5rem 1rem; overflow-wrap: anywhere }
+h1 { font-size: clamp(1.1rem, 3vw, 1.45rem); line-height: 1.35; font-weight: 600; margin: 0;
+  border-left: 5px solid #0072b2; padding-left: .8rem }
+h2 { font-size: 1.1rem; margin: 2rem 0 .4rem }
+.about, figcaption, li, footer { color: #4a535d; font-size: .9rem }
+.warning { background: #fff4dc; border-left: 5px solid #e69f00; padding: .4rem .8rem }
+.table { overflow-x: auto; margin: .8rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem }
+th, td { padding: .2rem .7rem; white-space: nowrap; border-bottom: 1px solid #e1e5ea }
+th { border-bottom: 2px solid #9aa4af }
+ul { padding-left: 1.1rem }
+.plots { display: grid; gap: 0 2.5rem; grid-template-columns: repeat(auto-fill, minmax(min(27rem,
+100%), 1fr)) }
+figure { margin: 0 }
+svg { width: 100%; max-width: 36rem; height: auto }
+pre { background: #f3f5f7; padding: .6rem .8rem; white-space: pre-wrap }
+@media print { figure { break-inside: avoid } }
+"""
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def plots(result: Result) -> list[Plot]:
+    """A result that was read from a file has no episodes to show."""
+    with styled():
+        if isinstance(result, Sweep):
+            return list(sweep_plots(result))
+        if not isinstance(result, Comparison) or not result.rows:
+            return []
+        found = list(ranking_plots(result))
+        if result._details is not None:
+            details = result._details()
+            found += [*detail_plots(result, details), picture(details)]
+        return found
+
+
+def page(result: Result, command: str | None) -> str:
+    heading, notes, tables, footnotes, verdict = summary_of(result)
+    warnings = [note for note in notes if note.startswith("Warning")]
+    assumed = [note for note in notes if note not in warnings]
+    figures = f'<div class="plots">{"".join(map(_figure, plots(result)))}</div>'
+    ranking = f"{''.join(table_html(columns) for columns, _ in tables)}{list_html(footnotes)}"
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<link rel="icon" href="data:,">',
+        f"<title>{text(heading)}</title><style>{_STYLE}</style></head>",
+        f'<body><h1>{text(verdict)}</h1><p class="about">{text(heading)}</p>',
+        *(f'<p class="warning">{text(warning)}</p>' for warning in warnings),
+        *(
+            (figures, "<h2>Every setting</h2>", ranking)
+            if isinstance(result, Sweep)
+            else (ranking, figures)
+        ),
+        f"<h2>What was read and assumed</h2>{list_html(assumed)}" * bool(assumed),
+        f"<footer><h2>To reproduce it</h2>{_provenance(result, command)}</footer></body></html>",
+    ]
+    return "\n".join(parts) + "\n"
+
+
+def _figure(plot: Plot) -> str:
+    unmarked = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    # Text stays text, so the browser draws any script; the salt keeps each plot's ids apart.
+    with styled(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": plot.name}):
+        plot.figure.savefig(out := io.StringIO(), format="svg", metadata=unmarked)
+    found = re.search(r'<svg[^>]*(viewBox="[^"]*")[^>]*>(.*)', out.getvalue(), re.DOTALL)
+    assert found is not None
+    drawing = re.sub(r'<g id="[^"]*"', "<g", found[2])
+    return (
+        f'<figure><h2>{text(plot.title)}</h2><svg role="img" aria-label="{text(plot.title)}"'
+        f" {found[1]}>{drawing}<figcaption>{text(plot.caption)}</figcaption></figure>"
+    )
+
+
+def _provenance(result: Result, command: str | None) -> str:
+    parts = (
+        result.runs
+        if isinstance(result, Sweep)
+        else result.trials
+        if isinstance(result, Suite)
+        else None
+    )
+    first = parts[0].result if parts else result
+    assert isinstance(first, Comparison)
+    made = (
+        f"<pre>{text(command)}</pre>"
+        if command
+        else f"<p>Made from Python, on {text(first.source)}.</p>"
+    )
+    used = ", ".join(f"{name} {number}" for name, number in versions().items())
+    return f"{made}<p>Seed {first.seed}. {text(used)}.</p>"

@@ -1,0 +1,152 @@
+"""Any result as a heading, tables, notes and a verdict. Every form of output shares it."""
+
+from typing import NamedTuple
+
+from rich.cells import cell_len
+
+from simprobe.evaluation.presenting import Result
+from simprobe.evaluation.result import Comparison
+from simprobe.evaluation.suite import Suite
+from simprobe.evaluation.sweep import Sweep, value_text
+from simprobe.report.comparison import footnotes, heading, number_format, ranking_columns
+from simprobe.report.layout import Column, columns_text, page_width, paragraph
+from simprobe.scenarios.suite import EPISODES, VERSION
+from simprobe.wording import counted, figure, listing
+
+
+class Summary(NamedTuple):
+    """Each table comes with the number of its leading columns that name a row."""
+
+    heading: str
+    notes: list[str]
+    tables: list[tuple[list[Column], int]]
+    footnotes: list[str]
+    verdict: str
+
+
+def summary_of(result: Result) -> Summary:
+    if isinstance(result, Sweep):
+        return _of_sweep(result)
+    if isinstance(result, Suite):
+        return _of_suite(result)
+    assert isinstance(result, Comparison)
+    tables = [(ranking_columns(result), 2)] if result.rows else []
+    return Summary(heading(result), [*result.notes], tables, [*footnotes(result)], result.verdict)
+
+
+def summary_text(result: Result) -> str:
+    title, notes, tables, below, verdict = summary_of(result)
+    parts = [
+        "\n".join([paragraph(title), *(paragraph(note, "  ") for note in notes)]),
+        *(part for table in tables for part in _fitted(*table)),
+        "\n".join(paragraph(line, "  ") for line in below),
+        paragraph(verdict),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _fitted(columns: list[Column], leading: int) -> list[str]:
+    """A table that is too wide goes on below, with its leading columns again."""
+    parts, (first, *rest) = [], columns[leading:]
+    shown = [*columns[:leading], first]
+    for column in rest:
+        if max(map(cell_len, columns_text([*shown, column]).splitlines())) > page_width():
+            parts.append(columns_text(shown))
+            shown = columns[:leading]
+        shown.append(column)
+    return [*parts, columns_text(shown)]
+
+
+def _of_sweep(sweep: Sweep) -> Summary:
+    runs, first = sweep.runs, sweep.runs[0].result
+    keys: list[Column] = [
+        (key, ">", [value_text(run.keys[key]) for run in runs]) for key in runs[0].keys
+    ]
+    every = [row for run in runs for row in run.result.rows]
+    number, best = number_format(every) if every else figure, [run.best for run in runs]
+    gains = [run.result.benefit_of_probing for run in runs]
+    references = [run.result.reference for run in runs]
+    choice: list[Column] = [
+        ("choose", "<", [row.name if row else "" for row in best]),
+        ("score", ">", [row.shown(number) if row else "" for row in best]),
+        ("gain", ">", [number(gain.size.mean) if gain else "" for gain in gains]),
+        ("spend", ">", [figure(row.spend, 3) if row else "" for row in best]),
+        (
+            "reference",
+            ">",
+            [f"{number(own.value)} {own.kind:<7}" if own else "" for own in references],
+        ),
+    ]
+    named = [{row.name: row for row in run.result.rows} for run in runs]
+    scores: list[Column] = [
+        (
+            name,
+            ">",
+            [
+                own[name].shown(number) + "*" * bool(own[name].apart) if name in own else ""
+                for own in named
+            ],
+        )
+        for name in dict.fromkeys(row.name for row in every)
+    ]
+    episodes = sorted({run.result.episodes for run in runs})
+    size = f"{episodes[0]:,} to " * (len(episodes) > 1) + counted(episodes[-1], "episode")
+    below = [
+        f"{size} at each setting, seed {first.seed}. A score is exact unless it has ±, a 95%"
+        " interval; gain is over deciding at once.",
+        *["* Spends more than the budget, so it is not chosen."] * any(row.apart for row in every),
+    ]
+    skipped = dict.fromkeys(name for run in runs for name, _ in run.result.skipped)
+    below += [f"Skipped at some settings: {listing(skipped, 12)}; --json says why."] * bool(skipped)
+    notes = dict.fromkeys(note for run in runs for note in run.result.notes)
+    notes = {
+        n: None for n in notes if n.startswith("Warning") or all(n in r.result.notes for r in runs)
+    }
+    problems = dict.fromkeys(run.result.problem for run in runs)
+    better = f" ({'lower' if first.sense == 'min' else 'higher'} is better)" * (len(problems) == 1)
+    return Summary(
+        f"{first.source}: {listing(problems)}{better}, over {listing(runs[0].keys)}",
+        [*notes],
+        [([*keys, *own], len(keys)) for own in (choice, scores) if own],
+        below,
+        sweep.verdict,
+    )
+
+
+def _of_suite(suite: Suite) -> Summary:
+    trials, first = suite.trials, suite.trials[0].result
+
+    def cells(policy: str) -> list[str]:
+        shares, mean = [trial.shares.get(policy) for trial in trials], suite.mean(policy)
+        return [
+            *(
+                f"{own.mean:.1%}" + (f" ±{100 * own.margin:.1f}" if own.margin else "")
+                if own
+                else ""
+                for own in shares
+            ),
+            "" if mean is None else f"{mean:.1%}",
+        ]
+
+    references = [own.kind if (own := trial.result.reference) else "" for trial in trials]
+    columns: list[Column] = [
+        ("scenario", "<", [*(trial.name for trial in trials), "mean"]),
+        ("problem", "<", [*(trial.result.problem for trial in trials), ""]),
+        ("against", "<", [*references, ""]),
+        *((policy, ">", cells(policy)) for policy in suite.policies),
+    ]
+    standard = (first.episodes, first.seed) == (EPISODES, 0)
+    return Summary(
+        f"The standard suite, version {VERSION}: {counted(first.episodes, 'episode')}, seed"
+        f" {first.seed}",
+        ["Warning: with other episodes or another seed, these are not the standard results."]
+        * (not standard),
+        [(columns, 1)],
+        [
+            "Each figure is the policy's gain over none, as a share of the reference's; no policy"
+            " reaches 100% of a bound. It is exact unless it has ±, a 95% interval. A gap means"
+            " that"
+            " the policy does not fit the scenario or its budget."
+        ],
+        suite.verdict,
+    )
