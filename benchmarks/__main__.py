@@ -3,6 +3,9 @@
 import sys
 from importlib import import_module
 
-for name in sys.argv[1:] or ["engine", "planning", "solvers", "quality", "preplanning", "tables"]:
-    print(f"\n== {name}")
-    import_module(f"benchmarks.{name}").main()
+NAMES = "engine environments scale problems planning solvers quality tables learning preplanning"
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or NAMES.split():
+        print(f"\n== {name}", flush=True)
+        import_module(f"benchmarks.{name}").main()

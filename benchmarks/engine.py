@@ -1,19 +1,18 @@
-"""The batch engine beside a hand-written SimPy loop with a process per probe."""
+"""The engines beside hand-written SimPy and a bare Numba loop, on one thread and on two."""
 
 import itertools
 import random
 import statistics
-import subprocess
-import sys
-import tracemalloc
 from collections.abc import Generator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+import numba
+import numpy as np
 import simpy
 
 import simprobe
-from benchmarks.common import random_routes, seconds
+from benchmarks.common import random_routes, seconds, side_by_side
 
 RIVAL_EPISODES, BATCH_EPISODES = 20_000, 30_000_000
 
@@ -46,49 +45,111 @@ def hand_written(document: dict[str, Any], chosen: list[int], episodes: int) -> 
     return statistics.fmean(scores)
 
 
-def deployment_memory(rounds: int) -> float:
-    """The resident peak of a process that steps one deployment with its history on."""
-    script = (
-        "import simprobe\n"
-        f"timing = dict(rounds={rounds}, period=5, drift=0.1)\n"
-        "scenario = simprobe.load('routes', budget=1, timing=timing)\n"
-        "simulation, policy = simprobe.Simulation(scenario), simprobe.make_policy('best-mean')\n"
-        "policy.plan(scenario)\n"
-        "while not simulation.done: simulation.step(policy.act(simulation.view))\n"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+def alias_table(probs: list[float]) -> tuple[list[float], list[int]]:
+    """Vose's method."""
+    shares, alias = [len(probs) * p for p in probs], list(range(len(probs)))
+    small, large = ([i for i in alias if (shares[i] >= 1) == side] for side in (False, True))
+    while small and large:
+        poor, rich = small.pop(), large.pop()
+        alias[poor], shares[rich] = rich, shares[rich] + shares[poor] - 1
+        (large if shares[rich] >= 1 else small).append(rich)
+    return shares, alias
+
+
+@numba.njit(inline="always")
+def _drawn(state: Any, row: int, cuts: Any, picks: Any) -> tuple[Any, float]:
+    state += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    column = bits & np.uint64(7)
+    return state, picks[row, column, np.uint64((bits >> np.uint64(32)) >= cuts[row, column])]
+
+
+@numba.njit
+def bare_loop(cuts: Any, picks: Any, backup_mean: float, episodes: int) -> tuple[float, float]:
+    """Eight probes of eight values each, and a backup in the ninth row. It has no generality."""
+    state, total, squares = np.uint64(0), 0.0, 0.0
+    for _ in range(episodes):
+        best = np.inf
+        for row in range(8):
+            state, value = _drawn(state, row, cuts, picks)
+            best = min(best, value)
+        if best > backup_mean:
+            state, best = _drawn(state, 8, cuts, picks)
+        total += best
+        squares += best * best
+    return total / episodes, squares / episodes
+
+
+def bare(scenario: simprobe.Scenario, chosen: list[int]) -> Any:
+    means = scenario.law.prior_means[0]
+    backup = min(set(range(len(means))) - set(chosen), key=means.__getitem__)
+    laws = [scenario.items[item]["value"] for item in (*chosen, backup)]
+    shares, aliases = zip(*(alias_table(law.probs.tolist()) for law in laws), strict=True)
+    picks = [np.c_[law.values, law.values[own]] for law, own in zip(laws, aliases, strict=True)]
+    cuts = (np.array(shares) * 2**32).astype(np.uint64)
+    return partial(bare_loop, cuts, np.array(picks), means[backup])
+
+
+def recursion(document: dict[str, Any]) -> float:
+    """The optimum with no backup, as a Python programmer would write it."""
+    laws = [list(zip(*item["value"].values(), strict=True)) for item in document["items"]]
+
+    @cache
+    def best(probed: int, lowest: float, left: int) -> float:
+        if not left:
+            return lowest
+        return min(
+            sum(p * best(probed | 1 << item, min(lowest, value), left - 1) for value, p in law)
+            for item, law in enumerate(laws)
+            if not probed >> item & 1
+        )
+
+    return best(0, np.inf, document["budget"])
+
+
+def optimum() -> None:
+    document = random_routes(items=14, values=8, probes=8) | {"backup": False}
+    scenario, policy, found = simprobe.load(document), simprobe.make_policy("optimal"), []
+    ours = seconds(partial(policy.plan, scenario), 9)
+    rival = seconds(lambda: found.append(recursion(document)), 1)
+    assert np.isclose(found[0], policy.exact)  # type: ignore[attr-defined]
+    print(
+        f"optimal, 14 items: {ours * 1e3:.1f} ms, recursion {rival:.2f} s: {rival / ours:.0f} times"
     )
-    return float(subprocess.check_output([sys.executable, "-c", script])) / 1024
+    for values in (8, 64):
+        twenty = simprobe.load(random_routes(items=20, values=values, probes=8))
+        print(
+            f"optimal, 20 items of {values} values: {seconds(partial(policy.plan, twenty), 2):.1f}"
+            " s"
+        )
 
 
 def main() -> None:
     document = random_routes(items=32, values=8, probes=8)
     scenario = simprobe.load(document)
-
-    def batch(episodes: int) -> Any:
-        return simprobe.compare(scenario, ["best-mean"], episodes=episodes, threads=1).rows[0]
-
-    row = batch(1000)
+    batch = partial(simprobe.compare, scenario, "best-mean", episodes=BATCH_EPISODES, threads=1)
+    row = batch(episodes=1000).rows[0]
     chosen = [scenario.names.index(name) for name in row.probe]
-    rival_mean = hand_written(document, chosen, RIVAL_EPISODES)
-    print(f"mean score: exact {row.exact:.3f}, hand-written {rival_mean:.3f}")
-    rival = RIVAL_EPISODES / seconds(lambda: hand_written(document, chosen, RIVAL_EPISODES))
-    ours = BATCH_EPISODES / seconds(lambda: batch(BATCH_EPISODES))
-    print(f"hand-written SimPy  {rival:>12,.0f} episodes/s")
-    print(f"simprobe.compare    {ours:>12,.0f} episodes/s  {ours / rival:,.0f} times as many")
-    on_simpy = partial(
-        simprobe.compare, scenario, ["best-mean"], episodes=RIVAL_EPISODES, engine="simpy"
+    by_hand = partial(hand_written, document, chosen, RIVAL_EPISODES)
+    loop = partial(bare(scenario, chosen), BATCH_EPISODES)
+    print(f"mean score: exact {row.exact:.3f}, SimPy {by_hand():.3f}, bare loop {loop()[0]:.3f}")
+    stepping = partial(batch, episodes=RIVAL_EPISODES, engine="simpy")
+    times = side_by_side([by_hand, stepping, loop, batch, partial(batch, threads=2)])
+    rival, stepped, bare_rate, ours, two = (
+        np.repeat([RIVAL_EPISODES, BATCH_EPISODES], [2, 3]) / times
     )
-    stepped = RIVAL_EPISODES / min(on_simpy().rows[0].run_seconds for _ in range(3))
-    print(f"its SimPy engine    {stepped:>12,.0f} episodes/s  {stepped / rival:.2f} times as many")
-    for rounds in (10**4, 10**6):
-        print(f"peak memory at {rounds:>11,} rounds: {deployment_memory(rounds):.0f} MB")
-    for episodes in (10**6, 10**8):
-        tracemalloc.start()
-        batch(episodes)
-        peak = tracemalloc.get_traced_memory()[1]
-        print(f"peak memory at {episodes:>11,} episodes: {peak / 1e6:.1f} MB")
-        tracemalloc.stop()
-    for values in (8, 64):
-        twenty = simprobe.load(random_routes(items=20, values=values, probes=8))
-        took = seconds(lambda: simprobe.make_policy("optimal").plan(twenty), 2)  # noqa: B023
-        print(f"optimal, 20 items of {values} values, 8 probes: {took:.1f} s")
+    for title, rate, ratio in (
+        ("hand-written SimPy", rival, ""),
+        ("SimPy engine", stepped, f"{stepped / rival:.2f} times that"),
+        ("bare Numba loop", bare_rate, ""),
+        (
+            "batch engine",
+            ours,
+            f"{ours / rival:,.0f} times SimPy, {ours / bare_rate:.2f} of the loop",
+        ),
+        ("on two threads", two, f"{two / ours:.2f} times one"),
+    ):
+        print(f"{title:<19}{rate:>12,.0f} episodes/s  {ratio}")
+    optimum()

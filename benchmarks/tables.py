@@ -1,7 +1,5 @@
 """Loading a long table beside PyArrow's bare read, and live advice."""
 
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 import simprobe
-from benchmarks.common import seconds
+from benchmarks.common import in_new_process, seconds, side_by_side
 
 ROUTES = 40
 
@@ -29,19 +27,20 @@ def write_table(path: Path, rows: int) -> None:
 def loading_megabytes(path: Path) -> float:
     """The resident peak, less that of the same process before it loads the table."""
     script = (
-        "import numpy, simprobe\n"
-        "peak = lambda: int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
-        "simprobe.load(numpy.random.default_rng(0).random((99, 2))); before = peak()\n"
-        f"simprobe.load({str(path)!r}); print(peak() - before)"
+        "import numpy, simprobe\nfrom benchmarks.common import peak_megabytes\n"
+        "simprobe.load(numpy.random.default_rng(0).random((99, 2))); before = peak_megabytes()\n"
+        f"simprobe.load({str(path)!r}); print(peak_megabytes() - before)"
     )
-    return float(subprocess.check_output([sys.executable, "-c", script])) / 1024
+    return float(in_new_process("-c", script))
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for rows in (10**6, 10**7):
             write_table(path := Path(folder, "synthetic.csv"), rows)
-            bare, ours = (seconds(partial(f, path)) for f in (pyarrow.csv.read_csv, simprobe.load))
+            bare, ours = side_by_side(
+                [partial(f, path) for f in (pyarrow.csv.read_csv, simprobe.load)]
+            )
             print(
                 f"{rows:>10,} rows: PyArrow {bare:.2f} s, simprobe.load {ours:.2f} s,"
                 f" {ours / bare:.1f} times; {loading_megabytes(path):,.0f} MB"

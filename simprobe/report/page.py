@@ -37,6 +37,7 @@ svg { width: 100%; max-width: 36rem; height: auto }
 pre { background: #f3f5f7; padding: .6rem .8rem; white-space: pre-wrap }
 @media print { figure { break-inside: avoid } }
 """
+_MOST_COLUMNS = 8
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -59,7 +60,12 @@ def page(result: Result, command: str | None) -> str:
     warnings = [note for note in notes if note.startswith("Warning")]
     assumed = [note for note in notes if note not in warnings]
     figures = f'<div class="plots">{"".join(map(_figure, plots(result)))}</div>'
-    ranking = f"{''.join(table_html(columns) for columns, _ in tables)}{list_html(footnotes)}"
+    narrow = (
+        [*columns[:leading], *columns[first : first + _MOST_COLUMNS]]
+        for columns, leading in tables
+        for first in range(leading, len(columns), _MOST_COLUMNS)
+    )
+    ranking = "".join(map(table_html, narrow)) + list_html(footnotes)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

@@ -45,7 +45,9 @@ def picture(details: Details) -> Plot:
         draw = _graph
     figure, caption = draw(details)
     legend(figure)
-    return Plot("problem", "The problem", f"{caption} It is the episode of the timeline.", figure)
+    return Plot(
+        "problem", "The problem", f"{caption} The episode is the one in the timeline.", figure
+    )
 
 
 def _distributions(details: Details) -> tuple[Figure, str]:

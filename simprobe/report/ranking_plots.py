@@ -88,9 +88,12 @@ def _differences(result: Comparison) -> Plot:
 def _trade_off(result: Comparison, name: str, title: str) -> Plot:
     figure, axes = canvas(f"mean {title}", score_label(result.sense))
     sign, front = 1 if result.sense == "min" else -1, list[Row]()
-    for row in sorted(
-        result.rows, key=lambda own: (round(getattr(own, name), 9), sign * own.expected)
-    ):
+
+    def order(row: Row) -> tuple[float, float, bool]:
+        rounded = (float(f"{one:.10g}") for one in (getattr(row, name), sign * row.expected))
+        return next(rounded), next(rounded), row.name not in ("search", "lookahead")
+
+    for row in sorted(result.rows, key=order):
         axes.plot(getattr(row, name), row.expected, linestyle="", **_marks(row))
         if not front or sign * (front[-1].expected - row.expected) > 1e-9 * abs(row.expected):
             front.append(row)
@@ -134,20 +137,14 @@ def _sample(result: Comparison, details: Details) -> str:
 def _tail(result: Comparison, details: Details) -> Plot:
     figure, axes = canvas(score_label(result.sense), "share that is this bad or worse")
     rows, sign = result.rows, 1 if result.sense == "min" else -1
-    fixed = next((place for place, row in enumerate(rows) if row.fixed), 0)
-    shown = dict.fromkeys([0, fixed, len(rows) // 2, len(rows) - 1])
-    for place, (colour, _), dashes in zip(shown, SERIES, ("-", "--", ":", "-."), strict=False):
-        worst_first = sign * np.sort(sign * details.scores[place])[::-1]
-        ranks = np.unique(np.geomspace(1, len(worst_first), 300).round().astype(int))
-        name = f" {label(rows[place].name)}"
-        axes.step(
-            worst_first[ranks - 1],
-            ranks / len(worst_first),
-            dashes,
-            color=colour,
-            label=name,
-            where="pre",
-        )
+    familiar = (place for place, row in enumerate(rows) if row.name in ("search", "random"))
+    shown = dict.fromkeys([0, *familiar, len(rows) - 1, *range(len(rows))])
+    for place, (colour, marker), dashes in zip(shown, SERIES, ("-", "--", ":", "-."), strict=False):
+        losses, counts = np.unique(-sign * details.scores[place], return_counts=True)
+        kept = np.unique(np.geomspace(1, len(losses), 300).round().astype(int)) - 1
+        shares, name = counts.cumsum()[kept] / counts.sum(), f" {label(rows[place].name)}"
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "marker": marker}
+        axes.step(-sign * losses[kept], shares, label=name, where="post", markevery=[0], **style)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.yaxis.set_minor_formatter(lambda share, _: "")
@@ -185,20 +182,22 @@ def _timeline(episode: Episode, names: tuple[str, ...], replayed: bool) -> Plot:
         elif item in under_way:
             shown = "" if kind == "lost" else reading_text(value)
             under_way.pop(item)[2:] = time, "lost" if kind == "lost" else "answered", shown
+        elif kind == "commit":
+            bars.append(decided := ["commit", time, time, "commit", ""])
         elif kind == "buy":
             how = "bought late" if value.get("late") else "bought early"
             bars.append([decision_text(value), time, time, how, ""])
-    cut, bars = len(bars) - MOST_ROWS, bars[:MOST_ROWS]
-    figure, axes = rows_canvas([*(bar[0] for bar in bars), "commit"], "time", 1.2)
+    shown_bars = [bar for place, bar in enumerate(bars) if place < MOST_ROWS or bar is decided]
+    cut, bars = len(bars) - len(shown_bars), shown_bars
+    figure, axes = rows_canvas([bar[0] for bar in bars], "time", 1.2)
     styles = {"answered": (BLUE, "o"), "lost": (RED, "X"), "abandoned": (GREY, "|")}
-    styles |= {"bought early": (ORANGE, "s"), "bought late": (RED, "D")}
+    styles |= {"bought early": (ORANGE, "s"), "bought late": (RED, "D"), "commit": (GREEN, "P")}
     for place, (_, start, end, how, shown) in enumerate(bars):
         colour, marker = styles[how]
         axes.plot([start, end], [place] * 2, color=colour, marker=marker, markevery=[1], label=how)
         axes.annotate(
             label(shown, 14), (end, place), (7, 0), textcoords="offset points", va="center"
         )
-    axes.plot(commit, len(bars), "*", color=GREEN, markersize=11)
     span = max(event.time for event in episode.events) or 1.0
     axes.set_xlim(-0.04 * span, 1.35 * span)
     legend(figure)
