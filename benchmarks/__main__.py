@@ -3,7 +3,8 @@
 import sys
 from importlib import import_module
 
-NAMES = "engine environments scale problems planning solvers quality tables learning preplanning"
+NAMES = "engine environments scale problems planning solvers quality factors tables learning"
+NAMES += " preplanning"
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES.split():

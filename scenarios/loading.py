@@ -163,6 +163,9 @@ def _built(
 
 def _from_file(path: Path, raw: bytes, name: str, overrides: dict[str, Any]) -> Scenario:
     if not _is_toml(path, raw):
+        on_edges = "problem" in overrides and named_problem(overrides).needs_edges()
+        if on_edges and path.is_file() and not is_binary_table(raw):
+            return _built({"graph": path}, overrides, name)
         return fitted(_read_table(raw, overrides), name)
     for key in _FOR_TABLES:
         if key in overrides:

@@ -12,7 +12,7 @@ import simprobe
 from brute import Brute, coin, scenario
 from cases import DATA, needs_data, rows, small
 from simprobe.evaluation.entrant import Entrant
-from simprobe.evaluation.episodes import run_episodes
+from simprobe.evaluation.episodes import Job, silently, tally_of
 
 
 @pytest.mark.parametrize("episodes", [2, 30, 5000])
@@ -37,7 +37,7 @@ def test_intervals_cover_the_truth_nineteen_times_in_twenty():
     players = [Entrant(simprobe.make_policy(name), loaded) for name in ("search", "optimal")]
     truth, paired, single = players[0].exact - players[1].exact, [], []
     for seed in range(1000):
-        tally, _ = run_episodes(players, 1000, seed, 1, lambda *_: None)
+        tally = tally_of(Job(players, seed), 1000, 1, silently)
         difference, score = tally.difference(0, 1), tally.score[0].estimate()
         paired.append(abs(difference.mean - truth) <= difference.margin)
         single.append(abs(score.mean - players[0].exact) <= score.margin)

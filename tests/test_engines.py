@@ -13,8 +13,9 @@ import simprobe
 from brute import coin, scenario
 from brute_outliers import CLIENTS
 from brute_preplanning import PREPLANNING
-from cases import PROBING, SELECTION, rows, small
+from cases import PROBING, SELECTION, planned, rows, small
 from simprobe import Buy, Commit, Probe, Simulation, Wait
+from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.stepping import finish, play_stepwise
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.entrant import Entrant
@@ -248,3 +249,10 @@ def test_a_score_does_not_depend_on_the_block_around_it():
         for entrant in entrants(source):
             whole = entrant.play(0, 0, 40_000).score
             assert np.array_equal(whole[39_990:], entrant.play(0, 39_990, 10).score)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_long_run_of_a_fixed_plan_scores_as_short_ones_do(seed):
+    player = BatchPlayer(planned(["none", "variance", "search"][seed % 3], small(seed)))
+    short = [player.play(0, first, 5000).score for first in range(0, 20_000, 5000)]
+    assert np.array_equal(player.play(0, 0, 20_000).score, np.concatenate(short))

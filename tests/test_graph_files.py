@@ -103,3 +103,9 @@ def test_a_real_backbone_runs_from_its_file():
     assert exact["search"] == approx(min(exact.values()))
     with pytest.raises(simprobe.InputError, match="'UA'"):
         simprobe.load(DATA / "networks" / "Geant2012.gml", **keys)
+
+
+def test_a_csv_file_is_an_edge_list_where_the_problem_needs_edges(tmp_path):
+    (path := tmp_path / "g.csv").write_text(FILES["g.csv"])
+    scenario = simprobe.load(path, problem="shortest-path", source="2", sink="3")
+    assert simprobe.plan(scenario, "none").expected == 3 + 4

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from numba.core import event
@@ -70,9 +71,20 @@ class _Display(threading.Thread):
                 bar.update(task, description=label, completed=done)
 
 
+def _load_numba_without_blas() -> None:
+    """Numba imports SciPy's linear algebra only to see if it is there. No kernel needs it."""
+    if (blas := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
+
+
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
     display = _Display()
+    _load_numba_without_blas()
 
     class Compiles(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:

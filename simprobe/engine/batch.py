@@ -18,6 +18,8 @@ from simprobe.model.waves import FixedPlan, WavePolicy
 
 # A block holds about this many readings, which keeps it in cache.
 _BLOCK_READINGS = 65_536
+# Shorter runs would not repay compiling a kernel for them.
+_LONG_RUN = 16_384
 
 
 class Played(NamedTuple):
@@ -54,19 +56,24 @@ class BatchPlayer:
             self._sent = np.empty((len(self._fixed), 0), np.int64)
 
     def play(self, seed: int, first: int, count: int) -> Played:
+        if self._fixed is not None and count >= _LONG_RUN and not self._expecting:
+            worlds = self._scenario.law.independent and self._worlds(seed, first, count)
+            score = self._scenario.problem.fixed_scores(self._fixed, worlds) if worlds else None
+            if score is not None:
+                return self._charged(score, self._spend, self._time)
         size = self._block
         parts = [
-            self._play_block(seed, start, min(size, first + count - start))
+            self.play_on(self._worlds(seed, start, own), seed, start, own)[0]
             for start in range(first, first + count, size)
+            if (own := min(size, first + count - start))
         ]
         if len(parts) == 1:
             return parts[0]
         score, spend, time = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Played(score, spend, time) if self._fixed is None else Played(score, *parts[0][1:])
 
-    def _play_block(self, seed: int, first: int, count: int) -> Played:
-        keys = episode_keys(seed, self._world_stream, first, count)
-        return self.play_on(self._scenario.law.worlds(keys), seed, first, count)[0]
+    def _worlds(self, seed: int, first: int, count: int) -> Worlds:
+        return self._scenario.law.worlds(episode_keys(seed, self._world_stream, first, count))
 
     def play_on(
         self, worlds: Worlds, seed: int, first: int, count: int
@@ -87,10 +94,14 @@ class BatchPlayer:
             keys = episode_keys(seed, self._policy_stream, first, count)
             bought = self._policy.purchases(known, keys)
         score = settled(scenario, known, worlds, self._expecting, bought)
+        return self._charged(score, spend, time), known
+
+    def _charged(self, score: Floats, spend: Floats, time: Floats) -> Played:
+        scenario = self._scenario
         time = time + scenario.timing.commit_latency
         if scenario.price or scenario.timing.delay_price:
             score = score + scenario.charges(spend, time)
-        return Played(score, spend, time), known
+        return Played(score, spend, time)
 
     def _probe_in_waves(self, worlds: Worlds, keys: Bits) -> tuple[Knowledge, Floats, Floats]:
         known = Knowledge.nothing(self._scenario.law, len(keys))

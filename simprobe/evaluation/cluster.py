@@ -46,9 +46,10 @@ def connected(
         if workers is not None:
             scheduler = stack.enter_context(_local(whole_number("workers", workers, 1, 1024)))
         if client is None:
-            log = logging.getLogger("distributed.client")  # Its failures become one clear error.
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
+            for name in ("distributed", "distributed.client"):  # Failures become one clear error.
+                log = logging.getLogger(name)
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
             try:
                 client = distributed.Client(
                     scheduler, timeout=_CONNECTING_SECONDS, set_as_default=False

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from simprobe.engine.batch import Played
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation import reference as yardstick
 from simprobe.evaluation.details import details_of
@@ -60,6 +63,18 @@ def plan_all(
     return entrants, skipped
 
 
+class _Unplayed(NamedTuple):
+    """Stands for `none` where every gain is known exactly, which spares playing it."""
+
+    name: str
+    exact: float | None
+    engine: str = "fast"
+    episode_work: float = 0.0
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        return Played(np.array([self.exact]), np.zeros(1), np.zeros(1))
+
+
 class Contest:
     """`players` are the entrants, and then the yardsticks that play the same episodes."""
 
@@ -79,7 +94,9 @@ class Contest:
         idle = (i for i, one in enumerate(self.entrants) if one.is_idle(scenario))
         self._idle = next(idle, len(self.players))
         if self._idle == len(self.players):  # Gains are measured against it, episode by episode.
-            self.players.append(Entrant(NoProbes(), scenario, expecting=expecting))
+            none = Entrant(NoProbes(), scenario, expecting=expecting)
+            exact = self.entrants and all(one.exact is not None for one in (none, *self.entrants))
+            self.players.append(_Unplayed(none.name, none.exact) if exact else none)
         self._foresight = Foresight(scenario, self.players)
         self._sampling = yardstick.needs_sampling(self._references, scenario)
         if self._sampling:
@@ -91,8 +108,10 @@ class Contest:
             clairvoyant = total.tally.score[-1].estimate()
             references.append(yardstick.sampled_reference(clairvoyant, problem.sign))
         reference = yardstick.tightest(references, problem.sign)
-        ranking = Ranking(scenario, self.entrants, total, self._idle, reference)
-        unprobed, buying = self.players[self._idle].exact, problem.goods is not None
+        idle = self.players[self._idle]
+        unplayed = idle.exact if isinstance(idle, _Unplayed) else None
+        ranking = Ranking(scenario, self.entrants, total, self._idle, reference, unplayed=unplayed)
+        unprobed, buying = idle.exact, problem.goods is not None
         benefit, adaptivity, verdict = conclusions(
             ranking.rows, unprobed, problem.sign, ranking.lead, buying
         )

@@ -115,7 +115,11 @@ class Job(NamedTuple):
             played.append(player.play(self.seed, first, count))
             seconds.append(time.perf_counter() - began)
             illegal.append(getattr(player, "illegal", 0) - before)
-        scores = np.array([one.score for one in played]) if self.keeps_scores else None
+        scores = (
+            np.array(np.broadcast_arrays(*(one.score for one in played)))
+            if self.keeps_scores
+            else None
+        )
         return Chunk(Tally.of(played), seconds, illegal, scores)
 
 

@@ -9,7 +9,7 @@ from simprobe.evaluation.statistics import Estimate, Tally
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.policies.base import GivenPlan
-from simprobe.policies.preplanning.buying import BuyExpected
+from simprobe.policies.lookup import make_policy
 from simprobe.problems.preplanning.base import Preplanning
 from simprobe.problems.preplanning.demands import distinct_rows
 
@@ -49,7 +49,7 @@ class Foresight:
             self._plans[self._added(Entrant(GivenPlan([]), scenario))] = "search without probes"
         self._mean = kinds.get("buy-expected", -1)
         if self._mean < 0:
-            self._mean = self._added(Entrant(BuyExpected(), scenario))
+            self._mean = self._added(Entrant(make_policy("buy-expected"), scenario))
         self._hindsight = self._added(_Hindsight(scenario, self._problem))
 
     def _added(self, player: Player) -> int:

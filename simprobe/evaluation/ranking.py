@@ -24,7 +24,10 @@ _SURE = 1.6
 
 
 class Ranking:
-    """`idle` is the tally's column for deciding at once. Of `replayed` rows nothing is exact."""
+    """`idle` is the tally's column for deciding at once.
+
+    If that was not played, `unplayed` is its exact score. Of `replayed` rows nothing is exact.
+    """
 
     def __init__(
         self,
@@ -34,6 +37,7 @@ class Ranking:
         idle: int,
         reference: Reference | None,
         replayed: bool = False,
+        unplayed: float | None = None,
     ) -> None:
         self._scenario, self._tally = scenario, (tally := total.tally)
         exact = [None if replayed else one.exact for one in entrants]
@@ -64,7 +68,9 @@ class Ranking:
                 exact=exact[i],
                 behind=tally.difference(i, order[0]).times(sign),
                 gap=None if reference is None else _gap(expected, reference.value, sign),
-                gain=tally.difference(idle, i).times(sign),
+                gain=tally.difference(idle, i).times(sign)
+                if unplayed is None
+                else Estimate(_gap(unplayed, expected, sign), 0.0),
                 spend=tally.spend[i].mean,
                 max_spend=tally.max_spend[i],
                 time=tally.time[i].mean,

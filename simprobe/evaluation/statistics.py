@@ -14,7 +14,7 @@ from simprobe.engine.batch import Played
 _NORMAL_975 = 1.959963984540054
 # This tunes the confidence sequence to be at its tightest near 100,000 episodes.
 _MIXTURE = (-2 * math.log(0.05) + math.log(1 - 2 * math.log(0.05))) / 100_000
-_LANES = 16
+_LANES = 128
 _NOTHING = np.empty(0)
 
 
@@ -49,8 +49,11 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, values: Floats, size: int, less: Floats = _NOTHING) -> "Moments":
         """`values` holds `size` numbers, or one that stands for all. `less` is subtracted."""
+        if len(less) == 1 or (len(values) == 1 and len(less)):
+            one, other = cls.of(values, size), cls.of(less, size)
+            return cls(size, one.mean - other.mean, one.norm + other.norm)
         if len(values) == 1:
-            return cls(size, float(values[0] - less.sum()), 0.0)
+            return cls(size, float(values[0]), 0.0)
         first, shift, squares, largest = _sums(values, less, 1.0)
         if largest and not 1e-140 < largest < 1e140:
             return cls(size, first + shift, largest * math.sqrt(_sums(values, less, largest)[2]))
@@ -91,20 +94,20 @@ def _sums(values: Floats, less: Floats, unit: float) -> tuple[float, float, floa
     of the sums, so that they vectorise and yet give the same digits on every machine.
     """
     first = values[0] - less[0] if len(less) else values[0]
-    sums, squares, sizes, block = np.zeros((4, _LANES))
+    sums, squares, sizes = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
+    steps, scale = np.empty(_LANES), 1 / unit
     for start in range(0, len(values), _LANES):
         own, other = values[start : start + _LANES], less[start : start + _LANES]
-        if len(own) < _LANES:
-            block[:] = first
+        if len(other):
+            for lane in range(len(own)):
+                steps[lane] = own[lane] - other[lane] - first
+        else:
+            for lane in range(len(own)):
+                steps[lane] = own[lane] - first
         for lane in range(len(own)):
-            block[lane] = own[lane]
-        for lane in range(len(other)):
-            block[lane] -= other[lane]
-        for lane in range(_LANES):
-            step = block[lane] - first
-            sums[lane] += step
-            squares[lane] += (step * (1 / unit)) ** 2
-            sizes[lane] += abs(step)
+            sums[lane] += steps[lane]
+            squares[lane] += (steps[lane] * scale) ** 2
+            sizes[lane] += abs(steps[lane])
     shift = sums.sum() / len(values)
     return first, shift, max(squares.sum() - len(values) * (shift / unit) ** 2, 0.0), sizes.sum()
 

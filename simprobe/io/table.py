@@ -200,8 +200,8 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
     keys = TableKeys.parse({key: overrides[key] for key in TABLE_KEYS if key in overrides})
     rest = {key: value for key, value in overrides.items() if key not in TABLE_KEYS}
     kind = problem_class(problem := overrides.get("problem", "min-element"))
-    if kind.items_key != "items" or kind.setting == "network":
-        raise InputError(f"{kind.name} needs edges, so write it as a scenario file")
+    if kind.needs_edges():
+        raise InputError(f"{kind.name} needs edges, so give it a graph file or a scenario file")
     quantities = [quantity.name for quantity in kind.quantities if not quantity.is_chance]
     if (measured := keys.quantity or quantities[0]) not in quantities:
         raise unknown(f"quantity of {kind.name}", measured, quantities)

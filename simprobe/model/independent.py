@@ -13,7 +13,7 @@ from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, s
 from simprobe.solvers.alias import alias_tables
 from simprobe.solvers.quantize import quantize
 
-_Sampler = tuple[Bits, Bits, Bits, Floats]
+Sampler = tuple[Bits, Bits, Bits, Floats]
 
 
 class Independent(JointLaw):
@@ -25,7 +25,7 @@ class Independent(JointLaw):
         self._imagined: dict[int, Floats] = {}
 
     @cached_property
-    def _sampler(self) -> _Sampler:
+    def _sampler(self) -> Sampler:
         tables = alias_tables(self.outcomes.start, self.outcomes.probs)
         return tables.start, tables.shift, tables.cut, self.outcomes.values.take(tables.picks, 1)
 
@@ -34,7 +34,7 @@ class Independent(JointLaw):
         return self.prior_means[None].copy()
 
     def worlds(self, keys: Bits) -> Worlds:
-        return _LazyWorlds(keys, self._sampler)
+        return LazyWorlds(keys, self)
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         return _stratified(stream(0, Purpose.PLANNING_STRATA), items, samples, *self.outcomes)
@@ -108,22 +108,23 @@ def _coarsened(quantities: tuple[Distribution, ...], most: int) -> list[Distribu
     ]
 
 
-class _LazyWorlds(Worlds):
+class LazyWorlds(Worlds):
     """Each value is computed from its episode's key when it is read."""
 
-    def __init__(self, keys: Bits, sampler: _Sampler) -> None:
-        self._keys = keys
-        self._sampler = sampler
+    def __init__(self, keys: Bits, law: Independent) -> None:
+        self.keys, self.law, self.sampler = keys, law, law._sampler
 
     def read(self, items: Ints) -> Floats:
-        return _read(self._keys, items, *self._sampler)
+        return lazy_values(self.keys, items, *self.sampler)
 
     def read_rows(self, items: Ints) -> Floats:
-        return _read_rows(self._keys, items, *self._sampler)
+        return lazy_rows(self.keys, items, *self.sampler)
 
 
 @kernel
-def _read(keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats) -> Floats:
+def lazy_values(
+    keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats
+) -> Floats:
     values = np.empty((len(picks), len(items), len(keys)))
     bits = np.empty(len(keys), np.uint64)
     for row in range(len(items)):
@@ -141,10 +142,10 @@ def _read(keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: F
 
 
 @kernel
-def _read_rows(
+def lazy_rows(
     keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats
 ) -> Floats:
-    """As `_read`, and faster for having one table to a row."""
+    """As `lazy_values`, and faster for having one table to a row."""
     values = np.empty((len(picks), len(items), len(keys)))
     bits = np.empty(len(keys), np.uint64)
     for row in range(len(items)):

@@ -105,6 +105,10 @@ class Problem(ABC):
         self.names = tuple(item.name for item in items)
 
     @classmethod
+    def needs_edges(cls) -> bool:
+        return cls.items_key != "items" or cls.setting == "network"
+
+    @classmethod
     def default_name(cls, entry: Mapping[str, Any]) -> str | None:
         """The name of an item whose entry gives none, if it can do without."""
         return None
@@ -134,6 +138,10 @@ class Problem(ABC):
     def expected(self, known: Knowledge) -> Floats:
         """The expected scores of the best decisions, where the decisions are not needed."""
         return self.decide(known).expected
+
+    def fixed_scores(self, chosen: Ints, worlds: Worlds) -> Floats | None:
+        """What probing `chosen` and deciding scores, if one kernel can do it all."""
+        return None
 
     def expects_exactly(self, law: JointLaw) -> bool:
         """Whether `expected` is the decision's true expected score, and not a sample's mean."""

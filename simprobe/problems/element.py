@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints, kernel
+from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.model.independent import LazyWorlds, Sampler, lazy_rows, lazy_values
 from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw
+from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Choice, SetObjective
 from simprobe.problems.picking import Picking, PickingKeys, by_mean, losses
+from simprobe.problems.selection import total_of
 from simprobe.solvers.minimum import Variables
+
+_TILE = 520
 
 
 class Element(Picking):
@@ -24,6 +28,13 @@ class Element(Picking):
             _try_backups(known.items, means, order, self.sign, choice, loss)
         _settle(choice, loss, self.worst_accepted, self.empty, self.sign)
         return Choice(choice[None], loss, loss)
+
+    def fixed_scores(self, chosen: Ints, worlds: Worlds) -> Floats | None:
+        if not isinstance(worlds, LazyWorlds):
+            return None
+        order = by_mean(worlds.law, self.sign) if self.backup else np.empty(0, np.int64)
+        rule = worlds.law.means(Knowledge.nothing(worlds.law)), order, self.worst_accepted
+        return _fixed_scores(worlds.keys, worlds.sampler, chosen, *rule, self.empty, self.sign)
 
     def encode(self, decision: object, known: Knowledge) -> Ints:
         return np.array(self._checked([decision], known))
@@ -89,6 +100,41 @@ class _ExpectedBest(SetObjective):
             if item not in taken:
                 return item, min(float(self._losses.means[item]), self._empty)
         return None, self._empty
+
+
+@kernel
+def _fixed_scores(
+    keys: Bits,
+    sampler: Sampler,
+    chosen: Ints,
+    means: Floats,
+    order: Ints,
+    worst_accepted: float,
+    empty: float,
+    sign: float,
+) -> Floats:
+    """The kernels of `decide` and `score`, on tiles that stay in the nearest cache."""
+    scores, items = np.empty(len(keys)), np.empty((len(chosen), 0), np.int64)
+    for first in range(0, len(keys), _TILE):
+        own = keys[first : first + _TILE]
+        if items.shape[1] != len(own):
+            items = np.empty((len(chosen), len(own)), np.int64)
+            for slot in range(len(chosen)):
+                items[slot] = chosen[slot]
+        choice, loss = _best_revealed(items, lazy_rows(own, chosen, *sampler)[0], sign)
+        seen = True
+        if len(order):
+            revealed = choice.copy()
+            _try_backups(items, means, order, sign, choice, loss)
+            for episode in range(len(own)):
+                seen &= choice[episode] == revealed[episode]
+        _settle(choice, loss, worst_accepted, empty, sign)
+        if not seen:  # Otherwise each choice scores just what was expected of it.
+            loss = total_of(lazy_values(own, choice.reshape(1, -1), *sampler)[0], empty)
+        out = scores[first : first + _TILE]
+        for episode in range(len(own)):
+            out[episode] = loss[episode] + 0.0
+    return scores
 
 
 @kernel

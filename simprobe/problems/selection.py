@@ -18,7 +18,7 @@ class Selection(Problem):
     empty = 0.0
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
-        return _total(worlds.read(decisions)[0], self.empty)
+        return total_of(worlds.read(decisions)[0], self.empty)
 
     @property
     def scores_by_means(self) -> bool:
@@ -50,7 +50,7 @@ class Selection(Problem):
 
 
 @kernel
-def _total(values: Floats, empty: float) -> Floats:
+def total_of(values: Floats, empty: float) -> Floats:
     total = np.zeros(values.shape[1])
     for row in range(len(values)):
         line = values[row]

@@ -69,11 +69,12 @@ def ranking_columns(result: Comparison) -> list[Column]:
 
 
 def number_format(rows: Iterable[Row]) -> Callable[[float], str]:
-    """One number of decimals for the whole table: enough to show the typical margin."""
+    """The whole table's decimals: enough for the typical margin, and for three digits."""
     scores = [row.score for row in rows]
     margins = sorted(score.margin for score in scores if score.margin)
     largest = max(abs(score.mean) for score in scores)
     finest = margins[len(margins) // 2] if margins else largest / 300
+    finest = min(finest, largest * 0.03) or finest
     if finest == 0:
         return figure
     decimals = max(0, -math.floor(math.log10(finest / 3)))
