@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 from typing import NamedTuple
@@ -5,6 +6,12 @@ from typing import NamedTuple
 import pytest
 
 from simprobe.cli import main
+
+
+def pytest_collection_finish():
+    """The libraries' objects last, and searching them for garbage would slow every test."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Outcome(NamedTuple):

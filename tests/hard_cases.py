@@ -1,10 +1,16 @@
-"""Scenarios on which the best fixed plan and a one-step greedy are both far from the optimum."""
+"""Scenarios on which the best fixed plan and a one-step greedy are both far from the optimum.
+
+Finding them is slow, so they are stored. Running this file finds them again.
+"""
 
 import copy
+import json
 import random
 
 from brute import Brute, table
-from cases import small
+from cases import FIXTURES, small
+
+STORED = FIXTURES / "hard-cases.json"
 
 
 def hardness(document):
@@ -98,3 +104,14 @@ def crowded(document, seed, extra=100):
         )
     rng.shuffle(entries)
     return document
+
+
+def climbed(problem):
+    seeds = (seed for seed in range(40) if Brute(small(seed, problem, plain=True)).n in (4, 5))
+    tops = (hill_climb(problem, seed, steps=1500) for seed in seeds)
+    found = (document for document, score in tops if score >= 0.2)
+    return [next(found) for _ in range(6)]
+
+
+if __name__ == "__main__":
+    STORED.write_text(json.dumps({one: climbed(one) for one in ("min-element", "shortest-path")}))

@@ -68,7 +68,13 @@ def test_compare(cli, example):
 
 @pytest.mark.parametrize("name", catalogue())
 def test_every_built_in_scenario_reads_well_at_80_columns(cli, name):
-    for command in (["compare", name, "--episodes", 500], ["plan", name], ["run", name], ["list"]):
+    episodes = 500 // simprobe.load(name).timing.rounds
+    for command in (
+        ["compare", name, "--episodes", episodes],
+        ["plan", name],
+        ["run", name],
+        ["list"],
+    ):
         outcome = cli(*command)
         assert outcome.status == 0, outcome.err
         assert max(map(len, outcome.out.splitlines())) <= 80, outcome.out

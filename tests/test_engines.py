@@ -71,36 +71,39 @@ SOURCES += [
 ]
 
 
-@pytest.mark.parametrize("source", SOURCES)
-def test_both_engines_give_the_same_episodes(source):
-    for entrant in entrants(source):
-        count = 25 if entrant.scenario.timing.rounds == 1 else 2
-        score, spend, time = np.broadcast_arrays(*entrant.play(7, 1000, count))
-        on_simpy = play_stepwise(entrant.scenario, entrant.policy, 7, 1000, count)
-        assert np.array_equal(on_simpy, (score, spend, time)), entrant.name
-        for offset in range(min(count, 10)):
-            stepped = Simulation(entrant.scenario, 7, 1000 + offset)
-            while not stepped.done:
-                stepped.step(entrant.policy.act(stepped.view))
-            played = (score[offset], spend[offset], time[offset])
-            assert (stepped.score, stepped.spend, stepped.time) == played, entrant.name
+def check_both_engines_give_the_same_episodes(entrant):
+    count = 25 if entrant.scenario.timing.rounds == 1 else 2
+    score, spend, time = np.broadcast_arrays(*entrant.play(7, 1000, count))
+    on_simpy = play_stepwise(entrant.scenario, entrant.policy, 7, 1000, count)
+    assert np.array_equal(on_simpy, (score, spend, time)), entrant.name
+    for offset in range(min(count, 10)):
+        stepped = Simulation(entrant.scenario, 7, 1000 + offset)
+        while not stepped.done:
+            stepped.step(entrant.policy.act(stepped.view))
+        played = (score[offset], spend[offset], time[offset])
+        assert (stepped.score, stepped.spend, stepped.time) == played, entrant.name
+
+
+def check_changing_unrevealed_values_changes_no_action(entrant):
+    for episode in range(0 if entrant.scenario.timing.drift else 3):
+        first = finish(Simulation(entrant.scenario, 0, episode), entrant.policy)
+        probed = [event.item for event in first.events if event.kind == "probe"]
+        second = Simulation(entrant.scenario, 0, episode)
+        everything = np.arange(len(entrant.scenario.items))
+        values = Simulation(entrant.scenario, 1, episode)._draws.still.read_rows(everything)
+        values += entrant.scenario.problem.name not in (*CLIENTS, *PREPLANNING)
+        values[:, probed] = first._draws.still.read_rows(everything)[:, probed]
+        second._draws.still = StoredWorlds(values)
+        # In preplanning the world is revealed after the commit.
+        end = 1 + [event.kind for event in first.events].index("commit")
+        assert finish(second, entrant.policy).events[:end] == first.events[:end], entrant.name
 
 
 @pytest.mark.parametrize("source", SOURCES)
-def test_changing_unrevealed_values_changes_no_action(source):
-    for entrant in entrants(source):
-        for episode in range(0 if entrant.scenario.timing.drift else 3):
-            first = finish(Simulation(entrant.scenario, 0, episode), entrant.policy)
-            probed = [event.item for event in first.events if event.kind == "probe"]
-            second = Simulation(entrant.scenario, 0, episode)
-            everything = np.arange(len(entrant.scenario.items))
-            values = Simulation(entrant.scenario, 1, episode)._draws.still.read_rows(everything)
-            values += entrant.scenario.problem.name not in (*CLIENTS, *PREPLANNING)
-            values[:, probed] = first._draws.still.read_rows(everything)[:, probed]
-            second._draws.still = StoredWorlds(values)
-            # In preplanning the world is revealed after the commit.
-            end = 1 + [event.kind for event in first.events].index("commit")
-            assert finish(second, entrant.policy).events[:end] == first.events[:end], entrant.name
+def test_the_engines_agree_and_hide_what_is_unrevealed(source):
+    for entrant in entrants(source):  # Planning is the slow part, so the checks share it.
+        check_both_engines_give_the_same_episodes(entrant)
+        check_changing_unrevealed_values_changes_no_action(entrant)
 
 
 def test_no_reference_leads_from_a_view_to_the_world():

@@ -4,7 +4,7 @@
 """
 
 import itertools
-from functools import cache
+import json
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from pytest import approx
 import simprobe
 from brute import Brute, coin, scenario
 from cases import PROBING, SELECTION, brute_force, planned, rows, shortfall, small, walked
-from hard_cases import crowded, hidden, hill_climb
+from hard_cases import STORED, crowded, hardness, hidden
 
 TREE = "lookahead,exhaustive=false"
 
@@ -33,17 +33,14 @@ def test_search_and_lookahead_are_close_on_small_scenarios(problem):
         assert -1e-9 < min(gaps) <= max(gaps) < 0.1
 
 
-@cache
 def hard(problem):
-    sizes = {seed: Brute(small(seed, problem, plain=True)).n for seed in range(40)}
-    climbed = (hill_climb(problem, seed, steps=1500) for seed, n in sizes.items() if n in (4, 5))
-    found = (document for document, hardness in climbed if hardness >= 0.2)
-    return [next(found) for _ in range(6)]
+    return json.loads(STORED.read_text())[problem]
 
 
 @pytest.mark.parametrize("problem", ["min-element", "shortest-path"])
 def test_lookahead_is_close_where_fixed_plans_and_greedy_are_far_off(problem):
     for seed, document in enumerate(hard(problem)):
+        assert hardness(document) >= 0.2
         best = Brute(document).optimal()
         assert walked(planned(TREE, document), document)[0] < 1.05 * best
         for among in (hidden(document, seed), crowded(document, seed)):

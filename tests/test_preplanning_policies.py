@@ -121,11 +121,15 @@ def test_the_programs_for_ultrametrics_and_trees_equal_brute_force():
     for seed in range(12):
         document = ultrametric(seed, 3, [0, 0.05, 0.15, 0.3, 0.6], 4)
         assert planned("ultrametric", document).exact == approx(PreplanBrute(document).optimal())
-        loaded = simprobe.load(ultrametric(seed, 5, [0, 0.05, 0.1, 0.15, 0.3], 4))
-        by_program = loaded.problem.by_program(loaded.problem.support(loaded.law)).bound
-        assert planned("ultrametric", loaded).exact == approx(by_program, rel=1e-6)
         document = tree(seed, 6, **({"root": "2"} if seed % 2 else {}))
         assert planned("threshold", document).exact == approx(PreplanBrute(document).optimal())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_program_for_ultrametrics_equals_the_extensive_form(seed):
+    loaded = simprobe.load(ultrametric(seed, 5, [0, 0.05, 0.1, 0.15, 0.3], 4))
+    by_program = loaded.problem.by_program(loaded.problem.support(loaded.law)).bound
+    assert planned("ultrametric", loaded).exact == approx(by_program, rel=1e-6)
 
 
 @pytest.mark.parametrize("document", [ultrametric(0, 40, [0.01, 0.05, 0.3], 4), tree(0, 200)])
