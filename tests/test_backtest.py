@@ -33,9 +33,7 @@ def by_name(result):
     return {row.name: row for row in result.rows}
 
 
-@pytest.mark.parametrize(
-    "keys", [{}, {"problem": "makespan", "machines": 2, "dependence": "independent"}]
-)
+@pytest.mark.parametrize("keys", [{}, {"problem": "top-k", "k": 2, "dependence": "independent"}])
 def test_a_fitted_file_gives_the_tables_results(tmp_path, keys):
     table = synthetic(300).rename(columns={"a": 'a "quoted"\nname', "b": "東京"})
     simprobe.fit(table, tmp_path / "s.toml", **keys)

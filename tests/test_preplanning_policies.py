@@ -125,7 +125,7 @@ def test_the_programs_for_ultrametrics_and_trees_equal_brute_force():
         assert planned("threshold", document).exact == approx(PreplanBrute(document).optimal())
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(4, 14))
 def test_the_program_for_ultrametrics_equals_the_extensive_form(seed):
     loaded = simprobe.load(ultrametric(seed, 5, [0, 0.05, 0.1, 0.15, 0.3], 4))
     by_program = loaded.problem.by_program(loaded.problem.support(loaded.law)).bound

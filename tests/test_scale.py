@@ -293,7 +293,10 @@ def test_ctrl_c_stops_a_policy_that_never_yields(tmp_path):
         "        open('begun', 'w').close()\n        hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 -"
         " 1)"
     )
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = command("compare", "routes", "--policy", "stuck.py:Stuck", cwd=tmp_path)
+    signal.signal(signal.SIGINT, inherited)
     try:
         until((tmp_path / "begun").exists)
         process.send_signal(signal.SIGINT)
@@ -301,3 +304,4 @@ def test_ctrl_c_stops_a_policy_that_never_yields(tmp_path):
         assert process.returncode == 130
     finally:
         process.kill()
+        process.communicate()
