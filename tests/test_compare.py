@@ -112,6 +112,12 @@ def test_the_verdict_says_what_to_probe_and_what_it_gains():
     assert simprobe.compare(document, price=3, episodes=100).verdict.startswith("Do not probe")
 
 
+def test_a_gain_that_may_be_chance_is_no_advice_against_probing():
+    table = np.array([[1, 9], [9, 1], [1, 9], [9, 1.0]])
+    result = simprobe.backtest(table, ["search", "none"], train=0.75, budget=2, backup=False)
+    assert result.verdict.startswith("Too few rows to tell")
+
+
 def test_one_episode_has_no_interval():
     result = simprobe.compare("routes", episodes=1)
     assert result.to_dict()["policies"][0]["ci"] is None

@@ -185,6 +185,12 @@ def test_another_run_is_refused_and_changes_nothing(tmp_path, keys, words):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
 
 
+@pytest.mark.parametrize("start", [["compare"], ["sweep", "--over", "budget=1,2"]])
+def test_other_outputs_may_go_into_a_new_runs_folder(cli, tmp_path, start):
+    outcome = cli(*start, "routes", "--policy", "none", "--out", "run", "--export", "run/t.md")
+    assert (outcome.status, (tmp_path / "run" / "t.md").exists()) == (0, True), outcome.err
+
+
 def test_a_folder_with_other_files_is_left_alone(tmp_path):
     (tmp_path / "scenario.toml").write_text("mine")
     with pytest.raises(simprobe.InputError, match="neither a saved run nor an empty folder"):

@@ -23,6 +23,7 @@ from simprobe.cli.options import (
 )
 from simprobe.errors import InputError
 from simprobe.io.overrides import parse_value
+from simprobe.io.writing import make_room
 
 if TYPE_CHECKING:
     from simprobe.evaluation.episodes import Progress
@@ -47,6 +48,7 @@ def compare(
     """Rank policies on the same random worlds, against the optimum."""
     if scores is not None and scores == outputs["export"]:
         raise InputError("--scores and --export need different files")
+    make_room(running.get("out"), *outputs.values())
     _present(
         lambda progress: simprobe.compare(
             source, policy or None, seed=seed, scores=scores, progress=progress, set=keys, **running
@@ -75,6 +77,7 @@ def sweep(
     axes = dict(map(_axis, over))
     if len(axes) < len(over):
         raise InputError("--over names a key twice")
+    make_room(running.get("out"), *outputs.values())
     _present(
         lambda progress: simprobe.sweep(
             source, axes, policy or None, seed=seed, progress=progress, set=keys, **running

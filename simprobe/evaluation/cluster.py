@@ -74,6 +74,8 @@ def _local(workers: int) -> Iterator[Any]:
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address=None,
         memory_limit=0,
+        # Ctrl-C reaches the whole process group, and it is for the command alone.
+        preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
         silence_logs=logging.CRITICAL,
     )
     try:

@@ -29,6 +29,7 @@ from simprobe.evaluation.precision import Precision
 from simprobe.evaluation.result import Comparison
 from simprobe.evaluation.store import Store
 from simprobe.io.scores import check_scores_path, writing_scores
+from simprobe.io.writing import make_room
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.scenarios.loading import inputs_of, load
 
@@ -79,6 +80,7 @@ def compare(
     """
     run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, progress)
     inputs = inputs_of(scenario, keys)
+    make_room(out, report, scores)
     Comparison.check_page(report, inputs)
     if scores is not None:
         check_scores_path(Path(scores), inputs)

@@ -19,6 +19,7 @@ from simprobe.evaluation.episodes import Progress
 from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import FORMAT, Comparison, Row
 from simprobe.evaluation.store import RESULT, Store, claim
+from simprobe.io.writing import make_room
 from simprobe.model.scenario import Scenario
 from simprobe.scenarios.loading import inputs_of, load, rereadable
 from simprobe.wording import brief, figure, listing
@@ -164,6 +165,7 @@ def sweep(
             tell(f"{label}: {doing}", done, total)
 
     run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, labelled)
+    make_room(out, report)
     Sweep.check_page(report, inputs_of(source, keys))
     settings, made, source = _grid(over), made_policies(policies), rereadable(source)
     scenarios, dotted = [], keys.pop("set", None) or {}

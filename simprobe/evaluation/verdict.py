@@ -49,6 +49,8 @@ def conclusions(
         advice, way = (
             ("Buy nothing early", "waiting") if buying else ("Do not probe", "deciding at once")
         )
+        if clear.margin != 0 and min(gain.mean, clear.mean) > 1e-9 * abs(unprobed):
+            advice = f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell"
         sentence = (
             f"{advice}: no policy here is clearly better than {way}, where the"
             f" {kind} score is {figure(unprobed)}."

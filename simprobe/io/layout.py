@@ -134,7 +134,7 @@ def find_items(columns: list[Column], wide_allowed: bool) -> Column | None:
         texts = [one for one in called if one in texts] or texts or coded[: len(called) == 1]
     if len(texts) > 1:
         raise InputError(
-            f"{listing(repr(one.name) for one in texts)} all hold text, and any could name the"
+            f"{listing(repr(one.name) for one in texts)} each hold text, and any could name the"
             " items; choose one with --item, or write the measurements as plain numbers"
         )
     if not texts:
@@ -152,7 +152,7 @@ def _value_column(numeric: list[Column]) -> Column:
     numeric = columns_called(numeric, _VALUE_NAMES) or numeric
     if len(numeric) > 1:
         raise InputError(
-            f"{listing(repr(one.name) for one in numeric)} all hold numbers; choose the"
+            f"{listing(repr(one.name) for one in numeric)} each hold numbers; choose the"
             " measurements with --value, or for positions a --problem such as k-median"
         )
     if not numeric:

@@ -29,6 +29,14 @@ def make_folder(path: Path) -> None:
         raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
 
 
+def make_room(
+    folder: str | os.PathLike[str] | None, *outputs: str | os.PathLike[str] | None
+) -> None:
+    """A run's folder is made early if another of its outputs is to go there."""
+    if folder and Path(folder).resolve() in (Path(one).resolve().parent for one in outputs if one):
+        make_folder(Path(folder))
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """The file ends up with its old content or the new, never a part."""

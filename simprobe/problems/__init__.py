@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from simprobe.errors import unknown
+from simprobe.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from simprobe.model.problem import Problem
@@ -62,7 +62,9 @@ def problem_class(name: object) -> type["Problem"]:
 
         return checked_class(name)
     if not isinstance(name, str) or name not in PROBLEMS:
-        raise unknown("problem", name, PROBLEMS)
+        error = unknown("problem", name, PROBLEMS)
+        own = "; for one of your own, add --problem file.py:Class"
+        raise InputError(f"{error}{own * ('did you mean' not in str(error))}")
     module, _, attribute = PROBLEMS[name].home.partition(":")
     found: type[Problem] = getattr(import_module(f"{__name__}.{module}"), attribute)
     return found
