@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# An editable install leaves this to the first import, which PYTHONDONTWRITEBYTECODE forbids.
+COMPILE := $(BIN)/python -m compileall -q simprobe policies environments scenarios
 
 .PHONY: demo test lint bench
 
@@ -36,8 +38,10 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(PIP) --editable .
+	$(COMPILE)
 	touch $@
 
 .venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(PIP) --editable ".[$*]"
+	$(COMPILE)
 	touch $@ .venv/.run
