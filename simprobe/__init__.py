@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from simprobe.problems.custom import Problem
     from simprobe.scenarios.fitting import fit
     from simprobe.scenarios.loading import load
-    from simprobe.training.session import train
+    from simprobe.training.stages import train
 
 __version__ = "0.1.0"
 
@@ -78,7 +78,7 @@ _HOMES = {
     "read_result": "evaluation.reading",
     "suite": "evaluation.suite",
     "sweep": "evaluation.sweep",
-    "train": "training.session",
+    "train": "training.stages",
 }
 
 if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.

@@ -128,7 +128,7 @@ def test_a_wrong_policy_file_exits_2_and_says_what_to_do(cli, tmp_path):
 
 
 def test_without_the_extra_train_says_how_to_get_it(cli, monkeypatch):
-    monkeypatch.setattr("simprobe.training.session.find_spec", lambda name: None)
+    monkeypatch.setattr("simprobe.training.stages.find_spec", lambda name: None)
     outcome = cli("train", "routes", "-o", "p.npz")
     assert outcome.status == 2
     assert 'pip install ".[learn]"' in outcome.err

@@ -179,7 +179,7 @@ def train(
     """Learn a policy. After an interruption, the same command resumes."""
     from simprobe.cli.progress import showing_progress
     from simprobe.report.training import training_text
-    from simprobe.training.session import DEFAULT_STEPS, checkpoint_of
+    from simprobe.training.stages import DEFAULT_STEPS, checkpoint_of
 
     try:
         with showing_progress() as progress, redirect_stdout(sys.stderr):

@@ -1,7 +1,7 @@
 """A learning curve as text."""
 
 from simprobe.report.layout import paragraph, table
-from simprobe.training.session import Point, Training
+from simprobe.training.stages import Point, Training
 from simprobe.wording import figure
 
 _BAR = 30

@@ -102,13 +102,11 @@ def train(
     report = progress or silently
     settings = [fingerprint(source.largest.scenario), source.variety, steps, bool(warm_start), seed]
     with isolated():
-        session = _Session(source, practice := Practice(source), Learner(practice, seed), report)
-        return session.run(
-            settings, Path(output) if output else None, steps, bool(warm_start), seed
-        )
+        stages = _Stages(source, practice := Practice(source), Learner(practice, seed), report)
+        return stages.run(settings, Path(output) if output else None, steps, bool(warm_start), seed)
 
 
-class _Session:
+class _Stages:
     def __init__(self, source: Source, practice: Practice, learner: "Learner", report: Progress):
         self._source, self._practice, self._learner, self._report = (
             source,
