@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(INSTALL_FLAGS)
 # An editable install leaves this to the first import, which PYTHONDONTWRITEBYTECODE forbids.
 COMPILE := $(BIN)/python -m compileall -q simprobe policies environments scenarios
 
