@@ -1,36 +1,117 @@
-"""What the published algorithms share: `augment`, and saying when a guarantee does not apply."""
+"""What the published algorithms share: `printed`, `augment`, and disclaiming a guarantee."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import Field
 
+from simprobe.compiled import Ints
+from simprobe.errors import InputError
+from simprobe.model.flights import finishes
 from simprobe.model.keys import Keys
+from simprobe.model.scenario import Scenario
+from simprobe.model.timing import SAME_INSTANT
+from simprobe.model.waves import FixedPlan
 from simprobe.policies.base import BuiltIn
+
+NOT_AUGMENTED = "a budget that is not augmented"
 
 
 class PublishedOptions(Keys):
+    printed: bool = False
+    """The paper's algorithm alone: no restarts, no local search, no best of several runs."""
+
+    printed_implies: ClassVar[Mapping[str, object]] = {}
+    """The narrower switches that `printed=true` sets."""
+
+    @classmethod
+    def parse(cls, table: object, also: tuple[str, ...] = (), kind: str = "key") -> Self:
+        options = super().parse(table, also, kind)
+        if not options.printed:
+            return options
+        for key, implied in cls.printed_implies.items():
+            if key in options.model_fields_set and getattr(options, key) != implied:
+                raise InputError(
+                    f"printed=true implies {key}={str(implied).lower()}; leave one of them out"
+                )
+        return options.model_copy(update=cls.printed_implies)
+
+
+class AugmentOptions(PublishedOptions):
     augment: bool | Annotated[float, Field(ge=1, le=1e9)] = False
     """A number multiplies the budget; true gives the algorithm what its theorem asks."""
 
 
 class Published(BuiltIn):
-    """They plan on the items' own distributions, as if the items were independent."""
+    """An algorithm with a theorem. Its row names each of the theorem's conditions that fails.
+
+    Correlation and timing are checked here. A subclass passes its own conditions to `disclaim`
+    while it plans.
+
+    Attributes:
+        given: The scenario as it was given, before any budget was enlarged.
+    """
 
     options_type: ClassVar[type[Keys]] = PublishedOptions
+    needs_independence: ClassVar[bool] = True
 
-    def prepare(self) -> None:
+    def plan(self, scenario: Scenario) -> None:
+        self.given = scenario
+        self._broken: list[str] = []
+        self.disclaim(
+            {"correlated items": self.needs_independence and not scenario.law.independent}
+        )
+        super().plan(scenario)
+        if scenario.time_matters:
+            self.disclaim(self.timing_conditions())
+        if self._broken:
+            self.notes = (
+                f"the guarantee does not apply to {' or '.join(self._broken)}",
+                *self.notes,
+            )
+
+    def disclaim(self, conditions: Mapping[str, object]) -> None:
+        """The keys are what the theorem rules out, and the values whether the scenario has it."""
+        self._broken += [
+            name for name, broken in conditions.items() if broken and name not in self._broken
+        ]
+
+    def timing_conditions(self) -> Mapping[str, object]:
+        """The theorems know no time. Within one round of still values it can only hurt a rival,
+        so a guarantee survives as long as time does not touch this policy's own probes.
+        """
+        scenario, timing = self.scenario, self.scenario.timing
+        at_once = isinstance(self, FixedPlan)
+        probes: Ints = self.chosen if isinstance(self, FixedPlan) else scenario.candidates
+        slowest = np.array([scenario.items[item].latency.values[-1] for item in probes])
+        if at_once:
+            wait = max(finishes(slowest.tolist(), timing.parallel), default=0.0)
+        else:
+            most = None if scenario.soft else scenario.most_probes
+            wait = np.sort(slowest)[::-1][:most].sum()
+        return {
+            "drift": timing.drift,
+            "several rounds": timing.rounds > 1,
+            "a price on delay": timing.delay_price and wait + timing.commit_latency,
+            "lost probes": len(probes) and (timing.loss or slowest.max() > timing.timeout),
+            "a deadline that cuts probes off": wait > timing.cutoff * (1 + SAME_INSTANT),
+            "batteries that cannot pay for a probe": (
+                scenario.costs[probes] > scenario.battery_limits[probes]
+            ).any(),
+        }
+
+
+class Augmentable(Published):
+    """A published algorithm that takes `augment`. It plans as if the items were independent."""
+
+    options_type: ClassVar[type[Keys]] = AugmentOptions
+
+    def multiply_budget(self) -> None:
+        """Apply `augment`, if it is a number."""
         if not isinstance(self.options.augment, bool):
             self.enlarge_budget(self.options.augment * self.scenario.budget)
-        broken = self.broken_conditions()
-        if not self.scenario.law.independent:
-            broken.insert(0, "correlated items")
-        if broken:
-            self.note(f"the guarantee does not apply to {' or '.join(broken)}")
-
-    def broken_conditions(self) -> list[str]:
-        """What this scenario has, apart from correlation, that the theorem rules out."""
-        return []
 
     def enlarge_budget(self, budget: float) -> None:
         if budget > self.scenario.budget:

@@ -12,7 +12,7 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.rules import Adaptive, enumerated
 from simprobe.policies.adaptive.weitzman import index_order, reserves
-from simprobe.policies.published import Published
+from simprobe.policies.published import Augmentable
 from simprobe.problems.element import Element
 from simprobe.problems.picking import losses
 
@@ -40,7 +40,7 @@ class _ProbeOrSkip:
         return _next(known.items, level, self.order, self.units, self.probe)[None]
 
 
-class FixedOrder(Published, Adaptive):
+class FixedOrder(Augmentable, Adaptive):
     """Fix the index order at the best Lagrangian price, then probe or skip by dynamic programming.
 
     Guarantee: the best policy that keeps this order, so at least as good as every fixed plan.
@@ -51,7 +51,7 @@ class FixedOrder(Published, Adaptive):
     kind = "fixed-order"
 
     def prepare(self) -> None:
-        super().prepare()
+        self.multiply_budget()
         scenario, problem = self.scenario, self.scenario.problem
         assert isinstance(problem, Element)
         units, budget = self._cost_units()

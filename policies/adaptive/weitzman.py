@@ -8,7 +8,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, measured, price_scale
-from simprobe.policies.published import Published
+from simprobe.policies.published import Augmentable
 from simprobe.problems.element import Element
 from simprobe.problems.picking import by_mean, losses
 from simprobe.solvers.reservation import look_chances, reservation_values
@@ -59,7 +59,7 @@ def index_order(scenario: Scenario, price: float) -> tuple[Ints, Floats]:
     return items[np.lexsort((scenario.costs[items], index[items]))], index
 
 
-class Weitzman(Published, Adaptive):
+class Weitzman(Augmentable, Adaptive):
     """Probe by index, and stop once the best in hand is at least as good as the next index.
 
     An item's index is the sure value at which probing it just pays for itself. With backups it
@@ -79,7 +79,6 @@ class Weitzman(Published, Adaptive):
         assert isinstance(problem, Element)
         binding = scenario.costs.sum() > scenario.limit
         conditions = {
-            "this timing": scenario.time_matters,
             "a hard budget": binding and not scenario.soft,
             "backups here": problem.backup
             and (problem.sense == "min" or (binding and scenario.soft) or problem.empty < 0),
@@ -87,7 +86,8 @@ class Weitzman(Published, Adaptive):
         return [name for name, broken in conditions.items() if broken]
 
     def prepare(self) -> None:
-        super().prepare()
+        self.multiply_budget()
+        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
         scenario, problem = self.scenario, self.scenario.problem
         assert isinstance(problem, Element)
         probes = min(scenario.most_probes, 30)

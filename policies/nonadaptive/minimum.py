@@ -19,7 +19,7 @@ from pydantic import Field
 from simprobe.compiled import Floats, Ints
 from simprobe.model.distribution import Distribution
 from simprobe.policies.base import BuiltInPlan
-from simprobe.policies.published import Published, PublishedOptions
+from simprobe.policies.published import Augmentable, AugmentOptions
 from simprobe.problems.element import Element
 from simprobe.problems.picking import losses
 from simprobe.solvers.minimum import Variables
@@ -28,7 +28,7 @@ _RESTART_WORK = 6e7
 _SMALLEST = 1e-300
 
 
-class MinimumOptions(PublishedOptions):
+class MinimumOptions(AugmentOptions):
     epsilon: Annotated[float, Field(ge=1e-9, le=0.2)] = 0.1
 
 
@@ -37,14 +37,15 @@ class GreedyOptions(MinimumOptions):
     """Restart from every set of up to this many items, as far as the work ration allows."""
 
 
-class MinimumPlan(Published, BuiltInPlan):
+class MinimumPlan(Augmentable, BuiltInPlan):
     """Runs an algorithm once for each item that could be held back unprobed, and keeps the best."""
 
     options_type = MinimumOptions
 
     def prepare(self) -> None:
-        Published.prepare(self)
-        BuiltInPlan.prepare(self)
+        self.multiply_budget()
+        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
+        super().prepare()
 
     def broken_conditions(self) -> list[str]:
         negative = self.scenario.law.outcomes.values.min() < 0

@@ -18,7 +18,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.model.independent import Independent
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.objective import Sampled, exact_score
-from simprobe.policies.published import Published, PublishedOptions
+from simprobe.policies.published import Augmentable, AugmentOptions
 from simprobe.problems.knapsack import Knapsack
 from simprobe.problems.picking import Picking
 from simprobe.solvers.fractional import FractionalKnapsacks
@@ -28,13 +28,13 @@ _ENUMERATION_WORK = 1.5e8
 _MOST_RESERVES = 12
 
 
-class PackingOptions(PublishedOptions):
+class PackingOptions(AugmentOptions):
     samples: Annotated[int, Field(ge=1, le=1_000_000)] = 2048
     seeds: Annotated[int, Field(ge=0, le=3)] = 3
     """With unequal costs, restart from every set of up to this many items, as work allows."""
 
 
-class KnapsackGreedy(Published, BuiltInPlan):
+class KnapsackGreedy(Augmentable, BuiltInPlan):
     """Add the item with the most expected fractional profit for its cost (Figure 4).
 
     All sets share one batch of samples, gains are evaluated lazily, and with unequal costs it
@@ -50,13 +50,14 @@ class KnapsackGreedy(Published, BuiltInPlan):
     _allows_backup = False
 
     def prepare(self) -> None:
-        Published.prepare(self)
+        self.multiply_budget()
+        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
         problem, law = self.scenario.problem, self.scenario.law
         self._capacity = problem.room if isinstance(problem, Knapsack) else problem.decision_size
         self._law = law if law.independent else Independent(law.marginals)
         self._unit_sizes = np.ones(self.options.samples)
         self._affordable = np.flatnonzero(self.scenario.costs <= self.scenario.limit)
-        BuiltInPlan.prepare(self)
+        super().prepare()
 
     def broken_conditions(self) -> list[str]:
         scenario, problem = self.scenario, self.scenario.problem

@@ -9,12 +9,12 @@ from pydantic import Field
 from simprobe.compiled import Ints
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.nonadaptive.search import improved
-from simprobe.policies.published import Published, PublishedOptions
+from simprobe.policies.published import Augmentable, AugmentOptions
 from simprobe.problems.k_center import KCenter
 from simprobe.problems.recombinant import Outliers, Recombinant
 
 
-class OutlierOptions(PublishedOptions):
+class OutlierOptions(AugmentOptions):
     commit: Literal["best", "paper"] = "best"
     """Decide with the problem's strong solver, or by the paper's own second step."""
     improve: bool | None = None
@@ -25,7 +25,7 @@ class OutlierOptions(PublishedOptions):
     """The rounding of the schedulers' outlier problems. Completion time is exact without it."""
 
 
-class Outlier(Published, BuiltInPlan):
+class Outlier(Augmentable, BuiltInPlan):
     """Solve the outlier problem, probe the outliers, and solve on what is known.
 
     The printed rule probes whatever is costly to keep, even if it is certain. So by default the
@@ -42,8 +42,9 @@ class Outlier(Published, BuiltInPlan):
     options_type = OutlierOptions
 
     def prepare(self) -> None:
-        Published.prepare(self)
-        BuiltInPlan.prepare(self)
+        self.multiply_budget()
+        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
+        super().prepare()
 
     def choose(self) -> Ints:
         problem = self.scenario.problem
