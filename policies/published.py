@@ -78,6 +78,11 @@ class Published(BuiltIn):
             name for name, broken in conditions.items() if broken and name not in self._broken
         ]
 
+    @property
+    def guarantee_stands(self) -> bool:
+        """Whether no condition has failed so far. Timing is checked last."""
+        return not self._broken
+
     def timing_conditions(self) -> Mapping[str, object]:
         """The theorems know no time. Within one round of still values it can only hurt a rival,
         so a guarantee survives as long as time does not touch this policy's own probes.

@@ -1,17 +1,24 @@
 """Guha and Munagala's non-adaptive algorithm (Adaptive Uncertainty Resolution, Section 2)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
+from simprobe.model.knowledge import Knowledge
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.nonadaptive.search import improved
-from simprobe.policies.published import Augmentable, AugmentOptions
+from simprobe.policies.objective import exact_score
+from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
+from simprobe.problems.clients import Clients
 from simprobe.problems.k_center import KCenter
-from simprobe.problems.recombinant import Outliers, Recombinant
+from simprobe.problems.recombinant import OutlierSearch, Recombinant, Step
+
+# Enough to tell an improvement from a loss that would matter to a constant factor.
+_CHECKING_SAMPLES, _SAMPLING_SLACK = 64, 1.25
 
 
 class OutlierOptions(AugmentOptions):
@@ -24,6 +31,8 @@ class OutlierOptions(AugmentOptions):
     epsilon: Annotated[float, Field(ge=1e-4, le=10)] | None = None
     """The rounding of the schedulers' outlier problems. Completion time is exact without it."""
 
+    printed_implies: ClassVar[Mapping[str, object]] = {"commit": "paper", "improve": False}
+
 
 class Outlier(Augmentable, BuiltInPlan):
     """Solve the outlier problem, probe the outliers, and solve on what is known.
@@ -34,57 +43,83 @@ class Outlier(Augmentable, BuiltInPlan):
     Guarantee: against the best adaptive policy, 6 + ε for `completion-time` and O(1) for
     `makespan`. With `augment=true`, O(1) for `k-median` (5C, and 2k centres if they are clients),
     assigned `k-center` (5C and 2k), and trees and tours (4C). A soft budget multiplies the factor
-    by 1 + 1/β.
+    by 1 + 1/β. In `k-median` no client may be absent.
     Time: that of the problem's outlier solver.
     """
 
     kind = "outlier"
     options_type = OutlierOptions
 
-    def prepare(self) -> None:
-        self.multiply_budget()
-        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
-        super().prepare()
-
     def choose(self) -> Ints:
-        problem = self.scenario.problem
+        problem, options = self.scenario.problem, self.options
         assert isinstance(problem, Recombinant)
-        self._enlarge(problem)
-        outliers = problem.outliers(self.scenario.costs, self.scenario.limit, self.options.epsilon)
-        self._set_second_step(problem, outliers)
+        by_paper = options.commit == "paper"
+        self._enlarge_budget(problem)
+        deciding = self._with_centres(problem)
+        self.disclaim({"a price": self.scenario.price > 0})
+        costs, limit = self.scenario.costs, self.scenario.limit
+        outliers = problem.outliers(
+            OutlierSearch(costs, limit, options.epsilon, by_paper, self.guarantee_stands)
+        )
+        self.disclaim({outliers.unproved: outliers.unproved})
         if outliers.caveat:
             self.note(outliers.caveat)
-        as_printed = self.options.commit == "paper"
-        if as_printed if self.options.improve is None else not self.options.improve:
-            return np.sort(outliers.items)
-        return improved(self._for_improving, outliers.items)
+        for_improving = replace(self.scenario, problem=deciding)
+        self._decide_with(deciding, deciding.published_step(outliers))
+        chosen = np.sort(outliers.items)
+        if by_paper if options.improve is None else not options.improve:
+            return chosen
+        better = improved(for_improving, chosen)
+        return chosen if self._loses_guarantee(better, chosen) else better
 
-    def _enlarge(self, problem: Recombinant) -> None:
-        by_theorem = self.options.augment is True
-        beta = self.options.beta or float(by_theorem and self.scenario.soft)
+    def _enlarge_budget(self, problem: Recombinant) -> None:
+        given, by_theorem = self.given, self.options.augment is True
+        self.multiply_budget()
+        beta = self.options.beta or float(by_theorem and given.soft)
         spend = problem.outlier_spend if by_theorem else 1.0
         self.enlarge_budget(self.scenario.budget * (1 + beta) * spend)
+        budget, asked = self.scenario.budget, problem.outlier_spend * given.budget
+        # The theorem for a soft budget asks 1 + β times as much, for some β above 0.
+        enough = budget > asked if given.soft and asked > 0 else self.scenario.limit >= asked
+        self.disclaim({NOT_AUGMENTED: not enough and given.costs.sum() > self.scenario.limit})
 
-    def _set_second_step(self, problem: Recombinant, outliers: Outliers) -> None:
-        as_printed = self.options.commit == "paper"
+    def _with_centres(self, problem: Recombinant) -> Recombinant:
+        """The problem with as many centres as the options allow."""
+        larger = problem.as_theorem_asks()
+        if larger is problem:
+            return problem
         # The published step for k-center has no form that keeps to k centres.
-        if self.options.augment is True or (as_printed and isinstance(problem, KCenter)):
-            larger = problem.as_theorem_asks()
-            if larger is not problem:
-                self.note("it may open twice the centres")
-                problem, self.augmented = larger, True
-        self._for_improving = self.scenario = replace(self.scenario, problem=problem)
-        if as_printed:
-            problem = problem.deciding_by(problem.published_step(outliers))
-            self.scenario = replace(self.scenario, problem=problem)
+        by_paper = self.options.commit == "paper" and isinstance(problem, KCenter)
+        if self.options.augment is True or by_paper:
+            self.note("it may open twice the centres")
+            self.augmented = True
+            return larger
+        self.disclaim({"k centres, where the theorem opens 2k": True})
+        return problem
 
-    def broken_conditions(self) -> list[str]:
-        scenario, problem = self.scenario, self.scenario.problem
-        assert isinstance(problem, Recombinant)
-        short = problem.outlier_spend > 1 or (scenario.soft and not self.options.beta)
-        conditions = {
-            "a price": scenario.price > 0,
-            "a budget that is not augmented": short and self.options.augment is not True,
-            "unassigned clients": isinstance(problem, KCenter) and not problem.assigned,
-        }
-        return [name for name, broken in conditions.items() if broken]
+    def _decide_with(self, problem: Recombinant, step: Step) -> None:
+        if self.options.commit == "paper":
+            problem = problem.deciding_by(step)
+        elif self._needs_guarding:
+            problem = problem.no_worse_than(step)
+        self.adopt(problem)
+
+    @property
+    def _needs_guarding(self) -> bool:
+        """The searches on clients plan on estimates and end early, so they prove no factor."""
+        on_clients = isinstance(self.scenario.problem, Clients)
+        return on_clients and self.guarantee_stands and not self.scenario.timing.drift
+
+    def _loses_guarantee(self, better: Ints, outliers: Ints) -> bool:
+        """Whether a set that seemed better on estimates is worse under the real decision."""
+        if not self._needs_guarding or np.array_equal(better, outliers):
+            return False
+        new, old = (exact_score(self.scenario, own) for own in (better, outliers))
+        if new is not None and old is not None:
+            return new > old
+        return self._sampled_score(better) > _SAMPLING_SLACK * self._sampled_score(outliers)
+
+    def _sampled_score(self, chosen: Ints) -> float:
+        law = self.scenario.law
+        known = Knowledge.same_items(law, chosen, law.stratified(chosen, _CHECKING_SAMPLES))
+        return float(self.scenario.problem.expected(known).mean())

@@ -1,5 +1,6 @@
 """Guha and Munagala's algorithm for k-center (Exceeding Expectations, Figures 1 and 2)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Annotated
@@ -8,21 +9,21 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
-from simprobe.model.keys import Keys
 from simprobe.policies.base import BuiltInPlan
+from simprobe.policies.published import Published, PublishedOptions
 from simprobe.problems.k_center import KCenter
 
 
-class TruncatedOptions(Keys):
+class TruncatedOptions(PublishedOptions):
     epsilon: Annotated[float, Field(ge=0.001, le=0.5)] | None = None
     """How fast T falls. The default is 0.1, or 0.3 on large scenarios."""
 
 
-class TruncatedMedian(BuiltInPlan):
+class TruncatedMedian(Published, BuiltInPlan):
     """Probe nothing, and open the centres of a k-median on lengths truncated at T.
 
-    As printed it returns the last T's solution, a median where a centre is wanted. So every T's
-    is scored on the exact expected maximum, and the best is improved by swaps.
+    As printed it returns the last T's solution, a median where a centre is wanted. So by
+    default every T's is scored on the exact expected maximum, and the best is improved by swaps.
 
     Guarantee: 45·(1 + 2ε) times the best decision with nothing probed.
     Time: a primal-dual k-median for each of O(log(Δ/OPT)/ε) values of T.
@@ -31,10 +32,13 @@ class TruncatedMedian(BuiltInPlan):
     kind = "truncated-median"
     options_type = TruncatedOptions
 
+    def timing_conditions(self) -> Mapping[str, object]:
+        return {}  # Neither it nor its rivals probe, so time treats them alike.
+
     def choose(self) -> Ints:
         problem = self.scenario.problem
         assert isinstance(problem, KCenter)
-        _, centres, slots = problem.truncated_median(self.options.epsilon)
+        _, centres, slots = problem.truncated_median(self.options.epsilon, self.options.printed)
         fixed = problem.deciding_by(partial(problem.step_from, centres, slots), work=1e4)
         self.scenario = replace(self.scenario, problem=fixed)
         return np.empty(0, np.int64)

@@ -82,8 +82,8 @@ def backtest(
         seconds.append(time.perf_counter() - began)
     played, sign = [one.played for one in replays], scenario.problem.sign
     total = Chunk(Tally.of(played, Serial.of), seconds, [one.illegal for one in replays])
-    reference = history.hindsight()
-    ranking = Ranking(scenario, entrants, total, idle, reference, replayed=True)
+    nothing_exact = [None] * len(players)
+    ranking = Ranking(scenario, entrants, total, idle, [history.hindsight()], nothing_exact)
     ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
     rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
     benefit, adaptivity, verdict = conclusions(
@@ -94,10 +94,10 @@ def backtest(
         rounds=1,
         episodes=len(played[0].score),
         seed=seed,
-        reference=reference,
+        reference=ranking.reference,
         rows=tuple(rows),
         skipped=tuple(skipped),
-        notes=(*scenario.notes, *history.notes, *_far_off(rows)),
+        notes=(*scenario.notes, *history.notes, *_far_off(rows), *ranking.notes),
         benefit_of_probing=benefit,
         adaptivity_gap=adaptivity,
         verdict=verdict,

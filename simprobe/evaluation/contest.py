@@ -106,11 +106,11 @@ class Contest:
         scenario, problem, references = self.scenario, self.scenario.problem, [*self._references]
         if self._sampling:
             clairvoyant = total.tally.score[-1].estimate()
-            references.append(yardstick.sampled_reference(clairvoyant, problem.sign))
-        reference = yardstick.tightest(references, problem.sign)
+            references.append(yardstick.sampled_reference(scenario, clairvoyant, total.size))
         idle = self.players[self._idle]
         unplayed = idle.exact if isinstance(idle, _Unplayed) else None
-        ranking = Ranking(scenario, self.entrants, total, self._idle, reference, unplayed=unplayed)
+        exact = [one.exact for one in self.players[: max(len(self.entrants), self._idle + 1)]]
+        ranking = Ranking(scenario, self.entrants, total, self._idle, references, exact, unplayed)
         unprobed, buying = idle.exact, problem.goods is not None
         benefit, adaptivity, verdict = conclusions(
             ranking.rows, unprobed, problem.sign, ranking.lead, buying
@@ -121,10 +121,10 @@ class Contest:
             rounds=scenario.timing.rounds,
             episodes=total.size,
             seed=seed,
-            reference=reference,
+            reference=ranking.reference,
             rows=ranking.rows,
             skipped=tuple(self._skipped),
-            notes=(*scenario.notes, *notes),
+            notes=(*scenario.notes, *notes, *ranking.notes),
             benefit_of_probing=benefit,
             adaptivity_gap=adaptivity,
             verdict=verdict,

@@ -8,17 +8,18 @@ import numpy as np
 from simprobe.engine.simulation import Simulation
 from simprobe.evaluation.entrant import Entrant
 from simprobe.evaluation.episodes import Chunk
+from simprobe.evaluation.expected_scores import ExpectedScores
 from simprobe.evaluation.result import Row
 from simprobe.evaluation.statistics import Estimate
+from simprobe.evaluation.withdrawal import surviving
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
 from simprobe.wording import counted
 
-# A mean this many margins from its exact value is no accident of ordinary sampling.
-_FAR_OFF = 2.5
 _MISLED = "these episodes missed rare values that matter, so the rows are ranked by exact value"
+_NO_GAP = "these episodes missed rare values that matter, so its mean is too good to give a gap"
 # A spend this many margins above a soft budget is over it, with 99.9% confidence.
 _SURE = 1.6
 
@@ -26,7 +27,12 @@ _SURE = 1.6
 class Ranking:
     """`idle` is the tally's column for deciding at once.
 
-    If that was not played, `unplayed` is its exact score. Of `replayed` rows nothing is exact.
+    `exact` has the exact scores of the entrants and of that column. If the column was not played,
+    `unplayed` is its exact score too.
+
+    Attributes:
+        reference: The tightest of the references that no row beats.
+        notes: One for each reference that was withdrawn.
     """
 
     def __init__(
@@ -35,22 +41,23 @@ class Ranking:
         entrants: Sequence[Entrant],
         total: Chunk,
         idle: int,
-        reference: Reference | None,
-        replayed: bool = False,
+        references: Sequence[Reference],
+        exact: Sequence[float | None],
         unplayed: float | None = None,
     ) -> None:
         self._scenario, self._tally = scenario, (tally := total.tally)
-        exact = [None if replayed else one.exact for one in entrants]
         sign = scenario.problem.sign
         apart = [self._apart(entrant, i) for i, entrant in enumerate(entrants)]
-        scores = [moments.estimate() for moments in tally.score]
-        misled = [_misleads(score, one) for score, one in zip(scores, exact, strict=False)]
+        scores = ExpectedScores(tally, exact if unplayed is None else exact[: len(entrants)])
+        within_budget = {i: one.name for i, one in enumerate(entrants) if apart[i] is None}
+        self.reference, self.notes = surviving(references, scenario, scores, within_budget, idle)
         # Means that have missed rare values would put the rows in the wrong order.
-        self._exact = [one if any(misled) else None for one in exact]
-        values = [s.mean if e is None else e for s, e in zip(scores, self._exact, strict=False)]
+        misled = any(scores.misled[: len(entrants)])
+        self._exact = [one if misled else None for one in exact]
+        values = scores.best if misled else scores.sampled
         order = sorted(
             range(len(entrants)),
-            key=lambda i: (apart[i] is not None, sign * values[i], tally.spend[i].mean),
+            key=lambda i: (apart[i] is not None, sign * values[i].mean, tally.spend[i].mean),
         )
         rows, self._column = [], {}
         leader = rank = first_of_class = 0
@@ -59,15 +66,24 @@ class Ranking:
             first_of_class = place if new_class else first_of_class
             if new_class or not self._tied(i, leader):
                 leader, rank = i, place - first_of_class + 1
-            entrant, score = entrants[i], scores[i]
-            expected = score.mean if (own := exact[i]) is None else own
+            entrant, expected = entrants[i], scores.best[i].mean
+            notes = list(entrant.rule.notes if entrant.rule else ())
+            gap = None if self.reference is None else _gap(expected, self.reference.value, sign)
+            if scores.misled[i]:
+                notes.append(_MISLED)
+            if any(scores.misled) and exact[i] is None and not apart[i] and (gap or 0.0) < 0:
+                gap = None
+                notes.append(_NO_GAP)
+            if total.illegal[i]:
+                notes.append(f"{counted(total.illegal[i], 'illegal move')}, each taken as a commit")
             row = Row(
                 name=entrant.name,
                 rank=rank,
-                score=score,
+                score=scores.sampled[i],
                 exact=exact[i],
+                paired=scores.paired[i],
                 behind=tally.difference(i, order[0]).times(sign),
-                gap=None if reference is None else _gap(expected, reference.value, sign),
+                gap=gap,
                 gain=tally.difference(idle, i).times(sign)
                 if unplayed is None
                 else Estimate(_gap(unplayed, expected, sign), 0.0),
@@ -79,12 +95,7 @@ class Ranking:
                 fixed=entrant.fixed_plan is not None,
                 adaptive=entrant.fixed_plan is None and not entrant.draws_lots,
                 apart=apart[i],
-                notes=(
-                    *(entrant.rule.notes if entrant.rule else ()),
-                    *[_MISLED] * misled[i],
-                    *[f"{counted(total.illegal[i], 'illegal move')}, each taken as a commit"]
-                    * bool(total.illegal[i]),
-                ),
+                notes=tuple(notes),
                 engine=entrant.engine,
                 plan_seconds=entrant.plan_seconds,
                 run_seconds=total.seconds[i],
@@ -151,9 +162,3 @@ class Ranking:
 def _gap(score: float, reference: float, sign: float) -> float:
     gap = sign * (score - reference)
     return 0.0 if abs(gap) <= 1e-12 * abs(reference) else gap
-
-
-def _misleads(score: Estimate, exact: float | None) -> bool:
-    if exact is None or score.margin is None:
-        return False
-    return abs(score.mean - exact) > _FAR_OFF * score.margin + 1e-9 * abs(exact)

@@ -1,4 +1,4 @@
-"""The yardstick for a scenario: its optimum, or else the tightest bound that holds."""
+"""The yardsticks for a scenario: its optimum, or else bounds that hold."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ from simprobe.compiled import Floats
 from simprobe.engine.batch import Played
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.rare_values import unseen_chance, unseen_luck
 from simprobe.evaluation.statistics import Estimate
 from simprobe.model.independent import Independent
 from simprobe.model.item import Item
@@ -22,6 +23,7 @@ from simprobe.policies.adaptive.optimal import Optimal
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
 _CLAIRVOYANT = "clairvoyant value"
+_BOUND_RISK = 0.025
 
 
 def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
@@ -74,14 +76,12 @@ def needs_sampling(references: Sequence[Reference], scenario: Scenario) -> bool:
     return not scenario.timing.drift and not any(settled)
 
 
-def sampled_reference(clairvoyant: Estimate, sign: float) -> Reference:
-    """The far end of the interval, so that sampling error leaves it a bound."""
-    value = clairvoyant.mean - sign * (clairvoyant.margin or 0.0)
+def sampled_reference(scenario: Scenario, clairvoyant: Estimate, episodes: int) -> Reference:
+    """The far end of the interval, and beyond it what the episodes may have missed."""
+    chance = unseen_chance(scenario, episodes, _BOUND_RISK)
+    doubt = (clairvoyant.margin or 0.0) + unseen_luck(scenario, clairvoyant.mean, chance)
+    value = clairvoyant.mean - scenario.problem.sign * doubt
     return Reference("bound", value, f"{_CLAIRVOYANT}, sampled, with 97.5% confidence")
-
-
-def tightest(references: Sequence[Reference], sign: float) -> Reference | None:
-    return max(references, key=lambda one: (one.kind == "optimum", sign * one.value), default=None)
 
 
 class Clairvoyant:

@@ -21,7 +21,7 @@ class Row:
     Attributes:
         rank: Rows that cannot be told from the first of their group share its rank.
         behind: How much worse it is than the best row, episode by episode.
-        gap: How much worse it is than the reference; from `exact` where there is one.
+        gap: How much worse `expected` is than the reference.
         gain: How much better it is than probing nothing.
         probe: The items that it probes first; None if that varies or is unknown.
         buy: In preplanning, what it buys; None if that varies or is unknown.
@@ -30,6 +30,8 @@ class Row:
         apart: Why it is ranked apart from the others, if it is.
         illegal: How many masked actions an agent took.
         predicted: In a backtest, the score that the fitted scenario promised.
+        paired: Where `exact` is None, another row's exact score plus the paired difference from
+            it, if that is sharper than `score`.
     """
 
     name: str
@@ -53,15 +55,24 @@ class Row:
     run_seconds: float
     illegal: int = 0
     predicted: Estimate | None = None
+    paired: Estimate | None = None
+
+    @property
+    def estimate(self) -> Estimate:
+        """The expected score, as sharply as it is known."""
+        if self.exact is not None:
+            return Estimate(self.exact, 0.0)
+        return self.paired or self.score
 
     @property
     def expected(self) -> float:
-        return self.score.mean if self.exact is None else self.exact
+        return self.estimate.mean
 
     def shown(self, number: Callable[[float], str]) -> str:
         """The expected score as text, with a margin unless it is exact."""
-        sampled = self.exact is None and self.score.margin is not None
-        return number(self.expected) + (f" ±{number(self.score.margin or 0.0)}" if sampled else "")
+        mean, margin = self.estimate
+        sampled = self.exact is None and margin is not None
+        return number(mean) + (f" ±{number(margin or 0.0)}" if sampled else "")
 
     def to_dict(self) -> dict[str, Any]:
         predicted = self.predicted
@@ -71,6 +82,7 @@ class Row:
             "mean": self.score.mean,
             "ci": self.score.interval,
             "exact": self.exact,
+            "paired": self.paired and {"mean": self.paired.mean, "ci": self.paired.interval},
             **(
                 {"predicted": predicted.mean, "predicted_ci": predicted.interval}
                 if predicted
@@ -99,6 +111,8 @@ class Row:
         own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
         own |= {"score": _estimate(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
         own |= {key: _estimate(given[key]["mean"], given[key]["ci"]) for key in ("behind", "gain")}
+        if paired := given.get("paired"):
+            own["paired"] = _estimate(paired["mean"], paired["ci"])
         if "predicted" in given:
             own["predicted"] = _estimate(given["predicted"], given["predicted_ci"])
         return cls(**own)

@@ -105,6 +105,8 @@ def suite(
             )
         idle = next(row for row in result.rows if row.name == "none")
         rows = [row for row in result.rows if row.name in map(name_of, own) and not row.apart]
+        if result.reference is None:  # It was withdrawn, so there is nothing to take a share of.
+            rows = []
         trials.append(Trial(name, result, {row.name: _share(row, idle, result) for row in rows}))
     return Suite(tuple(dict.fromkeys(map(name_of, made))), tuple(trials))
 
@@ -112,6 +114,7 @@ def suite(
 def _share(row: Row, idle: Row, result: Comparison) -> Estimate:
     assert result.reference is not None
     most, sign = abs(result.reference.value - idle.expected), 1 if result.sense == "min" else -1
-    if row.exact is not None and idle.exact is not None:
-        return Estimate(sign * (idle.exact - row.exact) / most + 0.0, 0.0)
-    return Estimate(row.gain.mean / most, row.gain.margin and row.gain.margin / most)
+    gain = row.gain
+    if idle.exact is not None and (row.exact is not None or row.paired is not None):
+        gain = Estimate(sign * (idle.exact - row.expected), row.estimate.margin)
+    return Estimate(gain.mean / most + 0.0, gain.margin and gain.margin / most)

@@ -38,7 +38,7 @@ def conclusions(
     if fixed is not None and lead(best, fixed).may_be_zero(best.expected):
         best = fixed
     # Take the sharper of the paired difference and the one from the exact score.
-    margin = 0.0 if best.exact is not None else best.score.margin
+    margin = best.estimate.margin
     if unprobed is None or (best.gain.margin or 0.0) < (margin or 0.0):
         gain, unprobed = best.gain, best.expected + sign * best.gain.mean
     else:

@@ -13,13 +13,14 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.places import Places
 from simprobe.problems.clients import Clients, Distances, Sightings
 from simprobe.problems.recombinant import listed
+from simprobe.solvers.outlier_medians import SPEND
 from simprobe.wording import brief
 
 
 class Clustering(Clients):
     """A *column* is a place in `sites`, the nodes that may be centres."""
 
-    outlier_spend = 5.0
+    outlier_spend = SPEND
     item_keys = ("present",)
     uses_candidates = True
     assigned = True

@@ -15,7 +15,7 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Choice, Quantity, Reference, SetObjective
 from simprobe.model.scenario import Scenario
-from simprobe.problems.recombinant import Outliers, Recombinant, Step
+from simprobe.problems.recombinant import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.solvers.completion import urgency, with_outliers
 from simprobe.solvers.ordering import sort_descending
 
@@ -83,9 +83,10 @@ class CompletionTime(Recombinant):
     def set_objective(self, law: JointLaw) -> SetObjective | None:
         return _ExpectedTotal(law, self.weights) if law.independent else None
 
-    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
-        found = with_outliers(self.law.prior_means[0], self.weights, costs, limit, epsilon or 0.0)
-        rough = found.factor > 1 + (epsilon or 0.0) + 1e-9
+    def outliers(self, search: OutlierSearch) -> Outliers:
+        jobs, epsilon = (self.law.prior_means[0], self.weights), search.epsilon or 0.0
+        found = with_outliers(*jobs, search.costs, search.limit, epsilon)
+        rough = found.factor > 1 + epsilon + 1e-9
         caveat = f"the outlier problem was solved within a factor of {found.factor:.4g}"
         return Outliers(found.left_out, caveat=caveat if rough else "")
 

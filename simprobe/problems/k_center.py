@@ -18,7 +18,14 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys, generator
 from simprobe.problems.clients import Sightings
 from simprobe.problems.clustering import Clustering
-from simprobe.problems.recombinant import QUICK_WORK, START_WORK, Outliers, Step, outlier_bound
+from simprobe.problems.recombinant import (
+    QUICK_WORK,
+    START_WORK,
+    Outliers,
+    OutlierSearch,
+    Step,
+    outlier_bound,
+)
 from simprobe.solvers.centres import Clouds, best_radius, improve, radius, travelled
 from simprobe.solvers.maximum import EXACT, descending_steps
 from simprobe.solvers.medians import greedy_centres
@@ -77,9 +84,11 @@ class KCenter(Clustering):
     def _published(self) -> dict[float, Centred]:
         return {}
 
-    def truncated_median(self, epsilon: float | None = None) -> Centred:
-        """The best solution over all T, then improved by swaps and single moves."""
+    def truncated_median(self, epsilon: float | None = None, printed: bool = False) -> Centred:
+        """The best solution over all T, improved by swaps and single moves; or the last T's."""
         epsilon = epsilon or (0.1 if self._entries <= _FINE_GRID_TABLE else 0.3)
+        if printed:
+            return self.truncation.printed(self.k, epsilon)
         if epsilon not in self._published:
             _, centres, slots = self.truncation.best(self.k, epsilon)
             state = self.clouds, self.table.reach, self.assigned, centres, slots
@@ -223,9 +232,14 @@ class KCenter(Clustering):
     def as_theorem_asks(self) -> Self:
         return self.doubled()
 
-    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
-        solution, left_out = self.truncation.with_outliers(self._start, costs, limit)
-        return Outliers(left_out, np.append(solution.centres, solution.slots))
+    def outliers(self, search: OutlierSearch) -> Outliers:
+        budget = search.costs, search.limit
+        if search.printed:
+            solution, left_out = self.truncation.printed_with_outliers(self.k, *budget)
+        else:
+            solution, left_out = self.truncation.with_outliers(self._start, *budget)
+        unproved = "" if self.assigned else "unassigned clients"
+        return Outliers(left_out, np.append(solution.centres, solution.slots), unproved=unproved)
 
     def published_step(self, outliers: Outliers) -> Step:
         assert outliers.centres is not None
@@ -233,13 +247,14 @@ class KCenter(Clustering):
         return partial(self.step_from, centres, slots)
 
     def step_from(self, centres: Ints, slots: Ints, known: Knowledge) -> tuple[Ints, float]:
-        """Keep this solution. Spare centres go to the probed clients, the farthest first."""
+        """Keep this solution. If allowed, open as many centres again for the probed clients."""
         where, reach = self.where(known)[0], self.table.reach
         probed, slots = np.flatnonzero(where["point"] >= 0), slots.copy()
         if len(probed) and len(centres) < self.k:
             lengths = reach[where["point"][probed]]
             first = lengths[:1].argmin(axis=1)
-            centres = np.append(centres, greedy_centres(lengths, self.k - len(centres), first))
+            more = greedy_centres(lengths, len(centres), first)
+            centres = np.append(centres, np.setdiff1d(more, centres))
         slots[probed] = reach[np.ix_(where["point"][probed], centres)].argmin(axis=1)
         value = radius(_given(self.clouds, where), reach, self.assigned, centres, slots, EXACT)
         return self.columns(centres[None], slots[None])[:, 0], value

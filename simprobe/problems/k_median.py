@@ -18,7 +18,14 @@ from simprobe.model.problem import Choice, Reference
 from simprobe.model.scenario import Scenario
 from simprobe.problems.clients import Distances, Sightings, fill_distances
 from simprobe.problems.clustering import Clustering
-from simprobe.problems.recombinant import QUICK_WORK, START_WORK, Outliers, Step, outlier_bound
+from simprobe.problems.recombinant import (
+    QUICK_WORK,
+    START_WORK,
+    Outliers,
+    OutlierSearch,
+    Step,
+    outlier_bound,
+)
 from simprobe.solvers import medians
 from simprobe.solvers.outlier_medians import with_outliers
 from simprobe.solvers.space import NOWHERE
@@ -157,11 +164,19 @@ class KMedian(Clustering):
     def as_theorem_asks(self) -> Self:
         return self.doubled() if self._on_clients else self
 
-    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
+    def outliers(self, search: OutlierSearch) -> Outliers:
         lengths = self._costs(self.nowhere_known)
         apart = self.table.prior if self._on_clients else self.apart
-        found = with_outliers(lengths, self.k, costs, limit, apart)
-        return Outliers(found.left_out, found.centres)
+        presence = self.clouds.presence
+        found = with_outliers(
+            lengths, self.k, search.costs, search.limit, apart, presence, search.printed
+        )
+        # Clients who are seldom there cost little when left unprobed, yet a policy that probes
+        # them frees their centres for others.
+        absences = (self.clouds.points == NOWHERE).any() and presence.any()
+        return Outliers(
+            found.left_out, found.centres, unproved="absent clients" if absences else ""
+        )
 
     def published_step(self, outliers: Outliers) -> Step:
         assert outliers.centres is not None
@@ -175,8 +190,8 @@ class KMedian(Clustering):
             medians.swap_search(costs, centres, 1000)
         elif len(probed := np.flatnonzero(where["point"] >= 0)):
             own = np.ascontiguousarray(costs[np.ix_(probed, probed)])
-            more = medians.good_centres(own, min(self.k - len(centres), len(probed)), 0.0)
-            centres = np.append(centres, probed[more])
+            more = medians.good_centres(own, min(len(centres), len(probed)), 0.0)
+            centres = np.append(centres, np.setdiff1d(probed[more], centres))
         slots, nearest = np.empty(self.count, np.int64), np.empty((2, self.count))
         expected = medians.nearest_two(costs, centres, slots, nearest[0], nearest[1])
         return self.columns(centres[None], slots[None])[:, 0], expected

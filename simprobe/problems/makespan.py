@@ -19,6 +19,7 @@ from simprobe.problems.recombinant import (
     QUICK_WORK,
     START_WORK,
     Outliers,
+    OutlierSearch,
     Recombinant,
     Step,
     listed,
@@ -229,8 +230,9 @@ class Makespan(Recombinant):
     def worth_probing(self, law: JointLaw) -> Flags:
         return super().worth_probing(law) & (1 < self.machines < self.count)
 
-    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
-        found = self._jobs.with_outliers(self.machines, costs, limit, epsilon or _EPSILON)
+    def outliers(self, search: OutlierSearch) -> Outliers:
+        epsilon = search.epsilon or _EPSILON
+        found = self._jobs.with_outliers(self.machines, search.costs, search.limit, epsilon)
         return Outliers(found[1])
 
     def published_step(self, outliers: Outliers) -> Step:

@@ -29,16 +29,37 @@ QUICK_WORK = 6e4
 START_WORK = 3e8
 """For the solution with nothing probed, which all the others start from."""
 
+# A published step decides one state at a time, in Python.
+_STEP_WORK = 3e5
+
 Step = Callable[[Knowledge], tuple[Ints, float]]
 """A published way to decide one episode: the decision's column, and its expected score."""
 
 
+class OutlierSearch(NamedTuple):
+    """How to look for the items whose `costs` fit the `limit`.
+
+    If `printed`, no local search helps. If `for_proof`, no short cut is taken that the proof does
+    not allow. `epsilon` is the rounding of the schedulers' problems.
+    """
+
+    costs: Floats
+    limit: float
+    epsilon: float | None = None
+    printed: bool = False
+    for_proof: bool = False
+
+
 class Outliers(NamedTuple):
-    """`centres` serve the other items, where the problem has any."""
+    """`centres` serve the other items, where the problem has any.
+
+    `unproved` names what kept the search from its proved factor, if anything did.
+    """
 
     items: Ints
     centres: Ints | None = None
     caveat: str = ""
+    unproved: str = ""
 
 
 class Recombinant(Remembering):
@@ -50,6 +71,7 @@ class Recombinant(Remembering):
 
     _step: Step | None = None
     _step_work = 0.0
+    _solves_too = False
 
     def __init__(
         self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
@@ -58,7 +80,7 @@ class Recombinant(Remembering):
         self.count = len(items)
 
     @abstractmethod
-    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
+    def outliers(self, search: OutlierSearch) -> Outliers:
         """Items within the limit whose removal leaves the cheapest problem, approximately."""
 
     @abstractmethod
@@ -76,16 +98,33 @@ class Recombinant(Remembering):
         if self._step is None:
             return self.solve(known)
         states = [known] if len(known) == 1 else map(known.take, np.arange(len(known))[:, None])
-        steps = list(map(self._step, states))
-        columns, expected = zip(*steps, strict=True)
-        return Choice(np.column_stack(columns), np.array(expected), np.zeros(len(known)))
+        columns, expected = zip(*map(self._step, states), strict=True)
+        stepped = Choice(np.column_stack(columns), np.array(expected), np.zeros(len(known)))
+        if not self._solves_too:
+            return stepped
+        solved = self.solve(known)
+        better = stepped.expected < solved.expected
+        return Choice(
+            np.where(better, stepped.decisions, solved.decisions),
+            np.where(better, stepped.expected, solved.expected),
+            solved.bound,
+        )
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
-        return self._step_work or self.solve_work(law, revealed)
+        if self._step is None or self._solves_too:
+            return self._step_work + self.solve_work(law, revealed)
+        return self._step_work
 
-    def deciding_by(self, step: Step, work: float = 3e5) -> Self:
+    def deciding_by(self, step: Step, work: float = _STEP_WORK) -> Self:
         """The same problem, with another way to decide."""
         return self.varied(_step=step, _step_work=work, decides_otherwise=True)
+
+    def no_worse_than(self, step: Step) -> Self:
+        """The same problem, deciding by this step wherever that beats its own search."""
+        own = self.solve(Knowledge.nothing(self.law))
+        if own.bound[0] == own.expected[0] > 0:  # It is solved exactly.
+            return self
+        return self.deciding_by(step).varied(_solves_too=True)
 
     @cached_property
     def exact_limit(self) -> float:
@@ -127,9 +166,10 @@ def outlier_bound(value: float) -> list[Reference]:
 
 def least_left(burdens: Floats, scenario: Scenario) -> float:
     """The least that the unprobed items' burdens and the probes' price can sum to, on average."""
-    costs = scenario.costs
-    savings = np.maximum(burdens - scenario.price * costs, 0.0)
-    paid = np.flatnonzero(costs > 0)
-    paid = paid[np.argsort(-savings[paid] / costs[paid], kind="stable")]
-    spends, saved = (np.cumsum(np.append(0.0, own[paid])) for own in (costs, savings))
-    return float(burdens[paid].sum() - np.interp(scenario.limit, spends, saved))
+    paid = scenario.costs > 0
+    burdens, costs = burdens[paid], scenario.costs[paid]
+    probed = np.minimum(burdens, scenario.price * costs)
+    order = np.argsort((probed - burdens) / costs, kind="stable")
+    unpaid = np.clip((np.cumsum(costs[order]) - scenario.limit) / costs[order], 0.0, 1.0)
+    # Summing what is left keeps small burdens that subtracting the large ones would lose.
+    return float(unpaid @ burdens[order] + (1 - unpaid) @ probed[order])

@@ -19,24 +19,27 @@ from simprobe.problems.recombinant import (
     QUICK_WORK,
     START_WORK,
     Outliers,
+    OutlierSearch,
     Step,
     least_left,
     listed,
     outlier_bound,
 )
 from simprobe.solvers import spanning
-from simprobe.solvers.outlier_trees import with_outliers
+from simprobe.solvers.outlier_trees import SPEND, with_outliers
 from simprobe.solvers.paths import components
 from simprobe.wording import brief
 
 _STATE_WORK = 6e5
+# The proof needs every edge, and a million of them take a second for each penalty.
+_MOST_PROVED_NODES = 1500
 
 
 class Joining(Clients):
     """Problems on the matrix of expected distances, with outliers from prize-collecting trees."""
 
     keys_type = Keys
-    outlier_spend = 4.0
+    outlier_spend = SPEND
 
     @cached_property
     def points(self) -> Ints:
@@ -47,8 +50,13 @@ class Joining(Clients):
     def table(self) -> Distances:
         return self.among_clients(self.points)
 
-    def outliers(self, costs: Floats, limit: float, epsilon: float | None) -> Outliers:
-        return Outliers(with_outliers(self.table.prior, costs, limit)[1])
+    def outliers(self, search: OutlierSearch) -> Outliers:
+        lengths, costs, limit = self.table.prior, search.costs, search.limit
+        too_many = len(lengths) > _MOST_PROVED_NODES and 0 < limit < costs.sum()
+        every_edge = search.for_proof and not too_many
+        left_out = with_outliers(lengths, costs, limit, every_edge, search.printed)[1]
+        unproved = f"more than {_MOST_PROVED_NODES:,} clients and points" if too_many else ""
+        return Outliers(left_out, unproved=unproved)
 
     def least_edges(self) -> Floats:
         """No edge at an unprobed client is shorter on average than to its best point."""

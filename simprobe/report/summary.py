@@ -136,11 +136,20 @@ def _of_suite(suite: Suite) -> Summary:
         *((policy, ">", cells(policy)) for policy in suite.policies),
     ]
     standard = (first.episodes, first.seed) == (EPISODES, 0)
+    warnings = [
+        f"{trial.name}: {note}"
+        for trial in trials
+        for note in trial.result.notes
+        if note.startswith("Warning")
+    ]
+    if not standard:
+        warnings.append(
+            "Warning: with other episodes or another seed, these are not the standard results."
+        )
     return Summary(
         f"The standard suite, version {VERSION}: {counted(first.episodes, 'episode')}, seed"
         f" {first.seed}",
-        ["Warning: with other episodes or another seed, these are not the standard results."]
-        * (not standard),
+        warnings,
         [(columns, 1)],
         [
             "Each figure is the policy's gain over none, as a share of the reference's; no policy"

@@ -72,7 +72,7 @@ def _curves(
         if name not in coloured:
             axes.plot(spots, scores, color=PALE, linewidth=1, zorder=1)
             continue
-        margins = [row.score.margin or 0 if row and row.exact is None else 0 for row in rows]
+        margins = [row.estimate.margin or 0 if row else 0 for row in rows]
         colour, marker = SERIES[coloured.index(name)]
         order = 9 - coloured.index(name)
         axes.errorbar(

@@ -29,6 +29,11 @@ class Clouds(NamedTuple):
         outcomes = np.arange(start[-1]) + np.repeat(self.start[clients] - start[:-1], sizes)
         return Clouds(start, self.points[outcomes], self.probs[outcomes])
 
+    @property
+    def presence(self) -> Floats:
+        """Each client's chance to be somewhere."""
+        return self.means((self.points >= 0).astype(float))
+
     def means(self, values: Floats) -> Floats:
         """Each client's expectation, given a row of `values` for each outcome."""
         weighted = values * self.probs.reshape(-1, *[1] * (values.ndim - 1))

@@ -10,6 +10,8 @@ from simprobe.solvers.dice import roll
 # Centres are weighed this many at a time, which vectorises and still swaps eagerly.
 _CHUNK = 64
 _NOISE = 1e-12
+# A bound is a difference of far larger sums, so it gives up what rounding may have added.
+_ROUNDING = 1e-14
 
 
 def greedy_centres(costs: Floats, k: int, given: Ints | None = None) -> Ints:
@@ -221,6 +223,7 @@ def lower_bound(
             for c in range(m):
                 saving = dual - costs[client, c]
                 savings[c] += saving if saving > 0.0 else 0.0
+        value -= _ROUNDING * abs(value)
         value -= _take_best(savings, ones, float(len(centres)), opened)
         value -= _take_best(slack, fees, limit, excused)
         best, stalled = (value, 0) if value > best else (best, stalled + 1)

@@ -6,43 +6,60 @@ from simprobe.compiled import Floats, Ints
 from simprobe.solvers.prize_collecting import prize_collecting_tree
 from simprobe.solvers.spanning import prim
 
-_GRID_RATIO, _GRID_STEPS = 1.25, 80
-_EVERY_ROOT, _EVERY_EDGE, _NEIGHBOURS = 16, 400, 16
+SPEND = 4.0
+"""The theorem compares with the best outliers for a budget C, and leaves out this many times C."""
+
+_GRID_RATIO = 1.25
+# Up to this many nodes, each is tried as the root. The unrooted growth has the same factor.
+_EVERY_ROOT = 16
+# Up to this many nodes, all edges are used. Beyond, only those to each node's nearest few.
+_EVERY_EDGE, _NEIGHBOURS = 400, 16
 
 
-def with_outliers(lengths: Floats, fees: Floats, limit: float) -> tuple[float, Ints]:
+def with_outliers(
+    lengths: Floats, fees: Floats, limit: float, every_edge: bool = False, printed: bool = False
+) -> tuple[float, Ints]:
     """The length and the outliers. The first rows of `lengths` are terminals, one for each fee.
 
-    It tries the prize-collecting trees for penalties γ·fee on a geometric grid. With `limit` at
-    4C the length is within 4.5 times the optimum for C. It never exceeds the limit.
-    Beyond 400 nodes only the short edges are used, and that factor is not proved.
+    It takes the shortest prize-collecting tree within the limit, for penalties γ·fee as γ falls.
+    With `limit` at 4C and `every_edge`, that is within 5 times the optimum for C: the search ends
+    only at a γ whose tree leaves out too much, which proves that optimum to be above γ·C.
+    Unless `printed`, what is left of the limit goes on the trees' leaves.
     """
     n = len(fees)
-    best = _peeled(lengths, np.arange(n), fees, limit)
+
+    def finished(nodes: Ints) -> tuple[float, Ints]:
+        if not printed:
+            return _peeled(lengths, nodes, fees, limit)
+        length = prim(lengths, nodes.copy(), np.empty(len(nodes), np.int64))
+        return length, np.setdiff1d(np.arange(n), nodes)
+
+    if printed and fees.sum() <= limit:
+        return 0.0, np.arange(n)
+    best = finished(np.flatnonzero(fees > 0) if printed else np.arange(n))
     if not 0 < limit < fees.sum():
         return best
-    ends = _edges(lengths, n)
+    ends = _edges(lengths, n, every_edge or len(lengths) <= _EVERY_EDGE)
     edge_lengths, penalties = lengths[ends[:, 0], ends[:, 1]], np.zeros(len(lengths))
     roots = range(n) if len(lengths) <= _EVERY_ROOT else [-1]
-    seen = set()
-    for rate in 4 * best[0] / limit / _GRID_RATIO ** np.arange(_GRID_STEPS):
-        penalties[:n], affordable = rate * fees, False
+    target, seen, affordable = best[0], set(), True
+    while affordable and best[0] > 0:
+        penalties[:n], affordable = SPEND * target * (fees / limit), False
         for root in roots:
             nodes = np.sort(prize_collecting_tree(ends, edge_lengths, penalties, root)[0])
             if np.delete(fees, nodes[nodes < n]).sum() <= limit and nodes[0] < n:
                 affordable = True
                 if nodes.tobytes() not in seen:
                     seen.add(nodes.tobytes())
-                    best = min(best, _peeled(lengths, nodes, fees, limit), key=lambda one: one[0])
-        if best[0] == 0 or not affordable:
-            break
+                    best = min(best, finished(nodes), key=lambda one: one[0])
+        target = min(target / _GRID_RATIO, best[0])
     return best
 
 
-def _edges(lengths: Floats, terminals: int) -> Ints:
-    """All pairs, or on a large matrix those near one another and those of a spanning tree."""
+def _edges(lengths: Floats, terminals: int, every_edge: bool) -> Ints:
+    """All pairs, or those near one another and those of a spanning tree."""
     size = len(lengths)
-    wanted = np.full(lengths.shape, size <= _EVERY_EDGE)
+    wanted = np.full(lengths.shape, every_edge)
     for block in (lengths, lengths[:, :terminals]):
         near = np.argpartition(block, min(_NEIGHBOURS, terminals - 1), axis=1)[:, :_NEIGHBOURS]
         np.put_along_axis(wanted, near, True, 1)

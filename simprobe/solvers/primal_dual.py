@@ -7,8 +7,11 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.solvers.medians import greedy_centres
 
-_PRICE_RANGE, _PRICE_PRECISION = 1e-12, 1e-3
-_ROUNDINGS = 16
+# The search over prices covers at least this range, and more where some length is that small.
+_PRICE_RANGE = 1e-12
+# It ends at this relative width, or at a finer one for large k: its error is k times as much.
+_PRICE_PRECISION = 1e-3
+_RANDOM_ROUNDINGS = 16
 
 
 class PrimalDual:
@@ -27,17 +30,56 @@ class PrimalDual:
         opened, duals = _grow(self.lengths, self._order, self.weights, penalties, by_penalty, price)
         return _independent(self.lengths, opened, duals), duals
 
-    def medians(self, k: int, penalties: Floats | None = None) -> Ints:
-        """Exactly k centres: within 6 times the optimum on a metric, in expectation.
+    def medians(
+        self,
+        k: int,
+        penalties: Floats | None = None,
+        relaxed: Floats | None = None,
+        printed: bool = False,
+    ) -> Ints:
+        """Exactly k centres, within 6 times the optimum on a metric.
 
-        A client may be left out for its weight times its penalty. Of several roundings the best
-        is kept.
+        A client may be left out for its weight times its penalty; the factor then holds with the
+        penalties tripled. If `lengths` are truncated at T, it holds for the `relaxed` ones that
+        are truncated at 9T. Unless `printed`, some random roundings are tried too.
         """
         penalties = np.full(len(self.weights), np.inf) if penalties is None else penalties
+        few, many = self._bracket(k, penalties)
+        if len(many) <= k:
+            return greedy_centres(self.lengths, k, many)
+        caps = 3 * self.weights * penalties
+        lengths = self.lengths if relaxed is None else relaxed
+        costs = np.minimum(self.weights[:, None] * lengths, caps[:, None])
+        partners, others = self._paired(few, many)
+        extra = k - len(few)
+        trials = [_with_best(base, others, extra, costs, caps) for base in (few, partners)]
+        rng = np.random.default_rng(0)
+        for _ in range(0 if printed else _RANDOM_ROUNDINGS):
+            keep_few = rng.random() * (len(many) - len(few)) < len(many) - k
+            drawn = rng.choice(others, extra, replace=False)
+            trials.append(np.union1d(few if keep_few else partners, drawn))
+        return min(
+            (greedy_centres(self.lengths, k, centres) for centres in trials),
+            key=lambda centres: (
+                costs[:, centres].min(axis=1).sum(),
+                self.cost(centres, penalties),
+            ),
+        )
+
+    def cost(self, centres: Ints, penalties: Floats | float = np.inf) -> float:
+        nearest = np.minimum(self.lengths[:, centres].min(axis=1), penalties)
+        return float((self.weights * nearest).sum())
+
+    def _bracket(self, k: int, penalties: Floats) -> tuple[Ints, Ints]:
+        """The centres at two close prices: fewer than k, and more. Or at most k, twice."""
         high = 2.0 * self.weights.sum() * self.lengths.max() or 1.0
-        low = high * _PRICE_RANGE
+        # At the lowest price, k centres must cost less than any one journey.
+        costs = self.weights[:, None] * np.minimum(self.lengths, penalties[:, None])
+        least = costs.min(initial=high, where=costs > 0)
+        low = max(min(high * _PRICE_RANGE, least / (10 * k)), 1e-300)
+        precision = _PRICE_PRECISION * min(100 / k, 1.0)
         many, few = self.facilities(low, penalties)[0], None
-        while len(many) > k and high > low * (1 + _PRICE_PRECISION):
+        while len(many) > k and high > low * (1 + precision):
             price = math.sqrt(low) * math.sqrt(high)
             centres = self.facilities(price, penalties)[0]
             if len(centres) >= k:
@@ -45,24 +87,52 @@ class PrimalDual:
             else:
                 high, few = price, centres
         if len(many) <= k:
-            return greedy_centres(self.lengths, k, many)
-        few = self.facilities(high, penalties)[0] if few is None else few
-        rng = np.random.default_rng(0)
-        trials = [self._rounded(few, many, k, rng) for _ in range(_ROUNDINGS)]
-        return min(trials, key=lambda centres: self.cost(centres, penalties))
+            return many, many
+        return self.facilities(high, penalties)[0] if few is None else few, many
 
-    def cost(self, centres: Ints, penalties: Floats | float = np.inf) -> float:
-        nearest = np.minimum(self.lengths[:, centres].min(axis=1), penalties)
-        return float((self.weights * nearest).sum())
-
-    def _rounded(self, few: Ints, many: Ints, k: int, rng: np.random.Generator) -> Ints:
+    def _paired(self, few: Ints, many: Ints) -> tuple[Ints, Ints]:
+        """`many` in two parts. The first is as large as `few`, and has the nearest to each."""
         partners = np.unique(many[self._apart[np.ix_(few, many)].argmin(axis=1)])
-        others = np.setdiff1d(many, partners)
-        padding, others = np.split(others, [len(few) - len(partners)])
-        keep_few = rng.random() * (len(many) - len(few)) < len(many) - k
-        base = few if keep_few else np.concatenate((partners, padding))
-        extra = rng.choice(others, k - len(few), replace=False)
-        return greedy_centres(self.lengths, k, np.union1d(base, extra))
+        padding, others = np.split(np.setdiff1d(many, partners), [len(few) - len(partners)])
+        return np.concatenate((partners, padding)), others
+
+
+def _with_best(base: Ints, others: Ints, count: int, costs: Floats, caps: Floats) -> Ints:
+    """`base`, and the `count` others that save most for the clients nearest to them.
+
+    That saves no less than the random choice of the proof does on average, so its factor is sure.
+    """
+    served = np.minimum(costs[:, base].min(axis=1, initial=np.inf), caps)
+    savings = np.maximum(served - costs[:, others].min(axis=1), 0.0)
+    saved = np.bincount(costs[:, others].argmin(axis=1), savings, len(others))
+    return np.union1d(base, others[np.argsort(-saved, kind="stable")[:count]])
+
+
+class ClientMedians:
+    """`PrimalDual` on expected lengths, for clients who are there with the chances `presence`.
+
+    A rare client's expected lengths are all short, which would make every two centres seem near.
+    So it counts by its lengths when present, with its chance as its weight.
+    """
+
+    def __init__(self, lengths: Floats, presence: Floats, apart: Floats) -> None:
+        self._ever = presence > 0
+        self._weights = presence[self._ever]
+        self._solver = PrimalDual(self._when_present(lengths), self._weights, apart)
+
+    def medians(
+        self, k: int, charges: Floats, relaxed: Floats | None = None, printed: bool = False
+    ) -> Ints:
+        """`charges` are what leaving each client out costs."""
+        if not self._ever.any():
+            return np.arange(k)
+        with np.errstate(over="ignore"):
+            penalties = charges[self._ever] / self._weights
+        relaxed = None if relaxed is None else self._when_present(relaxed)
+        return self._solver.medians(k, penalties, relaxed, printed)
+
+    def _when_present(self, lengths: Floats) -> Floats:
+        return np.asarray(lengths[self._ever] / self._weights[:, None])
 
 
 @kernel

@@ -10,11 +10,13 @@ from simprobe.solvers.centres import Clouds, radius, travelled
 from simprobe.solvers.knapsack import best_packing
 from simprobe.solvers.maximum import EXACT
 from simprobe.solvers.medians import greedy_centres
-from simprobe.solvers.outlier_medians import penalised
-from simprobe.solvers.primal_dual import PrimalDual
+from simprobe.solvers.outlier_medians import PROVED_COST, SPEND, alternate, charges
+from simprobe.solvers.primal_dual import ClientMedians, PrimalDual
 
-_LOWEST_CUT = 1e-12
-_OUTLIER_CUTS = 0.75 ** np.arange(12)
+# The primal-dual algorithm on lengths truncated at T is within 6 times their optimum, if its own
+# are truncated at 9T (Theorem 3.2).
+_FACTOR, _RELAXATION = 6, 9
+_OUTLIER_CUT_RATIO = 0.75
 
 
 class Centred(NamedTuple):
@@ -30,9 +32,10 @@ class Truncation:
 
     def __init__(self, clouds: Clouds, reach: Floats, assigned: bool, apart: Floats) -> None:
         self._clouds, self._reach, self._assigned, self._apart = clouds, reach, assigned, apart
-        self._points, which = np.unique(clouds.points, return_inverse=True)
+        somewhere = clouds.points >= 0
+        self._points, which = np.unique(clouds.points[somewhere], return_inverse=True)
         with np.errstate(divide="ignore"):
-            vacant = np.bincount(which, np.log1p(-np.minimum(clouds.probs, 1.0)))
+            vacant = np.bincount(which, np.log1p(-np.minimum(clouds.probs[somewhere], 1.0)))
         self.weights = -np.expm1(vacant)
         """The chance that some client is at each point."""
 
@@ -48,51 +51,111 @@ class Truncation:
         value = radius(self._clouds, self._reach, self._assigned, centres, slots, EXACT)
         return Centred(value, centres, slots)
 
-    def solutions(self, k: int, epsilon: float) -> Iterator[Centred]:
-        """One for each T, from the diameter down until the cost at 9T exceeds 6T (Figures 1, 2).
-
-        The best of them is within 45·(1 + 2ε) times the optimum.
-        """
-        distances = self._reach[self._points]
-        yield (first := self.judged(greedy_centres(distances, k), 0.0))
-        order = None if self._assigned else np.argsort(distances, axis=None, kind="stable")
-        cut, least = float(distances.max()), first.radius
-        while least > 0 and cut > _LOWEST_CUT * least:
-            if self._assigned:
-                lengths, weights = self.client_lengths(cut), np.ones(len(first.slots))
-            else:
-                lengths, weights = np.maximum(distances - cut, 0.0), self.weights
-            centres = PrimalDual(lengths, weights, self._apart, order).medians(k)
-            found = min((self.judged(centres, at) for at in (cut, 9 * cut)), key=_radius)
-            yield found
-            if self._assigned:
-                cost = self.client_lengths(9 * cut, centres).min(axis=1).sum()
-            else:
-                cost = (weights * np.maximum(distances[:, centres].min(axis=1) - 9 * cut, 0)).sum()
-            if cost > 6 * cut:
-                return
-            cut, least = cut * (1 - epsilon), min(least, found.radius)
+    def printed(self, k: int, epsilon: float) -> Centred:
+        """The solution of the last T that passes: within 45·(1 + 2ε) times the optimum."""
+        found = self._farthest_first(k)
+        if found.radius == 0:  # The search would never end.
+            return found
+        for cut, centres, passes in self._descent(k, epsilon, printed=True):
+            if passes and (found := self.judged(centres, _RELAXATION * cut)).radius == 0:
+                break
+        return found
 
     def best(self, k: int, epsilon: float) -> Centred:
-        return min(self.solutions(k, epsilon), key=_radius)
+        """The solution with the least expected maximum among those of every T."""
+        best = self._farthest_first(k)
+        if best.radius == 0:
+            return best
+        for cut, centres, _ in self._descent(k, epsilon, printed=False):
+            own = (self.judged(centres, at) for at in (cut, _RELAXATION * cut))
+            if (best := min(best, *own, key=_radius)).radius == 0:
+                break
+        return best
+
+    def _farthest_first(self, k: int) -> Centred:
+        """It has radius 0 if k centres can stand wherever a client may be."""
+        if not len(self._points):
+            return self.judged(np.arange(k), 0.0)
+        return self.judged(greedy_centres(self._reach[self._points], k), 0.0)
+
+    def _descent(self, k: int, epsilon: float, printed: bool) -> Iterator[tuple[float, Ints, bool]]:
+        """Each T from the diameter down, its centres, and whether it passes (Figures 1 and 2).
+
+        T passes if the cost at 9T is at most 6T. The first that fails proves that the optimum is
+        at least T/3, and is the last.
+        """
+        distances = self._reach[self._points]
+        order = None if self._assigned else np.argsort(distances, axis=None, kind="stable")
+        cut, passes = float(distances.max()), True
+        while passes:
+            if self._assigned:
+                relaxed = self.client_lengths(_RELAXATION * cut)
+                centres = self._client_medians(cut).medians(
+                    k, np.full(len(relaxed), np.inf), relaxed, printed
+                )
+                cost = relaxed[:, centres].min(axis=1).sum()
+            else:
+                relaxed = np.maximum(distances - _RELAXATION * cut, 0.0)
+                lengths = np.maximum(distances - cut, 0.0)
+                solver = PrimalDual(lengths, self.weights, self._apart, order)
+                centres = solver.medians(k, None, relaxed, printed)
+                cost = self.weights @ relaxed[:, centres].min(axis=1)
+            passes = cost <= _FACTOR * cut
+            yield cut, centres, passes
+            cut *= 1 - epsilon
+
+    def _client_medians(self, cut: float) -> ClientMedians:
+        return ClientMedians(self.client_lengths(cut), self._clouds.presence, self._apart)
+
+    def printed_with_outliers(self, k: int, fees: Floats, limit: float) -> tuple[Centred, Ints]:
+        """Centres for the rest, and the outliers, at the last T that passes (Section 6).
+
+        T passes if the rest's cost at 9T is at most 12T, so that their radius is at most 21T.
+        With `limit` at 5C, a T that fails proves that the optimum for C is at least T/3.
+        """
+        cut = float(self._reach[self._points].max(initial=0.0))
+        found = self._leaving_out(np.arange(k), _RELAXATION * cut, fees, limit)
+        while cut > 0:
+            relaxed = self.client_lengths(_RELAXATION * cut)
+            centres = self._client_medians(cut).medians(
+                k, charges(fees, cut, limit), relaxed, printed=True
+            )
+            solution, left_out = self._leaving_out(centres, _RELAXATION * cut, fees, limit)
+            if np.delete(relaxed[:, centres].min(axis=1), left_out).sum() > PROVED_COST * cut:
+                break
+            found, cut = (solution, left_out), min(_OUTLIER_CUT_RATIO * cut, solution.radius)
+        return found
 
     def with_outliers(self, whole: Centred, fees: Floats, limit: float) -> tuple[Centred, Ints]:
-        """Centres for the rest, and the outliers (Section 6), given a solution for everyone.
+        """The same search from a solution for everyone, with local search at each T.
 
-        Each T gives a k-median problem with outliers. Its solutions are judged by the expected
-        maximum of the clients that they keep.
+        It keeps the solution whose remaining clients have the least expected maximum. It ends at
+        a T that no solution's radius allows to pass, however many powers of ten that takes.
         """
-        found, k = [], len(whole.centres)
-        for cut in whole.radius * _OUTLIER_CUTS:
-            solver = PrimalDual(self.client_lengths(cut), np.ones(len(fees)), self._apart)
-            rates = np.array([1.0, 5.0]) * cut / max(limit, 1e-300)
-            centres = penalised(solver, k, fees, limit, np.minimum(rates, 1e200)).centres
-            found += [self._leaving_out(own, cut, fees, limit) for own in (centres, whole.centres)]
-        return min(found, key=lambda one: one[0].radius)
+        k, cut = len(whole.centres), whole.radius
+        best = self._leaving_out(whole.centres, cut, fees, limit)
+        while best[0].radius > 0:
+            solver, lengths = self._client_medians(cut), self.client_lengths(cut)
+            relaxed = self.client_lengths(_RELAXATION * cut)
+            # The proof's penalties, and those that aim at the whole limit.
+            proved, lavish = (
+                solver.medians(k, charges(fees, target, limit), relaxed)
+                for target in (cut, cut / SPEND)
+            )
+            polished = (alternate(lengths, own, fees, limit) for own in (proved, lavish))
+            searched = min(polished, key=lambda one: one.cost).centres
+            trials = ((proved, _RELAXATION * cut), (searched, cut), (whole.centres, cut))
+            found = (self._leaving_out(centres, at, fees, limit) for centres, at in trials)
+            best = min(best, *found, key=lambda one: one[0].radius)
+            if best[0].radius > (_RELAXATION + PROVED_COST) * cut:
+                break
+            cut = min(_OUTLIER_CUT_RATIO * cut, best[0].radius)
+        return best
 
     def _leaving_out(
         self, centres: Ints, cut: float, fees: Floats, limit: float
     ) -> tuple[Centred, Ints]:
+        """The clients who travel most beyond `cut` are the outliers."""
         slots = self.judged(centres, cut).slots
         distances = travelled(self._clouds, self._reach, self._assigned, centres, slots)
         left_out = best_packing(self._clouds.means(np.maximum(distances - cut, 0.0)), fees, limit)
