@@ -64,7 +64,7 @@ class FixedOrder(Augmentable, Adaptive):
         options = reserves(scenario, scenario.most_probes + 1)
         if len(options) > (most := max(int(_MOST_CELLS / cells), 2)):
             options = options[:most]
-            self.note("not every backup was tried, so a fixed plan may do better")
+            self.disclaim({"more backups than it can try": True})
         loss, rule = min(
             (
                 self._solve(
@@ -92,7 +92,7 @@ class FixedOrder(Augmentable, Adaptive):
         on_grid = np.allclose(costs / unit, np.round(costs / unit), rtol=1e-12, atol=0)
         if on_grid and scenario.limit / unit < _MOST_UNITS + 1:
             return np.round(costs / unit).astype(np.int64), int(scenario.limit / unit)
-        self.note("the costs were rounded up to a grid, so a fixed plan may do better")
+        self.disclaim({"costs that had to be rounded up to a grid": True})
         return np.ceil(costs / scenario.limit * _MOST_UNITS).astype(np.int64), _MOST_UNITS
 
     def _solve(

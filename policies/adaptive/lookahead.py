@@ -7,16 +7,16 @@ from typing import Annotated
 from pydantic import Field
 
 from simprobe.compiled import Bits, Ints
-from simprobe.engine.batch import BatchPlayer
 from simprobe.errors import Unsuitable
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.view import View
 from simprobe.model.waves import WavePolicy
 from simprobe.policies.adaptive.optimal import Optimal
 from simprobe.policies.adaptive.pacing import Paced, best_paced
+from simprobe.policies.adaptive.rivals import better_rival
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
 from simprobe.policies.adaptive.tree import TreeSearch
-from simprobe.policies.base import EffortOptions, GivenPlan
+from simprobe.policies.base import EffortOptions
 from simprobe.policies.plans import plan_of
 from simprobe.policies.shortlist import shortlist
 
@@ -24,7 +24,7 @@ _FEW_ITEMS, _FEW_STATES = 12, 40
 _EXHAUSTIVE_EFFORT = 0.05
 _ENUMERATION_WORK = 5e8
 _TUNING_EFFORT = 0.03
-_TUNING_WORK, _CHECKING_WORK = 2.5e8, 1e9
+_TUNING_WORK = 2.5e8
 
 
 class LookaheadOptions(EffortOptions):
@@ -44,7 +44,8 @@ class Lookahead(Optimal):
     Where time matters it sends batches, of the size that does best on planning episodes. It then
     keeps a soft budget as a hard one.
 
-    Guarantee: none in general; optimal when the whole tree fits the ration.
+    Guarantee: optimal when the whole tree fits the ration. Where its value is exact, no worse than
+    the exact values of `search`, `weitzman` and `fixed-order`, or of a lower `effort` from 1 up.
     Time: rationed for each distinct state; `effort` multiplies the ration.
     """
 
@@ -54,7 +55,7 @@ class Lookahead(Optimal):
     def prepare(self) -> None:
         self.adopt(self.scenario.problem.with_effort(self.options.effort))
         scenario, effort = self.scenario, self.options.effort
-        self._paced: WavePolicy | None = None
+        self._delegate: WavePolicy | None = None
         if scenario.time_matters or (self.options.batch or 1) > 1:
             return self._pace()
         if self.options.exhaustive:
@@ -63,58 +64,65 @@ class Lookahead(Optimal):
             except Unsuitable:
                 pass
         if scenario.soft and scenario.costs.sum() > scenario.limit:
-            return self._tune_price()
+            self._tune_price()
+        else:
+            self._search_tree()
+        return self._yield_to_rival()
+
+    def _search_tree(self) -> None:
+        """A deeper search can be worse. So while the values are exact it doubles its effort from 1,
+        and keeps the best: more effort then only adds to the rules that it chooses from.
+        """
+        scenario, effort = self.scenario, self.options.effort
         many = len(scenario.candidates) > _FEW_ITEMS
         items = shortlist(scenario, plan_of("search", scenario) if many else None)
-        search = TreeSearch(scenario, items, effort)
-        self.follow(
-            search,
-            enumerated(scenario, search, max(_ENUMERATION_WORK / search.state_work, _FEW_STATES)),
-        )
-        probes = scenario.most_probes
-        self.episode_work = search.episode_work(probes, remembered=self.exact is not None)
-        return None if scenario.law.exact_beliefs else self._check_against_search()
+        valued: list[tuple[TreeSearch, Measured]] = []
+        step = min(effort, 1.0)
+        while step <= effort:
+            search = TreeSearch(scenario, items, step)
+            states = _ENUMERATION_WORK * max(step, 1.0) / search.state_work
+            if (result := enumerated(scenario, search, max(states, _FEW_STATES))) is None:
+                break
+            valued.append((search, result))
+            step = 2 * step if step >= 1 else math.inf
+        if valued:
+            search, result = min(valued, key=lambda one: one[1].total(scenario.price))
+        elif effort > 1:
+            search = TreeSearch(scenario, items, effort)
+        self.follow(search, result)
+        self.episode_work = search.episode_work(scenario.most_probes, remembered=bool(valued))
 
-    def _check_against_search(self) -> None:
-        """An approximate belief can mislead the tree. The fixed plan is made on sampled worlds."""
-        scenario, fixed = (
-            self.scenario,
-            GivenPlan(sorted(plan_of("search", self.scenario).tolist())),
-        )
-        fixed.plan(scenario)
-        each = self.episode_work + 2 * scenario.problem.decide_work(scenario.law, len(fixed.chosen))
-        if (episodes := int(min(_CHECKING_WORK * self.options.effort / each, 20_000))) < 50:
-            return
-        own, other = (BatchPlayer(one, planning=True).play(0, 0, episodes) for one in (self, fixed))
-        behind = scenario.problem.sign * (own.score - other.score)
-        if behind.mean() > 1.5 * behind.std() / math.sqrt(episodes):
-            self._paced, self.episode_work = fixed, 0.0
-            self.note("it sends the fixed plan of search, which did better on trial episodes")
+    def _yield_to_rival(self) -> None:
+        if (found := better_rival(self, self.options.effort)) is not None:
+            rival, reason = found
+            self._delegate, self.episode_work = rival, rival.episode_work
+            self.exact, self.exact_spend = rival.exact, rival.exact_spend
+            self.note(reason)
 
     def _pace(self) -> None:
         scenario, options = self.scenario, self.options
         timing, items = scenario.timing, shortlist(scenario, plan_of("search", scenario))
         pressed = timing.delay_price or timing.drift or timing.deadline < math.inf
         if options.batch is None and pressed and scenario.latencies.any():
-            self._paced = best_paced(scenario, items, options.effort)
-            size = getattr(self._paced, "batch", None)
+            self._delegate = best_paced(scenario, items, options.effort)
+            size = getattr(self._delegate, "batch", None)
             self.note(
                 f"it chose batches of {size}" if size else "it chose to send a fixed plan at once"
             )
         else:
             batch = min(options.batch or 1, len(scenario.items))
-            self._paced = Paced(items, options.effort, batch, hurried=options.batch is None)
-            self._paced.plan(scenario)
-        self.episode_work = self._paced.episode_work
+            self._delegate = Paced(items, options.effort, batch, hurried=options.batch is None)
+            self._delegate.plan(scenario)
+        self.episode_work = self._delegate.episode_work
 
     def wave(self, known: Knowledge, keys: Bits) -> Ints:
-        return self._paced.wave(known, keys) if self._paced else super().wave(known, keys)
+        return self._delegate.wave(known, keys) if self._delegate else super().wave(known, keys)
 
     def next_probes(self, view: View) -> list[int]:
-        return self._paced.next_probes(view) if self._paced else super().next_probes(view)
+        return self._delegate.next_probes(view) if self._delegate else super().next_probes(view)
 
     def keeps_waiting(self, view: View) -> bool:
-        return self._paced is None or self._paced.keeps_waiting(view)
+        return self._delegate is None or self._delegate.keeps_waiting(view)
 
     def _tune_price(self) -> None:
         scenario, effort = self.scenario, self.options.effort * _TUNING_EFFORT

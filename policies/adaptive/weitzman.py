@@ -16,6 +16,8 @@ from simprobe.solvers.reservation import look_chances, reservation_values
 _MOST_STATES = 20_000
 _MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)
 _RESERVE_WORK = 2e8
+# A soft budget tries them anew at each of many prices.
+_SOFT_RESERVES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ class Weitzman(Augmentable, Adaptive):
     An item's index is the sure value at which probing it just pays for itself. With backups it
     takes the best of holding each item back unprobed, and of holding none (Guha, Munagala and
     Sarkar). Under a soft budget it mixes the policies for two prices. Under a hard one it takes
-    the order from near the best Lagrangian price, and passes over what it cannot afford.
+    the order from near the best Lagrangian price, or with `printed` from that price alone, and
+    passes over what it cannot afford.
 
     Guarantee: optimal among adaptive policies, for independent items with no backup and no hard
     budget. With backups, 0.8 of the optimum for a maximum of values that are not negative.
@@ -74,31 +77,35 @@ class Weitzman(Augmentable, Adaptive):
 
     kind = "weitzman"
 
-    def broken_conditions(self) -> list[str]:
-        scenario, problem = self.scenario, self.scenario.problem
-        assert isinstance(problem, Element)
-        binding = scenario.costs.sum() > scenario.limit
-        conditions = {
-            "a hard budget": binding and not scenario.soft,
-            "backups here": problem.backup
-            and (problem.sense == "min" or (binding and scenario.soft) or problem.empty < 0),
-        }
-        return [name for name, broken in conditions.items() if broken]
-
     def prepare(self) -> None:
         self.multiply_budget()
-        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
         scenario, problem = self.scenario, self.scenario.problem
         assert isinstance(problem, Element)
         probes = min(scenario.most_probes, 30)
         self.episode_work = probes * (60.0 + 6.0 * probes)
-        if scenario.costs.sum() <= scenario.limit:
+        useful = (scenario.repriced(0.0) if scenario.soft else scenario).candidates
+        self._budget_binds = scenario.costs[useful].sum() > scenario.limit
+        negative = min(scenario.law.outcomes.values.min(), problem.empty) < 0
+        self.disclaim(
+            {
+                "a hard budget": self._budget_binds and not scenario.soft,
+                "backups here": problem.backup
+                and (problem.sense == "min" or negative or (self._budget_binds and scenario.soft)),
+            }
+        )
+        if not self._budget_binds:
             result = self._at_price(0.0)
             self.follow(result.rule, result)
         elif scenario.soft:
             self.meet_soft_budget(self._at_price, price_scale(scenario), steps=200)
         else:
             self._within_hard_budget(problem.lagrangian(scenario, False)[1])
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the theorem proves that, for the scenario that it is planned for."""
+        assert isinstance(self.scenario.problem, Element)
+        return self.guarantee_stands and not self.scenario.problem.backup
 
     def _within_hard_budget(self, extra: float) -> None:
         scenario = self.scenario
@@ -111,14 +118,16 @@ class Weitzman(Augmentable, Adaptive):
             return result.total(scenario.price), order, result
 
         # A hard budget cannot borrow from lucky episodes, so another price may order it better.
-        orders = (index_order(scenario, scenario.price + k * extra)[0] for k in _MULTIPLES)
+        multiples = _MULTIPLES[:1] if self.options.printed else _MULTIPLES
+        orders = (index_order(scenario, scenario.price + k * extra)[0] for k in multiples)
         first, *others = reserves(scenario, min(scenario.most_probes + 1, 6))
         best = min((tried(order, *first) for order in orders), key=lambda one: one[0])
         best = min([best, *(tried(best[1], *other) for other in others)], key=lambda one: one[0])
         self.follow(best[2].rule, best[2])
 
     def _at_price(self, extra: float) -> Measured:
-        scenario, problem = self.scenario.repriced(extra), self.scenario.problem
+        scenario = self.scenario.repriced(extra) if self.scenario.soft else self.scenario
+        problem = scenario.problem
         assert isinstance(problem, Element)
         items = losses(scenario.law, problem.sign)
         order, index = index_order(scenario, scenario.price)
@@ -127,9 +136,14 @@ class Weitzman(Augmentable, Adaptive):
             np.isin(items.owner, order), np.maximum(items.values, index[items.owner]), np.inf
         )
         most = max(int(_RESERVE_WORK / (4e4 + 100.0 * len(folded))), 4)
+        most = min(most, _SOFT_RESERVES) if self._budget_binds else most
+        options = reserves(scenario, most + 1)
+        self.disclaim(
+            {"more backups than it can try": options[most + 1 :] and not self._budget_binds}
+        )
         total, reserve, outside = min(
             (items.expected_least(np.where(items.owner == b, np.inf, folded), sure), b, sure)
-            for b, sure in reserves(scenario, min(most, 8) if self.scenario.soft else most)
+            for b, sure in options[: most + 1]
         )
         order = order[order != reserve]
         rule = IndexRule(scenario, order, index[order], outside)

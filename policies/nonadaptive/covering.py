@@ -17,7 +17,8 @@ class CipGreedy(MinimumPlan):
     """Cover every interval between values down to a level e^z, then go on greedily (Section 5.1).
 
     The paper rounds a linear program, whose integrality gap is unbounded with 0/1 variables.
-    So z is tried in steps of ln 2, and each program is covered greedily.
+    So z is tried in steps of ln 2, and each program is covered greedily. With `printed` it goes on
+    from the lowest z that it can cover; by default from every z, and keeps the best.
 
     Guarantee: 1 + ε for a spend of C·(1 + ln Σb + ln ln(2e·m) + γ) and one more item, with m
     intervals whose demands are b = (ln length − z)⁺.
@@ -35,7 +36,7 @@ class CipGreedy(MinimumPlan):
         usable = np.flatnonzero(self.allowed & (np.arange(self.items.count) != reserve))
         lengths, supply = self._program(usable, cap)
         factor = math.log(math.log(self._slack * max(len(lengths), 1))) + self.gamma
-        covers: list[list[int]] = [[]]
+        covers: list[tuple[int, ...]] = [()]
         for halvings in range(int(self.log_range(cap) / math.log(2)) + 3 if len(lengths) else 0):
             demand = np.maximum(np.log(lengths) - math.log(cap) + halvings * math.log(2), 0.0)
             limit = math.inf if self.by_theorem else self.scenario.limit
@@ -45,11 +46,13 @@ class CipGreedy(MinimumPlan):
                 allowance = self.scenario.limit * (1 + math.log(max(demand.sum(), 1.0)))
                 if not complete or math.fsum(self.costs[usable[rows]]) > allowance:
                     break
-            if usable[rows].tolist() not in covers:
-                covers.append(usable[rows].tolist())
+            elif self.options.printed and not complete:
+                break
+            covers.append(tuple(usable[rows].tolist()))
             if not complete:
                 break
-        for cover in covers[-1:] if self.by_theorem else reversed(covers):
+        lowest_only = self.by_theorem or self.options.printed
+        for cover in covers[-1:] if lowest_only else reversed(dict.fromkeys(covers)):
             yield self.greedy(cover, cap, reserve, factor)
 
     def _program(self, usable: Ints, cap: float) -> tuple[Floats, Floats]:

@@ -9,9 +9,9 @@ the best fixed plan for C, if the values are independent and not negative and pr
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, islice
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -19,7 +19,7 @@ from pydantic import Field
 from simprobe.compiled import Floats, Ints
 from simprobe.model.distribution import Distribution
 from simprobe.policies.base import BuiltInPlan
-from simprobe.policies.published import Augmentable, AugmentOptions
+from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
 from simprobe.problems.element import Element
 from simprobe.problems.picking import losses
 from simprobe.solvers.minimum import Variables
@@ -36,62 +36,73 @@ class GreedyOptions(MinimumOptions):
     seeds: Annotated[int, Field(ge=0, le=3)] = 2
     """Restart from every set of up to this many items, as far as the work ration allows."""
 
+    printed_implies: ClassVar[Mapping[str, object]] = {"seeds": 0}
+
 
 class MinimumPlan(Augmentable, BuiltInPlan):
-    """Runs an algorithm once for each item that could be held back unprobed, and keeps the best."""
+    """Runs an algorithm for each item that could be held back unprobed, and keeps the best.
+
+    That holds with `printed` too: without it a backup would cost the theorem one more probe.
+    """
 
     options_type = MinimumOptions
-
-    def prepare(self) -> None:
-        self.multiply_budget()
-        self.disclaim(dict.fromkeys(self.broken_conditions(), True))
-        super().prepare()
-
-    def broken_conditions(self) -> list[str]:
-        negative = self.scenario.law.outcomes.values.min() < 0
-        return [*["negative values"] * int(negative), *["a price"] * (self.scenario.price > 0)]
 
     @abstractmethod
     def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
         """Plans for when `cap` can be had for free and the item `reserve` is not to be probed."""
 
     def choose(self) -> Ints:
-        scenario, problem = self.scenario, self.scenario.problem
+        given, problem = self.given, self.given.problem
         assert isinstance(problem, Element)
-        items = losses(scenario.law, 1.0)
+        items = losses(given.law, 1.0)
         floor = min(items.values.min(), problem.empty, 0.0)
+        self.disclaim({"negative values": floor < 0, "a price": given.price > 0})
         if floor < 0:  # The logarithm needs values that are not negative.
             items = Variables([(v - floor, p) for v, p in map(items.table, range(items.count))])
-        self.items, empty = items, problem.empty - floor
-        self.costs = scenario.costs
-        self.allowed = scenario.costs <= scenario.limit
-        self.by_theorem = self.options.augment is True and math.isfinite(scenario.budget)
+        self.items, self.empty, self.backup = items, problem.empty - floor, problem.backup
+        self.costs = given.costs
         self.gamma = math.log(1 / math.log1p(self.options.epsilon))
+        if self.options.augment is True and math.isfinite(given.budget):
+            best = self._best_plan(by_theorem=True)
+            self.enlarge_budget(math.fsum(self.costs[best]))
+            self.augmented = True
+            return best
+        proved = self._best_plan(by_theorem=True) if self._may_suffice() else None
+        self.multiply_budget()
+        best = self._best_plan(by_theorem=False)
+        if proved is not None and math.fsum(self.costs[proved]) <= self.scenario.limit:
+            return min(best, proved, key=self.value)
+        affordable = self.costs[self.costs <= given.limit]
+        self.disclaim({NOT_AUGMENTED: math.fsum(affordable) > given.limit})
+        return best
+
+    def _may_suffice(self) -> bool:
+        """Whether `augment` is a number that enlarges the budget, perhaps to the theorem's."""
+        return bool(self.options.augment > 1 and math.isfinite(self.given.budget))
+
+    def _best_plan(self, by_theorem: bool) -> Ints:
+        """Within the present budget, or `by_theorem` for whatever the theorem spends beside it."""
+        scenario, items, empty = self.scenario, self.items, self.empty
+        self.by_theorem = by_theorem
+        self.allowed = scenario.costs <= scenario.limit
         self.least = items.expected_least(
             np.where(self.allowed[items.owner], items.values, empty), empty
         )
-
-        # The backup is the best unprobed mean, so it is among the first few.
-        reserves = np.argsort(items.means, kind="stable")[: scenario.most_probes + 1].tolist()
-        options = [
-            (empty, -1),
-            *((min(empty, items.means[b]), b) for b in reserves * problem.backup),
-        ]
+        options = [(empty, -1)]
+        if self.backup:  # It is the best unprobed mean, so it is among the first few.
+            reserves = np.argsort(items.means, kind="stable")[: scenario.most_probes + 1]
+            options += [(min(empty, items.means[item]), item) for item in reserves.tolist()]
         # The first plan of each option, then the second of each, and so on.
         plans = _in_turn([self.runs(cap, reserve) for cap, reserve in options])
-        if not self.by_theorem:
+        if not by_theorem:
             run_work = (scenario.most_probes + 1) * (4e4 + 3.0 * len(items.values))
             plans = islice(plans, max(int(_RESTART_WORK / run_work), 3))
+        return min(plans, key=self.value)
 
-        def value(chosen: Ints) -> float:
-            unprobed = np.delete(items.means, chosen) if problem.backup else np.empty(0)
-            return items.expected_minimum(chosen, unprobed.min(initial=empty))
-
-        best = min(plans, key=value)
-        if self.by_theorem:
-            self.enlarge_budget(math.fsum(self.costs[best]))
-            self.augmented = True
-        return best
+    def value(self, chosen: Ints) -> float:
+        """The expected minimum, of values that are shifted so that none is negative."""
+        unprobed = np.delete(self.items.means, chosen) if self.backup else np.empty(0)
+        return self.items.expected_minimum(chosen, unprobed.min(initial=self.empty))
 
     def greedy(self, start: Sequence[int], cap: float, reserve: int, factor: float) -> Ints:
         """Figure 2, from `start` and the free items.
@@ -178,18 +189,25 @@ class TruncatedGreedy(MinimumPlan):
 
     kind = "truncated-greedy"
 
-    def broken_conditions(self) -> list[str]:
+    def choose(self) -> Ints:
         marginals = [one for (one,) in self.scenario.law.marginals]
         listed = [one.values for one in marginals if not (one.reduced or one.is_certain)]
         step = np.diff(np.unique(np.concatenate(listed))).min() if listed else 0.0
         concave = all(one.log_concave or _log_concave(one, step) for one in marginals)
-        return [*super().broken_conditions(), *["values that are not log-concave"] * (not concave)]
+        self.disclaim({"values that are not log-concave": not concave})
+        return super().choose()
 
     def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
+        plans = (self.greedy([], point, reserve, 2 * self.gamma) for point in self._points(cap))
+        if self.options.printed:  # As one run, so that no ration of work leaves a t out.
+            yield min(plans, key=self.value)
+        else:
+            yield from plans
+
+    def _points(self, cap: float) -> Iterator[float]:
         point = self.items.means[self.allowed].min(initial=cap) / self.options.epsilon
         while True:
-            # A truncation at 0 would hide every gain.
-            yield self.greedy([], min(cap, point or cap), reserve, 2 * self.gamma)
+            yield min(cap, point or cap)  # A truncation at 0 would hide every gain.
             point /= 2
             if point < max(self.least, _SMALLEST):
                 return
