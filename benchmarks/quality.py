@@ -7,15 +7,15 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-from cases import PROBING, WHOLE, planned, shortfall, small
+from cases import PROBING, planned, shortfall, small
 
 SCENARIOS = 200
 
 
-def gaps(problem: str, name: str, best: str, **keys: object) -> str:
+def gaps(problem: str, name: str, best: str) -> str:
     found = []
     for seed in range(SCENARIOS):
-        document = small(seed, problem, **keys)  # type: ignore[arg-type]
+        document = small(seed, problem)
         found.append(
             shortfall(document, planned(name, document).exact, planned(best, document).exact)
         )
@@ -25,14 +25,8 @@ def gaps(problem: str, name: str, best: str, **keys: object) -> str:
 
 def main() -> None:
     print(f"mean and worst excess over {SCENARIOS} scenarios")
-    print("problem | search | lookahead | outlier as printed | outlier")
+    print("problem | search | lookahead")
     for problem in PROBING:
-        cells = [
-            gaps(problem, "search", "best-fixed"),
-            gaps(problem, "lookahead,exhaustive=false", "optimal"),
-        ]
-        if problem in WHOLE:
-            names = "outlier,improve=false", "outlier"
-            cells += [gaps(problem, name, "optimal", plain=True) for name in names]
-        print(problem, *cells, sep=" | ")
-    print("truncated-median:", gaps("k-center", "truncated-median", "none"))
+        fixed = gaps(problem, "search", "best-fixed")
+        adaptive = gaps(problem, "lookahead,exhaustive=false", "optimal")
+        print(problem, fixed, adaptive, sep=" | ")

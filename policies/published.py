@@ -87,9 +87,13 @@ class Published(BuiltIn):
         """The theorems know no time. Within one round of still values it can only hurt a rival,
         so a guarantee survives as long as time does not touch this policy's own probes.
         """
+        if isinstance(self, FixedPlan):
+            return self.troubles_in_time(self.chosen, at_once=True)
+        return self.troubles_in_time(self.scenario.candidates, at_once=False)
+
+    def troubles_in_time(self, probes: Ints, at_once: bool) -> Mapping[str, object]:
+        """For sending all these probes at once, or any of them one by one within the budget."""
         scenario, timing = self.scenario, self.scenario.timing
-        at_once = isinstance(self, FixedPlan)
-        probes: Ints = self.chosen if isinstance(self, FixedPlan) else scenario.candidates
         slowest = np.array([scenario.items[item].latency.values[-1] for item in probes])
         if at_once:
             wait = max(finishes(slowest.tolist(), timing.parallel), default=0.0)

@@ -28,9 +28,21 @@ GENERATORS = {
     "fibre-rollout": ("preplan-steiner", "Synthetic, any size: lay fibre before the orders come."),
 }
 
+# With `size`, these files give way to the function in `paper_examples` with the same name.
+RESIZABLE = {
+    "rare-highs": "the number of coins",
+    "fair-coins": "the number of coins",
+    "rare-delays": "the number of jobs",
+    "greedy-trap": "the number of decoys",
+    "mean-demand": "λ",
+}
+
 
 def catalogue() -> dict[str, tuple[str, str]]:
     """Each scenario's problem and description."""
     documents = {name: tomllib.loads(path.read_text("utf-8")) for name, path in FILES.items()}
     listed = {name: (keys["problem"], keys["description"]) for name, keys in documents.items()}
+    for name, meaning in RESIZABLE.items():
+        problem, description = listed[name]
+        listed[name] = problem, f"{description} Any size: size is {meaning}."
     return listed | GENERATORS

@@ -15,7 +15,7 @@ from simprobe.io.overrides import with_overrides
 from simprobe.io.shorthand import with_items
 from simprobe.io.text import STANDARD_INPUT, as_utf8, is_binary_table, read_bytes
 from simprobe.model.scenario import Scenario
-from simprobe.scenarios import FILES, GENERATORS
+from simprobe.scenarios import FILES, GENERATORS, RESIZABLE, paper_examples
 from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
@@ -40,7 +40,7 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
         keys: Scenario keys to set, such as `problem`, `budget` or `timing={"parallel": 2}`.
             `set={"items.a.cost": 2}` takes dotted keys, as `--set` does. For a table, also
             the flags for tables, such as `item`, `value` and `missing`, and `dependence`; for a
-            generator, `size` and `instance`.
+            generator, `size` and `instance`; for a paper's example, `size`.
             None leaves a key as it is.
 
     Raises:
@@ -65,6 +65,9 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
     if isinstance(source, str) and source in GENERATORS:
         with at(source):
             return _generated(source, overrides)
+    if isinstance(source, str) and source in RESIZABLE and "size" in overrides:
+        with at(source):
+            return _resized(source, overrides)
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         path = _locate(name, is_name=isinstance(source, str))
@@ -182,6 +185,13 @@ def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
     document = generate(name.replace("-", "_"), keys) | {"problem": problem}
     note = f"{description} This is size={keys.size}, instance={keys.instance}."
     return _built(document, overrides, name, [note], also=own)
+
+
+def _resized(name: str, overrides: dict[str, Any]) -> Scenario:
+    size = GeneratorKeys.parse({"size": overrides.pop("size")}).size
+    document = getattr(paper_examples, name.replace("-", "_"))(size)
+    note = f"Synthetic: a published example, with {RESIZABLE[name]} at {size:,}."
+    return _built(document, overrides, name, [note])
 
 
 def _locate(name: str, is_name: bool) -> Path:

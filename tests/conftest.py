@@ -39,3 +39,9 @@ def cli(monkeypatch, capsys, tmp_path):
         return Outcome(stopped.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def tree_alone(monkeypatch):
+    """Otherwise a rival that `lookahead` may follow would hide a fault in its own search."""
+    monkeypatch.setattr("simprobe.policies.adaptive.lookahead.better_rival", lambda *_: None)

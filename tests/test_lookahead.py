@@ -3,6 +3,7 @@
 `exhaustive=false` keeps `lookahead` from handing these small scenarios to the exact program.
 """
 
+import importlib
 import itertools
 import json
 
@@ -19,6 +20,7 @@ TREE = "lookahead,exhaustive=false"
 
 
 @pytest.mark.parametrize("problem", PROBING)
+@pytest.mark.usefixtures("tree_alone")
 def test_search_and_lookahead_are_close_on_small_scenarios(problem):
     fixed, adaptive = [], []
     for seed in range(80 if problem in SELECTION else 40):
@@ -38,6 +40,7 @@ def hard(problem):
 
 
 @pytest.mark.parametrize("problem", ["min-element", "shortest-path"])
+@pytest.mark.usefixtures("tree_alone")
 def test_lookahead_is_close_where_fixed_plans_and_greedy_are_far_off(problem):
     for seed, document in enumerate(hard(problem)):
         assert hardness(document) >= 0.2
@@ -62,17 +65,20 @@ def chain(legs, **keys):
 
 
 @pytest.mark.parametrize("name", [TREE, "search"])
+@pytest.mark.usefixtures("tree_alone")
 def test_two_probes_pay_where_one_does_not(name):
     document = chain(2, price=1)
     assert Brute(document).one_step_greedy() == 20
     assert planned(name, document).exact == approx(20 * 0.51 + (1.7 if name == TREE else 2))
 
 
+@pytest.mark.usefixtures("tree_alone")
 def test_with_the_least_effort_it_still_sees_pairs_and_free_long_shots():
     assert planned(f"{TREE},effort=1e-9", chain(2, price=1)).exact == approx(11.9)
     assert planned(f"{TREE},effort=1e-9", chain(5)).exact == approx(20 * (1 - 0.7**5))
 
 
+@pytest.mark.usefixtures("tree_alone")
 def test_it_stops_when_no_probe_is_worth_its_price():
     assert simprobe.plan(chain(2, price=6), TREE).probe == []
     coins = scenario("min-element", [coin(0.5)] * 40, budget=30, backup=False)
@@ -99,3 +105,32 @@ def test_rare_values_do_not_put_a_bad_policy_first():
     result = simprobe.compare("greedy-trap", ["variance", "search"], episodes=500)
     assert [row.name for row in result.rows] == ["search", "variance"]
     assert result.rows[1].score.mean < result.rows[0].score.mean
+
+
+def test_it_is_never_behind_a_policy_that_it_could_have_followed():
+    loaded = simprobe.load("battery-sensors", size=60, budget=8)
+    policy, rival = planned("lookahead", loaded), planned("fixed-order", loaded)
+    assert policy.exact >= rival.exact
+    first, second = simprobe.compare(loaded, [policy, rival], episodes=2000).rows
+    assert first.score == second.score
+
+
+@pytest.mark.usefixtures("tree_alone")
+def test_more_effort_never_does_worse_where_the_values_are_exact(monkeypatch):
+    """The searches stand in for real ones, of which the deeper is the worse."""
+    lookahead = importlib.import_module("simprobe.policies.adaptive.lookahead")
+    real = lookahead.TreeSearch
+
+    def search(scenario, items, effort):
+        return real(scenario, items._replace(order=items.order[: 99 if effort == 2 else 1]), effort)
+
+    monkeypatch.setattr(lookahead, "TreeSearch", search)
+    low, middle, high = (planned(f"{TREE},effort={e}", "detour").exact for e in (1, 2, 5))
+    assert low > middle == high
+
+
+def test_under_a_soft_budget_it_follows_the_index_policy_where_that_is_optimal():
+    keys = {"size": 40, "soft": True, "budget": 3.5}
+    assert planned("lookahead", "anomaly-search", **keys).exact == approx(
+        planned("weitzman", "anomaly-search", **keys).exact
+    )

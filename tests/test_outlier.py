@@ -105,8 +105,7 @@ def test_the_factor_of_truncated_median(assigned):
             seed, "k-center", assigned=assigned, k=2
         )
         best = WholeBrute(document).without([]) or 1e-9
-        *_, last, _ = [None, *simprobe.load(document).problem.truncation.solutions(2, 0.1)]
-        printed.append((last.radius if last else 0) / best)
+        printed.append(planned("truncated-median,printed=true", document).exact / best)
         improved.append(planned("truncated-median", document).exact / best)
     assert max(printed) <= 45 * 1.2
     assert max(improved) < 1.1

@@ -59,6 +59,7 @@ def test_mixed_index_policies_are_optimal_with_no_backup(problem):
 
 
 @pytest.mark.parametrize("problem", PROBING)
+@pytest.mark.usefixtures("tree_alone")
 def test_lookahead_tunes_a_price_to_come_close(problem):
     for document in tiny(problem, 8):
         policy = planned("lookahead,exhaustive=false", document)

@@ -68,7 +68,9 @@ def optimum(document):
             points = [(Fraction(costs[item]), price * Fraction(costs[item]))]
             for reading, chance in answers(seen, item):
                 after, chance = frontier(seen | {(item, reading)}), Fraction(chance)
-                points = _hull([(a + chance * c, b + chance * d) for a, b in points for c, d in after])
+                points = _hull(
+                    [(a + chance * c, b + chance * d) for a, b in points for c, d in after]
+                )
             options += points
         return _hull(options)
 

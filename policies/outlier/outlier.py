@@ -43,7 +43,7 @@ class Outlier(Augmentable, BuiltInPlan):
     Guarantee: against the best adaptive policy, 6 + ε for `completion-time` and O(1) for
     `makespan`. With `augment=true`, O(1) for `k-median` (5C, and 2k centres if they are clients),
     assigned `k-center` (5C and 2k), and trees and tours (4C). A soft budget multiplies the factor
-    by 1 + 1/β. In `k-median` no client may be absent.
+    by 1 + 1/β. In `k-median`, a client who may be absent must be among the outliers.
     Time: that of the problem's outlier solver.
     """
 
@@ -69,6 +69,8 @@ class Outlier(Augmentable, BuiltInPlan):
         chosen = np.sort(outliers.items)
         if by_paper if options.improve is None else not options.improve:
             return chosen
+        if self.scenario.time_matters:  # The improved set may fit the time only by giving them up.
+            self.disclaim(self.troubles_in_time(chosen, at_once=True))
         better = improved(for_improving, chosen)
         return chosen if self._loses_guarantee(better, chosen) else better
 

@@ -171,12 +171,12 @@ class KMedian(Clustering):
         found = with_outliers(
             lengths, self.k, search.costs, search.limit, apart, presence, search.printed
         )
-        # Clients who are seldom there cost little when left unprobed, yet a policy that probes
-        # them frees their centres for others.
-        absences = (self.clouds.points == NOWHERE).any() and presence.any()
-        return Outliers(
-            found.left_out, found.centres, unproved="absent clients" if absences else ""
-        )
+        left_out = np.arange(self.count) if search.costs.sum() <= search.limit else found.left_out
+        # A client who is seldom there costs little when kept, yet holds a centre that a probe
+        # would nearly always free. The theorem's clients are always somewhere.
+        unsure = self.clouds.points[self.clouds.start[:-1]] == NOWHERE
+        unproved = "unprobed clients who may be absent" if np.delete(unsure, left_out).any() else ""
+        return Outliers(left_out, found.centres, unproved=unproved)
 
     def published_step(self, outliers: Outliers) -> Step:
         assert outliers.centres is not None

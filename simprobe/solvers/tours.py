@@ -74,9 +74,10 @@ def move_city(lengths: Floats, tour: Ints, city: int, dirty: Flags) -> bool:
         _rotated(tour, city, step, path)
         for at in range(n):
             u, v = np.uint64(path[at]), np.uint64(path[at + 1])
-            edges[at], own[at] = lengths[u, v], lengths[city, u]
+            # Counting each edge a little short keeps a long one's rounding from passing for a gain.
+            edges[at], own[at] = lengths[u, v] * (1 - _NOISE), lengths[city, u]
         before = path[n - 1]
-        best, size, place, flip = _NOISE * (edges[0] + edges[n - 1]), 0, 0, False
+        best, size, place, flip = 0.0, 0, 0, False
         for at in range(1, n - 2):
             gain = edges[n - 1] + edges[at] - own[at + 1] - lengths[before, np.uint64(path[at])]
             if gain > best:
