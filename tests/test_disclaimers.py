@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from pytest import approx
 
 import simprobe
 from brute import coin, scenario
@@ -101,11 +100,12 @@ def test_the_outlier_theorems(source, keys, options, words):
 
 
 def test_absent_clients_do_break_the_factor_of_k_median():
-    document = on_a_line("k-median", [0, 100, 200], [0, 100, *[200] * 5], k=2, budget=2)
-    for item in document["items"][:2]:
+    """Twelve rare clients hold all the centres. Finding one absent frees its centre."""
+    points = list(range(0, 1300, 100))
+    document = on_a_line("k-median", points, points, k=12, budget=2)
+    for item in document["items"][1:]:
         item["present"] = 1e-3
-    for item in document["items"][2:]:
-        item["cost"] = 2  # So that 5C pays for all five, and for nobody else.
+    document["items"][0]["cost"] = 0
     policy = planned("outlier,printed=true,augment=5", document)
     assert policy.exact > 100 * planned("optimal", document).exact
     assert "may be absent" in policy.notes[0]

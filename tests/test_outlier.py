@@ -1,8 +1,11 @@
 """The `outlier` and `truncated-median` policies: the papers' values, and their factors."""
 
+import math
+
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import simprobe
 from brute import coin
@@ -182,3 +185,14 @@ def test_a_soft_budget_is_stretched_only_when_asked():
     result = rows(simprobe.compare("query-queue", names, soft=True, budget=4, episodes=50))
     assert [result[name]["spend"] for name in names] == [4, 6, 8]
     assert [result[name]["apart"] for name in names] == [None, "augmented", "augmented"]
+
+
+def test_the_outliers_of_makespan_are_the_jobs_that_could_pile_up():
+    fidgets = [{"samples": [0, 0.01, 0.02]}] * 8
+    document = jobs("makespan", fidgets + [coin(0.25, 100)] * 16, machines=4, budget=16)
+    result = rows(simprobe.compare(document, ["outlier,printed=true", "entropy"], episodes=2000))
+    best = sum(stats.binom.pmf(busy, 16, 0.25) * 100 * math.ceil(busy / 4) for busy in range(17))
+    printed = result["outlier,printed=true"]
+    assert printed["probe"] == [f"j{job}" for job in range(8, 24)]
+    assert printed["mean"] == approx(best, rel=0.04)
+    assert result["entropy"]["mean"] > 1.1 * best

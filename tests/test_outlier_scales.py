@@ -11,8 +11,9 @@ from scipy.spatial.distance import cdist
 import simprobe
 from brute_outliers import CLIENTS, spanning_length
 from cases import FIXTURES, planned
+from simprobe.model.knowledge import Knowledge
 from simprobe.solvers import outlier_medians, outlier_trees, tours
-from simprobe.solvers.primal_dual import ClientMedians, PrimalDual
+from simprobe.solvers.primal_dual import ClientMedians, PrimalDual, _with_best
 from test_outlier import on_a_line
 
 AUGMENTED = ["outlier,augment=true", "outlier,augment=true,printed=true"]
@@ -90,6 +91,16 @@ def test_the_rounding_is_sure_to_do_as_well_as_the_proofs_random_one():
     assert rounded > 50
 
 
+def test_the_centres_that_save_most_beat_a_random_choice_of_them():
+    rng = np.random.default_rng(4)
+    for _ in range(20):
+        costs = np.where(np.eye(10), 0.0, 10 ** rng.uniform(0, 3, (10, 1)))
+        choices = itertools.combinations(range(2, 10), 3)
+        random_cost = np.mean([costs[:, [0, 1, *some]].min(axis=1).sum() for some in choices])
+        centres = _with_best(np.arange(2), np.arange(2, 10), 3, costs, np.full(10, np.inf))
+        assert costs[:, centres].min(axis=1).sum() < random_cost
+
+
 def test_a_rare_client_does_not_make_all_centres_clash():
     spots = np.array([[0.0], [100], [200], [1e4], [50]])
     lengths = cdist(spots.repeat([5, 5, 5, 1, 1], axis=0), spots)
@@ -101,7 +112,7 @@ def test_a_rare_client_does_not_make_all_centres_clash():
 @pytest.mark.parametrize("assigned", [False, True])
 @pytest.mark.parametrize("name", ["truncated-median", "truncated-median,printed=true"])
 def test_the_search_over_t_ignores_far_places_that_are_too_rare_to_matter(name, assigned):
-    """The farthest places would take the centres, and no one swap brings them back."""
+    """Opening a centre at each farthest place in turn would waste them all."""
     towns, wilds = [0, 1000, 2000, 3000], [10**5, -(10**5), 2 * 10**5, -2 * 10**5]
     locations = [{"values": [x, x + 1], "probs": [0.5, 0.5]} for x in towns]
     document = on_a_line("k-center", [*towns, *(x + 1 for x in towns), *wilds], locations + wilds)
@@ -109,6 +120,9 @@ def test_the_search_over_t_ignores_far_places_that_are_too_rare_to_matter(name, 
         item["present"] = 1e-9
     value = planned(name, document, k=4, assigned=assigned).exact
     assert value == approx(1 - 0.5**4, abs=1e-3)
+    # Swaps could get there too, so the default's search is also held to it before them.
+    truncation = simprobe.load(document, k=4, assigned=assigned).problem.truncation
+    assert truncation.best(4, 0.1).radius == approx(value, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", AUGMENTED)
@@ -165,12 +179,20 @@ def test_with_its_guarantee_at_stake_it_never_decides_worse_than_the_paper():
     policy = planned("outlier,augment=true,improve=false", loaded)
     problem = policy.scenario.problem
     seen = loaded.law.stratified(policy.chosen, 16)
-    known = simprobe.model.knowledge.Knowledge.same_items(loaded.law, policy.chosen, seen)
+    known = Knowledge.same_items(loaded.law, policy.chosen, seen)
     searched = problem.solve(known).expected
     stepped = problem.varied(_solves_too=False).expected(known)
     assert problem.expected(known) == approx(np.minimum(searched, stepped))
     worse = problem.varied(solve=lambda states: problem.solve(states)._replace(expected=np.inf))
     assert worse.expected(known) == approx(stepped)
+
+
+@pytest.mark.parametrize("problem", ["k-median", "spanning-tree"])
+def test_an_improvement_that_is_none_is_not_taken(problem, monkeypatch):
+    monkeypatch.setattr("simprobe.policies.outlier.outlier.improved", lambda _, chosen: chosen[:0])
+    document = commuters_among_fidgets(problem, 0)[0] | ({"k": 2} if problem == "k-median" else {})
+    assert len(planned("outlier,augment=true", document).chosen) >= 6
+    assert not len(planned("outlier", document).chosen)  # There it has no guarantee to keep.
 
 
 def test_the_rounding_of_a_long_edge_is_no_gain_for_a_tour():

@@ -265,3 +265,10 @@ def test_the_tree_and_tour_searches_reach_the_exact_optima():
         found = spanning.kicked_steiner(lengths, 7, np.arange(7), 50)
         best = spanning.best_steiner(lengths, 7)
         assert spanning_length(found, lengths.item) == approx(spanning_length(best, lengths.item))
+
+
+def test_the_schedule_balances_effective_sizes_and_not_means():
+    """The rare giant has the largest mean, but it is above the scale, so it needs no room."""
+    giant, sure = (np.array([0, 3000.0]), np.array([0.999, 0.001])), (np.ones(1), np.ones(1))
+    machines = Jobs.of([giant, *[sure] * 4]).schedule(2, 0.1)
+    assert np.bincount(machines[1:]).tolist() == [2, 2]

@@ -28,7 +28,7 @@ def surviving(
 
     `idle` is the column for deciding at once.
     """
-    sign, notes = scenario.problem.sign, []
+    sign, notes = scenario.problem.sign, list[str]()
     chance = unseen_chance(scenario, scores.tally.score[0].size, _RISK)
     unprobed = scores.tally.score[idle].mean
     has_negatives = scenario.law.outcomes.values.min() < 0
