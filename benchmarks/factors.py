@@ -45,6 +45,12 @@ def jobs(rng: random.Random, **keys: Any) -> Document:
     return {"items": items(rng, 8, lambda: {"size": scales(rng, 2, 2)}), "budget": 4, **keys}
 
 
+def builds(rng: random.Random) -> Document:
+    """Jobs that take either next to no time or about the same long time."""
+    entries = items(rng, 8, lambda: {"size": spread(rng, [rng.random(), rng.uniform(60, 100)])})
+    return {"problem": "makespan", "machines": 4, "items": entries, "budget": 6}
+
+
 def clients(rng: random.Random, **keys: Any) -> Document:
     """Eight clients, each at one of two points, among four towns of two points."""
     towns = [(rng.uniform(0, 100), rng.uniform(0, 100)) for _ in range(4)]
@@ -69,7 +75,7 @@ FAMILIES = [
     Family("mixed", "best-fixed", partial(knapsack, backup=True)),
     Family("weitzman fixed-order", "optimal", partial(element, problem="min-element")),
     Family("outlier", "optimal", partial(jobs, problem="completion-time")),
-    Family("outlier", "optimal", partial(jobs, problem="makespan", machines=3)),
+    Family("outlier", "optimal", builds),
     Family("outlier", "optimal", partial(clients, problem="k-median", k=3)),
     Family("outlier", "optimal", partial(clients, problem="k-center", k=2)),
     Family("outlier", "optimal", partial(clients, problem="spanning-tree")),

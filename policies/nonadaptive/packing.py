@@ -25,7 +25,7 @@ from simprobe.problems.picking import Picking
 from simprobe.solvers.fractional import FractionalKnapsacks
 from simprobe.solvers.knapsack import best_packing
 
-_ENUMERATION_WORK = 1.5e8
+_ENUMERATION_WORK, _EXTRA_SHARE = 1.5e8, 0.1
 _MOST_RESERVES = 12
 # Sviridenko's proof restarts from every set of up to this many items.
 _PROVED_SEEDS = 3
@@ -93,9 +93,12 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
         return self.enumerate_and_fill()
 
     def enumerate_and_fill(
-        self, ceiling: float = np.inf, reserve: int = -1, share: float = 1.0
+        self, ceiling: float = np.inf, reserve: int = -1, extra: bool = False
     ) -> Ints:
-        """Profits above `ceiling` are ignored. `reserve` is packed unprobed, at its mean."""
+        """Profits above `ceiling` are ignored. `reserve` is packed unprobed, at its mean.
+
+        The guarantee does not rest on an `extra` plan, so that gets less work and no checks.
+        """
         costs, items = self.scenario.costs, self._affordable[self._affordable != reserve]
         self._gains_taken = 0
         empty = self._knapsacks([], ceiling, reserve)
@@ -105,12 +108,13 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
         all_tried = True
         if len(np.unique(costs[paid])) > 1 and math.fsum(costs[paid]) > self.scenario.limit:
             each = (self._gains_taken + 10) * (1e4 + 12.0 * self._samples) + 200.0 * len(items)
+            work = _ENUMERATION_WORK * (_EXTRA_SHARE if extra else 1.0)
             seeds = self._seeds(sorted(paid, key=lambda item: -alone[item]))
-            for seed in islice(seeds, max(int(share * _ENUMERATION_WORK / each), 1)):
+            for seed in islice(seeds, max(int(work / each), 1)):
                 best = max(best, self._fill(seed, alone, ceiling, reserve), key=lambda run: run[0])
             large_enough = self.options.seeds >= min(_PROVED_SEEDS, self.scenario.most_probes)
             all_tried = large_enough and next(seeds, None) is None
-        if reserve < 0:
+        if not extra:
             self._check_conditions(best[0], ceiling, all_tried)
         return np.array(best[1], np.int64)
 
@@ -203,9 +207,9 @@ class HeavyTail(KnapsackGreedy):
     def choose(self) -> Ints:
         if not len(self._affordable):
             return self._affordable
-        return self.best_of(self.three_plans())
+        return self.best_of(self.plans())
 
-    def three_plans(self) -> list[Ints]:
+    def plans(self) -> list[Ints]:
         self._choose_cut()
         start, _, probs = self._law.outcomes
         above = self._profits * probs * (self._profits > self._ceiling)
@@ -213,7 +217,13 @@ class HeavyTail(KnapsackGreedy):
         costs = self.scenario.costs
         rare = best_packing(self._tails, costs, min(self.scenario.limit, 2 * costs.sum()))
         single = self._affordable[[self._means[self._affordable].argmax()]]
-        return [self.enumerate_and_fill(self._ceiling), rare, single]
+        plans = [self.enumerate_and_fill(self._ceiling), rare, single]
+        if self._tails.any() and not self.options.printed:
+            # Profits a little above the cut are sampled well enough to mix with those below.
+            plans.append(
+                self.enumerate_and_fill(self._law.count**3 * self._highest_mean, extra=True)
+            )
+        return plans
 
     def _choose_cut(self) -> None:
         """Low enough for the samples to see all below it, and high enough that those above it
@@ -263,10 +273,10 @@ class Mixed(HeavyTail):
         problem = self.scenario.problem
         if not len(self._affordable):
             return self._affordable
-        plans = [np.empty(0, np.int64), *self.three_plans()]
+        plans = [np.empty(0, np.int64), *self.plans()]
         picks_one = isinstance(problem, Picking) and problem.backup and problem.decision_size == 1
         if picks_one and not self.options.printed:
             ranked = np.argsort(-self._law.prior_means[0], kind="stable")
             for reserve in ranked[: min(self.scenario.most_probes + 1, _MOST_RESERVES)].tolist():
-                plans.append(self.enumerate_and_fill(self._ceiling, reserve, share=0.1))
+                plans.append(self.enumerate_and_fill(self._ceiling, reserve, extra=True))
         return self.best_of(plans)
