@@ -46,9 +46,15 @@ def jobs(rng: random.Random, **keys: Any) -> Document:
 
 
 def builds(rng: random.Random) -> Document:
-    """Jobs that take either next to no time or about the same long time."""
-    entries = items(rng, 8, lambda: {"size": spread(rng, [rng.random(), rng.uniform(60, 100)])})
-    return {"problem": "makespan", "machines": 4, "items": entries, "budget": 6}
+    """Short jobs that are sometimes long, among steady long ones and rare giants."""
+
+    def size() -> Document:
+        usual, long, chance = rng.random(), rng.uniform(60, 100), rng.uniform(0.15, 0.35)
+        kinds = [(usual, long, chance)] * 4 + [(long, long + 1, 0.5), (usual, 10 * long, 0.005)]
+        low, high, chance = rng.choice(kinds)
+        return {"size": {"values": [low, high], "probs": [1 - chance, chance]}}
+
+    return {"problem": "makespan", "machines": 3, "items": items(rng, 8, size), "budget": 6}
 
 
 def clients(rng: random.Random, **keys: Any) -> Document:

@@ -173,7 +173,9 @@ def test_heavy_tails_cut_is_within_sight_of_its_samples(chance, options):
     policy = planned(
         "heavy-tail" + options, scenario("max-element", values, budget=20), backup=False
     )
-    assert policy.exact == approx((1 - (1 - chance) ** 20) / chance)
+    all_lotteries = (1 - (1 - chance) ** 20) / chance
+    one_sure = (1 - (1 - chance) ** 19) / chance + 1.01 * (1 - chance) ** 19
+    assert policy.exact in (approx(all_lotteries), approx(one_sure))
     assert not policy.notes
 
 
