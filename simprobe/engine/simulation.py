@@ -4,7 +4,8 @@ At one instant, answers and timeouts come first, in the order in which their pro
 frees a lane for the next in the queue. The deadline comes last. Only then does the policy act.
 
 The state is plain data, with times counted from the round's start. SimPy's events are rebuilt
-from it, which is what lets an episode be copied.
+from it, which is what lets an episode be copied. They are always in an environment of the
+episode's own. A user's environment only sets the pace; see `host.py`.
 """
 
 import math
@@ -18,10 +19,12 @@ import simpy
 
 from simprobe.engine.draws import Draws
 from simprobe.engine.expectation import settled
+from simprobe.engine.host import Host, Instant
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.belief import Filtered
 from simprobe.model.goods import Goods, Name
+from simprobe.model.knowledge import Knowledge
 from simprobe.model.policy import Policy
 from simprobe.model.problem import Decisions
 from simprobe.model.scenario import Scenario
@@ -51,18 +54,18 @@ class Simulation:
     copy has an environment of its own.
 
     Attributes:
-        done: Whether the last round's decision has taken effect.
         score: The mean score of a round, prices included; None until `done`.
         decision: The latest decision, in the scenario's names.
         round: The present round, from 0.
         events: The history. A long deployment keeps only its latest ten thousand or so.
     """
 
-    done = False
     score: float | None = None
     decision: Any = None
     round = 0
-    _recording, _deferring, _hosted, _effects = True, False, False, 0
+    _recording, _deferring, _effects = True, False, 0
+    _host: Host | None = None
+    _after_commit: simpy.Event | None = None  # With a host: the effect, and then the next round.
     _expecting = False
     _expected: float | None = None
     _listener: Callable[[Event], None] | None = None
@@ -87,8 +90,10 @@ class Simulation:
             whole_number("seed", seed),
             whole_number("episode", episode, 0, LAST_EPISODE),
         )
-        self._hosted = env is not None
-        self._start(scenario, seed, episode, next(Draws.block(scenario, seed, episode, 1)), env)
+        self._start(scenario, seed, episode, next(Draws.block(scenario, seed, episode, 1)))
+        if env is not None:
+            self._set_deadline()
+            self._host = Host(env, self._next_instant, self._settle_next)
 
     @classmethod
     def _on(
@@ -96,20 +101,13 @@ class Simulation:
     ) -> "Simulation":
         """On these draws, with no checks. If `expecting`, a default decision scores its mean."""
         simulation = cls.__new__(cls)
-        simulation._start(scenario, seed, episode, draws, None)
+        simulation._start(scenario, seed, episode, draws)
         simulation._expecting = expecting
         return simulation
 
-    def _start(
-        self,
-        scenario: Scenario,
-        seed: int,
-        episode: int,
-        draws: Draws,
-        env: simpy.Environment | None,
-    ) -> None:
+    def _start(self, scenario: Scenario, seed: int, episode: int, draws: Draws) -> None:
         self.scenario, self.seed, self.episode, self._draws = scenario, seed, episode, draws
-        self._env = simpy.Environment(0.0) if env is None else env
+        self._env = simpy.Environment(0.0)
         self._key = draws.policy_key
         self.events: list[Event] = []
         self._revealed: dict[int, Any] = {}
@@ -123,14 +121,19 @@ class Simulation:
         self._alarms: dict[float, simpy.Event] = {}
         if scenario.timing.drift and not scenario.law.independent:
             self._filtered = scenario.law.untracked()
-        if self._hosted:
-            self._host_origin = self._env.now
-            self._set_deadline()
+
+    @property
+    def done(self) -> bool:
+        """Whether the last round's decision has taken effect."""
+        if self._host is not None:
+            self._host.catch_up()
+        return self.score is not None
 
     @property
     def now(self) -> float:
-        """The time since the episode began."""
-        return self._origin + self._clock
+        """The time since the episode began. It stops when the episode ends."""
+        clock = self._present_clock()
+        return self._origin + clock
 
     @property
     def spend(self) -> float:
@@ -145,17 +148,20 @@ class Simulation:
     @property
     def view(self) -> View:
         """What a policy may know now."""
+        return self._view(self._clock if self._host is None else self._present_clock())
+
+    def _view(self, clock: float) -> View:
         return View(
             self.scenario,
             self._revealed.copy(),
             tuple(self._pending),
             self._spent,
-            self._origin + self._clock,
+            self._origin + clock,
             self._last,
             self._key,
             self._bought.copy(),
             self.round,
-            self._clock,
+            clock,
             self._attempts.copy(),
             self._pending.copy(),
             self._seen_at.copy(),
@@ -163,39 +169,54 @@ class Simulation:
             self._filtered,
         )
 
+    def _known(self) -> Knowledge:
+        return self._view(self._clock)._known
+
     def step(self, action: Action) -> View:
         """Take one action and return the new view. An illegal one raises and changes nothing."""
-        if self._hosted and self._env.active_process is not None:
+        if self._host is None:
+            self._pass(self._begin(action))
+            return self.view
+        if self._host.env.active_process is not None:
             raise InputError("inside a SimPy process, use `yield from simulation.steps(action)`")
-        self._pass(self._begin(action))
+        for awaited in self.steps(action):
+            while not awaited.processed:
+                self._host.env.step()
         return self.view
 
     def steps(self, action: Action) -> Generator[simpy.Event, Any, View]:
         """As `step`, for a process in your own environment: `view = yield from steps(action)`.
 
         Time may pass between two calls. Answers then arrive, and a deadline still forces a commit.
+        From a commit until the next round, the only legal action is `Wait()`, which lasts that long.
         """
-        awaited = self._begin(action)
-        while awaited is not None:
-            yield awaited
-            awaited = awaited.value.pop() if awaited.value else None
+        if self._host is None:
+            raise InputError("steps and process need your environment: Simulation(..., env=env)")
+        if self._begin_hosted(self._host, action):
+            yield from self._host.wait()
         return self.view
 
     def process(self, policy: Policy) -> Generator[simpy.Event, Any, float | None]:
-        """For `env.process`: lets a planned policy act to the end, and returns the score."""
+        """For `env.process`: lets a planned policy act to the end, and returns the score.
+
+        Started between two rounds, it waits for the next.
+        """
         while not self.done:
-            yield from self.steps(policy.act(self.view))
+            yield from self.steps(Wait() if self._after_commit else policy.act(self.view))
         return self.score
 
     def hidden_values(self) -> list[Any]:
         """Every item's true value when the last decision took effect, once the episode is over."""
         if not self.done:
             raise InputError("the values stay hidden until the episode is over")
-        return self._draws.shown(self.now)
+        return self._draws.shown(self._origin + self._clock)
 
     def __getstate__(self) -> dict[str, Any]:
-        live = ("_env", "_alarms", "_hosted", "_listener")
+        clock = self._present_clock()
+        live = ("_env", "_alarms", "_host", "_after_commit", "_listener")
         own = {name: value for name, value in vars(self).items() if name not in live}
+        if self._after_commit is None:
+            own["_clock"] = clock
         own = {k: v.copy() if isinstance(v, dict | list | deque) else v for k, v in own.items()}
         return own | {"_due": {due: flights.copy() for due, flights in self._due.items()}}
 
@@ -224,10 +245,10 @@ class Simulation:
     def _begin(self, action: Any) -> simpy.Event | None:
         awaited = None
         try:
-            if self.done:
+            if self.score is not None:
                 raise InputError("the episode is over")
-            if self._hosted:
-                self._catch_up()
+            if self._after_commit is not None:
+                raise InputError("this round's decision is made, and the next has not begun")
             if isinstance(action, Probe):
                 self._probe(self._index(action.item))
                 action = Probe(int(action.item))
@@ -244,15 +265,10 @@ class Simulation:
         self._last = action
         return awaited
 
-    def _catch_up(self) -> None:
-        if self._decided is not None:
-            raise InputError("this round's decision is made, and the next has not begun")
-        passed = self._env.now - self._host_origin - self._origin
-        if passed > self._clock + SAME_INSTANT * 1e-3 * abs(self._env.now):
-            self._clock = min(passed, *self._due, math.inf)
-
     def _record(self, kind: str, item: int | None = None, value: Any = None) -> None:
-        self.events.append(event := Event(self.now, kind, item, value, self.round))
+        self.events.append(
+            event := Event(self._origin + self._clock, kind, item, value, self.round)
+        )
         if self._listener is not None:
             self._listener(event)
 
@@ -261,6 +277,40 @@ class Simulation:
         if self._steps > _MOST_STEPS + _STEPS_PER_THING * things:
             raise InputError(f"it has acted {self._steps:,} times in one round, and may never stop")
         self._steps += 1
+
+    # In a user's environment.
+
+    def _present_clock(self) -> float:
+        """The time since the round began. `_clock` is only that of the latest event or action."""
+        return self._clock if self._host is None or self.done else self._host.clock()
+
+    def _begin_hosted(self, host: Host, action: Action) -> bool:
+        """Returns whether the action takes time."""
+        clock = self._present_clock()
+        if self._after_commit is None:
+            self._clock = clock
+        elif isinstance(action, Wait):
+            return True
+        awaited = self._begin(action)
+        if isinstance(action, Commit):
+            self._after_commit = awaited
+        host.acted(clock)
+        return awaited is not None
+
+    def _next_instant(self) -> Instant:
+        timing = self.scenario.timing
+        if self._after_commit is None:
+            return Instant(self._origin, min(self._alarms, default=math.inf))
+        if self._effects == self.round:
+            return Instant(self._origin, self._clock + timing.commit_latency)
+        return Instant((self.round + 1) * timing.period, 0.0)
+
+    def _settle_next(self) -> bool:
+        event = self._after_commit or self._wait()
+        while not event.processed:
+            self._env.step()
+        self._after_commit = event.value.pop() if event.value else None
+        return self._after_commit is None
 
     # Probes.
 
@@ -279,12 +329,12 @@ class Simulation:
         if index in pending:
             raise InputError(f"the probe of {item.name!r} is still under way")
         if self._spent + item.cost > scenario.hard_limit:
-            left = self.view.remaining
+            left = self._view(self._clock).remaining
             raise InputError(f"{item.name!r} costs {item.cost:g}, and the budget has {left:g} left")
         if scenario.needs_simpy:
             drained = self._drained.get(index, 0.0) + item.cost
             if drained > scenario.battery_limits[index]:
-                left = self.view.batteries[index]
+                left = self._view(self._clock).batteries[index]
                 raise InputError(
                     f"{item.name!r} costs {item.cost:g}, and its battery has {left:g} left"
                 )
@@ -331,7 +381,7 @@ class Simulation:
                 if self._filtered is not None:
                     drift = self.scenario.timing.drift
                     self._filtered = self.scenario.law.tracked(
-                        self._filtered, self.now, drift, index, reading
+                        self._filtered, self._origin + due, drift, index, reading
                     )
             if self._recording:
                 self._record(
@@ -374,7 +424,7 @@ class Simulation:
         return Buy(name, amount)
 
     def _purchase(self, goods: Goods, decision: object) -> Decisions:
-        more = self.scenario.problem.encode([] if decision is None else decision, self.view._known)
+        more = self.scenario.problem.encode([] if decision is None else decision, self._known())
         for good in np.flatnonzero(more).tolist():  # Check them all before buying any.
             goods.checked(good, more[good], self._bought.get(goods.names[good], 0.0))
         for entry in goods.entries(more):
@@ -383,7 +433,7 @@ class Simulation:
 
     def _buy_late(self, goods: Goods, early: Decisions) -> None:
         """The demand is revealed, and what it still needs is bought."""
-        for index, reading in enumerate(self.hidden_values()):
+        for index, reading in enumerate(self._draws.shown(self._origin + self._clock)):
             if index not in self._revealed:
                 self._record("reveal", index, reading)
         for entry in goods.entries(self.scenario.problem.late_purchases(early, self._draws.still)):
@@ -395,17 +445,17 @@ class Simulation:
         """Probes still under way are abandoned."""
         problem, self._expected = self.scenario.problem, None
         if self._expecting and not self._deferring and decision is None and not problem.goods:
-            self._decided, expected, _ = problem.decide(self.view._known)
+            self._decided, expected, _ = problem.decide(self._known())
             self._expected = float(expected[0])
         elif problem.goods is not None:
             self._decided = bought = self._purchase(problem.goods, decision)
             if self._expecting:
-                known, worlds = self.view._known, self._draws.still
+                known, worlds = self._known(), self._draws.still
                 self._expected = float(settled(self.scenario, known, worlds, True, bought)[0])
         elif decision is not None:
-            self._decided = problem.encode(decision, self.view._known)[:, None].copy()
+            self._decided = problem.encode(decision, self._known())[:, None].copy()
         elif not self._deferring:
-            self._decided = problem.decide(self.view._known).decisions
+            self._decided = problem.decide(self._known()).decisions
         if self._due:
             for collection in (self._pending, self._queue, self._due, self._alarms):
                 collection.clear()
@@ -423,9 +473,8 @@ class Simulation:
         if self._expected is not None:
             self._worth = self._expected
         elif self._decided is not None:
-            self._worth = float(
-                scenario.problem.score(self._decided, self._draws.world(self.now))[0]
-            )
+            world = self._draws.world(self._origin + self._clock)
+            self._worth = float(scenario.problem.score(self._decided, world)[0])
         score = self._worth + scenario.charges(self._spent, self._clock)
         self._total_score += score
         self._latest_round = score, self._spent, self._clock
@@ -433,7 +482,7 @@ class Simulation:
         if self._effects < timing.rounds:
             event._value.append(self._schedule_round())
             return
-        self.done, self.score = True, self._total_score / timing.rounds
+        self.score = self._total_score / timing.rounds
         if self._decided is not None:
             if self._recording and scenario.problem.goods is not None:
                 self._buy_late(scenario.problem.goods, self._decided[:, 0])
@@ -463,7 +512,7 @@ class Simulation:
         self._total_spend += self._spent
         self._clock, self._spent, self._steps, self._attempts = 0.0, 0.0, 0, {}
         self._last = self._decided = None
-        if self._hosted:
+        if self._host is not None:
             self._set_deadline()
         if len(self.events) > _MOST_EVENTS:
             del self.events[: -_MOST_EVENTS // 2]
