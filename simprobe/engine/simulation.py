@@ -188,7 +188,7 @@ class Simulation:
         """As `step`, for a process in your own environment: `view = yield from steps(action)`.
 
         Time may pass between two calls. Answers then arrive, and a deadline still forces a commit.
-        From a commit until the next round, the only legal action is `Wait()`, which lasts that long.
+        From a commit until the next round, only `Wait()` is legal, and it lasts that long.
         """
         if self._host is None:
             raise InputError("steps and process need your environment: Simulation(..., env=env)")
