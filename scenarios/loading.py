@@ -176,7 +176,7 @@ def _from_file(path: Path, raw: bytes, name: str, overrides: dict[str, Any]) -> 
 
 
 def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
-    own = tuple(GeneratorKeys.__pydantic_fields__)
+    own = tuple(GeneratorKeys.model_fields)
     keys = GeneratorKeys.parse({key: overrides.pop(key) for key in own if key in overrides})
     problem, description = GENERATORS[name]
     document = generate(name.replace("-", "_"), keys) | {"problem": problem}

@@ -78,7 +78,7 @@ def build_scenario(
     if version != FORMAT:
         raise InputError(f"format is {brief(version)}, and this simprobe reads format {FORMAT}")
     kind = named_problem(document)
-    own_keys = tuple(kind.keys_type.__pydantic_fields__)
+    own_keys = tuple(kind.keys_type.model_fields)
     parts = ("problem", "timing", "correlation", kind.items_key, *_SETTING_KEYS[kind.setting])
     if preplanning := kind.quantities[0].is_chance:
         parts += ("scenarios",)
@@ -87,7 +87,7 @@ def build_scenario(
     if "dependence" in document:
         raise InputError("dependence is for tables; a scenario file gives a correlation")
     keys = _ScenarioKeys.parse(document, also=(*parts, *own_keys, *also))
-    for key, field in kind.keys_type.__pydantic_fields__.items():
+    for key, field in kind.keys_type.model_fields.items():
         if field.is_required() and key not in document:
             raise InputError(f"{kind.name} needs the key {key!r}; add it, or pass --set {key}=...")
     problem_keys = kind.keys_type.parse({key: document[key] for key in own_keys if key in document})

@@ -52,7 +52,7 @@ def with_graph(
     if from_file:
         size = f"{counted(len(names), 'node')} and {counted(read.graph.number_of_edges(), 'edge')}"
         read.notes.insert(0, f"Read a graph of {size} from {os.fspath(given)}.")
-    own = {*kind.keys_type.__pydantic_fields__, *(quantity.name for quantity in kind.quantities)}
+    own = {*kind.keys_type.model_fields, *(quantity.name for quantity in kind.quantities)}
     if "items" not in document and kind.items_key == "items" and kind.name != "preplan-flow":
         own |= {"terminals", "scenarios"} if "present" not in document else {"terminals"}
     defaults = {key: value for key, value in read.defaults.items() if key in own}

@@ -44,7 +44,7 @@ class TableKeys(Keys):
     attributes: Any = None
 
 
-TABLE_KEYS = tuple(TableKeys.__pydantic_fields__)
+TABLE_KEYS = tuple(TableKeys.model_fields)
 Document = dict[str, Any]
 
 

@@ -30,7 +30,7 @@ class Keys(BaseModel):
         """Check `table`. The keys in `also` are allowed, and left to the caller."""
         if not isinstance(table, Mapping):
             raise InputError(f"must be a table of keys, not {brief(table)}")
-        names = [field.alias or name for name, field in cls.__pydantic_fields__.items()]
+        names = [field.alias or name for name, field in cls.model_fields.items()]
         own = {}
         for key, value in table.items():
             if key in names:
