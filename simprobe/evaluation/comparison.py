@@ -25,9 +25,10 @@ from simprobe.evaluation.episodes import (
     silently,
     total_of,
 )
+from simprobe.evaluation.locking import check_not_in_use
 from simprobe.evaluation.precision import Precision
 from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.store import Store
+from simprobe.evaluation.store import Store, holding
 from simprobe.io.scores import check_scores_path, writing_scores
 from simprobe.io.writing import make_room
 from simprobe.model.streams import LAST_EPISODE, whole_number
@@ -74,23 +75,26 @@ def compare(
         scheduler: Play on the Dask cluster at this address.
         client: Play on this `distributed.Client`.
         out: A folder that keeps the finished work, so that the same call resumes or extends it.
+            Only one run at a time may use it.
         scores: A `.parquet` or `.csv` file for the score of each episode.
         report: An HTML page to write.
         progress: Called with what is being done, how much is finished and how much there is.
     """
     run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, progress)
     inputs = inputs_of(scenario, keys)
+    check_not_in_use(out)
     make_room(out, report, scores)
     Comparison.check_page(report, inputs)
     if scores is not None:
         check_scores_path(Path(scores), inputs)
     loaded = load(scenario, **keys)
-    store = None if out is None else Store(Path(out), loaded, run.seed, run.expecting)
-    with connected(workers, scheduler, client) as cluster:
-        contest = Contest(loaded, policies, engine, run.expecting, run.progress)
-        result = run.play(contest, cluster, store, None if scores is None else Path(scores))
-    if report is not None:
-        result.save(report)
+    with holding(out):
+        store = None if out is None else Store(Path(out), loaded, run.seed, run.expecting)
+        with connected(workers, scheduler, client) as cluster:
+            contest = Contest(loaded, policies, engine, run.expecting, run.progress)
+            result = run.play(contest, cluster, store, None if scores is None else Path(scores))
+        if report is not None:
+            result.save(report)
     return result
 
 

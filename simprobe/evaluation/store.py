@@ -1,12 +1,15 @@
 """A folder that keeps a run, so that it can be resumed, extended and read again.
 
 `run.json` says what the run is, `scenario.toml` is its scenario, `chunks/` has a file for each
-finished batch, and `result.json` is the latest result. Every file is written atomically.
+finished batch, and `result.json` is the latest result. Every file is written atomically,
+and only by the run that holds the folder's lock.
 """
 
 import json
+import os
 import platform
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,7 @@ import numpy as np
 import simprobe
 from simprobe.errors import InputError, at
 from simprobe.evaluation.episodes import Batch, Chunk, Job, Pending, Runner
+from simprobe.evaluation.locking import locked
 from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import FORMAT
 from simprobe.evaluation.statistics import Tally
@@ -68,23 +72,34 @@ def claim(folder: Path, identity: dict[str, Any], write: bool) -> bool:
     return True
 
 
+@contextmanager
+def holding(folder: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Keep other runs out of the folder, if there is one."""
+    if folder is None:
+        yield
+        return
+    claim(Path(folder), {}, write=False)  # A folder that is not a run's gets no lock file.
+    with locked(Path(folder)):
+        yield
+
+
 class Store:
     def __init__(self, folder: Path, scenario: Scenario, seed: int, expecting: bool) -> None:
-        self._folder, self._scenario = folder, scenario
+        self.folder, self._scenario = folder, scenario
         self._identity: dict[str, Any] = {"kind": "compare", "scenario": fingerprint(scenario)}
         self._identity |= {"seed": seed, "scoring": "expected" if expecting else "true"}
         claim(folder, self._identity, write=False)  # Before any time is spent on planning.
 
     def around(self, runner: Runner, job: Job) -> "_Keeping":
         names = [one.name for one in job.players if hasattr(one, "name")]
-        claim(self._folder, self._identity | {"list of policies": names}, write=True)
-        make_folder(chunks := self._folder / "chunks")
-        if not (path := self._folder / "scenario.toml").exists():
+        claim(self.folder, self._identity | {"list of policies": names}, write=True)
+        make_folder(chunks := self.folder / "chunks")
+        if not (path := self.folder / "scenario.toml").exists():
             write_atomically(path, scenario_toml(self._scenario).encode(errors="replace"))
         return _Keeping(chunks, runner, job)
 
     def finish(self, result: Result) -> None:
-        result.save(self._folder / RESULT)
+        result.save(self.folder / RESULT)
 
 
 class _Keeping:

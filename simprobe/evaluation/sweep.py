@@ -16,9 +16,10 @@ from simprobe.evaluation.cluster import connected
 from simprobe.evaluation.comparison import PathLike, Run
 from simprobe.evaluation.contest import Contest, Policies, made_policies
 from simprobe.evaluation.episodes import Progress
+from simprobe.evaluation.locking import check_not_in_use
 from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import FORMAT, Comparison, Row
-from simprobe.evaluation.store import RESULT, Store, claim
+from simprobe.evaluation.store import RESULT, Store, claim, holding
 from simprobe.io.writing import make_room
 from simprobe.model.scenario import Scenario
 from simprobe.scenarios.loading import inputs_of, load, rereadable
@@ -165,6 +166,7 @@ def sweep(
             tell(f"{label}: {doing}", done, total)
 
     run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, labelled)
+    check_not_in_use(out)
     make_room(out, report)
     Sweep.check_page(report, inputs_of(source, keys))
     settings, made, source = _grid(over), made_policies(policies), rereadable(source)
@@ -172,21 +174,24 @@ def sweep(
     for setting in settings:  # A wrong value should not wait for its turn.
         with at(setting_text(setting)):
             scenarios.append(load(source, **keys, set={**dotted, **setting}))
-    stores = [None] * len(settings) if out is None else _stores(Path(out), settings, scenarios, run)
-    runs = []
-    with connected(workers, scheduler, client) as cluster:
-        jobs = [(scenario, made, engine, run.expecting) for scenario in scenarios]
-        planning = [cluster.call(Contest, *job) for job in jobs] if cluster else []
-        for place, (setting, job, store) in enumerate(zip(settings, jobs, stores, strict=True)):
-            with at(label := setting_text(setting)):
-                contest = planning[place]() if cluster else Contest(*job, labelled)
-                result = run.play(contest, cluster, store, None)
-            # The details hold every plan and its tables, which is too much to keep for all.
-            runs.append(Setting(_strict(setting), replace(result, _details=None)))
-    swept = Sweep(tuple(runs))
-    for path in (report, out and Path(out) / RESULT):
-        if path:
-            swept.save(path)
+    with holding(out):
+        stores: list[Store | None] = [None] * len(settings)
+        if out is not None:
+            stores = _stores(Path(out), settings, scenarios, run)
+        runs = []
+        with connected(workers, scheduler, client) as cluster:
+            jobs = [(scenario, made, engine, run.expecting) for scenario in scenarios]
+            planning = [cluster.call(Contest, *job) for job in jobs] if cluster else []
+            for place, (setting, job, store) in enumerate(zip(settings, jobs, stores, strict=True)):
+                with at(label := setting_text(setting)), holding(store.folder if store else None):
+                    contest = planning[place]() if cluster else Contest(*job, labelled)
+                    result = run.play(contest, cluster, store, None)
+                # The details hold every plan and its tables, which is too much to keep for all.
+                runs.append(Setting(_strict(setting), replace(result, _details=None)))
+        swept = Sweep(tuple(runs))
+        for path in (report, out and Path(out) / RESULT):
+            if path:
+                swept.save(path)
     return swept
 
 
