@@ -3,13 +3,13 @@
 import atexit
 import gc
 import io
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from simprobe.cli.commands import app
 from simprobe.cli.interrupt import stopping_promptly
+from simprobe.cli.output import checking_output
 from simprobe.errors import InputError
 from simprobe.wording import plain
 
@@ -31,11 +31,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # A name must not crash a narrow encoding.
             stream.reconfigure(errors="backslashreplace")
     try:
-        with stopping_promptly(), _lazy_collection():
+        with stopping_promptly(), _lazy_collection(), checking_output():
             app(prog_name="simprobe")
     except InputError as error:
         print(f"error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
