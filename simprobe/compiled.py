@@ -7,6 +7,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from simprobe.interpreted import interpreted
+from simprobe.kernel_cache import KernelCache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bits = NDArray[np.uint64]
@@ -18,11 +21,12 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk wherever that is possible."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the user's home can be written to.
-        return cast(Function, numba.njit(**options)(function))
+    if numba.config.DISABLE_JIT:
+        return cast(Function, interpreted(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if function.__module__.startswith("simprobe."):  # The cache would miss a change elsewhere.
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def frozen(array: Array) -> Array:
