@@ -4,13 +4,30 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(INSTAL
 # An editable install leaves this to the first import, which PYTHONDONTWRITEBYTECODE forbids.
 COMPILE := $(BIN)/python -m compileall -q simprobe policies environments scenarios
 
-.PHONY: demo test lint bench
+LOWEST := .venv/lowest
+# The oldest libraries have no wheels for a Python after 3.12.
+found = $(shell $(1) --version >/dev/null 2>&1 && echo $(1))
+LOWEST_PYTHON ?= $(or $(call found,python3.11),$(call found,python3.12),$(PYTHON))
+# Between them, these run every problem and use every library but PyTorch's.
+QUICK_TESTS := $(patsubst %,tests/test_%.py,cli environments full_output graph_files host laws \
+	locking own_problem promises reports table_forms tables vector without_jit) \
+	tests/test_kernel_cache.py::test_a_full_disk_after_an_upgrade_gives_the_new_answer \
+	tests/test_packaging.py \
+	tests/test_scale.py::test_the_digits_survive_local_workers_and_every_death \
+	--deselect tests/test_cli.py::test_every_built_in_scenario_reads_well_at_80_columns
+
+.PHONY: demo test test-lowest lint bench
 
 demo: .venv/.run
 	$(BIN)/simprobe compare routes
 
 test: .venv/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# Old libraries use what the newest of their own dependencies deprecate. That is not ours to mend.
+test-lowest: $(LOWEST)/.ready
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest \
+		-n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning $(QUICK_TESTS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -20,6 +37,13 @@ lint: .venv/.lint
 
 bench: .venv/.bench .venv/.learn .venv/pcst/.ready
 	$(BIN)/python -m benchmarks
+
+$(LOWEST)/.ready: pyproject.toml .ci/lowest_versions.py
+	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check $(INSTALL_FLAGS) \
+		--only-binary :all: --requirement $(LOWEST)/requirements.txt --editable .
+	touch $@
 
 # pcst_fast gives wrong trees under NumPy 2, so this rival has an environment of its own.
 .venv/pcst/.ready: | $(BIN)/python

@@ -2,12 +2,15 @@
 
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 import tomllib
 import zipfile
 from pathlib import Path
+
+import pytest
 
 import simprobe
 
@@ -33,6 +36,15 @@ def test_the_list_of_packages_is_complete():
         if any(name.endswith(".py") for name in files)
     }
     assert set(listed) == found
+
+
+def test_the_lowest_versions_are_the_declared_bounds():
+    lowest_versions = runpy.run_path(ROOT / ".ci" / "lowest_versions.py")["lowest_versions"]
+    extras = {"cluster": ["c>=3"], "test": ["c>=3", "tool"], "learn": ["big>=4"]}
+    project = {"dependencies": ["a>=1.2", "b>=2,<3"], "optional-dependencies": extras}
+    assert lowest_versions(project) == ["a==1.2", "b==2,<3", "c==3", "tool"]
+    with pytest.raises(SystemExit, match="'a' needs a lower bound"):
+        lowest_versions(project | {"dependencies": ["a"]})
 
 
 def test_every_public_name_loads():
