@@ -58,6 +58,19 @@ def test_the_error_is_all_that_a_process_prints(command, unbuffered, encoding):
     assert (done.returncode, done.stderr) == (2, ERROR)
 
 
+def test_help_in_ascii_is_watched_too(tmp_path):
+    """Unlike /dev/full, a file that may not grow takes the empty write that Click tries first."""
+    limited = 'ulimit -f 0; exec "$0" -u -m simprobe --help > help.txt'
+    done = subprocess.run(
+        ["sh", "-c", limited, sys.executable],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONDONTWRITEBYTECODE": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stderr == "error: cannot write to standard output: File too large\n"
+
+
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_a_closed_pipe_ends_the_command_quietly(unbuffered):
     reader, writer = os.pipe()

@@ -33,11 +33,10 @@ class Instant(NamedTuple):
 class _Alarm(simpy.Event):
     """A timeout with a priority."""
 
-    def __init__(self, env: simpy.Environment, delay: float, priority: EventPriority) -> None:
+    def __init__(self, env: simpy.Environment, time: float, priority: EventPriority) -> None:
         super().__init__(env)
-        self._ok, self._value = True, None
-        self.time = env.now + delay
-        env.schedule(self, priority, delay)
+        self._ok, self._value, self.time = True, None, time
+        env.schedule(self, priority, time - env.now)
 
 
 class Host:
@@ -57,11 +56,11 @@ class Host:
     ) -> None:
         self.env, self._began = env, env.now
         self._next_instant, self._settle_next = next_instant, settle_next
-        self._alarms: list[_Alarm] = []
+        self._alarms: list[_Alarm] = []  # The earliest is last.
         self._waits: list[simpy.Event] = []
         self._anchor_at(Instant(0.0, 0.0))
         # Not ahead of the host's events, so that a process started now acts before a deadline of 0.
-        self._set_alarm(0, NORMAL)
+        self._set_alarm(env.now, NORMAL)
 
     def catch_up(self) -> None:
         """Settle what is due by now, even if rounding has put its alarm a little later.
@@ -114,7 +113,8 @@ class Host:
                 return  # A process that was woken acts before the next instant.
             time = self._time(instant)
             if time > self.env.now + (self._slack(instant) if with_slack else 0):
-                self._ring_by(time)
+                if not self._rings_by(time):
+                    self._set_alarm(time, _FIRST)
                 return
             self._latest = instant
             if self._settle_next() and self._waits:
@@ -125,15 +125,14 @@ class Host:
 
     def _ring_soon(self) -> None:
         """The next alarm is set once the process has done acting, so few are set in vain."""
-        if self._next_instant().clock < math.inf:
-            self._ring_by(self.env.now)
+        if not self._rings_by(now := self.env.now) and self._next_instant().clock < math.inf:
+            self._set_alarm(now, _FIRST)
 
-    def _ring_by(self, time: float) -> None:
-        if all(alarm.time > time for alarm in self._alarms):
-            self._set_alarm(time - self.env.now, _FIRST)
+    def _rings_by(self, time: float) -> bool:
+        return bool(self._alarms) and self._alarms[-1].time <= time
 
-    def _set_alarm(self, delay: float, priority: EventPriority) -> None:
-        self._alarms.append(alarm := _Alarm(self.env, delay, priority))
+    def _set_alarm(self, time: float, priority: EventPriority) -> None:
+        self._alarms.append(alarm := _Alarm(self.env, time, priority))
         alarm.callbacks.append(self._ring)
 
     def _ring(self, alarm: simpy.Event) -> None:

@@ -11,7 +11,7 @@ episode's own. A user's environment only sets the pace; see `host.py`.
 import math
 import operator
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -190,10 +190,7 @@ class Simulation:
         Time may pass between two calls. Answers then arrive, and a deadline still forces a commit.
         From a commit until the next round, only `Wait()` is legal, and it lasts that long.
         """
-        if self._host is None:
-            raise InputError("steps and process need your environment: Simulation(..., env=env)")
-        if self._begin_hosted(self._host, action):
-            yield from self._host.wait()
+        yield from self._act_in_host(action)
         return self.view
 
     def process(self, policy: Policy) -> Generator[simpy.Event, Any, float | None]:
@@ -202,7 +199,7 @@ class Simulation:
         Started between two rounds, it waits for the next.
         """
         while not self.done:
-            yield from self.steps(Wait() if self._after_commit else policy.act(self.view))
+            yield from self._act_in_host(Wait() if self._after_commit else policy.act(self.view))
         return self.score
 
     def hidden_values(self) -> list[Any]:
@@ -284,18 +281,20 @@ class Simulation:
         """The time since the round began. `_clock` is only that of the latest event or action."""
         return self._clock if self._host is None or self.done else self._host.clock()
 
-    def _begin_hosted(self, host: Host, action: Action) -> bool:
-        """Returns whether the action takes time."""
+    def _act_in_host(self, action: Action) -> Iterable[simpy.Event]:
+        """Returns the events to wait for, if the action takes time."""
+        if (host := self._host) is None:
+            raise InputError("steps and process need your environment: Simulation(..., env=env)")
         clock = self._present_clock()
         if self._after_commit is None:
             self._clock = clock
         elif isinstance(action, Wait):
-            return True
+            return host.wait()
         awaited = self._begin(action)
         if isinstance(action, Commit):
             self._after_commit = awaited
         host.acted(clock)
-        return awaited is not None
+        return () if awaited is None else host.wait()
 
     def _next_instant(self) -> Instant:
         timing = self.scenario.timing
