@@ -1,15 +1,17 @@
 """The published algorithms for flows and vertex covers. Source: see `buying`."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import Unsuitable
-from simprobe.model.keys import Keys
 from simprobe.policies.preplanning.buying import Buying
+from simprobe.policies.published import PublishedOptions
 from simprobe.problems.preplanning import cover, flow
-from simprobe.problems.preplanning.base import SEARCH_WORK
+from simprobe.problems.preplanning.base import SEARCH_WORK, meets
+from simprobe.problems.preplanning.demands import Demands
 
 _TOO_LARGE = "its linear program is too large here; use search"
 
@@ -27,12 +29,14 @@ class LinearProgram(Buying):
         demands = problem.support(self.scenario.law) or problem.demands(self.scenario.law)
         if problem.program_size(demands) > 4 * flow.MOST_VARIABLES:
             raise Unsuitable(_TOO_LARGE)
-        self.note_broken({"demands that had to be sampled": not demands.exact})
+        self.disclaim({"demands that had to be sampled": not demands.exact})
         return problem.by_program(demands).amounts
 
 
-class RoundingOptions(Keys):
+class RoundingOptions(PublishedOptions):
     rule: Literal["sweep", "printed"] = "sweep"
+
+    printed_implies: ClassVar[Mapping[str, object]] = {"rule": "printed"}
 
 
 class LpRounding(Buying):
@@ -41,7 +45,8 @@ class LpRounding(Buying):
     As printed it buys the vertices at 1/4 or more. The sweep tries every level up to 1/2, keeps
     the cheapest, and drops the vertices that do not pay.
 
-    Guarantee: 4 as printed and 2 for the sweep, over listed scenarios.
+    Guarantee: 4 as printed and 2 for the sweep, over listed scenarios. The late covers must be
+    as good as the program's, so the cost is checked against the program's bound.
     Time: a linear program with a variable for each vertex and scenario.
     """
 
@@ -49,26 +54,42 @@ class LpRounding(Buying):
     options_type = RoundingOptions
 
     def purchase(self, problem: cover.PreplanCover) -> Floats:
-        demands = problem.demands(self.scenario.law)
+        law, printed = self.scenario.law, self.options.rule == "printed"
+        demands = problem.support(law)
+        if demands is None or problem.program_size(demands) > cover.MOST_VARIABLES:
+            demands = problem.demands(law)
         if problem.program_size(demands) > 4 * cover.MOST_VARIABLES:
             raise Unsuitable(_TOO_LARGE)
-        self.note_broken({"scenarios that had to be sampled": not demands.exact})
-        roundings = problem.roundings(demands)
-        if self.options.rule == "printed":
-            return roundings[0]
-        amounts = problem.cheapest(roundings, demands)
-        least = problem.value(amounts, demands, quick=True)
-        affordable = int(SEARCH_WORK / 3 / len(demands.probs) / problem.late_work(0.0))
-        for vertex in np.flatnonzero(amounts)[:affordable]:
-            amounts[vertex] = 0.0
-            value = problem.value(amounts, demands, quick=True)
-            amounts[vertex], least = value >= least, min(value, least)
+        shares, bound = problem.by_program(demands, relaxed=True)
+        roundings = cover.roundings(shares)
+        amounts = roundings[0] if printed else _swept(problem, roundings, demands)
+        within = meets(problem.value(amounts, demands), (4 if printed else 2) * bound)
+        self.disclaim(
+            {
+                "scenarios that had to be sampled": not demands.exact,
+                "late solutions that are not proved best": not within,
+            }
+        )
         return amounts
 
 
-class MatchingOptions(Keys):
+def _swept(problem: cover.PreplanCover, roundings: list[Floats], demands: Demands) -> Floats:
+    """The cheapest rounding, less the vertices that do not pay."""
+    amounts = problem.cheapest(roundings, demands).copy()
+    least = problem.value(amounts, demands, quick=True)
+    affordable = int(SEARCH_WORK / 3 / len(demands.probs) / problem.late_work(0.0))
+    for vertex in np.flatnonzero(amounts)[:affordable]:
+        amounts[vertex] = 0.0
+        value = problem.value(amounts, demands, quick=True)
+        amounts[vertex], least = value >= least, min(value, least)
+    return amounts
+
+
+class MatchingOptions(PublishedOptions):
     improve: bool = True
     """Finish with add, drop and swap moves: the printed rule buys both ends where one would do."""
+
+    printed_implies: ClassVar[Mapping[str, object]] = {"improve": False}
 
 
 class KMatching(Buying):
@@ -84,11 +105,13 @@ class KMatching(Buying):
     def purchase(self, problem: cover.PreplanCover) -> Floats:
         law = self.scenario.law
         chances = law.prior_means[0]
-        unequal = law.independent and len(np.unique(chances[chances > 0])) > 1
-        self.note_broken(
-            {"edges that are not independent": not law.independent, "unequal chances": unequal}
+        unequal = not self.dependent and len(np.unique(chances[chances > 0])) > 1
+        self.disclaim(
+            {"edges that are not independent": self.dependent, "unequal chances": unequal}
         )
         amounts = problem.tight_vertices(chances)
-        if not self.options.improve:
+        # A coarse sample would drop the vertices whose edges it happens to miss.
+        demands = problem.fine_demands(law) if self.options.improve else None
+        if demands is None:
             return amounts
-        return problem.improved([amounts], problem.demands(law), SEARCH_WORK / 3)
+        return problem.improved([amounts], demands, SEARCH_WORK / 3)

@@ -2,48 +2,72 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import Field
 
 from simprobe.compiled import Floats
 from simprobe.errors import Unsuitable
 from simprobe.policies.preplanning.buying import Buying
-from simprobe.problems.preplanning.predesign import Predesign
+from simprobe.policies.published import PublishedOptions
+from simprobe.problems.preplanning.predesign import RUNS, Predesign
 from simprobe.problems.preplanning.steiner import PreplanSteiner
 from simprobe.solvers.hierarchies import pays_early
 
 _MOST_POINTS = 3000
+_NO_ROOT, _DEPENDENT = "a tree with no root", "clients that are not independent"
 
 
 class Designing(Buying):
-    """A randomised algorithm is run ten times, and the best run on shared scenarios is kept."""
+    """An algorithm that chooses a Steiner tree's early edges."""
 
-    needs_independence = True
     needs_distances = True
 
     @abstractmethod
-    def designs(self, design: Predesign) -> Iterable[Floats]: ...
+    def edges(self, problem: PreplanSteiner, design: Predesign) -> Floats: ...
 
     def conditions(self, design: Predesign) -> dict[str, bool]:
         """What the theorem rules out, and whether the scenario has it."""
-        dependent = self.needs_independence and not self.scenario.law.independent
-        return {
-            "a tree with no root": not design.rooted,
-            "clients that are not independent": dependent,
-        }
+        return {_NO_ROOT: not design.rooted, _DEPENDENT: self.dependent}
 
     def purchase(self, problem: PreplanSteiner) -> Floats:
-        design = problem.predesign(self.scenario.law)
+        design = problem.predesign(self.scenario.law, self.options.printed)
         if self.needs_distances and len(design.points) > _MOST_POINTS:
             raise Unsuitable("there are too many clients for a table of their distances")
-        self.note_broken(self.conditions(design))
-        first, *others = self.designs(design)
-        return (
-            problem.cheapest([first, *others], problem.demands(self.scenario.law))
-            if others
-            else first
-        )
+        self.disclaim(self.conditions(design))
+        return self.edges(problem, design)
 
 
-class RentOrBuy(Designing):
+class RunOptions(PublishedOptions):
+    runs: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """The best of so many is kept. The default is 10, or 1 with `printed=true`."""
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Randomised(Designing):
+    """It is run several times, and the best run on shared scenarios is kept."""
+
+    options_type = RunOptions
+
+    @abstractmethod
+    def designs(self, design: Predesign, runs: int, seed: int) -> Iterable[Floats]: ...
+
+    def edges(self, problem: PreplanSteiner, design: Predesign) -> Floats:
+        law = self.scenario.law
+        runs = self.options.runs or (1 if self.options.printed else RUNS)
+        found = list(self.designs(design, runs, self.options.seed))
+        if runs == 1:
+            return found[0]
+        if (demands := problem.fine_demands(law)) is not None:
+            return problem.cheapest(found, demands)
+        # A coarse sample would favour the run that leaves out most, and so lose the guarantee.
+        # Only a formula can then put another run before the first.
+        costs = [problem.exact_value(amounts, law) for amounts in found]
+        valued = [(cost, run) for run, cost in enumerate(costs) if cost is not None]
+        return found[0 if costs[0] is None else min(valued)[1]]
+
+
+class RentOrBuy(Randomised):
     """Mark each client or pair with chance min(1, λp), and join them (Section 6.1).
 
     The rule is that of Gupta, Kumar and Roughgarden.
@@ -56,8 +80,8 @@ class RentOrBuy(Designing):
     kind = "rent-or-buy"
     needs_distances = False
 
-    def designs(self, design: Predesign) -> Iterable[Floats]:
-        return design.rent_or_buy()
+    def designs(self, design: Predesign, runs: int, seed: int) -> Iterable[Floats]:
+        return design.rent_or_buy(runs, seed)
 
     def conditions(self, design: Predesign) -> dict[str, bool]:
         if design.is_paths:
@@ -69,15 +93,16 @@ class RentOrBuy(Designing):
 class SpanningTree(Designing):
     """Buy a spanning tree of all the clients (Section 6.2).
 
-    Guarantee: 2, if every client is present with a chance of at least 1/λ (Corollary 6.1).
+    Guarantee: 2, with a root and independent clients, each present with a chance of at least 1/λ
+    (Corollary 6.1).
     Time: O(clients) passes of Dijkstra's algorithm.
     """
 
     kind = "mst"
     needs_distances = False
 
-    def designs(self, design: Predesign) -> Iterable[Floats]:
-        return [design.spanning()]
+    def edges(self, problem: PreplanSteiner, design: Predesign) -> Floats:
+        return design.spanning()
 
     def conditions(self, design: Predesign) -> dict[str, bool]:
         rare = not pays_early(design.chances[design.points], design.inflation).all()
@@ -96,8 +121,8 @@ class Cluster(Designing):
 
     kind = "cluster"
 
-    def designs(self, design: Predesign) -> Iterable[Floats]:
-        return [design.clustered()]
+    def edges(self, problem: PreplanSteiner, design: Predesign) -> Floats:
+        return design.clustered()
 
     def conditions(self, design: Predesign) -> dict[str, bool]:
         other = not design.is_ultrametric
@@ -113,33 +138,39 @@ class Ultrametric(Cluster):
 
     kind = "ultrametric"
 
-    def designs(self, design: Predesign) -> Iterable[Floats]:
-        return [design.by_hubs()]
+    def edges(self, problem: PreplanSteiner, design: Predesign) -> Floats:
+        return design.by_hubs()
 
 
-class TreeEmbedding(Designing):
+class TreeEmbedding(Randomised):
     """The threshold rule on a random tree metric, mapped back to paths (Section 6.4).
 
-    Guarantee: O(log n) in expectation, with a root.
+    Guarantee: O(log n) in expectation, with a root, and independent clients or listed scenarios.
     Time: O(n²) for each level of each run.
     """
 
     kind = "tree-embedding"
-    needs_independence = False
 
-    def designs(self, design: Predesign) -> Iterable[Floats]:
-        return design.embedded()
+    def designs(self, design: Predesign, runs: int, seed: int) -> Iterable[Floats]:
+        return design.embedded(runs, seed)
+
+    def conditions(self, design: Predesign) -> dict[str, bool]:
+        unknown = self.dependent and not design.knows_joint_chances
+        return {_NO_ROOT: not design.rooted, _DEPENDENT: unknown}
 
 
-class BoostedSampling(Designing):
+class BoostedSampling(Randomised):
     """Join the clients of ⌈λ⌉ drawn scenarios (Gupta, Pál, Ravi and Sinha).
 
-    Guarantee: 4·⌈λ⌉/λ in expectation, with a root.
+    Guarantee: 4·⌈λ⌉/λ in expectation, with a root, under any joint law.
     Time: one Steiner tree for each run.
     """
 
     kind = "boosted-sampling"
-    needs_independence = needs_distances = False
+    needs_distances = False
 
-    def designs(self, design: Predesign) -> Iterable[Floats]:
-        return design.boosted()
+    def designs(self, design: Predesign, runs: int, seed: int) -> Iterable[Floats]:
+        return design.boosted(runs, seed)
+
+    def conditions(self, design: Predesign) -> dict[str, bool]:
+        return {_NO_ROOT: not design.rooted}

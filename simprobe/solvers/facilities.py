@@ -17,6 +17,15 @@ def _total_with(costs: Floats, nearest: Floats, site: int) -> float:
 
 
 @kernel
+def _gain(costs: Floats, nearest: Floats, site: int) -> float:
+    """Summed by client: as a difference of totals, a far client would drown the near ones."""
+    gain = 0.0
+    for client in range(len(costs)):
+        gain += max(nearest[client] - costs[client, site], 0.0)
+    return gain
+
+
+@kernel
 def _grown(costs: Floats, base: Floats, price: float) -> tuple[Ints, float]:
     """Add the best site and swap, for as long as that pays."""
     best, chosen, nearest = base.sum(), np.empty(0, np.int64), base.copy()
@@ -63,25 +72,28 @@ def open_sites(
     """
     n, m = costs.shape
     chosen, best = _grown(costs, base, price)
-    nearest, totals, trial = np.empty((m + 1, n)), np.empty(m + 1), np.full(m + 1, -1)
+    nearest, trial = np.empty((m + 1, n)), np.full(m + 1, -1)
     floor = 0.0
     for client in range(n):
         nearest[0, client] = base[client]
         floor += costs[client].min()
-    totals[0], depth = base.sum(), 0
+    depth = 0
     while depth >= 0 and limit > 0:
         trial[depth] += 1
         if trial[depth] >= m or floor + price * (depth + 1) >= best:
             depth -= 1
             continue
-        total, limit = _total_with(costs, nearest[depth], trial[depth]), limit - n - 10
-        if totals[depth] - total > price:  # A site that does not pay now never will.
+        limit -= n + 10
+        # A site that does not pay now never will.
+        if _gain(costs, nearest[depth], trial[depth]) > price:
+            total = 0.0
             for client in range(n):
                 nearest[depth + 1, client] = min(
                     nearest[depth, client], costs[client, trial[depth]]
                 )
+                total += nearest[depth + 1, client]
             depth += 1
-            totals[depth], trial[depth] = total, trial[depth - 1]
+            trial[depth] = trial[depth - 1]
             if total + price * depth < best:
                 best, chosen = total + price * depth, trial[:depth].copy()
     for site in chosen:

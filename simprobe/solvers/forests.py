@@ -1,9 +1,27 @@
-"""The primal-dual Steiner forest, which joins given pairs within twice the least length."""
+"""Two classic ways to join given nodes within twice the least length."""
 
 import networkx as nx
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
+from simprobe.solvers.paths import Adjacency
+
+
+def closure_tree(graph: Adjacency, ends: Ints, lengths: Floats, terminals: Ints) -> Flags:
+    """The terminals' minimum spanning tree in the metric closure, each link a shortest path."""
+    used, joined = np.zeros(len(lengths), bool), np.zeros(len(terminals), bool)
+    gaps, parents = np.full(len(terminals), np.inf), terminals.copy()
+    while not joined.all():
+        nearest = np.where(joined, np.inf, gaps).argmin()
+        distances, via = graph.paths(lengths, int(terminals[nearest]))
+        node = parents[nearest]
+        while node != terminals[nearest]:
+            used[via[node]] = True
+            node = ends[via[node]].sum() - node
+        joined[nearest] = True
+        closer = distances[terminals] < gaps
+        gaps[closer], parents[closer] = distances[terminals][closer], terminals[nearest]
+    return used
 
 
 def steiner_forest(nodes: int, ends: Ints, lengths: Floats, pairs: Ints) -> Flags:

@@ -1,24 +1,40 @@
-"""Linear and integer programs, built from arrays and solved by HiGHS."""
+"""Linear and integer programs, built from arrays, scaled for HiGHS, and checked afterwards."""
 
+import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints
+from simprobe.compiled import Flags, Floats, Ints
+from simprobe.solvers import highs
+from simprobe.solvers.highs import Model, SolveError
+from simprobe.solvers.refinement import refined
 
-_MOST_NODES = 1000
-_INTERIOR_POINT_FROM = 20_000
+# The largest cost is scaled to this. HiGHS overlooks costs near its tolerance, 1e-7, and with
+# larger ones its own rounding would reach that.
+_LARGEST_COST = 1e8
+# An integer optimum this far below the largest cost is sought again, on a scale of its own.
+_DWARFED = 100
+# Of a linear program's cost, the share that its duals may leave unproved without refinement.
+_GAP = 1e-10
+# Of its smallest limit, the share by which its point may miss a constraint.
+_MISS = 1e-6
+_EPSILON = float(np.finfo(float).eps)
 
 
 class Solution(NamedTuple):
-    """`values` is the best point found, if any. No point costs less than `bound`."""
+    """`values` is the best point found. No point costs less than `bound`."""
 
-    values: Floats | None
+    values: Floats
     bound: float
 
 
 class Program:
-    """Minimise over variables that are not negative."""
+    """Minimise costs that are not negative, over variables from 0 to a finite limit.
+
+    With whole variables, some optimum must have every variable that costs anything at 0 or 1.
+    """
 
     def __init__(self) -> None:
         self.size = self._rows = 0
@@ -26,7 +42,7 @@ class Program:
         self._limits: list[list[Any]] = []
         self._entries: list[list[Any]] = []
 
-    def variables(self, costs: Any, most: Any = np.inf, whole: bool = False) -> Ints:
+    def variables(self, costs: Any, most: Any, whole: bool = False) -> Ints:
         """One for each of `costs`. Returns their numbers, in the same shape."""
         parts = np.broadcast_arrays(costs, most, whole)
         self._columns.append([part.ravel() for part in parts])
@@ -45,40 +61,74 @@ class Program:
         self._entries.append([one.ravel() for one in np.broadcast_arrays(rows, variables, factor)])
 
     def solve(self, relaxed: bool = False, seconds: float = np.inf) -> Solution:
-        """Branching is limited in nodes, so that the answer is the same on every machine."""
-        import highspy  # Both are slow to import.
-        from scipy import sparse
+        """Raises SolveError if HiGHS fails. `seconds` limits branching, for benchmarks only."""
+        from scipy import sparse  # Slow to import.
 
         costs, most, whole = map(np.concatenate, zip(*self._columns, strict=True))
-        if not self._rows or not costs.any():
+        if not self._rows or not (costs * most).any():
             return Solution(np.zeros(self.size), 0.0)
         rows, columns, factors = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csc_array((factors.astype(float), (rows, columns)), (self._rows, self.size))
-        # The solver's tolerances are absolute, and unlikely scenarios have small costs.
-        scale = 1e4 / np.abs(costs).max()
-        model = highspy.HighsLp()
-        model.num_col_, model.num_row_ = self.size, self._rows
-        model.col_cost_, model.col_lower_, model.col_upper_ = costs * scale, 0 * costs, most
-        model.row_lower_, model.row_upper_ = map(np.concatenate, zip(*self._limits, strict=True))
-        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-        model.a_matrix_.value_ = matrix.data
-        if integer := whole.any() and not relaxed:
-            kinds = highspy.HighsVarType
-            model.integrality_ = [kinds.kInteger if one else kinds.kContinuous for one in whole]
-        solver = highspy.Highs()
-        options = {"output_flag": False, "threads": 1, "time_limit": float(seconds)}
-        options |= {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_max_nodes": _MOST_NODES}
-        for name, value in options.items():
-            solver.setOptionValue(name, value)
-        if not integer and self.size > _INTERIOR_POINT_FROM:
-            solver.setOptionValue("solver", "ipm")
-        solver.passModel(model)
-        solver.run()
-        info, solved = (
-            solver.getInfo(),
-            solver.getModelStatus() == highspy.HighsModelStatus.kOptimal,
-        )
-        bound = info.mip_dual_bound if integer else info.objective_function_value * solved
-        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        values = np.array(solver.getSolution().col_value) if found else None
-        return Solution(values, max(float(bound / scale), 0.0))
+        limits = (np.concatenate(side).astype(float) for side in zip(*self._limits, strict=True))
+        model = Model(costs.astype(float), np.zeros(self.size), most.astype(float), matrix, *limits)
+        if whole.any() and not relaxed:
+            values, bound = _solve_whole(model, whole, seconds)
+        else:
+            values, bound = _solve_linear(model)
+        return Solution(values, max(bound, 0.0))
+
+
+def _solve_whole(model: Model, whole: Flags, seconds: float) -> Solution:
+    """Costs that dwarf the optimum would drown it, so they are capped and it is sought again.
+
+    A cap above some point's cost changes no optimum, and lower costs keep a bound true.
+    """
+    costs = model.costs
+    while True:
+        unit = costs.max() / _LARGEST_COST
+        answer = highs.run(model._replace(costs=costs / unit), whole, seconds=seconds)
+        values = answer.values.round(5)  # HiGHS takes what is within 1e-6 for whole.
+        cost = float(costs @ values)
+        if cost == 0 or cost * _DWARFED >= costs.max():
+            return Solution(values, float(min(answer.bound * unit, cost)))
+        costs = np.minimum(costs, 2 * cost)
+
+
+def _solve_linear(model: Model) -> Solution:
+    """One solve, if its duals prove it right. Otherwise the slower refinement."""
+    amount, cost = model.most.max(), model.costs.max() / _LARGEST_COST
+    scaled = model._replace(
+        costs=model.costs / cost,
+        most=model.most / amount,
+        row_least=model.row_least / amount,
+        row_most=model.row_most / amount,
+    )
+    with suppress(SolveError):
+        answer = highs.run(scaled)
+        values = (answer.values * amount).clip(0, model.most)
+        bound = max(_dual_bound(model, answer.duals * cost), 0.0)
+        if _is_proved(model, values, bound):
+            return Solution(values, bound)
+    return Solution(*refined(model))
+
+
+def _dual_bound(model: Model, duals: Floats) -> float:
+    """Weak duality, less all that rounding can add. It holds however wrong the duals are."""
+    limits = np.where(duals > 0, model.row_least, model.row_most)
+    finite = np.isfinite(limits)
+    duals, limits = np.where(finite, duals, 0.0), np.where(finite, limits, 0.0)
+    reduced = model.costs - model.matrix.T @ duals
+    sizes = model.costs + abs(model.matrix).T @ np.abs(duals)
+    reduced -= _EPSILON * (np.diff(model.matrix.indptr) + 1) * sizes
+    terms = np.append(duals * limits, np.minimum(reduced, 0.0) * model.most)
+    return math.fsum(terms) - _EPSILON * float(np.abs(terms).sum())
+
+
+def _is_proved(model: Model, values: Floats, bound: float) -> bool:
+    sums, cost = model.matrix @ values, float(model.costs @ values)
+    missed = max((model.row_least - sums).max(), (sums - model.row_most).max(), 0.0)
+    limits = np.abs(np.concatenate((model.most, model.row_least, model.row_most)))
+    if missed > _MISS * limits[limits > 0].min():
+        return False
+    # Making up for a miss takes at most that much more of everything.
+    return bool(abs(cost - bound) + missed * model.costs.sum() <= _GAP * cost)

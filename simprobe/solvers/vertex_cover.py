@@ -98,7 +98,8 @@ def _take(graph: Adjacency, live: Flags, degrees: Ints, vertex: int, cover: Flag
 def smallest_cover(graph: Adjacency, live: Flags, limit: float, cover: Flags) -> int:
     """Mark a cover of the `live` edges, which it changes. Returns a size that none goes below.
 
-    `limit` is roughly the nanoseconds for each component.
+    `limit` is roughly the nanoseconds for each component. However small that is, the cover is
+    within twice the least: it is no larger than the ends of a maximal matching.
     """
     start, neighbours, edges = graph
     n = len(cover)
@@ -140,4 +141,10 @@ def smallest_cover(graph: Adjacency, live: Flags, limit: float, cover: Flags) ->
         else:
             _walk(graph, live, members[:size], int(limit / (100 + 2 * size)), cover)
             bound += matching
+        taken = 0
+        for vertex in members[:size]:
+            taken += cover[vertex]
+        if taken > 2 * matching:
+            for vertex in members[:size]:
+                cover[vertex] = matched[vertex]
     return bound

@@ -7,6 +7,7 @@ Procrastination.
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -23,9 +24,19 @@ from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.problem import Choice, Quantity, Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.problems.preplanning.demands import ABSENT, Demands, Late, distinct_rows, multisets
+from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
+from simprobe.problems.preplanning.demands import (
+    ABSENT,
+    SAMPLES_TO_COMPARE,
+    Demands,
+    Late,
+    distinct_rows,
+    multisets,
+)
 from simprobe.problems.preplanning.improving import PurchaseSearch
+from simprobe.problems.preplanning.tails import tail_sample
 from simprobe.problems.remembering import Remembering
+from simprobe.solvers.highs import SolveError
 from simprobe.solvers.programs import Program
 from simprobe.wording import brief
 
@@ -34,9 +45,11 @@ SEARCH_WORK = 3e9
 _LATE_WORK, _SURE_LATE_WORK, _QUICK_LATE_WORK = 1.5e6, 2e8, 2e4
 _STATE_WORK, _ESTIMATE_WORK, _VALUING_WORK = 5e7, 1e7, 4e8
 _FEWEST_SAMPLES, _MOST_SAMPLES = 128, 2048
-_BOUND_VARIABLES, _WHOLE_BOUND_VARIABLES = 4000, 60_000
-_BATCHES, _STUDENT_975 = 10, 2.262
-_PROOF = 1e-7
+_WHOLE_BOUND_VARIABLES = 60_000
+# The most needs, over all worlds and items, that are held at once.
+_MOST_NEEDS = 4e6
+# A cost within this share of a bound meets it. The programs are solved more closely than that.
+_PROOF = 1e-9
 _QUICKLY_VALUED, _VALUED_BYTES = 512, 2e7
 
 
@@ -49,6 +62,10 @@ class Purchase(NamedTuple):
 
     amounts: Floats
     bound: float = 0.0
+
+
+def meets(cost: float, bound: float) -> bool:
+    return cost <= bound * (1 + _PROOF)
 
 
 class Preplanning(Remembering):
@@ -129,7 +146,7 @@ class Preplanning(Remembering):
     def late_purchases(self, amounts: Floats, worlds: Worlds) -> Floats:
         """What one episode must still buy."""
         usage = self.late(amounts, self.needs(worlds.read_rows(np.arange(self.count)))).usage[0]
-        return np.where(usage > amounts * (1 + 1e-9), usage - amounts, 0.0)
+        return np.asarray(np.maximum(usage - amounts, 0.0))
 
     def clairvoyant(self, known: Knowledge) -> Floats:
         needs, which = distinct_rows(self.needs(known.values))
@@ -144,11 +161,23 @@ class Preplanning(Remembering):
         needs, which = distinct_rows(self.needs(values))
         return Demands(needs, np.bincount(which, probs).astype(float), exact)
 
+    def _even_sample(self, law: JointLaw, draws: int) -> Demands:
+        values = law.stratified(np.arange(self.count), draws)
+        return self._gathered(values, np.full(draws, 1 / draws), exact=False)._replace(draws=draws)
+
+    def _sample(self, law: JointLaw, draws: int) -> Demands:
+        """An even sample, unless worlds that it would miss can decide the purchase."""
+        if draws >= SAMPLES_TO_COMPARE * self.inflation:
+            return self._even_sample(law, draws)
+        if law.independent:
+            return self._gathered(*tail_sample(law, draws), exact=False)
+        return self.support(law) or self._even_sample(law, draws)
+
     def support(self, law: JointLaw) -> Demands | None:
         """Every world, if they are few enough to value a purchase on."""
         if law is self.law and "_support" in vars(self):
             return self._support
-        most = min(_VALUING_WORK / self.late_work(self.late_limit), 4e6 / self.count)
+        most = min(_VALUING_WORK / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
         most = max(most, 1024 if self.count <= 12 else 1)
         if law.independent and law.width == 2:
             return multisets(law, most)
@@ -160,14 +189,23 @@ class Preplanning(Remembering):
         return self.support(self.law)
 
     def demands(self, law: JointLaw, work: float = SEARCH_WORK) -> Demands:
-        """To plan on: every world, or an even sample that a search with this `work` can afford."""
+        """To plan on: every world, or a sample that a search with this `work` can afford."""
         each = self.late_work(_QUICK_LATE_WORK) * (10 + self.decision_size)
         samples = int(np.clip(work / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
         whole = self.support(law)
         if whole is not None and len(whole.probs) <= max(2 * samples, 1024 * (work > _STATE_WORK)):
             return whole
-        values = law.stratified(np.arange(self.count), samples)
-        return self._gathered(values, np.full(samples, 1 / samples), exact=False)
+        return self._sample(law, samples)
+
+    def fine_demands(self, law: JointLaw, multiple: float = SAMPLES_TO_COMPARE) -> Demands | None:
+        """Every world, or an even sample of at least this multiple of λ, if affordable."""
+        draws = math.ceil(multiple * self.inflation)
+        if (usual := self.demands(law)).as_fine_as(draws):
+            return usual
+        if (whole := self.support(law)) is not None:
+            return whole
+        most = min(_VALUING_WORK / self.late_work(_QUICK_LATE_WORK), _MOST_NEEDS / self.count)
+        return self._even_sample(law, draws) if draws <= most else None
 
     def value(self, amounts: Floats, demands: Demands, quick: bool = False) -> float:
         late = self.late(amounts, demands.needs, quick).costs
@@ -225,12 +263,12 @@ class Preplanning(Remembering):
     def by_program(
         self, demands: Demands, relaxed: bool = False, seconds: float = np.inf
     ) -> Purchase:
-        """The extensive form: one program over all the scenarios."""
+        """The extensive form: one program over all the scenarios. It may raise SolveError."""
         program, goods = Program(), self.goods
         early = program.variables(goods.prices, goods.useful, goods.whole)
         self.extensive_form(program, early, demands)
         values, bound = program.solve(relaxed, seconds)
-        amounts = np.zeros(len(early)) if values is None else values[early]
+        amounts = values[early]
         if goods.whole and not relaxed:
             amounts = amounts.round()
         return Purchase(amounts.clip(0, goods.useful) + 0.0, bound)
@@ -290,7 +328,7 @@ class Preplanning(Remembering):
                 )
             value = self.exact_value(amounts, law)
             expected[state] = self.value(amounts, self.demands(law)) if value is None else value
-            proved = value is not None and value <= bound * (1 + _PROOF)
+            proved = value is not None and meets(value, bound)
             bounds[state] = expected[state] if proved else bound
             purchases.append(amounts)
         return Choice(np.array(purchases).T, expected, bounds)
@@ -330,28 +368,33 @@ class Preplanning(Remembering):
         if whole is not None:
             foreseen = float((whole.probs * self.hindsight(whole.needs).bounds).sum())
             found.append(Reference("bound", foreseen, "clairvoyant value"))
-        if len(scenario.candidates):  # A policy that probes can beat every plan that does not.
+        if may_probe(scenario):  # A policy that probes can beat every plan that does not.
             return found
-        if whole is not None and self.program_size(whole) <= _WHOLE_BOUND_VARIABLES:
-            bound = self.by_program(whole, relaxed=True).bound
-            return [*found, Reference("bound", bound, "relaxed extensive form")]
-        return found + self._sampled_bound()
+        with suppress(SolveError):
+            if whole is not None and self.program_size(whole) <= _WHOLE_BOUND_VARIABLES:
+                bound = self.by_program(whole, relaxed=True).bound
+                found.append(Reference("bound", bound, "relaxed extensive form"))
+            else:
+                found += sampled_bound(self._batch_bound, self._batch_size())
+        return found
 
-    def _sampled_bound(self) -> list[Reference]:
-        """On average, the best value on a random sample is no higher than the true best."""
-        typical = self.demands(self.law)
-        each = max(self.program_size(typical) / len(typical.probs), 1.0)
-        size, bounds = int(min(_BOUND_VARIABLES / each, 2 * _MOST_SAMPLES)), []
-        if size < 3:
-            return []
-        for batch in range(_BATCHES):
-            keys = episode_keys(0, Purpose.PLANNING_WORLD, batch * size, size)
-            values = self.law.worlds(keys).read_rows(np.arange(self.count))
-            sample = self._gathered(values, np.full(size, 1 / size), exact=False)
-            bounds.append(self.by_program(sample, relaxed=True).bound)
-        value = np.mean(bounds) - _STUDENT_975 * np.std(bounds, ddof=1) / math.sqrt(_BATCHES)
-        method = f"{_BATCHES} relaxed programs on {size:,} sampled worlds, with 97.5% confidence"
-        return [Reference("bound", max(float(value), 0.0), method)]
+    def _batch_size(self) -> int:
+        """How many worlds make a program of the size that a sampled bound wants."""
+        typical = self._even_sample(self.law, _FEWEST_SAMPLES)
+        each = self.program_size(typical) / len(typical.probs)
+        size = int(min(BATCH_VARIABLES / max(each, 1.0), _MOST_SAMPLES))
+        # Worlds that are alike share their variables.
+        while 0 < size <= _MOST_SAMPLES / 2:
+            if self.program_size(self._even_sample(self.law, 2 * size)) > BATCH_VARIABLES:
+                break
+            size *= 2
+        return size
+
+    def _batch_bound(self, first: int, count: int) -> float:
+        keys = episode_keys(0, Purpose.PLANNING_WORLD, first, count)
+        values = self.law.worlds(keys).read_rows(np.arange(self.count))
+        batch = self._gathered(values, np.full(count, 1 / count), exact=False)
+        return self.by_program(batch, relaxed=True).bound
 
     # Purchases and readings as people write them.
 

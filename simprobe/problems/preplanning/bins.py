@@ -86,8 +86,7 @@ class PreplanBins(Preplanning):
             return whole
         each = self.late_work(self.late_limit) + 100.0 * self.count
         samples = int(np.clip(min(work, _SAMPLING_WORK) / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
-        values = law.stratified(np.arange(self.count), samples)
-        return self._gathered(values, np.full(samples, 1 / samples), exact=False)
+        return self._sample(law, samples)
 
     def by_program(
         self, demands: Demands, relaxed: bool = False, seconds: float = np.inf
@@ -101,7 +100,9 @@ class PreplanBins(Preplanning):
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
         rows = program.rows(self._units(demands.needs, self.late_limit)[1])
         program.add(rows, early)
-        program.add(rows, program.variables(self.inflation * demands.probs))
+        program.add(
+            rows, program.variables(demands.late_weights(self.inflation), self.goods.useful)
+        )
 
     def program_size(self, demands: Demands) -> float:
         return len(demands.probs) * max(self.late_work(self.late_limit) / 3e4, 0.05)

@@ -1,6 +1,7 @@
 """`preplan-cover`: buy vertices, at 1 each, to cover the edges that turn out to be present."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,13 @@ from simprobe.model.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
 from simprobe.solvers.hierarchies import pays_early
+from simprobe.solvers.highs import SolveError
 from simprobe.solvers.paths import Adjacency
 from simprobe.solvers.programs import Program
 from simprobe.solvers.vertex_cover import smallest_cover
 
 MOST_VARIABLES = 30_000
 _LEAST_INFLATION = 3.15
-_THRESHOLDS = 24
 
 
 class PreplanCover(Preplanning):
@@ -59,10 +60,10 @@ class PreplanCover(Preplanning):
         return 400 + 20.0 * (self.count + vertices) + min(core**3, limit + 4.0 * core**2)
 
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
-        for needs, chance in zip(demands.needs, demands.probs, strict=True):
+        for needs, weight in zip(demands.needs, demands.late_weights(self.inflation), strict=True):
             ends = self._network.ends[needs > 0]
             vertices, which = np.unique(ends, return_inverse=True)
-            late = program.variables(np.full(len(vertices), self.inflation * chance), 1, whole=True)
+            late = program.variables(np.full(len(vertices), weight), 1, whole=True)
             rows = program.rows(1.0 + (ends[:, :1] == ends[:, 1:]))  # A loop counts its end twice.
             program.add(rows, early[ends])
             program.add(rows, late[which.reshape(ends.shape)])
@@ -74,14 +75,9 @@ class PreplanCover(Preplanning):
         yield from super().starts(law, demands)
         yield self.tight_vertices(law.prior_means[0])
         if self.program_size(demands) <= MOST_VARIABLES:
-            yield self.cheapest(self.roundings(demands), demands)
-
-    def roundings(self, demands: Demands) -> list[Floats]:
-        """The relaxation's purchase rounded at 1/4, as printed, and then at each level to 1/2."""
-        shares = self.by_program(demands, relaxed=True).amounts.round(7)
-        levels = np.unique(shares[(shares > 0) & (shares < 0.5)])
-        levels = levels[:: 1 + len(levels) // _THRESHOLDS]
-        return [(shares >= level).astype(float) for level in (0.25, 0.5, *levels)]
+            with suppress(SolveError):
+                shares = self.by_program(demands, relaxed=True).amounts
+                yield self.cheapest(roundings(shares), demands)
 
     def tight_vertices(self, chances: Floats) -> Floats:
         """Take edges greedily until a vertex's would be present with a chance of 1/λ.
@@ -97,6 +93,13 @@ class PreplanCover(Preplanning):
                 touched[ends] += chance * (1 - touched[ends])
                 tight[ends] = pays_early(touched[ends], self.inflation)
         return tight.astype(float)
+
+
+def roundings(shares: Floats) -> list[Floats]:
+    """The relaxation's purchase rounded at 1/4, as printed, and then at every level up to 1/2."""
+    shares = shares.round(7)  # The solver's tolerance.
+    levels = np.unique(shares[(shares > 0) & (shares < 0.5)])
+    return [(shares >= level).astype(float) for level in (0.25, 0.5, *levels)]
 
 
 @kernel

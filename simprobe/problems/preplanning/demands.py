@@ -9,14 +9,32 @@ from simprobe.model.law import JointLaw
 from simprobe.solvers.hierarchies import pays_early
 
 ABSENT = -1.0
+# A purchase pays if it is used once in λ worlds, so a sample must be some multiple of λ. With this
+# multiple, its error is a fraction of what the purchases cost: enough to tell good from bad.
+SAMPLES_TO_COMPARE = 8
 
 
 class Demands(NamedTuple):
-    """`needs[world, item]` is ABSENT or what the item needs. If not `exact`, they are a sample."""
+    """`needs[world, item]` is ABSENT or what the item needs.
+
+    If not `exact`, they are a sample, and were gathered from so many `draws`.
+    """
 
     needs: Floats
     probs: Floats
     exact: bool
+    draws: int = 0
+
+    def as_fine_as(self, draws: float) -> bool:
+        return self.exact or self.draws >= draws
+
+    def late_weights(self, inflation: float) -> Floats:
+        """What a unit bought late in each world adds to the expected cost, in early prices.
+
+        Above 1 it is better bought early, so a cap at 2 changes no optimum, and spares a program
+        the size of λ.
+        """
+        return np.minimum(inflation * self.probs, 2.0)
 
     def quantiles(self, usage: Floats, inflation: float) -> Floats:
         """For each good, the most that is used with a chance of at least 1/λ."""

@@ -56,10 +56,11 @@ class PreplanFacility(Preplanning):
         return float(1500 + 8.0 * clients * sites + searching)
 
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
-        for needs, chance in zip(demands.needs, demands.probs, strict=True):
+        weights = demands.late_weights(self.inflation)
+        for needs, chance, weight in zip(demands.needs, demands.probs, weights, strict=True):
             points, crowds = np.unique(needs[needs >= 0].astype(int), return_counts=True)
-            late = program.variables(self.inflation * chance * self.goods.prices, 1, whole=True)
-            served = program.variables(chance * crowds[:, None] * self._reach[points])
+            late = program.variables(weight * self.goods.prices, 1, whole=True)
+            served = program.variables(chance * crowds[:, None] * self._reach[points], 1)
             program.add(program.rows(np.ones((len(points), 1))), served)
             rows = program.rows(np.zeros(served.shape))
             for variables, factor in ((early, 1), (late, 1), (served, -1)):

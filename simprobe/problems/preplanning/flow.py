@@ -1,9 +1,13 @@
 """`preplan-flow`: buy capacity on directed edges for a demand between two nodes."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
 from typing import Any, Self
 
+import networkx as nx
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
@@ -17,11 +21,18 @@ from simprobe.model.problem import Quantity
 from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
 from simprobe.solvers.flows import cheapest_flow
+from simprobe.solvers.highs import SolveError
 from simprobe.solvers.paths import Adjacency
 from simprobe.solvers.programs import Program
 from simprobe.solvers.quantize import quantize
 
 MOST_VARIABLES = 150_000
+# Many items' demands add up with about this much rounding, which a capacity need not hold.
+_SUMMING_NOISE = 1e-12
+# Of two purchases whose costs differ by less than this share, the rounder one is taken.
+_SAME_COST = 1e-15
+# Following the threshold property settles within a few rounds.
+_THRESHOLD_ROUNDS = 4
 
 
 class FlowKeys(PreplanKeys):
@@ -54,9 +65,7 @@ class PreplanFlow(Preplanning):
 
     def _goods(self, demands: Sequence[Distribution]) -> Goods:
         network, highest = self._network, sum(float(one.values[-1]) for one in demands)
-        graph = self._halves, network.ends, network.lengths, network.capacities
-        flows = np.zeros((2, len(network.ends)))
-        if short := cheapest_flow(*graph, flows[0], self._source, self._sink, highest, flows[1]):
+        if (short := self._unsent(highest)) > _SUMMING_NOISE * highest:
             source, sink = network.names[self._source], network.names[self._sink]
             raise InputError(
                 f"the demand can be {highest:g}, which is above the capacity: at most"
@@ -68,6 +77,25 @@ class PreplanFlow(Preplanning):
             names.append(pair if times[pair] == 1 else (*pair, str(times[pair])))
         useful = np.minimum(network.capacities, highest)
         return Goods(tuple(names), network.lengths, network.capacities, useful, False, True)
+
+    def _unsent(self, demand: float) -> float:
+        network = self._network
+        graph = self._halves, network.ends, network.lengths, network.capacities
+        free, flows = np.zeros((2, len(network.ends)))
+        return cheapest_flow(*graph, free, self._source, self._sink, demand, flows)
+
+    @cached_property
+    def _most_flow(self) -> float:
+        """What a program may ask for: a demand can be above the capacity by a rounding."""
+        network, highest = self._network, sum(one.values[-1] for (one,) in self.law.marginals)
+        if not self._unsent(highest * (1 + _SUMMING_NOISE)):
+            return math.inf
+        graph = nx.DiGraph()
+        for pair, capacity in zip(network.ends.tolist(), network.capacities, strict=True):
+            parallel = graph.get_edge_data(*pair, {"capacity": 0})["capacity"]
+            graph.add_edge(*pair, capacity=parallel + Fraction(min(capacity, 2 * highest)))
+        exact = nx.maximum_flow_value(graph, self._source, self._sink)
+        return float(exact) if float(exact) <= exact else math.nextafter(float(exact), 0.0)
 
     def under(self, law: JointLaw) -> Self:
         return self.changed(law=law, goods=self._goods([one for (one,) in law.marginals]))
@@ -89,9 +117,10 @@ class PreplanFlow(Preplanning):
         return float(500 + 30.0 * edges * min(edges / 2, 3 * edges**0.5))
 
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
-        network, amounts = self._network, demands.needs[:, 0]
-        prices = self.inflation * np.outer(demands.probs, network.lengths)
-        flows, late = program.variables(0 * prices, network.capacities), program.variables(prices)
+        network, amounts = self._network, np.minimum(demands.needs[:, 0], self._most_flow)
+        prices = np.outer(demands.late_weights(self.inflation), network.lengths)
+        most = np.minimum(network.capacities, amounts[:, None])
+        flows, late = program.variables(0 * prices, most), program.variables(prices, most)
         covered = program.rows(0 * prices)
         for variables, factor in ((early, 1), (late, 1), (flows, -1)):
             program.add(covered, variables, factor)
@@ -105,19 +134,26 @@ class PreplanFlow(Preplanning):
     def by_program(
         self, demands: Demands, relaxed: bool = False, seconds: float = np.inf
     ) -> Purchase:
-        # In units of the highest demand, so that the solver's tolerances suit any scale.
-        unit, network = float(demands.needs.max()) or 1.0, self._network
-        scaled = self.varied(
-            _network=Network(
-                network.names, network.ends, network.lengths, network.capacities / unit
-            ),
-            goods=Goods((), network.lengths, network.capacities, self.goods.useful / unit, False),
-        )
-        found = Preplanning.by_program(
-            scaled, demands._replace(needs=demands.needs / unit), True, seconds
-        )
-        amounts = np.array([float(f"{one * unit:.12g}") for one in found.amounts.round(11)])
-        return Purchase(np.minimum(amounts, self.goods.useful), found.bound * unit)
+        found = super().by_program(demands, relaxed=True)
+        # The solver's last digits are noise, but λ times a shortfall in them is not.
+        rounded = np.array([float(f"{one:.12g}") for one in found.amounts])
+        options = [np.minimum(rounded, self.goods.useful), found.amounts]
+        amounts, cost = self._settled(options, demands)
+        return Purchase(amounts, min(found.bound, cost))
+
+    def _settled(self, starts: list[Floats], demands: Demands) -> tuple[Floats, float]:
+        """The best start and its cost, after buying just what its flows use often enough."""
+        best, least = starts[0], math.inf
+        for amounts in {start.tobytes(): start for start in starts}.values():
+            for _ in range(_THRESHOLD_ROUNDS):
+                costs, _, usage = self.late(amounts, demands.needs)
+                cost = float(amounts @ self.goods.prices + demands.probs @ costs)
+                if cost < least * (1 - _SAME_COST):
+                    best, least = amounts, cost
+                amounts, before = demands.quantiles(usage, self.inflation), amounts
+                if (amounts == before).all():
+                    break
+        return best, least
 
     def program_size(self, demands: Demands) -> float:
         return 2.0 * len(demands.probs) * len(self._network.ends)
@@ -127,15 +163,19 @@ class PreplanFlow(Preplanning):
 
     def searched(self, law: JointLaw, work: float) -> Purchase:
         """The linear program, on fewer demand values if it would be too large."""
-        whole = self.support(law)
-        demands = whole or self.demands(law)
+        demands = few = self.support(law) or self.demands(law)
         most = int(max(MOST_VARIABLES / 4 / max(len(self._network.ends), 1), 4))
         if len(demands.probs) > most:
             order = np.argsort(demands.needs[:, 0])
             values, probs = quantize(demands.needs[order, 0], demands.probs[order], most, False)
-            demands = Demands(values[:, None], probs, False)
-        amounts, bound = self.by_program(demands)
-        return Purchase(amounts, bound * demands.exact)
+            few = Demands(values[:, None], probs, False)
+        try:
+            amounts, bound = self.by_program(few)
+        except SolveError:
+            return Purchase(self._settled([self.threshold(demands)], demands)[0])
+        if few is not demands:  # Merging has blunted the tail, which a large λ cares about.
+            amounts = self._settled([amounts], demands)[0]
+        return Purchase(amounts, bound * few.exact)
 
     def _search_work(self, work: float) -> float:
         return min(self.program_work(), 3e9)
@@ -157,6 +197,5 @@ def _routed(
         free, own = bought[world if len(bought) > 1 else 0], flows[world]
         cheapest_flow(halves, ends, prices, capacities, free, source, sink, demands[world], own)
         for arc in range(len(ends)):
-            short = own[arc] - free[arc]
-            costs[world] += prices[arc] * short if short > 1e-11 * demands[world] else 0.0
+            costs[world] += prices[arc] * max(own[arc] - free[arc], 0.0)
     return costs, flows

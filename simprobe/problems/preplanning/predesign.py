@@ -12,25 +12,41 @@ from simprobe.model.law import JointLaw
 from simprobe.model.listed import Listed
 from simprobe.model.network import Network
 from simprobe.model.streams import Purpose, generator
-from simprobe.solvers.forests import steiner_forest
+from simprobe.problems.preplanning.unions import present_in_any
+from simprobe.solvers.forests import closure_tree, steiner_forest
 from simprobe.solvers.hierarchies import Hierarchy, embedded_links, pays_early, union_chance
 from simprobe.solvers.steiner import extend
 
+# A randomised algorithm is run this often, unless it is told otherwise.
 RUNS = 10
 _MOST_ULTRAMETRIC = 1500
 
 
 class Predesign:
-    """Without a root, the rules that need one take the likeliest client in its place."""
+    """Without a root, the rules that need one take the likeliest client in its place.
+
+    If `printed`, nodes are joined by their spanning tree in the metric closure, as in the papers.
+    """
 
     def __init__(
-        self, network: Network, nodes: Ints, root: int, inflation: float, law: JointLaw
+        self,
+        network: Network,
+        nodes: Ints,
+        root: int,
+        inflation: float,
+        law: JointLaw,
+        printed: bool = False,
     ) -> None:
+        self._printed = printed
         self._network, self._nodes, self.inflation, self._law = network, nodes, inflation, law
         self.chances = np.zeros(len(network.names))
         self.chances[nodes] = law.prior_means[0]
-        self.rooted = bool(root >= 0 or self.chances.max() == 1)
-        self._root = root if root >= 0 else int(self.chances.argmax())
+        # A sum of scenarios' chances may round either way, so sureness is read off the outcomes.
+        sure = nodes[(law.sizes == 1) & (law.prior_means[0] > 0)]
+        self.chances[sure] = 1.0
+        self.rooted = bool(root >= 0 or len(sure))
+        stand_in = sure.min() if len(sure) else self.chances.argmax()
+        self._root = root if root >= 0 else int(stand_in)
         self.chances[self._root] = 1.0 if self.rooted else self.chances[self._root]
         near = (self.chances > 0) & (network.pieces == network.pieces[self._root])
         self.points = np.append(self._root, np.setdiff1d(np.flatnonzero(near), self._root))
@@ -53,22 +69,24 @@ class Predesign:
         network, used = self._network, np.zeros(len(self._network.ends), bool)
         pieces = network.pieces
         terminals = np.array([self._root, *(n for n in nodes if pieces[n] == pieces[self._root])])
-        extend(network.adjacency, network.ends, network.lengths, terminals, used)
+        graph = network.adjacency, network.ends, network.lengths
+        if self._printed:
+            return closure_tree(*graph, terminals).astype(float)
+        extend(*graph, terminals, used)
         return used.astype(float)
 
     def spanning(self) -> Floats:
         return self._tree(self.points)
 
-    def _marked(self, rng: np.random.Generator) -> Floats:
-        odds = self.inflation * self.chances
+    def _marked(self, odds: Floats, rng: np.random.Generator) -> Floats:
         return self._tree(np.flatnonzero(rng.random(len(odds)) < odds))
 
-    def rent_or_buy(self) -> Iterator[Floats]:
+    def rent_or_buy(self, runs: int = RUNS, seed: int = 0) -> Iterator[Floats]:
         """Mark each client, or each pair, with chance min(1, λp), and join those marked."""
-        rng, network = generator(0, Purpose.PLANNING_POLICY, 1), self._network
-        for _ in range(RUNS):
+        rng, network = generator(seed, Purpose.PLANNING_POLICY, 1), self._network
+        for _ in range(runs):
             if self.rooted or not self.is_paths:
-                yield self._marked(rng)
+                yield self._marked(self.inflation * self.chances, rng)
                 continue
             assert isinstance(self._law, Listed)
             assert self.patterns is not None
@@ -83,15 +101,14 @@ class Predesign:
                 float
             )
 
-    def boosted(self) -> Iterator[Floats]:
-        """Join the clients of ⌈λ⌉ drawn scenarios."""
-        rng = generator(0, Purpose.PLANNING_POLICY, 2)
-        for _ in range(RUNS):
-            if isinstance(self._law, Listed):
-                drawn = rng.multinomial(math.ceil(self.inflation), self._law.probs) > 0
-                yield self._tree(self._nodes[self._law.patterns[drawn].any(axis=0)])
+    def boosted(self, runs: int = RUNS, seed: int = 0) -> Iterator[Floats]:
+        """Join the clients of ⌈λ⌉ scenarios drawn from the joint law."""
+        rng, draws = generator(seed, Purpose.PLANNING_POLICY, 2), math.ceil(self.inflation)
+        for _ in range(runs):
+            if self._law.independent:
+                yield self._marked(-np.expm1(draws * _log_absence(self.chances)), rng)
             else:
-                yield self._marked(rng)
+                yield self._tree(self._nodes[present_in_any(self._law, draws, rng)])
 
     def _closure(self, nodes: Ints) -> Floats:
         network = self._network
@@ -131,21 +148,27 @@ class Predesign:
         nodes, hierarchy, _ = self._hierarchy
         return self._tree(nodes[hierarchy.best_hubs(self.chances[nodes], self.inflation)])
 
-    def embedded(self) -> Iterator[Floats]:
+    def embedded(self, runs: int = RUNS, seed: int = 0) -> Iterator[Floats]:
         """The threshold rule on random tree metrics, with each link mapped to a shortest path."""
-        rng, points, network = generator(0, Purpose.PLANNING_POLICY, 3), self.points, self._network
+        rng = generator(seed, Purpose.PLANNING_POLICY, 3)
+        points, network = self.points, self._network
         distances = self._closure(points)
 
         def needed(members: Ints) -> bool:
             return bool(pays_early(self._chance_of_any(points[members]), self.inflation))
 
-        for _ in range(RUNS):
+        for _ in range(runs):
             bought = np.zeros(len(network.ends))
             for pair in embedded_links(distances, needed, self.chances[points], rng):
                 path = np.zeros(len(network.ends), bool)
                 extend(network.adjacency, network.ends, network.lengths, points[list(pair)], path)
                 bought[path] = 1.0
             yield bought
+
+    @property
+    def knows_joint_chances(self) -> bool:
+        """Whether the chance that a set of nodes has a client is exact."""
+        return self._law.independent or isinstance(self._law, Listed)
 
     def _chance_of_any(self, nodes: Ints) -> float:
         if not isinstance(self._law, Listed):
@@ -169,16 +192,19 @@ class Predesign:
         network = self._network
         graph = nx.empty_graph(len(network.names))
         graph.add_edges_from((u, v, {"edge": e}) for e, (u, v) in enumerate(network.ends.tolist()))
-        sure = self.chances == 1
-        # For each subtree: its sure clients, and the log of the chance that it has no other.
-        below = np.column_stack((sure, np.log1p(-np.where(sure, 0.0, self.chances))))
-        steps, chances = list(nx.bfs_edges(graph, self._root)), np.zeros(len(network.ends))
-        for parent, child in reversed(steps):
-            below[parent] += below[child]
-        for parent, child in steps:
-            sides = np.array([below[child], below[self._root] - below[child]])
-            active = np.where(sides[:, 0] > 0, 1.0, -np.expm1(np.minimum(sides[:, 1], 0.0)))
-            chances[graph.edges[parent, child]["edge"]] = active.prod()
+        # The log of the chance of no client: in each node's subtree, and outside it. Both are
+        # plain sums, since a difference would lose a rare client beside a likely one.
+        own, children = _log_absence(self.chances), dict(nx.bfs_successors(graph, self._root))
+        below, outside = own.copy(), np.zeros(len(own))
+        for parent in reversed(children):
+            below[parent] += below[children[parent]].sum()
+        chances = np.zeros(len(network.ends))
+        for parent, nodes in children.items():
+            before = np.cumsum([0.0, *below[nodes]])[:-1]
+            after = np.cumsum([0.0, *below[nodes][::-1]])[-2::-1]
+            outside[nodes] = outside[parent] + own[parent] + before + after
+            edges = [graph.edges[parent, child]["edge"] for child in nodes]
+            chances[edges] = np.expm1(below[nodes]) * np.expm1(outside[nodes])
         return chances
 
     def best(self) -> Floats | None:
@@ -204,3 +230,8 @@ class Predesign:
         nodes, hierarchy, _ = self._hierarchy
         hubs: Flags = free[nodes]
         return hierarchy.late_length(self.chances[nodes], hubs)
+
+
+def _log_absence(chances: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log1p(-np.minimum(chances, 1.0))

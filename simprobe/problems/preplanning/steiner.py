@@ -81,15 +81,15 @@ class PreplanSteiner(Preplanning):
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
         """In each world, a tree directed from the first terminal carries a unit to each other."""
         ends, lengths = self.network.ends, self.network.lengths
-        for needs, chance in zip(demands.needs, demands.probs, strict=True):
+        for needs, weight in zip(demands.needs, demands.late_weights(self.inflation), strict=True):
             if len(terminals := self.terminals(needs)) < 2:
                 continue
-            late = program.variables(self.inflation * chance * lengths, 1, whole=True)
-            arcs = program.variables(np.zeros(ends.shape))
+            late = program.variables(weight * lengths, 1, whole=True)
+            arcs = program.variables(np.zeros(ends.shape), 1)
             rows = program.rows(np.zeros((len(ends), 1)))
             for variables, factor in ((early[:, None], 1), (late[:, None], 1), (arcs, -1)):
                 program.add(rows, variables, factor)
-            flows = program.variables(np.zeros((len(terminals) - 1, *ends.shape)))
+            flows = program.variables(np.zeros((len(terminals) - 1, *ends.shape)), 1)
             rows = program.rows(np.zeros(flows.shape))
             program.add(rows, arcs)
             program.add(rows, flows, -1)
@@ -103,10 +103,10 @@ class PreplanSteiner(Preplanning):
         others = (demands.needs > 0).sum(axis=1) - (self.root < 0)
         return float((2 * others + 3)[others > 0].sum() * len(self.network.ends))
 
-    def predesign(self, law: JointLaw) -> Predesign:
-        if law is self.law and "_predesign" in vars(self):
+    def predesign(self, law: JointLaw, printed: bool = False) -> Predesign:
+        if law is self.law and not printed and "_predesign" in vars(self):
             return self._predesign
-        return Predesign(self.network, self.nodes, self.root, self.inflation, law)
+        return Predesign(self.network, self.nodes, self.root, self.inflation, law, printed)
 
     @cached_property
     def _predesign(self) -> Predesign:
