@@ -14,6 +14,8 @@ from simprobe.solvers.refinement import refined
 # The largest cost is scaled to this. HiGHS overlooks costs near its tolerance, 1e-7, and with
 # larger ones its own rounding would reach that.
 _LARGEST_COST = 1e8
+# Costs are capped at this many times what a known point costs, which no optimum would pay.
+_CEILING = 10
 # An integer optimum this far below the largest cost is sought again, on a scale of its own.
 _DWARFED = 100
 # Of a linear program's cost, the share that its duals may leave unproved without refinement.
@@ -60,8 +62,14 @@ class Program:
         """Add terms to constraints; the three are broadcast together."""
         self._entries.append([one.ravel() for one in np.broadcast_arrays(rows, variables, factor)])
 
-    def solve(self, relaxed: bool = False, seconds: float = np.inf) -> Solution:
-        """Raises SolveError if HiGHS fails. `seconds` limits branching, for benchmarks only."""
+    def solve(
+        self, relaxed: bool = False, seconds: float = np.inf, incumbent: float = np.inf
+    ) -> Solution:
+        """Raises SolveError if HiGHS fails.
+
+        `incumbent` is the cost of some known point, and sets the scale. `seconds` limits the
+        branching, and is for benchmarks only.
+        """
         from scipy import sparse  # Slow to import.
 
         costs, most, whole = map(np.concatenate, zip(*self._columns, strict=True))
@@ -71,18 +79,18 @@ class Program:
         matrix = sparse.csc_array((factors.astype(float), (rows, columns)), (self._rows, self.size))
         limits = (np.concatenate(side).astype(float) for side in zip(*self._limits, strict=True))
         model = Model(costs.astype(float), np.zeros(self.size), most.astype(float), matrix, *limits)
+        # Costs that dwarf the optimum would drown it. Lowering them keeps every bound true.
+        ceiling = _CEILING * (incumbent or np.inf) / float(most[most > 0].min())
+        capped = model._replace(costs=np.minimum(costs, ceiling))
         if whole.any() and not relaxed:
-            values, bound = _solve_whole(model, whole, seconds)
+            values, bound = _solve_whole(capped, whole, seconds)
         else:
-            values, bound = _solve_linear(model)
+            values, bound = _solve_linear(model, capped)
         return Solution(values, max(bound, 0.0))
 
 
 def _solve_whole(model: Model, whole: Flags, seconds: float) -> Solution:
-    """Costs that dwarf the optimum would drown it, so they are capped and it is sought again.
-
-    A cap above some point's cost changes no optimum, and lower costs keep a bound true.
-    """
+    """If the optimum proves to be far below the costs, they are capped anew."""
     costs = model.costs
     while True:
         unit = costs.max() / _LARGEST_COST
@@ -91,14 +99,14 @@ def _solve_whole(model: Model, whole: Flags, seconds: float) -> Solution:
         cost = float(costs @ values)
         if cost == 0 or cost * _DWARFED >= costs.max():
             return Solution(values, float(min(answer.bound * unit, cost)))
-        costs = np.minimum(costs, 2 * cost)
+        costs = np.minimum(costs, _CEILING * cost)
 
 
-def _solve_linear(model: Model) -> Solution:
-    """One solve, if its duals prove it right. Otherwise the slower refinement."""
-    amount, cost = model.most.max(), model.costs.max() / _LARGEST_COST
+def _solve_linear(model: Model, capped: Model) -> Solution:
+    """One solve, if its duals prove it right and it uses nothing capped. Otherwise refinement."""
+    amount, cost = model.most.max(), capped.costs.max() / _LARGEST_COST
     scaled = model._replace(
-        costs=model.costs / cost,
+        costs=capped.costs / cost,
         most=model.most / amount,
         row_least=model.row_least / amount,
         row_most=model.row_most / amount,
@@ -106,10 +114,10 @@ def _solve_linear(model: Model) -> Solution:
     with suppress(SolveError):
         answer = highs.run(scaled)
         values = (answer.values * amount).clip(0, model.most)
-        bound = max(_dual_bound(model, answer.duals * cost), 0.0)
-        if _is_proved(model, values, bound):
+        bound = max(_dual_bound(capped, answer.duals * cost), 0.0)
+        if _is_proved(capped, values, bound) and not values[capped.costs < model.costs].any():
             return Solution(values, bound)
-    return Solution(*refined(model))
+    return Solution(*refined(model, amount, capped.costs.max()))
 
 
 def _dual_bound(model: Model, duals: Floats) -> float:

@@ -24,10 +24,13 @@ _PRECISION = 1e-17
 _FARTHEST = 1e8
 
 
-def refined(model: Model) -> tuple[Floats, float]:
-    """The optimum and a bound, which is proved. Variables range from 0 to a finite `most`."""
+def refined(model: Model, amount: float, cost: float) -> tuple[Floats, float]:
+    """The optimum and a bound, which is proved. Variables range from 0 to a finite `most`.
+
+    The first round is in these units of `amount` and `cost`.
+    """
     state, basis = _Refinement(_with_slacks(model)), None
-    units: tuple[float, float] | None = (model.most.max(), model.costs.max())
+    units: tuple[float, float] | None = (amount, cost)
     for _ in range(_MOST_ROUNDS):
         if units is None:
             return state.point[: len(model.costs)].astype(float), state.bound()

@@ -267,7 +267,9 @@ class Preplanning(Remembering):
         program, goods = Program(), self.goods
         early = program.variables(goods.prices, goods.useful, goods.whole)
         self.extensive_form(program, early, demands)
-        values, bound = program.solve(relaxed, seconds)
+        usage = self.late(np.zeros(len(early)), demands.needs, quick=True).usage
+        incumbent = self.value(demands.quantiles(usage, self.inflation), demands, quick=True)
+        values, bound = program.solve(relaxed, seconds, incumbent)
         amounts = values[early]
         if goods.whole and not relaxed:
             amounts = amounts.round()
