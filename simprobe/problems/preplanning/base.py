@@ -180,9 +180,13 @@ class Preplanning(Remembering):
         most = min(_VALUING_WORK / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
         most = max(most, 1024 if self.count <= 12 else 1)
         if law.independent and law.width == 2:
-            return multisets(law, most)
-        found = law.support(most)
-        return None if found is None else self._gathered(*found, exact=True)
+            whole = multisets(law, most)
+        else:
+            found = law.support(most)
+            whole = None if found is None else self._gathered(*found, exact=True)
+        if law is self.law:  # Even finding that they are too many takes long.
+            self._support = whole
+        return whole
 
     @cached_property
     def _support(self) -> Demands | None:
