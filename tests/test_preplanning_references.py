@@ -167,10 +167,21 @@ def test_the_tail_sample_weighs_rare_worlds_rightly():
         assert chance == closely(stats.binom.sf(least - 1, 30, 0.2), 0.35)
 
 
+def test_the_tail_sample_weighs_rare_worlds_of_a_copula_rightly():
+    items = [{"name": item, "present": chance} for item, chance in enumerate([0.3, 1e-4, 1e-9])]
+    correlation = np.ones((3, 3)).tolist()
+    document = {"problem": "preplan-bins", "inflation": 2, "correlation": correlation}
+    law = simprobe.load(document, items=[item | {"size": 1} for item in items]).law
+    (present, _), weights = tail_sample(law, 8000)
+    assert present @ weights == closely([0.3, 1e-4, 1e-9], 0.3)
+    assert (present[1] >= present[2]).all()
+
+
 def test_search_meets_the_worlds_that_a_huge_inflation_makes_matter():
     rare = cover([(f"hub{edge // 5}", edge) for edge in range(40)], 1e-5, 1e9)
-    bought = simprobe.plan(rare, policy="search").to_dict()["buy"]
-    assert sorted(one["what"] for one in bought) == [f"hub{hub}" for hub in range(8)]
+    for keys in ({}, {"correlation": (0.3 + 0.7 * np.eye(40)).tolist()}):
+        bought = simprobe.plan(rare, policy="search", **keys).to_dict()["buy"]
+        assert sorted(one["what"] for one in bought) == [f"hub{hub}" for hub in range(8)]
     many = flow([("st", 1, 40)], [{1: 0.2}] * 40, inflation=1e9)
     (bought,) = simprobe.plan(many, policy="search").to_dict()["buy"]
     assert bought["amount"] == stats.binom.isf(1e-9, 40, 0.2)

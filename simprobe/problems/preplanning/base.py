@@ -16,6 +16,7 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.copula import GaussianCopula
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
@@ -169,7 +170,7 @@ class Preplanning(Remembering):
         """An even sample, unless worlds that it would miss can decide the purchase."""
         if draws >= SAMPLES_TO_COMPARE * self.inflation:
             return self._even_sample(law, draws)
-        if law.independent:
+        if law.independent or isinstance(law, GaussianCopula):
             return self._gathered(*tail_sample(law, draws), exact=False)
         return self.support(law) or self._even_sample(law, draws)
 

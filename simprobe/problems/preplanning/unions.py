@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from simprobe.compiled import Flags
+from simprobe.compiled import Flags, Floats
 from simprobe.model.copula import GaussianCopula
 from simprobe.model.law import JointLaw
 from simprobe.model.listed import Listed
@@ -28,6 +28,15 @@ def present_in_any(law: JointLaw, worlds: int, rng: np.random.Generator) -> Flag
     return met
 
 
+def score_factor(law: GaussianCopula) -> Floats:
+    """Turns independent normal noise into the copula's scores.
+
+    It is the symmetric root, which is the same whichever eigenvectors a machine picks.
+    """
+    variances, axes = np.linalg.eigh(law.correlation)
+    return np.asarray((axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T)
+
+
 def _with_rare_items(
     law: GaussianCopula, worlds: int, met: Flags, rng: np.random.Generator
 ) -> Flags:
@@ -38,8 +47,7 @@ def _with_rare_items(
     """
     chances = law.prior_means[0]
     cuts = -special.ndtri(chances)
-    variances, axes = np.linalg.eigh(law.correlation)
-    factor = axes * np.sqrt(np.maximum(variances, 0.0))
+    factor = score_factor(law)
     while (rate := float(chances[~met].sum())) > 0:
         wait = rng.exponential() / -math.log1p(-rate)
         if wait >= worlds:
