@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import simprobe
+from benchmarks import preplanning_factors
 
 Document = dict[str, Any]
 SCENARIOS, MOST_DRAWS, VISIBLY_OFF = 30, 3000, 0.05
@@ -155,3 +156,4 @@ def main() -> None:
     for family in FAMILIES:
         measure(family)
     measure_truncated_median()
+    preplanning_factors.main()

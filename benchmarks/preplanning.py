@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 import simprobe
+from simprobe.solvers.highs import SolveError
 
 RIVAL_SECONDS = 600
 
@@ -35,7 +36,13 @@ def main() -> None:
     print(f"search: {search.exact:.4f} in {time.perf_counter() - began:.0f} s")
     problem, began = scenario.problem, time.perf_counter()
     demands = problem.support(scenario.law)
-    amounts, bound = problem.by_program(demands, seconds=RIVAL_SECONDS)
+    nothing = problem.value(np.zeros(problem.decision_size), demands)
+    print(f"search costs {search.exact / nothing:.3f} times as much as buying nothing")
+    try:
+        amounts, bound = problem.by_program(demands, seconds=RIVAL_SECONDS)
+    except SolveError as error:
+        print(f"{error}, after {time.perf_counter() - began:.0f} s")
+        return
     # HiGHS's early purchase gets the same late solver, which can only flatter it.
     value, taken = problem.value(amounts, demands), time.perf_counter() - began
     print(

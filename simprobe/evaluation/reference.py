@@ -19,6 +19,7 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
 from simprobe.model.timing import Timing
 from simprobe.policies.adaptive.optimal import Optimal
+from simprobe.problems.preplanning.bounds import may_probe
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
@@ -61,7 +62,7 @@ def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> lis
         except Unsuitable:
             solved = None
     if solved is not None and solved.exact is not None:
-        by_program = scenario.problem.goods is not None and not len(scenario.candidates)
+        by_program = scenario.problem.goods is not None and not may_probe(scenario)
         return [
             Reference("optimum", solved.exact, "exact program" if by_program else "dynamic program")
         ]
