@@ -5,6 +5,7 @@ import random
 from fractions import Fraction
 from functools import cache
 
+from brute import coin
 from brute_preplanning import PREPLANNING, PreplanBrute
 from cases import brute_force, small
 
@@ -24,8 +25,11 @@ def wild(seed, problem):
     def scaled(number):
         return number * 10.0 ** rng.randint(-reach, reach)
 
+    if problem == "preplan-flow":  # Two demands, so that a budget must choose between them.
+        document["items"] = [{"name": name, "demand": coin(rng.random())} for name in "de"]
     entries = document.get("items") or document["edges"]
-    del entries[_MOST_ITEMS + 1 :]
+    if "scenarios" not in document:
+        del entries[_MOST_ITEMS + 1 :]
     for entry in [*document.get("items", ()), *document.get("edges", ())]:
         for key, quantity in entry.items():
             # Sizes that must fit something keep their scale.
@@ -42,6 +46,7 @@ def wild(seed, problem):
     for name, point in document.get("points", {}).items():
         document["points"][name] = list(map(scaled, point))
     if problem in PREPLANNING:
+        document |= {"opening": scaled(1)} if "opening" in document else {}
         document["inflation"] *= 10.0 ** rng.choice([0, 0, 1, reach])
     for entry in entries:
         entry["cost"] = rng.choice([0, 1, 1, 1, 2, 10.0 ** rng.randint(-4, 4)])
