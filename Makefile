@@ -9,7 +9,7 @@ LOWEST := .venv/lowest
 found = $(shell $(1) --version >/dev/null 2>&1 && echo $(1))
 LOWEST_PYTHON ?= $(or $(call found,python3.11),$(call found,python3.12),$(PYTHON))
 # Between them, these run every problem and use every library but PyTorch's.
-QUICK_TESTS := $(patsubst %,tests/test_%.py,cli environments full_output graph_files host laws \
+QUICK_TESTS := $(patsubst %,tests/test_%.py,cli environments full_output graph_files highs host laws \
 	locking own_problem promises reports table_forms tables vector without_jit) \
 	tests/test_kernel_cache.py::test_a_full_disk_after_an_upgrade_gives_the_new_answer \
 	tests/test_packaging.py \
