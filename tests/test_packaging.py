@@ -87,6 +87,24 @@ def test_help_and_list_load_nothing_heavy():
     assert "log-greedy" in python("-c", script, "list")
 
 
+def test_a_small_run_loads_neither_the_copula_nor_networkx():
+    # Only a demand that fills the network needs an exact maximum flow, so this one leaves room.
+    flow = {
+        "problem": "preplan-flow",
+        "inflation": 3,
+        "source": "s",
+        "sink": "t",
+        "edges": [{"from": "s", "to": "t", "length": 1, "capacity": 9}],
+        "items": [{"name": "d", "demand": {"values": [1, 2], "probs": [0.5, 0.5]}}],
+    }
+    script = (
+        "import sys, simprobe\n"
+        f"for scenario in ('routes', {flow}):\n    simprobe.compare(scenario, 'none', episodes=5)\n"
+        "print(sorted({'networkx', 'simprobe.model.copula'} & set(sys.modules)))"
+    )
+    assert python("-c", script).strip() == "[]"
+
+
 def test_a_second_process_compiles_nothing():
     script = (
         "import simprobe\nfrom numba.core import event\n"

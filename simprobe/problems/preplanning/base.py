@@ -16,7 +16,6 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.copula import GaussianCopula
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
@@ -35,7 +34,6 @@ from simprobe.problems.preplanning.demands import (
     multisets,
 )
 from simprobe.problems.preplanning.improving import PurchaseSearch
-from simprobe.problems.preplanning.tails import tail_sample
 from simprobe.problems.remembering import Remembering
 from simprobe.solvers.highs import SolveError
 from simprobe.solvers.programs import Program
@@ -170,6 +168,10 @@ class Preplanning(Remembering):
         """An even sample, unless worlds that it would miss can decide the purchase."""
         if draws >= SAMPLES_TO_COMPARE * self.inflation:
             return self._even_sample(law, draws)
+        # Slow to import, and runs of every problem load this file.
+        from simprobe.model.copula import GaussianCopula
+        from simprobe.problems.preplanning.tails import tail_sample
+
         if law.independent or isinstance(law, GaussianCopula):
             return self._gathered(*tail_sample(law, draws), exact=False)
         return self.support(law) or self._even_sample(law, draws)

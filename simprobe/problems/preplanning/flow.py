@@ -7,7 +7,6 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
-import networkx as nx
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
@@ -90,6 +89,8 @@ class PreplanFlow(Preplanning):
         network, highest = self._network, sum(one.values[-1] for (one,) in self.law.marginals)
         if not self._unsent(highest * (1 + _SUMMING_NOISE)):
             return math.inf
+        import networkx as nx  # Slow to import.
+
         graph = nx.DiGraph()
         for pair, capacity in zip(network.ends.tolist(), network.capacities, strict=True):
             parallel = graph.get_edge_data(*pair, {"capacity": 0})["capacity"]
