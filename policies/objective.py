@@ -56,6 +56,13 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WOR
     return problem.sign * (objective.loss(chosen) + price) + 0.0
 
 
+def sampled_score(scenario: Scenario, chosen: Ints, samples: int) -> float:
+    """The mean score of the real decision on an even sample of the answers, without the price."""
+    law = scenario.law
+    known = Knowledge.same_items(law, chosen, law.stratified(chosen, samples))
+    return float(scenario.problem.expected(known).mean())
+
+
 class Enumerated(SetObjective):
     """Decides every combination of the set's outcomes. The law's beliefs must be exact."""
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import SetObjective
 from simprobe.model.scenario import Scenario
 from simprobe.policies import fitting
 from simprobe.policies.base import BuiltInPlan, EffortOptions, fill_in_order
-from simprobe.policies.objective import objective_for
+from simprobe.policies.objective import objective_for, sampled_score
 from simprobe.policies.plans import plan_of
 from simprobe.policies.shortlist import by_worth_alone, shortlist
 
@@ -104,8 +103,7 @@ def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
         return finalists[0]
 
     def total(chosen: Ints) -> float:
-        known = Knowledge.same_items(law, chosen, law.stratified(chosen, samples))
-        loss = problem.sign * problem.expected(known).mean()
+        loss = problem.sign * sampled_score(scenario, chosen, samples)
         return float(loss + scenario.price * scenario.costs[chosen].sum())
 
     return min(finalists, key=total)

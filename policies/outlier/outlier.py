@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
-from simprobe.model.knowledge import Knowledge
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.nonadaptive.search import improved
-from simprobe.policies.objective import exact_score
+from simprobe.policies.objective import exact_score, sampled_score
 from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
 from simprobe.problems.clients import Clients
 from simprobe.problems.k_center import KCenter
@@ -54,7 +53,7 @@ class Outlier(Augmentable, BuiltInPlan):
         problem, options = self.scenario.problem, self.options
         assert isinstance(problem, Recombinant)
         by_paper = options.commit == "paper"
-        self._enlarge_budget(problem)
+        self._set_budget(problem)
         deciding = self._with_centres(problem)
         self.disclaim({"a price": self.scenario.price > 0})
         costs, limit = self.scenario.costs, self.scenario.limit
@@ -74,7 +73,7 @@ class Outlier(Augmentable, BuiltInPlan):
         better = improved(for_improving, chosen)
         return chosen if self._loses_guarantee(better, chosen) else better
 
-    def _enlarge_budget(self, problem: Recombinant) -> None:
+    def _set_budget(self, problem: Recombinant) -> None:
         given, by_theorem = self.given, self.options.augment is True
         self.multiply_budget()
         beta = self.options.beta or float(by_theorem and given.soft)
@@ -119,9 +118,7 @@ class Outlier(Augmentable, BuiltInPlan):
         new, old = (exact_score(self.scenario, own) for own in (better, outliers))
         if new is not None and old is not None:
             return new > old
-        return self._sampled_score(better) > _SAMPLING_SLACK * self._sampled_score(outliers)
-
-    def _sampled_score(self, chosen: Ints) -> float:
-        law = self.scenario.law
-        known = Knowledge.same_items(law, chosen, law.stratified(chosen, _CHECKING_SAMPLES))
-        return float(self.scenario.problem.expected(known).mean())
+        new, old = (
+            sampled_score(self.scenario, own, _CHECKING_SAMPLES) for own in (better, outliers)
+        )
+        return new > _SAMPLING_SLACK * old
