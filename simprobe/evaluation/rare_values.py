@@ -47,7 +47,8 @@ def unseen_luck(scenario: Scenario, mean: float, chance: float) -> float:
     caps, beyond = zip(
         *(_capped(item[0], problem.sign, chance) for item in law.marginals), strict=True
     )
-    (lowest if problem.sense == "min" else highest)[0] = caps
+    best_end = lowest if problem.sense == "min" else highest
+    best_end[0] = caps
     return min(whole, luck(lowest, highest) + math.fsum(beyond))
 
 

@@ -66,12 +66,14 @@ class KMedian(Clustering):
     def table(self) -> Distances:
         return self.among_clients() if self._on_clients else self.to_points(self.places.candidates)
 
+    @property
+    def _may_be_absent(self) -> Flags:
+        return np.asarray(self.clouds.points[self.clouds.start[:-1]] == NOWHERE)
+
     @cached_property
     def _unsure(self) -> Flags:
         """The clients that are columns, and may be absent."""
-        return np.asarray(
-            (self.clouds.points[self.clouds.start[:-1]] == NOWHERE) & self._on_clients
-        )
+        return np.asarray(self._may_be_absent & self._on_clients)
 
     def _costs(self, where: Sightings) -> Floats:
         _fill(self.table, self._unsure, where, costs := np.empty(self.table.prior.shape))
@@ -174,8 +176,8 @@ class KMedian(Clustering):
         left_out = np.arange(self.count) if search.costs.sum() <= search.limit else found.left_out
         # A client who is seldom there costs little when kept, yet holds a centre that a probe
         # would nearly always free. The theorem's clients are always somewhere.
-        unsure = self.clouds.points[self.clouds.start[:-1]] == NOWHERE
-        unproved = "unprobed clients who may be absent" if np.delete(unsure, left_out).any() else ""
+        keeps_such_a_client = np.delete(self._may_be_absent, left_out).any()
+        unproved = "unprobed clients who may be absent" if keeps_such_a_client else ""
         return Outliers(left_out, found.centres, unproved=unproved)
 
     def published_step(self, outliers: Outliers) -> Step:

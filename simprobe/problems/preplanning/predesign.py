@@ -78,7 +78,8 @@ class Predesign:
     def spanning(self) -> Floats:
         return self._tree(self.points)
 
-    def _marked(self, odds: Floats, rng: np.random.Generator) -> Floats:
+    def _marked(self, rng: np.random.Generator) -> Floats:
+        odds = self.inflation * self.chances
         return self._tree(np.flatnonzero(rng.random(len(odds)) < odds))
 
     def rent_or_buy(self, runs: int = RUNS, seed: int = 0) -> Iterator[Floats]:
@@ -86,7 +87,7 @@ class Predesign:
         rng, network = generator(seed, Purpose.PLANNING_POLICY, 1), self._network
         for _ in range(runs):
             if self.rooted or not self.is_paths:
-                yield self._marked(self.inflation * self.chances, rng)
+                yield self._marked(rng)
                 continue
             assert isinstance(self._law, Listed)
             assert self.patterns is not None
@@ -109,7 +110,7 @@ class Predesign:
         rng, draws = generator(seed, Purpose.PLANNING_POLICY, 2), math.ceil(self.inflation)
         for _ in range(runs):
             if self._law.independent:
-                yield self._marked(self.inflation * self.chances, rng)
+                yield self._marked(rng)
             else:
                 yield self._tree(self._nodes[present_in_any(self._law, draws, rng)])
 
