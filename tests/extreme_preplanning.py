@@ -4,7 +4,6 @@ import itertools
 import operator
 import random
 from fractions import Fraction
-from functools import cache
 
 import networkx as nx
 
@@ -61,44 +60,6 @@ class FlowBrute(PreplanBrute):
 
     def _best_given(self, seen):
         return self._program(self._given(seen))
-
-
-def _hull(points):
-    """Of (spend, cost) pairs, those that some price makes best."""
-    hull = []
-    for spend, cost in sorted(points):
-        if hull and cost >= hull[-1][1]:
-            continue
-        while len(hull) > 1:
-            (s0, c0), (s1, c1) = hull[-2:]
-            if (c1 - c0) * (spend - s0) < (cost - c0) * (s1 - s0):
-                break
-            hull.pop()
-        hull.append((spend, cost))
-    return hull
-
-
-def soft_optimum(brute):
-    """The best mixture of all adaptive policies whose mean spend is within the budget."""
-    budget, price = (Fraction(brute.document.get(key, 0)) for key in ("budget", "price"))
-
-    @cache
-    def frontier(seen):
-        worlds, points = brute._given(seen), [(0, Fraction(brute.best_given(seen)))]
-        for item in set(range(len(brute.entries))) - {item for item, _ in seen}:
-            spend = Fraction(brute.entries[item].get("cost", 1) * sum(p for _, p in worlds))
-            sums = [(spend, price * spend)]
-            for need in {world[item] for world, _ in worlds}:
-                branch = frontier(seen | {(item, need)})
-                sums = _hull((s + t, c + d) for s, c in sums for t, d in branch)
-            points += sums
-        return _hull(points)
-
-    hull = frontier(frozenset())
-    for (s0, c0), (s1, c1) in itertools.pairwise(hull):
-        if s0 <= budget < s1:
-            return float(c0 + (c1 - c0) * (budget - s0) / (s1 - s0))
-    return float(hull[-1][1])
 
 
 def extreme_brute(document):

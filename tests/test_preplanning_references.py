@@ -9,8 +9,9 @@ from scipy import stats
 
 import simprobe
 from brute_preplanning import PREPLANNING
+from brute_soft import soft_preplanning_optimum
 from cases import FIXTURES, planned, rows
-from extreme_preplanning import extreme_brute, extreme_preplan, soft_optimum
+from extreme_preplanning import extreme_brute, extreme_preplan
 from simprobe.problems.preplanning.bounds import least_mean
 from simprobe.problems.preplanning.tails import tail_sample
 from simprobe.solvers.facilities import open_sites
@@ -85,7 +86,7 @@ def test_soft_budgets_and_prices_across_many_powers_of_ten(problem):
             del document["edges"][3:]  # Each edge triples the states.
         brute = extreme_brute(document)
         brute.entries[0]["cost"] = rng.choice([0, 1, 1e6]) if seed % 2 else 1
-        loaded, best = simprobe.load(document), soft_optimum(brute)
+        loaded, best = simprobe.load(document), soft_preplanning_optimum(brute)
         assert planned("optimal,effort=10", loaded).exact == closely(best, 1e-9), seed
         assert all(one.value <= best * (1 + 1e-12) for one in loaded.problem.references(loaded))
 
