@@ -90,7 +90,7 @@ class Truncation:
         while passes:
             if self._assigned:
                 relaxed = self.client_lengths(_RELAXATION * cut)
-                centres = self._client_medians(cut).medians(
+                centres = self._client_medians(self.client_lengths(cut)).medians(
                     k, np.full(len(relaxed), np.inf), relaxed, printed
                 )
                 cost = relaxed[:, centres].min(axis=1).sum()
@@ -104,8 +104,8 @@ class Truncation:
             yield cut, centres, passes
             cut *= 1 - epsilon
 
-    def _client_medians(self, cut: float) -> ClientMedians:
-        return ClientMedians(self.client_lengths(cut), self._clouds.presence, self._apart)
+    def _client_medians(self, lengths: Floats) -> ClientMedians:
+        return ClientMedians(lengths, self._clouds.presence, self._apart)
 
     def printed_with_outliers(self, k: int, fees: Floats, limit: float) -> tuple[Centred, Ints]:
         """Centres for the rest, and the outliers, at the last T that passes (Section 6).
@@ -117,7 +117,7 @@ class Truncation:
         found = self._leaving_out(np.arange(k), _RELAXATION * cut, fees, limit)
         while cut > 0:
             relaxed = self.client_lengths(_RELAXATION * cut)
-            centres = self._client_medians(cut).medians(
+            centres = self._client_medians(self.client_lengths(cut)).medians(
                 k, charges(fees, cut, limit), relaxed, printed=True
             )
             solution, left_out = self._leaving_out(centres, _RELAXATION * cut, fees, limit)
@@ -135,8 +135,8 @@ class Truncation:
         k, cut = len(whole.centres), whole.radius
         best = self._leaving_out(whole.centres, cut, fees, limit)
         while best[0].radius > 0:
-            solver, lengths = self._client_medians(cut), self.client_lengths(cut)
-            relaxed = self.client_lengths(_RELAXATION * cut)
+            lengths, relaxed = self.client_lengths(cut), self.client_lengths(_RELAXATION * cut)
+            solver = self._client_medians(lengths)
             # The proof's penalties, and those that aim at the whole limit.
             proved, lavish = (
                 solver.medians(k, charges(fees, target, limit), relaxed)
