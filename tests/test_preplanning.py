@@ -75,7 +75,7 @@ def test_references_hold_when_late_purchases_are_rough_and_worlds_are_sampled(pr
     documents = [small_preplan(seed, problem) for seed in range(8)]
     best = [planned("optimal", document).exact for document in documents]
     monkeypatch.setattr(base.Preplanning, "late_limit", 0.0)
-    monkeypatch.setattr(base.Preplanning, "support", lambda self, law: None)
+    monkeypatch.setattr(base.Preplanning, "_every_world", lambda self, law: None)
     ratios = []
     for document, value in zip(documents, best, strict=True):
         loaded = simprobe.load(document)

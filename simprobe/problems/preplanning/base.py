@@ -178,22 +178,20 @@ class Preplanning(Remembering):
 
     def support(self, law: JointLaw) -> Demands | None:
         """Every world, if they are few enough to value a purchase on."""
-        if law is self.law and "_support" in vars(self):
-            return self._support
-        most = min(_VALUING_WORK / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
-        most = max(most, 1024 if self.count <= 12 else 1)
-        if law.independent and law.width == 2:
-            whole = multisets(law, most)
-        else:
-            found = law.support(most)
-            whole = None if found is None else self._gathered(*found, exact=True)
-        if law is self.law:  # Even finding that they are too many takes long.
-            self._support = whole
-        return whole
+        return self._support if law is self.law else self._every_world(law)
 
     @cached_property
     def _support(self) -> Demands | None:
-        return self.support(self.law)
+        """Kept, since even finding that the worlds are too many takes long."""
+        return self._every_world(self.law)
+
+    def _every_world(self, law: JointLaw) -> Demands | None:
+        most = min(_VALUING_WORK / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
+        most = max(most, 1024 if self.count <= 12 else 1)
+        if law.independent and law.width == 2:
+            return multisets(law, most)
+        found = law.support(most)
+        return None if found is None else self._gathered(*found, exact=True)
 
     def demands(self, law: JointLaw, work: float = SEARCH_WORK) -> Demands:
         """To plan on: every world, or a sample that a search with this `work` can afford."""
