@@ -95,7 +95,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return CompileResult._rebuild(context, *parts) if stored_signature == signature else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if _FOLDER is None or compiled.library.has_dynamic_globals:  # Those are memory addresses.
+        # Code with dynamic globals holds pointers that are valid only in this process.
+        if _FOLDER is None or compiled.library.has_dynamic_globals:
             return
         content = dumps((signature, compiled._reduce()))
         with suppress(OSError):

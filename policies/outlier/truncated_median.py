@@ -1,7 +1,6 @@
 """Guha and Munagala's algorithm for k-center (Exceeding Expectations, Figures 1 and 2)."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -40,5 +39,5 @@ class TruncatedMedian(Published, BuiltInPlan):
         assert isinstance(problem, KCenter)
         _, centres, slots = problem.truncated_median(self.options.epsilon, self.options.printed)
         fixed = problem.deciding_by(partial(problem.step_from, centres, slots), work=1e4)
-        self.scenario = replace(self.scenario, problem=fixed)
+        self.adopt(fixed)
         return np.empty(0, np.int64)
