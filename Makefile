@@ -16,13 +16,17 @@ QUICK_TESTS := $(patsubst %,tests/test_%.py,cli environments full_output graph_f
 	tests/test_scale.py::test_the_digits_survive_local_workers_and_every_death \
 	--deselect tests/test_cli.py::test_every_built_in_scenario_reads_well_at_80_columns
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test digits test-lowest lint bench
 
 demo: .venv/.run
 	$(BIN)/simprobe compare routes
 
 test: .venv/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+digits: .venv/.test
+	SIMPROBE_TEST_DIGITS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 \
+		tests/promises/test_digits.py
 
 # Old libraries use what the newest of their own dependencies deprecate. That is not ours to mend.
 test-lowest: $(LOWEST)/.ready
