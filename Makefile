@@ -9,12 +9,12 @@ LOWEST := .venv/lowest
 found = $(shell $(1) --version >/dev/null 2>&1 && echo $(1))
 LOWEST_PYTHON ?= $(or $(call found,python3.11),$(call found,python3.12),$(PYTHON))
 # Between them, these run every problem and use every library but PyTorch's.
-QUICK_TESTS := $(patsubst %,tests/test_%.py,cli environments full_output graph_files highs host laws \
-	locking own_problem promises reports table_forms tables vector without_jit) \
-	tests/test_kernel_cache.py::test_a_full_disk_after_an_upgrade_gives_the_new_answer \
-	tests/test_packaging.py \
-	tests/test_scale.py::test_the_digits_survive_local_workers_and_every_death \
-	--deselect tests/test_cli.py::test_every_built_in_scenario_reads_well_at_80_columns
+QUICK_TESTS := tests/cli tests/environments tests/io tests/laws tests/report \
+	$(patsubst %,tests/%.py,engine/test_host evaluation/test_locking kernels/test_without_jit \
+		problems/test_own_problem promises/test_packaging promises/test_released solvers/test_highs) \
+	tests/kernels/test_kernel_cache.py::test_a_full_disk_after_an_upgrade_gives_the_new_answer \
+	tests/evaluation/test_long_runs.py::test_the_digits_survive_local_workers_and_every_death \
+	--deselect tests/cli/test_commands.py::test_every_built_in_scenario_reads_well_at_80_columns
 
 .PHONY: demo test digits test-lowest lint bench
 

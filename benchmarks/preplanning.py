@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 import simprobe
-from simprobe.solvers.highs import SolveError
+from simprobe.solvers.programs.highs import SolveError
 
 RIVAL_SECONDS = 600
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import simprobe
 from benchmarks.common import in_new_process, peak_megabytes, random_routes, seconds
-from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.planned_policy import Entrant
 
 SOURCES: dict[str, tuple[str, dict[str, Any]]] = {
     "min-element": ("multi-homing", {}),

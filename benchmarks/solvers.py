@@ -11,8 +11,8 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from benchmarks.common import seconds
-from simprobe.solvers.medians import swap_search
-from simprobe.solvers.prize_collecting import prize_collecting_tree
+from simprobe.solvers.clustering.medians import swap_search
+from simprobe.solvers.networks.prize_collecting import prize_collecting_tree
 
 RIVAL_PYTHON = Path(__file__).parents[1] / ".venv" / "pcst" / "bin" / "python"
 RIVAL = """

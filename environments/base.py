@@ -9,15 +9,15 @@ from gymnasium.spaces import Box, Discrete
 from simprobe.compiled import Flags
 from simprobe.engine.draws import Draws
 from simprobe.engine.expectation import can_expect
-from simprobe.engine.observation import Observations, Observer
 from simprobe.engine.simulation import Simulation
+from simprobe.engine.view import View
 from simprobe.environments.picture import picture
 from simprobe.environments.source import Source
 from simprobe.environments.vector import vector_of
 from simprobe.errors import InputError, unknown
+from simprobe.learning.observation import Observations, Observer
 from simprobe.model.actions import Commit
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
-from simprobe.model.view import View
 from simprobe.policies.learned.agent import action_number
 from simprobe.problems import PROBLEMS
 from simprobe.wording import counted, decision_text, figure, listing, plain, reading_text

@@ -7,7 +7,7 @@ a mark at the expected value, and its battery in green. On top are the budget, t
 import numpy as np
 from numpy.typing import NDArray
 
-from simprobe.model.view import View
+from simprobe.engine.view import View
 
 _WIDTH, _MARGIN, _BAR, _TALLEST = 320, 8, 8, 640
 _GREY, _PALE, _BLACK = (150, 150, 150), (228, 228, 228), (0, 0, 0)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from simprobe.engine.observation import Observer
 from simprobe.errors import InputError
+from simprobe.learning.observation import Observer
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import whole_number
 from simprobe.scenarios import GENERATORS

@@ -11,9 +11,9 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
-from simprobe.engine.lockstep import Lockstep
-from simprobe.engine.observation import Observations
 from simprobe.errors import InputError
+from simprobe.learning.lockstep import Lockstep
+from simprobe.learning.observation import Observations
 from simprobe.model.streams import Purpose, random_bits, stream, whole_number
 from simprobe.wording import brief
 

@@ -95,9 +95,11 @@ POLICIES = {
         "preplanning.steiner:BoostedSampling", "join the clients of λ samples", _STEINER
     ),
     "search": Entry("nonadaptive.search:Search", "the strongest fixed plan that scales"),
-    "lookahead": Entry("adaptive.lookahead:Lookahead", "the strongest adaptive policy that scales"),
+    "lookahead": Entry(
+        "adaptive.lookahead.policy:Lookahead", "the strongest adaptive policy that scales"
+    ),
     "best-fixed": Entry("nonadaptive.best_fixed:BestFixed", "the exact best fixed plan, if small"),
-    "optimal": Entry("adaptive.optimal:Optimal", "the exact best adaptive policy, if small"),
+    "optimal": Entry("adaptive.exact.optimal:Optimal", "the exact best adaptive policy, if small"),
 }
 
 

@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
+from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model.flights import finishes
 from simprobe.model.keys import Keys
 from simprobe.model.problem import Problem
 from simprobe.model.scenario import Scenario
-from simprobe.model.waves import FixedPlan, WavePolicy
 from simprobe.policies import GROUPS, POLICIES
-from simprobe.policies.objective import exact_score
-from simprobe.policies.plans import remember_plan
+from simprobe.policies.planning.flights import finishes
+from simprobe.policies.planning.objective import exact_score
+from simprobe.policies.planning.plans import remember_plan
 from simprobe.wording import listing
 
 _EXACT = ("optimal", "best-fixed")

@@ -3,14 +3,14 @@
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.engine.view import View
+from simprobe.engine.waves import packed
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.streams import uniform, uniforms
-from simprobe.model.view import View
-from simprobe.model.waves import packed
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
-from simprobe.policies.objective import exact_score
+from simprobe.policies.planning.objective import exact_score
 from simprobe.problems.preplanning.base import Preplanning
-from simprobe.solvers.lattice import affordable_sets
+from simprobe.solvers.selection.affordable_sets import affordable_sets
 
 
 class NoProbes(BuiltInPlan):

@@ -5,10 +5,10 @@ import inspect
 import os
 from pathlib import Path
 
+from simprobe.engine.policy import Policy
 from simprobe.errors import InputError, at, describe_failure, unknown
-from simprobe.io.overrides import parse_value
+from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.user_code import users_class
-from simprobe.model.policy import Policy
 from simprobe.policies import POLICIES
 from simprobe.policies.learned.agent import Agent
 from simprobe.policies.learned.trained import Trained

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
+from simprobe.engine.waves import FixedPlan
 from simprobe.errors import InputError
-from simprobe.model.flights import finishes
 from simprobe.model.keys import Keys
 from simprobe.model.scenario import Scenario
 from simprobe.model.timing import SAME_INSTANT
-from simprobe.model.waves import FixedPlan
 from simprobe.policies.base import BuiltIn
+from simprobe.policies.planning.flights import finishes
 
 NOT_AUGMENTED = "a budget that is not augmented"
 

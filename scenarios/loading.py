@@ -10,9 +10,14 @@ import numpy as np
 
 from simprobe.errors import InputError, at, unknown
 from simprobe.io import limits
-from simprobe.io.document import build_scenario, document_of, named_problem, parse_toml
-from simprobe.io.overrides import with_overrides
-from simprobe.io.shorthand import with_items
+from simprobe.io.scenario_files.document import (
+    build_scenario,
+    document_of,
+    named_problem,
+    parse_toml,
+)
+from simprobe.io.scenario_files.overrides import with_overrides
+from simprobe.io.scenario_files.shorthand import with_items
 from simprobe.io.text import STANDARD_INPUT, as_utf8, is_binary_table, read_bytes
 from simprobe.model.scenario import Scenario
 from simprobe.scenarios import FILES, GENERATORS, RESIZABLE, paper_examples
@@ -20,7 +25,7 @@ from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
 if TYPE_CHECKING:
-    from simprobe.io.table import Table
+    from simprobe.io.tables.table import Table
 
 _GRAPH = re.compile(r"\.(graphml|gml|stp|gr|graph|col|min|edges|edgelist)(\.gz)?$", re.IGNORECASE)
 _FOR_TABLES = (
@@ -108,10 +113,11 @@ def fitted(
     drift: bool = False,
     names: Sequence[str] | None = None,
 ) -> Scenario:
-    """The scenario that a table implies. See `Table.document`."""
-    from simprobe.io.table import TABLE_KEYS
+    """The scenario that a table implies. See `fitted_document`."""
+    from simprobe.fitting.document import fitted_document
+    from simprobe.io.tables.table import TABLE_KEYS
 
-    document, notes = table.document(rows, drift, names)
+    document, notes = fitted_document(table, rows, drift, names)
     return _built(document, table.overrides, name, notes, TABLE_KEYS)
 
 
@@ -156,7 +162,7 @@ def _built(
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
     kind, read = named_problem(document), list[str]()
     if "graph" in document:
-        from simprobe.io.graph import with_graph  # NetworkX is slow to import.
+        from simprobe.io.graphs.edges import with_graph  # NetworkX is slow to import.
 
         document, read = with_graph(document, kind, Path() if "graph" in overrides else folder)
     document, assumed = with_items(document, kind)
@@ -217,6 +223,6 @@ def _is_frame(source: object) -> bool:
 
 
 def _read_table(source: Any, overrides: Mapping[str, Any]) -> "Table":
-    from simprobe.io.table import read_table  # Arrow is slow to import.
+    from simprobe.io.tables.table import read_table  # Arrow is slow to import.
 
     return read_table(source, overrides)

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 if TYPE_CHECKING:
+    from simprobe.engine.policy import Policy
     from simprobe.engine.simulation import Simulation
+    from simprobe.engine.view import View
     from simprobe.errors import InputError, PolicyError
-    from simprobe.evaluation.advice import plan
-    from simprobe.evaluation.advisor import Advisor
-    from simprobe.evaluation.backtest import backtest
-    from simprobe.evaluation.comparison import compare
+    from simprobe.evaluation.backtesting.backtest import backtest
+    from simprobe.evaluation.compare import compare
     from simprobe.evaluation.reading import read_result
     from simprobe.evaluation.suite import suite
     from simprobe.evaluation.sweep import sweep
+    from simprobe.live.advisor import Advisor
+    from simprobe.live.plan import plan
     from simprobe.model.actions import Buy, Commit, Probe, Wait
-    from simprobe.model.policy import Policy
     from simprobe.model.scenario import Scenario
-    from simprobe.model.view import View
     from simprobe.policies.learned.agent import Agent
     from simprobe.policies.lookup import make_policy
     from simprobe.problems.custom import Problem
@@ -56,25 +56,25 @@ __all__ = [
 
 # Names load on first use, which keeps Numba and SciPy out of `--help` and `list`.
 _HOMES = {
-    "Advisor": "evaluation.advisor",
+    "Advisor": "live.advisor",
     "Agent": "policies.learned.agent",
     "Buy": "model.actions",
     "Commit": "model.actions",
     "InputError": "errors",
-    "Policy": "model.policy",
+    "Policy": "engine.policy",
     "PolicyError": "errors",
     "Probe": "model.actions",
     "Problem": "problems.custom",
     "Scenario": "model.scenario",
     "Simulation": "engine.simulation",
-    "View": "model.view",
+    "View": "engine.view",
     "Wait": "model.actions",
-    "backtest": "evaluation.backtest",
-    "compare": "evaluation.comparison",
+    "backtest": "evaluation.backtesting.backtest",
+    "compare": "evaluation.compare",
     "fit": "scenarios.fitting",
     "load": "scenarios.loading",
     "make_policy": "policies.lookup",
-    "plan": "evaluation.advice",
+    "plan": "live.plan",
     "read_result": "evaluation.reading",
     "suite": "evaluation.suite",
     "sweep": "evaluation.sweep",

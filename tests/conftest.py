@@ -44,4 +44,4 @@ def cli(monkeypatch, capsys, tmp_path):
 @pytest.fixture
 def tree_alone(monkeypatch):
     """Otherwise a rival that `lookahead` may follow would hide a fault in its own search."""
-    monkeypatch.setattr("simprobe.policies.adaptive.lookahead.better_rival", lambda *_: None)
+    monkeypatch.setattr("simprobe.policies.adaptive.lookahead.policy.better_rival", lambda *_: None)

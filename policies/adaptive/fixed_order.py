@@ -13,8 +13,8 @@ from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.rules import Adaptive, enumerated
 from simprobe.policies.adaptive.weitzman import index_order, reserves
 from simprobe.policies.published import Augmentable
-from simprobe.problems.element import Element
-from simprobe.problems.picking import losses
+from simprobe.problems.selection.element import Element
+from simprobe.problems.selection.picking import losses
 
 _MOST_UNITS = 1000
 _MOST_CELLS = 1e8

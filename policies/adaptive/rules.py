@@ -8,10 +8,10 @@ import numpy as np
 
 from simprobe.compiled import Bits, Ints
 from simprobe.engine.batch import BatchPlayer
+from simprobe.engine.waves import WavePolicy
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import uniforms
-from simprobe.model.waves import WavePolicy
 from simprobe.policies.base import BuiltIn
 
 Rule = Callable[[Knowledge], Ints]

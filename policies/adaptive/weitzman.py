@@ -9,9 +9,9 @@ from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, measured, price_scale
 from simprobe.policies.published import Augmentable
-from simprobe.problems.element import Element
-from simprobe.problems.picking import by_mean, losses
-from simprobe.solvers.reservation import look_chances, reservation_values
+from simprobe.problems.selection.element import Element
+from simprobe.problems.selection.picking import by_mean, losses
+from simprobe.solvers.selection.reservation_values import look_chances, reservation_values
 
 _MOST_STATES = 20_000
 _MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)

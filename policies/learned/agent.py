@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.engine.observation import Observer
+from simprobe.engine.policy import Policy
+from simprobe.engine.view import View
 from simprobe.errors import InputError
+from simprobe.learning.observation import Observer
 from simprobe.model.actions import Action, Commit
-from simprobe.model.policy import Policy
 from simprobe.model.scenario import Scenario
-from simprobe.model.view import View
 from simprobe.wording import brief
 
 

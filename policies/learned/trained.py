@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Flags, Ints
-from simprobe.engine.observation import Observations, Observer
+from simprobe.engine.policy import Policy
+from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.io.arrays import read_arrays
+from simprobe.learning.network import Weights, forward, layout
+from simprobe.learning.observation import Observations, Observer
 from simprobe.model.actions import Action
-from simprobe.model.policy import Policy
 from simprobe.model.scenario import Scenario
-from simprobe.model.view import View
-from simprobe.policies.learned.network import Weights, forward, layout
 from simprobe.problems.preplanning.demands import distinct_rows
 
 PREFIX = "policy/"

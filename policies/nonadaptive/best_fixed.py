@@ -4,11 +4,11 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
-from simprobe.policies.adaptive.state_table import StateTable
-from simprobe.policies.adaptive.table import free_items
+from simprobe.policies.adaptive.exact.state_table import StateTable
+from simprobe.policies.adaptive.exact.table import free_items
 from simprobe.policies.base import BuiltInPlan, EffortOptions
-from simprobe.policies.objective import Enumerated, in_time
-from simprobe.solvers.lattice import affordable_sets
+from simprobe.policies.planning.objective import Enumerated, in_time
+from simprobe.solvers.selection.affordable_sets import affordable_sets
 
 _WORK = 5e9
 _MOST_SETS = 4e6

@@ -8,7 +8,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import Unsuitable
 from simprobe.policies.nonadaptive.minimum import MinimumPlan
-from simprobe.solvers.covering import greedy_cover
+from simprobe.solvers.selection.covering import greedy_cover
 
 _MOST_STEPS = 1e8
 

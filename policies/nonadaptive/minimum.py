@@ -20,9 +20,9 @@ from simprobe.compiled import Floats, Ints
 from simprobe.model.distribution import Distribution
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
-from simprobe.problems.element import Element
-from simprobe.problems.picking import losses
-from simprobe.solvers.minimum import Variables
+from simprobe.problems.selection.element import Element
+from simprobe.problems.selection.picking import losses
+from simprobe.solvers.probability.minimum import Variables
 
 _RESTART_WORK = 6e7
 _SMALLEST = 1e-300

@@ -15,15 +15,15 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.independent import Independent
+from simprobe.laws.independent import Independent
 from simprobe.model.knowledge import Knowledge
 from simprobe.policies.base import BuiltInPlan
-from simprobe.policies.objective import exact_score
+from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.published import Augmentable, AugmentOptions
-from simprobe.problems.knapsack import Knapsack
-from simprobe.problems.picking import Picking
-from simprobe.solvers.fractional import FractionalKnapsacks
-from simprobe.solvers.knapsack import best_packing
+from simprobe.problems.selection.knapsack import Knapsack
+from simprobe.problems.selection.picking import Picking
+from simprobe.solvers.selection.fractional_knapsack import FractionalKnapsacks
+from simprobe.solvers.selection.knapsack import best_packing
 
 _ENUMERATION_WORK, _EXTRA_SHARE = 1.5e8, 0.1
 _MOST_RESERVES = 12

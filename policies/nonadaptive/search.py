@@ -13,9 +13,9 @@ from simprobe.model.problem import SetObjective
 from simprobe.model.scenario import Scenario
 from simprobe.policies import fitting
 from simprobe.policies.base import BuiltInPlan, EffortOptions, fill_in_order
-from simprobe.policies.objective import objective_for, sampled_score
-from simprobe.policies.plans import plan_of
-from simprobe.policies.shortlist import by_worth_alone, shortlist
+from simprobe.policies.planning.objective import objective_for, sampled_score
+from simprobe.policies.planning.plans import plan_of
+from simprobe.policies.planning.shortlist import by_worth_alone, shortlist
 
 Plan = frozenset[int]
 

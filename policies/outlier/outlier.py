@@ -10,11 +10,11 @@ from pydantic import Field
 from simprobe.compiled import Ints
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.nonadaptive.search import improved
-from simprobe.policies.objective import exact_score, sampled_score
+from simprobe.policies.planning.objective import exact_score, sampled_score
 from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
-from simprobe.problems.clients import Clients
-from simprobe.problems.k_center import KCenter
-from simprobe.problems.recombinant import OutlierSearch, Recombinant, Step
+from simprobe.problems.clients.base import Clients
+from simprobe.problems.clients.k_center import KCenter
+from simprobe.problems.outliers import OutlierSearch, Recombinant, Step
 
 # Enough to tell an improvement from a loss that would matter to a constant factor.
 _CHECKING_SAMPLES, _SAMPLING_SLACK = 64, 1.25

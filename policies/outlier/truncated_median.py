@@ -10,7 +10,7 @@ from pydantic import Field
 from simprobe.compiled import Ints
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.published import Published, PublishedOptions
-from simprobe.problems.k_center import KCenter
+from simprobe.problems.clients.k_center import KCenter
 
 
 class TruncatedOptions(PublishedOptions):

@@ -12,7 +12,7 @@ from simprobe.policies.preplanning.buying import Buying
 from simprobe.policies.published import PublishedOptions
 from simprobe.problems.preplanning.predesign import RUNS, Predesign
 from simprobe.problems.preplanning.steiner import PreplanSteiner
-from simprobe.solvers.hierarchies import pays_early
+from simprobe.solvers.networks.hierarchies import pays_early
 
 _MOST_POINTS = 3000
 _NO_ROOT, _DEPENDENT = "a tree with no root", "clients that are not independent"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import simprobe
-from simprobe.cli import running
+from simprobe.cli import ranking_commands
 from simprobe.cli.options import (
     Json,
     Keys,
@@ -53,12 +53,17 @@ def _common(
 @app.command("list")
 def list_names(as_json: Json = False) -> None:
     """Name the built-in scenarios, problems and policies."""
-    from simprobe.report.catalogue import catalogue_dict, catalogue_text
+    from simprobe.cli.catalogue import catalogue_dict, catalogue_text
 
     print(json_text(catalogue_dict()) if as_json else catalogue_text())
 
 
-for _command in (running.compare, running.sweep, running.backtest, running.suite):
+for _command in (
+    ranking_commands.compare,
+    ranking_commands.sweep,
+    ranking_commands.backtest,
+    ranking_commands.suite,
+):
     app.command()(_command)
 
 
@@ -75,8 +80,8 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Say what to probe now, or what to commit to."""
+    from simprobe.cli.episode_text import advice_text
     from simprobe.cli.progress import showing_progress
-    from simprobe.report.episode import advice_text
 
     readings: dict[str | int, object] = {}
     for pair in seen or []:
@@ -104,12 +109,12 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Show one episode, event by event."""
+    from simprobe.cli.episode_text import TIMELINE_HEADER, moment_text, outcome_text
     from simprobe.cli.progress import showing_progress
     from simprobe.cli.stepper import HELP, Stepper
-    from simprobe.evaluation.entrant import sole_entrant
+    from simprobe.evaluation.planned_policy import sole_entrant
     from simprobe.evaluation.trace import trace
-    from simprobe.report.episode import TIMELINE_HEADER, moment_text, outcome_text
-    from simprobe.report.layout import paragraph
+    from simprobe.report.plain_text import paragraph
 
     if step and as_json:
         raise InputError("--step is for a person and --json for a program; choose one")
@@ -151,7 +156,7 @@ def fit(
 ) -> None:
     """Write the scenario that a table implies."""
     from simprobe.cli.progress import showing_progress
-    from simprobe.report.layout import paragraph
+    from simprobe.report.plain_text import paragraph
 
     with showing_progress():
         scenario = simprobe.fit(table, output, drift=drift, set=keys)
@@ -178,7 +183,7 @@ def train(
 ) -> None:
     """Learn a policy. After an interruption, the same command resumes."""
     from simprobe.cli.progress import showing_progress
-    from simprobe.report.training import training_text
+    from simprobe.cli.training_text import training_text
     from simprobe.training.stages import DEFAULT_STEPS, checkpoint_of
 
     try:

@@ -11,7 +11,7 @@ import typer
 
 import simprobe
 from simprobe.errors import InputError, at
-from simprobe.io.overrides import parse_value
+from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.user_code import users_class
 
 Keys = dict[str, Any]

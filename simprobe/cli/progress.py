@@ -10,7 +10,7 @@ from typing import Any
 
 from numba.core import event
 
-from simprobe.evaluation.episodes import Progress
+from simprobe.evaluation.running.chunks import Progress
 from simprobe.wording import plain
 
 _QUIET_SECONDS = 1.0

@@ -6,7 +6,7 @@ from typing import TextIO
 
 from simprobe.engine.simulation import Simulation
 from simprobe.errors import InputError, unknown
-from simprobe.io.overrides import parse_value
+from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.wording import good_text, plain
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.engine.expectation import settled
+from simprobe.engine.policy import Policy, name_of
+from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import PolicyError
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import Worlds
-from simprobe.model.policy import Policy, name_of
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.model.waves import FixedPlan, WavePolicy
 
 # A block holds about this many readings, which keeps it in cache.
 _BLOCK_READINGS = 65_536

@@ -20,17 +20,17 @@ import simpy
 from simprobe.engine.draws import Draws
 from simprobe.engine.expectation import settled
 from simprobe.engine.host import Host, Instant
+from simprobe.engine.policy import Policy
+from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.belief import Filtered
 from simprobe.model.goods import Goods, Name
 from simprobe.model.knowledge import Knowledge
-from simprobe.model.policy import Policy
 from simprobe.model.problem import Decisions
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.model.timing import SAME_INSTANT
-from simprobe.model.view import View
 from simprobe.wording import brief
 
 _MOST_STEPS, _STEPS_PER_THING = 10_000, 100

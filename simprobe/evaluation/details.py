@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats
+from simprobe.engine.playing import blaming
 from simprobe.engine.simulation import Event, Simulation
-from simprobe.engine.stepping import blaming
-from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model.scenario import Scenario
 
 _SCORING_WORK, _MOST_SCORED = 2e9, 20_000

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from simprobe.engine.simulation import Simulation
-from simprobe.evaluation.entrant import Entrant
-from simprobe.evaluation.episodes import Chunk
-from simprobe.evaluation.expected_scores import ExpectedScores
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.references.withdrawal import surviving
 from simprobe.evaluation.result import Row
-from simprobe.evaluation.statistics import Estimate
-from simprobe.evaluation.withdrawal import surviving
+from simprobe.evaluation.running.chunks import Chunk
+from simprobe.evaluation.statistics.expected_scores import ExpectedScores
+from simprobe.evaluation.statistics.moments import Estimate
 from simprobe.model.knowledge import Knowledge
 from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario

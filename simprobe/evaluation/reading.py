@@ -5,7 +5,7 @@ from pathlib import Path
 
 from simprobe.errors import InputError
 from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.store import RESULT, read_json
+from simprobe.evaluation.running.saved_runs import RESULT, read_json
 from simprobe.evaluation.sweep import Sweep
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simprobe.evaluation.presenting import Result
-from simprobe.evaluation.statistics import Estimate
+from simprobe.evaluation.statistics.moments import Estimate
 from simprobe.model.problem import Reference
 
 if TYPE_CHECKING:

@@ -4,14 +4,14 @@ import statistics
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from simprobe.engine.policy import name_of
 from simprobe.errors import at
-from simprobe.evaluation.comparison import compare
-from simprobe.evaluation.contest import Policies, made_policies
-from simprobe.evaluation.episodes import Progress, silently
+from simprobe.evaluation.compare import compare
+from simprobe.evaluation.lineup import Policies, made_policies
 from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import FORMAT, Comparison, Row
-from simprobe.evaluation.statistics import Estimate
-from simprobe.model.policy import name_of
+from simprobe.evaluation.running.chunks import Progress, silently
+from simprobe.evaluation.statistics.moments import Estimate
 from simprobe.policies.learned.trained import Trained
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios.loading import load

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simprobe.errors import InputError, at
-from simprobe.evaluation.cluster import connected
-from simprobe.evaluation.comparison import PathLike, Run
-from simprobe.evaluation.contest import Contest, Policies, made_policies
-from simprobe.evaluation.episodes import Progress
-from simprobe.evaluation.locking import check_not_in_use
+from simprobe.evaluation.compare import PathLike, Run
+from simprobe.evaluation.lineup import Contest, Policies, made_policies
 from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import FORMAT, Comparison, Row
-from simprobe.evaluation.store import RESULT, Store, claim, holding
+from simprobe.evaluation.running.chunks import Progress
+from simprobe.evaluation.running.cluster import connected
+from simprobe.evaluation.running.locking import check_not_in_use
+from simprobe.evaluation.running.saved_runs import RESULT, Store, claim, holding
 from simprobe.io.writing import make_room
 from simprobe.model.scenario import Scenario
 from simprobe.scenarios.loading import inputs_of, load, rereadable

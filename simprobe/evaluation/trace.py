@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from simprobe.engine.playing import blaming
 from simprobe.engine.simulation import Event, Simulation
-from simprobe.engine.stepping import blaming
-from simprobe.evaluation.entrant import Entrant
+from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.result import FORMAT
 from simprobe.model.actions import Action
 from simprobe.model.knowledge import Knowledge

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from simprobe.evaluation.result import Advantage, Row
-from simprobe.evaluation.statistics import Estimate
+from simprobe.evaluation.statistics.moments import Estimate
 from simprobe.wording import decision_text, figure, listing
 
 Lead = Callable[[Row, Row], Estimate]

@@ -9,7 +9,7 @@ from scipy import special, stats
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, unknown
 from simprobe.model.distribution import Distribution
-from simprobe.solvers.quantize import quantize
+from simprobe.solvers.probability.quantize import quantize
 
 _FAMILIES = (stats.rv_continuous, stats.rv_discrete)
 _NEGLIGIBLE = 1e-13

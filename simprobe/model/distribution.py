@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, frozen
-from simprobe.solvers.quantize import quantize
+from simprobe.solvers.probability.quantize import quantize
 
 KEPT_EXACTLY = 64
 DEFAULT_BINS = 64

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, frozen, offsets
+from simprobe.laws.drift import latest_keys
 from simprobe.model.distribution import Distribution
-from simprobe.model.drift import latest_keys
 from simprobe.model.knowledge import Knowledge, Reading
 
 if TYPE_CHECKING:

@@ -139,6 +139,12 @@ class Scenario:
         """With a higher price in place of the budget."""
         return replace(self, budget=math.inf, soft=False, price=self.price + extra)
 
+    def one_round(self) -> "Scenario":
+        """A single round of the deployment, which still ends in time for the next."""
+        if self.timing.rounds == 1:
+            return self
+        return replace(self, timing=replace(self.timing, rounds=1, deadline=self.timing.cutoff))
+
     def given(self, seen: Mapping[int, Reading]) -> "Scenario":
         """What is left to decide after these probes: they are certain, free and paid for."""
         if not seen:

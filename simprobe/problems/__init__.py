@@ -16,26 +16,42 @@ class Entry(NamedTuple):
 
 
 PROBLEMS = {
-    "min-element": Entry("element:MinElement", "routes", "pick the item with the lowest value"),
+    "min-element": Entry(
+        "selection.element:MinElement", "routes", "pick the item with the lowest value"
+    ),
     "shortest-path": Entry(
-        "shortest_path:ShortestPath",
+        "selection.shortest_path:ShortestPath",
         "routes",
         "pick the shortest path; a probe reveals an edge's length",
     ),
-    "max-element": Entry("element:MaxElement", "sensors", "pick the item with the highest value"),
-    "top-k": Entry("top_k:TopK", "sensors", "pick the k items with the highest sum"),
-    "knapsack": Entry("knapsack:Knapsack", "jobs", "pack the most profit within a capacity"),
+    "max-element": Entry(
+        "selection.element:MaxElement", "sensors", "pick the item with the highest value"
+    ),
+    "top-k": Entry("selection.top_k:TopK", "sensors", "pick the k items with the highest sum"),
+    "knapsack": Entry(
+        "selection.knapsack:Knapsack", "jobs", "pack the most profit within a capacity"
+    ),
     "completion-time": Entry(
-        "completion_time:CompletionTime", "jobs", "order jobs for the least weighted finish time"
+        "scheduling.completion_time:CompletionTime",
+        "jobs",
+        "order jobs for the least weighted finish time",
     ),
-    "makespan": Entry("makespan:Makespan", "jobs", "share jobs among machines to finish soonest"),
-    "k-median": Entry("k_median:KMedian", "clients", "open k centres for the least total distance"),
+    "makespan": Entry(
+        "scheduling.makespan:Makespan", "jobs", "share jobs among machines to finish soonest"
+    ),
+    "k-median": Entry(
+        "clients.k_median:KMedian", "clients", "open k centres for the least total distance"
+    ),
     "k-center": Entry(
-        "k_center:KCenter", "clients", "open k centres for the least largest distance"
+        "clients.k_center:KCenter", "clients", "open k centres for the least largest distance"
     ),
-    "spanning-tree": Entry("trees:SpanningTree", "clients", "join the clients by a shortest tree"),
-    "steiner-tree": Entry("trees:SteinerTree", "clients", "the same, and it may branch at points"),
-    "tour": Entry("tour:Tour", "clients", "visit every client in a shortest round trip"),
+    "spanning-tree": Entry(
+        "clients.trees:SpanningTree", "clients", "join the clients by a shortest tree"
+    ),
+    "steiner-tree": Entry(
+        "clients.trees:SteinerTree", "clients", "the same, and it may branch at points"
+    ),
+    "tour": Entry("clients.tour:Tour", "clients", "visit every client in a shortest round trip"),
     "preplan-flow": Entry("preplanning.flow:PreplanFlow", "preplan", "buy capacity for a demand"),
     "preplan-bins": Entry(
         "preplanning.bins:PreplanBins", "preplan", "buy bins for items that may come"

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterable, Sequence
 
 from simprobe.evaluation.presenting import Result
-from simprobe.report.layout import Column
+from simprobe.report.plain_text import Column
 from simprobe.report.summary import summary_of
 from simprobe.wording import plain
 

@@ -7,15 +7,15 @@ import matplotlib
 
 from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.store import versions
+from simprobe.evaluation.running.saved_runs import versions
 from simprobe.evaluation.suite import Suite
 from simprobe.evaluation.sweep import Sweep
-from simprobe.report.canvas import Plot, styled
 from simprobe.report.markup import list_html, table_html, text
-from simprobe.report.pictures import picture
-from simprobe.report.ranking_plots import detail_plots, ranking_plots
+from simprobe.report.plots.canvas import Plot, styled
+from simprobe.report.plots.problem import picture
+from simprobe.report.plots.ranking import detail_plots, ranking_plots
+from simprobe.report.plots.sweep import sweep_plots
 from simprobe.report.summary import summary_of
-from simprobe.report.sweep_plots import sweep_plots
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; margin: 0 auto;

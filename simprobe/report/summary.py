@@ -8,8 +8,8 @@ from simprobe.evaluation.presenting import Result
 from simprobe.evaluation.result import Comparison
 from simprobe.evaluation.suite import Suite
 from simprobe.evaluation.sweep import Sweep, value_text
-from simprobe.report.comparison import footnotes, heading, number_format, ranking_columns
-from simprobe.report.layout import Column, columns_text, page_width, paragraph
+from simprobe.report.plain_text import Column, columns_text, page_width, paragraph
+from simprobe.report.ranking_table import footnotes, heading, number_format, ranking_columns
 from simprobe.scenarios.suite import EPISODES, VERSION
 from simprobe.wording import counted, figure, listing
 

@@ -13,9 +13,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from simprobe.engine.observation import PADDING, Shape
-from simprobe.policies.learned.network import forward, layout, parts
-from simprobe.training.practice import Lessons, Practice
+from simprobe.learning.network import forward, layout, parts
+from simprobe.learning.observation import PADDING, Shape
+from simprobe.training.rollouts import Lessons, Practice
 
 _ACTOR_WIDTH, _CRITIC_WIDTH = 48, 24
 _LEAST_SPREAD = 0.1

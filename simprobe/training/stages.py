@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simprobe.environments.source import Source
 from simprobe.errors import InputError, at
-from simprobe.evaluation.episodes import Progress, silently
+from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.io.arrays import FORMAT, read_arrays, write_arrays
-from simprobe.io.toml_writer import fingerprint
+from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output
 from simprobe.model.streams import whole_number
 from simprobe.policies.learned.trained import PREFIX, Trained
-from simprobe.training.exam import Exam
-from simprobe.training.practice import Practice
+from simprobe.training.rollouts import Practice
+from simprobe.training.validation import Exam
 
 if TYPE_CHECKING:
     from simprobe.training.ppo import Learner

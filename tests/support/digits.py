@@ -7,16 +7,15 @@ to move them, record them again with `python tests/support/digits.py`, and read 
 import json
 import zlib
 from functools import partial
-from pathlib import Path
 
 import gymnasium
 import numpy as np
 
 import simprobe
+from cases import ROOT
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios import FILES, GENERATORS
 
-ROOT = Path(__file__).resolve().parents[2]
 RECORD = ROOT / "tests" / "fixtures" / "digits.json"
 TABLE = ROOT / "examples" / "latency.csv"
 TRAINED = ROOT / "tests" / "fixtures" / "format-1" / "policy.npz"

@@ -33,10 +33,10 @@ from simprobe.problems.preplanning.demands import (
     distinct_rows,
     multisets,
 )
-from simprobe.problems.preplanning.improving import PurchaseSearch
+from simprobe.problems.preplanning.purchase_search import PurchaseSearch
 from simprobe.problems.remembering import Remembering
-from simprobe.solvers.highs import SolveError
-from simprobe.solvers.programs import Program
+from simprobe.solvers.programs.highs import SolveError
+from simprobe.solvers.programs.program import Program
 from simprobe.wording import brief
 
 PRESENT = Quantity("present", is_chance=True)
@@ -169,7 +169,7 @@ class Preplanning(Remembering):
         if draws >= SAMPLES_TO_COMPARE * self.inflation:
             return self._even_sample(law, draws)
         # Slow to import, and runs of every problem load this file.
-        from simprobe.model.copula import GaussianCopula
+        from simprobe.laws.copula.law import GaussianCopula
         from simprobe.problems.preplanning.tails import tail_sample
 
         if law.independent or isinstance(law, GaussianCopula):

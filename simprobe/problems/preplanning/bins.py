@@ -16,11 +16,11 @@ from simprobe.model.problem import Quantity
 from simprobe.model.scenario import TOLERANCE
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import ABSENT, Demands, Late
-from simprobe.solvers.balancing import rebalance
-from simprobe.solvers.bin_packing import fewest_bins
-from simprobe.solvers.ordering import sort_descending
-from simprobe.solvers.partitions import Sums, best_schedule
-from simprobe.solvers.programs import Program
+from simprobe.solvers.programs.program import Program
+from simprobe.solvers.scheduling.balancing import rebalance
+from simprobe.solvers.scheduling.bin_packing import fewest_bins
+from simprobe.solvers.scheduling.exact_makespan import Sums, best_schedule
+from simprobe.solvers.sorting import sort_descending
 
 Positive = Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
 _SAMPLING_WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 1e9, 500, 50_000

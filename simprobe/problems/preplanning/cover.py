@@ -10,14 +10,14 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
-from simprobe.model.network import Network
+from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
-from simprobe.solvers.hierarchies import pays_early
-from simprobe.solvers.highs import SolveError
-from simprobe.solvers.paths import Adjacency
-from simprobe.solvers.programs import Program
-from simprobe.solvers.vertex_cover import smallest_cover
+from simprobe.solvers.networks.hierarchies import pays_early
+from simprobe.solvers.networks.paths import Adjacency
+from simprobe.solvers.networks.vertex_cover import smallest_cover
+from simprobe.solvers.programs.highs import SolveError
+from simprobe.solvers.programs.program import Program
 
 MOST_VARIABLES = 30_000
 _LEAST_INFLATION = 3.15

@@ -6,7 +6,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.model.law import JointLaw
-from simprobe.solvers.hierarchies import pays_early
+from simprobe.solvers.networks.hierarchies import pays_early
 
 ABSENT = -1.0
 # A purchase pays if it is used once in λ worlds, so a sample must be some multiple of λ. With this

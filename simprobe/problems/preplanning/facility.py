@@ -12,12 +12,12 @@ from simprobe.model.item import Item
 from simprobe.model.keys import Amount
 from simprobe.model.knowledge import Reading
 from simprobe.model.law import JointLaw
-from simprobe.model.places import Places
 from simprobe.model.problem import Quantity
+from simprobe.problems.clients.places import Places
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
-from simprobe.solvers.facilities import open_sites
-from simprobe.solvers.programs import Program
+from simprobe.solvers.clustering.facilities import open_sites
+from simprobe.solvers.programs.program import Program
 
 _START_LIMIT = 1e6
 

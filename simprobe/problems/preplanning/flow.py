@@ -15,15 +15,15 @@ from simprobe.model.distribution import Distribution
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
-from simprobe.model.network import Network
 from simprobe.model.problem import Quantity
+from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
-from simprobe.solvers.flows import cheapest_flow
-from simprobe.solvers.highs import SolveError
-from simprobe.solvers.paths import Adjacency
-from simprobe.solvers.programs import Program
-from simprobe.solvers.quantize import quantize
+from simprobe.solvers.networks.flows import cheapest_flow
+from simprobe.solvers.networks.paths import Adjacency
+from simprobe.solvers.probability.quantize import quantize
+from simprobe.solvers.programs.highs import SolveError
+from simprobe.solvers.programs.program import Program
 
 MOST_VARIABLES = 150_000
 # Many items' demands add up with about this much rounding, which a capacity need not hold.

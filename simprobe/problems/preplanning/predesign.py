@@ -8,14 +8,19 @@ import networkx as nx
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
+from simprobe.laws.listed import Listed
 from simprobe.model.law import JointLaw
-from simprobe.model.listed import Listed
-from simprobe.model.network import Network
 from simprobe.model.streams import Purpose, generator
+from simprobe.problems.network import Network
 from simprobe.problems.preplanning.unions import present_in_any
-from simprobe.solvers.forests import closure_tree, steiner_forest
-from simprobe.solvers.hierarchies import Hierarchy, embedded_links, pays_early, union_chance
-from simprobe.solvers.steiner import extend
+from simprobe.solvers.networks.forests import closure_tree, steiner_forest
+from simprobe.solvers.networks.hierarchies import (
+    Hierarchy,
+    embedded_links,
+    pays_early,
+    union_chance,
+)
+from simprobe.solvers.networks.steiner import extend
 
 # A randomised algorithm is run this often, unless it is told otherwise.
 RUNS = 10

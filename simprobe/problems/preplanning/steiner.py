@@ -11,13 +11,13 @@ from simprobe.errors import InputError, at
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
-from simprobe.model.network import Network
+from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
 from simprobe.problems.preplanning.predesign import Predesign
-from simprobe.solvers import steiner
-from simprobe.solvers.paths import Adjacency
-from simprobe.solvers.programs import Program
+from simprobe.solvers.networks import steiner
+from simprobe.solvers.networks.paths import Adjacency
+from simprobe.solvers.programs.program import Program
 
 _SHARING_WORK, _SHARING_ROUNDS = 6e9, 16
 _MOST_CLOSURE = 1500

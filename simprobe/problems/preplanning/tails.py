@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.copula import GaussianCopula
+from simprobe.laws.copula.law import GaussianCopula
+from simprobe.laws.independent import Independent
 from simprobe.model.distribution import Distribution
-from simprobe.model.independent import Independent
 from simprobe.model.law import JointLaw
 from simprobe.model.streams import Purpose, generator
 from simprobe.problems.preplanning.unions import score_factor

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from simprobe.compiled import Flags, Floats
-from simprobe.model.copula import GaussianCopula
+from simprobe.laws.copula.law import GaussianCopula
+from simprobe.laws.listed import Listed
 from simprobe.model.law import JointLaw
-from simprobe.model.listed import Listed
 
 # Worlds are drawn this many at a time, until the items not yet met are rare enough to skip to.
 _BLOCK = 1024

@@ -1,0 +1,1 @@
+"""The `optimal` policy, and the dynamic programs behind it."""

@@ -1,0 +1,82 @@
+"""The exact best adaptive policy."""
+
+import copy
+
+from simprobe.errors import Unsuitable
+from simprobe.model.scenario import Scenario
+from simprobe.policies.adaptive.exact.element_table import ElementTable
+from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
+from simprobe.policies.adaptive.exact.state_table import StateTable
+from simprobe.policies.adaptive.exact.table import TOO_LARGE, Table, free_items
+from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
+from simprobe.policies.base import EffortOptions
+from simprobe.problems.selection.element import Element
+
+# A soft budget takes about this many solves, each at its own price.
+_SOFT_SOLVES = 12
+_MOST_SOFT_STATES = 3e5
+
+
+class Optimal(Adaptive):
+    """Backward induction over every state that the budget can reach.
+
+    Under a soft budget it mixes the optima for two prices, which is optimal among randomised
+    policies by linear programming duality.
+
+    Guarantee: no policy has a better expected score. Condition: independent items.
+    Time: for `min-element` and `max-element` a state is a set and its best value, so
+    O(k²·m) for each affordable set of k items with m values; otherwise O(k·mᵏ) for each set.
+    In preplanning, each state also solves the extensive form.
+    """
+
+    kind = "optimal"
+    options_type = EffortOptions
+
+    def prepare(self) -> None:
+        self.solve_exactly(self.options.effort)
+
+    def solve_exactly(self, effort: float) -> None:
+        self.require_exactness()
+        given = self.scenario
+        self.adopt(given.problem.exactly)
+        try:
+            self._solve(effort)
+        except Unsuitable:
+            self.scenario = given
+            raise
+
+    def _solve(self, effort: float) -> None:
+        scenario = self.scenario
+        if not scenario.soft or scenario.costs.sum() <= scenario.limit:
+            table = _table(scenario, effort)
+            self.follow(table.wave, None)
+            self.exact = scenario.problem.sign * table.solve(scenario.price) + 0.0
+        else:
+            unlimited = scenario.repriced(price_scale(scenario))
+            table = _table(unlimited, effort / _SOFT_SOLVES)
+
+            def at_price(extra: float) -> Measured:
+                own = copy.copy(table)
+                own.solve(scenario.price + extra)
+                condense = not isinstance(own, OutcomeTable)
+                result = enumerated(
+                    unlimited, own.wave, _MOST_SOFT_STATES * max(effort, 1), condense
+                )
+                if result is None:
+                    raise Unsuitable(TOO_LARGE)
+                return result
+
+            self.meet_soft_budget(at_price, price_scale(scenario), steps=200)
+        self.episode_work = 60.0 * len(table.free) + 150.0 * table.depth
+
+
+def _table(scenario: Scenario, effort: float) -> Table:
+    kind: type[Table] = ElementTable if isinstance(scenario.problem, Element) else OutcomeTable
+    kind = kind if scenario.problem.goods is None else StateTable
+    costs = scenario.costs[scenario.candidates]
+    try:
+        return kind(scenario, free_items(scenario), effort)
+    except Unsuitable:
+        if scenario.fees(scenario.price).any() or costs.sum() > scenario.limit:
+            raise
+        return kind(scenario, scenario.candidates, effort)  # Nothing is lost by probing it all.

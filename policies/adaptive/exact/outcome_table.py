@@ -1,0 +1,169 @@
+"""The dynamic program for any problem: a state is the probed set and all that it showed.
+
+A set's cells are its members' outcomes in mixed radix, with the free items as the leading digits.
+"""
+
+import math
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints, kernel, offsets
+from simprobe.errors import Unsuitable
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
+from simprobe.policies.base import UNPROVED
+from simprobe.solvers.selection.affordable_sets import accumulate, find_set, list_members
+
+_MOST_CELLS = 2e7
+_WORK = 5e9
+_BLOCK_READINGS = 200_000
+
+
+class OutcomeTable(Table):
+    def __init__(self, scenario: Scenario, free: Ints, effort: float) -> None:
+        super().__init__(scenario, free, effort)
+        problem, law = scenario.problem, scenario.law
+        if np.log(law.sizes[free]).sum() > math.log(_MOST_CELLS * effort + 1):
+            raise Unsuitable(TOO_LARGE)
+        self._lead = math.prod(law.sizes[free].tolist())
+        self._sizes = law.sizes[self.paid]
+        cells = self._lead * accumulate(self.lattice, self._sizes.astype(float), np.multiply)
+        probes = len(free) + self.depth
+        work = cells.sum() * (problem.decide_work(law, probes) + 20.0 * probes)
+        if cells.sum() > _MOST_CELLS * effort or work > _WORK * effort:
+            raise Unsuitable(TOO_LARGE)
+        self._least_losses(Knowledge.nothing(law))  # If one state is unproved, say so at once.
+        self._row_start = offsets(cells.astype(np.int64))
+        self._stop = np.empty(self._row_start[-1])
+        block = max(_BLOCK_READINGS // (probes + problem.decision_size), 16)
+        for first in range(0, len(self._stop), block):
+            own = self._stop[first : first + block]
+            items, outcomes = self._states(first, len(own))
+            values = np.where(items >= 0, law.outcomes.values.take(outcomes, 1), np.nan)
+            own[:] = self._least_losses(Knowledge(law, items, values))
+        self._lead_probs = law.outcomes.probs[self._states(0, self._lead)[1][: len(free)]].prod(0)
+
+    def _least_losses(self, known: Knowledge) -> Floats:
+        choice = self.scenario.problem.decide(known)
+        if not np.allclose(choice.expected, choice.bound, rtol=1e-9, atol=0):
+            raise Unsuitable(UNPROVED)
+        return self.scenario.problem.sign * choice.expected
+
+    def solve(self, price: float) -> float:
+        start, _, probs = self.scenario.law.outcomes
+        loss, self._moves = self._stop.copy(), np.full(len(self._stop), -1)
+        items = start[self.paid], self._sizes, probs, self.scenario.fees(price)[self.paid]
+        _solve(*self.lattice[:4], self._row_start, *items, loss, self._moves)
+        return float((loss[: self._lead] * self._lead_probs).sum())
+
+    def look_up(self, known: Knowledge) -> Ints:
+        start, values, _ = self.scenario.law.outcomes
+        digit = np.where(self.element_of >= 0, self.element_of + len(self.free), -1)
+        digit[self.free] = np.arange(len(self.free))
+        digits = digit[known.items]
+        order = np.ascontiguousarray(np.argsort(digits, axis=0))
+        rows = len(self.free), self.lattice.first_child, self._row_start
+        return self._moves[_cells(known.items, known.values, digits, order, *rows, start, values)]
+
+    def _states(self, first: int, count: int) -> tuple[Ints, Ints]:
+        parent, last, _, size, _ = self.lattice
+        start = self.scenario.law.outcomes.start
+        rows = parent, last, size, self._row_start
+        return _states(first, count, *rows, self.free, self.paid, start)
+
+
+@kernel
+def _states(
+    first: int,
+    count: int,
+    parent: Ints,
+    last: Ints,
+    size: Ints,
+    row_start: Ints,
+    free: Ints,
+    paid: Ints,
+    start: Ints,
+) -> tuple[Ints, Ints]:
+    """The items and the outcomes of `count` consecutive cells."""
+    items = np.full((len(free) + size[-1], count), -1)
+    outcomes = np.zeros(items.shape, np.int64)
+    members = np.empty(size[-1], np.int64)
+    number = 0
+    for column in range(count):
+        while row_start[number + 1] <= first + column:
+            number += 1
+        digits = first + column - row_start[number]
+        slots = len(free) + list_members(parent, last, size, number, members)
+        for slot in range(slots - 1, -1, -1):
+            item = free[slot] if slot < len(free) else paid[members[slot - len(free)]]
+            digits, digit = divmod(digits, start[item + 1] - start[item])
+            items[slot, column], outcomes[slot, column] = item, start[item] + digit
+    return items, outcomes
+
+
+@kernel
+def _solve(
+    parent: Ints,
+    last: Ints,
+    first_child: Ints,
+    size: Ints,
+    row_start: Ints,
+    first_outcome: Ints,
+    sizes: Ints,
+    probs: Floats,
+    fees: Floats,
+    loss: Floats,
+    moves: Ints,
+) -> None:
+    members = np.empty(size[-1], np.int64)
+    for number in range(len(size) - 1, 0, -1):
+        count = list_members(parent, last, size, number, members)
+        row, inner = loss[row_start[number] : row_start[number + 1]], 1
+        for place in range(count - 1, -1, -1):
+            probed = members[place]
+            out = row_start[find_set(first_child, members, count, place)]
+            for outer in range(0, len(row), inner * sizes[probed]):
+                for cell in range(outer, outer + inner):
+                    onward = fees[probed]
+                    for digit in range(sizes[probed]):
+                        onward += probs[first_outcome[probed] + digit] * row[cell + digit * inner]
+                    if onward < loss[out] - NOISE * abs(loss[out]):
+                        loss[out], moves[out] = onward, probed
+                    out += 1
+            inner *= sizes[probed]
+
+
+@kernel
+def _cells(
+    items: Ints,
+    readings: Floats,
+    digits: Ints,
+    order: Ints,
+    free: int,
+    first_child: Ints,
+    row_start: Ints,
+    start: Ints,
+    values: Floats,
+) -> Ints:
+    """Each episode's cell, taking the nearest listed outcome for every reading."""
+    cells = np.empty(items.shape[1], np.int64)
+    for episode in range(len(cells)):
+        number, previous, cell = 0, -1, 0
+        for place in range(len(items)):
+            slot = order[place, episode]
+            item, element = items[slot, episode], digits[slot, episode] - free
+            if element < -free:
+                continue
+            if element >= 0:
+                number, previous = first_child[number] + element - previous - 1, element
+            nearest, least = 0, np.inf
+            for outcome in range(start[item], start[item + 1]):
+                distance = 0.0
+                for quantity in range(len(values)):
+                    distance += abs(values[quantity, outcome] - readings[quantity, slot, episode])
+                if distance < least:
+                    nearest, least = outcome - start[item], distance
+            cell = cell * (start[item + 1] - start[item]) + nearest
+        cells[episode] = row_start[number] + cell
+    return cells

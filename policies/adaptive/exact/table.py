@@ -1,0 +1,61 @@
+"""What the two dynamic programs share: the sets that they range over, and how they are read."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from simprobe.compiled import Ints
+from simprobe.engine.waves import missing_from
+from simprobe.errors import Unsuitable
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.solvers.selection.affordable_sets import affordable_sets
+
+_MOST_SETS = 3e6
+TOO_LARGE = "the exact program would take too long here"
+# A probe must beat stopping by more than rounding.
+NOISE = 4e-15
+
+
+def free_items(scenario: Scenario) -> Ints:
+    """Those that cost neither budget nor time."""
+    return np.intersect1d(scenario.candidates, np.flatnonzero(scenario.fees(1.0) == 0))
+
+
+class Table(ABC):
+    """The best next probe in every state.
+
+    The `free` items are probed first. The others, `paid`, are the lattice's elements.
+    """
+
+    def __init__(self, scenario: Scenario, free: Ints, effort: float) -> None:
+        self.scenario, self.free = scenario, free
+        paid = np.setdiff1d(scenario.candidates, free)
+        self.paid = paid[np.argsort(scenario.costs[paid], kind="stable")]
+        self.costs = scenario.costs[self.paid]
+        lattice = affordable_sets(self.costs, scenario.limit, int(_MOST_SETS * effort))
+        if lattice is None:
+            raise Unsuitable(TOO_LARGE)
+        self.lattice = lattice
+        self.depth = int(lattice.size[-1])
+        # The extra entry sends an unused slot, −1, to −1.
+        self.element_of = np.full(len(scenario.items) + 1, -1)
+        self.element_of[self.paid] = np.arange(len(self.paid))
+
+    @abstractmethod
+    def solve(self, price: float) -> float:
+        """Fill in the table, and return the least expected loss."""
+
+    @abstractmethod
+    def look_up(self, known: Knowledge) -> Ints:
+        """The element to probe next in each episode, or −1 to commit."""
+
+    def wave(self, known: Knowledge) -> Ints:
+        wave = missing_from(self.free, known, self.scenario)
+        ready = np.flatnonzero((wave < 0).all(axis=0))
+        if not len(wave):
+            wave = np.full((1, len(known)), -1)
+        if len(ready):
+            asked = known if len(ready) == len(known) else known.take(ready)
+            wave[0, ready] = np.append(self.paid, -1)[self.look_up(asked)]
+        return wave

@@ -1,0 +1,1 @@
+"""The `lookahead` policy. Start at `policy`, which says when each of the others is used."""

@@ -1,0 +1,84 @@
+"""The policies that `lookahead` could follow in place of its own search, and when one is better."""
+
+import math
+from contextlib import suppress
+
+from simprobe.engine.batch import BatchPlayer
+from simprobe.engine.waves import WavePolicy
+from simprobe.errors import Unsuitable
+from simprobe.model.scenario import Scenario
+from simprobe.policies.adaptive.fixed_order import FixedOrder
+from simprobe.policies.adaptive.weitzman import Weitzman
+from simprobe.policies.base import GivenPlan
+from simprobe.policies.planning.plans import plan_of
+from simprobe.problems.selection.element import Element
+
+# Rough nanoseconds for a trial, and its fewest and most episodes.
+_TRIAL_WORK, _FEWEST_EPISODES, _MOST_EPISODES = 1e9, 50, 20_000
+# The search is usually the better, so a rival must lead a trial by this many standard errors.
+_CLEAR_LEAD = 1.5
+_ROUNDING = 1e-12
+
+
+def better_rival(own: WavePolicy, effort: float) -> tuple[WavePolicy, str] | None:
+    """A planned policy that is better than `own`, with a note that says so, if there is one.
+
+    Where both values are exact, they decide. A trial on planning episodes is held against an index
+    policy, and under an approximate belief, which can mislead the search.
+    """
+    scenario, sign = own.scenario, own.scenario.problem.sign
+    indexed = _index_policies(scenario)
+    if own.exact is not None:
+        rival = _best_exact(scenario, [_searched(scenario), *indexed])
+        if rival is None or rival.exact is None:
+            return None
+        if sign * (own.exact - rival.exact) <= _ROUNDING * abs(own.exact):
+            return None
+        return rival, f"it follows {rival.name}, whose exact value is better than its own search's"
+    rival = _best_exact(scenario, indexed) if scenario.law.exact_beliefs else _searched(scenario)
+    if rival is None:
+        return None
+    if isinstance(rival, Weitzman) and rival.is_optimal:
+        return rival, "it follows weitzman, which is optimal here"
+    if _leads_trial(rival, own, effort):
+        return rival, f"it follows {rival.name}, which did better on trial episodes"
+    return None
+
+
+def _searched(scenario: Scenario) -> WavePolicy:
+    fixed = GivenPlan(sorted(plan_of("search", scenario).tolist()))
+    fixed.name = "the fixed plan of search"
+    fixed.plan(scenario)
+    return fixed
+
+
+def _index_policies(scenario: Scenario) -> list[WavePolicy]:
+    planned: list[WavePolicy] = []
+    if isinstance(scenario.problem, Element) and scenario.law.independent:
+        for policy in (Weitzman(), FixedOrder()):
+            with suppress(Unsuitable):
+                policy.plan(scenario)
+                planned.append(policy)
+    return planned
+
+
+def _best_exact(scenario: Scenario, rivals: list[WavePolicy]) -> WavePolicy | None:
+    """The first of those that are equal but for rounding."""
+    best, least = None, math.inf
+    for rival in rivals:
+        if rival.exact is not None:
+            loss = scenario.problem.sign * rival.exact
+            if loss + _ROUNDING * abs(loss) < least:
+                best, least = rival, loss
+    return best
+
+
+def _leads_trial(rival: WavePolicy, own: WavePolicy, effort: float) -> bool:
+    problem, law = own.scenario.problem, own.scenario.law
+    each = own.episode_work + 2 * problem.decide_work(law, own.scenario.most_probes)
+    episodes = int(min(_TRIAL_WORK * effort / each, _MOST_EPISODES))
+    if episodes < _FEWEST_EPISODES:
+        return False
+    mine, other = (BatchPlayer(one, planning=True).play(0, 0, episodes) for one in (own, rival))
+    lead = problem.sign * (mine.score - other.score)
+    return bool(lead.mean() > _CLEAR_LEAD * lead.std() / math.sqrt(episodes))

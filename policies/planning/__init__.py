@@ -1,0 +1,1 @@
+"""What several policies plan with: the value of a set of probes, and which items to weigh."""

@@ -1,0 +1,177 @@
+"""The expected loss of a fixed set of probes, on any problem and under any law."""
+
+import math
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.problem import SetObjective
+from simprobe.model.scenario import Scenario
+from simprobe.policies.planning.flights import Flights
+
+_CALL_WORK = 30e3
+_EXACT_SCORE_WORK = 2e8
+_BLOCK = 16_384
+
+
+def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
+    return in_time(scenario, _timeless(scenario, work_per_set))
+
+
+def in_time(scenario: Scenario, objective: SetObjective) -> SetObjective:
+    timing = scenario.timing
+    late = scenario.time_matters and min(timing.cutoff, timing.timeout) < math.inf
+    return Timed(scenario, objective) if late or timing.delay_price else objective
+
+
+def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
+    """A formula if the problem has one, else all outcomes if they are few, else samples."""
+    own = scenario.problem.set_objective(scenario.law)
+    if own is not None:
+        return own
+    each = scenario.problem.estimate_work(scenario.law, scenario.most_probes)
+    samples = int(np.clip(work_per_set / each, 256, 16_384))
+    largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
+    if scenario.law.exact_beliefs and np.log(largest).sum() <= math.log(samples):
+        return Enumerated(scenario, quick=True)
+    return Sampled(scenario, samples)
+
+
+def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WORK) -> float | None:
+    """The expected score of probing `chosen`, price included, if it can be had exactly."""
+    problem, law = scenario.problem, scenario.law
+    objective = problem.set_objective(law)
+    if objective is None:
+        informative = chosen[law.sizes[chosen] > 1]
+        if (len(informative) and not law.exact_beliefs) or not problem.expects_exactly(law):
+            return None
+        affordable = max(
+            work / problem.decide_work(law, len(chosen)), 64.0 if problem.goods else 1.0
+        )
+        if np.log(law.sizes[chosen]).sum() > math.log(affordable):
+            return None
+        objective = Enumerated(scenario)
+    price = scenario.price * math.fsum(scenario.costs[chosen])
+    return problem.sign * (objective.loss(chosen) + price) + 0.0
+
+
+def sampled_score(scenario: Scenario, chosen: Ints, samples: int) -> float:
+    """The mean score of the real decision on an even sample of the answers, without the price."""
+    law = scenario.law
+    known = Knowledge.same_items(law, chosen, law.stratified(chosen, samples))
+    return float(scenario.problem.expected(known).mean())
+
+
+class Enumerated(SetObjective):
+    """Decides every combination of the set's outcomes. The law's beliefs must be exact."""
+
+    def __init__(self, scenario: Scenario, quick: bool = False) -> None:
+        """If `quick`, it takes the problem's estimates for the expected scores."""
+        self._problem, self._law = problem, _ = scenario.problem, scenario.law
+        self._value = problem.estimate if quick else problem.expected
+        self._value_work = problem.estimate_work if quick else problem.decide_work
+        sizes = self._law.sizes[scenario.candidates]
+        self._typical_size = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
+
+    def loss(self, chosen: Ints) -> float:
+        total = self._by_products(chosen) if self._law.independent else self._by_branches(chosen)
+        return self._problem.sign * total
+
+    def _by_branches(self, chosen: Ints) -> float:
+        known, chances = Knowledge.nothing(self._law), np.ones(1)
+        for item in chosen[self._law.sizes[chosen] > 1]:
+            states, items = np.arange(len(known)), np.full(len(known), item)
+            probe, values, probs = self._law.branches(known, states, items, self._law.sizes[item])
+            known, chances = known.branched(probe, items[probe], values), chances[probe] * probs
+        if len(sure := chosen[self._law.sizes[chosen] == 1]):
+            values = np.repeat(self._law.prior_means[:, sure, None], len(known), axis=2)
+            known = known.plus(np.repeat(sure[:, None], len(known), axis=1), values)
+        return float((chances * self._value(known)).sum())
+
+    def _by_products(self, chosen: Ints) -> float:
+        start, values, probs = self._law.outcomes
+        sizes = self._law.sizes[chosen]
+        strides = (np.cumprod(sizes) // sizes)[:, None]
+        combinations, total = math.prod(sizes.tolist()), 0.0
+        for first in range(0, combinations, _BLOCK):
+            numbers = np.arange(first, min(first + _BLOCK, combinations))
+            outcomes = start[chosen, None] + numbers // strides % sizes[:, None]
+            known = Knowledge.same_items(self._law, chosen, values.take(outcomes, 1))
+            total += (self._value(known) * probs[outcomes].prod(axis=0)).sum()
+        return float(total)
+
+    def work(self, size: int, candidates: int) -> float:
+        each = self._value_work(self._law, size + 1) + 8.0 * size
+        return float(candidates * (_CALL_WORK + each * self._typical_size ** (size + 1)))
+
+
+class Sampled(SetObjective):
+    """Decides one fixed batch of planning worlds, shared by all sets."""
+
+    exact = False
+    _FINALISTS = 4
+    _HEAT_SHARE = 8
+
+    def __init__(self, scenario: Scenario, samples: int) -> None:
+        self._problem, self._law = scenario.problem, scenario.law
+        self._samples = samples
+        self._heat = max(samples // self._HEAT_SHARE, min(samples, 32))
+
+    def loss(self, chosen: Ints) -> float:
+        return self._mean_loss(chosen, self._law.stratified(chosen, self._samples))
+
+    def loss_with_each(self, chosen: Ints, candidates: Ints) -> Floats:
+        if len(candidates) <= self._FINALISTS:
+            return super().loss_with_each(chosen, candidates)
+        # A short heat picks the few that deserve all the samples.
+        heat = self._law.stratified(np.append(chosen, 0), self._heat)
+        losses = np.empty(len(candidates))
+        for place, item in enumerate(candidates):
+            heat[:, -1:] = self._law.stratified(candidates[place : place + 1], self._heat)
+            losses[place] = self._mean_loss(np.append(chosen, item), heat)
+        finalists = np.argsort(losses, kind="stable")[: self._FINALISTS]
+        final = super().loss_with_each(chosen, candidates[finalists])
+        losses = np.maximum(losses + (final - losses[finalists]).mean(), final.max())
+        losses[finalists] = final
+        return np.asarray(losses)
+
+    def work(self, size: int, candidates: int) -> float:
+        each = self._problem.estimate_work(self._law, size + 1) + 6.0 * size
+        full = min(candidates, self._FINALISTS) * (_CALL_WORK + each * self._samples)
+        return full + (candidates > self._FINALISTS) * candidates * (_CALL_WORK + each * self._heat)
+
+    def _mean_loss(self, chosen: Ints, values: Floats) -> float:
+        # The expected score given what is seen has far less noise than the score itself.
+        known = Knowledge.same_items(self._law, chosen, values)
+        return self._problem.sign * float(self._problem.estimate(known).mean())
+
+
+class Timed(SetObjective):
+    """Counts only the probes that answer in time, and charges for the wait.
+
+    They are sent in the order of their items, and none is sent twice.
+    """
+
+    def __init__(self, scenario: Scenario, timeless: SetObjective) -> None:
+        self._timeless, self._timing, self._flights = (
+            timeless,
+            scenario.timing,
+            Flights(scenario, 32),
+        )
+        self._losses: dict[bytes, float] = {}
+        self._outcomes = 1 if self._flights.is_sure else 8
+
+    def _loss(self, answered: Ints) -> float:
+        if (key := answered.tobytes()) not in self._losses:
+            self._losses[key] = self._timeless.loss(answered)
+        return self._losses[key]
+
+    def loss(self, chosen: Ints) -> float:
+        chosen = np.sort(chosen)
+        answered, waits = self._flights.wave(chosen, self._timing.cutoff)
+        losses = [self._loss(chosen[own]) for own in answered.T]
+        return float(np.mean(losses) + self._timing.delay_price * waits.mean())
+
+    def work(self, size: int, candidates: int) -> float:
+        return candidates * self._outcomes * (4e4 + self._timeless.work(size, 1))

@@ -1,0 +1,86 @@
+"""Which items deserve a look first, when there are too many to weigh them all."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.laws.independent import Independent
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, episode_keys
+
+_WORK = 1.5e8
+_MOST_WEIGHED = 256
+
+
+class Shortlist(NamedTuple):
+    """`order` has all the candidates, drawn in turn from `plan`, by worth alone and in company.
+
+    `distinctive` lists those that are missed even when all the others are known. Among them are
+    the probes that gain nothing until others are made.
+    """
+
+    order: Ints
+    distinctive: Ints
+    plan: Ints
+
+
+def shortlist(scenario: Scenario, plan: Ints | None = None) -> Shortlist:
+    """A good fixed `plan` brings in the items that matter only late in a long episode."""
+    alone = by_worth_alone(scenario)
+    plan = alone[np.isin(alone, () if plan is None else plan)]
+    if len(alone) < 2:
+        return Shortlist(alone, alone, plan)
+    weighed = alone[:_MOST_WEIGHED]
+    worth = _worth_in_company(scenario, weighed)
+    company = _ranked(scenario, weighed, worth)
+    lists = plan, alone, company
+    turns = np.concatenate([np.arange(len(own)) / (1 + (own is plan)) for own in lists])
+    merged = np.concatenate(lists)[np.argsort(turns, kind="stable")]
+    order = merged[np.sort(np.unique(merged, return_index=True)[1])]
+    return Shortlist(order, company[: np.count_nonzero(worth > 0)], plan)
+
+
+def by_worth_alone(scenario: Scenario) -> Ints:
+    """The candidates by what probing each alone gains for its cost, and then by their promise."""
+    items = scenario.candidates
+    items = items[np.argsort(-scenario.problem.promise(scenario.law)[items], kind="stable")]
+    return _ranked(scenario, items, _worth_alone(scenario, items)) if len(items) > 1 else items
+
+
+def _ranked(scenario: Scenario, items: Ints, worth: Floats) -> Ints:
+    costs = np.maximum(scenario.costs[items], 1e-9 * scenario.costs.max() or 1.0)
+    return items[np.argsort(-worth / costs, kind="stable")]
+
+
+def _worth_alone(scenario: Scenario, items: Ints) -> Floats:
+    """What probing just this item gains; 0 for those that the work ration does not reach."""
+    problem, law = scenario.problem, scenario.law
+    nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)
+    reached = items[: max(int(_WORK / (nodes * problem.estimate_work(law, 1))), 32)]
+    nothing, first = Knowledge.nothing(law), np.zeros(len(reached), np.int64)
+    probe, values, probs = law.branches(nothing, first, reached, max(nodes, 2))
+    after = problem.estimate(nothing.branched(first[probe], reached[probe], values))
+    gains = problem.sign * (problem.estimate(nothing)[0] - after)
+    worth = np.bincount(probe, probs * gains, len(items))
+    return np.where(worth > 1e-12 * np.abs(after).max(), worth, 0.0)
+
+
+def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:
+    """What hiding just this item loses, when all the others in `items` are known."""
+    problem = scenario.problem
+    law = scenario.law if scenario.law.exact_beliefs else Independent(scenario.law.marginals)
+    samples = int(min(_WORK / (len(items) * problem.decide_work(law, len(items))), 1024))
+    if samples < 8:
+        return np.zeros(len(items))
+    worlds = law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, samples))
+    known = Knowledge.same_items(law, items, worlds.read_rows(items))
+    ideal = problem.score(problem.decide(known).decisions, worlds)
+    regret = np.empty(len(items))
+    for slot, item in enumerate(items):
+        values = known.values[:, slot].copy()
+        known.items[slot], known.values[:, slot] = -1, np.nan
+        regret[slot] = (problem.score(problem.decide(known).decisions, worlds) - ideal).mean()
+        known.items[slot], known.values[:, slot] = item, values
+    return problem.sign * regret

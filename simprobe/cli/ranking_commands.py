@@ -1,0 +1,172 @@
+"""The commands that rank policies: `compare`, `sweep`, `backtest` and `suite`."""
+
+import re
+import shlex
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import simprobe
+from simprobe.cli.options import (
+    Json,
+    Keys,
+    Policies,
+    Seed,
+    Source,
+    Table,
+    json_text,
+    option,
+    with_shared,
+)
+from simprobe.errors import InputError
+from simprobe.io.scenario_files.overrides import parse_value
+from simprobe.io.writing import make_room
+
+if TYPE_CHECKING:
+    from simprobe.evaluation.presenting import Result
+    from simprobe.evaluation.running.chunks import Progress
+
+_MOST_IN_RANGE = 10_000
+
+
+@with_shared
+def compare(
+    keys: Keys,
+    running: Keys,
+    outputs: Keys,
+    source: Source,
+    policy: Policies = None,
+    seed: Seed = 0,
+    scores: Annotated[
+        str | None, option("--scores", "FILE", "Write each episode's score as .parquet or .csv.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Rank policies on the same random worlds, against the optimum."""
+    if scores is not None and scores == outputs["export"]:
+        raise InputError("--scores and --export need different files")
+    make_room(running.get("out"), *outputs.values())
+    _present(
+        lambda progress: simprobe.compare(
+            source, policy or None, seed=seed, scores=scores, progress=progress, set=keys, **running
+        ),
+        [source, keys.get("attributes")],
+        outputs,
+        as_json,
+    )
+
+
+@with_shared
+def sweep(
+    keys: Keys,
+    running: Keys,
+    outputs: Keys,
+    source: Source,
+    over: Annotated[
+        list[str],
+        option("--over", "KEY=V1,V2,...", "Values such as 1,2,4 or 1..8. Repeat for a grid."),
+    ],
+    policy: Policies = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Compare across a setting, such as the budget."""
+    axes = dict(map(_axis, over))
+    if len(axes) < len(over):
+        raise InputError("--over names a key twice")
+    make_room(running.get("out"), *outputs.values())
+    _present(
+        lambda progress: simprobe.sweep(
+            source, axes, policy or None, seed=seed, progress=progress, set=keys, **running
+        ),
+        [source, keys.get("attributes")],
+        outputs,
+        as_json,
+    )
+
+
+def _axis(given: str) -> tuple[str, list[Any]]:
+    key, equals, text = map(str.strip, given.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--over is written key=v1,v2,..., not {given!r}")
+    if isinstance(listed := parse_value(f"[{text}]"), list):
+        return key, listed
+    values: list[Any] = []
+    for part in filter(None, map(str.strip, text.split(","))):
+        if ends := re.fullmatch(r"(-?\d{1,15})\.\.(-?\d{1,15})", part):
+            values += range(int(ends[1]), int(ends[2]) + 1)[: _MOST_IN_RANGE + 1]
+        else:
+            values.append(parse_value(part))
+    return key, values
+
+
+@with_shared
+def backtest(
+    keys: Keys,
+    outputs: Keys,
+    table: Table,
+    policy: Policies = None,
+    train: Annotated[
+        float, option("--train", "SHARE", "The share of the rows to fit on. Default: 0.5.")
+    ] = 0.5,
+    rolling: Annotated[
+        bool, typer.Option("--rolling", help="Refit as time goes on, and carry readings along.")
+    ] = False,
+    gaps: Annotated[
+        str, option("--gaps", "skip|fill", "For later rows with an empty cell. Default: skip.")
+    ] = "skip",
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Fit on the earlier rows, and replay the later ones as recorded."""
+    split: Keys = {"train": train, "rolling": rolling, "gaps": gaps}
+    _present(
+        lambda progress: simprobe.backtest(
+            table, policy or None, seed=seed, progress=progress, set=keys, **split
+        ),
+        [table, keys.get("attributes")],
+        outputs,
+        as_json,
+    )
+
+
+@with_shared
+def suite(
+    outputs: Keys,
+    policy: Annotated[
+        list[str] | None,
+        option("--policy", "POLICY", "Repeatable. Default: random, search and lookahead."),
+    ] = None,
+    episodes: Annotated[int | None, option("--episodes", "N", "Default: the standard.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Score policies on the standard suite of scenarios."""
+    size: Keys = {} if episodes is None else {"episodes": episodes}
+    _present(
+        lambda progress: simprobe.suite(policy or None, seed=seed, progress=progress, **size),
+        [],
+        outputs,
+        as_json,
+    )
+
+
+def _present(
+    work: Callable[["Progress"], "Result"], inputs: list[object], outputs: Keys, as_json: bool
+) -> None:
+    from simprobe.cli.progress import showing_progress
+    from simprobe.evaluation.presenting import Result
+
+    Result.check_page(outputs["report"], inputs)
+    Result.check_name(outputs["export"], inputs)
+    with showing_progress() as progress, redirect_stdout(sys.stderr):
+        result = work(progress)
+    # The result is printed first, so that a file that cannot be written does not lose it.
+    print(json_text(result.to_dict()) if as_json else result, flush=True)
+    for path in filter(None, outputs.values()):
+        with showing_progress() as progress, redirect_stdout(sys.stderr):
+            progress(f"Writing {path}", 0, 0)
+            result.save(path, shlex.join(["simprobe", *sys.argv[1:]]))

@@ -1,0 +1,184 @@
+"""Policies that both engines can run: they send a wave of probes, wait for it all, and repeat."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from simprobe.compiled import Bits, Floats, Ints
+from simprobe.engine.policy import Policy, name_of
+from simprobe.engine.view import View
+from simprobe.errors import PolicyError
+from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.goods import Goods, Name
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.model.timing import SAME_INSTANT
+
+_COMMIT = Commit()
+
+
+class WavePolicy(Policy):
+    """The rule is `wave`, a function of what is known. It keeps no state between calls.
+
+    Attributes, set by `plan`:
+        scenario: The scenario that it was planned for.
+        exact: Its expected score, if that is known exactly.
+        exact_spend: Its expected spend, if that is known exactly and matters.
+        augmented: Whether `scenario` has a larger budget than the one it was given.
+        notes: What a reader of its row should know, such as a guarantee that does not apply.
+        episode_work: Rough nanoseconds that its rule takes in each episode.
+        buys_blindly: Whether its purchases are its own, and not the problem's decision.
+        overspends: Whether it may pass a soft budget in an episode.
+    """
+
+    scenario: Scenario
+    exact: float | None = None
+    exact_spend: float | None = None
+    augmented = False
+    notes: tuple[str, ...] = ()
+    episode_work: float = 0.0
+    buys_blindly = False
+    overspends = True
+    _latest: tuple[object, list[int]] = (None, [])
+    _shopping: tuple[object, dict[Name, float]] = (None, {})
+
+    def plan(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.exact = self.exact_spend = None
+        self.augmented, self.notes, self._latest = False, (), (None, [])
+        self._shopping = (None, {})
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Plan for `self.scenario`, or raise Unsuitable."""
+
+    @abstractmethod
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        """The items to probe next, shaped [row, episode] and padded at the end with −1.
+
+        An episode with none commits. `keys` are the episodes' seeds for random choices.
+        """
+
+    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
+        """In preplanning: what to buy once the probing is over, shaped [good, episode]."""
+        return self.scenario.problem.decide(known).decisions
+
+    def act(self, view: View) -> Action:
+        if view.pending and not isinstance(view.last, Probe):
+            return self.without_probing(view)
+        wave, sent = self._wave_for(view), len(view.pending)
+        # If the probes differ, someone else has had a hand in this episode.
+        if sent < len(wave) and wave[:sent] == list(view.pending):
+            return Probe(wave[sent])
+        return Wait() if sent else self.without_probing(view)
+
+    def next_probes(self, view: View) -> list[int]:
+        """The wave to send, with none under way.
+
+        The rule sees this round's readings, as if nothing else had happened. What it asks for is
+        sent if it can be, so a lost probe is sent again while the budget lasts.
+        """
+        scenario, keys = self.scenario, np.array([view.key], np.uint64)
+        if not scenario.needs_simpy:
+            wave = self.wave(view._known, keys)[:, 0]
+            return wave[wave >= 0].tolist()  # type: ignore[no-any-return]
+        seen = {item: scenario.problem.coded(one) for item, one in view._fresh.items()}
+        while True:
+            wanted = [
+                i
+                for i in self.wave(Knowledge.of(scenario.law, seen), keys)[:, 0].tolist()
+                if i >= 0
+            ]
+            old = [] if scenario.timing.drift else [i for i in wanted if i in view.revealed]
+            if len(old) < max(len(wanted), 1):
+                return self.sendable(view, wanted)
+            seen |= {item: scenario.problem.coded(view.revealed[item]) for item in old}
+
+    def sendable(self, view: View, wanted: Iterable[int]) -> list[int]:
+        """Those that the budget and their batteries allow, and that could answer in time."""
+        scenario, spent, wave = self.scenario, view.spent, []
+        timing, limit = scenario.timing, scenario.hard_limit if self.overspends else scenario.limit
+        within = min(view.time_left * (1 + SAME_INSTANT), timing.timeout)
+        for item in wanted:
+            hopeful = view.attempts.get(item, 0) < timing.most_attempts
+            hopeful &= scenario.latency_tables[item][0][0] <= within
+            if hopeful and view._allowed[item] and spent + scenario.costs[item] <= limit:
+                wave.append(item)
+                spent += scenario.items[item].cost
+        return wave
+
+    def keeps_waiting(self, view: View) -> bool:
+        return True
+
+    def without_probing(self, view: View) -> Action:
+        """What to do when there is no probe to send."""
+        if view.pending and self.keeps_waiting(view):
+            return Wait()
+        problem = self.scenario.problem
+        if problem.goods is not None:
+            return self._next_purchase(view, problem.goods)
+        if not problem.decides_otherwise or problem is view.scenario.problem:
+            return _COMMIT
+        return Commit(problem.describe(problem.decide(view._known).decisions[:, 0]))
+
+    def _next_purchase(self, view: View, goods: Goods) -> Action:
+        state, latest = (view.key, view.revealed), self._shopping
+        if latest[0] != state:
+            amounts = self.purchases(view._known, np.array([view.key], np.uint64))[:, 0]
+            wanted = {goods.names[good]: float(amounts[good]) for good in np.flatnonzero(amounts)}
+            latest = self._shopping = ((view.key, dict(view.revealed)), wanted)
+        for name, amount in latest[1].items():
+            if (short := amount - view.bought.get(name, 0.0)) > 1e-12 * amount:
+                return Buy(name, short)
+        return Commit()
+
+    def _wave_for(self, view: View) -> list[int]:
+        """The same wave for each of its probes, without working it out again."""
+        sent = sum(view.attempts.values()) - len(view.pending) if view.attempts else 0
+        state, latest = (view.key, view.now, sent, dict(view.revealed)), self._latest
+        if latest[0] != state:
+            if not hasattr(self, "scenario"):
+                raise PolicyError(f"call plan(scenario) on {name_of(self)} before act(view)")
+            wave = self.next_probes(view._before_pending() if view.pending else view)
+            latest = self._latest = (state, wave)
+        return latest[1]
+
+
+class FixedPlan(WavePolicy):
+    """One set of probes, chosen in advance and sent at once."""
+
+    chosen: Ints
+    overspends = False
+
+    def next_probes(self, view: View) -> list[int]:
+        fresh = view._fresh
+        wanted = [item for item in self.chosen.tolist() if item not in fresh]
+        untouched = not (self.scenario.needs_simpy or view.spent)
+        return wanted if untouched or not wanted else self.sendable(view, wanted)
+
+    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+        return missing_from(self.chosen, known, self.scenario)
+
+
+def missing_from(wanted: Ints, known: Knowledge, scenario: Scenario) -> Ints:
+    """The wave of those `wanted` items that each episode has not seen and can still afford."""
+    if not len(known.items) or not len(wanted):
+        return np.repeat(wanted[:, None], len(known), axis=1)
+    wave = np.full((len(wanted), len(known)), -1)
+    missing = ~known.holds(wanted[:, None])
+    if not missing.any():
+        return wave
+    spent = known.spent(scenario.costs)
+    for row in np.flatnonzero(missing.any(axis=1)):
+        cost = scenario.costs[wanted[row]]
+        send = missing[row] & (spent + cost <= scenario.limit)
+        wave[row, send] = wanted[row]
+        spent += send * cost
+    return packed(wave)
+
+
+def packed(wave: Ints) -> Ints:
+    """The same wave with each episode's unused places moved to the end."""
+    return np.take_along_axis(wave, np.argsort(wave < 0, axis=0, kind="stable"), 0)

@@ -1,0 +1,1 @@
+"""Policies fitted to a table's earlier rows, and replayed on the later ones."""

@@ -1,0 +1,139 @@
+"""Would the advice have worked? Fit on the earlier rows of a table, and replay the later ones."""
+
+import math
+import os
+import time
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+from simprobe.errors import InputError, at, unknown
+from simprobe.evaluation.backtesting.history import History
+from simprobe.evaluation.lineup import Policies, heading_of, plan_all
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.ranking import Ranking
+from simprobe.evaluation.result import Comparison, Row
+from simprobe.evaluation.running.chunks import (
+    Chunk,
+    Job,
+    Progress,
+    default_episodes,
+    default_threads,
+    silently,
+    tally_of,
+)
+from simprobe.evaluation.statistics.block_bootstrap import Serial
+from simprobe.evaluation.statistics.moments import Estimate, Tally
+from simprobe.evaluation.verdict import conclusions
+from simprobe.model.streams import whole_number
+from simprobe.policies.baselines import NoProbes
+from simprobe.scenarios.loading import inputs_of, load_table
+from simprobe.wording import brief, figure, listing
+
+_PREDICTED_DEPLOYMENTS = 12
+_FAR_OFF = 0.1
+
+
+def backtest(
+    table: object,
+    policies: Policies = None,
+    *,
+    train: float = 0.5,
+    rolling: bool = False,
+    gaps: str = "skip",
+    seed: int = 0,
+    report: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **keys: Any,
+) -> Comparison:
+    """Rank policies on what really happened. Each row also has the score that was `predicted`.
+
+    Args:
+        table: A table's path, a data frame or an array. `keys` are as for `simprobe.load`.
+        train: The share of the rows, from the earliest, that the scenario is fitted on.
+        rolling: Refit on all that came before as the replay goes on, and let the policies carry
+            their readings from row to row.
+        gaps: `skip` replays only the complete rows. `fill` takes an item's last value for a gap.
+        report: An HTML page to write.
+    """
+    seed, progress = whole_number("seed", seed), progress or silently
+    Comparison.check_page(report, inputs_of(table, keys))
+    if isinstance(train, bool) or not isinstance(train, Real) or not 0 < float(train) < 1:
+        raise InputError(f"train is a share of the rows, between 0 and 1, not {brief(train)}")
+    if gaps not in ("skip", "fill"):
+        raise unknown("rule for gaps", gaps, ("skip", "fill"))
+    read, name = load_table(table, **keys)
+    with at(name):
+        history = History(read, name, float(train), bool(rolling), gaps)
+    scenario = history.scenario
+    entrants, skipped = plan_all(history.for_predicting, policies, "auto", progress)
+    players = list(entrants)
+    idle = next(
+        (i for i, one in enumerate(entrants) if isinstance(one.rule, NoProbes)), len(players)
+    )
+    players += [Entrant(NoProbes(), history.for_predicting)] * (idle == len(players))
+    predictions = _predictions(players, seed, progress)
+    replays, seconds = [], []
+    for done, player in enumerate(players):
+        progress(f"Replaying {player.name}", done, len(players))
+        began = time.perf_counter()
+        replays.append(history.replay(player, seed))
+        seconds.append(time.perf_counter() - began)
+    played, sign = [one.played for one in replays], scenario.problem.sign
+    total = Chunk(Tally.of(played, Serial.of), seconds, [one.illegal for one in replays])
+    nothing_exact = [None] * len(players)
+    ranking = Ranking(scenario, entrants, total, idle, [history.hindsight()], nothing_exact)
+    ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
+    rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
+    benefit, adaptivity, verdict = conclusions(
+        ranking.rows, None, sign, ranking.lead, False, "replayed"
+    )
+    result = Comparison(
+        **heading_of(scenario),
+        rounds=1,
+        episodes=len(played[0].score),
+        seed=seed,
+        reference=ranking.reference,
+        rows=tuple(rows),
+        skipped=tuple(skipped),
+        notes=(*scenario.notes, *history.notes, *_far_off(rows), *ranking.notes),
+        benefit_of_probing=benefit,
+        adaptivity_gap=adaptivity,
+        verdict=verdict,
+        preplanning=None,
+        replayed=True,
+        _details=partial(history.details, ranked, seed) if ranked else None,
+    )
+    if report is not None:
+        result.save(report)
+    return result
+
+
+def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[Estimate]:
+    sampled = [one for one in players if one.exact is None]
+    found = {}
+    if sampled:
+        rounds = sampled[0].scenario.timing.rounds
+        episodes = default_episodes(sampled, rounds) if rounds == 1 else _PREDICTED_DEPLOYMENTS
+        tally = tally_of(Job(sampled, seed, rounds), episodes, default_threads(), progress)
+        found = {id(one): own.estimate() for one, own in zip(sampled, tally.score, strict=True)}
+    return [found[id(one)] if one.exact is None else Estimate(one.exact, 0.0) for one in players]
+
+
+def _far_off(rows: list[Row]) -> list[str]:
+    def excess(row: Row) -> float:
+        assert row.predicted is not None
+        size = max(abs(row.score.mean), abs(row.predicted.mean))
+        noise = math.hypot(row.score.margin or 0.0, row.predicted.margin or 0.0)
+        error = abs(row.score.mean - row.predicted.mean)
+        return error / size if error > max(noise, _FAR_OFF * size) else 0.0
+
+    if not (off := [row for row in rows if excess(row)]):
+        return []
+    assert off[0].predicted is not None
+    return [
+        f"Warning: the prediction is far off for {listing((row.name for row in off), 4)}"
+        f" ({figure(off[0].predicted.mean)} predicted and {figure(off[0].score.mean)} replayed for"
+        f" {off[0].name}). The later rows differ from the fit, so trust the replay."
+    ]

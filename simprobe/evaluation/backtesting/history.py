@@ -1,0 +1,141 @@
+"""A table split in time: a scenario fitted to its earlier rows, and the later ones as worlds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats
+from simprobe.errors import InputError, Unsuitable, at
+from simprobe.evaluation.backtesting.replay import Replay, on_row, replay_apart, replay_carrying
+from simprobe.evaluation.details import Details, episode_of
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.fitting.screening import without_timeouts
+from simprobe.io.scenario_files.timing import with_period
+from simprobe.io.tables.table import Table
+from simprobe.laws.independent import Independent
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.problem import Reference
+from simprobe.model.scenario import Scenario
+from simprobe.scenarios.loading import fitted
+from simprobe.wording import counted
+
+_FITS = 4
+_PREDICTED_ROUNDS = 40
+
+
+class History:
+    def __init__(self, table: Table, name: str, train: float, rolling: bool, gaps: str) -> None:
+        self._table, self._name, self._rolling = table, name, rolling
+        if table.read.obstacle:
+            raise InputError(f"a backtest needs rows that line up in time: {table.read.obstacle}")
+        series = np.asarray(table.read.series)
+        self._split = split = round(train * series.shape[1])
+        if not 2 <= split < series.shape[1]:
+            raise InputError(
+                f"{counted(series.shape[1], 'row')} cannot be split at {train:g}: the fit needs at"
+                " least two, and the replay one"
+            )
+        self._later = series.shape[1] - split
+        self.scenario = scenario = self._fitted(split, None)
+        quantities = [quantity.name for quantity in scenario.problem.quantities]
+        measured = quantities.index(table.measured)
+        others = (
+            one for item in scenario.law.marginals for q, one in enumerate(item) if q != measured
+        )
+        if scenario.problem.goods is not None or not all(one.is_certain for one in others):
+            raise InputError(
+                "a backtest replays probing problems with one uncertain number an item"
+            )
+        place = {item: row for row, item in enumerate(table.read.names)}
+        series = np.asarray(without_timeouts(series, table.timeouts, []))[
+            [place[n] for n in scenario.names]
+        ]
+        later = (_filled(series) if gaps == "fill" else series)[:, split:]
+        if not scenario.problem.quantities[measured].may_be_negative and (later < 0).any():
+            item = scenario.names[(later < 0).any(axis=1).argmax()]
+            raise InputError(
+                f"item {item!r}: {table.measured} must not be negative in the later rows"
+            )
+        self._complete: Flags = np.asarray(~np.isnan(later).any(axis=0))
+        if not (count := int(self._complete.sum())):
+            raise InputError(
+                "none of the later rows is complete; --gaps fill takes the last value for a gap"
+            )
+        self._values = np.repeat(scenario.law.prior_means[:, :, None], self._later, axis=2)
+        self._values[measured] = later
+        self.notes = [
+            f"Fitted on the first {counted(split, 'row')}, and replayed {count:,} of the"
+            f" {self._later:,} later."
+        ]
+        if count < self._later:
+            self.notes.append(
+                "Skipped the later rows with an empty cell; --gaps fill takes the last value"
+                " instead."
+            )
+        elif gaps == "fill":
+            self.notes.append("An empty cell in the later rows took its item's last value.")
+        if rolling:
+            self.notes.append(
+                f"Refitted up to {_FITS - 1} times on all the rows so far, and the policies carried"
+                " their"
+                " readings from row to row. The prediction is the first fit's."
+            )
+
+    def _fitted(self, rows: int, names: tuple[str, ...] | None) -> Scenario:
+        scenario = fitted(self._table, self._name, rows, self._rolling, names)
+        timing = scenario.timing
+        if not self._rolling:
+            return replace(
+                scenario, timing=replace(timing, rounds=1, drift=0.0, deadline=timing.cutoff)
+            )
+        with at("timing"):
+            return with_period(replace(scenario, timing=replace(timing, rounds=self._later + 1)))
+
+    @cached_property
+    def for_predicting(self) -> Scenario:
+        timing = replace(self.scenario.timing, rounds=min(self._later + 1, _PREDICTED_ROUNDS))
+        return replace(self.scenario, timing=timing) if self._rolling else self.scenario
+
+    def replay(self, entrant: Entrant, seed: int) -> Replay:
+        if not self._rolling:
+            return replay_apart(entrant, self._values[:, :, self._complete], seed)
+        return replay_carrying(self._stages(entrant), self._values, self._complete, seed)
+
+    @cached_property
+    def _fits(self) -> list[tuple[Scenario, int]]:
+        """Each with the row of the replay at which the next takes over."""
+        ends = sorted({self._later * stage // _FITS for stage in range(1, _FITS + 1)} - {0})
+        later = [self._fitted(self._split + end, self.scenario.names) for end in ends[:-1]]
+        return list(zip([self.scenario, *later], ends, strict=True))
+
+    def _stages(self, entrant: Entrant) -> Iterator[tuple[Entrant, int]]:
+        usable = self.for_predicting
+        for scenario, end in self._fits:
+            try:
+                yield Entrant(entrant.policy, scenario), end
+                usable = scenario
+            except Unsuitable:  # It goes on with the last fit that suited it.
+                yield Entrant(entrant.policy, replace(usable, timing=scenario.timing)), end
+
+    def details(self, ranked: list[tuple[Entrant, Replay]], seed: int) -> Details:
+        best, scenario = ranked[0][0], self.scenario.one_round()
+        scores = [replay.played.score for _, replay in ranked]
+        rates = [replay.probes / len(replay.played.score) for _, replay in ranked]
+        simulation = on_row(scenario, seed, self._values[:, :, self._complete], 0)[0]
+        first = episode_of(Entrant(best.policy, scenario), simulation)
+        return Details(scenario, scores, np.array(rates), len(scores[0]), first)
+
+    def hindsight(self) -> Reference:
+        scenario, values = self.scenario, self._values[:, :, self._complete].copy()
+        law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))
+        best = scenario.problem.clairvoyant(Knowledge.same_items(law, items, values))
+        return Reference("bound", float(best.mean()), "knowing every value of each replayed row")
+
+
+def _filled(series: Floats) -> Floats:
+    latest = np.maximum.accumulate(
+        np.where(np.isnan(series), 0, np.arange(series.shape[1])), axis=1
+    )
+    return np.take_along_axis(series, latest, 1)

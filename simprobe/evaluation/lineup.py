@@ -1,0 +1,146 @@
+"""Policies that are planned for a scenario, with all else that their ranking needs."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simprobe.engine.batch import Played
+from simprobe.engine.policy import Policy, name_of
+from simprobe.errors import InputError, Unsuitable
+from simprobe.evaluation.details import details_of
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.ranking import Ranking
+from simprobe.evaluation.references import candidates as yardstick
+from simprobe.evaluation.references.preplanning_values import Foresight
+from simprobe.evaluation.result import Comparison
+from simprobe.evaluation.running.chunks import (
+    LONGEST_RUN_WORK,
+    Chunk,
+    Player,
+    Progress,
+    fewest_episodes,
+    silently,
+)
+from simprobe.evaluation.verdict import conclusions
+from simprobe.model.scenario import Scenario
+from simprobe.policies import fitting
+from simprobe.policies.baselines import NoProbes
+from simprobe.policies.lookup import PolicyLike, make_policy
+
+Policies = Iterable[PolicyLike] | PolicyLike | None
+
+
+def made_policies(policies: Policies) -> list[Policy] | None:
+    """None stands for all the built-in ones that fit."""
+    if policies is None:
+        return None
+    many = isinstance(policies, Iterable) and not isinstance(policies, str)
+    wanted: list[Any] = list(policies) if many else [policies]  # type: ignore[arg-type]
+    if not wanted:
+        raise InputError("the list of policies is empty; leave it out to compare all that fit")
+    return list(map(make_policy, wanted))
+
+
+def plan_all(
+    scenario: Scenario, policies: Policies, engine: str, progress: Progress, expecting: bool = False
+) -> tuple[list[Entrant], list[tuple[str, str]]]:
+    """The entrants, and the policies that were skipped, with the reasons."""
+    made = made_policies(policies) or list(map(make_policy, fitting(scenario.problem.name)))
+    entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
+    for done, policy in enumerate(made):
+        progress(f"Planning {name_of(policy)}", done, len(made))
+        try:
+            entrant = Entrant(policy, scenario, engine, expecting=expecting)
+            work = (entrant.rule.episode_work if entrant.rule else 0.0) * rounds
+            if policies is None and work * fewest_episodes(rounds) > LONGEST_RUN_WORK / 2:
+                raise Unsuitable("it is slow at this size; ask for it with --policy")
+            entrants.append(entrant)
+        except Unsuitable as error:
+            skipped.append((name_of(policy), str(error)))
+    return entrants, skipped
+
+
+class _Unplayed(NamedTuple):
+    """Stands for `none` where every gain is known exactly, which spares playing it."""
+
+    name: str
+    exact: float | None
+    engine: str = "fast"
+    episode_work: float = 0.0
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        return Played(np.array([self.exact]), np.zeros(1), np.zeros(1))
+
+
+class Contest:
+    """`players` are the entrants, and then the yardsticks that play the same episodes."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        policies: Policies,
+        engine: str,
+        expecting: bool,
+        progress: Progress = silently,
+    ) -> None:
+        self.scenario = scenario
+        self.entrants, self._skipped = plan_all(scenario, policies, engine, progress, expecting)
+        progress("Finding the optimum", 0, 0)
+        self._references = yardstick.exact_references(scenario, self.entrants)
+        self.players: list[Player] = list(self.entrants)
+        idle = (i for i, one in enumerate(self.entrants) if one.is_idle(scenario))
+        self._idle = next(idle, len(self.players))
+        if self._idle == len(self.players):  # Gains are measured against it, episode by episode.
+            none = Entrant(NoProbes(), scenario, expecting=expecting)
+            exact = self.entrants and all(one.exact is not None for one in (none, *self.entrants))
+            self.players.append(_Unplayed(none.name, none.exact) if exact else none)
+        self._foresight = Foresight(scenario, self.players)
+        self._sampling = yardstick.needs_sampling(self._references, scenario)
+        if self._sampling:
+            self.players.append(yardstick.Clairvoyant(scenario))
+
+    def result(self, total: Chunk, seed: int, notes: Iterable[str]) -> Comparison:
+        scenario, problem, references = self.scenario, self.scenario.problem, [*self._references]
+        if self._sampling:
+            clairvoyant = total.tally.score[-1].estimate()
+            references.append(yardstick.sampled_reference(scenario, clairvoyant, total.size))
+        idle = self.players[self._idle]
+        unplayed = idle.exact if isinstance(idle, _Unplayed) else None
+        exact = [one.exact for one in self.players[: max(len(self.entrants), self._idle + 1)]]
+        ranking = Ranking(scenario, self.entrants, total, self._idle, references, exact, unplayed)
+        unprobed, buying = idle.exact, problem.goods is not None
+        benefit, adaptivity, verdict = conclusions(
+            ranking.rows, unprobed, problem.sign, ranking.lead, buying
+        )
+        ranked = [self.entrants[ranking.column(row)] for row in ranking.rows]
+        return Comparison(
+            **heading_of(scenario),
+            rounds=scenario.timing.rounds,
+            episodes=total.size,
+            seed=seed,
+            reference=ranking.reference,
+            rows=ranking.rows,
+            skipped=tuple(self._skipped),
+            notes=(*scenario.notes, *notes, *ranking.notes),
+            benefit_of_probing=benefit,
+            adaptivity_gap=adaptivity,
+            verdict=verdict,
+            preplanning=self._foresight.values(total.tally),
+            _details=partial(details_of, scenario, ranked, seed, total.size) if ranked else None,
+        )
+
+
+def heading_of(scenario: Scenario) -> dict[str, Any]:
+    """What a `Comparison` says of its scenario."""
+    return {
+        "source": scenario.source,
+        "problem": scenario.problem.name,
+        "sense": scenario.problem.sense,
+        "items": len(scenario.items),
+        "budget": scenario.budget if math.isfinite(scenario.budget) else None,
+        "soft": scenario.soft,
+        "price": scenario.price,
+    }

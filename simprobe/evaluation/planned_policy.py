@@ -1,0 +1,164 @@
+"""A policy, planned and ready to play episodes on the engine that suits it."""
+
+import copy
+import time
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from simprobe.engine.batch import BatchPlayer, Played, runs_in_batch
+from simprobe.engine.expectation import can_expect
+from simprobe.engine.playing import blaming, play_stepwise
+from simprobe.engine.policy import Policy, name_of
+from simprobe.engine.simulation import Simulation
+from simprobe.engine.waves import FixedPlan, WavePolicy
+from simprobe.errors import InputError, Unsuitable
+from simprobe.learning.lockstep import LockstepPlayer
+from simprobe.model.actions import Action, Buy, Probe
+from simprobe.model.scenario import Scenario
+from simprobe.policies.baselines import NoProbes, RandomProbes
+from simprobe.policies.learned.agent import Agent
+from simprobe.policies.learned.trained import Trained
+from simprobe.problems.remembering import Remembering
+
+_SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 25e3, 3e3
+_THINKING_STEP_WORK, _ROUND_WORK = 40e3, 150e3
+_TYPICAL_EPISODES = 5000
+_LAST_PLANNED: "WeakValueDictionary[int, Entrant]" = WeakValueDictionary()
+
+
+class Entrant:
+    """`scenario` is the given one, unless a built-in policy enlarges the budget.
+
+    With `planning` it plays worlds that no comparison meets. With `expecting`, it scores each
+    decision by its expectation wherever that is exact.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        scenario: Scenario,
+        engine: str = "auto",
+        planning: bool = False,
+        expecting: bool = False,
+    ) -> None:
+        self.policy, self.name = policy, name_of(policy)
+        self.rule = policy if isinstance(policy, WavePolicy) and runs_in_batch(policy) else None
+        if engine == "fast" and self.rule is None and not isinstance(policy, Trained):
+            raise InputError(
+                f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
+            )
+        if engine == "fast" and scenario.needs_simpy:
+            raise InputError(
+                f"a scenario with {scenario.needs_simpy} needs SimPy; use --engine auto"
+            )
+        engine = "simpy" if scenario.needs_simpy else engine
+        began = time.perf_counter()
+        with blaming(policy, self.name, "while planning"):
+            policy.plan(scenario)
+        _LAST_PLANNED[id(policy)] = self
+        self.plan_seconds = time.perf_counter() - began
+        self.scenario = self.rule.scenario if self.rule else scenario
+        self._on_simpy = engine == "simpy"
+        self._equip(planning, expecting and can_expect(self.scenario))
+
+    def _equip(self, planning: bool, expecting: bool) -> None:
+        self._modes, policy = (planning, expecting), self.policy
+        self._player: BatchPlayer | LockstepPlayer | None = None
+        if self.rule and not self._on_simpy:
+            self._player = BatchPlayer(self.rule, *self._modes)
+        elif isinstance(policy, Trained) and not self._on_simpy:
+            self._player = LockstepPlayer(policy.observer, policy.choose, *self._modes)
+
+    def again(self, scenario: Scenario) -> "Entrant":
+        """For playing true scores later, when the policy may have been planned for another."""
+        if _LAST_PLANNED.get(id(self.policy)) is not self:
+            return Entrant(self.policy, scenario)
+        (twin := copy.copy(self))._equip(False, False)
+        return twin
+
+    @property
+    def engine(self) -> str:
+        return "fast" if self._player else "simpy"
+
+    @property
+    def exact(self) -> float | None:
+        return None if self.rule is None or self.rule.exact is None else float(self.rule.exact)
+
+    @property
+    def illegal(self) -> int:
+        """How many masked actions an agent has taken so far."""
+        return self.policy.illegal if isinstance(self.policy, Agent) else 0
+
+    @property
+    def fixed_plan(self) -> list[int] | None:
+        return self.rule.chosen.tolist() if isinstance(self.rule, FixedPlan) else None
+
+    @property
+    def draws_lots(self) -> bool:
+        return isinstance(self.rule, RandomProbes)
+
+    def is_idle(self, scenario: Scenario) -> bool:
+        """Whether it takes that scenario's default decision at once."""
+        if scenario.problem.goods is not None:
+            return isinstance(self.rule, NoProbes)
+        return self.fixed_plan == [] and self.scenario.problem is scenario.problem
+
+    @property
+    def episode_work(self) -> float:
+        """Rough nanoseconds for each episode."""
+        scenario = self.scenario
+        probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
+        deciding = scenario.problem.decide_work(scenario.law, probes)
+        if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
+            deciding = 0.0
+        elif isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
+            # It remembers its decisions, so few states cost little.
+            sizes = scenario.law.sizes
+            probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
+            deciding *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
+        varied = not self._player or self.fixed_plan != []
+        work = scenario.law.draw_work() + deciding + scenario.problem.score_work(varied)
+        work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
+        if isinstance(self.policy, Trained):
+            purchases = scenario.problem.decision_size / 2 * bool(scenario.problem.goods)
+            each = self.policy.step_work + scenario.problem.estimate_work(scenario.law, probes)
+            work += each * (2 * probes + 1 + purchases)
+        if self._player:
+            return work
+        steps = probes + (len(scenario.items) + scenario.problem.decision_size) / 4 * bool(
+            scenario.problem.goods
+        )
+        timing, each = scenario.timing, _SIMPY_PROBE_WORK * (1 + 3 * bool(scenario.needs_simpy))
+        each += _THINKING_STEP_WORK * (self.fixed_plan is None or bool(scenario.problem.goods))
+        if timing.drift or timing.rounds > 1:
+            work += _ROUND_WORK + scenario.problem.decide_work(scenario.law, probes)
+            each += (
+                10.0 * scenario.law.draw_work() * (not scenario.law.independent)
+                + _THINKING_STEP_WORK
+            )
+        return timing.rounds * (work + _SIMPY_EPISODE_WORK + each * steps)
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        if self._player:
+            return self._player.play(seed, first, count)
+        return play_stepwise(
+            self.scenario, self.policy, seed, first, count, self.name, *self._modes
+        )
+
+    def opening(self, simulation: Simulation) -> tuple[list[int], Action]:
+        """Step through what it probes or buys now. Returns the probes, and what it does next."""
+        sent = []
+        with blaming(self.policy, self.name, f"episode {simulation.episode}"):
+            while isinstance(action := self.policy.act(simulation.view), Probe | Buy):
+                simulation.step(action)
+                sent += [int(action.item)] if isinstance(action, Probe) else []
+        return sent, action
+
+
+def sole_entrant(policy: Policy, scenario: Scenario) -> Entrant:
+    """For the commands that have one policy, and so cannot skip it."""
+    try:
+        return Entrant(policy, scenario)
+    except Unsuitable as error:
+        raise InputError(f"policy {name_of(policy)!r} cannot run here: {error}") from None

@@ -1,0 +1,1 @@
+"""The optimum or the bound that a comparison is measured against."""

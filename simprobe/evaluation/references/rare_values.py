@@ -1,0 +1,78 @@
+"""What a sample cannot show: how far values too rare to have come up may move a mean."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.laws.independent import Independent
+from simprobe.model.distribution import Distribution
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.problems.custom import Problem as OwnProblem
+from simprobe.problems.selection.base import Selection
+
+# Each costs two calls of the user's `choose`.
+_MOST_FLIPPED = 200
+
+
+def unseen_chance(scenario: Scenario, episodes: int, risk: float) -> float:
+    """Anything likelier than this comes up in so many episodes, in all but `risk` of runs."""
+    if scenario.law.sizes.max() == 1:
+        return 0.0
+    return min(-math.log(risk) / episodes, 1.0)
+
+
+def unseen_luck(scenario: Scenario, mean: float, chance: float) -> float:
+    """How much better than its sampled `mean` the clairvoyant value may be, if the sample missed
+    worlds with this total chance. It holds under any dependence between the items.
+    """
+    problem, law = scenario.problem, scenario.law
+    if problem.goods is not None or problem.setting is not None:
+        return chance * mean  # These scores are lengths and costs, so 0 is the best.
+
+    def luck(lowest: Floats, highest: Floats) -> float:
+        losses = problem.sign * _clairvoyant(scenario, _extreme_worlds(scenario, lowest, highest))
+        return chance * max(problem.sign * mean - float(losses.min()), 0.0)
+
+    lowest, highest = (
+        np.array([[one.values[end] for one in item] for item in law.marginals]).T for end in (0, -1)
+    )
+    whole = luck(lowest, highest)
+    if not isinstance(problem, Selection):
+        return whole
+    # A jackpot would make that useless. But a selection's score is a sum of values, so what lies
+    # beyond a cap adds no more than its own mean.
+    caps, beyond = zip(
+        *(_capped(item[0], problem.sign, chance) for item in law.marginals), strict=True
+    )
+    best_end = lowest if problem.sense == "min" else highest
+    best_end[0] = caps
+    return min(whole, luck(lowest, highest) + math.fsum(beyond))
+
+
+def _capped(one: Distribution, sign: float, chance: float) -> tuple[float, float]:
+    """The best value that is not rarer than `chance`, and the mean excess of those beyond it."""
+    values, probs = one.values[:: int(sign)], one.probs[:: int(sign)]
+    rare = min(int(np.searchsorted(np.cumsum(probs), chance)), len(values) - 1)
+    return float(values[rare]), float(probs[:rare] @ np.abs(values[:rare] - values[rare]))
+
+
+def _extreme_worlds(scenario: Scenario, lowest: Floats, highest: Floats) -> Floats:
+    """Worlds, shaped [quantity, item, world], among which is the luckiest.
+
+    A built-in score moves one way with each quantity. A user's may not, so there each item also
+    goes against all the others.
+    """
+    worlds = [np.array(rows) for rows in product(*zip(lowest, highest, strict=True))]
+    if isinstance(scenario.problem, OwnProblem):
+        for item in np.argsort(lowest[0] - highest[0], kind="stable")[:_MOST_FLIPPED]:
+            alone = np.arange(scenario.law.count) == item
+            worlds += [np.where(alone, lowest, highest), np.where(alone, highest, lowest)]
+    return np.stack(worlds, axis=2)
+
+
+def _clairvoyant(scenario: Scenario, worlds: Floats) -> Floats:
+    law = Independent(scenario.law.marginals)
+    return scenario.problem.clairvoyant(Knowledge.same_items(law, np.arange(law.count), worlds))

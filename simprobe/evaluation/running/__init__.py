@@ -1,0 +1,1 @@
+"""Where episodes are played: in chunks, on threads or a cluster, and into a saved folder."""

@@ -1,0 +1,190 @@
+"""Playing many episodes for several policies, in chunks that merge in a fixed order."""
+
+import math
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.engine.batch import Played
+from simprobe.evaluation.statistics.moments import Tally
+
+Progress = Callable[[str, int, int], None]
+"""Called with what is being done, how much of it is finished, and how much there is."""
+
+RUN_WORK, LONGEST_RUN_WORK = 8e9, 2.4e10
+_FAIR_EPISODES = 1000
+FEWEST_EPISODES, MOST_EPISODES = 200, 100_000
+_SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
+_GROWTH = 8
+_BATCH_WORK, _LARGEST_BATCH = 2.5e8, 64
+
+
+def silently(doing: str, done: int, total: int) -> None:
+    """The progress of a run that nobody watches."""
+
+
+class Player(Protocol):
+    @property
+    def engine(self) -> str: ...
+
+    @property
+    def episode_work(self) -> float: ...
+
+    @property
+    def exact(self) -> float | None: ...
+
+    def play(self, seed: int, first: int, count: int) -> Played: ...
+
+
+def fewest_episodes(rounds: int) -> int:
+    """A deployment's mean over many rounds varies less, so fewer are needed."""
+    return max(FEWEST_EPISODES // rounds, 20 if rounds <= 200 else 2)
+
+
+def default_episodes(players: Sequence[Player], rounds: int = 1) -> int:
+    """A round number that takes a few seconds. It is the same on every machine."""
+    work = max(sum(player.episode_work for player in players), 1.0)
+    affordable = max(RUN_WORK / work, min(LONGEST_RUN_WORK / work, _FAIR_EPISODES))
+    affordable = min(max(affordable, fewest_episodes(rounds)), MOST_EPISODES)
+    power = 10 ** math.floor(math.log10(affordable) + 1e-9)
+    return int(max(digit * power for digit in (1, 2, 5) if digit * power <= affordable))
+
+
+def default_threads() -> int:
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    return min(len(usable) if usable else os.cpu_count() or 1, 8)
+
+
+Batch = list[tuple[int, int]]
+"""Some chunks in a row, each as its first episode and its count. It is one piece of work."""
+
+
+class Chunk(NamedTuple):
+    """`seconds`, `illegal` and the rows of `scores` have an entry for each player."""
+
+    tally: Tally
+    seconds: list[float]
+    illegal: list[int]
+    scores: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        return self.tally.score[0].size
+
+    def merged(self, other: "Chunk") -> "Chunk":
+        seconds = [a + b for a, b in zip(self.seconds, other.seconds, strict=True)]
+        illegal = [a + b for a, b in zip(self.illegal, other.illegal, strict=True)]
+        return Chunk(self.tally.merged(other.tally), seconds, illegal)
+
+
+class Job(NamedTuple):
+    """All that a worker needs to play any chunk."""
+
+    players: Sequence[Player]
+    seed: int
+    rounds: int = 1
+    keeps_scores: bool = False
+
+    def batches(self, episodes: int) -> Iterator[Batch]:
+        """Chunks start small, and depend on nothing but the episode's number."""
+        work = max(sum(player.episode_work for player in self.players), 1.0)
+        first = 0
+        while first < episodes:
+            most = min(first // _GROWTH, _BATCH_WORK / work, _LARGEST_BATCH * _LARGEST_CHUNK)
+            batch, enough = [], first + max(most, 1)
+            while first < min(enough, episodes):
+                count = max(first // _GROWTH, _SMALLEST_CHUNK // self.rounds, 1)
+                batch.append((first, count := min(count, _LARGEST_CHUNK, episodes - first)))
+                first += count
+            yield batch
+
+    def play(self, batch: Batch) -> list[Chunk]:
+        return [self._chunk(*chunk) for chunk in batch]
+
+    def _chunk(self, first: int, count: int) -> Chunk:
+        played, seconds, illegal = [], [], []
+        for player in self.players:
+            began, before = time.perf_counter(), getattr(player, "illegal", 0)
+            played.append(player.play(self.seed, first, count))
+            seconds.append(time.perf_counter() - began)
+            illegal.append(getattr(player, "illegal", 0) - before)
+        scores = (
+            np.array(np.broadcast_arrays(*(one.score for one in played)))
+            if self.keeps_scores
+            else None
+        )
+        return Chunk(Tally.of(played), seconds, illegal, scores)
+
+
+Pending = Callable[[], list[Chunk]]
+"""Waits for a batch that has been started."""
+
+
+class Runner(Protocol):
+    """Where batches are played. `ahead` of them are kept under way."""
+
+    @property
+    def ahead(self) -> int: ...
+
+    def start(self, batch: Batch) -> Pending: ...
+
+    def close(self) -> None: ...
+
+
+class Threads:
+    def __init__(self, job: Job, threads: int) -> None:
+        # A Python policy may keep state, so its episodes run one at a time and in order.
+        alone = threads == 1 or any(player.engine == "simpy" for player in job.players)
+        self._job, self._pool = job, None if alone else ThreadPoolExecutor(threads)
+        self.ahead = 0 if alone else 4 * threads
+
+    def start(self, batch: Batch) -> Pending:
+        # The first is played alone, so that whatever must be compiled is compiled once.
+        if self._pool is None or batch[0][0] == 0:
+            chunks = self._job.play(batch)
+            return lambda: chunks
+        return self._pool.submit(self._job.play, batch).result
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_order(runner: Runner, batches: Iterable[Batch]) -> Iterator[Chunk]:
+    running: deque[Pending] = deque()
+    for batch in batches:
+        running.append(runner.start(batch))
+        while len(running) > runner.ahead:
+            yield from running.popleft()()
+    while running:
+        yield from running.popleft()()
+
+
+def total_of(
+    chunks: Iterable[Chunk],
+    episodes: int,
+    progress: Progress,
+    enough: Callable[[Tally], Any] = lambda tally: False,
+) -> Chunk:
+    """Merged one by one and in order, which gives the same digits wherever they were played."""
+    progress("Simulating", 0, episodes)
+    total = None
+    for chunk in chunks:
+        total = chunk if total is None else total.merged(chunk)
+        progress("Simulating", total.size, episodes)
+        if enough(total.tally):
+            break
+    assert total is not None
+    return total
+
+
+def tally_of(job: Job, episodes: int, threads: int, progress: Progress) -> Tally:
+    with closing(Threads(job, threads)) as runner:
+        return total_of(in_order(runner, job.batches(episodes)), episodes, progress).tally

@@ -1,0 +1,169 @@
+"""A folder that keeps a run, so that it can be resumed, extended and read again.
+
+`run.json` says what the run is, `scenario.toml` is its scenario, `chunks/` has a file for each
+finished batch, and `result.json` is the latest result. Every file is written atomically,
+and only by the run that holds the folder's lock.
+"""
+
+import json
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import simprobe
+from simprobe.errors import InputError, at
+from simprobe.evaluation.presenting import Result
+from simprobe.evaluation.result import FORMAT
+from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Runner
+from simprobe.evaluation.running.locking import locked
+from simprobe.evaluation.statistics.moments import Tally
+from simprobe.io.arrays import read_arrays, write_arrays
+from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
+from simprobe.io.text import read_text
+from simprobe.io.writing import make_folder, write_atomically
+from simprobe.model.scenario import Scenario
+
+RESULT = "result.json"
+_ELSEWHERE = "choose another folder for --out, or delete this one"
+
+
+def versions() -> dict[str, str]:
+    found = {"simprobe": simprobe.__version__, "python": platform.python_version()}
+    return found | {name: version(name) for name in ("numpy", "numba", "scipy", "simpy")}
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    with at(path):
+        try:
+            document = dict(json.loads(read_text(path)))
+        except InputError:
+            raise
+        except (ValueError, TypeError, RecursionError) as error:
+            raise InputError(
+                f"the file is damaged, or simprobe did not write it: {error}"
+            ) from None
+        if (found := document.get("format")) != FORMAT:
+            raise InputError(f"its format is {found!r}, and this simprobe reads format {FORMAT}")
+    return document
+
+
+def claim(folder: Path, identity: dict[str, Any], write: bool) -> bool:
+    """Check that the folder is free or holds this very run. Returns whether it was free."""
+    if (manifest := folder / "run.json").exists():
+        saved = read_json(manifest)
+        for key, value in identity.items():
+            if saved.get(key) != value:
+                raise InputError(f"{folder}: it holds a run with a different {key}; {_ELSEWHERE}")
+        return False
+    if folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*"))):
+        raise InputError(
+            f"{folder}: this is neither a saved run nor an empty folder; choose another"
+        )
+    make_folder(folder)
+    if write:
+        document = {"format": FORMAT, **identity, "versions": versions()}
+        write_atomically(manifest, json.dumps(document, indent=2).encode())
+    return True
+
+
+@contextmanager
+def holding(folder: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Keep other runs out of the folder, if there is one."""
+    if folder is None:
+        yield
+        return
+    claim(Path(folder), {}, write=False)  # A folder that is not a run's gets no lock file.
+    with locked(Path(folder)):
+        yield
+
+
+class Store:
+    def __init__(self, folder: Path, scenario: Scenario, seed: int, expecting: bool) -> None:
+        self.folder, self._scenario = folder, scenario
+        self._identity: dict[str, Any] = {"kind": "compare", "scenario": fingerprint(scenario)}
+        self._identity |= {"seed": seed, "scoring": "expected" if expecting else "true"}
+        claim(folder, self._identity, write=False)  # Before any time is spent on planning.
+
+    def around(self, runner: Runner, job: Job) -> "_Keeping":
+        names = [one.name for one in job.players if hasattr(one, "name")]
+        claim(self.folder, self._identity | {"list of policies": names}, write=True)
+        make_folder(chunks := self.folder / "chunks")
+        if not (path := self.folder / "scenario.toml").exists():
+            write_atomically(path, scenario_toml(self._scenario).encode(errors="replace"))
+        return _Keeping(chunks, runner, job)
+
+    def finish(self, result: Result) -> None:
+        result.save(self.folder / RESULT)
+
+
+class _Keeping:
+    """A runner that reads what is saved, and saves what another one plays."""
+
+    def __init__(self, folder: Path, runner: Runner, job: Job) -> None:
+        self._folder, self._runner, self._job = folder, runner, job
+        self._check_policies()
+
+    @property
+    def ahead(self) -> int:
+        return self._runner.ahead
+
+    def start(self, batch: Batch) -> Pending:
+        saved = self._read(batch)
+        if saved is not None and (saved[0].scores is not None or not self._job.keeps_scores):
+            return lambda: saved
+        pending = self._runner.start(batch)
+        return lambda: self._write(batch, pending())
+
+    def close(self) -> None:
+        self._runner.close()
+
+    def _check_policies(self) -> None:
+        """A name does not tell whether a policy was edited, but playing the first chunk does."""
+        sizes = [path.stem.removeprefix("0-") for path in self._folder.glob("0-*.npz")]
+        batch = [(0, max(map(int, filter(str.isdecimal, sizes)), default=0))]
+        if (saved := self._read(batch)) and saved[0].tally != self._runner.start(batch)()[0].tally:
+            raise InputError(
+                f"{self._folder.parent}: the policies no longer play its first episodes as they"
+                " did."
+                f" One has changed, or draws on randomness other than view.rng; {_ELSEWHERE}"
+            )
+
+    def _path(self, batch: Batch) -> Path:
+        return self._folder / f"{batch[0][0]}-{sum(batch[-1])}.npz"
+
+    def _write(self, batch: Batch, chunks: list[Chunk]) -> list[Chunk]:
+        tallies, seconds, illegal, scores = zip(*chunks, strict=True)
+        arrays = {
+            "tallies": [one.numbers() for one in tallies],
+            "seconds": seconds,
+            "illegal": illegal,
+        }
+        if self._job.keeps_scores:
+            arrays["scores"] = np.hstack(scores)  # type: ignore[assignment]
+        write_arrays(self._path(batch), {"chunks": batch}, arrays)
+        return chunks
+
+    def _read(self, batch: Batch) -> list[Chunk] | None:
+        """None also for a damaged file, which is then played again."""
+        with suppress(InputError, KeyError, IndexError, TypeError, ValueError):
+            about, arrays = read_arrays(self._path(batch), "")
+            if list(map(tuple, about["chunks"])) == batch:
+                start, players = batch[0][0], len(self._job.players)
+                return [
+                    Chunk(
+                        Tally.of_numbers(arrays["tallies"][row].tolist(), players, count),
+                        arrays["seconds"][row].tolist(),
+                        arrays["illegal"][row].tolist(),
+                        arrays["scores"][:, first - start :][:, :count]
+                        if "scores" in arrays
+                        else None,
+                    )
+                    for row, (first, count) in enumerate(batch)
+                ]
+        return None

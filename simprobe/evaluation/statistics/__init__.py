@@ -1,0 +1,1 @@
+"""Means and intervals from episodes and from replayed rows."""

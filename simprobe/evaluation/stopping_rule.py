@@ -1,0 +1,77 @@
+"""The rule that stops a run once its policies are told apart, or are known well enough."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+from simprobe.errors import InputError
+from simprobe.evaluation.lineup import Contest
+from simprobe.evaluation.running.chunks import fewest_episodes
+from simprobe.evaluation.statistics.moments import Estimate, Tally
+from simprobe.wording import brief, figure
+
+# The intervals are asymptotic, so the first few episodes decide nothing.
+_FEWEST, _PATIENCE = 10, 10_000
+
+
+@dataclass(frozen=True)
+class Precision:
+    """`width` is that of a whole interval. If `relative`, it is a share of the best mean."""
+
+    width: float
+    relative: bool
+
+    @classmethod
+    def parse(cls, given: float | str) -> "Precision":
+        text = str(given).strip()
+        try:
+            width = float(text.removesuffix("%"))
+        except ValueError:
+            width = math.nan
+        if not 0 < width < math.inf:
+            raise InputError(
+                f"precision is a width above 0, as in 0.01 or 0.1%, not {brief(given)}"
+            )
+        return cls(width / 100, True) if text.endswith("%") else cls(width, False)
+
+    @staticmethod
+    def most(usual: int) -> int:
+        return _PATIENCE * usual
+
+    def is_met(self, tally: Tally, contest: Contest) -> bool:
+        if not contest.entrants:
+            return True
+        if tally.score[0].size < _FEWEST * fewest_episodes(contest.scenario.timing.rounds):
+            return False
+        tally, exact = tally.sequential(), [one.exact for one in contest.entrants]
+        width, sign = self.width, contest.scenario.problem.sign
+        if self.relative:
+            width *= abs(min(sign * one.mean for one in tally.score[: len(exact)]))
+        if len(exact) == 1:
+            return _is_narrow(tally.score[0].estimate(), exact[0], width)
+        for (i, one), (j, other) in combinations(enumerate(exact), 2):
+            found = tally.difference(i, j)
+            truth = None if one is None or other is None else one - other
+            if found.may_be_zero(tally.score[i].mean) and not _is_narrow(found, truth, width):
+                return False
+        return True
+
+    def note(self, tally: Tally, contest: Contest) -> str:
+        width = (
+            f"{figure(100 * self.width)}% of the best mean" if self.relative else figure(self.width)
+        )
+        what = "each two policies were separated or their difference"
+        goal = (
+            f"{what if len(contest.entrants) > 1 else 'the mean'} was known to a width of {width}"
+        )
+        if self.is_met(tally, contest):
+            outcome = f"Ran until {goal}."
+        else:
+            outcome = f"Warning: the episodes ran out before {goal}; --episodes raises the limit."
+        return f"{outcome} The intervals allow for stopping at any time, so they are wider."
+
+
+def _is_narrow(found: Estimate, truth: float | None, width: float) -> bool:
+    """Where the exact value is far outside the interval, rare values have yet to show."""
+    margin = math.inf if found.margin is None else found.margin
+    return 2 * margin <= width and (truth is None or abs(found.mean - truth) <= margin + width)

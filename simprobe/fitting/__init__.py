@@ -1,0 +1,1 @@
+"""From a table's measurements to a scenario: its distributions, dependence and drift."""

@@ -1,0 +1,1 @@
+"""Graphs, from files or NetworkX to a scenario's edges and nodes."""

@@ -1,0 +1,191 @@
+"""A scenario's `graph`, a NetworkX graph or a file, as its `edges` and `nodes`."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from simprobe.errors import InputError, at
+from simprobe.io.graphs.formats import GraphFile, read_graph
+from simprobe.model.problem import Problem
+from simprobe.problems.clients.places import checked_coordinates
+from simprobe.solvers.clustering.metric import Metric
+from simprobe.wording import brief, counted, listing
+
+_LENGTHS = ("length", "weight", "distance", "dist")
+_GLOBE = (("latitude", "longitude"), ("lat", "lon"), ("lat", "lng"))
+_EDGE_KEYS = {
+    "shortest-path": ("name", "cost", "latency", "battery"),
+    "preplan-cover": ("name", "cost", "latency", "present"),
+    "preplan-flow": ("capacity",),
+}
+
+
+def with_graph(
+    document: Mapping[str, Any], kind: type[Problem], folder: Path
+) -> tuple[dict[str, Any], list[str]]:
+    """The document with `graph` spelt out, and notes. A file's path is relative to `folder`."""
+    given, coordinates = document["graph"], document.get("coordinates", {})
+    document = {
+        key: value for key, value in document.items() if key not in ("graph", "coordinates")
+    }
+    if "edges" in document:
+        raise InputError("give edges or a graph, not both")
+    if kind.setting is None and kind.items_key != "edges":
+        raise InputError(f"{kind.name} takes no graph")
+    if not isinstance(given, str | os.PathLike | nx.Graph):
+        raise InputError(f"graph must be a file's path or a NetworkX graph, not {brief(given)}")
+    if not isinstance(coordinates, Mapping):
+        raise InputError(f"coordinates must be a table by node, not {brief(coordinates)}")
+    from_file = not isinstance(given, nx.Graph)
+    with at(f"graph {os.fspath(given)}" if from_file else "graph"):
+        read = read_graph(folder / given) if from_file else GraphFile(given)
+        names = _names(read.graph, document, by_label=from_file)
+        edges = _edges(read, kind.name, names, from_file)
+        # A path's lengths are what is uncertain, so in Python they are never made up.
+        if kind.name != "preplan-cover" and (from_file or kind.name != "shortest-path"):
+            read.notes += _fill_lengths(edges, _spots(read.graph, names, coordinates))
+    if from_file:
+        size = f"{counted(len(names), 'node')} and {counted(read.graph.number_of_edges(), 'edge')}"
+        read.notes.insert(0, f"Read a graph of {size} from {os.fspath(given)}.")
+    own = {*kind.keys_type.model_fields, *(quantity.name for quantity in kind.quantities)}
+    if "items" not in document and kind.items_key == "items" and kind.name != "preplan-flow":
+        own |= {"terminals", "scenarios"} if "present" not in document else {"terminals"}
+    defaults = {key: value for key, value in read.defaults.items() if key in own}
+    if "items" in document:
+        defaults.pop("demand", None)
+    nodes = {"nodes": list(names.values())} if kind.setting else {}
+    return defaults | document | {"edges": edges} | nodes, read.notes
+
+
+def _names(graph: Any, document: Mapping[str, Any], by_label: bool) -> dict[Any, str]:
+    """A file's labels, unless they are not unique or the scenario speaks of the ids."""
+    ids = {node: str(node) for node in graph}
+    if len(set(ids.values())) < len(ids):
+        raise InputError("two of its nodes have the same name once written as text")
+    labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
+    if not by_label or len(set(labels.values())) < len(ids):
+        return ids
+    mentioned = set(_mentions(document))
+    return ids if len(mentioned & {*ids.values()}) > len(mentioned & {*labels.values()}) else labels
+
+
+def _mentions(part: object, naming: bool = False) -> Iterator[str]:
+    if isinstance(part, Mapping):
+        for key, value in part.items():
+            yield from _mentions(value, key in _NODE_KEYS)
+    elif isinstance(part, list | tuple):
+        for value in part:
+            yield from _mentions(value, naming)
+    elif naming and isinstance(part, str | int):
+        yield str(part)
+
+
+_NODE_KEYS = (
+    *("source", "sink", "root", "name", "location", "values", "samples"),
+    *("active", "candidates", "terminals"),
+)
+
+
+def _edges(
+    read: GraphFile, problem: str, names: dict[Any, str], from_file: bool
+) -> list[dict[str, Any]]:
+    graph, is_flow = read.graph, problem == "preplan-flow"
+    if graph.is_directed() and not is_flow and not graph.graph.get("either_way"):
+        if not from_file:
+            raise InputError("it is directed, and edges are undirected; use to_undirected()")
+        read.notes.append("Took its arcs as undirected edges.")
+    entries: list[dict[str, Any]] = []
+    times, listed = Counter[str](), set()
+    for u, v, given in graph.edges(data=True):
+        attributes = (
+            {str(key).lower(): value for key, value in given.items()} if from_file else given
+        )
+        if is_flow and attributes.get("least"):
+            raise InputError(
+                f"the arc from {names[u]!r} to {names[v]!r} has a lower bound; none may"
+            )
+        entry: dict[str, Any] = {"from": names[u], "to": names[v]}
+        lengths = (*_LENGTHS, "cost") if from_file and problem != "shortest-path" else _LENGTHS
+        if problem != "preplan-cover" and (found := [key for key in lengths if key in attributes]):
+            entry["length"] = attributes[found[0]]
+        if graph.is_directed() and not is_flow:  # A file may list an edge in both directions.
+            if (v, u, repr(entry.get("length"))) in listed:
+                continue
+            listed.add((u, v, repr(entry.get("length"))))
+        times[name := f"{names[u]}-{names[v]}"] += 1
+        entry["name"] = name if times[name] == 1 else f"{name} ({times[name]})"
+        entries.append(
+            entry | {k: attributes[k] for k in _EDGE_KEYS.get(problem, ()) if k in attributes}
+        )
+        if is_flow and not graph.is_directed():
+            entries.append(entries[-1] | {"from": names[v], "to": names[u]})
+    for entry in entries if from_file else ():
+        for key in entry.keys() & {"length", "capacity", "cost", "latency", "present"}:
+            if isinstance(entry[key], str):
+                try:
+                    entry[key] = float(entry[key])
+                except ValueError:
+                    raise InputError(
+                        f"edge {entry['name']!r}: {key} {entry[key]!r} is not a number"
+                    ) from None
+    if is_flow and not graph.is_directed():
+        read.notes.append("Took each edge as two arcs, one each way, that are bought apart.")
+    return entries
+
+
+def _spots(
+    graph: Any, names: dict[Any, str], given: Mapping[str, Any]
+) -> tuple[dict[str, Any], bool]:
+    """The nodes' coordinates, and whether they are on the globe."""
+    nodes = {
+        names[node]: {str(key).lower(): value for key, value in own.items()}
+        for node, own in graph.nodes(data=True)
+    }
+    for own in nodes.values():
+        own |= own["graphics"] if isinstance(own.get("graphics"), Mapping) else {}
+    for axes in (*_GLOBE, ("x", "y"), ("pos",)):
+        spots = {
+            n: np.ravel([own[a] for a in axes]) for n, own in nodes.items() if own.keys() >= {*axes}
+        }
+        if spots:
+            break
+    return spots | {str(node): spot for node, spot in given.items()}, axes in _GLOBE
+
+
+def _fill_lengths(edges: list[dict[str, Any]], placed: tuple[dict[str, Any], bool]) -> list[str]:
+    (spots, on_globe), missing = placed, [edge for edge in edges if "length" not in edge]
+    if not missing:
+        return []
+    if not spots:
+        if len(missing) < len(edges):
+            raise InputError(f"the edge {missing[0]['name']!r} has no length, and others have one")
+        for edge in edges:
+            edge["length"] = 1.0
+        return ["The edges have no lengths and the nodes no coordinates, so each edge counts 1."]
+    nodes = list(dict.fromkeys(edge[end] for edge in missing for end in ("from", "to")))
+    if lost := [node for node in nodes if node not in spots]:
+        example = f'{{ "{lost[0]}" = [{"lat, lon" if on_globe else "x, y"}] }}'
+        raise InputError(
+            f"links have no length, and there are no coordinates for {listing(map(repr, lost))};"
+            f" give them as coordinates = {example}"
+        )
+    rows: list[Any] = []
+    for node in nodes:
+        with at(f"node {node!r}"):
+            spot = spots[node]
+            try:
+                spot = spot.astype(float) if isinstance(spot, np.ndarray) else spot
+            except (TypeError, ValueError):
+                raise InputError(f"its coordinates {spot.tolist()} are not numbers") from None
+            rows.append(checked_coordinates([spot], on_globe, len(rows[0]) if rows else None)[0])
+    metric, numbers = Metric.of(np.array(rows), on_globe), {n: i for i, n in enumerate(nodes)}
+    for edge in missing:
+        ends = (np.array([numbers[edge[end]]]) for end in ("from", "to"))
+        edge["length"] = float(metric.between(*ends)[0, 0])
+    kind = "great-circle distances in km" if on_globe else "straight-line distances"
+    return [f"{counted(len(missing), 'link')} had no length; took {kind} from the coordinates."]

@@ -1,0 +1,1 @@
+"""A scenario's keys: reading, checking, changing and writing them."""

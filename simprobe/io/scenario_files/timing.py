@@ -1,0 +1,84 @@
+"""The keys of `[timing]`."""
+
+import math
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from simprobe.errors import InputError, at
+from simprobe.io.scenario_files.quantity import distribution
+from simprobe.model.distribution import Distribution
+from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count, Keys
+from simprobe.model.scenario import Scenario
+from simprobe.model.timing import SAME_INSTANT, Timing
+from simprobe.wording import figure
+
+_MOST_CHANGES = 1e15
+
+
+class _TimingKeys(Keys):
+    parallel: Count | None = None
+    loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    timeout: Amount | None = None
+    deadline: Amount | None = None
+    commit_latency: Amount = 0.0
+    delay_price: Amount = 0.0
+    drift: Amount = 0.0
+    rounds: Count = 1
+    period: Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)] | None = None
+
+
+def read_timing(table: object, bins: int) -> tuple[Timing, Distribution]:
+    """With the latency of the items that give none."""
+    if isinstance(table, dict):
+        table = {
+            k: v for k, v in table.items() if k not in ("timeout", "deadline") or v != math.inf
+        }
+    keys = _TimingKeys.parse(table, also=("latency",))
+    if keys.loss and keys.timeout is None:
+        raise InputError("loss needs a timeout, or a lost probe would be awaited for ever")
+    assert isinstance(table, dict)
+    return Timing(**keys.model_dump(exclude_none=True)), read_latency(
+        table.get("latency", 1), bins, 2**40
+    )
+
+
+def read_latency(given: object, bins: int, stream: int) -> Distribution:
+    with at("latency"):
+        latency = distribution(given, bins, stream)
+        if latency.values[0] < 0:
+            raise InputError(f"must not be negative, but can be {latency.values[0]:g}")
+        if latency.values[-1] > LARGEST_AMOUNT:
+            raise InputError(f"must be at most {LARGEST_AMOUNT:g}")
+    return latency
+
+
+def with_period(scenario: Scenario) -> Scenario:
+    """Checks that rounds do not overlap. The default period leaves time for any policy."""
+    timing = scenario.timing
+    if scenario.problem.goods is not None and (timing.drift or timing.rounds > 1):
+        raise InputError(
+            "preplanning is one decision on still values, so it has no drift or rounds"
+        )
+    slowest = max(float(item.latency.values[-1]) for item in scenario.items)
+    slowest = timing.timeout if timing.loss else min(slowest, timing.timeout)
+    has_deadline = timing.deadline < math.inf
+    longest = timing.deadline if has_deadline else slowest * (scenario.most_probes + 1)
+    if timing.rounds > 1 and timing.period == math.inf:
+        timing = replace(timing, period=longest + timing.commit_latency or 1.0)
+        note = f"Assumed a period of {figure(timing.period)}; --set timing.period changes it."
+        scenario = replace(scenario, timing=timing, notes=(*scenario.notes, note))
+    needed = (timing.deadline if has_deadline else slowest) + timing.commit_latency
+    if timing.rounds > 1 and needed > timing.period * (1 + SAME_INSTANT):
+        cause = "the deadline" if has_deadline else "the slowest probe"
+        raise InputError(
+            f"rounds would overlap: {cause} and the commit_latency take {needed:g}, and the period"
+            f" is {timing.period:g}; raise the period, or set a{' shorter' * has_deadline} deadline"
+        )
+    horizon = (
+        timing.rounds * timing.period if timing.rounds > 1 else longest + timing.commit_latency
+    )
+    if timing.drift * horizon > _MOST_CHANGES:
+        raise InputError(f"drift times the length of an episode may be at most {_MOST_CHANGES:g}")
+    return scenario

@@ -1,0 +1,56 @@
+"""A second, small table with a row for each item: its cost, weight, size and so on."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simprobe.errors import InputError, at, unknown
+from simprobe.io.tables.cells import Style
+from simprobe.io.tables.sheets import read_columns
+from simprobe.io.text import read_bytes
+from simprobe.wording import counted, listing
+
+
+def read_attributes(
+    source: Any,
+    names: Collection[str],
+    roles: Collection[str],
+    decimal: str | None,
+    notes: list[str],
+) -> dict[str, dict[str, object]]:
+    """For each role that has a column, the items' numbers. The first other column names them."""
+    is_path = isinstance(source, str | os.PathLike)
+    label = os.fspath(source) if is_path else "attributes"
+    with at(label):
+        columns = read_columns(read_bytes(Path(source)) if is_path else source, Style(decimal))
+        by_role = {one.name.lower(): one for one in columns if one.name.lower() in roles}
+        others = [one for one in columns if one not in by_role.values()]
+        if not by_role or not others:
+            raise InputError(f"it needs a column of names, and one or more of {listing(roles)}")
+        key = next((one for one in others if set(one.labels()[0]) & set(names)), others[0])
+        labels, owner = key.labels()
+        if len(labels) < len(owner):
+            raise InputError(
+                f"duplicate name: {labels[np.bincount(owner).argmax()]!r} has two rows"
+            )
+        known = set(names)
+        for label_of_row in labels:
+            if label_of_row not in known:
+                raise unknown("item", label_of_row, names)
+        found: dict[str, dict[str, object]] = {}
+        for role, column in by_role.items():
+            if column.junk()[0]:
+                raise InputError(f"{column.junk()[1]} is not a number")
+            pairs = zip(labels, column.numbers().tolist(), strict=True)
+            found[role] = {name: value for name, value in pairs if not np.isnan(value)}
+    notes.append(f"Took {listing(found)} from {label}.")
+    if lacking := sum(any(name not in own for own in found.values()) for name in names):
+        notes.append(
+            f"It has no entry for {counted(lacking, 'item')}, so the default stands there."
+        )
+    if unused := [one.name for one in others if one is not key]:
+        notes.append(f"Its columns not used: {listing(map(repr, unused))}.")
+    return found

@@ -1,0 +1,1 @@
+"""Items that move together, joined by a Gaussian copula."""

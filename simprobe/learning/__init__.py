@@ -1,0 +1,1 @@
+"""What agents and trained policies see and run on. None of it needs PyTorch."""

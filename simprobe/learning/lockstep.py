@@ -1,0 +1,233 @@
+"""A block of episodes that each take one numbered action at a time, on the batch engine's kernels.
+
+The vector environments step it, and trained policies play on it. It follows the SimPy engine step
+for step, on the scenarios that do not need SimPy.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
+from simprobe.engine.batch import Played
+from simprobe.engine.expectation import settled
+from simprobe.learning.observation import Observations, Observer, Sights
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import StoredWorlds, Worlds
+from simprobe.model.streams import Purpose, episode_keys
+
+_BLOCK_ROWS = 16_384
+_SPENT, _NOW, _EXPECTED, _OVER = range(4)
+
+
+class Outcome(NamedTuple):
+    """`played` has an entry for each of the episodes that `ended` in this step."""
+
+    ended: Ints
+    played: Played
+    illegal: Flags
+
+
+class Lockstep:
+    """Episodes that are over ignore their actions. A masked action counts as a commit."""
+
+    def __init__(self, observer: Observer, keys: Bits, expecting: bool = False) -> None:
+        self._observer, self._scenario = observer, observer.scenario
+        scenario, count, self._expecting = observer.scenario, len(keys), expecting
+        self._law, self._problem = law, problem = scenario.law, scenario.problem
+        slots = law.count if scenario.soft else min(scenario.most_probes + 1, law.count)
+        self._keys = keys.copy()
+        self._worlds: Worlds = law.worlds(self._keys)
+        if not law.independent:
+            self._worlds = StoredWorlds(self._worlds.read_rows(np.arange(law.count)))
+        self._sent, self._revealed = np.full((2, slots, count), -1)
+        self._values, self._hidden = np.full((2, law.width, slots, count), np.nan)
+        self._times = np.zeros((2, slots, count))  # When each probe leaves, and when it answers.
+        self._used, self._depth = np.zeros(count, np.int64), 0
+        self.status = np.zeros((4, count))
+        self.status[_EXPECTED] = observer.unprobed
+        self._bought = np.zeros((count, problem.decision_size if problem.goods else 0))
+        self._state = self._sent, self._revealed, self._values, self._used, self.status
+        self._lanes = scenario.timing.parallel or slots + 1
+        self._lists = np.empty((2, count), np.int64)
+
+    def restart(self, which: Ints, keys: Bits) -> None:
+        _clear(which, keys, self._keys, self._observer.unprobed, *self._state)
+        if self._problem.goods:
+            self._bought[which] = 0.0
+        if isinstance(self._worlds, StoredWorlds) and len(which):
+            everything = np.arange(self._law.count)
+            self._worlds.values[:, :, which] = self._law.worlds(keys).read_rows(everything)
+
+    def observe(self) -> tuple[Observations, Flags]:
+        """Call it before each step. The arrays are new, and the masks must be left as they are."""
+        depth, since = self._depth, None
+        values = self._values[:, :depth]
+        known = Knowledge(self._law, self._revealed[:depth], np.ascontiguousarray(values))
+        if self._observer.shape.detailed:
+            began = np.where(known.items >= 0, self._times[1, :depth], self._times[0, :depth])
+            since = np.maximum(self.status[_NOW] - began, 0.0)
+        sights = Sights(known, self._sent[:depth], self.status, self._bought, since)
+        observations, self._masks = self._observer.of_block(sights)
+        return observations, self._masks
+
+    def step(self, actions: Ints) -> Outcome:
+        scenario, problem, items = self._scenario, self._problem, self._observer.shape.items
+        shown = self._worlds.read(np.minimum(actions, self._law.count - 1)[None])
+        illegal, timing = np.zeros(len(actions), np.bool_), scenario.timing
+        rules = scenario.costs, scenario.latencies, items, self._lanes, timing.commit_latency
+        private = shown, self._hidden, self._times, self._lists, illegal
+        learnt, ended, self._depth = _advance(actions, self._masks, *rules, *private, *self._state)
+        learners, over = self._lists[0, :learnt], self._lists[1, :ended].copy()
+        if problem.goods:
+            buyers = np.flatnonzero((actions > items + 1) & (self.status[_OVER] == 0))
+            goods = actions[buyers] - items - 2
+            units = self._observer.units(self._bought[buyers])[np.arange(len(buyers)), goods]
+            self._bought[buyers, goods] += units
+            self.status[_EXPECTED] = self._observer.paid(self._bought)
+        elif learnt:
+            self.status[_EXPECTED][learners] = problem.estimate(self._known(learners))
+        return Outcome(over, self._played(over) if ended else _NOTHING, illegal)
+
+    def _known(self, which: Ints) -> Knowledge:
+        depth = self._depth
+        items, values = (
+            self._revealed[:depth].take(which, 1),
+            self._values[:, :depth].take(which, 2),
+        )
+        return Knowledge(self._law, items, values)
+
+    def _played(self, over: Ints) -> Played:
+        scenario, (spend, time, _, _) = self._scenario, self.status.take(over, 1)
+        bought = self._bought[over].T.copy() if self._problem.goods else None
+        worlds = self._law.worlds(self._keys[over])
+        score = settled(scenario, self._known(over), worlds, self._expecting, bought)
+        if scenario.price or scenario.timing.delay_price:
+            score = score + scenario.charges(spend, time)
+        return Played(score, spend, time)
+
+
+_NOTHING = Played(*np.empty((3, 0)))
+
+
+class LockstepPlayer:
+    """Plays a rule from observations and masks to actions. Threads may share one."""
+
+    def __init__(
+        self,
+        observer: Observer,
+        rule: Callable[[Observations, Flags], Ints],
+        planning: bool = False,
+        expecting: bool = False,
+    ) -> None:
+        self._observer, self._rule, self._expecting = observer, rule, expecting
+        self._stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        results, size = np.empty((3, count)), max(_BLOCK_ROWS // self._observer.shape.actions, 16)
+        for start in range(0, count, size):
+            keys = episode_keys(seed, self._stream, first + start, min(size, count - start))
+            block, actions = (
+                Lockstep(self._observer, keys, self._expecting),
+                np.zeros_like(keys, int),
+            )
+            while len(going := np.flatnonzero(block.status[_OVER] == 0)):
+                observations, masks = block.observe()
+                actions[going] = self._rule(observations[going], masks[going])
+                ended, played, _ = block.step(actions)
+                results[:, start + ended] = played
+        return Played(*results)
+
+
+@kernel
+def _clear(
+    which: Ints,
+    keys: Bits,
+    all_keys: Bits,
+    unprobed: float,
+    sent: Ints,
+    revealed: Ints,
+    values: Floats,
+    used: Ints,
+    status: Floats,
+) -> None:
+    for place, episode in enumerate(which):
+        for slot in range(used[episode]):
+            sent[slot, episode] = revealed[slot, episode] = -1
+            for quantity in range(len(values)):
+                values[quantity, slot, episode] = np.nan
+        all_keys[episode], used[episode] = keys[place], 0
+        status[_SPENT, episode] = status[_NOW, episode] = status[_OVER, episode] = 0.0
+        status[_EXPECTED, episode] = unprobed
+
+
+@kernel
+def _advance(
+    actions: Ints,
+    masks: Flags,
+    costs: Floats,
+    latencies: Floats,
+    wait: int,
+    lanes: int,
+    commit_latency: float,
+    shown: Floats,
+    hidden: Floats,
+    times: Floats,
+    lists: Ints,
+    illegal: Flags,
+    sent: Ints,
+    revealed: Ints,
+    values: Floats,
+    used: Ints,
+    status: Floats,
+) -> tuple[int, int, int]:
+    """Lists the episodes that learn and those that end. Returns both counts, and the depth."""
+    learnt = ended = depth = 0
+    for episode in range(len(actions)):
+        action, slots, now = actions[episode], used[episode], status[_NOW, episode]
+        depth = max(depth, slots)
+        if status[_OVER, episode]:
+            continue
+        if not masks[episode, action]:
+            illegal[episode], action = True, wait + 1
+        if action < wait:
+            if slots >= lanes:  # A lane is free once all but lanes − 1 of the others have answered.
+                now = max(now, _ranked(times, episode, slots, slots - lanes))
+            times[0, slots, episode], times[1, slots, episode] = now, now + latencies[action]
+            for quantity in range(len(hidden)):
+                hidden[quantity, slots, episode] = shown[quantity, 0, episode]
+            sent[slots, episode], used[episode], depth = action, slots + 1, max(depth, slots + 1)
+            status[_SPENT, episode] += costs[action]
+        elif action == wait:
+            now = np.inf
+            for slot in range(slots):
+                if revealed[slot, episode] < 0:
+                    now = min(now, times[1, slot, episode])
+            for slot in range(slots):
+                if times[1, slot, episode] == now:
+                    revealed[slot, episode] = sent[slot, episode]
+                    for quantity in range(len(hidden)):
+                        values[quantity, slot, episode] = hidden[quantity, slot, episode]
+            status[_NOW, episode], lists[0, learnt] = now, episode
+            learnt += 1
+        elif action == wait + 1:
+            for slot in range(slots):  # Probes under way are abandoned.
+                sent[slot, episode] = revealed[slot, episode]
+            status[_NOW, episode], status[_OVER, episode] = now + commit_latency, 1.0
+            lists[1, ended] = episode
+            ended += 1
+    return learnt, ended, depth
+
+
+@kernel
+def _ranked(times: Floats, episode: int, slots: int, rank: int) -> float:
+    """The answering time with this rank, from 0, among an episode's probes."""
+    best = np.inf
+    for slot in range(slots):
+        due, no_later = times[1, slot, episode], 0
+        for other in range(slots):
+            no_later += times[1, other, episode] <= due
+        if no_later > rank:
+            best = min(best, due)
+    return best

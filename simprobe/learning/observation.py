@@ -1,0 +1,360 @@
+"""What an agent sees: scaled features of each item, of each thing to buy, and of the episode.
+
+Everything is made from `Sights`, which hold nothing hidden. The environments and the learned
+policies share this one rule.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.engine.view import View
+from simprobe.errors import InputError
+from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.scenario import Scenario
+from simprobe.problems.preplanning.base import Preplanning
+from simprobe.problems.selection.element import Element
+
+Observations = NDArray[np.float32]
+
+# An item's row is its state and cost, these for each quantity, its traits, and then any details.
+QUANTITY_FEATURES = ("mean", "prior mean", "prior spread", "lowest", "highest")
+TIME_FEATURES = ("latency", "age", "time out", "battery")
+GOOD_FEATURES = ("bought", "price", "need")
+EPISODE_FEATURES = ("budget left", "time", "expected", "gain", "price", "time left", "rounds left")
+REVEALED, PENDING, PADDING = 1.0, -0.5, -1.0
+MOST_STEPS = 10_000
+_FIRST_QUANTITY, _PER_QUANTITY, _PER_EPISODE = 2, len(QUANTITY_FEATURES), len(EPISODE_FEATURES)
+_ENDLESS = 1e9
+_WAIT, _COMMIT = Wait(), Commit()
+
+
+class Shape(NamedTuple):
+    """The rows of an observation. If `detailed`, items also show their spread and their times."""
+
+    items: int
+    goods: int
+    features: int
+    detailed: bool
+
+    @property
+    def size(self) -> int:
+        return self.items * self.features + self.goods * len(GOOD_FEATURES) + _PER_EPISODE
+
+    @property
+    def actions(self) -> int:
+        return self.items + 2 + self.goods
+
+
+class Sights(NamedTuple):
+    """All that a block of episodes shows. Column e is episode e's.
+
+    Attributes:
+        sent: The item in each of `known`'s slots, also where its probe is still under way.
+        status: The spend, the time, the expected score, and 1 once the episode is over.
+        bought: The amounts bought early, shaped [episode, good].
+        since: How long ago each slot's reading came, or its probe left. Only for details.
+    """
+
+    known: Knowledge
+    sent: Ints
+    status: Floats
+    bought: Floats
+    since: Floats | None
+
+
+def _squashed(values: Floats) -> Floats:
+    return values / (1.0 + np.abs(values))
+
+
+def _unit(sizes: Floats) -> float:
+    """A typical size, which one huge item does not set."""
+    return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 1.0
+
+
+class Observer:
+    """Makes observations and masks. `room` pads them to serve scenarios of several sizes."""
+
+    def __init__(
+        self, scenario: Scenario, detailed: bool | None = None, room: Shape | None = None
+    ) -> None:
+        self.scenario, problem, law = scenario, scenario.problem, scenario.law
+        if detailed is None:
+            detailed = bool(scenario.needs_simpy or scenario.time_matters or not law.independent)
+        self._shop = _Shop(problem) if isinstance(problem, Preplanning) else None
+        self._cost_unit, self._time_unit = _unit(scenario.costs), _unit(scenario.latencies)
+        rows = self._prior_rows(room.detailed if room else detailed)
+        goods = problem.decision_size if self._shop else 0
+        self.shape = shape = room or Shape(law.count, goods, rows.shape[1], detailed)
+        if law.count > shape.items or goods > shape.goods or rows.shape[1] != shape.features:
+            raise InputError(f"{scenario!r} does not fit the spaces of the environment")
+        self._template = np.zeros((1, shape.size), np.float32)
+        self._items(self._template)[0, :, 0] = self._goods(self._template)[0, :, 0] = PADDING
+        self._items(self._template)[0, : law.count] = rows
+        if self._shop:
+            self.unprobed, origin, unit = 0.0, 0.0, self._shop.usual_cost
+        else:
+            self.unprobed = float(problem.estimate(Knowledge.nothing(law))[0])
+            origin, unit = self._scaling[0, 0], self._scaling[1, 0]
+        fixed = scenario.price * self._cost_unit / unit, _ENDLESS, 0.0
+        self._template[0, -3:] = _squashed(np.array(fixed))
+        self._constants = np.array(
+            [
+                *(scenario.budget, scenario.hard_limit, self._cost_unit, self._time_unit),
+                *(origin, unit, self.unprobed, problem.sign, shape.items, shape.features),
+            ]
+        )
+        self._latest: tuple[dict[int, object], Knowledge, float] | None = None
+
+    def _prior_rows(self, detailed: bool) -> Floats:
+        scenario, problem, law = self.scenario, self.scenario.problem, self.scenario.law
+        start, values, probs = law.outcomes
+        values, first = problem.features(values), start[:-1]
+        self._means = means = np.add.reduceat(values * probs, first, axis=1)
+        deviations = np.abs(values - np.repeat(means, law.sizes, axis=1))
+        self._spreads = np.hypot.reduceat(deviations * np.sqrt(probs), first, axis=1)
+        centre = np.median(means, axis=1, keepdims=True)
+        if isinstance(problem, Element):  # What matters is how an item compares with the best.
+            centre = means[:, [problem.promise(law).argmax()]]
+        scale = np.array([[_unit(own)] for own in np.hypot(self._spreads, means - centre)])
+        self._scaling = np.array([centre[:, 0], scale[:, 0]])
+        ends = (side.reduceat(values, first, axis=1) for side in (np.minimum, np.maximum))
+        parts = means - centre, means - centre, self._spreads, *(end - centre for end in ends)
+        traits = problem.traits(law)
+        traits = traits - np.median(traits, axis=1, keepdims=True)
+        rows = [
+            np.zeros(law.count),
+            scenario.costs / self._cost_unit,
+            *np.stack([part / scale for part in parts], axis=1).reshape(-1, law.count),
+            *(trait / _unit(np.abs(trait)) for trait in traits),
+        ]
+        if detailed:
+            batteries = np.minimum(scenario.batteries / self._cost_unit, _ENDLESS)
+            rows += [*self._spreads / scale, scenario.latencies / self._time_unit]
+            rows += [*np.zeros((2, law.count)), batteries]
+        return _squashed(np.array(rows).T)
+
+    def _items(self, out: Observations) -> Observations:
+        items, _, features, _ = self.shape
+        return out[:, : items * features].reshape(len(out), items, features)
+
+    def _goods(self, out: Observations) -> Observations:
+        items, goods, features, _ = self.shape
+        return out[:, items * features : -_PER_EPISODE].reshape(len(out), goods, len(GOOD_FEATURES))
+
+    def of_block(self, sights: Sights) -> tuple[Observations, Flags]:
+        """New arrays, with a row for each episode."""
+        known, sent, status, bought, _ = sights
+        problem, count = self.scenario.problem, len(known)
+        readings = (known := problem.condense(known) if self._shop else known).values
+        if problem.quantities[-1].is_place:
+            slots = known.items >= 0
+            readings = np.zeros((len(self._means), *slots.shape))
+            readings[:, slots] = problem.features(known.values[:, slots])
+            if known.trust is not None:
+                usual = self._means[:, known.items]
+                readings = usual + known.trust * (readings - usual)
+        out = np.empty((count, self._template.shape[1]), np.float32)
+        masks = np.zeros((count, self.shape.actions), np.bool_)
+        tables = self._template, self.scenario.costs, self._scaling, self._constants
+        _fill(out, masks, sent, known.items, readings, status, *tables)
+        if self.shape.detailed or not known.law.independent:
+            self._add_details(self._items(out)[:, : known.law.count], sights)
+        if self._shop:
+            goods, first = bought.shape[1], self.shape.items + 2
+            self._goods(out)[:, :goods] = self._shop.features(bought)
+            steps = np.ceil(bought).sum(axis=1) + (sent >= 0).sum(axis=0)
+            going = (status[3] == 0) & (steps < MOST_STEPS)
+            masks[:, first : first + goods] = (self.units(bought) > 0) & going[:, None]
+        return out, masks
+
+    def _add_details(self, rows: Observations, sights: Sights) -> None:
+        known, law, width = sights.known, self.scenario.law, len(self._means)
+        (centre, scale), trust = self._scaling, known.trust_by_item()[:, :, None]
+        spreads = np.sqrt(1 - trust**2) * self._spreads.T
+        if not law.independent and (known.items >= 0).any():
+            own = 1 if self.scenario.problem.quantities[-1].is_place else width
+            unseen = (trust == 0) & trust.any(axis=1, keepdims=True)
+            means = (known.means()[:, :own].swapaxes(1, 2) - centre[:own]) / scale[:own]
+            present = rows[:, :, _FIRST_QUANTITY::_PER_QUANTITY][:, :, :own]
+            np.copyto(present, _squashed(means), where=unseen)
+            if self.shape.detailed:
+                believed = law.spreads(known)[:, :own].swapaxes(1, 2)
+                np.copyto(spreads[:, :, :own], believed, where=unseen)
+        if self.shape.detailed and sights.since is not None:
+            first = rows.shape[2] - len(TIME_FEATURES)
+            rows[:, :, first - width : first] = _squashed(spreads / scale)
+            slot, episode = np.nonzero(sights.sent >= 0)
+            column = first + 1 + (known.items[slot, episode] < 0)
+            since = _squashed(sights.since[slot, episode] / self._time_unit)
+            rows[episode, sights.sent[slot, episode], column] = since
+
+    def of_view(self, view: View, over: bool = False) -> tuple[Observations, Flags]:
+        """The observation and the mask of one episode."""
+        scenario, goods = self.scenario, self.scenario.problem.goods
+        known, expected = self._knowledge(view)
+        seen, sent = len(view.revealed), np.array([*view.revealed, *view.pending], np.int64)
+        if len(sent) > len(known.items):
+            known = self._knowledge(view, 2 * len(sent))[0]
+        slots = np.empty_like(known.items)
+        slots.fill(-1)
+        slots[: len(sent), 0] = sent
+        bought, since = goods.amounts(view.bought)[None] if goods else _NO_GOODS, None
+        if self.shape.detailed:
+            since = np.zeros(slots.shape)
+            since[:seen, 0] = [view.ages[item] for item in view.revealed]
+            since[seen : len(sent), 0] = [view.in_flight.get(item, 0.0) for item in view.pending]
+        expected = self.paid(bought)[0] if goods else expected
+        status = np.array((view.spent, view.elapsed, expected, over)).reshape(4, 1)
+        out, masks = self.of_block(Sights(known, slots, status, bought, since))
+        if scenario.needs_simpy:
+            self._add_deployment(out, masks[0], view, over)
+        return out[0], masks[0]
+
+    def _knowledge(self, view: View, spare: int = 16) -> tuple[Knowledge, float]:
+        """With `spare` slots, and the expected score. It lasts until the next reading."""
+        latest = self._latest
+        lasts = latest and not self.scenario.timing.drift and len(latest[1].items) >= spare
+        if not (lasts and latest and list(latest[0].items()) == list(view.revealed.items())):
+            known, expected = view._known, self.unprobed
+            if view.revealed and not self._shop:
+                expected = float(self.scenario.problem.estimate(known)[0])
+            latest = self._latest = dict(view.revealed), _with_spare(known, spare), expected
+        assert latest is not None
+        return latest[1:]
+
+    def _add_deployment(self, out: Observations, mask: Flags, view: View, over: bool) -> None:
+        scenario, count = self.scenario, len(self.scenario.items)
+        left = min(view.time_left / self._time_unit, _ENDLESS)
+        out[0, -2:] = _squashed(np.array([left, scenario.timing.rounds - 1 - view.round]))
+        if self.shape.detailed:
+            batteries = np.minimum(view.batteries / self._cost_unit, _ENDLESS)
+            self._items(out)[0, :count, -1] = _squashed(batteries)
+        if not over:
+            mask[:count] = view._allowed & (view.spent + scenario.costs <= scenario.hard_limit)
+            mask[self.shape.items] |= view.time_left < np.inf
+            if sum(view.attempts.values()) + sum(map(np.ceil, view.bought.values())) >= MOST_STEPS:
+                mask[: self.shape.items] = mask[self.shape.items + 2 :] = False
+
+    def units(self, bought: Floats) -> Floats:
+        """How much one more purchase of each good adds: a unit, or the rest of what is of use."""
+        assert self._shop is not None
+        wanting = self._shop.goods.useful - bought
+        return np.where(wanting > 1e-9 * self._shop.goods.useful, np.minimum(wanting, 1.0), 0.0)
+
+    def paid(self, bought: Floats) -> Floats:
+        assert self._shop is not None
+        return np.asarray((bought * self._shop.goods.prices).sum(axis=1))
+
+    def action(self, number: int, view: View) -> Action:
+        """What a legal action's number means."""
+        if number < self.shape.items:
+            return Probe(number)
+        if (good := number - self.shape.items - 2) < 0:
+            return _WAIT if good == -2 else _COMMIT
+        assert self._shop is not None
+        goods = self._shop.goods
+        return Buy(goods.names[good], float(self.units(goods.amounts(view.bought))[good]))
+
+    def number(self, action: Action) -> int:
+        if isinstance(action, Buy) and self._shop:
+            return self.shape.items + 2 + self._shop.goods.index(action.what)
+        if isinstance(action, Probe):
+            return int(action.item)
+        return self.shape.items + isinstance(action, Commit)
+
+
+_NO_GOODS = np.empty((1, 0))
+
+
+def _with_spare(known: Knowledge, spare: int) -> Knowledge:
+    used = len(known.items)
+    items, values = (
+        np.full((used + spare, 1), -1),
+        np.full((known.law.width, used + spare, 1), np.nan),
+    )
+    items[:used], values[:, :used] = known.items, known.values
+    trust = None if known.trust is None else np.vstack((known.trust, np.zeros((spare, 1))))
+    return Knowledge(known.law, items, values, trust, known.believed)
+
+
+class _Shop:
+    """A good's *need* is λ times the chance that hindsight uses one more unit of it, less 1."""
+
+    def __init__(self, problem: Preplanning) -> None:
+        self.goods, demands = problem.goods, problem.demands(problem.law, work=0.0)
+        late = problem.hindsight(demands.needs)
+        self.usual_cost = float((demands.probs * late.costs).sum()) or 1.0
+        self._usage, self._weights = late.usage.T.astype(float), problem.inflation * demands.probs
+        self._prices = _squashed(self.goods.prices / _unit(self.goods.prices))
+
+    def features(self, bought: Floats) -> Floats:
+        shares = bought / np.where(self.goods.useful > 0, self.goods.useful, 1.0)
+        needs = _squashed(_needs(bought, self._usage, self._weights) - 1)
+        return np.stack(np.broadcast_arrays(np.minimum(shares, 1.0), self._prices, needs), axis=2)
+
+
+@kernel
+def _needs(bought: Floats, usage: Floats, weights: Floats) -> Floats:
+    needs = np.zeros(bought.shape)
+    for episode in range(len(bought)):
+        for good in range(len(usage)):
+            if episode and bought[episode, good] == bought[episode - 1, good]:
+                needs[episode, good] = needs[episode - 1, good]
+                continue
+            for world in range(len(weights)):
+                short = min(max(usage[good, world] - bought[episode, good], 0.0), 1.0)
+                needs[episode, good] += weights[world] * short
+    return needs
+
+
+@kernel
+def _ratio(value: float, unit: float) -> float:
+    """`value / unit`, squashed into [−1, 1]."""
+    return value / (unit + abs(value))
+
+
+@kernel
+def _fill(
+    out: Observations,
+    masks: Flags,
+    sent: Ints,
+    revealed: Ints,
+    readings: Floats,
+    status: Floats,
+    template: Observations,
+    costs: Floats,
+    scaling: Floats,
+    constants: Floats,
+) -> None:
+    budget, limit, cost_unit, time_unit, origin, unit, unprobed, sign = constants[:8]
+    items, features, size = int(constants[8]), np.uint64(constants[9]), out.shape[1]
+    last = size - _PER_EPISODE
+    for episode in range(len(out)):
+        for place in range(size):
+            out[episode, place] = template[0, place]
+        spent, going = status[0, episode], status[3, episode] == 0
+        for item in range(len(costs)):
+            masks[episode, item] = going & (spent + costs[item] <= limit)
+        masks[episode, items + 1] = True
+        for slot in range(len(sent)):
+            if sent[slot, episode] < 0:
+                continue
+            masks[episode, np.uint64(sent[slot, episode])] = False
+            row = np.uint64(sent[slot, episode]) * features
+            if revealed[slot, episode] < 0:
+                out[episode, row] += PENDING
+                masks[episode, items] = True
+                continue
+            out[episode, row] += REVEALED
+            for quantity in range(len(readings)):
+                column = row + np.uint64(_FIRST_QUANTITY + quantity * _PER_QUANTITY)
+                reading = readings[quantity, slot, episode] - scaling[0, quantity]
+                out[episode, column] = _ratio(reading, scaling[1, quantity])
+        out[episode, last] = _ratio(min(budget - spent, _ENDLESS * cost_unit), cost_unit)
+        out[episode, last + 1] = _ratio(status[1, episode], time_unit)
+        out[episode, last + 2] = _ratio(status[2, episode] - origin, unit)
+        out[episode, last + 3] = _ratio(sign * (unprobed - status[2, episode]), unit)

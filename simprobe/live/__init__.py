@@ -1,0 +1,1 @@
+"""What to probe or commit to now, given what has really been measured."""

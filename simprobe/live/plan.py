@@ -1,0 +1,207 @@
+"""What to do now, given what has been measured so far."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simprobe.engine.playing import blaming, finish
+from simprobe.engine.simulation import Simulation
+from simprobe.errors import InputError, at, unknown
+from simprobe.evaluation.planned_policy import Entrant, sole_entrant
+from simprobe.evaluation.result import FORMAT
+from simprobe.evaluation.running.chunks import (
+    FEWEST_EPISODES,
+    Job,
+    default_episodes,
+    silently,
+    tally_of,
+)
+from simprobe.evaluation.statistics.moments import Estimate, Moments
+from simprobe.io.scenario_files.overrides import parse_value
+from simprobe.io.scenario_files.quantity import number
+from simprobe.model.actions import Probe, Wait
+from simprobe.model.knowledge import Reading
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import whole_number
+from simprobe.policies.base import GivenPlan
+from simprobe.policies.lookup import PolicyLike, make_policy
+from simprobe.problems.clients.base import Clients
+from simprobe.scenarios.loading import load
+from simprobe.wording import brief, figure, listing
+
+_MOST_EPISODES, _STEPPED_EPISODES = 20_000, 2_000
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What `simprobe.plan` returns. `to_dict()` is the JSON of `simprobe plan --json`.
+
+    Attributes:
+        probe: The items to probe now. If there are none, it is time to commit.
+        buy: In preplanning, what to buy now, each as `what` and `amount`.
+        commit: The decision, once there is nothing to probe.
+        expected: The episode's expected score from here, the price of past probes included.
+        margin: Half the width of the 95% interval of `expected`; 0 if that is exact.
+    """
+
+    policy: str
+    probe: list[str]
+    buy: list[dict[str, Any]]
+    commit: Any
+    expected: float
+    margin: float
+    fixed: bool
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "policy": self.policy,
+            "probe": self.probe,
+            "buy": self.buy,
+            "commit": self.commit,
+            "expected": self.expected,
+            "ci": Estimate(self.expected, self.margin).interval,
+            "notes": list(self.notes),
+        }
+
+
+def plan(
+    scenario: object,
+    policy: PolicyLike = "search",
+    *,
+    seen: Mapping[str | int, Any] | None = None,
+    seed: int = 0,
+    **keys: Any,
+) -> Advice:
+    """Say what to probe now, or what to commit to.
+
+    Args:
+        scenario: A scenario, or a source for `simprobe.load`, which also gets `keys`.
+        seen: What the probes so far showed, by item name or index. They count against the
+            budget, and the policy plans afresh for what is left.
+    """
+    seed = whole_number("seed", seed)
+    prior, made = load(scenario, **keys), make_policy(policy)
+    prior, readings = seen_readings(prior.one_round(), seen or {})
+    entrant = sole_entrant(made, prior.given(readings))
+    simulation = Simulation(entrant.scenario, seed)
+    _reveal(simulation, readings)
+    sent, action = ([], Wait()) if simulation.done else entrant.opening(simulation)
+    bought = [event.value for event in simulation.events if event.kind == "buy"]
+    if not sent and not simulation.done:
+        with blaming(made, entrant.name, "episode 0"):
+            simulation.step(action)
+    expected = _expected(entrant, readings, seed)
+    paid = math.fsum(prior.costs[list(readings)])
+    notes = [
+        *prior.notes,
+        *(f"{entrant.name}: {n}." for n in (entrant.rule.notes if entrant.rule else ())),
+    ]
+    if readings and not prior.law.exact_beliefs:
+        notes.append("The belief about the other items is approximate, and so is the score.")
+    if paid > prior.limit > 0:
+        notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
+    return Advice(
+        policy=entrant.name,
+        probe=[prior.names[item] for item in sent],
+        buy=bought,
+        commit=None if bought else simulation.decision,
+        expected=expected.mean + prior.problem.sign * prior.price * paid,
+        margin=expected.margin or 0.0,
+        fixed=entrant.fixed_plan is not None,
+        notes=tuple(notes),
+    )
+
+
+def _reveal(simulation: Simulation, seen: Collection[int]) -> None:
+    """In the scenario that is left, the seen items are certain, free and instant."""
+    for item in seen:
+        if not simulation.done:
+            simulation.step(Probe(item))
+            simulation.step(Wait())
+
+
+def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
+    if entrant.rule is None or (seen and entrant.scenario.time_matters):
+        scores = np.empty(min(_STEPPED_EPISODES, default_episodes([entrant])))
+        for episode in range(len(scores)):
+            _reveal(simulation := Simulation(entrant.scenario, seed, episode), seen)
+            scores[episode] = finish(simulation, entrant.policy).score
+        return Moments.of(scores, len(scores)).estimate()
+    # The adaptive policies take free probes of their own accord.
+    if seen and entrant.fixed_plan is not None and entrant.scenario.problem.goods is None:
+        entrant = Entrant(GivenPlan(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
+    if entrant.exact is not None:
+        return Estimate(entrant.exact, 0.0)
+    episodes = min(max(default_episodes([entrant]) // 4, FEWEST_EPISODES), _MOST_EPISODES)
+    tally = tally_of(Job([entrant], seed), episodes, 1, silently)
+    return tally.score[0].estimate()
+
+
+def seen_readings(
+    scenario: Scenario, seen: Mapping[str | int, Any]
+) -> tuple[Scenario, dict[int, Reading]]:
+    """With the scenario, which gains a point for each client seen at new coordinates."""
+    if not isinstance(seen, Mapping):
+        raise InputError(f"seen must be a dict of items and values, not {brief(seen)}")
+    index = {name: place for place, name in enumerate(scenario.names)}
+    readings: dict[int, Reading] = {}
+    for key, given in seen.items():
+        with at("seen"):
+            if isinstance(key, int | np.integer) and 0 <= key < len(index):
+                key = scenario.names[key]
+            if key not in index:
+                raise unknown("item", key, index)
+        with at(f"seen {key!r}"):
+            if isinstance(scenario.problem, Clients):
+                problem, readings[index[key]] = scenario.problem.admitting(given)
+                scenario = replace(scenario, problem=problem)
+            elif scenario.problem.quantities[0].is_chance:
+                readings[index[key]] = _presence(scenario, index[key], given)
+            else:
+                readings[index[key]] = _reading(scenario, index[key], given)
+    return scenario, readings
+
+
+def _presence(scenario: Scenario, index: int, given: object) -> Reading:
+    """Absent, or present with its size or its place. True stands for the only one it can have."""
+    problem, (_, *others) = scenario.problem, scenario.law.marginals[index]
+    word = given.strip().lower() if isinstance(given, str) else given
+    if word is None or word is False or word in ("absent", "false", "no"):
+        return problem.coded(None if others else 0)
+    if word is True or word in ("present", "true", "yes"):
+        if others and not others[0].is_certain:
+            raise InputError(f"give its {problem.quantities[1].name}, or 'absent'")
+        return (1.0, others[0].mean) if others else 1.0
+    if problem.quantities[-1].is_place:
+        return problem.coded(given)
+    value = number(parse_value(given) if isinstance(given, str) else given, "it")
+    if value < 0 or (not others and value not in (0, 1)):
+        raise InputError(
+            f"must be {'a size' if others else '1, 0, present'} or absent, not {value:g}"
+        )
+    return problem.coded(value)
+
+
+def _reading(scenario: Scenario, index: int, given: object) -> Reading:
+    """A number for each of the item's quantities, or one number if only one is uncertain."""
+    quantities, item = scenario.problem.quantities, scenario.items[index]
+    if isinstance(given, str):
+        given = [parse_value(part) for part in given.split(",")]
+    values = list(given) if isinstance(given, list | tuple) else [given]
+    uncertain = [one for one in quantities if not item[one.name].is_certain]
+    if len(values) == len(uncertain) == 1:
+        values = [values[0] if one in uncertain else item[one.name].mean for one in quantities]
+    if len(values) != len(quantities):
+        raise InputError(f"give its {listing(one.name for one in quantities)}, not {brief(given)}")
+    checked = [
+        number(value, f"its {one.name}") for one, value in zip(quantities, values, strict=True)
+    ]
+    for one, value in zip(quantities, checked, strict=True):
+        if value < 0 and not one.may_be_negative:
+            raise InputError(f"its {one.name} must not be negative, but is {value:g}")
+    return checked[0] if len(checked) == 1 else tuple(checked)

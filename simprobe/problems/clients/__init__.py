@@ -1,0 +1,1 @@
+"""Clients at uncertain places, to be served from centres or joined up."""

@@ -1,0 +1,130 @@
+"""`tour`: visit every client and return, and score the length."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints, kernel
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import JointLaw, Worlds
+from simprobe.model.problem import Choice, Reference
+from simprobe.model.scenario import Scenario
+from simprobe.problems.clients.base import Distances, Sightings, fill_distances
+from simprobe.problems.clients.trees import Joining
+from simprobe.problems.outliers import (
+    QUICK_WORK,
+    START_WORK,
+    Outliers,
+    Step,
+    least_left,
+    outlier_bound,
+)
+from simprobe.solvers.networks import tours
+
+_KICKS = 30
+_EXACTLY, _ONE_MOVE_EACH = -1, -2
+
+
+class Tour(Joining):
+    """Small scenarios use Held and Karp's program.
+
+    Larger ones start from the walk round a spanning tree, and use 2-opt and Or-opt with restarts.
+    """
+
+    name = "tour"
+
+    @property
+    def decision_size(self) -> int:  # type: ignore[override]
+        return self.count
+
+    @cached_property
+    def _exact_work(self) -> float:
+        work = 200 + 2 * tours.exact_work(self.count)
+        return work if work <= self.exact_limit else math.inf
+
+    @cached_property
+    def _kick_work(self) -> float:
+        return 1e3 + 250.0 * self.count
+
+    @cached_property
+    def _start(self) -> Ints:
+        lengths, everyone = self.table.prior, np.ones(self.count, bool)
+        kicks = int(min(2 * START_WORK / self._kick_work, 200 * self.count))
+        return tours.kicked_tour(lengths, tours.double_tree(lengths), everyone, kicks)
+
+    def solve(self, known: Knowledge) -> Choice:
+        exact = math.isfinite(self._exact_work)
+        search = (np.arange(self.count), _EXACTLY) if exact else (self._start, _KICKS)
+        orders, expected = _toured(self.table, self.where(known), *search)
+        return Choice(orders, expected, expected * exact)
+
+    def solve_work(self, law: JointLaw, revealed: int) -> float:
+        if math.isfinite(self._exact_work):
+            return self._exact_work
+        return (_KICKS + revealed) * self._kick_work + self.table.prior.size
+
+    def estimate(self, known: Knowledge) -> Floats:
+        if self._exact_work <= QUICK_WORK:
+            return self.solve(known).expected
+        return _toured(self.table, self.where(known), self._start, _ONE_MOVE_EACH)[1]
+
+    def estimate_work(self, law: JointLaw, revealed: int) -> float:
+        if self._exact_work <= QUICK_WORK:
+            return self._exact_work
+        return 300 + 0.3 * self.table.prior.size + 18.0 * revealed * self.count
+
+    def clairvoyant(self, known: Knowledge) -> Floats:
+        if math.isfinite(self._exact_work):
+            return self.decide(known).bound
+        # Without its longest edge a tour is a spanning tree.
+        length, longest = self.spanned(known)
+        return length + longest
+
+    def clairvoyant_work(self, law: JointLaw) -> float:
+        return self._exact_work if math.isfinite(self._exact_work) else 25.0 * self.count**2
+
+    def score(self, decisions: Ints, worlds: Worlds) -> Floats:
+        return self.link_lengths(decisions, np.roll(decisions, 1, axis=0), worlds, largest=False)
+
+    def encode(self, decision: object, known: Knowledge) -> Ints:
+        return self.permutation(decision)
+
+    def describe(self, decision: Ints) -> list[str]:
+        return [self.names[client] for client in np.roll(decision, -decision.argmin())]
+
+    def references(self, scenario: Scenario) -> list[Reference]:
+        if scenario.soft or self.count - scenario.most_probes < 3:
+            least = self.least_edges() * (self.count > 1)
+        else:  # Cut past the probed clients: each of the others still has two edges.
+            least = np.sort(self.table.prior, axis=1)[:, 1:3].mean(axis=1)
+        return outlier_bound(least_left(least, scenario))
+
+    def published_step(self, outliers: Outliers) -> Step:
+        return self._double_tree
+
+    def _double_tree(self, known: Knowledge) -> tuple[Ints, float]:
+        lengths = self.table.given(self.where(known)[0])
+        order = tours.double_tree(lengths)
+        return order, tours.tour_length(lengths, order)
+
+
+@kernel
+def _toured(table: Distances, where: Sightings, start: Ints, kicks: int) -> tuple[Ints, Floats]:
+    episodes, n = where.shape
+    orders, expected = np.empty((n, episodes), np.int64), np.empty(episodes)
+    lengths, dirty = np.empty((n, n)), np.zeros(n, np.bool_)
+    for episode in range(episodes):
+        fill_distances(table, where[episode], lengths)
+        order = tours.best_tour(lengths) if kicks == _EXACTLY else start.copy()
+        for client in range(n):
+            dirty[client] = where[episode, client].trust > 0
+        if kicks >= 0:
+            order = tours.kicked_tour(lengths, order, dirty, kicks)
+        for client in range(n if kicks == _ONE_MOVE_EACH else 0):
+            if where[episode, client].trust > 0:
+                tours.move_city(lengths, order, client, dirty)
+        expected[episode] = tours.tour_length(lengths, order)
+        for place in range(n):
+            orders[place, episode] = order[place]
+    return orders, expected

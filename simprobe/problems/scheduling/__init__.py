@@ -1,0 +1,1 @@
+"""Jobs of uncertain size, to be ordered or shared among machines."""

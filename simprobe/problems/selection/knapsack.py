@@ -1,0 +1,137 @@
+"""`knapsack`: pack items within a capacity, and score their profit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.errors import InputError
+from simprobe.model.item import Item
+from simprobe.model.keys import Amount, Keys
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import JointLaw, Worlds
+from simprobe.model.problem import Choice, Quantity
+from simprobe.model.scenario import TOLERANCE
+from simprobe.problems.selection.base import Selection
+from simprobe.solvers.selection.knapsack import MOST_STATES, pack
+
+
+class KnapsackKeys(Keys):
+    capacity: Amount
+    backup: bool = True
+
+
+class Knapsack(Selection):
+    """An item of uncertain size is packed only once revealed, so a packing fits.
+
+    If sizes have drifted since, the items go in by their order, and one that does not fit is lost.
+    """
+
+    name = "knapsack"
+    sense = "max"
+    quantities = (Quantity("profit"), Quantity("size", may_be_negative=False))
+    keys_type = KnapsackKeys
+
+    def __init__(
+        self, keys: KnapsackKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self.backup, self.capacity = keys.backup, keys.capacity
+        self.room = keys.capacity * (1 + TOLERANCE)
+        smallest = np.sort([item["size"].values[0] for item in items])
+        fitting = np.searchsorted(np.cumsum(smallest), self.room * (1 + TOLERANCE), side="right")
+        self.decision_size = max(int(fitting), 1)
+
+    def decide(self, known: Knowledge) -> Choice:
+        return self._solve(known, self.decision_size)
+
+    def expected(self, known: Knowledge) -> Floats:
+        return self._solve(known, 0).expected
+
+    def score(self, decisions: Ints, worlds: Worlds) -> Floats:
+        profits, sizes = worlds.read(decisions)
+        return _packed_profit(profits, sizes, self.room * (1 + TOLERANCE))
+
+    def encode(self, decision: object, known: Knowledge) -> Ints:
+        items = self._checked(decision, known)
+        sizes = known.law.prior_means[1].copy()
+        sizes[known.items[:, 0]] = known.values[1, :, 0]
+        for item in items:
+            if item not in known.items and not known.law.marginals[item][1].is_certain:
+                raise InputError(f"the size of {self.names[item]!r} is not revealed")
+        if (total := math.fsum(sizes[items])) > self.room:
+            raise InputError(f"the sizes sum to {total:g}, and the capacity is {self.capacity:g}")
+        return np.array(items or [-1])
+
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        if not self.backup:
+            return 250.0 + 5.0 * law.count + 60.0 * revealed
+        return 250.0 + (22.0 + min(revealed, 60) / 2) * law.count + law.belief_work(revealed)
+
+    def promise(self, law: JointLaw) -> Floats:
+        return _density(law)
+
+    def _solve(self, known: Knowledge, rows: int) -> Choice:
+        law = known.law
+        means = known.means() if self.backup else law.prior_means[None].copy()
+        order, sure_size = _ranking(law)
+        rule = order, sure_size & self.backup, self.room, rows
+        return Choice(*_pack_all(known.items, known.values, means, *rule))
+
+
+def _density(law: JointLaw) -> Floats:
+    profit, size = law.prior_means
+    with np.errstate(all="ignore"):
+        return np.asarray(np.where(profit == 0, 0.0, profit / size))
+
+
+@lru_cache(maxsize=8)
+def _ranking(law: JointLaw) -> tuple[Ints, Flags]:
+    sure_size = np.array([size.is_certain for _, size in law.marginals])
+    return np.argsort(-_density(law), kind="stable"), sure_size
+
+
+@kernel
+def _pack_all(
+    items: Ints, values: Floats, means: Floats, order: Ints, unseen: Flags, room: float, rows: int
+) -> tuple[Ints, Floats, Floats]:
+    """`unseen` marks the items that may be packed unprobed."""
+    slots, episodes = items.shape
+    n = len(order)
+    decisions = np.full((rows, episodes), -1)
+    expected, bound = np.empty(episodes), np.empty(episodes)
+    profits, sizes, packed = np.empty(n), np.empty(n), np.empty(n, np.bool_)
+    work, links = np.empty((2, 2, 2 * MOST_STATES)), np.empty((2, 2 * MOST_STATES), np.int64)
+    for episode in range(episodes):
+        row = episode if len(means) > 1 else 0
+        for item in range(n):
+            profits[item] = means[row, 0, item] if unseen[item] else 0.0
+            sizes[item] = means[row, 1, item]
+        for slot in range(slots):
+            if items[slot, episode] >= 0:
+                profits[items[slot, episode]] = values[0, slot, episode]
+                sizes[items[slot, episode]] = values[1, slot, episode]
+        shuffled = slots > 40 or len(means) > 1
+        expected[episode], bound[episode] = pack(
+            profits, sizes, room, order, shuffled, packed, work, links
+        )
+        place = 0
+        for item in range(n if rows else 0):
+            if packed[item]:
+                decisions[place, episode] = item
+                place += 1
+    return decisions, expected, bound
+
+
+@kernel
+def _packed_profit(profits: Floats, sizes: Floats, room: float) -> Floats:
+    total, used = np.zeros(profits.shape[1]), np.zeros(profits.shape[1])
+    for row in range(len(profits)):
+        for episode in range(len(total)):
+            if used[episode] + sizes[row, episode] <= room:
+                total[episode] += profits[row, episode]
+                used[episode] += sizes[row, episode]
+    return total

@@ -1,0 +1,101 @@
+"""What `min-element`, `max-element` and `top-k` share: places to fill with the best values."""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.model.item import Item
+from simprobe.model.keys import Keys, Number
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Quantity, Reference
+from simprobe.model.scenario import Scenario
+from simprobe.problems.selection.base import Selection
+from simprobe.solvers.probability.minimum import Variables
+from simprobe.solvers.selection.reservation_values import best_multiplier, surrogates
+
+
+class PickingKeys(Keys):
+    backup: bool = True
+    empty: Number | None = None
+
+
+class Picking(Selection):
+    """`empty` is the score of a place left empty. If the scenario sets it, that is an option."""
+
+    quantities = (Quantity("value"),)
+
+    def __init__(
+        self, keys: PickingKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        super().__init__(keys, items, entries)
+        self.backup = keys.backup
+        # By default even a reading worse than any listed value beats taking nothing.
+        self.worst_accepted = np.inf if keys.empty is None else self.sign * keys.empty
+        if keys.empty is not None:
+            self.empty = keys.empty
+        elif self.sense == "min":
+            self.empty = float(max(item["value"].values[-1] for item in items))
+        else:
+            self.empty = float(min(0.0, *(item["value"].values[0] for item in items)))
+
+    def under(self, law: JointLaw) -> Self:
+        problem = copy.copy(self)
+        if self.worst_accepted == np.inf:
+            worst = max(self.sign * self.empty, (self.sign * law.outcomes.values).max())
+            problem.empty = float(self.sign * worst)
+        return problem
+
+    @abstractmethod
+    def clairvoyant_loss(self, items: Variables, values: Floats) -> float | None:
+        """The expected loss with every item known, were these their values; None if too slow."""
+
+    def references(self, scenario: Scenario) -> list[Reference]:
+        if not scenario.law.independent:
+            return []
+        items = losses(scenario.law, self.sign)
+        clairvoyant = self.clairvoyant_loss(items, items.values)
+        if clairvoyant is None:
+            return []
+        relaxed = float(self.sign * self.lagrangian(scenario, self.backup)[0]) + 0.0
+        # Index policies attain the bound when no probe is ever refused and none can be skipped.
+        refusals = not scenario.soft and scenario.costs.sum() > scenario.limit
+        if not (refusals or self.backup):
+            return [Reference("optimum", relaxed, "Weitzman's index")]
+        known_all = Reference("bound", self.sign * clairvoyant + 0.0, "clairvoyant value")
+        return [known_all, Reference("bound", relaxed, "Lagrangian relaxation")]
+
+    def lagrangian(self, scenario: Scenario, backup: bool) -> tuple[float, float]:
+        """A lower bound on the loss for independent items, and the best extra price of a probe."""
+        items, costs = losses(scenario.law, self.sign), scenario.costs
+        never = costs > scenario.hard_limit
+
+        def relaxed(extra: float) -> float:
+            values = surrogates(items, (scenario.price + extra) * costs, backup, never)
+            loss = self.clairvoyant_loss(items, values)
+            assert loss is not None
+            return loss - (extra * scenario.budget if extra else 0.0)
+
+        if math.fsum(costs[~never]) <= scenario.limit:
+            return relaxed(0.0), 0.0
+        # At this price no probe can gain what it costs.
+        reach = max(self.sign * self.empty, items.values.max()) - items.values.min()
+        return best_multiplier(relaxed, min(reach / costs[costs > 0].min(), 1e280 / costs.max()))
+
+
+@lru_cache(maxsize=8)
+def losses(law: JointLaw, sign: float) -> Variables:
+    """The items' marginals as losses, so that the best item is always the minimum."""
+    step = int(sign)
+    return Variables([(sign * one.values[::step], one.probs[::step]) for (one,) in law.marginals])
+
+
+@lru_cache(maxsize=8)
+def by_mean(law: JointLaw, sign: float) -> Ints:
+    """The items from the best prior mean to the worst."""
+    return np.argsort(sign * law.prior_means[0], kind="stable")

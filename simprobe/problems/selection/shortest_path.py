@@ -1,0 +1,141 @@
+"""`shortest-path`: pick a path between two nodes, and score its length. The edges are the items."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.errors import InputError, at, unknown
+from simprobe.model.item import Item
+from simprobe.model.keys import Keys
+from simprobe.model.knowledge import Knowledge
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Quantity
+from simprobe.problems.network import node_name
+from simprobe.problems.selection.base import Selection
+from simprobe.solvers.networks.paths import Adjacency, dijkstra
+
+
+class PathKeys(Keys):
+    source: Any
+    sink: Any
+
+
+class ShortestPath(Selection):
+    """Edges are undirected. An unprobed edge counts at its expected length."""
+
+    name = "shortest-path"
+    sense = "min"
+    quantities = (Quantity("length", may_be_negative=False),)
+    keys_type = PathKeys
+    items_key = "edges"
+    item_keys = ("from", "to")
+
+    def __init__(
+        self, keys: PathKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
+    ) -> None:
+        super().__init__(keys, items, entries)
+        nodes: dict[str, int] = {}
+        self._ends = np.empty((len(items), 2), np.int64)
+        for edge, entry in enumerate(entries):
+            for side, key in enumerate(self.item_keys):
+                with at(f"edge {self.names[edge]!r}"):
+                    if key not in entry:
+                        raise InputError(f"the key {key!r} is missing")
+                    self._ends[edge, side] = nodes.setdefault(node_name(entry[key]), len(nodes))
+        terminals = []
+        for key, node in (("source", keys.source), ("sink", keys.sink)):
+            with at(key):
+                if node_name(node) not in nodes:
+                    raise unknown("node", node_name(node), nodes)
+            terminals.append(nodes[node_name(node)])
+        self._source, self._sink = terminals
+        self._graph = Adjacency.undirected(self._ends, len(nodes))
+        if self._graph.distances(np.ones(len(items)), self._source)[self._sink] == np.inf:
+            raise InputError(f"no path joins the source {keys.source!r} to the sink {keys.sink!r}")
+        self.decision_size = len(nodes)
+
+    @classmethod
+    def default_name(cls, entry: Mapping[str, Any]) -> str | None:
+        return f"{entry.get('from', '?')}-{entry.get('to', '?')}"
+
+    def decide(self, known: Knowledge) -> Choice:
+        decisions, lengths = self._solve(known, self.decision_size)
+        used = max(np.count_nonzero(decisions.max(axis=1) >= 0), 1)
+        return Choice(decisions[:used], lengths, lengths)
+
+    def expected(self, known: Knowledge) -> Floats:
+        return self._solve(known, 0)[1]
+
+    def encode(self, decision: object, known: Knowledge) -> Ints:
+        edges, node = self._checked(decision, known), self._source
+        for edge in edges:
+            if node not in self._ends[edge]:
+                raise InputError(f"the edge {self.names[edge]!r} does not go on from the last one")
+            node = self._ends[edge].sum() - node
+        if node != self._sink:
+            raise InputError("the edges do not lead from the source to the sink")
+        return np.array(edges or [-1])
+
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        return 40.0 + 22.0 * law.count + law.belief_work(revealed)
+
+    def promise(self, law: JointLaw) -> Floats:
+        return -self._through(law.prior_means[0])
+
+    def traits(self, law: JointLaw) -> Floats:
+        return self.promise(law)[None]
+
+    def worth_probing(self, law: JointLaw) -> Flags:
+        uncertain = super().worth_probing(law)
+        if not law.independent:  # Any edge may tell about the others.
+            return uncertain
+        start, values, _ = law.outcomes
+        at_worst = self._graph.distances(values[0, start[1:] - 1], self._source)[self._sink]
+        return np.asarray(uncertain & (self._through(values[0, start[:-1]]) <= at_worst))
+
+    def _through(self, lengths: Floats) -> Floats:
+        """The length of the shortest walk from the source to the sink by way of each edge."""
+        there = self._graph.distances(lengths, self._source)[self._ends]
+        back = self._graph.distances(lengths, self._sink)[self._ends]
+        return np.asarray(lengths + (there + back[:, ::-1]).min(axis=1))
+
+    def _solve(self, known: Knowledge, rows: int) -> tuple[Ints, Floats]:
+        graph = *self._graph, self._ends, self._source, self._sink
+        return _routes(known.items, known.values[0], known.means(), *graph, rows)
+
+
+@kernel
+def _routes(
+    items: Ints,
+    values: Floats,
+    means: Floats,
+    start: Ints,
+    neighbours: Ints,
+    edges: Ints,
+    ends: Ints,
+    source: int,
+    sink: int,
+    rows: int,
+) -> tuple[Ints, Floats]:
+    slots, episodes = items.shape
+    decisions, expected = np.full((rows, episodes), -1), np.empty(episodes)
+    lengths = np.empty(len(ends))
+    distance, via = np.empty(len(start) - 1), np.empty(len(start) - 1, np.int64)
+    keys, heap = np.empty(len(edges) + 1), np.empty(len(edges) + 1, np.int64)
+    for episode in range(episodes):
+        row = episode if len(means) > 1 else 0
+        for edge in range(len(ends)):
+            lengths[edge] = means[row, 0, edge]
+        for slot in range(slots):
+            if items[slot, episode] >= 0:
+                lengths[items[slot, episode]] = values[slot, episode]
+        # Searching from the sink makes the trail back read from the source.
+        dijkstra(start, neighbours, edges, lengths, sink, source, distance, via, keys, heap)
+        expected[episode] = distance[source]
+        node, place = source, 0
+        while rows and node != sink:
+            decisions[place, episode] = via[node]
+            node, place = ends[via[node], 0] + ends[via[node], 1] - node, place + 1
+    return decisions, expected

@@ -1,0 +1,1 @@
+"""The figures of a page, drawn with Matplotlib."""

@@ -1,0 +1,1 @@
+"""Placing centres and facilities among clients."""

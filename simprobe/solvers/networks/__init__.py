@@ -1,0 +1,1 @@
+"""Paths, flows, trees, tours and covers in graphs."""

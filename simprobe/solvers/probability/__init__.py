@@ -1,0 +1,1 @@
+"""Arithmetic on distributions: sampling, reducing, and exact minima and maxima."""

@@ -1,0 +1,1 @@
+"""Jobs on machines, and items in bins."""

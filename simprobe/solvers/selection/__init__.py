@@ -1,0 +1,1 @@
+"""Choosing a subset: knapsacks, covers, and the sets that fit a budget."""

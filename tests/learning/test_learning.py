@@ -1,0 +1,196 @@
+"""Agents and trained policies. The tests that train need the `learn` extra."""
+
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+from pytest import approx
+
+import simprobe
+from cases import FIXTURES, needs_learn, rows
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.learning.network import forward, layout
+from simprobe.learning.observation import Observer
+from simprobe.policies.learned.trained import Trained
+
+TRAINED = FIXTURES / "format-1" / "policy.npz"
+IDS = [name for name in gymnasium.registry if name.startswith("simprobe/")]
+
+
+def random_weights(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    return {name: rng.normal(size=size) / 3 for name, size in layout(shape, 8).items()}
+
+
+def test_an_agent_meets_what_the_environment_shows():
+    def first_legal(observation, mask):
+        shown.append(observation)
+        return int(mask.argmax())
+
+    shown, scores = [], []
+    result = simprobe.compare("jobs", simprobe.Agent(first_legal, "mine"), episodes=5, seed=2)
+    compared, shown, env = shown, [], gymnasium.make("simprobe/Jobs-v0")
+    for episode in range(5):
+        (observation, info), done = env.reset(seed=2, options={"episode": episode}), False
+        while not done:
+            observation, _, done, _, info = env.step(first_legal(observation, info["action_mask"]))
+        scores.append(info["score"])
+    assert np.array_equal(compared, shown)
+    assert rows(result)["mine"]["mean"] == approx(np.mean(scores))
+
+
+@pytest.mark.parametrize("source", ["routes", "backbone", "failover"])
+def test_an_agent_that_ignores_masks_ends_its_episodes_and_is_reported(source):
+    class Stubborn:
+        def predict(self, observation):
+            return np.array(1), None
+
+    result = simprobe.compare(source, [Stubborn(), "none"], episodes=150)
+    assert (rows(result)["Stubborn"]["illegal"], rows(result)["none"]["illegal"]) == (150, 0)
+    assert "150 illegal moves" in str(result)
+
+
+def test_an_agents_nonsense_is_an_error_that_names_it():
+    with pytest.raises(simprobe.PolicyError, match=r"'<lambda>', episode 0: an action is a whole"):
+        simprobe.compare("routes", lambda observation, mask: 0.5, episodes=1)
+
+
+@pytest.mark.parametrize(
+    ("source", "keys"),
+    [
+        ("routes", {"timing": {"parallel": 2, "delay_price": 0.5}}),
+        ("fair-coins", {}),
+        ("clients", {}),
+        ("backbone", {"budget": 1}),
+    ],
+)
+def test_a_trained_policy_scores_alike_on_both_engines(source, keys):
+    scenario = simprobe.load(source, **keys)
+    shape, spends = Observer(scenario).shape, 0
+    for seed in range(6):
+        policy = Trained(random_weights(shape, seed), scenario.problem.name, shape.detailed)
+        fast, stepped = (Entrant(policy, scenario, one).play(0, 7, 30) for one in ("fast", "simpy"))
+        assert np.array(fast) == approx(np.array(stepped), rel=1e-12)
+        spends += fast.spend.sum()
+    assert spends > 0
+
+
+def test_the_network_treats_all_items_alike_and_ignores_padding():
+    scenario = simprobe.load("routes")
+    plain, view = Observer(scenario), simprobe.Simulation(scenario).view
+    padded = Observer(scenario, room=plain.shape._replace(items=14))
+    backwards = simprobe.load(scenario, items=scenario.written["items"][::-1])
+    weights = random_weights(plain.shape)
+    logits = [
+        forward(weights, one.of_view(view)[0][None], one.shape)[0]
+        for one in (plain, padded, Observer(backwards))
+    ]
+    assert np.delete(logits[1], range(10, 14)) == approx(logits[0])
+    assert [*logits[2][9::-1], *logits[2][10:]] == approx(logits[0], rel=1e-5)
+    assert len(set(logits[0])) == 12
+
+
+def test_a_trained_file_runs_everywhere_without_torch(tmp_path):
+    values = np.random.default_rng(0).random((40, 3))
+    np.savetxt(tmp_path / "t.csv", values, header="a,b,c", comments="", delimiter=",")
+    script = (
+        "import sys\nsys.modules['torch'] = None\nfrom simprobe.cli.commands import app\n"
+        "for command in ('compare multi-homing --episodes 50', 'run failover', 'backtest t.csv'):\n"
+        f"    app([*command.split(), '--policy', {str(TRAINED)!r}], standalone_mode=False)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert all(words in done.stdout for words in ("batch engine", "commit", "replayed"))
+
+
+def test_a_wrong_policy_file_exits_2_and_says_what_to_do(cli, tmp_path):
+    arrays, raw = dict(np.load(TRAINED)), TRAINED.read_bytes()
+    (tmp_path / "cut.npz").write_bytes(raw[: len(raw) // 2])
+    np.savez(tmp_path / "pickled.npz", **arrays | {"about": np.array({}, object)})
+    np.savez(tmp_path / "newer.npz", **arrays | {"format": 2})
+    np.savez(tmp_path / "nan.npz", **arrays | {"policy/out": arrays["policy/out"] * np.nan})
+    np.savez(tmp_path / "short.npz", **arrays | {"policy/out": arrays["policy/out"][1:]})
+    for source, name, words in (
+        ("routes", "cut.npz", "damaged"),
+        ("routes", "pickled.npz", "train it again"),
+        ("routes", "newer.npz", "upgrade"),
+        ("routes", "nan.npz", "damaged"),
+        ("routes", "short.npz", "train it again"),
+        ("routes", "absent.npz", "no such file"),
+        ("sensors", TRAINED, "trained for min-element, and this is max-element; train one"),
+    ):
+        outcome = cli("compare", source, "--policy", name)
+        assert (outcome.status, words in outcome.err) == (2, True), outcome.err
+
+
+def test_without_the_extra_train_says_how_to_get_it(cli, monkeypatch):
+    monkeypatch.setattr("simprobe.training.stages.find_spec", lambda name: None)
+    outcome = cli("train", "routes", "-o", "p.npz")
+    assert outcome.status == 2
+    assert 'pip install ".[learn]"' in outcome.err
+
+
+@needs_learn
+def test_reinforcement_alone_learns_what_to_probe(cli):
+    flags = "--steps", 30_000, "--no-warm-start", "--json"
+    curve = cli("train", "routes", "--budget", 1, "-o", "p.npz", *flags).json["curve"]
+    assert curve[0]["share"] < 0.9 < curve[-1]["share"]
+    ranked = cli("compare", "routes", "--budget", 1, "--policy", "p.npz", "--json").json
+    assert ranked["policies"][0]["mean"] < ranked["reference"]["value"] + 1
+
+
+@needs_learn
+def test_a_warm_start_beats_the_best_fixed_plan_where_adapting_matters():
+    policy = simprobe.train("clients", steps=25_000).policy
+    result = simprobe.compare("clients", [policy, "best-fixed"], episodes=20_000)
+    assert [(row.name, row.rank) for row in result.rows] == [("trained", 1), ("best-fixed", 2)]
+
+
+@needs_learn
+def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path):
+    def interrupt(doing, done, total):
+        if doing.startswith("Training") and done >= 4096:
+            raise KeyboardInterrupt
+
+    keys = {"steps": 8192, "size": (3, 5), "warm_start": False}
+    whole = simprobe.train("multi-homing", tmp_path / "whole.npz", **keys)
+    with pytest.raises(KeyboardInterrupt):
+        simprobe.train("multi-homing", tmp_path / "p.npz", progress=interrupt, **keys)
+    with pytest.raises(simprobe.InputError, match="another scenario, seed"):
+        simprobe.train("multi-homing", tmp_path / "p.npz", seed=1, **keys)
+    resumed = simprobe.train("multi-homing", tmp_path / "p.npz", **keys)
+    assert resumed.curve == whole.curve
+    assert "at 4,096 steps" in resumed.notes[-1]
+    one, other = (dict(np.load(tmp_path / name)) for name in ("p.npz", "whole.npz"))
+    assert all(np.array_equal(one[name], other[name]) for name in other)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["p.npz", "whole.npz"]
+
+
+@needs_learn
+@pytest.mark.parametrize("name", IDS)
+def test_stable_baselines_checker_has_no_warning(name):
+    from stable_baselines3.common.env_checker import check_env
+
+    env = gymnasium.make(name).unwrapped
+    check_env(env)
+    assert env.observation_space.dtype == np.float32
+
+
+@needs_learn
+def test_maskable_ppo_runs_in_subprocesses_with_a_thousand_actions():
+    script = (
+        "import gymnasium, simprobe\nfrom sb3_contrib import MaskablePPO\n"
+        "from stable_baselines3.common.vec_env import SubprocVecEnv\n"
+        "keys = dict(scenario='multi-homing', size=1100, budget=3)\n"
+        "make = lambda: gymnasium.make('simprobe/Routes-v0', **keys)\n"
+        "make().reset()\n"
+        "envs = SubprocVecEnv([make] * 2, 'fork')\n"
+        "model = MaskablePPO('MlpPolicy', envs, n_steps=32, n_epochs=1).learn(128)\n"
+        "envs.close()\n"
+        "print(simprobe.compare(keys.pop('scenario'), model, episodes=5, **keys).rows[0].illegal)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "0"

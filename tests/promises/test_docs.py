@@ -1,0 +1,67 @@
+"""Every example in the manual runs, and prints what the manual shows."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+import simprobe
+from cases import ROOT, needs_learn
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S)
+
+
+def commands(code):
+    for line in code.replace("\\\n", " ").splitlines():
+        words = shlex.split(line.replace("make demo", "simprobe compare routes"), comments=True)
+        if words != ["make", "test"]:
+            assert words[0] == "simprobe", line
+            yield words[1:]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[needs_learn] * (page.stem == "training"))
+        for page in PAGES
+        if blocks(page)
+    ],
+)
+def test_a_pages_examples_run_in_order(page, cli, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.syspath_prepend(tmp_path)
+    printed = []
+    for language, code in blocks(page):
+        if language == "sh":
+            for words in commands(code):
+                outcome = cli(*words)
+                assert outcome.status == 0, outcome.err
+                printed = outcome.out.splitlines()
+        elif language == "text":
+            assert [line for line in code.splitlines() if line not in printed] == []
+        elif language == "python":
+            exec(code, {"__name__": "example"})
+            assert "assert" in code or capsys.readouterr().out
+        elif language == "toml":
+            (path := tmp_path / "example.toml").write_text(code)
+            assert simprobe.compare(path, ["search", "none"], episodes=20).rows
+        else:
+            assert language == "csv"
+            (path := tmp_path / "example.csv").write_text(code)
+            assert simprobe.load(path).names == ("oslo", "paris")
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall("^#+ (.*)", path.read_text().lower(), re.M)
+                slugs = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+                assert anchor in slugs, (page.name, target, anchor)

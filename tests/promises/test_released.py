@@ -1,0 +1,97 @@
+"""What has been released stays: names, flags, environment ids, the suite and stored data.
+
+Add to these lists and fixtures. Never remove from them, and never rewrite a fixture.
+"""
+
+import inspect
+import json
+import shutil
+
+import gymnasium
+import pytest
+import typer
+from pytest import approx
+
+import simprobe
+from cases import FIXTURES
+from simprobe.cli.commands import app
+from simprobe.io.scenario_files.toml_writer import fingerprint
+from simprobe.scenarios.suite import SCENARIOS, VERSION
+
+STORED = FIXTURES / "format-1"
+
+
+def interface():
+    def arguments(thing):
+        plain = inspect.isclass(thing) and (
+            issubclass(thing, Exception) or inspect.isabstract(thing)
+        )
+        built_by_simprobe = thing in (simprobe.Scenario, simprobe.View)
+        return "" if plain or built_by_simprobe else " ".join(inspect.signature(thing).parameters)
+
+    commands = typer.main.get_command(app).commands
+    return {
+        "python": {name: arguments(getattr(simprobe, name)) for name in simprobe.__all__},
+        "flags": {
+            name: " ".join(
+                sorted(
+                    flag
+                    for one in own.params
+                    for flag in one.opts + one.secondary_opts
+                    if flag[0] == "-"
+                )
+            )
+            for name, own in commands.items()
+        },
+        "environments": sorted(name for name in gymnasium.registry if name.startswith("simprobe/")),
+        "suite": {
+            f"{VERSION}/{name}": fingerprint(simprobe.load(source, **keys))[:16]
+            for name, (source, keys) in SCENARIOS.items()
+        },
+    }
+
+
+def test_the_interface_is_the_pinned_one():
+    assert interface() == json.loads((FIXTURES / "interface.json").read_text())
+
+
+def test_a_scenario_of_format_1_opens():
+    scenario = simprobe.load(STORED / "scenario.toml")
+    assert scenario.names == ("coin", "die", "bell", "sure")
+    assert scenario.law.prior_means[0] == approx([0.5, 3.5, 2, 1.5])
+    assert (scenario.budget, scenario.price, scenario.costs.tolist()) == (2, 0.01, [1, 0.5, 1, 1])
+    assert (scenario.timing.deadline, scenario.law.correlation[0, 1]) == (4, 0.5)
+
+
+@pytest.mark.parametrize("name", ["run/result.json", "sweep.json", "backtest.json"])
+def test_a_result_of_format_1_opens_whole(name):
+    def holds(new, old):
+        if isinstance(old, dict):
+            return all(holds(new[key], value) for key, value in old.items())
+        if isinstance(old, list):
+            return all(holds(*pair) for pair in zip(new, old, strict=True))
+        return new == old
+
+    result = simprobe.read_result(STORED / name)
+    assert holds(result.to_dict(), json.loads((STORED / name).read_text()))
+    assert "<svg" in result.to_html()
+
+
+def test_a_saved_run_of_format_1_resumes(tmp_path):
+    out = shutil.copytree(STORED / "run", tmp_path / "run")
+    before = {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")}
+    result = simprobe.compare(out / "scenario.toml", ["best-mean", "random"], episodes=256, out=out)
+    assert result.rows[0].score == approx(simprobe.read_result(STORED / "run").rows[0].score)
+    assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
+
+
+def test_a_policy_of_format_1_opens_and_still_plays_well():
+    result = simprobe.compare("routes", [STORED / "policy.npz", "optimal"], episodes=2000)
+    assert result.rows[1].behind.mean < 0.01
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"format": 2}', '{"format": 1, "policies": 3}'])
+def test_a_damaged_result_is_a_clear_error(tmp_path, text):
+    (tmp_path / "r.json").write_text(text)
+    with pytest.raises(simprobe.InputError, match=r"r\.json"):
+        simprobe.read_result(tmp_path / "r.json")
