@@ -1,19 +1,21 @@
 """The rules that all the environments share."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+import copy
+from functools import partial
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.vector import AutoresetMode
 
 from simprobe.compiled import Flags
 from simprobe.engine.draws import Draws
+from simprobe.engine.driver import Driver
 from simprobe.engine.expectation import can_expect
-from simprobe.engine.simulation import Simulation
 from simprobe.engine.view import View
 from simprobe.environments.picture import picture
 from simprobe.environments.source import Source
-from simprobe.environments.vector import vector_of
+from simprobe.environments.vector import BatchVectorEnv, SteppedVectorEnv
 from simprobe.errors import InputError, unknown
 from simprobe.learning.observation import Observations, Observer
 from simprobe.model.actions import Commit
@@ -21,9 +23,6 @@ from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_nu
 from simprobe.policies.learned.agent import action_number
 from simprobe.problems import PROBLEMS
 from simprobe.wording import counted, decision_text, figure, listing, plain, reading_text
-
-if TYPE_CHECKING:
-    from gymnasium.vector import VectorEnv
 
 _DRAWN_AHEAD = 64
 
@@ -78,10 +77,8 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
             raise unknown("reward", reward, ("score", "expected"))
         self.render_mode, self._reward = render_mode, reward
         scenario = self.default_scenario if scenario is None else scenario
-        self._source = (
-            scenario if isinstance(scenario, Source) else Source(scenario, resample, keys)
-        )
-        self._adopt(self._source.largest)
+        self.source = scenario if isinstance(scenario, Source) else Source(scenario, resample, keys)
+        self._adopt(self.source.largest)
         name = self.scenario.problem.name
         if self.family and name in PROBLEMS and PROBLEMS[name].family != self.family:
             own = listing(key for key, entry in PROBLEMS.items() if entry.family == self.family)
@@ -89,20 +86,23 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
                 f"{self.family.title()}-v0 is for {own}; for {name} use"
                 f" simprobe/{PROBLEMS[name].family.title()}-v0"
             )
-        self.observation_space = Box(-1.0, 1.0, (self._observer.shape.size,), np.float32)
-        self.action_space = Discrete(self._observer.shape.actions)
-        self._simulation: Simulation | None = None
+        self.observation_space, self.action_space = self.observer.spaces()
+        self._driver: Driver | None = None
 
     @classmethod
     def vector(
         cls, num_envs: int = 1, autoreset_mode: Any = "NextStep", **arguments: Any
-    ) -> "VectorEnv[Any, Any, Any]":
+    ) -> BatchVectorEnv | SteppedVectorEnv:
         """What `gymnasium.make_vec` calls."""
-        return vector_of(cls(**arguments), num_envs, autoreset_mode)
+        env = cls(**arguments)
+        num_envs, mode = whole_number("num_envs", num_envs, 1), AutoresetMode(autoreset_mode)
+        if env.scenario.needs_simpy or env.source.resamples or env.render_mode:
+            return SteppedVectorEnv([partial(_twin, env)] * num_envs, autoreset_mode=mode)
+        return BatchVectorEnv(env.observer, env.expecting, num_envs, mode)
 
     def _adopt(self, observer: Observer) -> None:
-        self._observer, self.scenario = observer, observer.scenario
-        self._expecting = self._reward == "expected" and can_expect(self.scenario)
+        self.observer, self.scenario = observer, observer.scenario
+        self.expecting = self._reward == "expected" and can_expect(self.scenario)
 
     @property
     def view(self) -> View:
@@ -113,46 +113,44 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
-        if seed is not None or self._simulation is None:
+        if seed is not None or self._driver is None:
             self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
             self._episode, self._ahead = 0, list[Draws]()
         if options and "episode" in options:
             episode = whole_number("episode", options["episode"], 0, LAST_EPISODE)
-            draws = next(Draws.block(self.scenario, self._seed, episode, 1))
+            draws = Draws.one(self.scenario, self._seed, episode)
         else:
             episode, draws = self._episode, self._training_draws()
             self._episode += 1
-        self._simulation = Simulation._on(
-            self.scenario, self._seed, episode, draws, self._expecting
-        )
-        self._simulation._recording = self.render_mode is not None
-        return self._observe(self._simulation, {})
+        self._driver = Driver(self.scenario, draws, episode, self.expecting)
+        self._driver.state.recording = self.render_mode is not None
+        return self._observe(self._driver, {})
 
     def _training_draws(self) -> Draws:
         seed, episode, count = self._seed, self._episode, _DRAWN_AHEAD if self._episode else 1
-        if self._source.resamples:
+        if self.source.resamples:
             key, count = int(episode_keys(seed, Purpose.GENERATOR, episode, 1)[0]), 1
-            self._adopt(self._source.drawn(key))
+            self._adopt(self.source.drawn(key))
         if not self._ahead:
             block = Draws.block(self.scenario, seed, episode, count, Purpose.TRAINING_WORLD)
             self._ahead = list(block)[::-1]
         return self._ahead.pop()
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        simulation = self._current
-        if simulation.done:
+        driver = self._current
+        if driver.done:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
-        number, before = action_number(action, len(self._mask)), simulation._total_score
+        number, before = action_number(action, len(self._mask)), driver.total_score
         legal = bool(self._mask[number])
-        move = self._observer.action(number, self._view) if legal else Commit()
-        simulation._pass(simulation._begin(move))
-        gained = (simulation._total_score - before) / self.scenario.timing.rounds
+        move = self.observer.action(number, self._view) if legal else Commit()
+        driver.act(move)
+        gained = (driver.total_score - before) / self.scenario.timing.rounds
         reward = float(-self.scenario.problem.sign * gained + 0.0)
         info: dict[str, Any] = {"illegal": not legal}
-        if simulation.score is not None:
-            info |= {"score": simulation.score, "spend": simulation.spend, "time": simulation.time}
-        observation, info = self._observe(simulation, info)
-        return observation, reward, simulation.done, False, info
+        if driver.score is not None:
+            info |= {"score": driver.score, "spend": driver.spend, "time": driver.time}
+        observation, info = self._observe(driver, info)
+        return observation, reward, driver.done, False, info
 
     def action_masks(self) -> Flags:
         """Which actions are legal now."""
@@ -171,16 +169,14 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         return None
 
     @property
-    def _current(self) -> Simulation:
-        if self._simulation is None:
+    def _current(self) -> Driver:
+        if self._driver is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
-        return self._simulation
+        return self._driver
 
-    def _observe(
-        self, simulation: Simulation, info: dict[str, Any]
-    ) -> tuple[Observations, dict[str, Any]]:
-        self._view = view = simulation.view
-        observation, self._mask = self._observer.of_view(view, simulation.done)
+    def _observe(self, driver: Driver, info: dict[str, Any]) -> tuple[Observations, dict[str, Any]]:
+        self._view = view = driver.view
+        observation, self._mask = self.observer.of_view(view, driver.done)
         if self.render_mode == "human":
             self.render()
         # Gymnasium's spaces sample from int8 masks only.
@@ -189,7 +185,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         return observation, info
 
     def _text(self) -> str:
-        simulation, view = self._current, self.view
+        driver, view = self._current, self.view
         left = "no budget" if view.remaining == np.inf else f"budget left {figure(view.remaining)}"
         left += f", time left {figure(view.time_left)}" * (view.time_left < np.inf)
         left += f", round {view.round + 1}" * (self.scenario.timing.rounds > 1)
@@ -211,10 +207,16 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
             if view.batteries[index] < np.inf:
                 state += f", battery {figure(view.batteries[index])}"
             lines.append(f"{index:>4}  {name:<{width}}  {state}")
-        if (goods := self.scenario.problem.goods) and not simulation.done:
+        if (goods := self.scenario.problem.goods) and not driver.done:
             bought = goods.entries(goods.amounts(view.bought))
             lines.append(f"bought {plain(decision_text(bought))}")
-        if simulation.score is not None:
-            chosen = plain(decision_text(simulation.decision))
-            lines.append(f"committed to {chosen}, score {figure(simulation.score)}")
+        if driver.score is not None:
+            chosen = plain(decision_text(driver.state.decision))
+            lines.append(f"committed to {chosen}, score {figure(driver.score)}")
         return "\n".join(lines) + "\n"
+
+
+def _twin(env: ProbingEnv) -> ProbingEnv:
+    twin = copy.copy(env)
+    twin.action_space, twin.metadata = copy.deepcopy(env.action_space), dict(env.metadata)
+    return twin

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.engine.view import View
+from simprobe.model.capabilities import Features
 
 _WIDTH, _MARGIN, _BAR, _TALLEST = 320, 8, 8, 640
 _GREY, _PALE, _BLACK = (150, 150, 150), (228, 228, 228), (0, 0, 0)
@@ -42,10 +43,12 @@ def picture(view: View) -> NDArray[np.uint8]:
     ):
         gauge(_MARGIN + row * (_BAR + 4), _BAR, _MARGIN, _WIDTH - _MARGIN, part, whole, colour)
     start, outcomes, probs = scenario.law.outcomes
-    values = scenario.problem.features(outcomes)[0]
+    values = Features.of(scenario.problem).features(outcomes)[0]
     if scenario.problem.quantities[-1].is_place:
         means = np.add.reduceat(values * probs, start[:-1])
-        means[list(view.revealed)] = scenario.problem.features(view._known.values[:, :, 0])[0]
+        means[list(view.revealed)] = Features.of(scenario.problem).features(
+            view.joint_belief.values[:, :, 0]
+        )[0]
     else:
         means = view.means[0]
     ranges = np.minimum.reduceat(values, start[:-1]), means, np.maximum.reduceat(values, start[:-1])

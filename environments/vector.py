@@ -1,9 +1,7 @@
 """The vector environments, which `gymnasium.make_vec` makes."""
 
-import copy
 from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -13,31 +11,12 @@ from gymnasium.vector.utils import batch_space
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.learning.lockstep import Lockstep
-from simprobe.learning.observation import Observations
+from simprobe.learning.observation import Observations, Observer
 from simprobe.model.streams import Purpose, random_bits, stream, whole_number
 from simprobe.wording import brief
 
-if TYPE_CHECKING:
-    from simprobe.environments.base import ProbingEnv
-
 Seeds = int | Sequence[int | None] | None
 Info = dict[str, Any]
-
-
-def vector_of(
-    env: "ProbingEnv", num_envs: int, autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP
-) -> "BatchVectorEnv | SteppedVectorEnv":
-    """Copies of an environment that has not been reset."""
-    num_envs, mode = whole_number("num_envs", num_envs, 1), AutoresetMode(autoreset_mode)
-    if env.scenario.needs_simpy or env._source.resamples or env.render_mode:
-        return SteppedVectorEnv([partial(_twin, env)] * num_envs, autoreset_mode=mode)
-    return BatchVectorEnv(env, num_envs, mode)
-
-
-def _twin(env: "ProbingEnv") -> "ProbingEnv":
-    twin = copy.copy(env)
-    twin.action_space, twin.metadata = copy.deepcopy(env.action_space), dict(env.metadata)
-    return twin
 
 
 def _seeds(seed: Seeds, count: int) -> list[int | None]:
@@ -67,14 +46,15 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
     With a list of seeds, each environment plays just as a single one with its seed does.
     """
 
-    def __init__(self, env: "ProbingEnv", num_envs: int, mode: AutoresetMode) -> None:
-        self.scenario, self.num_envs, self._mode = env.scenario, num_envs, mode
+    def __init__(
+        self, observer: Observer, expecting: bool, num_envs: int, mode: AutoresetMode
+    ) -> None:
+        self.scenario, self.num_envs, self._mode = observer.scenario, num_envs, mode
         self.metadata = {"render_modes": [], "autoreset_mode": mode}
-        self._observer, self._expecting = env._observer, env._expecting
-        self.single_observation_space = env.observation_space
-        self.single_action_space = env.action_space
-        self.observation_space = batch_space(env.observation_space, num_envs)
-        self.action_space = batch_space(env.action_space, num_envs)
+        self.observer, self.expecting = observer, expecting
+        self.single_observation_space, self.single_action_space = observer.spaces()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
         self._streams, self._episodes = np.zeros(num_envs, np.uint64), np.zeros(num_envs, np.int64)
         self._block: Lockstep | None = None
         self._ended: Ints = np.empty(0, np.int64)
@@ -94,7 +74,7 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
                 self._streams[place], self._episodes[place] = stream(own, Purpose.TRAINING_WORLD), 0
         keys = _next_keys(which, self._streams, self._episodes)
         if self._block is None:
-            self._block = Lockstep(self._observer, keys, self._expecting)
+            self._block = Lockstep(self.observer, keys, self.expecting)
         self._block.restart(which, keys)
         self._ended = np.setdiff1d(self._ended, which)
         return self._observed(self._block, {})
@@ -121,7 +101,7 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
 
     def action_masks(self) -> Flags:
         """Which actions are legal now, with a row for each environment."""
-        return self._current._masks.copy()
+        return self._current.masks.copy()
 
     @property
     def _current(self) -> Lockstep:
@@ -130,7 +110,7 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
         return self._block
 
     def _checked(self, actions: Any) -> Ints:
-        given, most = np.asarray(actions), self._observer.shape.actions
+        given, most = np.asarray(actions), self.observer.shape.actions
         if given.shape == (self.num_envs,) and given.dtype.kind in "iu":
             numbers = np.ascontiguousarray(given, np.int64)
             if _all_below(numbers, most):

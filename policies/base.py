@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar
+from inspect import Parameter, Signature, get_annotations
+from typing import Annotated, Any, ClassVar, Never, TypeVar, dataclass_transform
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, create_model
 
 from simprobe.compiled import Ints
 from simprobe.engine.waves import FixedPlan, WavePolicy
@@ -13,7 +14,7 @@ from simprobe.errors import Unsuitable
 from simprobe.model.keys import Keys
 from simprobe.model.problem import Problem
 from simprobe.model.scenario import Scenario
-from simprobe.policies import GROUPS, POLICIES
+from simprobe.policies.catalogue import GROUPS, POLICIES
 from simprobe.policies.planning.flights import finishes
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.planning.plans import remember_plan
@@ -23,20 +24,31 @@ _EXACT = ("optimal", "best-fixed")
 UNPROVED = "the best decision cannot be proved at this size"
 
 
-class EffortOptions(Keys):
-    effort: Annotated[float, Field(gt=0, le=1e6)] = 1.0
-    """Multiplies the work that the policy may do."""
+EffortOption = Annotated[float, Field(gt=0, le=1e6)]
+"""Multiplies the work that a policy may do."""
 
 
 class BuiltIn(WavePolicy):
-    """`kind` is its name in the catalogue."""
+    """`kind` is its name in the catalogue. A subclass is named by its `name`, or by its class."""
 
     kind: ClassVar[str]
     options_type: ClassVar[type[Keys]] = Keys
 
-    def __init__(self, **options: object) -> None:
-        self.name = self.kind
-        self.options: Any = self.options_type.parse(options, kind="option")
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name") or vars(cls).get("kind") or cls.__name__
+
+    def __init__(self, **options: Never) -> None:
+        vars(self).update(self.options_type.parse(options, kind="option"))
+        self.given_options = tuple(options)
+        self.check_options()
+
+    def check_options(self) -> None:
+        """For what depends on several of them."""
+
+    def spelt_out(self) -> str:
+        """Its name and the options that it was given, as `--policy` takes them."""
+        options = (f"{key}={getattr(self, key)}".lower() for key in self.given_options)
+        return ",".join([self.name, *options])
 
     def plan(self, scenario: Scenario) -> None:
         problems = POLICIES[self.kind].problems
@@ -60,7 +72,7 @@ class BuiltIn(WavePolicy):
     def require_exactness(self) -> None:
         if not self.scenario.law.exact_beliefs:
             raise Unsuitable("it is exact only for independent items, and these are correlated")
-        if not self.scenario.problem.expects_exactly(self.scenario.law):
+        if not self.scenario.estimator.expects_exactly(self.scenario.law):
             raise Unsuitable(UNPROVED)
 
     def adopt(self, problem: Problem) -> None:
@@ -69,10 +81,37 @@ class BuiltIn(WavePolicy):
             self.scenario = replace(self.scenario, problem=problem)
 
 
+Kind = TypeVar("Kind", bound=type[BuiltIn])
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def with_options(kind: Kind) -> Kind:
+    """Make a class's annotated attributes its keyword options, checked against their types."""
+    own: dict[str, Any] = {
+        name: (hint, getattr(kind, name))
+        for name, hint in get_annotations(kind).items()
+        if getattr(hint, "__origin__", None) is not ClassVar
+    }
+    kind.options_type = create_model("Options", __base__=kind.options_type, **own)
+
+    def initialise(self: BuiltIn, **options: Never) -> None:
+        BuiltIn.__init__(self, **options)
+
+    keywords = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=field.default, annotation=field.annotation)
+        for name, field in kind.options_type.model_fields.items()
+    ]
+    vars(initialise)["__signature__"] = Signature(
+        [Parameter("self", Parameter.POSITIONAL_ONLY), *keywords]
+    )
+    kind.__init__ = initialise  # type: ignore[method-assign]
+    return kind
+
+
 class BuiltInPlan(BuiltIn, FixedPlan):
     def plan(self, scenario: Scenario) -> None:
         super().plan(scenario)
-        if not self.options.model_fields_set:
+        if "kind" in vars(type(self)) and not self.given_options:  # A subclass may plan otherwise.
             remember_plan(self.kind, scenario, self.chosen)
 
     def allow_for_time(self) -> None:

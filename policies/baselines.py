@@ -5,7 +5,7 @@ import numpy as np
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.engine.view import View
 from simprobe.engine.waves import packed
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.streams import uniform, uniforms
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
 from simprobe.policies.planning.objective import exact_score
@@ -27,8 +27,8 @@ class NoProbes(BuiltInPlan):
         else:
             super().prepare()
 
-    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
-        return np.zeros((self.scenario.problem.decision_size, len(known)))
+    def purchases(self, belief: Belief, keys: Bits) -> Floats:
+        return np.zeros((self.scenario.problem.decision_size, len(belief)))
 
     def choose(self) -> Ints:
         return np.empty(0, np.int64)
@@ -40,11 +40,11 @@ class BestMean(BuiltInPlan):
     kind = "best-mean"
 
     def choose(self) -> Ints:
-        promise = self.scenario.problem.promise(self.scenario.law)
+        promise = self.scenario.hints.promise(self.scenario.law)
         return fill_in_order(self.scenario, np.argsort(-promise, kind="stable"))
 
 
-class HighestVariance(BuiltInPlan):
+class Variance(BuiltInPlan):
     """Probe the items with the highest variance, summed over their quantities."""
 
     kind = "variance"
@@ -52,11 +52,11 @@ class HighestVariance(BuiltInPlan):
     def choose(self) -> Ints:
         return fill_in_order(
             self.scenario,
-            np.argsort(-self.scenario.problem.spreads(self.scenario.law), kind="stable"),
+            np.argsort(-self.scenario.hints.spreads(self.scenario.law), kind="stable"),
         )
 
 
-class HighestEntropy(BuiltInPlan):
+class Entropy(BuiltInPlan):
     """Probe the items with the highest entropy; the higher variance breaks a tie."""
 
     kind = "entropy"
@@ -64,7 +64,7 @@ class HighestEntropy(BuiltInPlan):
     def choose(self) -> Ints:
         entropy = [sum(one.entropy for one in item) for item in self.scenario.law.marginals]
         order = np.lexsort(
-            (-self.scenario.problem.spreads(self.scenario.law), -np.round(entropy, 12))
+            (-self.scenario.hints.spreads(self.scenario.law), -np.round(entropy, 12))
         )
         return fill_in_order(self.scenario, order)
 
@@ -85,27 +85,27 @@ class RandomProbes(BuiltIn):
         self.episode_work = 20.0 * self.scenario.most_probes
         self.exact = None if self.scenario.problem.goods else self._exact()
 
-    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
+    def purchases(self, belief: Belief, keys: Bits) -> Floats:
         goods = self.scenario.problem.goods
         assert goods is not None
         draws = [uniforms(keys, self._BUYING_COUNTER + good) for good in range(len(goods.names))]
         amounts = np.reshape(draws, (-1, len(keys))) * (goods.useful[:, None] + goods.whole)
         return np.asarray(np.floor(amounts) if goods.whole else amounts)
 
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+    def wave(self, belief: Belief, keys: Bits) -> Ints:
         costs, limit = self.scenario.costs, self.scenario.limit
         # A reading that was paid for can only have come from the one wave.
-        if len(known.items) and known.spent(costs).all():
-            return np.empty((0, len(known)), np.int64)
+        if len(belief.items) and belief.spent(costs).all():
+            return np.empty((0, len(belief)), np.int64)
         wave = _shuffled(keys, costs, limit, self.scenario.most_probes)
-        return packed(np.where(known.holds(wave), -1, wave)) if len(known.items) else wave
+        return packed(np.where(belief.holds(wave), -1, wave)) if len(belief.items) else wave
 
     def next_probes(self, view: View) -> list[int]:
         if not self.scenario.needs_simpy:
             return super().next_probes(view)
         everything = np.ones(len(self.scenario.items))
         order = _shuffled(np.array([view.key], np.uint64), everything, np.inf, len(everything))
-        return self.sendable(view, (i for i in order[:-1, 0].tolist() if i not in view._fresh))
+        return self.sendable(view, (i for i in order[:-1, 0].tolist() if i not in view.fresh))
 
     def _exact(self) -> float | None:
         scenario = self.scenario

@@ -1,6 +1,5 @@
 """From a policy's name, or a user's file or module, to a policy."""
 
-import importlib
 import inspect
 import os
 from pathlib import Path
@@ -9,7 +8,7 @@ from simprobe.engine.policy import Policy
 from simprobe.errors import InputError, at, describe_failure, unknown
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.user_code import users_class
-from simprobe.policies import POLICIES
+from simprobe.policies.catalogue import POLICIES, policy_class
 from simprobe.policies.learned.agent import Agent
 from simprobe.policies.learned.trained import Trained
 from simprobe.wording import brief
@@ -48,16 +47,13 @@ def make_policy(policy: PolicyLike, **options: object) -> Policy:
             key, equals, text = pair.partition("=")
             if not equals:
                 raise InputError(f"an option is written key=value, not {pair!r}")
-            options[key.strip()] = parse_value(text)
-        made = _instantiate(users_class(name, Policy) if ":" in name else _built_in(name), options)
+            is_names = (name, key.strip()) == ("fixed", "items")  # A name may look like a number.
+            options[key.strip()] = text.strip() if is_names else parse_value(text)
+        made = _instantiate(
+            users_class(name, Policy) if ":" in name else policy_class(name), options
+        )
     made.name = policy
     return made
-
-
-def _built_in(name: str) -> type[Policy]:
-    module, _, attribute = POLICIES[name].home.partition(":")
-    found: type[Policy] = getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
-    return found
 
 
 def _instantiate(kind: type[Policy], options: dict[str, object]) -> Policy:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -10,40 +10,15 @@ from pydantic import Field
 from simprobe.compiled import Ints
 from simprobe.engine.waves import FixedPlan
 from simprobe.errors import InputError
-from simprobe.model.keys import Keys
 from simprobe.model.scenario import Scenario
 from simprobe.model.timing import SAME_INSTANT
-from simprobe.policies.base import BuiltIn
+from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.flights import finishes
 
 NOT_AUGMENTED = "a budget that is not augmented"
 
 
-class PublishedOptions(Keys):
-    printed: bool = False
-    """The paper's algorithm alone: no restarts, no local search, no best of several runs."""
-
-    printed_implies: ClassVar[Mapping[str, object]] = {}
-    """The narrower switches that `printed=true` sets."""
-
-    @classmethod
-    def parse(cls, table: object, also: tuple[str, ...] = (), kind: str = "key") -> Self:
-        options = super().parse(table, also, kind)
-        if not options.printed:
-            return options
-        for key, implied in cls.printed_implies.items():
-            if key in options.model_fields_set and getattr(options, key) != implied:
-                raise InputError(
-                    f"printed=true implies {key}={str(implied).lower()}; leave one of them out"
-                )
-        return options.model_copy(update=cls.printed_implies)
-
-
-class AugmentOptions(PublishedOptions):
-    augment: bool | Annotated[float, Field(ge=1, le=1e9)] = False
-    """A number multiplies the budget; true gives the algorithm what its theorem asks."""
-
-
+@with_options
 class Published(BuiltIn):
     """An algorithm with a theorem. Its row names each of the theorem's conditions that fails.
 
@@ -54,8 +29,20 @@ class Published(BuiltIn):
         given: The scenario as it was given, before any budget was enlarged.
     """
 
-    options_type: ClassVar[type[Keys]] = PublishedOptions
+    printed: bool = False
+    """The paper's algorithm alone: no restarts, no local search, no best of several runs."""
+
+    printed_implies: ClassVar[Mapping[str, object]] = {}
+    """The narrower switches that `printed=true` sets."""
     needs_independence: ClassVar[bool] = True
+
+    def check_options(self) -> None:
+        for key, implied in self.printed_implies.items() if self.printed else ():
+            if key in self.given_options and getattr(self, key) != implied:
+                raise InputError(
+                    f"printed=true implies {key}={str(implied).lower()}; leave one of them out"
+                )
+            setattr(self, key, implied)
 
     def plan(self, scenario: Scenario) -> None:
         self.given = scenario
@@ -112,15 +99,17 @@ class Published(BuiltIn):
         }
 
 
+@with_options
 class Augmentable(Published):
     """A published algorithm that takes `augment`. It plans as if the items were independent."""
 
-    options_type: ClassVar[type[Keys]] = AugmentOptions
+    augment: bool | Annotated[float, Field(ge=1, le=1e9)] = False
+    """A number multiplies the budget; true gives the algorithm what its theorem asks."""
 
     def multiply_budget(self) -> None:
         """Apply `augment`, if it is a number."""
-        if not isinstance(self.options.augment, bool):
-            self.enlarge_budget(self.options.augment * self.scenario.budget)
+        if not isinstance(self.augment, bool):
+            self.enlarge_budget(self.augment * self.scenario.budget)
 
     def enlarge_budget(self, budget: float) -> None:
         if budget > self.scenario.budget:

@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
+from simprobe.version import __version__ as __version__
+
 if TYPE_CHECKING:
+    from simprobe import policies as policies
     from simprobe.engine.policy import Policy
     from simprobe.engine.simulation import Simulation
     from simprobe.engine.view import View
     from simprobe.errors import InputError, PolicyError
     from simprobe.evaluation.backtesting.backtest import backtest
     from simprobe.evaluation.compare import compare
-    from simprobe.evaluation.reading import read_result
+    from simprobe.evaluation.presenting import read_result
     from simprobe.evaluation.suite import suite
     from simprobe.evaluation.sweep import sweep
     from simprobe.live.advisor import Advisor
@@ -25,8 +28,6 @@ if TYPE_CHECKING:
     from simprobe.scenarios.fitting import fit
     from simprobe.scenarios.loading import load
     from simprobe.training.stages import train
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Advisor",
@@ -75,7 +76,7 @@ _HOMES = {
     "load": "scenarios.loading",
     "make_policy": "policies.lookup",
     "plan": "live.plan",
-    "read_result": "evaluation.reading",
+    "read_result": "evaluation.presenting",
     "suite": "evaluation.suite",
     "sweep": "evaluation.sweep",
     "train": "training.stages",
@@ -84,6 +85,8 @@ _HOMES = {
 if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
 
     def __getattr__(name: str) -> object:
+        if name == "policies":
+            return import_module("simprobe.policies")
         if name not in _HOMES:
             raise AttributeError(f"module 'simprobe' has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"simprobe.{_HOMES[name]}"), name)

@@ -25,7 +25,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, interpreted(function))
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     if function.__module__.startswith("simprobe."):  # The cache would miss a change elsewhere.
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function)  # noqa: SLF001 (Numba has no public way.)
     return cast(Function, compiled)
 
 

@@ -92,13 +92,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
         if checksum != _checksum(content):
             return None
         stored_signature, parts = pickle.loads(content)
-        return CompileResult._rebuild(context, *parts) if stored_signature == signature else None
+        if stored_signature != signature:
+            return None
+        return CompileResult._rebuild(context, *parts)  # noqa: SLF001 (As Numba's own cache does.)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Code with dynamic globals holds pointers that are valid only in this process.
         if _FOLDER is None or compiled.library.has_dynamic_globals:
             return
-        content = dumps((signature, compiled._reduce()))
+        content = dumps((signature, compiled._reduce()))  # noqa: SLF001
         with suppress(OSError):
             if _folder_name() != _FOLDER.name:  # The package has changed under this process.
                 return

@@ -8,7 +8,7 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.rules import Adaptive, enumerated
 from simprobe.policies.adaptive.weitzman import index_order, reserves
@@ -31,13 +31,13 @@ class _ProbeOrSkip:
     levels: Floats
     probe: Flags
 
-    def __call__(self, known: Knowledge) -> Ints:
+    def __call__(self, belief: Belief) -> Ints:
         problem = self.scenario.problem
         assert isinstance(problem, Element)
         level = np.minimum(
-            np.searchsorted(self.levels, problem.best_loss(known)), len(self.levels) - 1
+            np.searchsorted(self.levels, problem.best_loss(belief)), len(self.levels) - 1
         )
-        return _next(known.items, level, self.order, self.units, self.probe)[None]
+        return _next(belief.items, level, self.order, self.units, self.probe)[None]
 
 
 class FixedOrder(Augmentable, Adaptive):

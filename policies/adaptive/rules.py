@@ -9,16 +9,16 @@ import numpy as np
 from simprobe.compiled import Bits, Ints
 from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.waves import WavePolicy
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import uniforms
+from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltIn
 
-Rule = Callable[[Knowledge], Ints]
+Rule = Callable[[Belief], Ints]
 """From what is known to the next wave, with no random choice."""
 
 _MIXING_COUNTER = 2**40
-_DECIDING_WORK = 2e9
 
 
 class Measured(NamedTuple):
@@ -39,25 +39,28 @@ def enumerated(
 ) -> Measured | None:
     """Follow the rule down every branch. None under a correlation, or if there are too many."""
     problem, law = scenario.problem, scenario.law
-    if not law.exact_beliefs or not problem.expects_exactly(law):
+    if not law.exact_beliefs or not scenario.estimator.expects_exactly(law):
         return None
     if problem.goods is None:  # In preplanning the episodes would meet the same states anyway.
         most_states = min(
-            most_states, _DECIDING_WORK / problem.decide_work(law, scenario.most_probes)
+            most_states, Ration.LEAVES / scenario.workload.decide_work(law, scenario.most_probes)
         )
     loss = spend = 0.0
     # Each entry is some states, their chances, and the probes of their wave still to answer.
-    stack: list[tuple[Knowledge, Any, Ints]] = []
-    stack.append((Knowledge.nothing(law), np.ones(1), np.empty((0, 1), np.int64)))
+    stack: list[tuple[Belief, Any, Ints]] = []
+    stack.append((law.prior(), np.ones(1), np.empty((0, 1), np.int64)))
     while stack:
-        known, chances, wave = stack.pop()
+        belief, chances, wave = stack.pop()
         if not len(wave):
-            wave = rule(known)
+            wave = rule(belief)
             stops = np.flatnonzero((wave < 0).all(axis=0))
             if len(stops):
-                loss += problem.sign * (chances[stops] * problem.expected(known.take(stops))).sum()
+                loss += (
+                    problem.sign
+                    * (chances[stops] * scenario.estimator.expected(belief.take(stops))).sum()
+                )
         elif len(answered := np.flatnonzero(wave[0] < 0)):
-            stack.append((known.take(answered), chances[answered], wave[:0, answered]))
+            stack.append((belief.take(answered), chances[answered], wave[:0, answered]))
         going = np.flatnonzero(wave[0] >= 0) if len(wave) else np.empty(0, np.int64)
         if not len(going):
             continue
@@ -65,20 +68,20 @@ def enumerated(
         if law.sizes[items].sum() > 16 * most_states:
             return None
         spend += (chances[going] * scenario.costs[items]).sum()
-        probe, values, probs = law.branches(known, going, items, int(law.sizes.max()))
+        probe, values, probs = belief.branches(going, items, int(law.sizes.max()))
         parents = going[probe]
-        known = known.branched(parents, items[probe], values).in_item_order()
-        known = problem.condense(known) if condense else known
+        belief = belief.branched(parents, items[probe], values).in_item_order()
+        belief = scenario.shortcuts.condense(belief) if condense else belief
         # The probes still to come are part of the state.
         rest = wave[1:, parents]
         rest = rest[(rest >= 0).any(axis=1)]
-        tagged = known.plus(rest, np.zeros((law.width, *rest.shape)))
+        tagged = belief.plus(rest, np.zeros((law.width, *rest.shape)))
         _, first, which = np.unique(tagged.fingerprints(), return_index=True, return_inverse=True)
         most_states -= len(first)
         if most_states < 0:
             return None
         merged = np.bincount(which, chances[parents] * probs)
-        stack.append((known.take(first), merged, rest[:, first]))
+        stack.append((belief.take(first), merged, rest[:, first]))
     return Measured(rule, float(loss), float(spend), True)
 
 
@@ -100,8 +103,8 @@ class _Following(WavePolicy):
     def prepare(self) -> None:
         pass
 
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
-        return self._rule(known)
+    def wave(self, belief: Belief, keys: Bits) -> Ints:
+        return self._rule(belief)
 
 
 class Adaptive(BuiltIn):
@@ -161,17 +164,17 @@ class Adaptive(BuiltIn):
         )
         self._rules, self._share = (thrifty.rule, lavish.rule), share
 
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+    def wave(self, belief: Belief, keys: Bits) -> Ints:
         if self._share in (0, 1):
-            return self._rules[int(self._share)](known)
+            return self._rules[int(self._share)](belief)
         sides = uniforms(keys, _MIXING_COUNTER) < self._share
         groups = [np.flatnonzero(sides == side) for side in (False, True)]
         parts = [
-            (group, rule(known.take(group)))
+            (group, rule(belief.take(group)))
             for group, rule in zip(groups, self._rules, strict=True)
             if len(group)
         ]
-        wave = np.full((max(len(part) for _, part in parts), len(known)), -1)
+        wave = np.full((max(len(part) for _, part in parts), len(belief)), -1)
         for group, part in parts:
             wave[: len(part), group] = part
         return wave
@@ -181,6 +184,6 @@ def price_scale(scenario: Scenario) -> float:
     """A first guess at the price that would make a budget unnecessary."""
     paid = scenario.costs[scenario.costs > 0]
     spread = float(
-        scenario.problem.spreads(scenario.law).mean() or np.abs(scenario.law.prior_means[0]).mean()
+        scenario.hints.spreads(scenario.law).mean() or np.abs(scenario.law.prior_means[0]).mean()
     )
     return (spread or 1.0) / (float(paid.mean()) if len(paid) else 1.0) / 8

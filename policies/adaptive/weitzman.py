@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, measured, price_scale
 from simprobe.policies.published import Augmentable
 from simprobe.problems.selection.element import Element
@@ -15,7 +16,6 @@ from simprobe.solvers.selection.reservation_values import look_chances, reservat
 
 _MOST_STATES = 20_000
 _MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)
-_RESERVE_WORK = 2e8
 # A soft budget tries them anew at each of many prices.
 _SOFT_RESERVES = 8
 
@@ -29,12 +29,12 @@ class IndexRule:
     thresholds: Floats
     outside: float
 
-    def __call__(self, known: Knowledge) -> Ints:
+    def __call__(self, belief: Belief) -> Ints:
         problem, costs = self.scenario.problem, self.scenario.costs
         assert isinstance(problem, Element)
-        best = np.minimum(problem.best_loss(known), self.outside)
-        left = self.scenario.hard_limit - known.spent(costs)
-        return _first_worth(known.items, best, left, self.order, self.thresholds, costs)[None]
+        best = np.minimum(problem.best_loss(belief), self.outside)
+        left = self.scenario.hard_limit - belief.spent(costs)
+        return _first_worth(belief.items, best, left, self.order, self.thresholds, costs)[None]
 
 
 def reserves(scenario: Scenario, most: int) -> list[tuple[int, float]]:
@@ -118,7 +118,7 @@ class Weitzman(Augmentable, Adaptive):
             return result.total(scenario.price), order, result
 
         # A hard budget cannot borrow from lucky episodes, so another price may order it better.
-        multiples = _MULTIPLES[:1] if self.options.printed else _MULTIPLES
+        multiples = _MULTIPLES[:1] if self.printed else _MULTIPLES
         orders = (index_order(scenario, scenario.price + k * extra)[0] for k in multiples)
         first, *others = reserves(scenario, min(scenario.most_probes + 1, 6))
         best = min((tried(order, *first) for order in orders), key=lambda one: one[0])
@@ -135,7 +135,7 @@ class Weitzman(Augmentable, Adaptive):
         folded = np.where(
             np.isin(items.owner, order), np.maximum(items.values, index[items.owner]), np.inf
         )
-        most = max(int(_RESERVE_WORK / (4e4 + 100.0 * len(folded))), 4)
+        most = max(int(Ration.RESERVES / (4e4 + 100.0 * len(folded))), 4)
         most = min(most, _SOFT_RESERVES) if self._budget_binds else most
         options = reserves(scenario, most + 1)
         self.disclaim(

@@ -4,17 +4,19 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
+from simprobe.model.capabilities import Effort
+from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import free_items
-from simprobe.policies.base import BuiltInPlan, EffortOptions
+from simprobe.policies.base import BuiltInPlan, EffortOption, with_options
 from simprobe.policies.planning.objective import Enumerated, in_time
 from simprobe.solvers.selection.affordable_sets import affordable_sets
 
-_WORK = 5e9
 _MOST_SETS = 4e6
 _NOISE = 1e-13
 
 
+@with_options
 class BestFixed(BuiltInPlan):
     """The fixed set with the best expected score, price included; the cheapest among equals.
 
@@ -23,16 +25,16 @@ class BestFixed(BuiltInPlan):
     """
 
     kind = "best-fixed"
-    options_type = EffortOptions
+    effort: EffortOption = 1.0
 
     def choose(self) -> Ints:
         self.require_exactness()
-        self.adopt(self.scenario.problem.exactly)
+        self.adopt(Effort.of(self.scenario.problem).exactly)
         if self.scenario.problem.goods is not None:  # Each state's purchase must be proved best.
-            StateTable(self.scenario, free_items(self.scenario), self.options.effort)
-        scenario, effort = self.scenario, self.options.effort
+            StateTable(self.scenario, free_items(self.scenario), self.effort)
+        scenario, effort = self.scenario, self.effort
         objective = in_time(
-            scenario, scenario.problem.set_objective(scenario.law) or Enumerated(scenario)
+            scenario, scenario.shortcuts.set_objective(scenario.law) or Enumerated(scenario)
         )
         ranked = scenario.candidates[np.argsort(scenario.costs[scenario.candidates], kind="stable")]
         # Information never hurts, so the free probes belong to a best plan, unless they take time.
@@ -47,7 +49,9 @@ class BestFixed(BuiltInPlan):
             for size in range(lattice.size[-1]):
                 layer = children[parents[lattice.size[parents] == size]]
                 work += len(layer) * objective.work(len(free) + size, int(np.ceil(layer.mean())))
-        if lattice is None or (work > _WORK * effort and scenario.problem.goods is None):
+        if lattice is None or (
+            work > Ration.EXACT_POLICY * effort and scenario.problem.goods is None
+        ):
             if timeless and scenario.price == 0 and scenario.costs[ranked].sum() <= scenario.limit:
                 return np.sort(ranked)
             raise Unsuitable("there are too many sets to try them all; use search")

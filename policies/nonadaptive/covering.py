@@ -46,12 +46,12 @@ class CipGreedy(MinimumPlan):
                 allowance = self.scenario.limit * (1 + math.log(max(demand.sum(), 1.0)))
                 if not complete or math.fsum(self.costs[usable[rows]]) > allowance:
                     break
-            elif self.options.printed and not complete:
+            elif self.printed and not complete:
                 break
             covers.append(tuple(usable[rows].tolist()))
             if not complete:
                 break
-        lowest_only = self.by_theorem or self.options.printed
+        lowest_only = self.by_theorem or self.printed
         for cover in covers[-1:] if lowest_only else reversed(dict.fromkeys(covers)):
             yield self.greedy(cover, cap, reserve, factor)
 

@@ -18,34 +18,24 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
 from simprobe.model.distribution import Distribution
-from simprobe.policies.base import BuiltInPlan
-from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
+from simprobe.model.work import Ration
+from simprobe.policies.base import BuiltInPlan, with_options
+from simprobe.policies.published import NOT_AUGMENTED, Augmentable
 from simprobe.problems.selection.element import Element
 from simprobe.problems.selection.picking import losses
 from simprobe.solvers.probability.minimum import Variables
 
-_RESTART_WORK = 6e7
 _SMALLEST = 1e-300
 
 
-class MinimumOptions(AugmentOptions):
-    epsilon: Annotated[float, Field(ge=1e-9, le=0.2)] = 0.1
-
-
-class GreedyOptions(MinimumOptions):
-    seeds: Annotated[int, Field(ge=0, le=3)] = 2
-    """Restart from every set of up to this many items, as far as the work ration allows."""
-
-    printed_implies: ClassVar[Mapping[str, object]] = {"seeds": 0}
-
-
+@with_options
 class MinimumPlan(Augmentable, BuiltInPlan):
     """Runs an algorithm for each item that could be held back unprobed, and keeps the best.
 
     That holds with `printed` too: without it a backup would cost the theorem one more probe.
     """
 
-    options_type = MinimumOptions
+    epsilon: Annotated[float, Field(ge=1e-9, le=0.2)] = 0.1
 
     @abstractmethod
     def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
@@ -61,8 +51,8 @@ class MinimumPlan(Augmentable, BuiltInPlan):
             items = Variables([(v - floor, p) for v, p in map(items.table, range(items.count))])
         self.items, self.empty, self.backup = items, problem.empty - floor, problem.backup
         self.costs = given.costs
-        self.gamma = math.log(1 / math.log1p(self.options.epsilon))
-        if self.options.augment is True and math.isfinite(given.budget):
+        self.gamma = math.log(1 / math.log1p(self.epsilon))
+        if self.augment is True and math.isfinite(given.budget):
             best = self._best_plan(by_theorem=True)
             self.enlarge_budget(math.fsum(self.costs[best]))
             self.augmented = True
@@ -78,7 +68,7 @@ class MinimumPlan(Augmentable, BuiltInPlan):
 
     def _may_suffice(self) -> bool:
         """Whether `augment` is a number that enlarges the budget, perhaps to the theorem's."""
-        return bool(self.options.augment > 1 and math.isfinite(self.given.budget))
+        return bool(self.augment > 1 and math.isfinite(self.given.budget))
 
     def _best_plan(self, by_theorem: bool) -> Ints:
         """Within the present budget, or `by_theorem` for whatever the theorem spends beside it."""
@@ -96,7 +86,7 @@ class MinimumPlan(Augmentable, BuiltInPlan):
         plans = _in_turn([self.runs(cap, reserve) for cap, reserve in options])
         if not by_theorem:
             run_work = (scenario.most_probes + 1) * (4e4 + 3.0 * len(items.values))
-            plans = islice(plans, max(int(_RESTART_WORK / run_work), 3))
+            plans = islice(plans, max(int(Ration.GREEDY_RESTARTS / run_work), 3))
         return min(plans, key=self.value)
 
     def value(self, chosen: Ints) -> float:
@@ -139,6 +129,7 @@ class MinimumPlan(Augmentable, BuiltInPlan):
         return max(math.log(max(cap, _SMALLEST)) - math.log(max(self.least, _SMALLEST)), 1.0)
 
 
+@with_options
 class LogGreedy(MinimumPlan):
     """Add the item that lowers log E[min] most for its cost (Figure 2).
 
@@ -147,7 +138,9 @@ class LogGreedy(MinimumPlan):
     """
 
     kind = "log-greedy"
-    options_type = GreedyOptions
+    seeds: Annotated[int, Field(ge=0, le=3)] = 2
+    """Restart from every set of up to this many items, as far as the work ration allows."""
+    printed_implies: ClassVar[Mapping[str, object]] = {"seeds": 0}
 
     def factor(self, cap: float) -> float:
         return math.log(self.log_range(cap)) + self.gamma
@@ -156,7 +149,7 @@ class LogGreedy(MinimumPlan):
         ranked = np.argsort(self.items.means, kind="stable")
         paid = ranked[(self.allowed & (self.costs > 0))[ranked] & (ranked != reserve)].tolist()
         # The theorem needs no restarts, and they would add to its spend.
-        for size in range(1 if self.by_theorem else self.options.seeds + 1):
+        for size in range(1 if self.by_theorem else self.seeds + 1):
             for seed in islice(combinations(paid, size), 100_000):
                 if math.fsum(self.costs[list(seed)]) <= self.scenario.limit:
                     yield self.greedy(seed, cap, reserve, self.factor(cap))
@@ -172,7 +165,7 @@ class NaiveGreedy(LogGreedy):
     kind = "naive-greedy"
 
     def factor(self, cap: float) -> float:
-        return self.log_range(cap) + math.log(1 / self.options.epsilon)
+        return self.log_range(cap) + math.log(1 / self.epsilon)
 
     def gains(self, now: float, after: Floats) -> Floats:
         return now - after
@@ -199,13 +192,13 @@ class TruncatedGreedy(MinimumPlan):
 
     def runs(self, cap: float, reserve: int) -> Iterator[Ints]:
         plans = (self.greedy([], point, reserve, 2 * self.gamma) for point in self._points(cap))
-        if self.options.printed:  # As one run, so that no ration of work leaves a t out.
+        if self.printed:  # As one run, so that no ration of work leaves a t out.
             yield min(plans, key=self.value)
         else:
             yield from plans
 
     def _points(self, cap: float) -> Iterator[float]:
-        point = self.items.means[self.allowed].min(initial=cap) / self.options.epsilon
+        point = self.items.means[self.allowed].min(initial=cap) / self.epsilon
         while True:
             yield min(cap, point or cap)  # A truncation at 0 would hide every gain.
             point /= 2

@@ -16,16 +16,16 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
 from simprobe.laws.independent import Independent
-from simprobe.model.knowledge import Knowledge
-from simprobe.policies.base import BuiltInPlan
+from simprobe.model.work import Ration
+from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.planning.objective import exact_score
-from simprobe.policies.published import Augmentable, AugmentOptions
+from simprobe.policies.published import Augmentable
 from simprobe.problems.selection.knapsack import Knapsack
 from simprobe.problems.selection.picking import Picking
 from simprobe.solvers.selection.fractional_knapsack import FractionalKnapsacks
 from simprobe.solvers.selection.knapsack import best_packing
 
-_ENUMERATION_WORK, _EXTRA_SHARE = 1.5e8, 0.1
+_EXTRA_SHARE = 0.1
 _MOST_RESERVES = 12
 # Sviridenko's proof restarts from every set of up to this many items.
 _PROVED_SEEDS = 3
@@ -41,14 +41,7 @@ _TOO_COARSE = "profits too rare for its samples"
 _HALVED = "not all seed sets were tried, which halves the guarantee"
 
 
-class PackingOptions(AugmentOptions):
-    samples: Annotated[int, Field(ge=1, le=1_000_000)] = 2048
-    seeds: Annotated[int, Field(ge=0, le=3)] = 3
-    """With unequal costs, restart from every set of up to this many items, as work allows."""
-
-    printed_implies: ClassVar[Mapping[str, object]] = {"seeds": 0}
-
-
+@with_options
 class KnapsackGreedy(Augmentable, BuiltInPlan):
     """Add the item with the most expected fractional profit for its cost (Figure 4).
 
@@ -62,7 +55,10 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
     """
 
     kind = "knapsack-greedy"
-    options_type = PackingOptions
+    samples: Annotated[int, Field(ge=1, le=1_000_000)] = 2048
+    seeds: Annotated[int, Field(ge=0, le=3)] = 3
+    """With unequal costs, restart from every set of up to this many items, as work allows."""
+    printed_implies: ClassVar[Mapping[str, object]] = {"seeds": 0}
     _allows_backup = _tries_best_single = False
 
     def prepare(self) -> None:
@@ -80,7 +76,7 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
         )
         self._capacity = problem.room if isinstance(problem, Knapsack) else problem.decision_size
         self._law = law if law.independent else Independent(law.marginals)
-        self._samples: int = self.options.samples
+        self._samples: int = self.samples
         self._affordable = np.flatnonzero(scenario.costs <= scenario.limit)
         start, values, probs = self._law.outcomes
         fits = values[1] <= self._capacity if len(values) > 1 else True
@@ -108,11 +104,11 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
         all_tried = True
         if len(np.unique(costs[paid])) > 1 and math.fsum(costs[paid]) > self.scenario.limit:
             each = (self._gains_taken + 10) * (1e4 + 12.0 * self._samples) + 200.0 * len(items)
-            work = _ENUMERATION_WORK * (_EXTRA_SHARE if extra else 1.0)
+            work = Ration.SEED_SETS * (_EXTRA_SHARE if extra else 1.0)
             seeds = self._seeds(sorted(paid, key=lambda item: -alone[item]))
             for seed in islice(seeds, max(int(work / each), 1)):
                 best = max(best, self._fill(seed, alone, ceiling, reserve), key=lambda run: run[0])
-            large_enough = self.options.seeds >= min(_PROVED_SEEDS, self.scenario.most_probes)
+            large_enough = self.seeds >= min(_PROVED_SEEDS, self.scenario.most_probes)
             all_tried = large_enough and next(seeds, None) is None
         if not extra:
             self._check_conditions(best[0], ceiling, all_tried)
@@ -120,7 +116,7 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
 
     def _check_conditions(self, profit: float, ceiling: float, all_seeds_tried: bool) -> None:
         # The ratio greedy alone has no factor. With the best single item beside it, it has half.
-        alone = not (all_seeds_tried or self.options.seeds or self._tries_best_single)
+        alone = not (all_seeds_tried or self.seeds or self._tries_best_single)
         self.disclaim({"unequal costs without seed sets": alone})
         if self.guarantee_stands:
             errors = sorted(self._miscounted(item, ceiling) for item in self._affordable.tolist())
@@ -146,7 +142,7 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
 
     def _seeds(self, ranked: list[int]) -> Iterator[Sequence[int]]:
         costs = self.scenario.costs
-        for size in range(1, min(self.options.seeds, self.scenario.most_probes) + 1):
+        for size in range(1, min(self.seeds, self.scenario.most_probes) + 1):
             for seed in islice(combinations(ranked, size), 1_000_000):
                 if sum(costs[item] for item in seed) <= self.scenario.limit:
                     yield seed
@@ -218,7 +214,7 @@ class HeavyTail(KnapsackGreedy):
         rare = best_packing(self._tails, costs, min(self.scenario.limit, 2 * costs.sum()))
         single = self._affordable[[self._means[self._affordable].argmax()]]
         plans = [self.enumerate_and_fill(self._ceiling), rare, single]
-        if self._tails.any() and not self.options.printed:
+        if self._tails.any() and not self.printed:
             # Profits a little above the cut are sampled well enough to mix with those below.
             plans.append(
                 self.enumerate_and_fill(self._law.count**3 * self._highest_mean, extra=True)
@@ -230,7 +226,7 @@ class HeavyTail(KnapsackGreedy):
         seldom come together. Where both cannot be had, it takes more samples.
         """
         start, _, probs = self._law.outcomes
-        fixed = "samples" in self.options.model_fields_set
+        fixed = "samples" in self.given_options
         most = self._samples * (1 if fixed else _MOST_GROWTH)
         while True:
             multiple = min(self._law.count**3, self._samples / _FEWEST_HITS)
@@ -253,7 +249,7 @@ class HeavyTail(KnapsackGreedy):
         scenario = self.scenario
         values = scenario.law.stratified(plan, self._samples).copy()
         values[0, values[0] > self._ceiling] = 0.0
-        common = scenario.problem.estimate(Knowledge.same_items(scenario.law, plan, values)).mean()
+        common = scenario.estimator.estimate(scenario.law.after_probing(plan, values)).mean()
         return float(common + (self._tails - scenario.price * scenario.costs)[plan].sum())
 
 
@@ -275,7 +271,7 @@ class Mixed(HeavyTail):
             return self._affordable
         plans = [np.empty(0, np.int64), *self.plans()]
         picks_one = isinstance(problem, Picking) and problem.backup and problem.decision_size == 1
-        if picks_one and not self.options.printed:
+        if picks_one and not self.printed:
             ranked = np.argsort(-self._law.prior_means[0], kind="stable")
             for reserve in ranked[: min(self.scenario.most_probes + 1, _MOST_RESERVES)].tolist():
                 plans.append(self.enumerate_and_fill(self._ceiling, reserve, extra=True))

@@ -9,10 +9,11 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import Unsuitable
-from simprobe.model.problem import SetObjective
+from simprobe.model.capabilities import Effort, SetObjective
 from simprobe.model.scenario import Scenario
-from simprobe.policies import fitting
-from simprobe.policies.base import BuiltInPlan, EffortOptions, fill_in_order
+from simprobe.model.work import Ration
+from simprobe.policies.base import BuiltInPlan, EffortOption, fill_in_order, with_options
+from simprobe.policies.catalogue import fitting
 from simprobe.policies.planning.objective import objective_for, sampled_score
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import by_worth_alone, shortlist
@@ -24,12 +25,11 @@ _STARTS = (
     *("knapsack-greedy", "heavy-tail", "mixed", "outlier"),
     *("best-mean", "variance", "entropy"),
 )
-_WORK = 3e9
-_RESTART_WORK = 2e8
 _FINALISTS = 3
 _NOISE = 1e-13
 
 
+@with_options
 class Search(BuiltInPlan):
     """The best of the published plans and the rules of thumb, improved by add, drop and swap.
 
@@ -40,11 +40,11 @@ class Search(BuiltInPlan):
     """
 
     kind = "search"
-    options_type = EffortOptions
+    effort: EffortOption = 1.0
 
     def choose(self) -> Ints:
-        self.adopt(self.scenario.problem.with_effort(self.options.effort))
-        scenario, effort = self.scenario, self.options.effort
+        self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
+        scenario, effort = self.scenario, self.effort
         if not len(scenario.candidates):
             return scenario.candidates
         objective, reach = _rationed(scenario, effort)
@@ -54,12 +54,12 @@ class Search(BuiltInPlan):
         if reach < len(items):
             starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
             items = np.sort(shortlist(scenario).order[: max(reach, size + 8)])
-        climber = Climber(scenario, items, objective, _WORK * effort)
+        climber = Climber(scenario, items, objective, Ration.SEARCH * effort)
         if reach > size or len(items) == len(scenario.candidates):
             starts.append(climber.fill(frozenset()))
         best = climber.best_of(map(climber.improve, sorted(set(starts), key=climber.rank)))
         # Fresh starts find the probes that pay only together.
-        climber.allowance = min(climber.allowance, _RESTART_WORK * effort)
+        climber.allowance = min(climber.allowance, Ration.FRESH_STARTS * effort)
         for seed in climber.seeds():
             best = climber.best_of([best, climber.improve(climber.fill(seed))])
         return _confirmed(scenario, [best, *sorted(set(starts), key=climber.rank)], effort)
@@ -78,11 +78,14 @@ def improved(scenario: Scenario, chosen: Ints, effort: float = 0.4) -> Ints:
         return np.sort(chosen[(scenario.costs[chosen] == 0) | (scenario.price == 0)])
     objective, reach = _rationed(scenario, effort)
     items = scenario.candidates
-    if objective.work(len(chosen), min(len(items), len(chosen) + 8)) > 2 * _WORK * effort:
+    if objective.work(len(chosen), min(len(items), len(chosen) + 8)) > 2 * Ration.SEARCH * effort:
         return np.sort(chosen)  # Not even one move can be afforded.
     if reach < len(items):
         items = np.sort(by_worth_alone(scenario)[: max(reach, len(chosen) + 8)])
-    climber, given = Climber(scenario, items, objective, _WORK * effort), frozenset(chosen.tolist())
+    climber, given = (
+        Climber(scenario, items, objective, Ration.SEARCH * effort),
+        frozenset(chosen.tolist()),
+    )
     best = climber.improve(given & frozenset(scenario.candidates.tolist()))
     gained = climber.total(best) < climber.total(given) - 1e-12 * abs(climber.total(given))
     return np.array(sorted(best if gained else given), np.int64)
@@ -92,10 +95,10 @@ def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
     """The first plan, unless it was found on estimates and the real solver prefers another."""
     problem, law, size = scenario.problem, scenario.law, len(plans[0])
     finalists = [np.array(sorted(plan), np.int64) for plan in dict.fromkeys(plans)][:_FINALISTS]
-    each = problem.decide_work(law, size)
-    samples = int(min(_WORK * effort / 2 / _FINALISTS / each, 4096))
+    each = scenario.workload.decide_work(law, size)
+    samples = int(min(Ration.SEARCH * effort / 2 / _FINALISTS / each, 4096))
     if (
-        each <= problem.estimate_work(law, size)
+        each <= scenario.workload.estimate_work(law, size)
         or samples < 128
         or len(finalists) == 1
         or scenario.time_matters
@@ -113,8 +116,10 @@ def _rationed(scenario: Scenario, effort: float) -> tuple[SetObjective, int]:
     """The objective, and how many of the items that deserve a look first a sweep can afford."""
     reach = len(scenario.candidates)
     size = min(scenario.most_probes, reach)
-    objective = objective_for(scenario, _WORK * effort / (6 * size * (5 + min(reach, 200) / 8)))
-    while reach > 4 and size * objective.work(size // 2, reach) > _WORK * effort / 3:
+    objective = objective_for(
+        scenario, Ration.SEARCH * effort / (6 * size * (5 + min(reach, 200) / 8))
+    )
+    while reach > 4 and size * objective.work(size // 2, reach) > Ration.SEARCH * effort / 3:
         reach = reach * 3 // 4
     return objective, reach
 

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
-from simprobe.policies.base import BuiltInPlan
+from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.nonadaptive.search import improved
 from simprobe.policies.planning.objective import exact_score, sampled_score
-from simprobe.policies.published import NOT_AUGMENTED, Augmentable, AugmentOptions
+from simprobe.policies.published import NOT_AUGMENTED, Augmentable
 from simprobe.problems.clients.base import Clients
 from simprobe.problems.clients.k_center import KCenter
 from simprobe.problems.outliers import OutlierSearch, Recombinant, Step
@@ -20,19 +20,7 @@ from simprobe.problems.outliers import OutlierSearch, Recombinant, Step
 _CHECKING_SAMPLES, _SAMPLING_SLACK = 64, 1.25
 
 
-class OutlierOptions(AugmentOptions):
-    commit: Literal["best", "paper"] = "best"
-    """Decide with the problem's strong solver, or by the paper's own second step."""
-    improve: bool | None = None
-    """Add, drop and swap probes on the true objective. The default, unless `commit` is paper."""
-    beta: Annotated[float, Field(gt=0, le=1e6)] | None = None
-    """Spend (1 + β) times the budget. The theorem for soft budgets asks it; its default is 1."""
-    epsilon: Annotated[float, Field(ge=1e-4, le=10)] | None = None
-    """The rounding of the schedulers' outlier problems. Completion time is exact without it."""
-
-    printed_implies: ClassVar[Mapping[str, object]] = {"commit": "paper", "improve": False}
-
-
+@with_options
 class Outlier(Augmentable, BuiltInPlan):
     """Solve the outlier problem, probe the outliers, and solve on what is known.
 
@@ -47,18 +35,26 @@ class Outlier(Augmentable, BuiltInPlan):
     """
 
     kind = "outlier"
-    options_type = OutlierOptions
+    commit: Literal["best", "paper"] = "best"
+    """Decide with the problem's strong solver, or by the paper's own second step."""
+    improve: bool | None = None
+    """Add, drop and swap probes on the true objective. The default, unless `commit` is paper."""
+    beta: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """Spend (1 + β) times the budget. The theorem for soft budgets asks it; its default is 1."""
+    epsilon: Annotated[float, Field(ge=1e-4, le=10)] | None = None
+    """The rounding of the schedulers' outlier problems. Completion time is exact without it."""
+    printed_implies: ClassVar[Mapping[str, object]] = {"commit": "paper", "improve": False}
 
     def choose(self) -> Ints:
-        problem, options = self.scenario.problem, self.options
+        problem = self.scenario.problem
         assert isinstance(problem, Recombinant)
-        by_paper = options.commit == "paper"
+        by_paper = self.commit == "paper"
         self._set_budget(problem)
         deciding = self._with_centres(problem)
         self.disclaim({"a price": self.scenario.price > 0})
         costs, limit = self.scenario.costs, self.scenario.limit
         outliers = problem.outliers(
-            OutlierSearch(costs, limit, options.epsilon, by_paper, self.guarantee_stands)
+            OutlierSearch(costs, limit, self.epsilon, by_paper, self.guarantee_stands)
         )
         self.disclaim({outliers.unproved: outliers.unproved})
         if outliers.caveat:
@@ -66,7 +62,7 @@ class Outlier(Augmentable, BuiltInPlan):
         for_improving = replace(self.scenario, problem=deciding)
         self._decide_with(deciding, deciding.published_step(outliers))
         chosen = np.sort(outliers.items)
-        if by_paper if options.improve is None else not options.improve:
+        if by_paper if self.improve is None else not self.improve:
             return chosen
         if self.scenario.time_matters:  # The improved set may fit the time only by giving them up.
             self.disclaim(self.troubles_in_time(chosen, at_once=True))
@@ -74,9 +70,9 @@ class Outlier(Augmentable, BuiltInPlan):
         return chosen if self._loses_guarantee(better, chosen) else better
 
     def _set_budget(self, problem: Recombinant) -> None:
-        given, by_theorem = self.given, self.options.augment is True
+        given, by_theorem = self.given, self.augment is True
         self.multiply_budget()
-        beta = self.options.beta or float(by_theorem and given.soft)
+        beta = self.beta or float(by_theorem and given.soft)
         spend = problem.outlier_spend if by_theorem else 1.0
         self.enlarge_budget(self.scenario.budget * (1 + beta) * spend)
         budget, asked = self.scenario.budget, problem.outlier_spend * given.budget
@@ -90,8 +86,8 @@ class Outlier(Augmentable, BuiltInPlan):
         if larger is problem:
             return problem
         # The published step for k-center has no form that keeps to k centres.
-        by_paper = self.options.commit == "paper" and isinstance(problem, KCenter)
-        if self.options.augment is True or by_paper:
+        by_paper = self.commit == "paper" and isinstance(problem, KCenter)
+        if self.augment is True or by_paper:
             self.note("it may open twice the centres")
             self.augmented = True
             return larger
@@ -99,7 +95,7 @@ class Outlier(Augmentable, BuiltInPlan):
         return problem
 
     def _decide_with(self, problem: Recombinant, step: Step) -> None:
-        if self.options.commit == "paper":
+        if self.commit == "paper":
             problem = problem.deciding_by(step)
         elif self._needs_guarding:
             problem = problem.no_worse_than(step)

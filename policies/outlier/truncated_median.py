@@ -8,16 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
-from simprobe.policies.base import BuiltInPlan
-from simprobe.policies.published import Published, PublishedOptions
+from simprobe.policies.base import BuiltInPlan, with_options
+from simprobe.policies.published import Published
 from simprobe.problems.clients.k_center import KCenter
 
 
-class TruncatedOptions(PublishedOptions):
-    epsilon: Annotated[float, Field(ge=0.001, le=0.5)] | None = None
-    """How fast T falls. The default is 0.1, or 0.3 on large scenarios."""
-
-
+@with_options
 class TruncatedMedian(Published, BuiltInPlan):
     """Probe nothing, and open the centres of a k-median on lengths truncated at T.
 
@@ -29,7 +25,8 @@ class TruncatedMedian(Published, BuiltInPlan):
     """
 
     kind = "truncated-median"
-    options_type = TruncatedOptions
+    epsilon: Annotated[float, Field(ge=0.001, le=0.5)] | None = None
+    """How fast T falls. The default is 0.1, or 0.3 on large scenarios."""
 
     def timing_conditions(self) -> Mapping[str, object]:
         return {}  # Neither it nor its rivals probe, so time treats them alike.
@@ -37,7 +34,7 @@ class TruncatedMedian(Published, BuiltInPlan):
     def choose(self) -> Ints:
         problem = self.scenario.problem
         assert isinstance(problem, KCenter)
-        _, centres, slots = problem.truncated_median(self.options.epsilon, self.options.printed)
+        _, centres, slots = problem.truncated_median(self.epsilon, self.printed)
         fixed = problem.deciding_by(partial(problem.step_from, centres, slots), work=1e4)
         self.adopt(fixed)
         return np.empty(0, np.int64)

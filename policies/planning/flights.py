@@ -18,6 +18,18 @@ def answer_chances(scenario: Scenario, within: float) -> Floats:
     return np.add.reduceat(probs * in_time, start[:-1]) * (1 - scenario.timing.loss)
 
 
+def prospects(scenario: Scenario, item: int, silence: float, left: float) -> tuple[float, float]:
+    """After this long a silence: a probe's chance to answer in the time left, and its mean wait."""
+    timing, latency = scenario.timing, scenario.items[item].latency
+    # The last outcome is a loss, which lasts until the timeout.
+    waits = np.minimum(np.append(latency.values, np.inf), timing.timeout) - silence
+    weights = np.append(latency.probs * (1 - timing.loss), timing.loss) * (waits > 0)
+    weights /= weights.sum() or 1.0
+    answers = np.append(latency.values <= min(timing.timeout, silence + left), False)
+    wait = weights[weights > 0] @ np.minimum(waits, left)[weights > 0]
+    return float(weights[answers].sum()), float(wait)
+
+
 def finishes(durations: Iterable[float], lanes: int | None) -> list[float]:
     """When each of a wave's probes is done, if each holds a lane for this long."""
     if lanes is None:

@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.problem import SetObjective
+from simprobe.model.capabilities import SetObjective
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Overhead, Ration
 from simprobe.policies.planning.flights import Flights
 
-_CALL_WORK = 30e3
-_EXACT_SCORE_WORK = 2e8
 _BLOCK = 16_384
 
 
@@ -27,10 +25,10 @@ def in_time(scenario: Scenario, objective: SetObjective) -> SetObjective:
 
 def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     """A formula if the problem has one, else all outcomes if they are few, else samples."""
-    own = scenario.problem.set_objective(scenario.law)
+    own = scenario.shortcuts.set_objective(scenario.law)
     if own is not None:
         return own
-    each = scenario.problem.estimate_work(scenario.law, scenario.most_probes)
+    each = scenario.workload.estimate_work(scenario.law, scenario.most_probes)
     samples = int(np.clip(work_per_set / each, 256, 16_384))
     largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
     if scenario.law.exact_beliefs and np.log(largest).sum() <= math.log(samples):
@@ -38,16 +36,18 @@ def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     return Sampled(scenario, samples)
 
 
-def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WORK) -> float | None:
+def exact_score(scenario: Scenario, chosen: Ints, work: float = Ration.EXACT_SCORE) -> float | None:
     """The expected score of probing `chosen`, price included, if it can be had exactly."""
     problem, law = scenario.problem, scenario.law
-    objective = problem.set_objective(law)
+    objective = scenario.shortcuts.set_objective(law)
     if objective is None:
         informative = chosen[law.sizes[chosen] > 1]
-        if (len(informative) and not law.exact_beliefs) or not problem.expects_exactly(law):
+        if (len(informative) and not law.exact_beliefs) or not scenario.estimator.expects_exactly(
+            law
+        ):
             return None
         affordable = max(
-            work / problem.decide_work(law, len(chosen)), 64.0 if problem.goods else 1.0
+            work / scenario.workload.decide_work(law, len(chosen)), 64.0 if problem.goods else 1.0
         )
         if np.log(law.sizes[chosen]).sum() > math.log(affordable):
             return None
@@ -59,8 +59,8 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = _EXACT_SCORE_WOR
 def sampled_score(scenario: Scenario, chosen: Ints, samples: int) -> float:
     """The mean score of the real decision on an even sample of the answers, without the price."""
     law = scenario.law
-    known = Knowledge.same_items(law, chosen, law.stratified(chosen, samples))
-    return float(scenario.problem.expected(known).mean())
+    belief = law.after_probing(chosen, law.stratified(chosen, samples))
+    return float(scenario.estimator.expected(belief).mean())
 
 
 class Enumerated(SetObjective):
@@ -68,9 +68,9 @@ class Enumerated(SetObjective):
 
     def __init__(self, scenario: Scenario, quick: bool = False) -> None:
         """If `quick`, it takes the problem's estimates for the expected scores."""
-        self._problem, self._law = problem, _ = scenario.problem, scenario.law
-        self._value = problem.estimate if quick else problem.expected
-        self._value_work = problem.estimate_work if quick else problem.decide_work
+        self._problem, self._law, workload = scenario.problem, scenario.law, scenario.workload
+        self._value = scenario.estimator.estimate if quick else scenario.estimator.expected
+        self._value_work = workload.estimate_work if quick else workload.decide_work
         sizes = self._law.sizes[scenario.candidates]
         self._typical_size = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
 
@@ -79,15 +79,15 @@ class Enumerated(SetObjective):
         return self._problem.sign * total
 
     def _by_branches(self, chosen: Ints) -> float:
-        known, chances = Knowledge.nothing(self._law), np.ones(1)
+        belief, chances = self._law.prior(), np.ones(1)
         for item in chosen[self._law.sizes[chosen] > 1]:
-            states, items = np.arange(len(known)), np.full(len(known), item)
-            probe, values, probs = self._law.branches(known, states, items, self._law.sizes[item])
-            known, chances = known.branched(probe, items[probe], values), chances[probe] * probs
+            states, items = np.arange(len(belief)), np.full(len(belief), item)
+            probe, values, probs = belief.branches(states, items, self._law.sizes[item])
+            belief, chances = belief.branched(probe, items[probe], values), chances[probe] * probs
         if len(sure := chosen[self._law.sizes[chosen] == 1]):
-            values = np.repeat(self._law.prior_means[:, sure, None], len(known), axis=2)
-            known = known.plus(np.repeat(sure[:, None], len(known), axis=1), values)
-        return float((chances * self._value(known)).sum())
+            values = np.repeat(self._law.prior_means[:, sure, None], len(belief), axis=2)
+            belief = belief.plus(np.repeat(sure[:, None], len(belief), axis=1), values)
+        return float((chances * self._value(belief)).sum())
 
     def _by_products(self, chosen: Ints) -> float:
         start, values, probs = self._law.outcomes
@@ -97,13 +97,13 @@ class Enumerated(SetObjective):
         for first in range(0, combinations, _BLOCK):
             numbers = np.arange(first, min(first + _BLOCK, combinations))
             outcomes = start[chosen, None] + numbers // strides % sizes[:, None]
-            known = Knowledge.same_items(self._law, chosen, values.take(outcomes, 1))
-            total += (self._value(known) * probs[outcomes].prod(axis=0)).sum()
+            belief = self._law.after_probing(chosen, values.take(outcomes, 1))
+            total += (self._value(belief) * probs[outcomes].prod(axis=0)).sum()
         return float(total)
 
     def work(self, size: int, candidates: int) -> float:
         each = self._value_work(self._law, size + 1) + 8.0 * size
-        return float(candidates * (_CALL_WORK + each * self._typical_size ** (size + 1)))
+        return float(candidates * (Overhead.CALL + each * self._typical_size ** (size + 1)))
 
 
 class Sampled(SetObjective):
@@ -114,8 +114,7 @@ class Sampled(SetObjective):
     _HEAT_SHARE = 8
 
     def __init__(self, scenario: Scenario, samples: int) -> None:
-        self._problem, self._law = scenario.problem, scenario.law
-        self._samples = samples
+        self._scenario, self._law, self._samples = scenario, scenario.law, samples
         self._heat = max(samples // self._HEAT_SHARE, min(samples, 32))
 
     def loss(self, chosen: Ints) -> float:
@@ -137,14 +136,16 @@ class Sampled(SetObjective):
         return np.asarray(losses)
 
     def work(self, size: int, candidates: int) -> float:
-        each = self._problem.estimate_work(self._law, size + 1) + 6.0 * size
-        full = min(candidates, self._FINALISTS) * (_CALL_WORK + each * self._samples)
-        return full + (candidates > self._FINALISTS) * candidates * (_CALL_WORK + each * self._heat)
+        each = self._scenario.workload.estimate_work(self._law, size + 1) + 6.0 * size
+        full = min(candidates, self._FINALISTS) * (Overhead.CALL + each * self._samples)
+        return full + (candidates > self._FINALISTS) * candidates * (
+            Overhead.CALL + each * self._heat
+        )
 
     def _mean_loss(self, chosen: Ints, values: Floats) -> float:
         # The expected score given what is seen has far less noise than the score itself.
-        known = Knowledge.same_items(self._law, chosen, values)
-        return self._problem.sign * float(self._problem.estimate(known).mean())
+        belief = self._law.after_probing(chosen, values)
+        return self._scenario.problem.sign * float(self._scenario.estimator.estimate(belief).mean())
 
 
 class Timed(SetObjective):

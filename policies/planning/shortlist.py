@@ -6,11 +6,9 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.laws.independent import Independent
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
-from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.work import Ration
 
-_WORK = 1.5e8
 _MOST_WEIGHED = 256
 
 
@@ -45,7 +43,7 @@ def shortlist(scenario: Scenario, plan: Ints | None = None) -> Shortlist:
 def by_worth_alone(scenario: Scenario) -> Ints:
     """The candidates by what probing each alone gains for its cost, and then by their promise."""
     items = scenario.candidates
-    items = items[np.argsort(-scenario.problem.promise(scenario.law)[items], kind="stable")]
+    items = items[np.argsort(-scenario.hints.promise(scenario.law)[items], kind="stable")]
     return _ranked(scenario, items, _worth_alone(scenario, items)) if len(items) > 1 else items
 
 
@@ -58,11 +56,13 @@ def _worth_alone(scenario: Scenario, items: Ints) -> Floats:
     """What probing just this item gains; 0 for those that the work ration does not reach."""
     problem, law = scenario.problem, scenario.law
     nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)
-    reached = items[: max(int(_WORK / (nodes * problem.estimate_work(law, 1))), 32)]
-    nothing, first = Knowledge.nothing(law), np.zeros(len(reached), np.int64)
-    probe, values, probs = law.branches(nothing, first, reached, max(nodes, 2))
-    after = problem.estimate(nothing.branched(first[probe], reached[probe], values))
-    gains = problem.sign * (problem.estimate(nothing)[0] - after)
+    reached = items[
+        : max(int(Ration.SHORTLIST / (nodes * scenario.workload.estimate_work(law, 1))), 32)
+    ]
+    nothing, first = law.prior(), np.zeros(len(reached), np.int64)
+    probe, values, probs = nothing.branches(first, reached, max(nodes, 2))
+    after = scenario.estimator.estimate(nothing.branched(first[probe], reached[probe], values))
+    gains = problem.sign * (scenario.estimator.estimate(nothing)[0] - after)
     worth = np.bincount(probe, probs * gains, len(items))
     return np.where(worth > 1e-12 * np.abs(after).max(), worth, 0.0)
 
@@ -71,16 +71,14 @@ def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:
     """What hiding just this item loses, when all the others in `items` are known."""
     problem = scenario.problem
     law = scenario.law if scenario.law.exact_beliefs else Independent(scenario.law.marginals)
-    samples = int(min(_WORK / (len(items) * problem.decide_work(law, len(items))), 1024))
+    samples = int(
+        min(Ration.SHORTLIST / (len(items) * scenario.workload.decide_work(law, len(items))), 1024)
+    )
     if samples < 8:
         return np.zeros(len(items))
-    worlds = law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, samples))
-    known = Knowledge.same_items(law, items, worlds.read_rows(items))
-    ideal = problem.score(problem.decide(known).decisions, worlds)
-    regret = np.empty(len(items))
-    for slot, item in enumerate(items):
-        values = known.values[:, slot].copy()
-        known.items[slot], known.values[:, slot] = -1, np.nan
-        regret[slot] = (problem.score(problem.decide(known).decisions, worlds) - ideal).mean()
-        known.items[slot], known.values[:, slot] = item, values
-    return problem.sign * regret
+    worlds = law.planning_worlds(samples)
+    belief = law.after_probing(items, worlds.read_rows(items))
+    ideal = problem.score(problem.decide(belief).decisions, worlds)
+    decisions = (problem.decide(one).decisions for one in belief.hiding_each(range(len(items))))
+    regrets = [(problem.score(own, worlds) - ideal).mean() for own in decisions]
+    return np.asarray(problem.sign * np.array(regrets))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.published import Published
 from simprobe.problems.preplanning.base import Preplanning, meets
@@ -39,8 +39,8 @@ class Buying(Published, BuiltInPlan):
         self.chosen, self.amounts = self.choose(), self.purchase(problem)
         self.exact = problem.exact_value(self.amounts, self.scenario.law)
 
-    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
-        return np.repeat(self.amounts[:, None], len(known), axis=1)
+    def purchases(self, belief: Belief, keys: Bits) -> Floats:
+        return np.repeat(self.amounts[:, None], len(belief), axis=1)
 
     def timing_conditions(self) -> Mapping[str, object]:
         """It waits for nothing. Every rival pays the commit's delay too, which spoils no factor."""

@@ -7,16 +7,17 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import Unsuitable
+from simprobe.model.work import Ration
+from simprobe.policies.base import with_options
 from simprobe.policies.preplanning.buying import Buying
-from simprobe.policies.published import PublishedOptions
 from simprobe.problems.preplanning import cover, flow
-from simprobe.problems.preplanning.base import SEARCH_WORK, meets
+from simprobe.problems.preplanning.base import meets
 from simprobe.problems.preplanning.demands import Demands
 
 _TOO_LARGE = "its linear program is too large here; use search"
 
 
-class LinearProgram(Buying):
+class Lp(Buying):
     """One linear program over all the demand values (Section 3).
 
     Guarantee: optimal among the policies that do not probe.
@@ -33,12 +34,7 @@ class LinearProgram(Buying):
         return problem.by_program(demands).amounts
 
 
-class RoundingOptions(PublishedOptions):
-    rule: Literal["sweep", "printed"] = "sweep"
-
-    printed_implies: ClassVar[Mapping[str, object]] = {"rule": "printed"}
-
-
+@with_options
 class LpRounding(Buying):
     """Round the relaxed extensive form (Section 5.1).
 
@@ -51,10 +47,11 @@ class LpRounding(Buying):
     """
 
     kind = "lp-rounding"
-    options_type = RoundingOptions
+    rule: Literal["sweep", "printed"] = "sweep"
+    printed_implies: ClassVar[Mapping[str, object]] = {"rule": "printed"}
 
     def purchase(self, problem: cover.PreplanCover) -> Floats:
-        law, printed = self.scenario.law, self.options.rule == "printed"
+        law, printed = self.scenario.law, self.rule == "printed"
         demands = problem.support(law)
         if demands is None or problem.program_size(demands) > cover.MOST_VARIABLES:
             demands = problem.demands(law)
@@ -77,7 +74,7 @@ def _swept(problem: cover.PreplanCover, roundings: list[Floats], demands: Demand
     """The cheapest rounding, less the vertices that do not pay."""
     amounts = problem.cheapest(roundings, demands).copy()
     least = problem.value(amounts, demands, quick=True)
-    affordable = int(SEARCH_WORK / 3 / len(demands.probs) / problem.late_work(0.0))
+    affordable = int(Ration.PURCHASE / 3 / len(demands.probs) / problem.late_work(0.0))
     for vertex in np.flatnonzero(amounts)[:affordable]:
         amounts[vertex] = 0.0
         value = problem.value(amounts, demands, quick=True)
@@ -85,13 +82,7 @@ def _swept(problem: cover.PreplanCover, roundings: list[Floats], demands: Demand
     return amounts
 
 
-class MatchingOptions(PublishedOptions):
-    improve: bool = True
-    """Finish with add, drop and swap moves: the printed rule buys both ends where one would do."""
-
-    printed_implies: ClassVar[Mapping[str, object]] = {"improve": False}
-
-
+@with_options
 class KMatching(Buying):
     """Buy the tight vertices of a maximal k-matching, or nothing if λ < 3.15 (Section 5.2).
 
@@ -100,7 +91,9 @@ class KMatching(Buying):
     """
 
     kind = "k-matching"
-    options_type = MatchingOptions
+    improve: bool = True
+    """Finish with add, drop and swap moves: the printed rule buys both ends where one would do."""
+    printed_implies: ClassVar[Mapping[str, object]] = {"improve": False}
 
     def purchase(self, problem: cover.PreplanCover) -> Floats:
         law = self.scenario.law
@@ -111,7 +104,7 @@ class KMatching(Buying):
         )
         amounts = problem.tight_vertices(chances)
         # A coarse sample would drop the vertices whose edges it happens to miss.
-        demands = problem.fine_demands(law) if self.options.improve else None
+        demands = problem.fine_demands(law) if self.improve else None
         if demands is None:
             return amounts
-        return problem.improved([amounts], demands, SEARCH_WORK / 3)
+        return problem.improved([amounts], demands, Ration.PURCHASE / 3)

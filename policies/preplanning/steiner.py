@@ -8,8 +8,8 @@ from pydantic import Field
 
 from simprobe.compiled import Floats
 from simprobe.errors import Unsuitable
+from simprobe.policies.base import with_options
 from simprobe.policies.preplanning.buying import Buying
-from simprobe.policies.published import PublishedOptions
 from simprobe.problems.preplanning.predesign import RUNS, Predesign
 from simprobe.problems.preplanning.steiner import PreplanSteiner
 from simprobe.solvers.networks.hierarchies import pays_early
@@ -31,31 +31,28 @@ class Designing(Buying):
         return {_NO_ROOT: not design.rooted, _DEPENDENT: self.dependent}
 
     def purchase(self, problem: PreplanSteiner) -> Floats:
-        design = problem.predesign(self.scenario.law, self.options.printed)
+        design = problem.predesign(self.scenario.law, self.printed)
         if self.needs_distances and len(design.points) > _MOST_POINTS:
             raise Unsuitable("there are too many clients for a table of their distances")
         self.disclaim(self.conditions(design))
         return self.edges(problem, design)
 
 
-class RunOptions(PublishedOptions):
-    runs: Annotated[int, Field(ge=1, le=100_000)] | None = None
-    """The best of so many is kept. The default is 10, or 1 with `printed=true`."""
-    seed: Annotated[int, Field(ge=0)] = 0
-
-
+@with_options
 class Randomised(Designing):
     """It is run several times, and the best run on shared scenarios is kept."""
 
-    options_type = RunOptions
+    runs: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """The best of so many is kept. The default is 10, or 1 with `printed=true`."""
+    seed: Annotated[int, Field(ge=0)] = 0
 
     @abstractmethod
     def designs(self, design: Predesign, runs: int, seed: int) -> Iterable[Floats]: ...
 
     def edges(self, problem: PreplanSteiner, design: Predesign) -> Floats:
         law = self.scenario.law
-        runs = self.options.runs or (1 if self.options.printed else RUNS)
-        found = list(self.designs(design, runs, self.options.seed))
+        runs = self.runs or (1 if self.printed else RUNS)
+        found = list(self.designs(design, runs, self.seed))
         if runs == 1:
             return found[0]
         if (demands := problem.fine_demands(law)) is not None:
@@ -90,7 +87,7 @@ class RentOrBuy(Randomised):
         return super().conditions(design) | {"more than one expected client": bool(crowd)}
 
 
-class SpanningTree(Designing):
+class Mst(Designing):
     """Buy a spanning tree of all the clients (Section 6.2).
 
     Guarantee: 2, with a root and independent clients, each present with a chance of at least 1/λ

@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from simprobe.policies import GROUPS, POLICIES
+from simprobe.policies.catalogue import GROUPS, POLICIES
 from simprobe.problems import PROBLEMS
 from simprobe.report.plain_text import page_width
 from simprobe.scenarios import catalogue

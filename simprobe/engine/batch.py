@@ -9,12 +9,12 @@ import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.engine.expectation import settled
-from simprobe.engine.policy import Policy, name_of
+from simprobe.engine.policy import name_of
 from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import PolicyError
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import Worlds
+from simprobe.model.belief import Belief
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.worlds import Worlds
 
 # A block holds about this many readings, which keeps it in cache.
 _BLOCK_READINGS = 65_536
@@ -28,10 +28,6 @@ class Played(NamedTuple):
     score: Floats
     spend: Floats
     time: Floats
-
-
-def runs_in_batch(policy: Policy) -> bool:
-    return isinstance(policy, WavePolicy) and type(policy).act is WavePolicy.act
 
 
 class BatchPlayer:
@@ -51,14 +47,14 @@ class BatchPlayer:
         self._block = max(_BLOCK_READINGS >> max(readings - 1, 3).bit_length(), 64)
         if self._fixed is not None:
             self._spend, self._time = np.zeros(1), np.zeros(1)
-            nothing = Knowledge.nothing(scenario.law)
+            nothing = scenario.law.prior()
             self._send(self._fixed[:, None], nothing, self._spend, self._time)
             self._sent = np.empty((len(self._fixed), 0), np.int64)
 
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._fixed is not None and count >= _LONG_RUN and not self._expecting:
-            worlds = self._scenario.law.independent and self._worlds(seed, first, count)
-            score = self._scenario.problem.fixed_scores(self._fixed, worlds) if worlds else None
+            keys = episode_keys(seed, self._world_stream, first, count)
+            score = self._scenario.shortcuts.fixed_scores(self._fixed, self._scenario.law, keys)
             if score is not None:
                 return self._charged(score, self._spend, self._time)
         size = self._block
@@ -75,26 +71,24 @@ class BatchPlayer:
     def _worlds(self, seed: int, first: int, count: int) -> Worlds:
         return self._scenario.law.worlds(episode_keys(seed, self._world_stream, first, count))
 
-    def play_on(
-        self, worlds: Worlds, seed: int, first: int, count: int
-    ) -> tuple[Played, Knowledge]:
+    def play_on(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Belief]:
         """With what each episode had revealed when it decided."""
         scenario = self._scenario
         if self._fixed is None:
             keys = episode_keys(seed, self._policy_stream, first, count)
-            known, spend, time = self._probe_in_waves(worlds, keys)
+            belief, spend, time = self._probe_in_waves(worlds, keys)
         else:
             sent = self._sent
             if sent.shape[1] != count:
                 sent = self._sent = np.repeat(self._fixed[:, None], count, axis=1)
-            known = Knowledge(scenario.law, sent, worlds.read_rows(self._fixed))
+            belief = scenario.law.belief(sent, worlds.read_rows(self._fixed))
             spend, time = self._spend, self._time
         bought = None
         if scenario.problem.goods is not None:
             keys = episode_keys(seed, self._policy_stream, first, count)
-            bought = self._policy.purchases(known, keys)
-        score = settled(scenario, known, worlds, self._expecting, bought)
-        return self._charged(score, spend, time), known
+            bought = self._policy.purchases(belief, keys)
+        score = settled(scenario, belief, worlds, self._expecting, bought)
+        return self._charged(score, spend, time), belief
 
     def _charged(self, score: Floats, spend: Floats, time: Floats) -> Played:
         scenario = self._scenario
@@ -103,29 +97,29 @@ class BatchPlayer:
             score = score + scenario.charges(spend, time)
         return Played(score, spend, time)
 
-    def _probe_in_waves(self, worlds: Worlds, keys: Bits) -> tuple[Knowledge, Floats, Floats]:
-        known = Knowledge.nothing(self._scenario.law, len(keys))
+    def _probe_in_waves(self, worlds: Worlds, keys: Bits) -> tuple[Belief, Floats, Floats]:
+        belief = self._scenario.law.prior(len(keys))
         spend, time = np.zeros(len(keys)), np.zeros(len(keys))
         active = np.arange(len(keys))
         while True:
-            asked = known if len(active) == len(keys) else known.take(active)
+            asked = belief if len(active) == len(keys) else belief.take(active)
             part = self._policy.wave(asked, keys[active])
             part = part[part.max(axis=1) >= 0]
             if not len(part):
-                return known, spend, time
+                return belief, spend, time
             wave = part
             if len(active) < len(keys):
                 wave = np.full((len(part), len(keys)), -1)
                 wave[:, active] = part
-            self._send(wave, known, spend, time)
-            known = known.plus(wave, worlds.read(wave))
+            self._send(wave, belief, spend, time)
+            belief = belief.plus(wave, worlds.read(wave))
             active = active[part[0] >= 0]
 
-    def _send(self, wave: Ints, known: Knowledge, spend: Floats, time: Floats) -> None:
+    def _send(self, wave: Ints, belief: Belief, spend: Floats, time: Floats) -> None:
         scenario = self._scenario
         lanes = min(scenario.timing.parallel or len(wave), len(wave))
         costs, latencies, limit = scenario.costs, scenario.latencies, scenario.hard_limit
-        refused = _send(wave, known.items, costs, latencies, limit, lanes, spend, time)
+        refused = _send(wave, belief.items, costs, latencies, limit, lanes, spend, time)
         if refused >= 0:
             raise PolicyError(
                 f"policy {name_of(self._policy)!r}: illegal action Probe({refused}):"

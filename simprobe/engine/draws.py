@@ -3,14 +3,15 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from simprobe.compiled import Floats, kernel
-from simprobe.model.law import Worlds
+from simprobe.compiled import kernel
+from simprobe.model.belief import as_readings
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys, random_bits, uniform
+from simprobe.model.worlds import Worlds
 
 _MOST_PREFETCHED = 128
 
@@ -21,14 +22,14 @@ class Draws:
     def __init__(
         self, scenario: Scenario, world_key: int, policy_key: int, readings: list[Any] | None = None
     ) -> None:
-        self._scenario, self.world_key, self.policy_key = scenario, world_key, policy_key
+        self.scenario, self.world_key, self.policy_key = scenario, world_key, policy_key
         self._readings = readings
         self._latest: tuple[float, Worlds] | None = None
 
     @classmethod
     def block(
         cls, scenario: Scenario, seed: int, first: int, count: int, world: Purpose = Purpose.WORLD
-    ) -> Iterator["Draws"]:
+    ) -> Iterator[Self]:
         policy = Purpose.POLICY if world is Purpose.WORLD else Purpose.PLANNING_POLICY
         keys, rows = episode_keys(seed, world, first, count), [None] * count
         ahead = count > 1 and scenario.law.count <= _MOST_PREFETCHED and not scenario.timing.drift
@@ -37,31 +38,35 @@ class Draws:
         policy_keys = episode_keys(seed, policy, first, count).tolist()
         return map(cls, [scenario] * count, keys.tolist(), policy_keys, rows)
 
+    @classmethod
+    def one(cls, scenario: Scenario, seed: int, episode: int) -> Self:
+        return next(cls.block(scenario, seed, episode, 1))
+
     @cached_property
     def still(self) -> Worlds:
         """The world at time 0, and for ever unless it drifts."""
-        return self._scenario.law.worlds(np.array([self.world_key], np.uint64))
+        return self.scenario.law.worlds(np.array([self.world_key], np.uint64))
 
     def world(self, time: float) -> Worlds:
-        if not (drift := self._scenario.timing.drift):
+        if not (drift := self.scenario.timing.drift):
             return self.still
         if self._latest is None or self._latest[0] != time:
-            self._latest = time, self._scenario.law.drifted(np.uint64(self.world_key), drift * time)
+            self._latest = time, self.scenario.law.drifted(np.uint64(self.world_key), drift * time)
         return self._latest[1]
 
     def reading(self, item: int, time: float) -> Any:
         if self._readings is not None:
             return self._readings[item]
-        return _as_readings(self.world(time).read_rows(np.array([item]))[:, :, 0])[0]
+        return as_readings(self.world(time).read_rows(np.array([item]))[:, :, 0])[0]
 
     def shown(self, time: float) -> list[Any]:
         """Every item's value, as a person would see it."""
-        values = self.world(time).read_rows(np.arange(len(self._scenario.items)))
-        return list(map(self._scenario.problem.shown, _as_readings(values[:, :, 0])))
+        values = self.world(time).read_rows(np.arange(len(self.scenario.items)))
+        return list(map(self.scenario.problem.shown, as_readings(values[:, :, 0])))
 
     def flight(self, item: int, round: int, attempt: int) -> tuple[float, bool]:
         """How long a probe holds its lane, and whether it is then lost."""
-        scenario, own = self._scenario, self._scenario.items[item]
+        scenario, own = self.scenario, self.scenario.items[item]
         slowness, luck = _fate(np.uint64(self.world_key), item, round, attempt)
         times, chances = scenario.latency_tables[item]
         latency = times[bisect_left(chances, slowness)]
@@ -70,11 +75,6 @@ class Draws:
 
     def round_key(self, round: int) -> int:
         return int(random_bits(np.uint64(self.policy_key), -round - 1))
-
-
-def _as_readings(values: Floats) -> list[Any]:
-    """From values shaped [quantity, item]."""
-    return values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
 
 
 @kernel

@@ -3,10 +3,10 @@
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import Worlds
+from simprobe.model.belief import Belief
 from simprobe.model.problem import Decisions
 from simprobe.model.scenario import Scenario
+from simprobe.model.worlds import Worlds
 from simprobe.problems.preplanning.base import Preplanning
 
 
@@ -16,18 +16,20 @@ def can_expect(scenario: Scenario) -> bool:
     if scenario.timing.drift or not law.exact_beliefs:
         return False
     return (
-        problem.values_quickly if isinstance(problem, Preplanning) else problem.expects_exactly(law)
+        problem.values_quickly
+        if isinstance(problem, Preplanning)
+        else scenario.estimator.expects_exactly(law)
     )
 
 
 def settled(
-    scenario: Scenario, known: Knowledge, worlds: Worlds, expecting: bool, bought: Decisions | None
+    scenario: Scenario, belief: Belief, worlds: Worlds, expecting: bool, bought: Decisions | None
 ) -> Floats:
     """The scores of the best decisions, or in preplanning of what was `bought`."""
     problem = scenario.problem
     if bought is None:
-        choice = problem.decide(known)
+        choice = problem.decide(belief)
         return choice.expected if expecting else problem.score(choice.decisions, worlds)
     if expecting and isinstance(problem, Preplanning):
-        return problem.expected_costs(np.asarray(bought, float), known)
+        return problem.expected_costs(np.asarray(bought, float), belief)
     return problem.score(bought, worlds)

@@ -142,7 +142,7 @@ class Host:
     def _withdraw_alarms(self) -> None:
         """SimPy cannot cancel an event, and one left in its queue would prolong `env.run()`."""
         if self._alarms:
-            queue, own = self.env._queue, set(self._alarms)
+            queue, own = self.env._queue, set(self._alarms)  # noqa: SLF001
             queue[:] = [entry for entry in queue if entry[-1] not in own]
             heapq.heapify(queue)
             self._alarms = []

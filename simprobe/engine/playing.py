@@ -3,23 +3,25 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simprobe.compiled import Bits, Floats
-from simprobe.engine.batch import Played, runs_in_batch
+from simprobe.engine.batch import Played
 from simprobe.engine.draws import Draws
+from simprobe.engine.driver import Driver, Round
 from simprobe.engine.expectation import settled
 from simprobe.engine.policy import Policy, name_of
-from simprobe.engine.simulation import Simulation
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import InputError, PolicyError, describe_failure
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose
 
+# So many episodes are drawn, and decided, at once.
 _BLOCK = 1024
+
+AnyDriver = TypeVar("AnyDriver", bound=Driver)
 
 
 @contextmanager
@@ -30,33 +32,26 @@ def blaming(policy: Policy, name: str, moment: str) -> Iterator[None]:
     except PolicyError as error:
         raise PolicyError(f"policy {name!r}, {moment}: {error}") from None
     except (Exception, SystemExit) as error:
-        if isinstance(policy, WavePolicy):
+        if isinstance(policy, WavePolicy) and type(policy).__module__.startswith("simprobe."):
             raise
         cause = str(error) if isinstance(error, InputError) else describe_failure(error)
         raise PolicyError(f"policy {name!r}, {moment}: {cause}") from error
 
 
-def finish(simulation: Simulation, policy: Policy, name: str = "") -> Simulation:
+def finish(driver: AnyDriver, policy: Policy, name: str = "") -> AnyDriver:
     """Let the policy act until the episode is over."""
-    with blaming(policy, name or name_of(policy), f"episode {simulation.episode}"):
-        _play(simulation, policy)
-    return simulation
+    with blaming(policy, name or name_of(policy), f"episode {driver.episode}"):
+        while not driver.done:
+            driver.follow(policy)
+    return driver
 
 
-def _play(simulation: Simulation, policy: Policy) -> None:
-    if not isinstance(policy, WavePolicy) or not runs_in_batch(policy):
-        while not simulation.done:
-            simulation._pass(simulation._begin(policy.act(simulation.view)))
-        return
-    # A built-in policy's whole wave leaves without a view for each probe.
-    while not simulation.done:
-        view = simulation.view
-        if not view.pending and (wave := policy.next_probes(view)):
-            for item in wave:
-                simulation._probe(item)
-            simulation._pass(simulation._wait())
-        else:
-            simulation._pass(simulation._begin(policy.without_probing(view)))
+def play_round(driver: Driver, policy: Policy, name: str, moment: str = "") -> Round:
+    round = driver.state.round
+    with blaming(policy, name, moment or f"episode {driver.episode}"):
+        while driver.state.round == round and not driver.done:
+            driver.follow(policy)
+    return driver.latest
 
 
 def play_stepwise(
@@ -77,16 +72,17 @@ def play_stepwise(
         waiting: list[tuple[int, int, dict[int, Any]]] = []
         rows = []
         for episode, draws in enumerate(block, start):
-            simulation = Simulation._on(scenario, seed, episode, draws, expecting)
-            simulation._recording, simulation._deferring = False, deferring
-            try:
-                _play(simulation, policy)
+            driver = Driver(scenario, draws, episode, expecting)
+            driver.state.recording, driver.state.defers = False, deferring
+            try:  # Entering `blaming` for every episode would be slow.
+                while driver.score is None:
+                    driver.follow(policy)
             except BaseException:
                 with blaming(policy, name or name_of(policy), f"episode {episode}"):
                     raise
-            rows.append((simulation.score, simulation.spend, simulation.time))
-            if simulation._deferring:
-                waiting.append((episode - start, draws.world_key, simulation._revealed))
+            rows.append((driver.score, driver.spend, driver.time))
+            if driver.state.decided is None:
+                waiting.append((episode - start, draws.world_key, driver.state.revealed))
         results.append(played := np.array(rows).T)
         if waiting:
             places, keys, readings = zip(*waiting, strict=True)
@@ -101,5 +97,5 @@ def _scores(
     items = np.full((len(sizes), sizes.max()), -1)
     items[np.arange(sizes.max()) < sizes[:, None]] = list(chain.from_iterable(readings))
     items, worlds = items.T.copy(), scenario.law.worlds(keys)
-    known = Knowledge(scenario.law, items, worlds.read(items))
-    return settled(scenario, known, worlds, expecting, None)
+    belief = scenario.law.belief(items, worlds.read(items))
+    return settled(scenario, belief, worlds, expecting, None)

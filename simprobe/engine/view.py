@@ -3,16 +3,33 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats
+from simprobe.errors import unknown
 from simprobe.model.actions import Action
-from simprobe.model.belief import Belief, Filtered
+from simprobe.model.belief import Belief, as_readings
 from simprobe.model.goods import Name
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
+from simprobe.model.timing import RoundTime
+from simprobe.problems.preplanning.base import Preplanning
+
+# A gain below this share of the score is rounding.
+_NOISE = 1e-12
+
+
+class ItemBelief(NamedTuple):
+    """An item is each of `values` with the chance in `probs`.
+
+    Numbers ascend. Places are the points' names, or None for absence, and their `mean` is NaN.
+    """
+
+    values: NDArray[Any]
+    probs: Floats
+    mean: float
 
 
 @dataclass(eq=False)
@@ -46,9 +63,9 @@ class View:
     elapsed: float = 0.0
     attempts: dict[int, int] = field(default_factory=dict)
     _launched: dict[int, float] = field(default_factory=dict, repr=False)
-    _seen_at: dict[int, tuple[int, float]] = field(default_factory=dict, repr=False)
+    _seen_at: dict[int, RoundTime] = field(default_factory=dict, repr=False)
     _drained: dict[int, float] = field(default_factory=dict, repr=False)
-    _filtered: Filtered | None = field(default=None, repr=False)
+    _tracked: Belief | None = field(default=None, repr=False)
 
     @property
     def remaining(self) -> float:
@@ -64,17 +81,13 @@ class View:
     @cached_property
     def affordable(self) -> tuple[int, ...]:
         """The items that may be probed now, ascending."""
-        return tuple(np.flatnonzero(self._allowed).tolist())
+        return tuple(np.flatnonzero(self.allowed).tolist())
 
     @cached_property
     def ages(self) -> dict[int, float]:
         """How old each reading is."""
-        period = self.scenario.timing.period if self.round else 0.0
-        ages = {
-            item: max((self.round - round) * period + self.elapsed - time, 0.0)
-            for item, (round, time) in self._seen_at.items()
-        }
-        return dict.fromkeys(self.revealed, 0.0) | ages
+        between, now = self.scenario.timing.between, (self.round, self.elapsed)
+        return {item: between(self._seen_at.get(item, now), now) for item in self.revealed}
 
     @cached_property
     def in_flight(self) -> dict[int, float]:
@@ -91,10 +104,52 @@ class View:
     @cached_property
     def means(self) -> Floats:
         """The expected values, were one to commit now, shaped [quantity, item]. Not for places."""
-        known = self._known
-        means = known.means()[0].copy()
-        means[:, known.items[:, 0]] = known.values[:, :, 0]
-        return np.asarray(means)
+        return self.joint_belief.expected_values()[:, :, 0]
+
+    def belief(self, item: int | str, quantity: str | None = None) -> ItemBelief:
+        """An item's distribution at present. Of several quantities, the default is the first."""
+        problem = self.scenario.problem
+        names = [one.name for one in problem.quantities]
+        if quantity is not None and quantity not in names:
+            raise unknown(f"quantity of {problem.name}", quantity, names)
+        row = names.index(quantity or names[0])
+        outcomes = self.joint_belief.outcomes(0, np.array([problem.item_index(item)]))
+        if not problem.quantities[row].is_place:
+            found = outcomes.distribution(0, row)
+            return ItemBelief(found.values, found.probs, found.mean)
+        places: dict[str | None, float] = {}
+        for reading, chance in zip(as_readings(outcomes.values), outcomes.probs, strict=True):
+            if chance > 0:
+                place = problem.shown(reading)
+                places[place] = places.get(place, 0.0) + chance
+        return ItemBelief(np.array(list(places), object), np.array([*places.values()]), math.nan)
+
+    @cached_property
+    def expected_score(self) -> float:
+        """Of committing now, before prices. In preplanning, that is with what has been bought."""
+        problem = self.scenario.problem
+        if isinstance(problem, Preplanning):
+            amounts = problem.goods.amounts(self.bought)
+            return problem.expected_cost(amounts, problem.law_given(self.joint_belief, 0))
+        return self._best_expected
+
+    def value_of(self, item: int | str) -> float:
+        """How much better the best decision is expected to score once this item is read.
+
+        That is before prices, and as if the answer came at once and for sure. It is never below 0.
+        """
+        scenario, index = self.scenario, self.scenario.problem.item_index(item)
+        if index in self.revealed and scenario.timing.trust(self.ages[index]) == 1:
+            return 0.0
+        _, values, probs = self.joint_belief.outcomes(0, np.array([index]))
+        parents, items = np.zeros(len(probs), np.int64), np.full(len(probs), index)
+        after = scenario.estimator.expected(self.joint_belief.branched(parents, items, values))
+        gain = float(scenario.problem.sign * (self._best_expected - after) @ probs)
+        return gain if gain > _NOISE * abs(self._best_expected) else 0.0
+
+    @cached_property
+    def _best_expected(self) -> float:
+        return float(self.scenario.estimator.expected(self.joint_belief)[0])
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -109,7 +164,8 @@ class View:
         return used
 
     @cached_property
-    def _allowed(self) -> Flags:
+    def allowed(self) -> Flags:
+        """For each item, whether it is `affordable`."""
         scenario = self.scenario
         allowed = self.spent + scenario.costs <= scenario.hard_limit
         if scenario.needs_simpy:
@@ -117,20 +173,16 @@ class View:
         allowed[[*self.pending, *(() if scenario.timing.drift else self.revealed)]] = False
         return allowed
 
-    def _belief(self, wait: float = 0.0) -> Belief:
-        scenario, filtered = self.scenario, self._filtered
-        readings = {item: scenario.problem.coded(one) for item, one in self.revealed.items()}
-        if not scenario.timing.drift:
-            return Belief(scenario, readings, {}, None)
-        filtered = filtered and filtered._replace(time=filtered.time - self.now)
-        return Belief(scenario, readings, self.ages, filtered, wait)
-
     @cached_property
-    def _known(self) -> Knowledge:
-        return self._belief().now
+    def joint_belief(self) -> Belief:
+        """About all the items together, in the form that problems and built-in policies ask."""
+        if self._tracked is not None:
+            return self._tracked.after(min(self.ages.values(), default=0.0))
+        coded = self.scenario.problem.coded
+        return self.scenario.prior.told({item: coded(one) for item, one in self.revealed.items()})
 
     @property
-    def _fresh(self) -> dict[int, Any]:
+    def fresh(self) -> dict[int, Any]:
         """The readings of this round."""
         if not self.round:
             return self.revealed
@@ -138,7 +190,7 @@ class View:
             i: self.revealed[i] for i, (round, _) in self._seen_at.items() if round == self.round
         }
 
-    def _before_pending(self) -> "View":
+    def before_pending(self) -> "View":
         """As it was before the pending probes were sent, if no time has passed since."""
         costs, attempts, drained = self.scenario.costs, self.attempts.copy(), self._drained.copy()
         for item in self.pending:

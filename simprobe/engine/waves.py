@@ -1,7 +1,8 @@
 """Policies that both engines can run: they send a wave of probes, wait for it all, and repeat."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeGuard
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.view import View
 from simprobe.errors import PolicyError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.belief import Belief
 from simprobe.model.goods import Goods, Name
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
 from simprobe.model.timing import SAME_INSTANT
 
@@ -55,15 +56,15 @@ class WavePolicy(Policy):
         """Plan for `self.scenario`, or raise Unsuitable."""
 
     @abstractmethod
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
+    def wave(self, belief: Belief, keys: Bits) -> Ints:
         """The items to probe next, shaped [row, episode] and padded at the end with −1.
 
         An episode with none commits. `keys` are the episodes' seeds for random choices.
         """
 
-    def purchases(self, known: Knowledge, keys: Bits) -> Floats:
+    def purchases(self, belief: Belief, keys: Bits) -> Floats:
         """In preplanning: what to buy once the probing is over, shaped [good, episode]."""
-        return self.scenario.problem.decide(known).decisions
+        return self.scenario.problem.decide(belief).decisions
 
     def act(self, view: View) -> Action:
         if view.pending and not isinstance(view.last, Probe):
@@ -82,14 +83,12 @@ class WavePolicy(Policy):
         """
         scenario, keys = self.scenario, np.array([view.key], np.uint64)
         if not scenario.needs_simpy:
-            wave = self.wave(view._known, keys)[:, 0]
+            wave = self.wave(view.joint_belief, keys)[:, 0]
             return wave[wave >= 0].tolist()  # type: ignore[no-any-return]
-        seen = {item: scenario.problem.coded(one) for item, one in view._fresh.items()}
+        seen = {item: scenario.problem.coded(one) for item, one in view.fresh.items()}
         while True:
             wanted = [
-                i
-                for i in self.wave(Knowledge.of(scenario.law, seen), keys)[:, 0].tolist()
-                if i >= 0
+                i for i in self.wave(scenario.law.prior().told(seen), keys)[:, 0].tolist() if i >= 0
             ]
             old = [] if scenario.timing.drift else [i for i in wanted if i in view.revealed]
             if len(old) < max(len(wanted), 1):
@@ -104,7 +103,7 @@ class WavePolicy(Policy):
         for item in wanted:
             hopeful = view.attempts.get(item, 0) < timing.most_attempts
             hopeful &= scenario.latency_tables[item][0][0] <= within
-            if hopeful and view._allowed[item] and spent + scenario.costs[item] <= limit:
+            if hopeful and view.allowed[item] and spent + scenario.costs[item] <= limit:
                 wave.append(item)
                 spent += scenario.items[item].cost
         return wave
@@ -121,12 +120,12 @@ class WavePolicy(Policy):
             return self._next_purchase(view, problem.goods)
         if not problem.decides_otherwise or problem is view.scenario.problem:
             return _COMMIT
-        return Commit(problem.describe(problem.decide(view._known).decisions[:, 0]))
+        return Commit(problem.describe(problem.decide(view.joint_belief).decisions[:, 0]))
 
     def _next_purchase(self, view: View, goods: Goods) -> Action:
         state, latest = (view.key, view.revealed), self._shopping
         if latest[0] != state:
-            amounts = self.purchases(view._known, np.array([view.key], np.uint64))[:, 0]
+            amounts = self.purchases(view.joint_belief, np.array([view.key], np.uint64))[:, 0]
             wanted = {goods.names[good]: float(amounts[good]) for good in np.flatnonzero(amounts)}
             latest = self._shopping = ((view.key, dict(view.revealed)), wanted)
         for name, amount in latest[1].items():
@@ -141,7 +140,7 @@ class WavePolicy(Policy):
         if latest[0] != state:
             if not hasattr(self, "scenario"):
                 raise PolicyError(f"call plan(scenario) on {name_of(self)} before act(view)")
-            wave = self.next_probes(view._before_pending() if view.pending else view)
+            wave = self.next_probes(view.before_pending() if view.pending else view)
             latest = self._latest = (state, wave)
         return latest[1]
 
@@ -153,30 +152,48 @@ class FixedPlan(WavePolicy):
     overspends = False
 
     def next_probes(self, view: View) -> list[int]:
-        fresh = view._fresh
+        fresh = view.fresh
         wanted = [item for item in self.chosen.tolist() if item not in fresh]
         untouched = not (self.scenario.needs_simpy or view.spent)
         return wanted if untouched or not wanted else self.sendable(view, wanted)
 
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
-        return missing_from(self.chosen, known, self.scenario)
+    def wave(self, belief: Belief, keys: Bits) -> Ints:
+        return missing_from(self.chosen, belief, self.scenario)
 
 
-def missing_from(wanted: Ints, known: Knowledge, scenario: Scenario) -> Ints:
+def runs_in_batch(policy: Policy) -> TypeGuard[WavePolicy]:
+    """Whether its rule is all there is to it, which a subclass with its own `act` may undo."""
+    return type(policy).act is WavePolicy.act
+
+
+def missing_from(wanted: Ints, belief: Belief, scenario: Scenario) -> Ints:
     """The wave of those `wanted` items that each episode has not seen and can still afford."""
-    if not len(known.items) or not len(wanted):
-        return np.repeat(wanted[:, None], len(known), axis=1)
-    wave = np.full((len(wanted), len(known)), -1)
-    missing = ~known.holds(wanted[:, None])
+    if not len(belief.items) or not len(wanted):
+        return np.repeat(wanted[:, None], len(belief), axis=1)
+    wave = np.full((len(wanted), len(belief)), -1)
+    missing = ~belief.holds(wanted[:, None])
     if not missing.any():
         return wave
-    spent = known.spent(scenario.costs)
+    spent = belief.spent(scenario.costs)
     for row in np.flatnonzero(missing.any(axis=1)):
         cost = scenario.costs[wanted[row]]
         send = missing[row] & (spent + cost <= scenario.limit)
         wave[row, send] = wanted[row]
         spent += send * cost
     return packed(wave)
+
+
+def free_items_first(
+    free: Ints, belief: Belief, scenario: Scenario, choose: Callable[[Belief], Ints]
+) -> Ints:
+    """The wave of the `free` items, or where those are all seen, of the one item that is chosen."""
+    wave = missing_from(free, belief, scenario)
+    ready = np.flatnonzero((wave < 0).all(axis=0))
+    if not len(wave):
+        wave = np.full((1, len(belief)), -1)
+    if len(ready):
+        wave[0, ready] = choose(belief if len(ready) == len(belief) else belief.take(ready))
+    return wave
 
 
 def packed(wave: Ints) -> Ints:

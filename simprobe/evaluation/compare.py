@@ -11,7 +11,7 @@ from simprobe.compiled import Floats
 from simprobe.engine.expectation import can_expect
 from simprobe.errors import unknown
 from simprobe.evaluation.lineup import Contest, Policies
-from simprobe.evaluation.result import Comparison
+from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running.chunks import (
     MOST_EPISODES,
     Chunk,
@@ -27,7 +27,7 @@ from simprobe.evaluation.running.chunks import (
 )
 from simprobe.evaluation.running.cluster import Cluster, connected
 from simprobe.evaluation.running.locking import check_not_in_use
-from simprobe.evaluation.running.saved_runs import Store, holding
+from simprobe.evaluation.running.saved_runs import RESULT, Store, holding
 from simprobe.evaluation.stopping_rule import Precision
 from simprobe.io.scores import check_scores_path, writing_scores
 from simprobe.io.writing import make_room
@@ -158,7 +158,7 @@ class Run:
             total = total._replace(tally=total.tally.sequential())
         result = contest.result(total, self.seed, notes)
         if store is not None:
-            store.finish(result)
+            result.save(store.folder / RESULT)
         return result
 
     def _notes(self, contest: Contest, total: Chunk) -> list[str]:

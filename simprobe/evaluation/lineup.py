@@ -1,8 +1,10 @@
 """Policies that are planned for a scenario, with all else that their ranking needs."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +14,17 @@ from simprobe.engine.policy import Policy, name_of
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.details import details_of
 from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.references import candidates as yardstick
 from simprobe.evaluation.references.preplanning_values import Foresight
-from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.running.chunks import (
-    LONGEST_RUN_WORK,
-    Chunk,
-    Player,
-    Progress,
-    fewest_episodes,
-    silently,
-)
+from simprobe.evaluation.running.chunks import Chunk, Player, Progress, fewest_episodes, silently
 from simprobe.evaluation.verdict import conclusions
 from simprobe.model.scenario import Scenario
-from simprobe.policies import fitting
+from simprobe.model.work import Ration
+from simprobe.policies.base import BuiltIn
 from simprobe.policies.baselines import NoProbes
+from simprobe.policies.catalogue import fitting
 from simprobe.policies.lookup import PolicyLike, make_policy
 
 Policies = Iterable[PolicyLike] | PolicyLike | None
@@ -44,22 +41,34 @@ def made_policies(policies: Policies) -> list[Policy] | None:
     return list(map(make_policy, wanted))
 
 
+def distinct_names(policies: Sequence[Policy]) -> list[str]:
+    """Built-in policies that share a name are told apart by their options, and others by number."""
+    uses, names = Counter(map(name_of, policies)), list[str]()
+    for policy in policies:
+        name = name_of(policy)
+        if uses[name] > 1 and isinstance(policy, BuiltIn) and "," not in name:
+            name = policy.spelt_out()
+        numbered = (f"{name} ({number})" for number in range(2, len(policies) + 2))
+        names.append(next(one for one in chain([name], numbered) if one not in names))
+    return names
+
+
 def plan_all(
     scenario: Scenario, policies: Policies, engine: str, progress: Progress, expecting: bool = False
 ) -> tuple[list[Entrant], list[tuple[str, str]]]:
     """The entrants, and the policies that were skipped, with the reasons."""
     made = made_policies(policies) or list(map(make_policy, fitting(scenario.problem.name)))
     entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
-    for done, policy in enumerate(made):
-        progress(f"Planning {name_of(policy)}", done, len(made))
+    for done, (policy, name) in enumerate(zip(made, distinct_names(made), strict=True)):
+        progress(f"Planning {name}", done, len(made))
         try:
-            entrant = Entrant(policy, scenario, engine, expecting=expecting)
+            entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
             work = (entrant.rule.episode_work if entrant.rule else 0.0) * rounds
-            if policies is None and work * fewest_episodes(rounds) > LONGEST_RUN_WORK / 2:
+            if policies is None and work * fewest_episodes(rounds) > Ration.LONGEST_RUN / 2:
                 raise Unsuitable("it is slow at this size; ask for it with --policy")
             entrants.append(entrant)
         except Unsuitable as error:
-            skipped.append((name_of(policy), str(error)))
+            skipped.append((name, str(error)))
     return entrants, skipped
 
 
@@ -129,7 +138,7 @@ class Contest:
             adaptivity_gap=adaptivity,
             verdict=verdict,
             preplanning=self._foresight.values(total.tally),
-            _details=partial(details_of, scenario, ranked, seed, total.size) if ranked else None,
+            details=partial(details_of, scenario, ranked, seed, total.size) if ranked else None,
         )
 
 

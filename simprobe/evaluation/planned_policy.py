@@ -6,23 +6,22 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from simprobe.engine.batch import BatchPlayer, Played, runs_in_batch
+from simprobe.engine.batch import BatchPlayer, Played
 from simprobe.engine.expectation import can_expect
 from simprobe.engine.playing import blaming, play_stepwise
 from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.simulation import Simulation
-from simprobe.engine.waves import FixedPlan, WavePolicy
+from simprobe.engine.waves import FixedPlan, runs_in_batch
 from simprobe.errors import InputError, Unsuitable
 from simprobe.learning.lockstep import LockstepPlayer
 from simprobe.model.actions import Action, Buy, Probe
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Overhead
 from simprobe.policies.baselines import NoProbes, RandomProbes
 from simprobe.policies.learned.agent import Agent
 from simprobe.policies.learned.trained import Trained
 from simprobe.problems.remembering import Remembering
 
-_SIMPY_EPISODE_WORK, _SIMPY_PROBE_WORK = 25e3, 3e3
-_THINKING_STEP_WORK, _ROUND_WORK = 40e3, 150e3
 _TYPICAL_EPISODES = 5000
 _LAST_PLANNED: "WeakValueDictionary[int, Entrant]" = WeakValueDictionary()
 
@@ -41,9 +40,10 @@ class Entrant:
         engine: str = "auto",
         planning: bool = False,
         expecting: bool = False,
+        name: str = "",
     ) -> None:
-        self.policy, self.name = policy, name_of(policy)
-        self.rule = policy if isinstance(policy, WavePolicy) and runs_in_batch(policy) else None
+        self.policy, self.name = policy, name or name_of(policy)
+        self.rule = policy if runs_in_batch(policy) else None
         if engine == "fast" and self.rule is None and not isinstance(policy, Trained):
             raise InputError(
                 f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
@@ -60,9 +60,10 @@ class Entrant:
         self.plan_seconds = time.perf_counter() - began
         self.scenario = self.rule.scenario if self.rule else scenario
         self._on_simpy = engine == "simpy"
-        self._equip(planning, expecting and can_expect(self.scenario))
+        self.equip(planning, expecting and can_expect(self.scenario))
 
-    def _equip(self, planning: bool, expecting: bool) -> None:
+    def equip(self, planning: bool, expecting: bool) -> None:
+        """Make its player. There is none where it plays on SimPy."""
         self._modes, policy = (planning, expecting), self.policy
         self._player: BatchPlayer | LockstepPlayer | None = None
         if self.rule and not self._on_simpy:
@@ -71,10 +72,11 @@ class Entrant:
             self._player = LockstepPlayer(policy.observer, policy.choose, *self._modes)
 
     def again(self, scenario: Scenario) -> "Entrant":
-        """For playing true scores later, when the policy may have been planned for another."""
+        """A twin that plays true scores. If its policy has planned since, it plans again."""
         if _LAST_PLANNED.get(id(self.policy)) is not self:
-            return Entrant(self.policy, scenario)
-        (twin := copy.copy(self))._equip(False, False)
+            return Entrant(self.policy, scenario, name=self.name)
+        twin = copy.copy(self)
+        twin.equip(planning=False, expecting=False)
         return twin
 
     @property
@@ -101,7 +103,7 @@ class Entrant:
     def is_idle(self, scenario: Scenario) -> bool:
         """Whether it takes that scenario's default decision at once."""
         if scenario.problem.goods is not None:
-            return isinstance(self.rule, NoProbes)
+            return type(self.rule) is NoProbes
         return self.fixed_plan == [] and self.scenario.problem is scenario.problem
 
     @property
@@ -109,7 +111,7 @@ class Entrant:
         """Rough nanoseconds for each episode."""
         scenario = self.scenario
         probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
-        deciding = scenario.problem.decide_work(scenario.law, probes)
+        deciding = scenario.workload.decide_work(scenario.law, probes)
         if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
             deciding = 0.0
         elif isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
@@ -118,26 +120,25 @@ class Entrant:
             probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
             deciding *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
         varied = not self._player or self.fixed_plan != []
-        work = scenario.law.draw_work() + deciding + scenario.problem.score_work(varied)
+        work = scenario.law.draw_work() + deciding + scenario.workload.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
         if isinstance(self.policy, Trained):
             purchases = scenario.problem.decision_size / 2 * bool(scenario.problem.goods)
-            each = self.policy.step_work + scenario.problem.estimate_work(scenario.law, probes)
+            each = self.policy.step_work + scenario.workload.estimate_work(scenario.law, probes)
             work += each * (2 * probes + 1 + purchases)
         if self._player:
             return work
         steps = probes + (len(scenario.items) + scenario.problem.decision_size) / 4 * bool(
             scenario.problem.goods
         )
-        timing, each = scenario.timing, _SIMPY_PROBE_WORK * (1 + 3 * bool(scenario.needs_simpy))
-        each += _THINKING_STEP_WORK * (self.fixed_plan is None or bool(scenario.problem.goods))
+        timing, each = scenario.timing, Overhead.SIMPY_PROBE * (1 + 3 * bool(scenario.needs_simpy))
+        each += Overhead.THINKING * (self.fixed_plan is None or bool(scenario.problem.goods))
         if timing.drift or timing.rounds > 1:
-            work += _ROUND_WORK + scenario.problem.decide_work(scenario.law, probes)
+            work += Overhead.SIMPY_ROUND + scenario.workload.decide_work(scenario.law, probes)
             each += (
-                10.0 * scenario.law.draw_work() * (not scenario.law.independent)
-                + _THINKING_STEP_WORK
+                10.0 * scenario.law.draw_work() * (not scenario.law.independent) + Overhead.THINKING
             )
-        return timing.rounds * (work + _SIMPY_EPISODE_WORK + each * steps)
+        return timing.rounds * (work + Overhead.SIMPY_EPISODE + each * steps)
 
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._player:

@@ -1,14 +1,21 @@
-"""What every result can turn into. This is the one place where a lower layer calls the reports."""
+"""The results that users get: plain data, with the ways to show it, save it and open it again."""
 
 import json
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from simprobe.errors import InputError
+from simprobe.evaluation.running.saved_runs import RESULT, read_json
 from simprobe.io.writing import check_output, write_atomically
+from simprobe.report.exports import csv_text, markdown_text
+from simprobe.report.markup import notebook_html
+from simprobe.report.summary import summary_text
+from simprobe.results.base import ResultData
+from simprobe.results.comparison import ComparisonData
+from simprobe.results.suite import SuiteData
+from simprobe.results.sweep import Setting, SweepData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,16 +23,8 @@ if TYPE_CHECKING:
 _PAGES, _EXPORTS = (".html", ".htm"), (".csv", ".md", ".json")
 
 
-class Result(ABC):
+class Result(ResultData):
     """It prints as its table, and shows as one in a notebook."""
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON that the command prints."""
-
-    @abstractmethod
-    def records(self) -> list[dict[str, Any]]:
-        """The rows of `to_frame` and `to_csv`."""
 
     def to_frame(self) -> Any:
         """A pandas data frame."""
@@ -37,18 +36,14 @@ class Result(ABC):
 
     def to_csv(self) -> str:
         """Text that a spreadsheet could take for a formula gets an apostrophe in front."""
-        from simprobe.report.exports import csv_text
-
         return csv_text(self.records())
 
     def to_markdown(self) -> str:
-        from simprobe.report.exports import markdown_text
-
         return markdown_text(self)
 
     def to_html(self, command: str | None = None) -> str:
         """A whole page that needs no network. It ends with the `command`, if one is given."""
-        from simprobe.report.page import page
+        from simprobe.report.page import page  # Matplotlib is slow to import.
 
         return page(self, command)
 
@@ -87,11 +82,36 @@ class Result(ABC):
         cls.check_name(path, inputs, _PAGES)
 
     def __str__(self) -> str:
-        from simprobe.report.summary import summary_text
-
         return summary_text(self)
 
     def _repr_html_(self) -> str:
-        from simprobe.report.markup import notebook_html
-
         return notebook_html(self)
+
+
+class Comparison(ComparisonData, Result):
+    """What `simprobe.compare` returns. `to_dict()` is the JSON of `simprobe compare --json`."""
+
+
+class Sweep(SweepData[Comparison], Result):
+    """What `simprobe.sweep` returns. `to_dict()` is the JSON of `simprobe sweep --json`."""
+
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> Self:
+        runs = (Setting(dict(run["setting"]), Comparison.from_dict(run)) for run in given["runs"])
+        return cls(tuple(runs))
+
+
+class Suite(SuiteData[Comparison], Result):
+    """What `simprobe.suite` returns. `to_dict()` is the JSON of `simprobe suite --json`."""
+
+
+def read_result(path: str | os.PathLike[str]) -> Comparison | Sweep:
+    """Open the JSON of `compare`, `backtest` or `sweep`, or the folder that `out` named."""
+    path = Path(path) / RESULT if Path(path).is_dir() else Path(path)
+    document = read_json(path)
+    try:
+        result = (Sweep if "runs" in document else Comparison).from_dict(document)
+        str(result)  # A value of the wrong type should fail here, and not later.
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(f"{path}: this is not a whole result: {error!r}") from None
+    return result

@@ -8,14 +8,13 @@ import numpy as np
 from simprobe.engine.simulation import Simulation
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.withdrawal import surviving
-from simprobe.evaluation.result import Row
 from simprobe.evaluation.running.chunks import Chunk
 from simprobe.evaluation.statistics.expected_scores import ExpectedScores
-from simprobe.evaluation.statistics.moments import Estimate
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.problems.bounds import Reference
+from simprobe.results.comparison import Row
+from simprobe.results.estimate import Estimate
 from simprobe.wording import counted
 
 _MISLED = "these episodes missed rare values that matter, so the rows are ranked by exact value"
@@ -141,9 +140,7 @@ class Ranking:
         if goods is None or entrant.rule is None or entrant.draws_lots:
             return None
         keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 1)
-        return goods.entries(
-            entrant.rule.purchases(Knowledge.nothing(self._scenario.law), keys)[:, 0]
-        )
+        return goods.entries(entrant.rule.purchases(self._scenario.law.prior(), keys)[:, 0])
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
         items = entrant.fixed_plan
@@ -153,7 +150,7 @@ class Ranking:
             items = None if entrant.draws_lots or others != [first] * 2 else first
         elif items is None and entrant.rule is not None:
             keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 256)
-            waves = entrant.rule.wave(Knowledge.nothing(self._scenario.law, len(keys)), keys)
+            waves = entrant.rule.wave(self._scenario.law.prior(len(keys)), keys)
             if np.all(waves == waves[:, :1]):
                 items = [item for item in waves[:, 0].tolist() if item >= 0]
         return None if items is None else [self._scenario.names[item] for item in sorted(items)]

@@ -7,7 +7,8 @@ from itertools import combinations
 from simprobe.errors import InputError
 from simprobe.evaluation.lineup import Contest
 from simprobe.evaluation.running.chunks import fewest_episodes
-from simprobe.evaluation.statistics.moments import Estimate, Tally
+from simprobe.evaluation.statistics.moments import Tally
+from simprobe.results.estimate import Estimate
 from simprobe.wording import brief, figure
 
 # The intervals are asymptotic, so the first few episodes decide nothing.

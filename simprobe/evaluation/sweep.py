@@ -1,138 +1,30 @@
 """Comparing across a setting, or a grid of them."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from hashlib import blake2b
 from itertools import islice, product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simprobe.errors import InputError, at
 from simprobe.evaluation.compare import PathLike, Run
 from simprobe.evaluation.lineup import Contest, Policies, made_policies
-from simprobe.evaluation.presenting import Result
-from simprobe.evaluation.result import FORMAT, Comparison, Row
+from simprobe.evaluation.presenting import Sweep
 from simprobe.evaluation.running.chunks import Progress
 from simprobe.evaluation.running.cluster import connected
 from simprobe.evaluation.running.locking import check_not_in_use
 from simprobe.evaluation.running.saved_runs import RESULT, Store, claim, holding
 from simprobe.io.writing import make_room
 from simprobe.model.scenario import Scenario
+from simprobe.results.sweep import Setting, as_json, setting_text, value_text
 from simprobe.scenarios.loading import inputs_of, load, rereadable
-from simprobe.wording import brief, figure, listing
+from simprobe.wording import brief
 
 _MOST_SETTINGS = 10_000
-_MOST_OF_THE_GAIN = 0.9
-
-
-class Setting(NamedTuple):
-    keys: dict[str, Any]
-    result: Comparison
-
-    @property
-    def best(self) -> Row | None:
-        """The row that the comparison's verdict is about."""
-        benefit = self.result.benefit_of_probing
-        return next(
-            (row for row in self.result.rows if benefit and row.name == benefit.policy), None
-        )
-
-
-def value_text(value: object) -> str:
-    return (
-        value
-        if isinstance(value, str)
-        else json.dumps(_strict(value), ensure_ascii=False).strip('"')
-    )
-
-
-def setting_text(keys: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}={value_text(value)}" for key, value in keys.items())
-
-
-def _strict(value: Any) -> Any:
-    """As strict JSON can hold it."""
-    if isinstance(value, Mapping):
-        return {str(key): _strict(own) for key, own in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return list(map(_strict, value))
-    finite = isinstance(value, float) and math.isfinite(value)
-    return value if finite or isinstance(value, str | int) else str(getattr(value, "name", value))
-
-
-@dataclass(frozen=True)
-class Sweep(Result):
-    """What `simprobe.sweep` returns. `to_dict()` is the JSON of `simprobe sweep --json`."""
-
-    runs: tuple[Setting, ...]
-
-    @property
-    def verdict(self) -> str:
-        ranked = [(run, row) for run in self.runs if (row := run.best)]
-        if not ranked:
-            return "No policy could run on these settings."
-        if len({(run.result.problem) for run in self.runs}) > 1:
-            return "The settings are different problems, so their scores cannot be compared."
-        sign = 1 if self.runs[0].result.sense == "min" else -1
-        top, best = min(ranked, key=lambda pair: sign * pair[1].expected)
-        if list(top.keys) == ["budget"]:
-            return _budget_verdict(ranked)
-        worst, last = max(ranked, key=lambda pair: sign * pair[1].expected)
-        names = listing(dict.fromkeys(row.name for _, row in ranked), 4)
-        return (
-            f"The best expected score is {figure(best.expected)}, with {best.name} at"
-            f" {setting_text(top.keys)}; at {setting_text(worst.keys)} it is"
-            f" {figure(last.expected)}. Across the settings, choose"
-            f" {names.replace(' and ', ' or ')}."
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        runs = [{"setting": run.keys, **run.result.to_dict()} for run in self.runs]
-        return {"format": FORMAT, "runs": runs, "verdict": self.verdict}
-
-    @classmethod
-    def from_dict(cls, given: dict[str, Any]) -> "Sweep":
-        return cls(
-            tuple(Setting(dict(run["setting"]), Comparison.from_dict(run)) for run in given["runs"])
-        )
-
-    def records(self) -> list[dict[str, Any]]:
-        return [
-            {f"setting.{key}" if key in row else key: own for key, own in run.keys.items()} | row
-            for run in self.runs
-            for row in run.result.records()
-        ]
-
-
-def _budget_verdict(ranked: list[tuple[Setting, Row]]) -> str:
-    ranked = sorted(ranked, key=lambda pair: float(pair[0].keys["budget"]))
-    benefits = [run.result.benefit_of_probing for run, _ in ranked]
-    gains = [own.size.mean if own and not own.size.may_be_zero(0.0) else 0.0 for own in benefits]
-    if (most := max(gains)) <= 0:
-        return "No budget here is worth buying: no policy is clearly better than deciding at once."
-    least = gains[0] if ranked[0][0].result.preplanning else 0.0  # Buying early gains by itself.
-    enough = next(
-        i for i, own in enumerate(gains) if own - least >= _MOST_OF_THE_GAIN * (most - least)
-    )
-    (run, row), (top, best) = ranked[enough], ranked[gains.index(most)]
-    sentence = (
-        f"A budget of {value_text(run.keys['budget'])} is worth buying: with {row.name} the"
-        " expected"
-        f" score is {figure(row.expected)}, a gain of {figure(gains[enough])}"
-    )
-    if top is not run:
-        return (
-            f"{sentence}, which is {gains[enough] / most:.0%} of the most here"
-            f" ({figure(best.expected)} at a budget of {value_text(top.keys['budget'])})."
-        )
-    rising = run is ranked[-1][0]
-    return (
-        f"{sentence}. {'It is the largest tried, so try more' if rising else 'More adds nothing'}."
-    )
 
 
 def sweep(
@@ -187,7 +79,7 @@ def sweep(
                     contest = planning[place]() if cluster else Contest(*job, labelled)
                     result = run.play(contest, cluster, store, None)
                 # The details hold every plan and its tables, which is too much to keep for all.
-                runs.append(Setting(_strict(setting), replace(result, _details=None)))
+                runs.append(Setting(as_json(setting), replace(result, details=None)))
         swept = Sweep(tuple(runs))
         for path in (report, out and Path(out) / RESULT):
             if path:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from simprobe.engine.episode import Event
 from simprobe.engine.playing import blaming
-from simprobe.engine.simulation import Event, Simulation
+from simprobe.engine.simulation import Simulation
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.result import FORMAT
 from simprobe.model.actions import Action
-from simprobe.model.knowledge import Knowledge
+from simprobe.results.base import FORMAT
 
 Chooser = Callable[[Simulation, Action], Action]
 """Given the policy's action, the one to take."""
@@ -85,13 +85,13 @@ def trace(
     def listen(event: Event) -> None:
         view = simulation.view
         if problem.goods is None:
-            best = problem.describe(problem.decide(view._known).decisions[:, 0])
+            best = problem.describe(problem.decide(view.joint_belief).decisions[:, 0])
         else:
             best = problem.describe(problem.goods.amounts(view.bought))
         name = None if event.item is None else scenario.names[event.item]
         moments.append(Moment(event, name, view.remaining, best))
 
-    simulation._listener = listen
+    simulation.state.listener = listen
     while not simulation.done:
         with blaming(entrant.policy, entrant.name, f"episode {episode}"):
             action = entrant.policy.act(simulation.view)
@@ -102,13 +102,13 @@ def trace(
             watch(moment)
         moments.clear()
     hidden = simulation.hidden_values()
-    ideal = problem.decide(Knowledge.of(scenario.law, dict(enumerate(map(problem.coded, hidden)))))
+    ideal = problem.decide(scenario.law.prior().told(dict(enumerate(map(problem.coded, hidden)))))
     best = float(ideal.expected[0])
-    missed = problem.sign * (simulation._worth - best)
+    missed = problem.sign * (simulation.latest.worth - best)
     return Trace(
         entrant.name,
         simulation,
-        {scenario.names[item] for item in simulation.view._fresh},
+        {scenario.names[item] for item in simulation.view.fresh},
         dict(zip(scenario.names, hidden, strict=True)),
         problem.describe(ideal.decisions[:, 0]),
         best,

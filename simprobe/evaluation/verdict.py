@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from simprobe.evaluation.result import Advantage, Row
-from simprobe.evaluation.statistics.moments import Estimate
+from simprobe.results.comparison import Advantage, Row
+from simprobe.results.estimate import Estimate
 from simprobe.wording import decision_text, figure, listing
 
 Lead = Callable[[Row, Row], Estimate]

@@ -6,14 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
+from simprobe.laws.drift import latest_keys
+from simprobe.laws.fading import FadingBelief
+from simprobe.laws.lazy_worlds import LazyWorlds, Sampler
+from simprobe.laws.tails import tilted_sample
+from simprobe.model.belief import Belief, Branches
 from simprobe.model.distribution import Distribution
-from simprobe.model.knowledge import Knowledge, Reading
-from simprobe.model.law import Branches, JointLaw, Marginals, Outcomes, Support, Worlds
+from simprobe.model.law import JointLaw, Support
+from simprobe.model.marginals import Marginals, Outcomes, Reading
 from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
+from simprobe.model.worlds import StoredWorlds, Worlds
 from simprobe.solvers.probability.alias_tables import alias_tables
 from simprobe.solvers.probability.quantize import quantize
-
-Sampler = tuple[Bits, Bits, Bits, Floats]
 
 
 class Independent(JointLaw):
@@ -22,19 +26,30 @@ class Independent(JointLaw):
     def __init__(self, marginals: Marginals) -> None:
         super().__init__(marginals)
         self._coarse: dict[int, Outcomes] = {}
-        self._imagined: dict[int, Floats] = {}
+        self._samples: dict[int, Floats] = {}
+        self.shared_means = self.prior_means[None].copy()
 
     @cached_property
     def _sampler(self) -> Sampler:
         tables = alias_tables(self.outcomes.start, self.outcomes.probs)
         return tables.start, tables.shift, tables.cut, self.outcomes.values.take(tables.picks, 1)
 
-    @cached_property
-    def _means(self) -> Floats:
-        return self.prior_means[None].copy()
-
     def worlds(self, keys: Bits) -> Worlds:
-        return LazyWorlds(keys, self)
+        return LazyWorlds(keys, self._sampler)
+
+    def belief(self, items: Ints, values: Floats) -> Belief:
+        return _StillBelief(self, items, values)
+
+    def drifted(self, key: np.uint64, time: float) -> Worlds:
+        """Each item is drawn afresh at random moments of its own."""
+        values = self.worlds(latest_keys(key, self.count, time)).read(np.arange(self.count)[None])
+        return StoredWorlds(np.ascontiguousarray(values.transpose(0, 2, 1)))
+
+    def drifting_prior(self, drift: float, lead: float) -> Belief:
+        return _DriftingBelief(self, self.prior(), drift, lead)
+
+    def given(self, seen: Mapping[int, Reading]) -> JointLaw:
+        return Independent(self.marginals_with(seen))
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         return _stratified(stream(0, Purpose.PLANNING_STRATA), items, samples, *self.outcomes)
@@ -48,31 +63,8 @@ class Independent(JointLaw):
         outcomes = start[:-1, None] + digits
         return Support(values.take(outcomes, 1), probs[outcomes].prod(axis=0))
 
-    def imagine(self, known: Knowledge, samples: int) -> Floats:
-        if samples not in self._imagined:
-            keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
-            rows = [
-                _slab_means(item[0], samples)[strata(key, samples)]
-                for item, key in zip(self.marginals, keys, strict=True)
-            ]
-            self._imagined[samples] = np.array([rows])
-        return self._imagined[samples]
-
-    def means(self, known: Knowledge) -> Floats:
-        return self._means
-
-    def spreads(self, known: Knowledge) -> Floats:
-        return self.prior_stds[None]
-
-    def branches(self, known: Knowledge, episodes: Ints, items: Ints, most: int) -> Branches:
-        start, values, probs = self._at_most(most)
-        sizes = start[items + 1] - start[items]
-        probe = np.repeat(np.arange(len(items)), sizes)
-        which = np.arange(len(probe)) + (start[items] - offsets(sizes)[:-1])[probe]
-        return Branches(probe, values.take(which, 1), probs[which])
-
-    def given(self, seen: Mapping[int, Reading]) -> JointLaw:
-        return Independent(self._marginals_with(seen))
+    def tail_sample(self, samples: int) -> Support:
+        return tilted_sample(self, samples, Independent)
 
     def draw_work(self) -> float:
         return 1.0
@@ -80,12 +72,75 @@ class Independent(JointLaw):
     def belief_work(self, revealed: int) -> float:
         return 0.0
 
-    def _at_most(self, most: int) -> Outcomes:
+    def even_sample(self, samples: int) -> Floats:
+        if samples not in self._samples:
+            keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
+            rows = [
+                _slab_means(item[0], samples)[strata(key, samples)]
+                for item, key in zip(self.marginals, keys, strict=True)
+            ]
+            self._samples[samples] = np.array([rows])
+        return self._samples[samples]
+
+    def merged_outcomes(self, most: int) -> Outcomes:
         if most >= self.sizes.max():
             return self.outcomes
         if most not in self._coarse:
             self._coarse[most] = Outcomes.of([_coarsened(item, most) for item in self.marginals])
         return self._coarse[most]
+
+
+class _StillBelief(Belief):
+    """An item that has not been read keeps its own distribution."""
+
+    law: Independent
+
+    def means(self) -> Floats:
+        return self.law.shared_means
+
+    def spreads(self) -> Floats:
+        return self.law.prior_stds[None]
+
+    def sample(self, samples: int) -> Floats:
+        return self.law.even_sample(samples)
+
+    def distributions(self, episode: int) -> Marginals:
+        return self.law.marginals_with(self.readings(episode))
+
+    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        start, values, probs = self.law.merged_outcomes(most)
+        sizes = start[items + 1] - start[items]
+        probe = np.repeat(np.arange(len(items)), sizes)
+        which = np.arange(len(probe)) + (start[items] - offsets(sizes)[:-1])[probe]
+        return Branches(probe, values.take(which, 1), probs[which])
+
+
+class _DriftingBelief(FadingBelief):
+    """An old reading is either still true, or has given way to a fresh draw."""
+
+    @cached_property
+    def values(self) -> Floats:  # type: ignore[override]
+        if self.law.has_labels:  # Places have no mean, so their problems weigh them by `trust`.
+            return self._readings
+        usual = self.law.prior_means[:, self.items]
+        return np.asarray(usual + self.trust * (self._readings - usual))
+
+    def means(self) -> Floats:
+        return self.cases.means()
+
+    def spreads(self) -> Floats:
+        return self.cases.spreads()
+
+    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        old, readings, kept = self._past
+        slots = np.full(self.law.count, -1)
+        slots[old] = np.arange(len(old))
+        probes = np.flatnonzero(slots[items] >= 0)
+        own = slots[items[probes]]
+        return self.cases.branches(episodes, items, most).mixed(probes, readings[:, own], kept[own])
+
+    def _recurring(self) -> Floats:
+        return self._past[2]
 
 
 def _slab_means(one: Distribution, slabs: int) -> Floats:
@@ -106,59 +161,6 @@ def _coarsened(quantities: tuple[Distribution, ...], most: int) -> list[Distribu
         else Distribution(*quantize(one.values, one.probs, size, keep_ends=False), one.entropy)
         for one, size in zip(quantities, sizes, strict=True)
     ]
-
-
-class LazyWorlds(Worlds):
-    """Each value is computed from its episode's key when it is read."""
-
-    def __init__(self, keys: Bits, law: Independent) -> None:
-        self.keys, self.law, self.sampler = keys, law, law._sampler
-
-    def read(self, items: Ints) -> Floats:
-        return lazy_values(self.keys, items, *self.sampler)
-
-    def read_rows(self, items: Ints) -> Floats:
-        return lazy_rows(self.keys, items, *self.sampler)
-
-
-@kernel
-def lazy_values(
-    keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats
-) -> Floats:
-    values = np.empty((len(picks), len(items), len(keys)))
-    bits = np.empty(len(keys), np.uint64)
-    for row in range(len(items)):
-        wanted = items[row]
-        for episode in range(len(keys)):  # Apart from the look-ups, this loop vectorises.
-            bits[episode] = random_bits(keys[episode], wanted[episode])
-        for quantity in range(len(picks)):
-            table, out = picks[quantity], values[quantity, row]
-            for episode in range(len(keys)):
-                item = np.uint64(max(wanted[episode], 0))
-                column = start[item] + (bits[episode] >> shift[item])
-                value = table[column + column + np.uint64(bits[episode] > cut[column])]
-                out[episode] = value if wanted[episode] >= 0 else np.nan
-    return values
-
-
-@kernel
-def lazy_rows(
-    keys: Bits, items: Ints, start: Bits, shift: Bits, cut: Bits, picks: Floats
-) -> Floats:
-    """As `lazy_values`, and faster for having one table to a row."""
-    values = np.empty((len(picks), len(items), len(keys)))
-    bits = np.empty(len(keys), np.uint64)
-    for row in range(len(items)):
-        item = items[row]
-        for episode in range(len(keys)):
-            bits[episode] = random_bits(keys[episode], item)
-        cuts, unused = cut[start[item] :], shift[item]
-        for quantity in range(len(picks)):
-            table, out = picks[quantity, start[item] + start[item] :], values[quantity, row]
-            for episode in range(len(keys)):
-                column = bits[episode] >> unused
-                out[episode] = table[column + column + np.uint64(bits[episode] > cuts[column])]
-    return values
 
 
 @kernel

@@ -13,9 +13,9 @@ from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.engine.batch import Played
 from simprobe.engine.expectation import settled
 from simprobe.learning.observation import Observations, Observer, Sights
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import StoredWorlds, Worlds
+from simprobe.model.belief import Belief
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.worlds import StoredWorlds, Worlds
 
 _BLOCK_ROWS = 16_384
 _SPENT, _NOW, _EXPECTED, _OVER = range(4)
@@ -64,13 +64,13 @@ class Lockstep:
         """Call it before each step. The arrays are new, and the masks must be left as they are."""
         depth, since = self._depth, None
         values = self._values[:, :depth]
-        known = Knowledge(self._law, self._revealed[:depth], np.ascontiguousarray(values))
+        belief = self._law.belief(self._revealed[:depth], np.ascontiguousarray(values))
         if self._observer.shape.detailed:
-            began = np.where(known.items >= 0, self._times[1, :depth], self._times[0, :depth])
+            began = np.where(belief.items >= 0, self._times[1, :depth], self._times[0, :depth])
             since = np.maximum(self.status[_NOW] - began, 0.0)
-        sights = Sights(known, self._sent[:depth], self.status, self._bought, since)
-        observations, self._masks = self._observer.of_block(sights)
-        return observations, self._masks
+        sights = Sights(belief, self._sent[:depth], self.status, self._bought, since)
+        observations, self.masks = self._observer.of_block(sights)
+        return observations, self.masks
 
     def step(self, actions: Ints) -> Outcome:
         scenario, problem, items = self._scenario, self._problem, self._observer.shape.items
@@ -78,7 +78,7 @@ class Lockstep:
         illegal, timing = np.zeros(len(actions), np.bool_), scenario.timing
         rules = scenario.costs, scenario.latencies, items, self._lanes, timing.commit_latency
         private = shown, self._hidden, self._times, self._lists, illegal
-        learnt, ended, self._depth = _advance(actions, self._masks, *rules, *private, *self._state)
+        learnt, ended, self._depth = _advance(actions, self.masks, *rules, *private, *self._state)
         learners, over = self._lists[0, :learnt], self._lists[1, :ended].copy()
         if problem.goods:
             buyers = np.flatnonzero((actions > items + 1) & (self.status[_OVER] == 0))
@@ -87,16 +87,16 @@ class Lockstep:
             self._bought[buyers, goods] += units
             self.status[_EXPECTED] = self._observer.paid(self._bought)
         elif learnt:
-            self.status[_EXPECTED][learners] = problem.estimate(self._known(learners))
+            self.status[_EXPECTED][learners] = scenario.estimator.estimate(self._known(learners))
         return Outcome(over, self._played(over) if ended else _NOTHING, illegal)
 
-    def _known(self, which: Ints) -> Knowledge:
+    def _known(self, which: Ints) -> Belief:
         depth = self._depth
         items, values = (
             self._revealed[:depth].take(which, 1),
             self._values[:, :depth].take(which, 2),
         )
-        return Knowledge(self._law, items, values)
+        return self._law.belief(items, values)
 
     def _played(self, over: Ints) -> Played:
         scenario, (spend, time, _, _) = self._scenario, self.status.take(over, 1)

@@ -4,16 +4,18 @@ Everything is made from `Sights`, which hold nothing hidden. The environments an
 policies share this one rule.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Features
 from simprobe.model.scenario import Scenario
 from simprobe.problems.preplanning.base import Preplanning
 from simprobe.problems.selection.element import Element
@@ -53,13 +55,14 @@ class Sights(NamedTuple):
     """All that a block of episodes shows. Column e is episode e's.
 
     Attributes:
-        sent: The item in each of `known`'s slots, also where its probe is still under way.
+        sent: The item in each of the belief's slots, and in further ones. A probe that is still
+            under way has its item here, and none in the belief.
         status: The spend, the time, the expected score, and 1 once the episode is over.
         bought: The amounts bought early, shaped [episode, good].
         since: How long ago each slot's reading came, or its probe left. Only for details.
     """
 
-    known: Knowledge
+    belief: Belief
     sent: Ints
     status: Floats
     bought: Floats
@@ -97,7 +100,7 @@ class Observer:
         if self._shop:
             self.unprobed, origin, unit = 0.0, 0.0, self._shop.usual_cost
         else:
-            self.unprobed = float(problem.estimate(Knowledge.nothing(law))[0])
+            self.unprobed = float(scenario.estimator.estimate(law.prior())[0])
             origin, unit = self._scaling[0, 0], self._scaling[1, 0]
         fixed = scenario.price * self._cost_unit / unit, _ENDLESS, 0.0
         self._template[0, -3:] = _squashed(np.array(fixed))
@@ -107,23 +110,26 @@ class Observer:
                 *(origin, unit, self.unprobed, problem.sign, shape.items, shape.features),
             ]
         )
-        self._latest: tuple[dict[int, object], Knowledge, float] | None = None
+        self._latest: tuple[object, Belief, float] | None = None
+
+    def spaces(self) -> tuple[Any, Any]:
+        return Box(-1.0, 1.0, (self.shape.size,), np.float32), Discrete(self.shape.actions)
 
     def _prior_rows(self, detailed: bool) -> Floats:
         scenario, problem, law = self.scenario, self.scenario.problem, self.scenario.law
         start, values, probs = law.outcomes
-        values, first = problem.features(values), start[:-1]
+        values, first = Features.of(problem).features(values), start[:-1]
         self._means = means = np.add.reduceat(values * probs, first, axis=1)
         deviations = np.abs(values - np.repeat(means, law.sizes, axis=1))
         self._spreads = np.hypot.reduceat(deviations * np.sqrt(probs), first, axis=1)
         centre = np.median(means, axis=1, keepdims=True)
         if isinstance(problem, Element):  # What matters is how an item compares with the best.
-            centre = means[:, [problem.promise(law).argmax()]]
+            centre = means[:, [scenario.hints.promise(law).argmax()]]
         scale = np.array([[_unit(own)] for own in np.hypot(self._spreads, means - centre)])
         self._scaling = np.array([centre[:, 0], scale[:, 0]])
         ends = (side.reduceat(values, first, axis=1) for side in (np.minimum, np.maximum))
         parts = means - centre, means - centre, self._spreads, *(end - centre for end in ends)
-        traits = problem.traits(law)
+        traits = Features.of(problem).traits(law)
         traits = traits - np.median(traits, axis=1, keepdims=True)
         rows = [
             np.zeros(law.count),
@@ -147,22 +153,24 @@ class Observer:
 
     def of_block(self, sights: Sights) -> tuple[Observations, Flags]:
         """New arrays, with a row for each episode."""
-        known, sent, status, bought, _ = sights
-        problem, count = self.scenario.problem, len(known)
-        readings = (known := problem.condense(known) if self._shop else known).values
+        belief, sent, status, bought, _ = sights
+        problem, count = self.scenario.problem, len(belief)
+        if self._shop:
+            belief = self.scenario.shortcuts.condense(belief)
+        readings = belief.values
         if problem.quantities[-1].is_place:
-            slots = known.items >= 0
+            slots = belief.items >= 0
             readings = np.zeros((len(self._means), *slots.shape))
-            readings[:, slots] = problem.features(known.values[:, slots])
-            if known.trust is not None:
-                usual = self._means[:, known.items]
-                readings = usual + known.trust * (readings - usual)
+            readings[:, slots] = Features.of(problem).features(belief.values[:, slots])
+            if not belief.readings_hold:
+                usual = self._means[:, belief.items]
+                readings = usual + belief.trust * (readings - usual)
         out = np.empty((count, self._template.shape[1]), np.float32)
         masks = np.zeros((count, self.shape.actions), np.bool_)
         tables = self._template, self.scenario.costs, self._scaling, self._constants
-        _fill(out, masks, sent, known.items, readings, status, *tables)
-        if self.shape.detailed or not known.law.independent:
-            self._add_details(self._items(out)[:, : known.law.count], sights)
+        _fill(out, masks, sent, belief.items, readings, status, *tables)
+        if self.shape.detailed or not belief.law.independent:
+            self._add_details(self._items(out)[:, : belief.law.count], sights)
         if self._shop:
             goods, first = bought.shape[1], self.shape.items + 2
             self._goods(out)[:, :goods] = self._shop.features(bought)
@@ -172,58 +180,52 @@ class Observer:
         return out, masks
 
     def _add_details(self, rows: Observations, sights: Sights) -> None:
-        known, law, width = sights.known, self.scenario.law, len(self._means)
-        (centre, scale), trust = self._scaling, known.trust_by_item()[:, :, None]
+        belief, law, width = sights.belief, self.scenario.law, len(self._means)
+        (centre, scale), trust = self._scaling, belief.trust_by_item()[:, :, None]
         spreads = np.sqrt(1 - trust**2) * self._spreads.T
-        if not law.independent and (known.items >= 0).any():
+        if not law.independent and (belief.items >= 0).any():
             own = 1 if self.scenario.problem.quantities[-1].is_place else width
             unseen = (trust == 0) & trust.any(axis=1, keepdims=True)
-            means = (known.means()[:, :own].swapaxes(1, 2) - centre[:own]) / scale[:own]
+            means = (belief.means()[:, :own].swapaxes(1, 2) - centre[:own]) / scale[:own]
             present = rows[:, :, _FIRST_QUANTITY::_PER_QUANTITY][:, :, :own]
             np.copyto(present, _squashed(means), where=unseen)
             if self.shape.detailed:
-                believed = law.spreads(known)[:, :own].swapaxes(1, 2)
+                believed = belief.spreads()[:, :own].swapaxes(1, 2)
                 np.copyto(spreads[:, :, :own], believed, where=unseen)
         if self.shape.detailed and sights.since is not None:
             first = rows.shape[2] - len(TIME_FEATURES)
             rows[:, :, first - width : first] = _squashed(spreads / scale)
             slot, episode = np.nonzero(sights.sent >= 0)
-            column = first + 1 + (known.items[slot, episode] < 0)
+            read = np.zeros(sights.sent.shape, bool)
+            read[: len(belief.items)] = belief.items >= 0
+            column = first + 1 + ~read[slot, episode]
             since = _squashed(sights.since[slot, episode] / self._time_unit)
             rows[episode, sights.sent[slot, episode], column] = since
 
     def of_view(self, view: View, over: bool = False) -> tuple[Observations, Flags]:
         """The observation and the mask of one episode."""
         scenario, goods = self.scenario, self.scenario.problem.goods
-        known, expected = self._knowledge(view)
-        seen, sent = len(view.revealed), np.array([*view.revealed, *view.pending], np.int64)
-        if len(sent) > len(known.items):
-            known = self._knowledge(view, 2 * len(sent))[0]
-        slots = np.empty_like(known.items)
-        slots.fill(-1)
-        slots[: len(sent), 0] = sent
+        belief, expected = self._belief_and_estimate(view)
+        sent = np.array([*view.revealed, *view.pending], np.int64)[:, None]
         bought, since = goods.amounts(view.bought)[None] if goods else _NO_GOODS, None
         if self.shape.detailed:
-            since = np.zeros(slots.shape)
-            since[:seen, 0] = [view.ages[item] for item in view.revealed]
-            since[seen : len(sent), 0] = [view.in_flight.get(item, 0.0) for item in view.pending]
+            times_out = (view.in_flight.get(item, 0.0) for item in view.pending)
+            since = np.array([*view.ages.values(), *times_out])[:, None]
         expected = self.paid(bought)[0] if goods else expected
         status = np.array((view.spent, view.elapsed, expected, over)).reshape(4, 1)
-        out, masks = self.of_block(Sights(known, slots, status, bought, since))
+        out, masks = self.of_block(Sights(belief, sent, status, bought, since))
         if scenario.needs_simpy:
             self._add_deployment(out, masks[0], view, over)
         return out[0], masks[0]
 
-    def _knowledge(self, view: View, spare: int = 16) -> tuple[Knowledge, float]:
-        """With `spare` slots, and the expected score. It lasts until the next reading."""
-        latest = self._latest
-        lasts = latest and not self.scenario.timing.drift and len(latest[1].items) >= spare
-        if not (lasts and latest and list(latest[0].items()) == list(view.revealed.items())):
-            known, expected = view._known, self.unprobed
-            if view.revealed and not self._shop:
-                expected = float(self.scenario.problem.estimate(known)[0])
-            latest = self._latest = dict(view.revealed), _with_spare(known, spare), expected
-        assert latest is not None
+    def _belief_and_estimate(self, view: View) -> tuple[Belief, float]:
+        """Where readings hold, both last until the next reading."""
+        readings, latest = list(view.revealed.items()), self._latest
+        if latest is None or latest[0] != readings or not latest[1].readings_hold:
+            belief, expected = view.joint_belief, self.unprobed
+            if readings and not self._shop:
+                expected = float(self.scenario.estimator.estimate(belief)[0])
+            latest = self._latest = readings, belief, expected
         return latest[1:]
 
     def _add_deployment(self, out: Observations, mask: Flags, view: View, over: bool) -> None:
@@ -234,7 +236,7 @@ class Observer:
             batteries = np.minimum(view.batteries / self._cost_unit, _ENDLESS)
             self._items(out)[0, :count, -1] = _squashed(batteries)
         if not over:
-            mask[:count] = view._allowed & (view.spent + scenario.costs <= scenario.hard_limit)
+            mask[:count] = view.allowed
             mask[self.shape.items] |= view.time_left < np.inf
             if sum(view.attempts.values()) + sum(map(np.ceil, view.bought.values())) >= MOST_STEPS:
                 mask[: self.shape.items] = mask[self.shape.items + 2 :] = False
@@ -268,17 +270,6 @@ class Observer:
 
 
 _NO_GOODS = np.empty((1, 0))
-
-
-def _with_spare(known: Knowledge, spare: int) -> Knowledge:
-    used = len(known.items)
-    items, values = (
-        np.full((used + spare, 1), -1),
-        np.full((known.law.width, used + spare, 1), np.nan),
-    )
-    items[:used], values[:, :used] = known.items, known.values
-    trust = None if known.trust is None else np.vstack((known.trust, np.zeros((spare, 1))))
-    return Knowledge(known.law, items, values, trust, known.believed)
 
 
 class _Shop:
@@ -345,7 +336,7 @@ def _fill(
                 continue
             masks[episode, np.uint64(sent[slot, episode])] = False
             row = np.uint64(sent[slot, episode]) * features
-            if revealed[slot, episode] < 0:
+            if slot >= len(revealed) or revealed[slot, episode] < 0:
                 out[episode, row] += PENDING
                 masks[episode, items] = True
                 continue

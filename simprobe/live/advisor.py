@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
+from simprobe.engine.episode import Episode
 from simprobe.engine.playing import blaming
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.evaluation.planned_policy import sole_entrant
 from simprobe.live.plan import seen_readings
-from simprobe.model.actions import Buy, Commit, Probe
+from simprobe.model.actions import Action, Buy, Commit, Probe
 from simprobe.policies.lookup import PolicyLike, make_policy
 from simprobe.scenarios.loading import load
 
@@ -39,32 +39,25 @@ class Advisor:
         admitting, readings = seen_readings(scenario, seen or {})
         if admitting.problem is not problem:
             raise InputError("seen: a client at new coordinates needs simprobe.plan")
-        revealed = {item: problem.shown(reading) for item, reading in readings.items()}
-        view = View(scenario, revealed, (), math.fsum(scenario.costs[list(readings)]), 0.0, None, 0)
-        if scenario.timing.drift:
-            view._filtered = scenario.law.untracked()
-            for item, reading in readings.items() if view._filtered else ():
-                assert view._filtered is not None
-                view._filtered = scenario.law.tracked(view._filtered, 0.0, 0.0, item, reading)
+        episode = Episode(scenario, key=0)
+        episode.spent = math.fsum(scenario.costs[list(readings)])
+        for item, reading in readings.items():
+            episode.answer(item, reading)
+        if episode.spent > scenario.hard_limit:  # No policy has planned for this.
+            decisions = problem.decide(episode.view().joint_belief).decisions
+            return Next([], problem.describe(decisions[:, 0]))
         with blaming(entrant.policy, entrant.name, "when asked"):
-            while view.spent <= scenario.hard_limit:
-                action = entrant.policy.act(view)
-                if isinstance(action, Probe) and action.item in view.affordable:
-                    spent = view.spent + scenario.costs[action.item]
-                    view = replace(
-                        view, pending=(*view.pending, int(action.item)), spent=spent, last=action
-                    )
-                elif isinstance(action, Buy) and problem.goods is not None:
-                    name = problem.goods.names[problem.goods.index(action.what)]
-                    view = replace(
-                        view, bought=view.bought | {name: view.bought.get(name, 0) + action.amount}
-                    )
-                elif view.pending:
-                    return Next([scenario.names[item] for item in view.pending], None)
-                elif isinstance(action, Commit) and action.decision is not None:
-                    return Next([], problem.describe(problem.encode(action.decision, view._known)))
-                else:
-                    break
-        if problem.goods is not None and view.spent <= scenario.hard_limit:
-            return Next([], problem.describe(problem.goods.amounts(view.bought)))
-        return Next([], problem.describe(problem.decide(view._known).decisions[:, 0]))
+            action = entrant.policy.act(view := episode.view())
+            while _needs_no_answer(action, view):
+                episode.take(action)
+                action = entrant.policy.act(view := episode.view())
+            if episode.pending:
+                return Next([scenario.names[item] for item in episode.pending], None)
+            episode.take(action if isinstance(action, Commit) else Commit())
+        return Next([], episode.decision)
+
+
+def _needs_no_answer(action: Action, view: View) -> bool:
+    if isinstance(action, Buy):
+        return view.scenario.problem.goods is not None
+    return isinstance(action, Probe) and action.item in view.affordable

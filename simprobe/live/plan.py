@@ -11,7 +11,6 @@ from simprobe.engine.playing import blaming, finish
 from simprobe.engine.simulation import Simulation
 from simprobe.errors import InputError, at, unknown
 from simprobe.evaluation.planned_policy import Entrant, sole_entrant
-from simprobe.evaluation.result import FORMAT
 from simprobe.evaluation.running.chunks import (
     FEWEST_EPISODES,
     Job,
@@ -19,16 +18,18 @@ from simprobe.evaluation.running.chunks import (
     silently,
     tally_of,
 )
-from simprobe.evaluation.statistics.moments import Estimate, Moments
+from simprobe.evaluation.statistics.moments import Moments
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
 from simprobe.model.actions import Probe, Wait
-from simprobe.model.knowledge import Reading
+from simprobe.model.marginals import Reading
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import whole_number
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
 from simprobe.problems.clients.base import Clients
+from simprobe.results.base import FORMAT
+from simprobe.results.estimate import Estimate
 from simprobe.scenarios.loading import load
 from simprobe.wording import brief, figure, listing
 

@@ -1,96 +1,254 @@
-"""What old readings say about the moment at which a decision takes effect.
+"""What a block of episodes knows at a moment. Each law has its own kind of belief.
 
-Between independent items, a reading of age a is still true with chance e^(−drift·a), and the value
-is otherwise a fresh draw. Under a copula, a Kalman filter tracks the scores.
+Problems, policies, observations and the view ask a belief and nothing else, so they need not know
+which law made it, or whether its values drift. A belief never changes: each move gives a new one.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simprobe.compiled import Floats, Ints
-from simprobe.model.knowledge import Knowledge, Reading
-from simprobe.model.law import Branches
-from simprobe.model.scenario import Scenario
-
-
-class Filtered(NamedTuple):
-    """The mean and the covariance of a copula's scores at a time."""
-
-    centre: Floats
-    covariance: Floats
-    time: float
-
-    def at(self, time: float, correlation: Floats, drift: float) -> "Filtered":
-        kept = np.exp(-drift * (time - self.time))
-        covariance = kept**2 * self.covariance + (1 - kept**2) * correlation
-        return Filtered(kept * self.centre, covariance, time)
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.model.distribution import Distribution
+from simprobe.model.marginals import MarginalLaw, Marginals, Reading
 
 
-class Belief:
-    """One episode's belief, should it wait a while and then commit.
+class Branches(NamedTuple):
+    """What several possible probes may show: branch j belongs to probe `probe[j]`."""
 
-    A planner imagines further readings at the end of that wait. It keeps them in a block of
-    *cases*, which starts as `start` and grows by `branches`.
-    """
+    probe: Ints
+    values: Floats
+    probs: Floats
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        readings: Mapping[int, Reading],
-        ages: Mapping[int, float],
-        filtered: Filtered | None,
-        wait: float = 0.0,
-    ) -> None:
-        self._timing, self._prior = timing, law = scenario.timing, scenario.law
-        self._old = self.start = Knowledge.of(law, readings)
-        if not timing.drift:
-            return
-        self._labelled = any(quantity.is_place for quantity in scenario.problem.quantities)
-        self._kept = np.exp(-timing.drift * (np.array([ages[i] for i in readings]) + wait))
-        self._lasting = timing.trust(timing.commit_latency)
-        if (filtered := filtered or law.untracked()) is not None:  # Its time counts from now.
-            law = law.tracking(filtered, wait, timing.drift)
-        self.start = Knowledge.nothing(law)
-
-    def branches(self, cases: Knowledge, which: Ints, items: Ints, most: int) -> Branches:
-        """What probing `items[j]` in case `which[j]` may show."""
-        fresh = cases.law.branches(cases, which, items, most)
-        if not self._timing.drift or not self._prior.independent or not len(self._kept):
-            return fresh
-        slots = np.full(self._prior.count, -1)
-        slots[self._old.items[:, 0]] = np.arange(len(self._kept))
-        kept, seen = np.append(self._kept, 0.0)[slots[items]], np.flatnonzero(slots[items] >= 0)
+    def mixed(self, probes: Ints, values: Floats, chances: Floats) -> "Branches":
+        """With `probes[j]` showing `values[:, j]` with `chances[j]`, and otherwise as before."""
+        replaced = np.zeros(self.probe.max(initial=0) + 1)
+        replaced[probes] = chances
         return Branches(
-            np.append(fresh.probe, seen),
-            np.hstack((fresh.values, self._old.values[:, slots[items[seen]], 0])),
-            np.append(fresh.probs * (1 - kept[fresh.probe]), kept[seen]),
+            np.append(self.probe, probes),
+            np.hstack((self.values, values)),
+            np.append(self.probs * (1 - replaced[self.probe]), chances),
         )
 
-    def deciding(self, cases: Knowledge) -> Knowledge:
-        """The cases as a problem should see them, with every reading faded."""
-        if not self._timing.drift:
-            return cases
-        old, prior = self._old.take(np.zeros(len(cases), np.int64)), self._prior
-        items = np.vstack((np.where(cases.holds(old.items), -1, old.items), cases.items))
-        values = np.where(items >= 0, np.concatenate((old.values, cases.values), axis=1), np.nan)
-        kept = np.append(self._kept, np.ones(len(cases.items)))[:, None]
-        trust = np.broadcast_to(kept * self._lasting, items.shape)
-        if self._labelled:
-            return Knowledge(prior, items, values, trust=trust)
-        usual, means = prior.prior_means[:, items], None
-        if prior.independent:
-            return Knowledge(prior, items, usual + trust * (values - usual), trust=trust)
-        means = cases.law.means(cases)
-        own = means[np.arange(len(means)), :, items].transpose(2, 0, 1)
-        # A normal belief blurs a reading. The less of its spread is drift, the more is put back.
-        spreads = np.sqrt(cases.law.score_variances[items].clip(1e-300))
-        sharp = (1 - np.sqrt(1 - kept**2) / spreads).clip(0, 1)
-        values = usual + self._lasting * (own + sharp * (values - own) - usual)
-        means = prior.prior_means + self._lasting * (means - prior.prior_means)
-        return Knowledge(prior, items, values, trust=trust, believed=means)
+    def distribution(self, probe: int, quantity: int) -> Distribution:
+        own = self.probe == probe
+        return Distribution.weighted(self.values[quantity, own], self.probs[own], len(self.probs))
 
-    @property
-    def now(self) -> Knowledge:
-        return self.deciding(self.start)
+
+class Belief(ABC):
+    """A law's subclass writes `branches` and `sample`, and may speed up `means` and `spreads`.
+
+    Attributes:
+        items: Shaped [slot, episode]: an item that has been read, or −1 for an unused slot. The
+            order of the slots carries no meaning.
+        values: Shaped [quantity, slot, episode]: what that item is expected to be, which is its
+            reading unless that has faded. NaN in an unused slot.
+        trust: How much of each slot's reading is left.
+        readings_hold: Whether no reading fades. Then the slots are all that tells two episodes
+            apart, so an answer may be remembered by `keys`.
+    """
+
+    readings_hold: ClassVar[bool] = True
+    trust: Floats | float = 1.0
+
+    def __init__(self, law: MarginalLaw, items: Ints, values: Floats) -> None:
+        self.law, self.items, self.values = law, items, values
+
+    def __len__(self) -> int:
+        return int(self.items.shape[1])
+
+    # Questions.
+
+    @abstractmethod
+    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        """What probing `items[j]` in `episodes[j]` may show, merged into about `most` readings."""
+
+    @abstractmethod
+    def sample(self, samples: int) -> Floats:
+        """A fixed, even sample of the first quantity of the items that are not known for sure.
+
+        It is shaped [episode, item, sample], with one episode if all believe the same.
+        """
+
+    def means(self) -> Floats:
+        """The expected values of the items that have no slot, shaped [episode, quantity, item].
+
+        The first axis has length 1 if all episodes believe the same.
+        """
+        return self._by_episode(self._every_branch()[2])
+
+    def spreads(self) -> Floats:
+        """The standard deviations that go with `means`."""
+        (probe, values, probs), first, means = self._every_branch()
+        deviations = np.abs(values - means[:, probe]) * np.sqrt(probs)
+        return self._by_episode(np.hypot.reduceat(deviations, first, axis=1))
+
+    def _every_branch(self) -> tuple[Branches, Ints, Floats]:
+        """For each item in each episode: its branches, where they start, and their mean."""
+        episodes, items = np.divmod(np.arange(len(self) * self.law.count), self.law.count)
+        found = self.branches(episodes, items, int(self.law.sizes.max()) + 1)
+        first = np.searchsorted(found.probe, np.arange(len(items)))
+        return found, first, np.add.reduceat(found.values * found.probs, first, axis=1)
+
+    def _by_episode(self, numbers: Floats) -> Floats:
+        return numbers.reshape(self.law.width, len(self), self.law.count).swapaxes(0, 1).copy()
+
+    def expected_values(self) -> Floats:
+        """Of every item, read or not, shaped [quantity, item, episode]."""
+        values = np.empty((self.law.width, self.law.count, len(self)))
+        values[:] = self.means().transpose(1, 2, 0)
+        slot, episode = np.nonzero(self.items >= 0)
+        values[:, self.items[slot, episode], episode] = self.values[:, slot, episode]
+        return values
+
+    def outcomes(self, episode: int, items: Ints) -> Branches:
+        """All that these items may be at present in one episode, read or not, with none merged."""
+        unread = self.branches(np.full(len(items), episode), items, int(self.law.sizes.max()) + 1)
+        probes, slots = np.nonzero(items[:, None] == self.items[:, episode])
+        return unread.mixed(probes, self.values[:, slots, episode], np.ones(len(slots)))
+
+    def distributions(self, episode: int) -> Marginals:
+        """What one episode should decide on: the distribution of each item's each quantity."""
+        items, quantities = range(self.law.count), range(self.law.width)
+        found = self.outcomes(episode, np.array(items))
+        return [[found.distribution(item, quantity) for quantity in quantities] for item in items]
+
+    def trust_by_item(self) -> Floats:
+        """Shaped [episode, item]: 1 for a fresh reading, and 0 where there is none."""
+        trust = np.zeros((len(self), self.law.count + 1))
+        trust[np.arange(len(self)), self.items] = self.trust
+        return trust[:, :-1].copy()
+
+    def spent(self, costs: Floats) -> Floats:
+        """What the revealed items cost in each episode."""
+        return _spent(np.sort(self.items, axis=0), costs)
+
+    def holds(self, items: Ints) -> Flags:
+        """Whether episode e has revealed `items[..., e]`."""
+        held = np.zeros(np.broadcast_shapes(items.shape, (len(self),)), bool)
+        for slot in self.items:
+            held |= slot == items
+        return held
+
+    def by_item(self, quantity: int = 0) -> Floats:
+        """The readings shaped [episode, item], and NaN where there is none."""
+        readings = np.full((len(self), self.law.count + 1), np.nan)
+        readings[np.arange(len(self)), self.items] = self.values[quantity]
+        return readings[:, :-1].copy()
+
+    def readings(self, episode: int) -> dict[int, Reading]:
+        """One episode's slots, by item."""
+        items, values = self.items[:, episode].tolist(), as_readings(self.values[:, :, episode])
+        return {item: own for item, own in zip(items, values, strict=True) if item >= 0}
+
+    # What happens in an episode.
+
+    def told(self, readings: Mapping[int, Reading]) -> Self:
+        """One episode's belief once these readings have come."""
+        slots = slots_of(readings, self.law.width)
+        return self.plus(*slots) if len(self.items) else self.holding(*slots)
+
+    def after(self, time: float) -> Self:
+        """One episode's belief once this much time has passed."""
+        return self
+
+    def resuming(self, earlier: "Belief") -> Self:
+        """This prior, with what a belief under an earlier fit of the same items had been told."""
+        return self.told(earlier.readings(0))
+
+    # What planners imagine.
+
+    def holding(self, items: Ints, values: Floats) -> Self:
+        """A belief of the same kind with these slots instead."""
+        return type(self)(self.law, items, values)
+
+    def take(self, episodes: Ints) -> Self:
+        return self.holding(self.items.take(episodes, 1), self.values.take(episodes, 2))
+
+    def plus(self, items: Ints, values: Floats) -> Self:
+        """With more slots, shaped like the present ones."""
+        all_values = np.concatenate((self.values, values), axis=1)
+        return self.holding(np.concatenate((self.items, items)), all_values)
+
+    def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
+        """For each j, episode `parents[j]` once `items[j]` has shown `values[:, j]`."""
+        return self.holding(*_branched(self.items, self.values, parents, items, values))
+
+    def hiding_each(self, slots: Iterable[int]) -> Iterator[Self]:
+        """The belief without each of these slots in turn. Each lasts only until the next."""
+        items, values = self.items.copy(), self.values.copy()
+        for slot in slots:
+            items[slot], values[:, slot] = -1, np.nan
+            yield self.holding(items, values)
+            items[slot], values[:, slot] = self.items[slot], self.values[:, slot]
+
+    # Telling states apart, where readings hold.
+
+    def in_item_order(self) -> Self:
+        order = np.argsort(self.items, axis=0, kind="stable")
+        values = np.take_along_axis(self.values, order[None], 1)
+        items = np.take_along_axis(self.items, order, 0)
+        return self.holding(np.ascontiguousarray(items), np.ascontiguousarray(values))
+
+    def distinct(self) -> tuple[Self, Ints]:
+        """The different states, and which of them each episode is in. Sort the slots first."""
+        if not len(self.items):
+            return self.take(np.zeros(1, np.int64)), np.zeros(len(self), np.int64)
+        _, first, which = np.unique(self.fingerprints(), return_index=True, return_inverse=True)
+        return self.take(first), which
+
+    def keys(self) -> list[bytes]:
+        """For remembering states."""
+        return self.fingerprints().tolist() if len(self.items) else [b""] * len(self)
+
+    def fingerprints(self) -> NDArray[np.void]:
+        """The bytes of each episode's column."""
+        rows = np.concatenate((self.items[None].astype(float), self.values))
+        flat = np.ascontiguousarray(rows.reshape(-1, len(self)).T)
+        return flat.view(np.dtype((np.void, flat.shape[1] * 8))).ravel()
+
+
+def slots_of(readings: Mapping[int, Reading], width: int) -> tuple[Ints, Floats]:
+    """One episode's readings as a belief's `items` and `values`."""
+    values = np.array(list(readings.values()), float).reshape(-1, width)
+    return np.array(list(readings), np.int64).reshape(-1, 1), values.T.copy()[:, :, None]
+
+
+@kernel
+def _branched(
+    items: Ints, values: Floats, parents: Ints, new_items: Ints, new_values: Floats
+) -> tuple[Ints, Floats]:
+    width, slots, _ = values.shape
+    all_items = np.empty((slots + 1, len(parents)), np.int64)
+    all_values = np.empty((width, slots + 1, len(parents)))
+    for slot in range(slots):
+        for child in range(len(parents)):
+            all_items[slot, child] = items[slot, np.uint64(parents[child])]
+    for child in range(len(parents)):
+        all_items[slots, child] = new_items[child]
+    for quantity in range(width):
+        for slot in range(slots):
+            for child in range(len(parents)):
+                parent = np.uint64(parents[child])
+                all_values[quantity, slot, child] = values[quantity, slot, parent]
+        for child in range(len(parents)):
+            all_values[quantity, slots, child] = new_values[quantity, child]
+    return all_items, all_values
+
+
+@kernel
+def _spent(items: Ints, costs: Floats) -> Floats:
+    spent = np.zeros(items.shape[1])
+    for slot in range(items.shape[0]):
+        for episode in range(items.shape[1]):
+            if items[slot, episode] >= 0:
+                spent[episode] += costs[items[slot, episode]]
+    return spent
+
+
+def as_readings(values: Floats) -> list[Any]:
+    """A reading for each column of values shaped [quantity, column]."""
+    return values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))

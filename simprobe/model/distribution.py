@@ -62,6 +62,11 @@ class Distribution:
             return cls(distinct, probs, entropy)
         return cls(*quantize(distinct, probs, bins, keep_ends), entropy, reduced=True)
 
+    def mixed(self, other: "Distribution", chance: float) -> "Distribution":
+        """The other with this chance, and otherwise this one."""
+        weights = np.append((1 - chance) * self.probs, chance * other.probs)
+        return Distribution.weighted(np.append(self.values, other.values), weights, len(weights))
+
     @property
     def is_certain(self) -> bool:
         return len(self.values) == 1

@@ -1,53 +1,17 @@
-"""The joint law of all items: it draws worlds, and gives the belief once some are revealed."""
+"""The joint law of all items. It draws the hidden worlds, and makes the beliefs about them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats, Ints, frozen, offsets
-from simprobe.laws.drift import latest_keys
-from simprobe.model.distribution import Distribution
-from simprobe.model.knowledge import Knowledge, Reading
-
-if TYPE_CHECKING:
-    from simprobe.model.belief import Filtered
-
-Marginals = Sequence[Sequence[Distribution]]
-"""For each item, the distribution of each of its quantities."""
-
-
-class Outcomes(NamedTuple):
-    """Item i shows `values[:, j]` with chance `probs[j]`, for j in `start[i]:start[i + 1]`."""
-
-    start: Ints
-    values: Floats
-    probs: Floats
-
-    @classmethod
-    def of(cls, marginals: Marginals) -> "Outcomes":
-        """An item's own quantities are independent, so its outcomes are all their combinations."""
-        values, probs = [], []
-        for first, *others in marginals:
-            rows, chances = first.values[None], first.probs
-            for other in others:
-                repeated = np.repeat(rows, len(other.values), axis=1)
-                rows = np.vstack((repeated, np.tile(other.values, len(chances))))
-                chances = np.outer(chances, other.probs).ravel()
-            values.append(rows)
-            probs.append(chances)
-        start = offsets([len(chances) for chances in probs])
-        return cls(frozen(start), frozen(np.hstack(values)), frozen(np.concatenate(probs)))
-
-
-class Branches(NamedTuple):
-    """What several possible probes may show: branch j belongs to probe `probe[j]`."""
-
-    probe: Ints
-    values: Floats
-    probs: Floats
+from simprobe.compiled import Bits, Flags, Floats, Ints
+from simprobe.errors import InputError
+from simprobe.model.belief import Belief
+from simprobe.model.marginals import MarginalLaw, Reading
+from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.worlds import Worlds
 
 
 class Support(NamedTuple):
@@ -57,134 +21,67 @@ class Support(NamedTuple):
     probs: Floats
 
 
-class Worlds(ABC):
-    """The hidden values of a block of episodes. Results are shaped [quantity, row, episode]."""
-
-    @abstractmethod
-    def read(self, items: Ints) -> Floats:
-        """The values of `items[row, episode]`, and NaN where that is −1."""
-
-    @abstractmethod
-    def read_rows(self, items: Ints) -> Floats:
-        """The values of `items[row]` in every episode."""
-
-
-class StoredWorlds(Worlds):
-    """Worlds whose values are all at hand, shaped [quantity, item, episode]."""
-
-    def __init__(self, values: Floats) -> None:
-        self.values = values
-
-    def read(self, items: Ints) -> Floats:
-        values = self.values[:, items, np.arange(items.shape[1])]
-        return np.ascontiguousarray(np.where(items >= 0, values, np.nan))
-
-    def read_rows(self, items: Ints) -> Floats:
-        return self.values.take(items, axis=1)
-
-
-class JointLaw(ABC):
-    """Problems, engines and the generic policies reach the distributions only through this."""
-
-    independent: ClassVar[bool]
-    exact_beliefs: ClassVar[bool] = True
-
-    def __init__(self, marginals: Marginals) -> None:
-        self.marginals = tuple(tuple(quantities) for quantities in marginals)
-        self.count = len(marginals)
-        self.width = len(marginals[0])
-        self.outcomes = Outcomes.of(marginals)
-        self.sizes = frozen(np.diff(self.outcomes.start))
-
-    @cached_property
-    def prior_means(self) -> Floats:
-        """Shaped [quantity, item]."""
-        return frozen(np.array([[one.mean for one in item] for item in self.marginals]).T.copy())
-
-    @cached_property
-    def prior_stds(self) -> Floats:
-        return frozen(np.array([[one.std for one in item] for item in self.marginals]).T.copy())
-
-    @cached_property
-    def fewest_branches(self) -> int:
-        """Labels cannot be merged, so `branches` typically gives this many whatever is asked."""
-        sizes = self.sizes[self.sizes > 1]
-        labelled = any(one.labels for item in self.marginals for one in item)
-        return int(np.ceil(sizes.mean())) if labelled and len(sizes) else 2
+class JointLaw(MarginalLaw, ABC):
+    """A new law writes `worlds` and `belief`. The rest is optional."""
 
     @abstractmethod
     def worlds(self, keys: Bits) -> Worlds:
-        """One world for each episode key."""
+        """One world for each episode key. `streams.uniforms` draws from keys."""
 
     @abstractmethod
-    def stratified(self, items: Ints, samples: int) -> Floats:
-        """These items' values in a Latin hypercube of planning worlds, shaped as by `Worlds`.
+    def belief(self, items: Ints, values: Floats) -> Belief:
+        """The belief of a block of episodes with these slots, while values hold still."""
 
-        Each item covers its own distribution evenly, which removes most of a sum's noise.
+    def prior(self, episodes: int = 1) -> Belief:
+        return self.belief(np.empty((0, episodes), np.int64), np.empty((self.width, 0, episodes)))
+
+    def after_probing(self, items: Ints, values: Floats) -> Belief:
+        """The belief of a block in which every episode has read the same items."""
+        return self.belief(np.repeat(items[:, None], values.shape[2], axis=1), values)
+
+    def planning_worlds(self, count: int, first: int = 0) -> Worlds:
+        """Worlds that no comparison meets."""
+        return self.worlds(episode_keys(0, Purpose.PLANNING_WORLD, first, count))
+
+    def stratified(self, items: Ints, samples: int) -> Floats:
+        """These items' values in a fixed sample of planning worlds, shaped as by `Worlds`.
+
+        In a Latin hypercube each item covers its own distribution evenly, which removes most of a
+        sum's noise. This default is a plain sample.
         """
+        return self.planning_worlds(samples).read_rows(items)
 
     def support(self, most: float) -> Support | None:
         """All the worlds, if their chances are known exactly and they are at most this many."""
         return None
 
-    @abstractmethod
-    def imagine(self, known: Knowledge, samples: int) -> Floats:
-        """A fixed, even sample of the belief about the unrevealed items' first quantities.
-
-        It is shaped [episode, item, sample], with one episode if all believe the same.
-        """
-
-    @abstractmethod
-    def means(self, known: Knowledge) -> Floats:
-        """The expected values of the unrevealed items, shaped [episode, quantity, item].
-
-        The first axis has length 1 if all episodes believe the same.
-        """
-
-    @abstractmethod
-    def spreads(self, known: Knowledge) -> Floats:
-        """The standard deviations that go with `means`."""
-
-    @abstractmethod
-    def branches(self, known: Knowledge, episodes: Ints, items: Ints, most: int) -> Branches:
-        """What probing `items[j]` in `episodes[j]` may show, merged into `most` readings."""
-
-    @abstractmethod
-    def given(self, seen: Mapping[int, Reading]) -> "JointLaw":
-        """The law once these readings are known. They need not be among the listed values."""
-
-    def drifted(self, key: np.uint64, time: float) -> Worlds:
-        """One episode's world after drifting at rate 1: here each item is redrawn on its own."""
-        items = np.arange(self.count)[None]
-        values = self.worlds(latest_keys(key, self.count, time)).read(items)
-        return StoredWorlds(np.ascontiguousarray(values.transpose(0, 2, 1)))
-
-    # A law whose items drift together keeps a filter of what the readings have told.
-
-    score_variances: Floats
-
-    def untracked(self) -> "Filtered | None":
+    def tail_sample(self, samples: int) -> Support | None:
+        """Up to twice so many weighted worlds, among them ones too rare for an even sample."""
         return None
 
-    def tracked(
-        self, before: "Filtered", time: float, drift: float, item: int, reading: Reading
-    ) -> "Filtered":
-        raise NotImplementedError
+    def rare_union(self, worlds: int, met: Flags, rng: np.random.Generator) -> Flags | None:
+        """`met`, and the items present in any of so many more worlds, without drawing them all."""
+        return None
 
-    def tracking(self, filtered: "Filtered", time: float, drift: float) -> "JointLaw":
-        """This law, with beliefs that start from the filter's at that time."""
-        raise NotImplementedError
+    def given(self, seen: Mapping[int, Reading]) -> "JointLaw":
+        """The law once these readings are known. They need not be among the listed values."""
+        raise self._lacks("given", "planning afresh from readings")
 
-    @abstractmethod
+    def drifted(self, key: np.uint64, time: float) -> Worlds:
+        """One episode's world after drifting at rate 1 for this long."""
+        raise self._lacks("drifted", "a drift")
+
+    def drifting_prior(self, drift: float, lead: float) -> Belief:
+        """One episode's prior under this drift, for decisions that take `lead` to take effect."""
+        raise self._lacks("drifting_prior", "a drift")
+
     def draw_work(self) -> float:
-        """Rough nanoseconds to draw a world before any of it is read."""
+        """The work to draw a world before any of it is read."""
+        return 50.0 * self.count
 
-    @abstractmethod
     def belief_work(self, revealed: int) -> float:
-        """Rough nanoseconds that `means` takes for each episode."""
+        """The work that `Belief.means` takes for each episode."""
+        return 100.0 * len(self.outcomes.probs)
 
-    def _marginals_with(self, seen: Mapping[int, Reading]) -> list[Sequence[Distribution]]:
-        marginals: list[Sequence[Distribution]] = list(self.marginals)
-        for item, reading in seen.items():
-            marginals[item] = [Distribution.certain(value) for value in np.atleast_1d(reading)]
-        return marginals
+    def _lacks(self, method: str, purpose: str) -> InputError:
+        return InputError(f"the law {type(self).__name__} has no {method}, which {purpose} needs")

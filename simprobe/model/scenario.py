@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, frozen
+from simprobe.errors import InputError
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Estimator, Hints, Shortcuts
 from simprobe.model.distribution import Distribution
 from simprobe.model.item import Item
-from simprobe.model.knowledge import Reading
-from simprobe.model.law import JointLaw, Outcomes
+from simprobe.model.law import JointLaw
+from simprobe.model.marginals import Outcomes, Reading
 from simprobe.model.problem import Problem
 from simprobe.model.timing import SAME_INSTANT, Timing
-from simprobe.wording import counted, listing
+from simprobe.model.work import Workload
+from simprobe.wording import brief, counted, listing
 
 # Lets three probes of 0.1 fit a budget of 0.3.
 TOLERANCE = 1e-10
@@ -51,6 +55,28 @@ class Scenario:
     @property
     def names(self) -> tuple[str, ...]:
         return self.problem.names
+
+    @cached_property
+    def prior(self) -> Belief:
+        """What an episode believes at its start."""
+        drift, lead = self.timing.drift, self.timing.commit_latency
+        return self.law.drifting_prior(drift, lead) if drift else self.law.prior()
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return Estimator.of(self.problem)
+
+    @cached_property
+    def hints(self) -> Hints:
+        return Hints.of(self.problem)
+
+    @cached_property
+    def shortcuts(self) -> Shortcuts:
+        return Shortcuts.of(self.problem)
+
+    @cached_property
+    def workload(self) -> Workload:
+        return Workload.of(self.problem)
 
     @cached_property
     def costs(self) -> Floats:
@@ -124,7 +150,7 @@ class Scenario:
     @cached_property
     def candidates(self) -> Ints:
         """The items that a plan could want: a probe can matter, answer and be paid for."""
-        useful = self.problem.worth_probing(self.law)
+        useful = self.hints.worth_probing(self.law)
         if self.needs_simpy:
             in_time = min(self.timing.cutoff * (1 + SAME_INSTANT), self.timing.timeout)
             useful = useful & np.array([item.latency.values[0] <= in_time for item in self.items])
@@ -145,20 +171,27 @@ class Scenario:
             return self
         return replace(self, timing=replace(self.timing, rounds=1, deadline=self.timing.cutoff))
 
+    def with_law(self, law: JointLaw) -> "Scenario":
+        """The same problem and rules under a law that no scenario file can name."""
+        shape = len(self.items), len(self.problem.quantities)
+        if not isinstance(law, JointLaw) or (law.count, law.width) != shape:
+            size = f"{counted(shape[0], 'item')} with {counted(shape[1], 'number')} each"
+            raise InputError(f"this scenario needs a JointLaw of {size}, not {brief(law)}")
+        quantities = [quantity.name for quantity in self.problem.quantities]
+        items = tuple(
+            replace(item, quantities=dict(zip(quantities, marginals, strict=True)))
+            for item, marginals in zip(self.items, law.marginals, strict=True)
+        )
+        written = {**self.written, "law": type(law).__name__}
+        return replace(self, problem=self.problem.under(law), items=items, law=law, written=written)
+
     def given(self, seen: Mapping[int, Reading]) -> "Scenario":
         """What is left to decide after these probes: they are certain, free and paid for."""
         if not seen:
             return self
-        law = self.law.given(seen)
-        quantities = [quantity.name for quantity in self.problem.quantities]
-        items = [
-            replace(item, quantities=dict(zip(quantities, marginals, strict=True)))
-            for item, marginals in zip(self.items, law.marginals, strict=True)
-        ]
+        scenario = self.with_law(self.law.given(seen))
+        items, instant = list(scenario.items), Distribution.certain(0.0)
         for index in seen:
-            items[index] = replace(
-                items[index], cost=0.0, latency=Distribution.certain(0.0), known=True
-            )
+            items[index] = replace(items[index], cost=0.0, latency=instant, known=True)
         left = self.budget - math.fsum(self.items[index].cost for index in seen)
-        problem = self.problem.under(law)
-        return replace(self, problem=problem, items=tuple(items), law=law, budget=max(left, 0.0))
+        return replace(scenario, items=tuple(items), budget=max(left, 0.0), written=self.written)

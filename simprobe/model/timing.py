@@ -7,6 +7,9 @@ from functools import cached_property
 # Lets an answer after 0.1 and 0.2 meet a deadline of 0.3.
 SAME_INSTANT = 1e-9
 
+RoundTime = tuple[int, float]
+"""A round, and the time since it began. A single number would lose digits in late rounds."""
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -39,3 +42,7 @@ class Timing:
     def trust(self, age: float) -> float:
         """How much of a reading is left at this age."""
         return math.exp(-self.drift * age)
+
+    def between(self, earlier: RoundTime, later: RoundTime) -> float:
+        rounds = later[0] - earlier[0]
+        return max((rounds * self.period if rounds else 0.0) + later[1] - earlier[1], 0.0)

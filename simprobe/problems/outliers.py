@@ -11,28 +11,16 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.errors import InputError, unknown
+from simprobe.errors import InputError
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Reference
-from simprobe.model.scenario import Scenario
+from simprobe.model.problem import Choice, Entries
+from simprobe.model.work import Overhead, Ration
 from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
 
-EXACT_WORK = 3e6
-"""A state is solved exactly if that takes up to about this many nanoseconds."""
-
-QUICK_WORK = 6e4
-"""Planning uses the exact solver too, if it takes no more than this."""
-
-START_WORK = 3e8
-"""For the solution with nothing probed, which all the others start from."""
-
-# A published step decides one state at a time, in Python.
-_STEP_WORK = 3e5
-
-Step = Callable[[Knowledge], tuple[Ints, float]]
+Step = Callable[[Belief], tuple[Ints, float]]
 """A published way to decide one episode: the decision's column, and its expected score."""
 
 
@@ -73,9 +61,7 @@ class Recombinant(Remembering):
     _step_work = 0.0
     _solves_too = False
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self.count = len(items)
 
@@ -94,15 +80,15 @@ class Recombinant(Remembering):
         """With twice the centres, where the theorem opens that many."""
         return self
 
-    def answer(self, known: Knowledge) -> Choice:
+    def answer(self, belief: Belief) -> Choice:
         if self._step is None:
-            return self.solve(known)
-        states = [known] if len(known) == 1 else map(known.take, np.arange(len(known))[:, None])
+            return self.solve(belief)
+        states = [belief] if len(belief) == 1 else map(belief.take, np.arange(len(belief))[:, None])
         columns, expected = zip(*map(self._step, states), strict=True)
-        stepped = Choice(np.column_stack(columns), np.array(expected), np.zeros(len(known)))
+        stepped = Choice(np.column_stack(columns), np.array(expected), np.zeros(len(belief)))
         if not self._solves_too:
             return stepped
-        solved = self.solve(known)
+        solved = self.solve(belief)
         better = stepped.expected < solved.expected
         return Choice(
             np.where(better, stepped.decisions, solved.decisions),
@@ -115,13 +101,13 @@ class Recombinant(Remembering):
             return self._step_work + self.solve_work(law, revealed)
         return self._step_work
 
-    def deciding_by(self, step: Step, work: float = _STEP_WORK) -> Self:
+    def deciding_by(self, step: Step, work: float = Overhead.STEP_IN_PYTHON) -> Self:
         """The same problem, with another way to decide."""
         return self.varied(_step=step, _step_work=work, decides_otherwise=True)
 
     def no_worse_than(self, step: Step) -> Self:
         """The same problem, deciding by this step wherever that beats its own search."""
-        own = self.solve(Knowledge.nothing(self.law))
+        own = self.solve(self.law.prior())
         if own.bound[0] == own.expected[0] > 0:  # It is solved exactly.
             return self
         return self.deciding_by(step).varied(_solves_too=True)
@@ -129,23 +115,7 @@ class Recombinant(Remembering):
     @cached_property
     def exact_limit(self) -> float:
         """With nothing uncertain there is one state, which can have all the effort."""
-        return EXACT_WORK if self.law.sizes.max() > 1 else START_WORK
-
-    @cached_property
-    def _index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.names)}
-
-    def item_index(self, given: object) -> int:
-        """From an item's index or its name."""
-        if isinstance(given, str):
-            if given not in self._index:
-                raise unknown("item", given, self.names)
-            return self._index[given]
-        if isinstance(given, bool) or not isinstance(given, int | np.integer):
-            raise InputError(f"an item is given by its index or its name, not {brief(given)}")
-        if not 0 <= given < self.count:
-            raise InputError(f"the items are numbered 0 to {self.count - 1}")
-        return int(given)
+        return Ration.EXACT_STATE if self.law.sizes.max() > 1 else Ration.START
 
     def permutation(self, decision: object) -> Ints:
         order = [self.item_index(one) for one in listed(decision, "the decision")]
@@ -158,18 +128,3 @@ def listed(given: object, what: str) -> list[Any]:
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"{what} must be a list, not {brief(given)}")
     return list(given)
-
-
-def outlier_bound(value: float) -> list[Reference]:
-    return [Reference("bound", float(value), "relaxed outlier problem")] if value > 0 else []
-
-
-def least_left(burdens: Floats, scenario: Scenario) -> float:
-    """The least that the unprobed items' burdens and the probes' price can sum to, on average."""
-    paid = scenario.costs > 0
-    burdens, costs = burdens[paid], scenario.costs[paid]
-    probed = np.minimum(burdens, scenario.price * costs)
-    order = np.argsort((probed - burdens) / costs, kind="stable")
-    unpaid = np.clip((np.cumsum(costs[order]) - scenario.limit) / costs[order], 0.0, 1.0)
-    # Summing what is left keeps small burdens that subtracting the large ones would lose.
-    return float(unpaid @ burdens[order] + (1 - unpaid) @ probed[order])

@@ -7,30 +7,35 @@ from typing import Any, Self
 
 import numpy as np
 
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Estimator, Hints, Shortcuts
 from simprobe.model.law import JointLaw
 from simprobe.model.problem import Choice, Problem
+from simprobe.model.work import Ration, Workload
+from simprobe.problems.bounds import Bounds
 
-_DEAR_WORK = 3e3
 _MOST_REMEMBERED = 4e6
 
 
-class Remembering(Problem):
+class Remembering(Problem, Estimator, Hints, Shortcuts, Bounds, Workload):
     """Its tables and its start are cached properties, made on first use for `law`."""
 
     law: JointLaw
 
     @abstractmethod
-    def solve(self, known: Knowledge) -> Choice:
+    def solve(self, belief: Belief) -> Choice:
         """As `decide`, for states that are new."""
 
-    def answer(self, known: Knowledge) -> Choice:
-        return self.solve(known)
+    def answer(self, belief: Belief) -> Choice:
+        return self.solve(belief)
 
-    def decide(self, known: Knowledge) -> Choice:
-        if known.trust is not None or self.decide_work(known.law, len(known.items)) < _DEAR_WORK:
-            return self.answer(known)
-        states, which = self.condense(known.in_item_order()).distinct()
+    def decide(self, belief: Belief) -> Choice:
+        if (
+            not belief.readings_hold
+            or self.decide_work(self.law, len(belief.items)) < Ration.UNREMEMBERED
+        ):
+            return self.answer(belief)
+        states, which = self.condense(belief.in_item_order()).distinct()
         keys = states.keys()
         found = [self._memory.get(key) for key in keys]
         if new := [state for state, one in enumerate(found) if one is None]:

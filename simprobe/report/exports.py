@@ -5,8 +5,8 @@ import io
 import re
 from typing import Any
 
-from simprobe.evaluation.presenting import Result
 from simprobe.report.summary import summary_of
+from simprobe.results.base import ResultData
 from simprobe.wording import plain, spreadsheet_text
 
 
@@ -25,7 +25,7 @@ def _escaped(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def markdown_text(result: Result) -> str:
+def markdown_text(result: ResultData) -> str:
     heading, notes, tables, footnotes, verdict = summary_of(result)
     parts = [f"## {_escaped(heading)}", _escaped(verdict)]
     for columns, _ in tables:

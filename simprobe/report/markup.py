@@ -3,9 +3,9 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from simprobe.evaluation.presenting import Result
 from simprobe.report.plain_text import Column
 from simprobe.report.summary import summary_of
+from simprobe.results.base import ResultData
 from simprobe.wording import plain
 
 
@@ -29,7 +29,7 @@ def list_html(lines: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{text(line)}</li>' for line in lines)}</ul>"
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: ResultData) -> str:
     heading, notes, tables, footnotes, verdict = summary_of(result)
     warnings = [note for note in notes if note.startswith("Warning")]
     # The classes keep MathJax away from names with dollar signs.

@@ -5,17 +5,17 @@ import re
 
 import matplotlib
 
-from simprobe.evaluation.presenting import Result
-from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.running.saved_runs import versions
-from simprobe.evaluation.suite import Suite
-from simprobe.evaluation.sweep import Sweep
 from simprobe.report.markup import list_html, table_html, text
 from simprobe.report.plots.canvas import Plot, styled
 from simprobe.report.plots.problem import picture
 from simprobe.report.plots.ranking import detail_plots, ranking_plots
 from simprobe.report.plots.sweep import sweep_plots
 from simprobe.report.summary import summary_of
+from simprobe.results.base import ResultData
+from simprobe.results.comparison import ComparisonData
+from simprobe.results.suite import SuiteData
+from simprobe.results.sweep import SweepData
+from simprobe.version import versions
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; margin: 0 auto;
@@ -41,21 +41,21 @@ _MOST_COLUMNS = 8
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def plots(result: Result) -> list[Plot]:
+def plots(result: ResultData) -> list[Plot]:
     """A result that was read from a file has no episodes to show."""
     with styled():
-        if isinstance(result, Sweep):
+        if isinstance(result, SweepData):
             return list(sweep_plots(result))
-        if not isinstance(result, Comparison) or not result.rows:
+        if not isinstance(result, ComparisonData) or not result.rows:
             return []
         found = list(ranking_plots(result))
-        if result._details is not None:
-            details = result._details()
+        if result.details is not None:
+            details = result.details()
             found += [*detail_plots(result, details), picture(details)]
         return found
 
 
-def page(result: Result, command: str | None) -> str:
+def page(result: ResultData, command: str | None) -> str:
     heading, notes, tables, footnotes, verdict = summary_of(result)
     warnings = [note for note in notes if note.startswith("Warning")]
     assumed = [note for note in notes if note not in warnings]
@@ -76,7 +76,7 @@ def page(result: Result, command: str | None) -> str:
         *(f'<p class="warning">{text(warning)}</p>' for warning in warnings),
         *(
             (figures, "<h2>Every setting</h2>", ranking)
-            if isinstance(result, Sweep)
+            if isinstance(result, SweepData)
             else (ranking, figures)
         ),
         f"<h2>What was read and assumed</h2>{list_html(assumed)}" * bool(assumed),
@@ -99,16 +99,13 @@ def _figure(plot: Plot) -> str:
     )
 
 
-def _provenance(result: Result, command: str | None) -> str:
-    parts = (
-        result.runs
-        if isinstance(result, Sweep)
-        else result.trials
-        if isinstance(result, Suite)
-        else None
-    )
-    first = parts[0].result if parts else result
-    assert isinstance(first, Comparison)
+def _provenance(result: ResultData, command: str | None) -> str:
+    first = result
+    if isinstance(result, SweepData):
+        first = result.runs[0].result
+    elif isinstance(result, SuiteData):
+        first = result.trials[0].result
+    assert isinstance(first, ComparisonData)
     made = (
         f"<pre>{text(command)}</pre>"
         if command

@@ -4,9 +4,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
-from simprobe.evaluation.result import Comparison, Row
-from simprobe.evaluation.statistics.moments import Estimate
 from simprobe.report.plain_text import Column
+from simprobe.results.comparison import ComparisonData, Row
+from simprobe.results.estimate import Estimate
 from simprobe.wording import counted, figure, listing
 
 _PREPLANNING_TITLES = ("Value of the stochastic solution", "Value of perfect information")
@@ -16,7 +16,7 @@ _APART = {
 }
 
 
-def heading(result: Comparison) -> str:
+def heading(result: ComparisonData) -> str:
     budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
     budget += " on average" * result.soft
     budget = "no probes" if result.preplanning and result.budget == 0 else budget
@@ -29,7 +29,7 @@ def heading(result: Comparison) -> str:
     )
 
 
-def ranking_columns(result: Comparison) -> list[Column]:
+def ranking_columns(result: ComparisonData) -> list[Column]:
     number = number_format(result.rows)
     sharing = Counter((row.apart is None, row.rank) for row in result.rows)
 
@@ -90,7 +90,7 @@ def _aligned(cells: Iterable[str]) -> list[str]:
     return [mean + sign + margin.ljust(width) for mean, sign, margin in parts]
 
 
-def footnotes(result: Comparison) -> Iterable[str]:
+def footnotes(result: ComparisonData) -> Iterable[str]:
     if result.rows and result.replayed:
         yield (
             f"{counted(result.episodes, 'row')} replayed as recorded. ± is a 95% block-bootstrap"

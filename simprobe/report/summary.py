@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from simprobe.evaluation.presenting import Result
-from simprobe.evaluation.result import Comparison
-from simprobe.evaluation.suite import Suite
-from simprobe.evaluation.sweep import Sweep, value_text
 from simprobe.report.plain_text import Column, columns_text, page_width, paragraph
 from simprobe.report.ranking_table import footnotes, heading, number_format, ranking_columns
-from simprobe.scenarios.suite import EPISODES, VERSION
+from simprobe.results.base import ResultData
+from simprobe.results.comparison import ComparisonData
+from simprobe.results.suite import SuiteData
+from simprobe.results.sweep import SweepData, value_text
 from simprobe.wording import counted, figure, listing
 
 
@@ -24,17 +23,17 @@ class Summary(NamedTuple):
     verdict: str
 
 
-def summary_of(result: Result) -> Summary:
-    if isinstance(result, Sweep):
+def summary_of(result: ResultData) -> Summary:
+    if isinstance(result, SweepData):
         return _of_sweep(result)
-    if isinstance(result, Suite):
+    if isinstance(result, SuiteData):
         return _of_suite(result)
-    assert isinstance(result, Comparison)
+    assert isinstance(result, ComparisonData)
     tables = [(ranking_columns(result), 2)] if result.rows else []
     return Summary(heading(result), [*result.notes], tables, [*footnotes(result)], result.verdict)
 
 
-def summary_text(result: Result) -> str:
+def summary_text(result: ResultData) -> str:
     title, notes, tables, below, verdict = summary_of(result)
     parts = [
         "\n".join([paragraph(title), *(paragraph(note, "  ") for note in notes)]),
@@ -57,7 +56,7 @@ def _fitted(columns: list[Column], leading: int) -> list[str]:
     return [*parts, columns_text(shown)]
 
 
-def _of_sweep(sweep: Sweep) -> Summary:
+def _of_sweep(sweep: SweepData[ComparisonData]) -> Summary:
     runs, first = sweep.runs, sweep.runs[0].result
     keys: list[Column] = [
         (key, ">", [value_text(run.keys[key]) for run in runs]) for key in runs[0].keys
@@ -113,7 +112,7 @@ def _of_sweep(sweep: Sweep) -> Summary:
     )
 
 
-def _of_suite(suite: Suite) -> Summary:
+def _of_suite(suite: SuiteData[ComparisonData]) -> Summary:
     trials, first = suite.trials, suite.trials[0].result
 
     def cells(policy: str) -> list[str]:
@@ -135,19 +134,18 @@ def _of_suite(suite: Suite) -> Summary:
         ("against", "<", [*references, ""]),
         *((policy, ">", cells(policy)) for policy in suite.policies),
     ]
-    standard = (first.episodes, first.seed) == (EPISODES, 0)
     warnings = [
         f"{trial.name}: {note}"
         for trial in trials
         for note in trial.result.notes
         if note.startswith("Warning")
     ]
-    if not standard:
+    if not suite.is_standard:
         warnings.append(
             "Warning: with other episodes or another seed, these are not the standard results."
         )
     return Summary(
-        f"The standard suite, version {VERSION}: {counted(first.episodes, 'episode')}, seed"
+        f"The standard suite, version {suite.version}: {counted(first.episodes, 'episode')}, seed"
         f" {first.seed}",
         warnings,
         [(columns, 1)],

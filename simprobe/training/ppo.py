@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -108,19 +107,18 @@ class _Environments(VecEnv):  # type: ignore[misc]
         pass
 
 
-class _EachRollout(BaseCallback):  # type: ignore[misc]
-    def __init__(self, practice: Practice, report: Callable[[int], None]) -> None:
-        super().__init__()
-        self._practice, self._report = practice, report
+class _RenewingPPO(MaskablePPO):  # type: ignore[misc]
+    """Before each rollout it reports its steps, and draws new scenarios if the practice does."""
 
-    def _on_rollout_start(self) -> None:
-        self._report(self.model.num_timesteps)
-        if self._practice.renews and self.model.num_timesteps:
-            self.model._last_obs = self._practice.reset()
-            self.model._last_episode_starts = np.ones(self._practice.count, bool)
+    practice: Practice
+    report: Callable[[int], None]
 
-    def _on_step(self) -> bool:
-        return True
+    def collect_rollouts(self, *arguments: Any, **keywords: Any) -> Any:
+        self.report(self.num_timesteps)
+        if self.practice.renews and self.num_timesteps:
+            self._last_obs = self.practice.reset()
+            self._last_episode_starts = np.ones(self.practice.count, bool)
+        return super().collect_rollouts(*arguments, **keywords)
 
 
 class Learner:
@@ -128,7 +126,7 @@ class Learner:
 
     def __init__(self, practice: Practice, seed: int) -> None:
         self._practice = practice
-        self._model = MaskablePPO(
+        self._model = _RenewingPPO(
             _SharedPolicy,
             _Environments(practice),
             n_steps=practice.rollout // practice.count,
@@ -172,7 +170,8 @@ class Learner:
         self._practice.seed(seed)
         self._model.set_random_seed(seed % 2**32)
         self._model.lr_schedule = lambda remaining: rate
-        self._model.learn(steps, _EachRollout(self._practice, report), log_interval=None)
+        self._model.practice, self._model.report = self._practice, report
+        self._model.learn(steps, log_interval=None)
 
     def weights(self) -> dict[str, Any]:
         return {k: v.detach().numpy().copy() for k, v in self._pair.forward_actor.weights.items()}

@@ -5,21 +5,20 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.engine.policy import Policy
 from simprobe.environments.base import ProbingEnv
 from simprobe.environments.source import Source
-from simprobe.environments.vector import vector_of
 from simprobe.learning.observation import Observations, Observer
 from simprobe.model.streams import Purpose, generator
+from simprobe.model.work import Ration
 from simprobe.policies.lookup import make_policy
 from simprobe.problems.preplanning.base import Preplanning
 
 _ROLLOUT, _ENVIRONMENTS, _STEPPED_ENVIRONMENTS, _GROUPS = 4096, 128, 32, 16
-_LESSON_STEPS, _LESSON_SCENARIOS, _LESSON_WORK, _LESSON_NUMBERS = 16_000, 100, 2e10, 5e7
+_LESSON_STEPS, _LESSON_SCENARIOS, _LESSON_NUMBERS = 16_000, 100, 5e7
 
 
 class Lessons(NamedTuple):
@@ -31,9 +30,11 @@ class Lessons(NamedTuple):
     returns: NDArray[np.float32]
 
 
-def _environment(source: Source, observer: Observer) -> ProbingEnv:
-    (fixed := copy.copy(source)).largest, fixed.resamples = observer, False
-    return ProbingEnv(fixed, reward="expected")
+def _fixed(source: Source, observer: Observer) -> Source:
+    """The source, held at one of its scenarios."""
+    fixed = copy.copy(source)
+    fixed.largest, fixed.resamples = observer, False
+    return fixed
 
 
 def _idle_reward(observer: Observer) -> float:
@@ -54,9 +55,8 @@ class Practice:
 
     def __init__(self, source: Source) -> None:
         self._source, self.shape, self.renews = source, source.largest.shape, source.resamples
-        env = _environment(source, source.largest)
-        self.spaces = env.observation_space, env.action_space
-        self.count = _STEPPED_ENVIRONMENTS if env.scenario.needs_simpy else _ENVIRONMENTS
+        self.spaces, scenario = source.largest.spaces(), source.largest.scenario
+        self.count = _STEPPED_ENVIRONMENTS if scenario.needs_simpy else _ENVIRONMENTS
         self.seed(0)
 
     def seed(self, seed: int) -> None:
@@ -69,7 +69,9 @@ class Practice:
         observers = [self._source.drawn(self._key()) for _ in range(_GROUPS if self.renews else 1)]
         each = self.count // len(observers)
         self._groups = [
-            vector_of(_environment(self._source, one), each, AutoresetMode.SAME_STEP)
+            ProbingEnv.vector(
+                each, "SameStep", scenario=_fixed(self._source, one), reward="expected"
+            )
             for one in observers
         ]
         self._idle = np.repeat(list(map(_idle_reward, observers)), each)
@@ -98,9 +100,10 @@ class Practice:
             policy.plan(observer.scenario)
             step_work = getattr(policy, "episode_work", 0) / (2 * observer.scenario.most_probes + 1)
             most = min(
-                _LESSON_STEPS, _LESSON_WORK / (step_work + 1), _LESSON_NUMBERS / self.shape.size
+                _LESSON_STEPS, Ration.LESSONS / (step_work + 1), _LESSON_NUMBERS / self.shape.size
             )
-            env, idle = _environment(self._source, observer), _idle_reward(observer)
+            env = ProbingEnv(_fixed(self._source, observer), reward="expected")
+            idle = _idle_reward(observer)
             own: list[tuple[Any, ...]] = []
             while len(own) < share * most / scenarios:
                 own += _episode(env, policy, None if own else self._key(), idle)
@@ -118,8 +121,8 @@ def _episode(
     (observation, info), steps, rewards, ended = env.reset(seed=seed), [], [], False
     while not ended:
         mask, round = env.action_masks(), info["round"]
-        number = env._observer.number(teacher.act(env.view))
-        steps.append((observation, mask, number if mask[number] else env._observer.shape.items + 1))
+        number = env.observer.number(teacher.act(env.view))
+        steps.append((observation, mask, number if mask[number] else env.observer.shape.items + 1))
         observation, reward, ended, _, info = env.step(number)
         rewards.append(reward - idle * (ended or info["round"] != round))
     to_come = np.cumsum(rewards[::-1])[::-1].tolist()

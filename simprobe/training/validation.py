@@ -12,9 +12,10 @@ from simprobe.environments.source import Source
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.work import Ration
 from simprobe.policies.lookup import make_policy
 
-_SCENARIOS, _MOST_EPISODES, _WORK = 8, 20_000, 1e9
+_SCENARIOS, _MOST_EPISODES = 8, 20_000
 
 
 class Exam:
@@ -34,7 +35,9 @@ class Exam:
                 *((e, 5) for e in entrants.values()),
             ]
         )
-        self._episodes = int(np.clip(_WORK / work, 4 if source.resamples else 16, _MOST_EPISODES))
+        self._episodes = int(
+            np.clip(Ration.VALIDATION / work, 4 if source.resamples else 16, _MOST_EPISODES)
+        )
         scores = {name: self._mean(own) for name, own in entrants.items()}
         self.idle = scores.pop("none")
         self.rival = min(scores, key=lambda name: float(f"{self.sign * scores[name]:.12g}"))

@@ -138,7 +138,9 @@ def test_a_client_is_where_it_was_seen_or_has_moved(problem):
         for item, kept in ((0, math.exp(-1)), (2, math.exp(-0.5))):
             moved = [(place, p * (1 - kept)) for place, p in beliefs[item]]
             beliefs[item] = [(view.revealed[item] or "(absent)", kept), *moved]
-        assert view.scenario.problem.decide(view._known).expected[0] == approx(brute.least(beliefs))
+        assert view.scenario.problem.decide(view.joint_belief).expected[0] == approx(
+            brute.least(beliefs)
+        )
 
 
 def test_a_size_that_has_drifted_may_not_fit():

@@ -14,7 +14,6 @@ from builders import cover, steiner
 from cases import FIXTURES, planned, rows
 from extreme_preplanning import extreme_brute, extreme_preplan
 from simprobe.problems.preplanning.bounds import least_mean
-from simprobe.problems.preplanning.tails import tail_sample
 from simprobe.solvers.clustering.facilities import open_sites
 
 CASES = FIXTURES / "cases"
@@ -162,7 +161,7 @@ def test_the_sampled_bound_holds_when_rare_demands_carry_the_cost():
 def test_the_tail_sample_weighs_rare_worlds_rightly():
     items = [{"name": item, "present": 0.2, "size": 1} for item in range(30)]
     law = simprobe.load(problem="preplan-bins", inflation=2, items=items).law
-    values, weights = tail_sample(law, 8000)
+    values, weights = law.tail_sample(8000)
     for least in (6, 15, 22, 28):
         chance = weights[values[0].sum(axis=0) >= least].sum()
         assert chance == closely(stats.binom.sf(least - 1, 30, 0.2), 0.35)
@@ -173,7 +172,7 @@ def test_the_tail_sample_weighs_rare_worlds_of_a_copula_rightly():
     correlation = np.ones((3, 3)).tolist()
     document = {"problem": "preplan-bins", "inflation": 2, "correlation": correlation}
     law = simprobe.load(document, items=[item | {"size": 1} for item in items]).law
-    (present, _), weights = tail_sample(law, 8000)
+    (present, _), weights = law.tail_sample(8000)
     assert present @ weights == closely([0.3, 1e-4, 1e-9], 0.3)
     assert (present[1] >= present[2]).all()
 

@@ -9,7 +9,7 @@ from pytest import approx
 import simprobe
 from brute import coin, scenario
 from cases import EVERY, FIXTURES, planned, rows
-from simprobe.model.problem import Reference
+from simprobe.problems.bounds import Reference
 from wild_cases import optimum, wild
 
 

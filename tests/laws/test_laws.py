@@ -11,7 +11,6 @@ import simprobe
 from brute import coin, scenario
 from cases import rows
 from simprobe.model.distribution import Distribution
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.streams import Purpose, episode_keys, random_bits
 
 
@@ -131,13 +130,13 @@ def test_the_belief_about_a_normal_is_the_regression_line():
     seen = {0: loaded.items[0]["value"].values[45], 1: loaded.items[1]["value"].values[20]}
     scores = np.array([(seen[0] - 10) / 2, seen[1] / 5])
     slope = np.linalg.solve(correlation[:2, :2], correlation[:2, 2])
-    known = Knowledge.of(loaded.law, seen)
+    known = loaded.law.prior().told(seen)
     mean, spread = 3 + slope @ scores, np.sqrt(1 - slope @ correlation[:2, 2])
-    assert loaded.law.means(known)[0, 0, 2] == approx(mean, abs=0.01)
-    assert loaded.law.spreads(known)[0, 0, 2] == approx(spread, abs=0.01)
+    assert known.means()[0, 0, 2] == approx(mean, abs=0.01)
+    assert known.spreads()[0, 0, 2] == approx(spread, abs=0.01)
     assert loaded.given(seen).items[2]["value"].mean == approx(mean, abs=0.01)
-    backwards = Knowledge.of(loaded.law, dict(reversed(seen.items())))
-    assert np.array_equal(loaded.law.means(known), loaded.law.means(backwards))
+    backwards = loaded.law.prior().told(dict(reversed(seen.items())))
+    assert np.array_equal(known.means(), backwards.means())
 
 
 def test_the_belief_after_a_coin_uses_its_interval_not_its_score():
@@ -146,7 +145,7 @@ def test_the_belief_after_a_coin_uses_its_interval_not_its_score():
     drawn = worlds(loaded, 400_000)
     cut = stats.norm.isf(0.3)
     for reading, interval in ((0.0, (-np.inf, cut)), (1.0, (cut, np.inf))):
-        belief = loaded.law.means(Knowledge.of(loaded.law, {0: reading}))[0, 0, 1]
+        belief = loaded.law.prior().told({0: reading}).means()[0, 0, 1]
         mean, variance = stats.truncnorm(*interval).stats()
         matched = stats.norm(0.8 * mean, np.sqrt(0.36 + 0.64 * variance))
         assert belief == approx(matched.sf(stats.norm.isf(0.6)))

@@ -12,7 +12,6 @@ import simprobe
 from brute_outliers import CLIENTS, spanning_length
 from builders import on_a_line
 from cases import FIXTURES, planned
-from simprobe.model.knowledge import Knowledge
 from simprobe.solvers.clustering import outlier_medians
 from simprobe.solvers.clustering.primal_dual import ClientMedians, PrimalDual, _with_best
 from simprobe.solvers.networks import outlier_trees, tours
@@ -180,7 +179,7 @@ def test_with_its_guarantee_at_stake_it_never_decides_worse_than_the_paper():
     policy = planned("outlier,augment=true,improve=false", loaded)
     problem = policy.scenario.problem
     seen = loaded.law.stratified(policy.chosen, 16)
-    known = Knowledge.same_items(loaded.law, policy.chosen, seen)
+    known = loaded.law.after_probing(policy.chosen, seen)
     searched = problem.solve(known).expected
     stepped = problem.varied(_solves_too=False).expected(known)
     assert problem.expected(known) == approx(np.minimum(searched, stepped))

@@ -12,7 +12,7 @@ from brute import coin, scenario, table
 from builders import certain
 from cases import FIXTURES, planned
 from simprobe.errors import Unsuitable
-from simprobe.policies import POLICIES
+from simprobe.policies.catalogue import POLICIES
 
 CASES = FIXTURES / "cases"
 UNPUBLISHED = {"none", "random", "best-mean", "variance", "entropy", "buy-expected"}

@@ -14,7 +14,6 @@ from brute import coin, scenario
 from builders import certain
 from cases import DATA, PROBING, WHOLE, brute_force, needs_data, planned, rows, small, walked
 from simprobe import Commit, Probe, Simulation, Wait
-from simprobe.model.knowledge import Knowledge
 from simprobe.scenarios import GENERATORS
 from simprobe.solvers.selection.fractional_knapsack import FractionalKnapsacks
 from simprobe.solvers.selection.knapsack import best_packing
@@ -67,7 +66,7 @@ def test_the_knapsack_solver_equals_enumeration(kind):
 def test_a_knapsack_too_hard_to_prove_is_nearly_filled_and_not_called_optimal():
     sizes = np.random.default_rng(0).uniform(1, 2, 60)
     loaded = simprobe.load(certain(sizes, sizes, 40))
-    choice = loaded.problem.decide(Knowledge.nothing(loaded.law))
+    choice = loaded.problem.decide(loaded.law.prior())
     assert 40 - 1e-3 < choice.expected[0] < choice.bound[0] == approx(40)
     assert simprobe.compare(loaded, ["none"], episodes=2).reference.kind == "bound"
 

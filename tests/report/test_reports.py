@@ -77,7 +77,7 @@ def test_the_plots_show_the_results_numbers():
     ]
     drawn = [own.lines[0].get_xdata()[0] for own in figures["ranking"].axes[0].containers]
     assert drawn == [row.score.mean for row in result.rows]
-    details = result._details()
+    details = result.details()
     assert [own.mean() for own in details.scores] == approx(drawn)
     assert details.rates.sum(axis=1) == approx([3, 3, 0])
     figures["tail"].savefig(out := io.BytesIO(), format="png")
@@ -89,7 +89,7 @@ def test_every_problem_has_its_picture(problem):
     from simprobe.report.plots.problem import picture
 
     result = simprobe.compare(small(3, problem), "search", episodes=2)
-    axes = picture(result._details()).figure.axes[0]
+    axes = picture(result.details()).figure.axes[0]
     assert axes.has_data()
     assert np.isfinite([*axes.get_xlim(), *axes.get_ylim()]).all()
 

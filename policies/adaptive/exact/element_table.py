@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.problems.selection.element import Element
@@ -65,10 +65,10 @@ class ElementTable(Table):
         )
         return float((first_row * tables.table(0)[1]).sum())
 
-    def look_up(self, known: Knowledge) -> Ints:
+    def look_up(self, belief: Belief) -> Ints:
         tables = self._tables
-        best = np.minimum(self._problem.best_loss(known), tables.table(0)[0][-1])
-        members = np.sort(self.element_of[known.items], axis=0)
+        best = np.minimum(self._problem.best_loss(belief), tables.table(0)[0][-1])
+        members = np.sort(self.element_of[belief.items], axis=0)
         first_child = self.lattice.first_child
         return _look_up(
             members, best, first_child, self._row_start, tables.start, tables.values, self._moves

@@ -3,13 +3,14 @@
 import copy
 
 from simprobe.errors import Unsuitable
+from simprobe.model.capabilities import Effort
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.exact.element_table import ElementTable
 from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import TOO_LARGE, Table, free_items
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
-from simprobe.policies.base import EffortOptions
+from simprobe.policies.base import EffortOption, with_options
 from simprobe.problems.selection.element import Element
 
 # A soft budget takes about this many solves, each at its own price.
@@ -17,6 +18,7 @@ _SOFT_SOLVES = 12
 _MOST_SOFT_STATES = 3e5
 
 
+@with_options
 class Optimal(Adaptive):
     """Backward induction over every state that the budget can reach.
 
@@ -30,15 +32,15 @@ class Optimal(Adaptive):
     """
 
     kind = "optimal"
-    options_type = EffortOptions
+    effort: EffortOption = 1.0
 
     def prepare(self) -> None:
-        self.solve_exactly(self.options.effort)
+        self.solve_exactly(self.effort)
 
     def solve_exactly(self, effort: float) -> None:
         self.require_exactness()
         given = self.scenario
-        self.adopt(given.problem.exactly)
+        self.adopt(Effort.of(given.problem).exactly)
         try:
             self._solve(effort)
         except Unsuitable:

@@ -9,14 +9,14 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.policies.base import UNPROVED
 from simprobe.solvers.selection.affordable_sets import accumulate, find_set, list_members
 
 _MOST_CELLS = 2e7
-_WORK = 5e9
 _BLOCK_READINGS = 200_000
 
 
@@ -30,10 +30,10 @@ class OutcomeTable(Table):
         self._sizes = law.sizes[self.paid]
         cells = self._lead * accumulate(self.lattice, self._sizes.astype(float), np.multiply)
         probes = len(free) + self.depth
-        work = cells.sum() * (problem.decide_work(law, probes) + 20.0 * probes)
-        if cells.sum() > _MOST_CELLS * effort or work > _WORK * effort:
+        work = cells.sum() * (scenario.workload.decide_work(law, probes) + 20.0 * probes)
+        if cells.sum() > _MOST_CELLS * effort or work > Ration.EXACT_POLICY * effort:
             raise Unsuitable(TOO_LARGE)
-        self._least_losses(Knowledge.nothing(law))  # If one state is unproved, say so at once.
+        self._least_losses(law.prior())  # If one state is unproved, say so at once.
         self._row_start = offsets(cells.astype(np.int64))
         self._stop = np.empty(self._row_start[-1])
         block = max(_BLOCK_READINGS // (probes + problem.decision_size), 16)
@@ -41,11 +41,11 @@ class OutcomeTable(Table):
             own = self._stop[first : first + block]
             items, outcomes = self._states(first, len(own))
             values = np.where(items >= 0, law.outcomes.values.take(outcomes, 1), np.nan)
-            own[:] = self._least_losses(Knowledge(law, items, values))
+            own[:] = self._least_losses(law.belief(items, values))
         self._lead_probs = law.outcomes.probs[self._states(0, self._lead)[1][: len(free)]].prod(0)
 
-    def _least_losses(self, known: Knowledge) -> Floats:
-        choice = self.scenario.problem.decide(known)
+    def _least_losses(self, belief: Belief) -> Floats:
+        choice = self.scenario.problem.decide(belief)
         if not np.allclose(choice.expected, choice.bound, rtol=1e-9, atol=0):
             raise Unsuitable(UNPROVED)
         return self.scenario.problem.sign * choice.expected
@@ -57,14 +57,14 @@ class OutcomeTable(Table):
         _solve(*self.lattice[:4], self._row_start, *items, loss, self._moves)
         return float((loss[: self._lead] * self._lead_probs).sum())
 
-    def look_up(self, known: Knowledge) -> Ints:
+    def look_up(self, belief: Belief) -> Ints:
         start, values, _ = self.scenario.law.outcomes
         digit = np.where(self.element_of >= 0, self.element_of + len(self.free), -1)
         digit[self.free] = np.arange(len(self.free))
-        digits = digit[known.items]
+        digits = digit[belief.items]
         order = np.ascontiguousarray(np.argsort(digits, axis=0))
         rows = len(self.free), self.lattice.first_child, self._row_start
-        return self._moves[_cells(known.items, known.values, digits, order, *rows, start, values)]
+        return self._moves[_cells(belief.items, belief.values, digits, order, *rows, start, values)]
 
     def _states(self, first: int, count: int) -> tuple[Ints, Ints]:
         parent, last, _, size, _ = self.lattice

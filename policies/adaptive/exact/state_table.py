@@ -7,25 +7,26 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge, Reading
+from simprobe.model.belief import Belief
+from simprobe.model.marginals import Reading
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.policies.base import UNPROVED
 from simprobe.solvers.selection.affordable_sets import accumulate
 
 State = frozenset[tuple[int, Reading]]
-_WORK = 1.5e10
 
 
 class StateTable(Table):
     def __init__(self, scenario: Scenario, free: Ints, effort: float) -> None:
         super().__init__(scenario, free, effort)
-        problem, law = scenario.problem, scenario.law
+        law = scenario.law
         states = accumulate(self.lattice, law.sizes[self.paid].astype(float), np.multiply).sum()
         states *= np.prod(law.sizes[free].astype(float))
         # Each reading leaves fewer worlds, so later states are cheaper.
-        work = problem.decide_work(law, 0) * (1 + (states - 1) / 3) + 2e6 * states
-        if work > _WORK * effort:
+        work = scenario.workload.decide_work(law, 0) * (1 + (states - 1) / 3) + 2e6 * states
+        if work > Ration.EXACT_PURCHASES * effort:
             raise Unsuitable(TOO_LARGE)
         self._stops: dict[State, float] = {}
         self._steps: dict[State, dict[int, list[tuple[State, float]]]] = {}
@@ -35,22 +36,20 @@ class StateTable(Table):
         if state in self._steps:
             return
         scenario, seen = self.scenario, dict(state)
-        known = Knowledge.of(scenario.law, seen)
+        belief = scenario.law.prior().told(seen)
         items = np.setdiff1d(self.free, list(seen))[:1]
         self._stops[state] = np.inf
         if not len(items):
-            choice = scenario.problem.decide(known)
+            choice = scenario.problem.decide(belief)
             if not np.isclose(choice.expected[0], choice.bound[0], rtol=1e-9, atol=0):
                 raise Unsuitable(UNPROVED)
             self._stops[state] = scenario.problem.sign * choice.expected[0]
             items = np.setdiff1d(self.paid, list(seen))
-            items = items[known.spent(scenario.costs) + scenario.costs[items] <= scenario.limit]
+            items = items[belief.spent(scenario.costs) + scenario.costs[items] <= scenario.limit]
         steps = self._steps[state] = {item: [] for item in items.tolist()}
         first = np.zeros(len(items), np.int64)
-        probe, values, probs = scenario.law.branches(
-            known, first, items, int(scenario.law.sizes.max())
-        )
-        after = scenario.problem.condense(known.branched(first[probe], items[probe], values))
+        probe, values, probs = belief.branches(first, items, int(scenario.law.sizes.max()))
+        after = scenario.shortcuts.condense(belief.branched(first[probe], items[probe], values))
         for branch, item in enumerate(items[probe].tolist()):
             steps[item].append((child := frozenset(after.readings(branch).items()), probs[branch]))
             self._expand(child)
@@ -65,8 +64,8 @@ class StateTable(Table):
                     losses[state], self._moves[state] = onward, item
         return float(losses[frozenset()])
 
-    def look_up(self, known: Knowledge) -> Ints:
-        states, which = self.scenario.problem.condense(known.in_item_order()).distinct()
+    def look_up(self, belief: Belief) -> Ints:
+        states, which = self.scenario.shortcuts.condense(belief.in_item_order()).distinct()
         moves = []
         for state in range(len(states)):
             seen = states.readings(state).items()

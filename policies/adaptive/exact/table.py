@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from simprobe.compiled import Ints
-from simprobe.engine.waves import missing_from
+from simprobe.engine.waves import free_items_first
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.solvers.selection.affordable_sets import affordable_sets
 
@@ -47,15 +47,11 @@ class Table(ABC):
         """Fill in the table, and return the least expected loss."""
 
     @abstractmethod
-    def look_up(self, known: Knowledge) -> Ints:
+    def look_up(self, belief: Belief) -> Ints:
         """The element to probe next in each episode, or −1 to commit."""
 
-    def wave(self, known: Knowledge) -> Ints:
-        wave = missing_from(self.free, known, self.scenario)
-        ready = np.flatnonzero((wave < 0).all(axis=0))
-        if not len(wave):
-            wave = np.full((1, len(known)), -1)
-        if len(ready):
-            asked = known if len(ready) == len(known) else known.take(ready)
-            wave[0, ready] = np.append(self.paid, -1)[self.look_up(asked)]
-        return wave
+    def wave(self, belief: Belief) -> Ints:
+        items = np.append(self.paid, -1)
+        return free_items_first(
+            self.free, belief, self.scenario, lambda own: items[self.look_up(own)]
+        )

@@ -1,214 +1,231 @@
-"""`lookahead` where time matters: which probes to send together, and whether to wait for them."""
+"""`lookahead` where time matters: which probes to send together, and whether to wait for them.
 
-from collections.abc import Callable, Sequence
+A batch grows greedily. Its probes leave before any has answered, so each further one is judged over
+*cases*: the ways in which those already chosen may turn out, silence included. Its gain is how far
+it lowers the expected loss over those cases, times its chance of answering in time. From that go
+its price, a fee if its battery is draining too fast, and the price of the delay that it adds. The
+probe with the most left for its cost joins the batch, until none has anything left.
+
+Under a drift the belief fades the old readings, so a stale item is worth probing again.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints
+from simprobe.compiled import Flags, Floats, Ints
 from simprobe.engine.view import View
 from simprobe.model.belief import Belief
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
-from simprobe.policies.planning.flights import Flights, answer_chances
+from simprobe.model.work import Overhead, Ration
+from simprobe.policies.adaptive.lookahead.tree_search import TYPICAL_PROBES, TreeSearch
+from simprobe.policies.planning.flights import Flights, answer_chances, prospects
 from simprobe.policies.planning.shortlist import Shortlist
 
-_PICK_WORK = 1.5e6
-_FEWEST_ITEMS, _MOST_CASES, _NODES = 6, 48, 6
-_PICK_OVERHEAD = 3e5
+# Each leaf also copies a case, beside the problem's own estimate.
+_LEAF_WORK = 150.0
+# The ration of a pick is split between the pool of items and the cases. The pool is as large as
+# leaves this many cases for each item, and has at least so many items.
+_CASES_PER_ITEM, _FEWEST_ITEMS = 4, 6
+# Beyond the most cases, an even sample of them stands for all.
+_FEWEST_CASES, _MOST_CASES = 2, 48
+# A probe's answers are merged into at least the first of these, and more if the ration allows.
+_FEWEST_ANSWERS, _MOST_ANSWERS = 6, 16
+# A battery that drains on schedule charges a usual probe's gain. This power of its haste makes one
+# that is a fifth ahead charge twice that, and one that is a fifth behind less than half.
+_HASTE_POWER = 4
+# Gains below this share of the largest spread are rounding.
 _NOISE = 1e-11
 
 
 class _Cases(NamedTuple):
-    """Ways that the probes chosen so far may turn out, and their chances."""
-
-    known: Knowledge
+    belief: Belief
     chances: Floats
 
 
 class Batches:
-    """Builds a batch by the gain of each further probe, less what it adds in price and delay.
+    """A `tree` search, where one applies, looks deeper and so gives a batch its first probe.
 
-    A probe's gain allows for its chance of answering in time, and for what is left of an older
-    reading. A battery charges a shadow price that rises steeply when it drains ahead of time.
+    `pick_work` is for choosing a batch's first probe, and `later_pick_work` for each further one.
     """
 
-    def __init__(self, scenario: Scenario, items: Shortlist, effort: float) -> None:
-        self._scenario, self._problem, self._timing = scenario, scenario.problem, scenario.timing
+    def __init__(
+        self, scenario: Scenario, items: Shortlist, effort: float, tree: TreeSearch | None
+    ) -> None:
+        self._scenario, self._timing, self._tree = scenario, scenario.timing, tree
         self._order, self._flights = items.order, Flights(scenario)
         self._planned = np.isin(np.arange(len(scenario.items)), items.plan)
-        self._spreads = scenario.problem.spreads(scenario.law)
-        law, probes = scenario.law, min(scenario.most_probes, 12)
-        each = (self._problem.faded_work if self._timing.drift else self._problem.estimate_work)(
-            law, probes
+        law, workload = scenario.law, scenario.workload
+        self._spreads, probes = (
+            scenario.hints.spreads(law),
+            min(scenario.most_probes, TYPICAL_PROBES),
         )
-        self._leaves = _PICK_WORK * effort / (each + 150.0)
-        branches = max(law.fewest_branches, min(law.sizes.max(), _NODES)) + 2
-        self._pool = int(max(self._leaves / branches / 4, _FEWEST_ITEMS))
-        self._most_cases = int(
-            np.clip(
-                self._leaves / branches / min(self._pool, len(items.order) or 1), 2, _MOST_CASES
-            )
+
+        estimate_work = (
+            workload.estimate_work if scenario.prior.readings_hold else workload.faded_work
         )
-        leaves = min(self._pool, len(items.order)) * branches
-        self.pick_work = _PICK_OVERHEAD + leaves * (each + 150.0)
-        self.later_pick_work = _PICK_OVERHEAD + leaves * (each + 150.0) * self._most_cases
-        self._usual_gain = 0.0
-        if np.isfinite(scenario.batteries).any() and len(self._order):
-            belief, pool = Belief(scenario, {}, {}, None), self._order[: self._pool]
-            gains = self._gains(belief, _Cases(belief.start, np.ones(1)), pool)
+        leaf_work = estimate_work(law, probes) + _LEAF_WORK
+        self._leaves = Ration.PICK * effort / leaf_work
+        # An item's leaves in one case: its answers, its old reading, and the case itself.
+        each = max(law.fewest_branches, min(law.sizes.max(), _FEWEST_ANSWERS)) + 2
+        self._pool_size = int(max(self._leaves / each / _CASES_PER_ITEM, _FEWEST_ITEMS))
+        pool = self._order[: self._pool_size]
+        cases = self._leaves / each / max(len(pool), 1)
+        self._most_cases = int(np.clip(cases, _FEWEST_CASES, _MOST_CASES))
+        case_work = len(pool) * each * leaf_work
+        self.pick_work = Overhead.STEP_IN_PYTHON + case_work
+        self.later_pick_work = Overhead.STEP_IN_PYTHON + case_work * self._most_cases
+
+        self._usual_gain = 0.0  # Of the probes that a first round would send. Batteries need it.
+        if np.isfinite(scenario.batteries).any() and len(pool):
+            gains = self._gains(_Cases(scenario.prior, np.ones(1)), pool)
             self._usual_gain = float(np.sort(gains)[-probes - 1 :].mean())
 
-    def choose(self, view: View, most: int, first: Callable[[], int | None]) -> list[int]:
-        """Up to `most` probes. `first` gives the first, or −1 to stop, or None if it cannot say."""
-        scenario, left = self._scenario, view.time_left
-        chances = answer_chances(scenario, left)
-        usable = view._allowed & (chances > 0) & (view.spent + scenario.costs <= scenario.limit)
-        usable[[i for i, times in view.attempts.items() if times >= self._timing.most_attempts]] = (
-            False
-        )
-        usable[list(view._fresh)] &= (scenario.costs[list(view._fresh)] > 0) & np.isfinite(
-            scenario.limit
-        )
+    def choose(self, view: View, most: int) -> list[int]:
+        """Up to `most` probes to send now. With none, it is time to commit."""
+        chances = answer_chances(self._scenario, view.time_left)
+        usable = self._usable(view) & (chances > 0)
         if not len(pool := self._order[usable[self._order]]):
             return []
-        given = first()
-        if given == -1:
+        first = None if self._tree is None else int(self._tree(view.joint_belief)[0, 0])
+        if first == -1:
             return []
-        pool = self._narrowed(view, pool, given)
-        given = given if given is not None and usable[given] else None
-        if given is not None and most == 1 and not self._usual_gain:
-            return [given]
-        waits = np.minimum(scenario.latencies[pool], left)
-        belief = view._belief(float(np.median(waits)))
-        cases, fees = _Cases(belief.start, np.ones(1)), self._fees(view)
-        # While the first probe is out, the readings in hand fade.
-        surplus = (
-            self._loss(view._known)[0] - self._loss(belief.now)[0] if self._timing.drift else 0.0
+        first = first if first is not None and usable[first] else None
+        if first is not None and most == 1:
+            return [first]
+        return self._grown(view, self._narrowed(view, pool, first), chances, most, first)
+
+    def _usable(self, view: View) -> Flags:
+        scenario, fresh = self._scenario, list(view.fresh)
+        usable = view.allowed & (view.spent + scenario.costs <= scenario.limit)
+        usable[given_up(view)] = False
+        # A second reading in one round must use up some budget, or the round might never end.
+        usable[fresh] &= (scenario.costs[fresh] > 0) & np.isfinite(scenario.limit)
+        return usable
+
+    def _narrowed(self, view: View, pool: Ints, first: int | None) -> Ints:
+        """The head of the order. Up to half goes to the latest readings, which may be in use."""
+        if len(pool) <= self._pool_size:
+            return pool
+        seen = pool[np.isin(pool, list(view.revealed))].tolist()
+        latest = sorted(seen, key=view.ages.__getitem__)[: self._pool_size // 2]
+        head = dict.fromkeys(
+            [*([] if first is None else [first]), *latest, *pool[: self._pool_size]]
         )
+        return np.array(list(head)[: self._pool_size], np.int64)
+
+    def _grown(
+        self, view: View, pool: Ints, chances: Floats, most: int, first: int | None
+    ) -> list[int]:
+        costs, delay_price, now = self._scenario.costs, self._timing.delay_price, view.joint_belief
+        # The answers come a typical latency from now, and the readings in hand fade meanwhile.
+        then = now.after(
+            float(np.median(np.minimum(self._scenario.latencies[pool], view.time_left)))
+        )
+        surplus = 0.0 if then is now else self._loss(now)[0] - self._loss(then)[0]
+        cases, fees = _Cases(then, np.ones(1)), self._fees(view)
         chosen, waited, spent = list[int](), 0.0, view.spent
         while len(chosen) < most and len(pool):
-            if self._timing.parallel is None and not self._timing.delay_price:
-                odds, longer = chances[pool], np.zeros(len(pool))
-            else:
-                odds, longer = self._with_each(chosen, pool, left, chances)
-            gains = odds * self._gains(belief, cases, pool) - fees[pool]
-            net = gains - self._timing.delay_price * (longer - waited)
+            odds, waits = self._as_next(chosen, pool, view.time_left, chances)
+            gains = odds * self._gains(cases, pool) - fees[pool]
+            net = gains - delay_price * (waits - waited)
             # The first probe's delay is shared with those that follow it.
             merit = net if chosen else (net + (most - 1) * gains) / most
-            place = int((merit / np.maximum(scenario.costs[pool], 1e-9)).argmax())
-            if given is not None and not chosen and given in pool:
-                place = int(np.flatnonzero(pool == given)[0])
+            place = int((merit / np.maximum(costs[pool], 1e-9)).argmax())
+            if first is not None and not chosen:
+                place = pool.tolist().index(first)
             elif merit[place] <= _NOISE * self._spreads.max():
-                place = self._for_later(view, pool, fees, odds, longer - waited)
-            if place < 0:
-                break
+                free = (fees[pool] == 0) & (odds > 0) & (delay_price * (waits - waited) <= 0)
+                worth = np.where(free, self._worth_later(view, pool), 0.0)
+                if not worth.any():
+                    break
+                place = int(worth.argmax())
             chosen.append(item := int(pool[place]))
-            surplus, waited, spent = (
-                surplus + net[place],
-                longer[place],
-                spent + scenario.costs[item],
-            )
-            pool = pool[(pool != item) & (spent + scenario.costs[pool] <= scenario.limit)]
+            surplus += net[place]
+            waited, spent = waits[place], spent + costs[item]
+            pool = pool[(pool != item) & (spent + costs[pool] <= self._scenario.limit)]
             if len(chosen) < most and len(pool):
-                cases = self._after(belief, cases, item, odds[place])
-        pays = surplus > 0 or (given is not None and most == 1) or not self._timing.delay_price
-        return chosen if pays else []
-
-    def worth_waiting(self, view: View) -> bool:
-        """Whether the probes still out should gain more than waiting for them costs."""
-        scenario, timing = self._scenario, self._timing
-        start, times, probs = scenario.latency_outcomes
-        belief = view._belief()
-        cases, gain, delay = _Cases(belief.start, np.ones(1)), 0.0, 0.0
-        for item in view.pending[:_FEWEST_ITEMS]:
-            own, out = slice(start[item], start[item + 1]), view.in_flight.get(item, 0.0)
-            # Given its silence so far: each latency that is still possible, and loss.
-            ends = np.minimum(np.append(times[0, own], np.inf), timing.timeout) - out
-            weights = np.append(probs[own] * (1 - timing.loss), timing.loss) * (ends > 0)
-            weights /= weights.sum() or 1.0
-            answers = np.append(times[0, own] <= min(timing.timeout, out + view.time_left), False)
-            odds = float(weights[answers].sum())
-            gain += odds * self._gains(belief, cases, np.array([item]))[0]
-            delay = max(
-                delay, float(weights[weights > 0] @ np.minimum(ends, view.time_left)[weights > 0])
-            )
-            cases = self._after(belief, cases, item, odds)
-        return len(view.pending) > _FEWEST_ITEMS or gain >= timing.delay_price * delay
-
-    def _narrowed(self, view: View, pool: Ints, given: int | None) -> Ints:
-        """The head of the order, with the items whose old readings the decision may rest on."""
-        if len(pool) <= self._pool:
-            return pool
-        seen = pool[np.isin(pool, list(view.revealed))]
-        rested = sorted(seen.tolist(), key=view.ages.__getitem__)[: self._pool // 2]
-        head = dict.fromkeys([*([given] if given in pool else []), *rested, *pool[: self._pool]])
-        return np.array(list(head)[: self._pool], np.int64)
+                cases = self._after(cases, item, odds[place])
+        # With a price on delay, a batch must beat committing at once as a whole.
+        return chosen if surplus > 0 or not delay_price else []
 
     def _fees(self, view: View) -> Floats:
+        """Each probe's price, and what it takes from a battery that cannot pay for every round."""
         scenario, rounds_after = self._scenario, self._timing.rounds - 1 - view.round
         fees = scenario.price * scenario.costs
         if self._usual_gain and rounds_after:
             scarce = view.batteries < scenario.costs * (rounds_after + 1)
             with np.errstate(all="ignore"):
+                # The share of the rounds that is left, over the share of the battery.
                 haste = rounds_after / self._timing.rounds * scenario.batteries / view.batteries
-                fees = fees + np.where(scarce & (haste < np.inf), self._usual_gain * haste**4, 0.0)
+                drain = self._usual_gain * haste**_HASTE_POWER
+                fees = fees + np.where(scarce & (haste < np.inf), drain, 0.0)
         return np.asarray(fees)
 
-    def _with_each(
-        self, chosen: Sequence[int], pool: Ints, left: float, chances: Floats
+    def _as_next(
+        self, chosen: list[int], pool: Ints, time_left: float, chances: Floats
     ) -> tuple[Floats, Floats]:
         """For each item as the next of the batch: its chance to answer, and the whole wait."""
-        odds, waits = chances[pool], np.empty(len(pool))
-        for place, item in enumerate(pool):
-            answered, wait = self._flights.wave(np.array([*chosen, item]), left)
-            waits[place] = wait.mean()
-            if len(chosen) >= (self._timing.parallel or np.inf):
-                odds[place] = answered[-1].mean()
+        odds, waits, lanes = chances[pool], np.zeros(len(pool)), self._timing.parallel
+        if lanes is not None or self._timing.delay_price:  # Otherwise no probe hinders another.
+            for place, item in enumerate(pool):
+                answered, wait = self._flights.wave(np.array([*chosen, item]), time_left)
+                waits[place] = wait.mean()
+                if lanes is not None and len(chosen) >= lanes:
+                    odds[place] = answered[-1].mean()
         return odds, waits
 
-    def _for_later(self, view: View, pool: Ints, fees: Floats, odds: Floats, delay: Floats) -> int:
-        """A probe that costs nothing in score, and may pay beside others or in a later round."""
-        free = (fees[pool] == 0) & (odds > 0) & (delay * self._timing.delay_price <= 0)
-        doubt = np.array(
-            [1 - self._timing.trust(view.ages[i]) if i in view.ages else 1 for i in pool]
-        )
+    def _worth_later(self, view: View, pool: Ints) -> Floats:
+        """A probe that gains nothing now may pay in a later round, or beside the fixed plan's."""
+        trust = [self._timing.trust(view.ages[item]) if item in view.ages else 0.0 for item in pool]
+        doubt = 1 - np.array(trust)
         if view.round + 1 < self._timing.rounds:
-            worth = free * doubt * self._spreads[pool] * ~np.isin(pool, list(view._fresh))
-        else:
-            worth = free * (doubt == 1) * self._planned[pool]
-        return int(worth.argmax()) if worth.any() else -1
+            return np.where(np.isin(pool, list(view.fresh)), 0.0, doubt * self._spreads[pool])
+        return np.where(doubt == 1, self._planned[pool], 0.0)
 
-    def _loss(self, known: Knowledge) -> Floats:
-        return self._problem.sign * self._problem.estimate(known)
+    def worth_waiting(self, view: View) -> bool:
+        """Whether the probes still out should gain more than waiting for them costs."""
+        if len(view.pending) > _FEWEST_ITEMS:  # So many are dear to weigh, and likely to pay.
+            return True
+        cases, gain, delay = _Cases(view.joint_belief, np.ones(1)), 0.0, 0.0
+        for item in view.pending:
+            silence = view.in_flight.get(item, 0.0)
+            odds, wait = prospects(self._scenario, item, silence, view.time_left)
+            gain += odds * self._gains(cases, np.array([item]))[0]
+            delay, cases = max(delay, wait), self._after(cases, item, odds)
+        return gain >= self._timing.delay_price * delay
 
-    def _gains(self, belief: Belief, cases: _Cases, pool: Ints) -> Floats:
+    def _loss(self, belief: Belief) -> Floats:
+        return self._scenario.problem.sign * self._scenario.estimator.estimate(belief)
+
+    def _gains(self, cases: _Cases, pool: Ints) -> Floats:
+        """How far each item's answer would lower the expected loss, on average over the cases."""
         count = len(cases.chances)
-        which, items = np.tile(np.arange(count), len(pool)), np.repeat(pool, count)
-        nodes = int(np.clip(self._leaves / len(items), _NODES, 16))
-        probe, values, probs = belief.branches(cases.known, which, items, nodes)
-        after = self._loss(
-            belief.deciding(cases.known.branched(which[probe], items[probe], values))
-        )
-        gains = (self._loss(belief.deciding(cases.known))[which[probe]] - after) * probs
-        return np.bincount(probe // count, gains * cases.chances[which[probe]], len(pool)).astype(
-            float
-        )
+        case, items = np.tile(np.arange(count), len(pool)), np.repeat(pool, count)
+        answers = int(np.clip(self._leaves / len(items), _FEWEST_ANSWERS, _MOST_ANSWERS))
+        probe, values, probs = cases.belief.branches(case, items, answers)
+        after = self._loss(cases.belief.branched(case[probe], items[probe], values))
+        gains = (self._loss(cases.belief)[case[probe]] - after) * probs * cases.chances[case[probe]]
+        return np.bincount(probe // count, gains, len(pool)).astype(float)
 
-    def _after(self, belief: Belief, cases: _Cases, item: int, odds: float) -> _Cases:
+    def _after(self, cases: _Cases, item: int, odds: float) -> _Cases:
+        """The cases once this item has answered, which it does with these odds, or has not."""
         count = len(cases.chances)
-        which, items = np.arange(count), np.full(count, item)
-        probe, values, probs = belief.branches(cases.known, which, items, _NODES)
-        silent = np.full((len(values), count), np.nan)
-        known = cases.known.branched(
-            np.append(probe, which),
-            np.append(items[probe], np.full(count, -1)),
-            np.hstack((values, silent)),
-        )
+        case, items = np.arange(count), np.full(count, item)
+        probe, values, probs = cases.belief.branches(case, items, _FEWEST_ANSWERS)
+        items = np.append(items[probe], np.full(count, -1))
+        values = np.hstack((values, np.full((len(values), count), np.nan)))
+        belief = cases.belief.branched(np.append(probe, case), items, values)
         chances = np.append(cases.chances[probe] * probs * odds, cases.chances * (1 - odds))
         kept = np.flatnonzero(chances > 0)
         if len(kept) <= self._most_cases:
-            return _Cases(known.take(kept), chances[kept])
+            return _Cases(belief.take(kept), chances[kept])
         sums, marks = np.cumsum(chances), (np.arange(self._most_cases) + 0.5) / self._most_cases
         kept, times = np.unique(np.searchsorted(sums, marks * sums[-1]), return_counts=True)
-        return _Cases(known.take(kept), times / self._most_cases)
+        return _Cases(belief.take(kept), times / self._most_cases)
+
+
+def given_up(view: View) -> list[int]:
+    """The items whose probes have been lost too often in this round."""
+    most = view.scenario.timing.most_attempts
+    return [item for item, times in view.attempts.items() if times >= most]

@@ -6,47 +6,45 @@ Both tests reveal a pool of items in sampled worlds, and watch whether the decis
 import numpy as np
 
 from simprobe.compiled import Flags, Ints
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.problem import Problem
-from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.belief import Belief
+from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
 
-_WORK = 1.5e6
-_POOL, _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 8, 48
+# Hiding each item in turn costs a decision in every sample, so the pool is kept small.
+_LARGEST_POOL = 24
+# Fewer samples cannot tell items apart, and more are not worth it for a long shot.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 48
 
 
-def could_matter(problem: Problem, state: Knowledge, pool: Ints) -> bool:
+def could_matter(scenario: Scenario, state: Belief, pool: Ints) -> bool:
     """Whether knowing the pool would sometimes change the decision. If asking is dear, yes."""
-    if _FEWEST_SAMPLES * problem.decide_work(state.law, len(state.items) + len(pool)) > _WORK:
+    each = scenario.workload.decide_work(scenario.law, len(state.items) + len(pool))
+    if _FEWEST_SAMPLES * each > Ration.PICK:
         return True
-    informed = problem.decide(_informed(state, pool, _FEWEST_SAMPLES)).decisions
-    return bool(_differ(problem.decide(state).decisions, informed).any())
+    informed = scenario.problem.decide(_informed(scenario, state, pool, _FEWEST_SAMPLES))
+    return bool(_differ(scenario.problem.decide(state).decisions, informed.decisions).any())
 
 
-def most_pivotal(problem: Problem, state: Knowledge, pool: Ints, effort: float) -> int:
+def most_pivotal(scenario: Scenario, state: Belief, pool: Ints, effort: float) -> int:
     """The item whose hiding most often changes the informed decision, or −1 if none does."""
-    pool = pool[:_POOL]
-    each = (len(pool) + 1) * problem.decide_work(state.law, len(state.items) + len(pool))
-    samples = min(int(_WORK * max(effort, 1) / each), _MOST_SAMPLES)
+    pool, decide = pool[:_LARGEST_POOL], scenario.problem.decide
+    slots = range(len(state.items), len(state.items) + len(pool))
+    each = (len(pool) + 1) * scenario.workload.decide_work(scenario.law, slots.stop)
+    samples = min(int(Ration.PICK * max(effort, 1) / each), _MOST_SAMPLES)
     if samples < _FEWEST_SAMPLES:
-        return int(pool[0]) if could_matter(problem, state, pool) else -1
-    known = _informed(state, pool, samples)
-    ideal = problem.decide(known).decisions
-    if not _differ(problem.decide(state).decisions, ideal).any():
+        return int(pool[0]) if could_matter(scenario, state, pool) else -1
+    informed = _informed(scenario, state, pool, samples)
+    ideal = decide(informed).decisions
+    if not _differ(decide(state).decisions, ideal).any():
         return -1
-    changes = np.zeros(len(pool))
-    for place, item in enumerate(pool):
-        slot = len(state.items) + place
-        values = known.values[:, slot].copy()
-        known.items[slot], known.values[:, slot] = -1, np.nan
-        changes[place] = _differ(problem.decide(known).decisions, ideal).sum()
-        known.items[slot], known.values[:, slot] = item, values
-    return int(pool[changes.argmax()]) if changes.any() else -1
+    changes = [_differ(decide(one).decisions, ideal).sum() for one in informed.hiding_each(slots)]
+    return int(pool[np.argmax(changes)]) if any(changes) else -1
 
 
-def _informed(state: Knowledge, pool: Ints, samples: int) -> Knowledge:
-    worlds = state.law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, samples))
+def _informed(scenario: Scenario, state: Belief, pool: Ints, samples: int) -> Belief:
+    values = scenario.law.planning_worlds(samples).read_rows(pool)
     copies = state.take(np.zeros(samples, np.int64))
-    return copies.plus(np.repeat(pool[:, None], samples, axis=1), worlds.read_rows(pool))
+    return copies.plus(np.repeat(pool[:, None], samples, axis=1), values)
 
 
 def _differ(one: Ints, other: Ints) -> Flags:

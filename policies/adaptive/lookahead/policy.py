@@ -1,39 +1,47 @@
-"""Probing by the value of information, several probes deep, on any problem and under any law."""
+"""Probing by the value of information, several probes deep, on any problem and under any law.
+
+A tiny scenario is solved as `optimal` does. Otherwise `tree_search` picks each probe, unless one of
+its `rivals` proves better. Where time matters, `pacing` picks how many probes to send at a time,
+and `batches` which.
+"""
 
 import math
 from functools import partial
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Bits, Ints
 from simprobe.engine.view import View
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Effort
+from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.pacing import Paced, best_paced
 from simprobe.policies.adaptive.lookahead.rivals import better_rival
 from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
-from simprobe.policies.base import EffortOptions
+from simprobe.policies.base import with_options
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
 
-_FEW_ITEMS, _FEW_STATES = 12, 40
+# With more items than this, the search cannot reach those that matter only late in an episode, so
+# the fixed plan of `search` brings them in.
+_FEW_ITEMS = 12
+# A tree of so few states gets its exact value, however dear each state is.
+_FEW_STATES = 40
+# `optimal` is tried at this share of its own effort: enough for the tiny, and quick to decline.
 _EXHAUSTIVE_EFFORT = 0.05
-_ENUMERATION_WORK = 5e8
+# A soft budget is tuned over a dozen prices or so, and each gets a search with this share.
 _TUNING_EFFORT = 0.03
-_TUNING_WORK = 2.5e8
+# The episodes that measure the spend at one price. The last two prices get several times as many.
+_FEWEST_TRIALS, _MOST_TRIALS, _CLOSER_LOOK = 100, 5000, 8
 
 
-class LookaheadOptions(EffortOptions):
-    exhaustive: bool = True
-    """Search the whole tree at once, as `optimal` does, when it is tiny."""
-    batch: Annotated[int, Field(ge=1)] | None = None
-    """Send up to this many probes at a time. The default is whatever suits the timing."""
-
-
+@with_options
 class Lookahead(Optimal):
     """Before each probe, search the tree of probes and answers as deep as a work ration allows.
 
@@ -50,15 +58,18 @@ class Lookahead(Optimal):
     """
 
     kind = "lookahead"
-    options_type = LookaheadOptions
+    exhaustive: bool = True
+    """Search the whole tree at once, as `optimal` does, when it is tiny."""
+    batch: Annotated[int, Field(ge=1)] | None = None
+    """Send up to this many probes at a time. The default is whatever suits the timing."""
 
     def prepare(self) -> None:
-        self.adopt(self.scenario.problem.with_effort(self.options.effort))
-        scenario, effort = self.scenario, self.options.effort
+        self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
+        scenario, effort = self.scenario, self.effort
         self._delegate: WavePolicy | None = None
-        if scenario.time_matters or (self.options.batch or 1) > 1:
+        if scenario.time_matters or (self.batch or 1) > 1:
             return self._pace()
-        if self.options.exhaustive:
+        if self.exhaustive:
             try:
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
             except Unsuitable:
@@ -73,14 +84,14 @@ class Lookahead(Optimal):
         """A deeper search can be worse. So while the values are exact it doubles its effort from 1,
         and keeps the best: more effort then only adds to the rules that it chooses from.
         """
-        scenario, effort = self.scenario, self.options.effort
+        scenario, effort = self.scenario, self.effort
         many = len(scenario.candidates) > _FEW_ITEMS
         items = shortlist(scenario, plan_of("search", scenario) if many else None)
         valued: list[tuple[TreeSearch, Measured]] = []
         step = min(effort, 1.0)
         while step <= effort:
             search = TreeSearch(scenario, items, step)
-            states = _ENUMERATION_WORK * max(step, 1.0) / search.state_work
+            states = Ration.ENUMERATION * max(step, 1.0) / search.state_work
             if (result := enumerated(scenario, search, max(states, _FEW_STATES))) is None:
                 break
             valued.append((search, result))
@@ -93,30 +104,30 @@ class Lookahead(Optimal):
         self.episode_work = search.episode_work(scenario.most_probes, remembered=bool(valued))
 
     def _yield_to_rival(self) -> None:
-        if (found := better_rival(self, self.options.effort)) is not None:
+        if (found := better_rival(self, self.effort)) is not None:
             rival, reason = found
             self._delegate, self.episode_work = rival, rival.episode_work
             self.exact, self.exact_spend = rival.exact, rival.exact_spend
             self.note(reason)
 
     def _pace(self) -> None:
-        scenario, options = self.scenario, self.options
-        timing, items = scenario.timing, shortlist(scenario, plan_of("search", scenario))
+        scenario, timing = self.scenario, self.scenario.timing
+        items = shortlist(scenario, plan_of("search", scenario))
         pressed = timing.delay_price or timing.drift or timing.deadline < math.inf
-        if options.batch is None and pressed and scenario.latencies.any():
-            self._delegate = best_paced(scenario, items, options.effort)
-            size = getattr(self._delegate, "batch", None)
-            self.note(
-                f"it chose batches of {size}" if size else "it chose to send a fixed plan at once"
-            )
+        if self.batch is None and pressed and scenario.latencies.any():
+            self._delegate = best = best_paced(scenario, items, self.effort)
+            if isinstance(best, Paced):
+                self.note(f"it chose batches of {best.batch}")
+            else:
+                self.note("it chose to send a fixed plan at once")
         else:
-            batch = min(options.batch or 1, len(scenario.items))
-            self._delegate = Paced(items, options.effort, batch, hurried=options.batch is None)
+            batch = min(self.batch or 1, len(scenario.items))
+            self._delegate = Paced(items, self.effort, batch, hurried=self.batch is None)
             self._delegate.plan(scenario)
         self.episode_work = self._delegate.episode_work
 
-    def wave(self, known: Knowledge, keys: Bits) -> Ints:
-        return self._delegate.wave(known, keys) if self._delegate else super().wave(known, keys)
+    def wave(self, belief: Belief, keys: Bits) -> Ints:
+        return self._delegate.wave(belief, keys) if self._delegate else super().wave(belief, keys)
 
     def next_probes(self, view: View) -> list[int]:
         return self._delegate.next_probes(view) if self._delegate else super().next_probes(view)
@@ -125,18 +136,21 @@ class Lookahead(Optimal):
         return self._delegate is None or self._delegate.keeps_waiting(view)
 
     def _tune_price(self) -> None:
-        scenario, effort = self.scenario, self.options.effort * _TUNING_EFFORT
+        scenario, effort = self.scenario, self.effort * _TUNING_EFFORT
         unlimited = scenario.repriced(0.0)
         items = shortlist(unlimited)
         sample = TreeSearch(unlimited, items, effort)
         self.episode_work = sample.episode_work(scenario.most_probes + 2, remembered=False)
-        episodes = int(min(max(_TUNING_WORK / self.episode_work, 100), 5000))
-        measure = partial(measured, unlimited, most_states=_TUNING_WORK / sample.state_work)
+        affordable = Ration.PRICE_TRIAL / self.episode_work
+        episodes = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
+        measure = partial(measured, unlimited, most_states=Ration.PRICE_TRIAL / sample.state_work)
 
         def at_price(extra: float) -> Measured:
             return measure(TreeSearch(scenario.repriced(extra), items, effort), episodes=episodes)
 
         def again(result: Measured) -> Measured:
-            return result if result.exact else measure(result.rule, episodes=8 * episodes)
+            return (
+                result if result.exact else measure(result.rule, episodes=_CLOSER_LOOK * episodes)
+            )
 
         self.meet_soft_budget(at_price, price_scale(scenario), steps=5, again=again)

@@ -7,14 +7,15 @@ from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
 from simprobe.policies.adaptive.fixed_order import FixedOrder
 from simprobe.policies.adaptive.weitzman import Weitzman
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.planning.plans import plan_of
 from simprobe.problems.selection.element import Element
 
-# Rough nanoseconds for a trial, and its fewest and most episodes.
-_TRIAL_WORK, _FEWEST_EPISODES, _MOST_EPISODES = 1e9, 50, 20_000
+# A shorter trial could not tell the two apart, and a longer one would add nothing.
+_FEWEST_EPISODES, _MOST_EPISODES = 50, 20_000
 # The search is usually the better, so a rival must lead a trial by this many standard errors.
 _CLEAR_LEAD = 1.5
 _ROUNDING = 1e-12
@@ -74,11 +75,11 @@ def _best_exact(scenario: Scenario, rivals: list[WavePolicy]) -> WavePolicy | No
 
 
 def _leads_trial(rival: WavePolicy, own: WavePolicy, effort: float) -> bool:
-    problem, law = own.scenario.problem, own.scenario.law
-    each = own.episode_work + 2 * problem.decide_work(law, own.scenario.most_probes)
-    episodes = int(min(_TRIAL_WORK * effort / each, _MOST_EPISODES))
+    scenario = own.scenario
+    each = own.episode_work + 2 * scenario.workload.decide_work(scenario.law, scenario.most_probes)
+    episodes = int(min(Ration.RIVAL_TRIAL * effort / each, _MOST_EPISODES))
     if episodes < _FEWEST_EPISODES:
         return False
     mine, other = (BatchPlayer(one, planning=True).play(0, 0, episodes) for one in (own, rival))
-    lead = problem.sign * (mine.score - other.score)
+    lead = scenario.problem.sign * (mine.score - other.score)
     return bool(lead.mean() > _CLEAR_LEAD * lead.std() / math.sqrt(episodes))

@@ -12,8 +12,8 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.evaluation.backtesting.history import History
 from simprobe.evaluation.lineup import Policies, heading_of, plan_all
 from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.ranking import Ranking
-from simprobe.evaluation.result import Comparison, Row
 from simprobe.evaluation.running.chunks import (
     Chunk,
     Job,
@@ -24,10 +24,12 @@ from simprobe.evaluation.running.chunks import (
     tally_of,
 )
 from simprobe.evaluation.statistics.block_bootstrap import Serial
-from simprobe.evaluation.statistics.moments import Estimate, Tally
+from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.verdict import conclusions
 from simprobe.model.streams import whole_number
 from simprobe.policies.baselines import NoProbes
+from simprobe.results.comparison import Row
+from simprobe.results.estimate import Estimate
 from simprobe.scenarios.loading import inputs_of, load_table
 from simprobe.wording import brief, figure, listing
 
@@ -69,9 +71,7 @@ def backtest(
     scenario = history.scenario
     entrants, skipped = plan_all(history.for_predicting, policies, "auto", progress)
     players = list(entrants)
-    idle = next(
-        (i for i, one in enumerate(entrants) if isinstance(one.rule, NoProbes)), len(players)
-    )
+    idle = next((i for i, one in enumerate(entrants) if type(one.rule) is NoProbes), len(players))
     players += [Entrant(NoProbes(), history.for_predicting)] * (idle == len(players))
     predictions = _predictions(players, seed, progress)
     replays, seconds = [], []
@@ -103,7 +103,7 @@ def backtest(
         verdict=verdict,
         preplanning=None,
         replayed=True,
-        _details=partial(history.details, ranked, seed) if ranked else None,
+        details=partial(history.details, ranked, seed) if ranked else None,
     )
     if report is not None:
         result.save(report)

@@ -8,16 +8,16 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats
 from simprobe.errors import InputError, Unsuitable, at
-from simprobe.evaluation.backtesting.replay import Replay, on_row, replay_apart, replay_carrying
-from simprobe.evaluation.details import Details, episode_of
+from simprobe.evaluation.backtesting.replay import Recorded, Replay, replay_apart, replay_carrying
+from simprobe.evaluation.details import example_round
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.fitting.screening import without_timeouts
 from simprobe.io.scenario_files.timing import with_period
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
+from simprobe.problems.bounds import Bounds, Reference
+from simprobe.results.details import Details
 from simprobe.scenarios.loading import fitted
 from simprobe.wording import counted
 
@@ -123,14 +123,14 @@ class History:
         best, scenario = ranked[0][0], self.scenario.one_round()
         scores = [replay.played.score for _, replay in ranked]
         rates = [replay.probes / len(replay.played.score) for _, replay in ranked]
-        simulation = on_row(scenario, seed, self._values[:, :, self._complete], 0)[0]
-        first = episode_of(Entrant(best.policy, scenario), simulation)
+        row = Recorded.one(scenario, seed, 0).show(self._values[:, :, self._complete], 0)
+        first = example_round(Entrant(best.policy, scenario, name=best.name), row)
         return Details(scenario, scores, np.array(rates), len(scores[0]), first)
 
     def hindsight(self) -> Reference:
         scenario, values = self.scenario, self._values[:, :, self._complete].copy()
         law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))
-        best = scenario.problem.clairvoyant(Knowledge.same_items(law, items, values))
+        best = Bounds.of(scenario.problem).clairvoyant(law.after_probing(items, values))
         return Reference("bound", float(best.mean()), "knowing every value of each replayed row")
 
 

@@ -1,30 +1,30 @@
 """Playing policies on recorded rows in place of random worlds."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats
 from simprobe.engine.batch import BatchPlayer, Played
 from simprobe.engine.draws import Draws
-from simprobe.engine.playing import blaming, finish
-from simprobe.engine.simulation import Simulation
+from simprobe.engine.driver import Driver
+from simprobe.engine.playing import finish, play_round
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model.law import StoredWorlds, Worlds
-from simprobe.model.scenario import Scenario
+from simprobe.model.worlds import StoredWorlds, Worlds
 
 _BLOCK = 1024
 
 
-class _Recorded(Draws):
-    """The world is whichever row was set last. Latency and loss are still drawn."""
+class Recorded(Draws):
+    """The world is whichever row was shown last. Latency and loss are still drawn."""
 
     def world(self, time: float) -> Worlds:
         return self.still
 
-    def show(self, values: Floats, row: int) -> None:
+    def show(self, values: Floats, row: int) -> Self:
         self.still = StoredWorlds(values[:, :, row : row + 1].copy())
+        return self
 
 
 class Replay(NamedTuple):
@@ -33,12 +33,6 @@ class Replay(NamedTuple):
     played: Played
     probes: Floats
     illegal: int = 0
-
-
-def on_row(scenario: Scenario, seed: int, values: Floats, row: int) -> tuple[Simulation, _Recorded]:
-    drawn = next(Draws.block(scenario, seed, row, 1))
-    (recorded := _Recorded(scenario, drawn.world_key, drawn.policy_key)).show(values, row)
-    return Simulation._on(scenario, seed, row, recorded, False), recorded
 
 
 def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
@@ -54,10 +48,10 @@ def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
             probes += np.bincount(known.items[known.items >= 0], minlength=len(probes))
         return Replay(Played(*results), probes)
     for row in range(rows):
-        simulation = on_row(entrant.scenario, seed, values, row)[0]
-        finish(simulation, entrant.policy, entrant.name)
-        results[:, row] = simulation.score, simulation.spend, simulation.time
-        probes[list(simulation._attempts)] += 1
+        recorded = Recorded.one(entrant.scenario, seed, row).show(values, row)
+        driver = finish(Driver(entrant.scenario, recorded, row), entrant.policy, entrant.name)
+        results[:, row] = driver.score, driver.spend, driver.time
+        probes[list(driver.latest.probed)] += 1
     return Replay(Played(*results), probes, entrant.illegal - before)
 
 
@@ -68,21 +62,23 @@ def replay_carrying(
 
     In the rows that are not `wanted`, time passes and nothing else.
     """
-    results, probes, illegal, started = [], np.zeros(values.shape[1]), 0, None
+    results, probes, illegal, driver = [], np.zeros(values.shape[1]), 0, None
     for entrant, end in stages:
-        simulation, recorded = started = started or on_row(entrant.scenario, seed, values, 0)
-        simulation._refit(entrant.scenario)
-        simulation._recording, before = False, entrant.illegal
-        for row in range(simulation.round, end):
+        if driver is None:
+            recorded = Recorded.one(entrant.scenario, seed, 0)
+            driver = Driver(entrant.scenario, recorded)
+        state, before = driver.state, entrant.illegal
+        state.refit(entrant.scenario)
+        recorded.scenario, state.recording = entrant.scenario, False
+        for row in range(state.round, end):
             if not wanted[row]:
-                simulation._skip_round()
+                state.next_round(recorded.round_key(row + 1))
                 continue
             recorded.show(values, row)
-            attempts = simulation._attempts  # The next round gets a new one.
-            with blaming(entrant.policy, entrant.name, f"row {row + 1} of the replay"):
-                while simulation.round == row and not simulation.done:
-                    simulation.step(entrant.policy.act(simulation.view))
-            results.append(simulation._latest_round)
-            probes[list(attempts)] += 1
+            played = play_round(
+                driver, entrant.policy, entrant.name, f"row {row + 1} of the replay"
+            )
+            results.append((played.score, played.spend, played.time))
+            probes[list(played.probed)] += 1
         illegal += entrant.illegal - before
     return Replay(Played(*np.array(results).T), probes, illegal)

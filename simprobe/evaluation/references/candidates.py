@@ -10,16 +10,16 @@ from simprobe.engine.batch import Played
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.rare_values import unseen_chance, unseen_luck
-from simprobe.evaluation.statistics.moments import Estimate
 from simprobe.laws.independent import Independent
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys
 from simprobe.model.timing import Timing
 from simprobe.policies.adaptive.exact.optimal import Optimal
+from simprobe.problems.bounds import Bounds, Reference
 from simprobe.problems.preplanning.bounds import may_probe
+from simprobe.results.estimate import Estimate
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
@@ -42,7 +42,9 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
     items = tuple(Item(one.name, one.quantities, one.cost) for one in scenario.items)
     still = replace(scenario, items=items, timing=Timing())
     if timing.rounds > 1:
-        return [one for one in still.problem.references(still) if one.method == _CLAIRVOYANT]
+        return [
+            one for one in Bounds.of(still.problem).references(still) if one.method == _CLAIRVOYANT
+        ]
     least = scenario.charges(0.0, timing.commit_latency)
     return [
         Reference(
@@ -66,7 +68,7 @@ def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> lis
         return [
             Reference("optimum", solved.exact, "exact program" if by_program else "dynamic program")
         ]
-    return scenario.problem.references(scenario)
+    return Bounds.of(scenario.problem).references(scenario)
 
 
 def needs_sampling(references: Sequence[Reference], scenario: Scenario) -> bool:
@@ -97,11 +99,11 @@ class Clairvoyant:
         self._nothing_to_infer = Independent(self._law.marginals)
         n = self._law.count
         self.episode_work = (
-            self._law.draw_work() + self._problem.clairvoyant_work(self._law) + 6.0 * n
+            self._law.draw_work() + scenario.workload.clairvoyant_work(self._law) + 6.0 * n
         )
 
-    def scores(self, known: Knowledge) -> Floats:
-        return self._problem.clairvoyant(known)
+    def scores(self, belief: Belief) -> Floats:
+        return Bounds.of(self._problem).clairvoyant(belief)
 
     def play(self, seed: int, first: int, count: int) -> Played:
         everything, block = np.arange(self._law.count), max(200_000 // self._law.count, 16)
@@ -109,6 +111,6 @@ class Clairvoyant:
         for start in range(first, first + count, block):
             keys = episode_keys(seed, Purpose.WORLD, start, min(block, first + count - start))
             values = self._law.worlds(keys).read_rows(everything)
-            known = Knowledge.same_items(self._nothing_to_infer, everything, values)
-            bounds.append(self.scores(known))
+            belief = self._nothing_to_infer.after_probing(everything, values)
+            bounds.append(self.scores(belief))
         return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))

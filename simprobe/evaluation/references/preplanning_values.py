@@ -3,16 +3,17 @@
 from simprobe.compiled import Floats
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.candidates import Clairvoyant
-from simprobe.evaluation.result import Advantage, PreplanningValues
 from simprobe.evaluation.running.chunks import Player
-from simprobe.evaluation.statistics.moments import Estimate, Tally
-from simprobe.model.knowledge import Knowledge
+from simprobe.evaluation.statistics.moments import Tally
+from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import make_policy
 from simprobe.problems.preplanning.base import Preplanning
 from simprobe.problems.preplanning.bounds import may_probe
 from simprobe.problems.preplanning.demands import distinct_rows
+from simprobe.results.comparison import Advantage, PreplanningValues
+from simprobe.results.estimate import Estimate
 
 _STRONG = ("search", "lookahead", "best-fixed", "optimal", "lp")
 # Costs within this share of each other are a tie, which `search` wins.
@@ -31,8 +32,8 @@ class _Hindsight(Clairvoyant):
             self.exact = float((whole.probs * problem.hindsight(whole.needs).costs).sum())
             self.exact += self._delay
 
-    def scores(self, known: Knowledge) -> Floats:
-        needs, which = distinct_rows(self._preplanning.needs(known.values))
+    def scores(self, belief: Belief) -> Floats:
+        needs, which = distinct_rows(self._preplanning.needs(belief.values))
         return self._preplanning.hindsight(needs).costs[which] + self._delay
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from simprobe.compiled import Floats
 from simprobe.laws.independent import Independent
 from simprobe.model.distribution import Distribution
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.scenario import Scenario
+from simprobe.problems.bounds import Bounds
 from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.base import Selection
 
@@ -75,4 +75,4 @@ def _extreme_worlds(scenario: Scenario, lowest: Floats, highest: Floats) -> Floa
 
 def _clairvoyant(scenario: Scenario, worlds: Floats) -> Floats:
     law = Independent(scenario.law.marginals)
-    return scenario.problem.clairvoyant(Knowledge.same_items(law, np.arange(law.count), worlds))
+    return Bounds.of(scenario.problem).clairvoyant(law.after_probing(np.arange(law.count), worlds))

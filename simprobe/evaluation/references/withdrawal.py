@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from simprobe.evaluation.references.rare_values import unseen_chance
 from simprobe.evaluation.statistics.expected_scores import FAR_OFF, ExpectedScores
-from simprobe.evaluation.statistics.moments import Estimate
-from simprobe.model.problem import Reference
 from simprobe.model.scenario import Scenario
+from simprobe.problems.bounds import Reference
 from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.base import Selection
+from simprobe.results.estimate import Estimate
 from simprobe.wording import figure
 
 # Exact values are computed by different routes, and agree only to about this share.

@@ -14,16 +14,16 @@ import numpy as np
 from simprobe.compiled import Floats
 from simprobe.engine.batch import Played
 from simprobe.evaluation.statistics.moments import Tally
+from simprobe.model.work import Ration
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is finished, and how much there is."""
 
-RUN_WORK, LONGEST_RUN_WORK = 8e9, 2.4e10
 _FAIR_EPISODES = 1000
 FEWEST_EPISODES, MOST_EPISODES = 200, 100_000
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
 _GROWTH = 8
-_BATCH_WORK, _LARGEST_BATCH = 2.5e8, 64
+_LARGEST_BATCH = 64
 
 
 def silently(doing: str, done: int, total: int) -> None:
@@ -51,7 +51,7 @@ def fewest_episodes(rounds: int) -> int:
 def default_episodes(players: Sequence[Player], rounds: int = 1) -> int:
     """A round number that takes a few seconds. It is the same on every machine."""
     work = max(sum(player.episode_work for player in players), 1.0)
-    affordable = max(RUN_WORK / work, min(LONGEST_RUN_WORK / work, _FAIR_EPISODES))
+    affordable = max(Ration.RUN / work, min(Ration.LONGEST_RUN / work, _FAIR_EPISODES))
     affordable = min(max(affordable, fewest_episodes(rounds)), MOST_EPISODES)
     power = 10 ** math.floor(math.log10(affordable) + 1e-9)
     return int(max(digit * power for digit in (1, 2, 5) if digit * power <= affordable))
@@ -97,7 +97,7 @@ class Job(NamedTuple):
         work = max(sum(player.episode_work for player in self.players), 1.0)
         first = 0
         while first < episodes:
-            most = min(first // _GROWTH, _BATCH_WORK / work, _LARGEST_BATCH * _LARGEST_CHUNK)
+            most = min(first // _GROWTH, Ration.BATCH / work, _LARGEST_BATCH * _LARGEST_CHUNK)
             batch, enough = [], first + max(most, 1)
             while first < min(enough, episodes):
                 count = max(first // _GROWTH, _SMALLEST_CHUNK // self.rounds, 1)

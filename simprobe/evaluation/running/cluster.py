@@ -16,10 +16,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import simprobe
 from simprobe.errors import InputError, describe_failure
 from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending
 from simprobe.model.streams import whole_number
+from simprobe.version import __version__
 from simprobe.wording import brief
 
 _CONNECTING_SECONDS, _WORKERLESS_SECONDS = 5, 20
@@ -95,29 +95,29 @@ class Cluster:
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
         """Start a call on a worker. What it returns waits for the answer."""
-        future = self._submit(_call, _packed((function, arguments)), simprobe.__version__)
-        return lambda: pickle.loads(self._awaited(future))
+        future = self.submit(_call, _packed((function, arguments)), __version__)
+        return lambda: pickle.loads(self.awaited(future))
 
     def runner(self, job: Job) -> "_Tasks":
         return _Tasks(self, job)
 
-    def _submit(self, function: Callable[..., Any], *arguments: object) -> Any:
+    def submit(self, function: Callable[..., Any], *arguments: object) -> Any:
         with self._watching(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(function, *arguments, pure=False)
 
-    def _threads(self) -> int:
+    def threads(self) -> int:
         with self._watching():
             return int(sum(self._client.nthreads().values()))
 
-    def _awaited(self, future: Any) -> Any:
+    def awaited(self, future: Any) -> Any:
         staffed = time.monotonic()
         while True:
             with self._watching(), suppress(TimeoutError):
                 return future.result(timeout=1)
             if self._client.status != "running":
                 raise InputError("lost the connection to the scheduler")
-            if self._threads():
+            if self.threads():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > _WORKERLESS_SECONDS:
                 raise InputError("the scheduler has no workers; start some with `dask worker`")
@@ -144,24 +144,24 @@ class _Tasks:
     """The job is a task's result and not scattered data, so Dask remakes it if a worker dies."""
 
     def __init__(self, cluster: Cluster, job: Job) -> None:
-        self._cluster, self._job = cluster, cluster._submit(bytes, _packed(job))
+        self._cluster, self._job = cluster, cluster.submit(bytes, _packed(job))
         self._futures: set[Any] = set()
         self._counted = self._most = 0.0
 
     @property
     def ahead(self) -> int:
         if time.monotonic() - self._counted > 5:  # Workers may join at any time.
-            self._counted, self._most = time.monotonic(), 4 * max(self._cluster._threads(), 2)
+            self._counted, self._most = time.monotonic(), 4 * max(self._cluster.threads(), 2)
         return int(self._most)
 
     def start(self, batch: Batch) -> Pending:
         job = self._job
-        future = self._cluster._submit(_play, f"job {job.key}", job, batch, simprobe.__version__)
+        future = self._cluster.submit(_play, f"job {job.key}", job, batch, __version__)
         self._futures.add(future)
         return partial(self._finished, future)
 
     def _finished(self, future: Any) -> list[Chunk]:
-        chunks: list[Chunk] = self._cluster._awaited(future)
+        chunks: list[Chunk] = self._cluster.awaited(future)
         self._futures.discard(future)
         future.release()
         return chunks
@@ -202,8 +202,8 @@ def _is_users(module: object) -> bool:
 
 
 def _unpacked(packed: bytes, version: str) -> Any:
-    if version != simprobe.__version__:
-        raise InputError(f"a worker has simprobe {simprobe.__version__}; install {version} there")
+    if version != __version__:
+        raise InputError(f"a worker has simprobe {__version__}; install {version} there")
     try:
         return pickle.loads(packed)
     except Exception as error:

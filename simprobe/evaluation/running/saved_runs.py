@@ -7,19 +7,15 @@ and only by the run that holds the folder's lock.
 
 import json
 import os
-import platform
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import simprobe
+from simprobe.engine.policy import name_of
 from simprobe.errors import InputError, at
-from simprobe.evaluation.presenting import Result
-from simprobe.evaluation.result import FORMAT
 from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Runner
 from simprobe.evaluation.running.locking import locked
 from simprobe.evaluation.statistics.moments import Tally
@@ -28,14 +24,11 @@ from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
 from simprobe.model.scenario import Scenario
+from simprobe.results.base import FORMAT
+from simprobe.version import versions
 
 RESULT = "result.json"
 _ELSEWHERE = "choose another folder for --out, or delete this one"
-
-
-def versions() -> dict[str, str]:
-    found = {"simprobe": simprobe.__version__, "python": platform.python_version()}
-    return found | {name: version(name) for name in ("numpy", "numba", "scipy", "simpy")}
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -91,15 +84,14 @@ class Store:
         claim(folder, self._identity, write=False)  # Before any time is spent on planning.
 
     def around(self, runner: Runner, job: Job) -> "_Keeping":
-        names = [one.name for one in job.players if hasattr(one, "name")]
+        # These are the policies' own names, as every release has saved them, and not the rows'.
+        named = (getattr(one, "policy", one) for one in job.players if hasattr(one, "name"))
+        names = list(map(name_of, named))  # type: ignore[arg-type]
         claim(self.folder, self._identity | {"list of policies": names}, write=True)
         make_folder(chunks := self.folder / "chunks")
         if not (path := self.folder / "scenario.toml").exists():
             write_atomically(path, scenario_toml(self._scenario).encode(errors="replace"))
         return _Keeping(chunks, runner, job)
-
-    def finish(self, result: Result) -> None:
-        result.save(self.folder / RESULT)
 
 
 class _Keeping:

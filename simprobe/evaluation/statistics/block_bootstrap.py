@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.evaluation.statistics.moments import Estimate, student_975
+from simprobe.evaluation.statistics.moments import student_975
+from simprobe.results.estimate import Estimate
 
 
 class Serial(NamedTuple):

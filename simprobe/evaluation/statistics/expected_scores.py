@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from simprobe.evaluation.statistics.moments import Estimate, Tally
+from simprobe.evaluation.statistics.moments import Tally
+from simprobe.results.estimate import Estimate
 
 FAR_OFF = 2.5
 """A mean this many margins from its true value is no accident of ordinary sampling."""

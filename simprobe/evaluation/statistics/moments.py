@@ -10,33 +10,13 @@ import numpy as np
 
 from simprobe.compiled import Floats, kernel
 from simprobe.engine.batch import Played
+from simprobe.results.estimate import Estimate
 
 _NORMAL_975 = 1.959963984540054
 # This tunes the confidence sequence to be at its tightest near 100,000 episodes.
 _MIXTURE = (-2 * math.log(0.05) + math.log(1 - 2 * math.log(0.05))) / 100_000
 _LANES = 128
 _NOTHING = np.empty(0)
-
-
-class Estimate(NamedTuple):
-    """A mean with the half width of its 95% interval, which one episode cannot give."""
-
-    mean: float
-    margin: float | None
-
-    def __neg__(self) -> "Estimate":
-        return Estimate(-self.mean + 0.0, self.margin)
-
-    def times(self, sign: float) -> "Estimate":
-        return self if sign > 0 else -self
-
-    @property
-    def interval(self) -> list[float] | None:
-        return None if self.margin is None else [self.mean - self.margin, self.mean + self.margin]
-
-    def may_be_zero(self, scale: float) -> bool:
-        """`scale` is the size of the numbers that were subtracted, to allow for rounding."""
-        return self.margin is None or abs(self.mean) <= self.margin + 1e-12 * abs(scale)
 
 
 class Moments(NamedTuple):

@@ -155,6 +155,11 @@ def _as_read(entry: Mapping[str, Any], item: Item) -> dict[str, Any]:
 
 def document_of(scenario: Scenario) -> dict[str, Any]:
     """Keys that build the same scenario again."""
+    if "law" in scenario.written:
+        raise InputError(
+            f"its law, {scenario.written['law']}, was set in Python, so it cannot be saved or"
+            " loaded with other keys; set the keys before with_law"
+        )
     document, key = dict(scenario.written), scenario.problem.items_key
     if (places := getattr(scenario.problem, "places", None)) is not None:
         if places.coordinates is not None:

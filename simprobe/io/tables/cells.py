@@ -62,7 +62,7 @@ class Column:
         return not (pa.types.is_floating(kind) or pa.types.is_integer(kind))
 
     @cached_property
-    def _coded(self) -> tuple[Any, Ints]:
+    def coded(self) -> tuple[Any, Ints]:
         """The distinct trimmed texts in order of appearance, and which each row has."""
         cells = self.cells
         if not pa.types.is_dictionary(cells.type):
@@ -77,7 +77,7 @@ class Column:
 
     @cached_property
     def numerals(self) -> Numerals:
-        return read_numerals(self._coded[0])
+        return read_numerals(self.coded[0])
 
     @cached_property
     def _sample(self) -> "Column":
@@ -90,14 +90,14 @@ class Column:
         return Column(self.name, pc.cast(cells, pa.string()) if self.is_text else cells, Style())
 
     @cached_property
-    def _shares(self) -> tuple[int, int]:
+    def shares(self) -> tuple[int, int]:
         """How many cells are numbers, and how many are other text."""
         if not self.is_text:
             return len(self) - self.cells.null_count, 0
-        if self._sample is not self and sum(shares := self._sample._shares) > 100:
+        if self._sample is not self and sum(shares := self._sample.shares) > 100:
             return shares
         by_mark, blank, units = self.numerals
-        counts = np.bincount(self._coded[1], minlength=len(blank))
+        counts = np.bincount(self.coded[1], minlength=len(blank))
         is_number = ~(np.isnan(by_mark["."]) & np.isnan(by_mark[","]))
         if units and unit_factors(units) is None:
             is_number &= np.array(units) == ""
@@ -108,18 +108,18 @@ class Column:
 
     @property
     def is_blank(self) -> bool:
-        return not any(self._shares)
+        return not any(self.shares)
 
     @property
     def is_numeric(self) -> bool:
         """Whether most of what it holds is numbers."""
-        return self._shares[0] >= self._shares[1]
+        return self.shares[0] >= self.shares[1]
 
     @cached_property
     def is_dates(self) -> bool:
         if pa.types.is_temporal(self.cells.type) or self.is_numeric:
             return bool(pa.types.is_temporal(self.cells.type))
-        texts = list(filter(None, self._sample._coded[0][:200].to_pylist()))
+        texts = list(filter(None, self._sample.coded[0][:200].to_pylist()))
         return sum(map(dates.looks_dated, texts)) > 0.7 * len(texts)
 
     @property
@@ -152,14 +152,14 @@ class Column:
         return "."
 
     def _text(self, which: Flags) -> str:
-        return str(self._coded[0][int(which.argmax())].as_py())
+        return str(self.coded[0][int(which.argmax())].as_py())
 
     @cached_property
     def _read(self) -> tuple[Floats, Flags | None]:
         """The numbers, NaN where there is none, and which cells hold other text."""
         if not self.is_text:
             return pc.cast(self.cells, pa.float64(), safe=False).to_numpy(), None
-        (texts, which), (by_mark, blank, units) = self._coded, self.numerals
+        (texts, which), (by_mark, blank, units) = self.coded, self.numerals
         values = by_mark[self._mark()].copy()
         if units and (scaled := unit_factors(units)) is not None:
             values *= scaled[1]
@@ -194,12 +194,12 @@ class Column:
         return int(junk.sum()), f"{brief(self.label(row))} in {self.place(row)}"
 
     def label(self, row: int) -> str:
-        texts, which = self._coded
+        texts, which = self.coded
         return str(texts[int(which[row])].as_py())
 
     def labels(self) -> tuple[list[str], Ints]:
         """The distinct texts in order of appearance, and which of them each row has."""
-        texts, which = self._coded
+        texts, which = self.coded
         names = [unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
         numbers = {name: place for place, name in enumerate(dict.fromkeys(names))}
         if len(numbers) < len(names):
@@ -212,9 +212,9 @@ class Column:
             stamps = dates.temporal_seconds(self.cells.combine_chunks())
         elif self.is_dates:
             with at(f"column {self.name!r}"):
-                stamps = dates.seconds(self._coded[0], self.style.dates)[self._coded[1]]
+                stamps = dates.seconds(self.coded[0], self.style.dates)[self.coded[1]]
         else:
-            stamps = self._read[0] if self.is_numeric else self._coded[1].astype(float)
+            stamps = self._read[0] if self.is_numeric else self.coded[1].astype(float)
         if (lost := ~np.isfinite(stamps)).any():
             self.style.notes.append(
                 f"{counted(int(lost.sum()), 'row')} had no time that could be read, as in"

@@ -4,7 +4,7 @@ Everything rests on expected distances: between two unprobed clients that is the
 their places, and it is 0 from a client to itself.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Features
 from simprobe.model.item import Item
-from simprobe.model.knowledge import Knowledge, Reading
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Quantity
+from simprobe.model.law import JointLaw
+from simprobe.model.marginals import Reading
+from simprobe.model.problem import Entries, Quantity
+from simprobe.model.worlds import Worlds
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import Recombinant
 from simprobe.solvers.clustering.centres import Clouds
@@ -50,7 +53,7 @@ class Distances(NamedTuple):
         return lengths
 
 
-class Clients(Recombinant):
+class Clients(Recombinant, Features):
     """A client's one quantity is the index of its point, or NOWHERE if it is absent.
 
     In a decision, client i is the node i and point p is the node `count + p`.
@@ -59,9 +62,7 @@ class Clients(Recombinant):
     quantities = (Quantity("location", is_place=True),)
     setting = "places"
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]], places: Places
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries)
         self.places = places
 
@@ -95,16 +96,16 @@ class Clients(Recombinant):
         np.fill_diagonal(prior, 0.0)
         return Distances(prior, reach, True, self.places.metric)
 
-    def where(self, known: Knowledge) -> Sightings:
-        readings = known.by_item()
+    def where(self, belief: Belief) -> Sightings:
+        readings = belief.by_item()
         sightings = np.empty(readings.shape, SIGHTING)
         sightings["point"] = np.where(np.isnan(readings), UNKNOWN, readings)
-        sightings["trust"] = known.trust_by_item()
+        sightings["trust"] = belief.trust_by_item()
         return sightings
 
     @cached_property
     def nowhere_known(self) -> Sightings:
-        return self.where(Knowledge.nothing(self.law))[0]  # type: ignore[no-any-return]
+        return self.where(self.law.prior())[0]  # type: ignore[no-any-return]
 
     def truth(self, worlds: Worlds) -> Ints:
         """Each client's point, shaped [client, episode]."""

@@ -8,8 +8,9 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
-from simprobe.model.knowledge import Knowledge
+from simprobe.model.problem import Entries
 from simprobe.problems.clients.base import Clients, Distances, Sightings
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import listed
@@ -25,9 +26,7 @@ class Clustering(Clients):
     uses_candidates = True
     assigned = True
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]], places: Places
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries, places)
         self._allowed: int = keys.k
 
@@ -60,11 +59,11 @@ class Clustering(Clients):
         padding = np.full((len(nodes), self.k - nodes.shape[1]), -1)
         return np.hstack((nodes, padding, np.take_along_axis(nodes, slots, 1))).T.copy()
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
+    def encode(self, decision: object, belief: Belief) -> Ints:
         parts = decision if isinstance(decision, Mapping) else {"centers": decision}
         if "centers" not in parts or set(parts) - {"centers", "assignment"}:
             raise InputError("the decision is a list of centres, or has centers and assignment")
-        where = self.where(known)[0]
+        where = self.where(belief)[0]
         centres = [self._column(one, where) for one in listed(parts["centers"], "the centres")]
         centres = list(dict.fromkeys(centres))
         if not 1 <= len(centres) <= self.k:

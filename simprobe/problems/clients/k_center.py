@@ -1,31 +1,27 @@
 """`k-center`: open k centres, and score the largest distance that a client travels."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
 from simprobe.model.keys import Count, Keys
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Reference
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Entries
 from simprobe.model.scenario import Scenario
-from simprobe.model.streams import Purpose, episode_keys, generator
+from simprobe.model.streams import Purpose, generator
+from simprobe.model.work import Ration
+from simprobe.model.worlds import Worlds
+from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Sightings
 from simprobe.problems.clients.clustering import Clustering
 from simprobe.problems.clients.places import Places
-from simprobe.problems.outliers import (
-    QUICK_WORK,
-    START_WORK,
-    Outliers,
-    OutlierSearch,
-    Step,
-    outlier_bound,
-)
+from simprobe.problems.outliers import Outliers, OutlierSearch, Step
 from simprobe.solvers.clustering.centres import Clouds, best_radius, improve, radius, travelled
 from simprobe.solvers.clustering.medians import greedy_centres
 from simprobe.solvers.clustering.truncated_medians import Centred, Truncation
@@ -66,9 +62,7 @@ class KCenter(Clustering):
     name = "k-center"
     keys_type = KCenterKeys
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]], places: Places
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries, places)
         self.assigned = keys.assigned
 
@@ -92,7 +86,7 @@ class KCenter(Clustering):
         if epsilon not in self._published:
             _, centres, slots = self.truncation.best(self.k, epsilon)
             state = self.clouds, self.table.reach, self.assigned, centres, slots
-            tries = int(np.clip(START_WORK / 8 / self._radius_work, _TRIES, 400))
+            tries = int(np.clip(Ration.START / 8 / self._radius_work, _TRIES, 400))
             value = improve(*state, _START_SHARPNESS, tries, 0)
             self._published[epsilon] = Centred(value, centres, slots)
         return self._published[epsilon]
@@ -106,7 +100,7 @@ class KCenter(Clustering):
         _, centres, slots = self.truncated_median()
         centres, slots = centres.copy(), slots.copy()
         each = self._radius_work + 2.0 * len(self.sites) * self._rows
-        kicks = int(min(START_WORK / len(_START_SHARPNESS) / each, 10 * len(self.sites)))
+        kicks = int(min(Ration.START / len(_START_SHARPNESS) / each, 10 * len(self.sites)))
         state = self.clouds, self.table.reach, self.assigned, centres, slots
         return Centred(improve(*state, _START_SHARPNESS, _TRIES, kicks), centres, slots)
 
@@ -122,8 +116,8 @@ class KCenter(Clustering):
         # Mostly reveal the clients that often decide the maximum.
         odds = self.clouds.means((distances / (distances.max() or 1.0)) ** 6) + 1e-9
         rng = generator(0, Purpose.PLANNING_POLICY)
-        size = int(np.clip(5 * START_WORK / (5.0 * self._entries), 4, _PORTFOLIO))
-        worlds = self.truth(self.law.worlds(episode_keys(0, Purpose.PLANNING_WORLD, 0, size)))
+        size = int(np.clip(5 * Ration.START / (5.0 * self._entries), 4, _PORTFOLIO))
+        worlds = self.truth(self.law.planning_worlds(size))
         for number, world in enumerate(worlds.T if self.law.sizes.max() > 1 else []):
             seen = np.argsort(rng.exponential(size=self.count) / odds)[: 1 << number % 5]
             where = self.nowhere_known.copy()
@@ -168,8 +162,8 @@ class KCenter(Clustering):
         entries = len(self.clouds.points) * len(self._portfolio[1])
         return _SHARPNESS if entries <= _CHEAP_TABLE * 2 else _SHARPNESS[:1]
 
-    def solve(self, known: Knowledge) -> Choice:
-        where = self.where(known)
+    def solve(self, belief: Belief) -> Choice:
+        where = self.where(belief)
         if math.isfinite(self._exact_work):
             state = self.clouds, self.table.reach, self.assigned, where
             centres, slots, expected, bound = _enumerated(*state, self.k, 60 * self.exact_limit)
@@ -179,7 +173,7 @@ class KCenter(Clustering):
         centres, slots = portfolio.centres[picks], portfolio.slots[picks]
         state = self.clouds, reach, self.assigned, where
         expected = _improved(*state, centres, slots, self._sharpness)
-        return Choice(self.columns(columns[centres], slots), expected, np.zeros(len(known)))
+        return Choice(self.columns(columns[centres], slots), expected, np.zeros(len(belief)))
 
     def solve_work(self, law: JointLaw, revealed: int) -> float:
         if math.isfinite(self._exact_work):
@@ -188,13 +182,13 @@ class KCenter(Clustering):
         each = (1.5 if self.assigned else 4.0) * entries + 2 * _TRIES * self._radius_work
         return len(self._sharpness) * each
 
-    def estimate(self, known: Knowledge) -> Floats:
-        if self._exact_work <= QUICK_WORK or known.trust is not None:
-            return self.solve(known).expected
-        return _best_in_portfolio(self._portfolio[0], self.where(known))[0]
+    def estimate(self, belief: Belief) -> Floats:
+        if self._exact_work <= Ration.QUICK_STATE or not belief.readings_hold:
+            return self.solve(belief).expected
+        return _best_in_portfolio(self._portfolio[0], self.where(belief))[0]
 
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= QUICK_WORK:
+        if self._exact_work <= Ration.QUICK_STATE:
             return self._exact_work
         solutions, outcomes = self._portfolio[0].values.shape
         steps = min(outcomes, 5.0 * outcomes / self.count)
@@ -203,10 +197,10 @@ class KCenter(Clustering):
     def faded_work(self, law: JointLaw, revealed: int) -> float:
         return self.solve_work(law, revealed)
 
-    def clairvoyant(self, known: Knowledge) -> Floats:
+    def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
-            return self.decide(known).bound
-        return _crowded(self.table.reach, self.where(known)["point"].copy(), self.k)
+            return self.decide(belief).bound
+        return _crowded(self.table.reach, self.where(belief)["point"].copy(), self.k)
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         if math.isfinite(self._exact_work):
@@ -246,9 +240,9 @@ class KCenter(Clustering):
         centres, slots = np.split(outliers.centres, [-self.count])
         return partial(self.step_from, centres, slots)
 
-    def step_from(self, centres: Ints, slots: Ints, known: Knowledge) -> tuple[Ints, float]:
+    def step_from(self, centres: Ints, slots: Ints, belief: Belief) -> tuple[Ints, float]:
         """Keep this solution. If allowed, open as many centres again for the probed clients."""
-        where, reach = self.where(known)[0], self.table.reach
+        where, reach = self.where(belief)[0], self.table.reach
         probed, slots = np.flatnonzero(where["point"] >= 0), slots.copy()
         if len(probed) and len(centres) < self.k:
             lengths = reach[where["point"][probed]]

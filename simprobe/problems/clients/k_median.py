@@ -1,7 +1,7 @@
 """`k-median`: open k centres, assign the clients, and score the sum of their distances."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any, Literal, Self
 
@@ -9,28 +9,24 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
 from simprobe.model.keys import Count, Keys
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Reference
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Entries
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
+from simprobe.model.worlds import Worlds
+from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.clustering import Clustering
 from simprobe.problems.clients.places import Places
-from simprobe.problems.outliers import (
-    QUICK_WORK,
-    START_WORK,
-    Outliers,
-    OutlierSearch,
-    Step,
-    outlier_bound,
-)
+from simprobe.problems.outliers import Outliers, OutlierSearch, Step
 from simprobe.solvers.clustering import medians
 from simprobe.solvers.clustering.metric import NOWHERE
 from simprobe.solvers.clustering.outlier_medians import with_outliers
 
-_KICK_WORK, _MOST_KICKS = 2e5, 30
+_MOST_KICKS = 30
 _RIVALS = 32
 _BOUND_STEPS, _CLAIRVOYANT_STEPS = 1000, 40
 
@@ -49,9 +45,7 @@ class KMedian(Clustering):
     name = "k-median"
     keys_type = KMedianKeys
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]], places: Places
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries, places)
         self._on_clients = keys.centers == "clients"
         self.uses_candidates = not self._on_clients
@@ -81,7 +75,7 @@ class KMedian(Clustering):
 
     @cached_property
     def _start(self) -> Ints:
-        return medians.good_centres(self._costs(self.nowhere_known), self.k, START_WORK)
+        return medians.good_centres(self._costs(self.nowhere_known), self.k, Ration.START)
 
     @cached_property
     def _exact_work(self) -> float:
@@ -90,7 +84,7 @@ class KMedian(Clustering):
 
     @cached_property
     def _kicks(self) -> int:
-        return int(min(_KICK_WORK / self.table.prior.size, _MOST_KICKS))
+        return int(min(Ration.STATE_KICKS / self.table.prior.size, _MOST_KICKS))
 
     @cached_property
     def _rivals(self) -> tuple[Distances, Ints]:
@@ -106,11 +100,11 @@ class KMedian(Clustering):
         columns = np.append(self._start, np.argsort(regrets, kind="stable")[:_RIVALS])
         return self.table.narrowed(columns), np.arange(self.k)
 
-    def solve(self, known: Knowledge) -> Choice:
+    def solve(self, belief: Belief) -> Choice:
         exact = math.isfinite(self._exact_work)
         start, kicks = (np.arange(self.k), -1) if exact else (self._start, self._kicks)
         centres, slots, expected = _placed(
-            self.table, self._unsure, self.where(known), start, kicks
+            self.table, self._unsure, self.where(belief), start, kicks
         )
         return Choice(self.columns(centres, slots), expected, expected * exact)
 
@@ -119,21 +113,21 @@ class KMedian(Clustering):
             return self._exact_work
         return (1 + self._kicks) * (2e3 + 2.0 * self.table.prior.size)
 
-    def estimate(self, known: Knowledge) -> Floats:
-        if self._exact_work <= QUICK_WORK:
-            return self.solve(known).expected
+    def estimate(self, belief: Belief) -> Floats:
+        if self._exact_work <= Ration.QUICK_STATE:
+            return self.solve(belief).expected
         table, start = self._rivals
-        return _placed(table, self._unsure, self.where(known), start, 0)[2]
+        return _placed(table, self._unsure, self.where(belief), start, 0)[2]
 
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= QUICK_WORK:
+        if self._exact_work <= Ration.QUICK_STATE:
             return self._exact_work
         return 1e3 + 2.0 * self._rivals[0].prior.size
 
-    def clairvoyant(self, known: Knowledge) -> Floats:
+    def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
-            return self.decide(known).bound
-        states, which = known.distinct()
+            return self.decide(belief).bound
+        states, which = belief.distinct()
         steps = _CLAIRVOYANT_STEPS if self.law.sizes.max() > 1 else _BOUND_STEPS
         return _bounds(self.table, self._unsure, self.where(states), self._start, steps)[which]
 
@@ -159,7 +153,7 @@ class KMedian(Clustering):
         # A probed client may be a centre that no unprobed one could match.
         if self._on_clients or not math.isfinite(scenario.limit):
             return []
-        steps = int(min(_BOUND_STEPS, 20 * START_WORK / self.table.prior.size))
+        steps = int(min(_BOUND_STEPS, 20 * Ration.START / self.table.prior.size))
         budget = scenario.costs.copy(), float(scenario.price), scenario.limit
         return outlier_bound(medians.lower_bound(self.table.prior, self._start, *budget, steps))
 
@@ -184,9 +178,9 @@ class KMedian(Clustering):
         assert outliers.centres is not None
         return partial(self._swapped, outliers.centres)
 
-    def _swapped(self, centres: Ints, known: Knowledge) -> tuple[Ints, float]:
+    def _swapped(self, centres: Ints, belief: Belief) -> tuple[Ints, float]:
         """Swap search; with 2k centres, k of them for the probed clients alone (Section 5.4)."""
-        where = self.where(known)[0]
+        where = self.where(belief)[0]
         costs, centres = self._costs(where), centres.copy()
         if len(centres) == self.k:
             medians.swap_search(costs, centres, 1000)

@@ -6,20 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Reference
+from simprobe.model.belief import Belief
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
+from simprobe.model.worlds import Worlds
+from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.trees import Joining
-from simprobe.problems.outliers import (
-    QUICK_WORK,
-    START_WORK,
-    Outliers,
-    Step,
-    least_left,
-    outlier_bound,
-)
+from simprobe.problems.outliers import Outliers, Step
 from simprobe.solvers.networks import tours
 
 _KICKS = 30
@@ -50,13 +46,13 @@ class Tour(Joining):
     @cached_property
     def _start(self) -> Ints:
         lengths, everyone = self.table.prior, np.ones(self.count, bool)
-        kicks = int(min(2 * START_WORK / self._kick_work, 200 * self.count))
+        kicks = int(min(2 * Ration.START / self._kick_work, 200 * self.count))
         return tours.kicked_tour(lengths, tours.double_tree(lengths), everyone, kicks)
 
-    def solve(self, known: Knowledge) -> Choice:
+    def solve(self, belief: Belief) -> Choice:
         exact = math.isfinite(self._exact_work)
         search = (np.arange(self.count), _EXACTLY) if exact else (self._start, _KICKS)
-        orders, expected = _toured(self.table, self.where(known), *search)
+        orders, expected = _toured(self.table, self.where(belief), *search)
         return Choice(orders, expected, expected * exact)
 
     def solve_work(self, law: JointLaw, revealed: int) -> float:
@@ -64,21 +60,21 @@ class Tour(Joining):
             return self._exact_work
         return (_KICKS + revealed) * self._kick_work + self.table.prior.size
 
-    def estimate(self, known: Knowledge) -> Floats:
-        if self._exact_work <= QUICK_WORK:
-            return self.solve(known).expected
-        return _toured(self.table, self.where(known), self._start, _ONE_MOVE_EACH)[1]
+    def estimate(self, belief: Belief) -> Floats:
+        if self._exact_work <= Ration.QUICK_STATE:
+            return self.solve(belief).expected
+        return _toured(self.table, self.where(belief), self._start, _ONE_MOVE_EACH)[1]
 
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= QUICK_WORK:
+        if self._exact_work <= Ration.QUICK_STATE:
             return self._exact_work
         return 300 + 0.3 * self.table.prior.size + 18.0 * revealed * self.count
 
-    def clairvoyant(self, known: Knowledge) -> Floats:
+    def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
-            return self.decide(known).bound
+            return self.decide(belief).bound
         # Without its longest edge a tour is a spanning tree.
-        length, longest = self.spanned(known)
+        length, longest = self.spanned(belief)
         return length + longest
 
     def clairvoyant_work(self, law: JointLaw) -> float:
@@ -87,7 +83,7 @@ class Tour(Joining):
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return self.link_lengths(decisions, np.roll(decisions, 1, axis=0), worlds, largest=False)
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
+    def encode(self, decision: object, belief: Belief) -> Ints:
         return self.permutation(decision)
 
     def describe(self, decision: Ints) -> list[str]:
@@ -103,8 +99,8 @@ class Tour(Joining):
     def published_step(self, outliers: Outliers) -> Step:
         return self._double_tree
 
-    def _double_tree(self, known: Knowledge) -> tuple[Ints, float]:
-        lengths = self.table.given(self.where(known)[0])
+    def _double_tree(self, belief: Belief) -> tuple[Ints, float]:
+        lengths = self.table.given(self.where(belief)[0])
         order = tours.double_tree(lengths)
         return order, tours.tour_length(lengths, order)
 

@@ -9,28 +9,21 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
 from simprobe.model.keys import Keys
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Reference
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice
 from simprobe.model.scenario import Scenario
+from simprobe.model.work import Ration
+from simprobe.model.worlds import Worlds
+from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Clients, Distances, Sightings, fill_distances
-from simprobe.problems.outliers import (
-    QUICK_WORK,
-    START_WORK,
-    Outliers,
-    OutlierSearch,
-    Step,
-    least_left,
-    listed,
-    outlier_bound,
-)
+from simprobe.problems.outliers import Outliers, OutlierSearch, Step, listed
 from simprobe.solvers.networks import spanning
 from simprobe.solvers.networks.outlier_trees import SPEND, with_outliers
 from simprobe.solvers.networks.paths import components
 from simprobe.wording import brief
 
-_STATE_WORK = 6e5
 # The proof needs every edge, and a million of them take a second for each penalty.
 _MOST_PROVED_NODES = 1500
 
@@ -62,10 +55,10 @@ class Joining(Clients):
         """No edge at an unprobed client is shorter on average than to its best point."""
         return np.asarray(self.table.reach[:-1, : self.count].min(axis=0))
 
-    def spanned(self, known: Knowledge) -> tuple[Floats, Floats]:
+    def spanned(self, belief: Belief) -> tuple[Floats, Floats]:
         """The length of the clients' minimum spanning tree, and of its longest edge."""
         table = self.table.narrowed(np.arange(self.count)) if len(self.points) else self.table
-        return _spanned(table, self.where(known))
+        return _spanned(table, self.where(belief))
 
 
 class SpanningTree(Joining):
@@ -86,23 +79,23 @@ class SpanningTree(Joining):
     def _start(self) -> Ints:
         """From the spanning tree, which is within twice the best."""
         size = len(self.table.prior)
-        kicks = int(min(START_WORK / (2e3 + 12.0 * self.count * size), 20 * size))
+        kicks = int(min(Ration.START / (2e3 + 12.0 * self.count * size), 20 * size))
         return spanning.kicked_steiner(self.table.prior, self.count, np.arange(self.count), kicks)
 
     @cached_property
     def _trees(self) -> int:
-        return int(np.clip(_STATE_WORK / len(self._start) ** 2, 12, 300))
+        return int(np.clip(Ration.STATE_TREES / len(self._start) ** 2, 12, 300))
 
-    def _joined(self, known: Knowledge, start: Ints, trees: int) -> tuple[Ints, Floats]:
+    def _joined(self, belief: Belief, start: Ints, trees: int) -> tuple[Ints, Floats]:
         rows = self.decision_size // 2
-        ends, expected = _joined(self.table, self.where(known), start, trees, rows)
+        ends, expected = _joined(self.table, self.where(belief), start, trees, rows)
         nodes = np.concatenate((np.arange(self.count), self.count + self.points, [-1]))
         return nodes[ends], expected
 
-    def solve(self, known: Knowledge) -> Choice:
+    def solve(self, belief: Belief) -> Choice:
         exact = math.isfinite(self._exact_work)
         search = (np.arange(self.count), -1) if exact else (self._start, self._trees)
-        decisions, expected = self._joined(known, *search)
+        decisions, expected = self._joined(belief, *search)
         return Choice(decisions, expected, expected * exact)
 
     def solve_work(self, law: JointLaw, revealed: int) -> float:
@@ -110,10 +103,10 @@ class SpanningTree(Joining):
             return self._exact_work
         return 1.3 * self._trees * len(self._start) ** 2 + self.table.prior.size
 
-    def clairvoyant(self, known: Knowledge) -> Floats:
+    def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
-            return self.decide(known).bound
-        return self.spanned(known)[0] * self.count / (2 * self.count - 2)
+            return self.decide(belief).bound
+        return self.spanned(belief)[0] * self.count / (2 * self.count - 2)
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         return self._exact_work if math.isfinite(self._exact_work) else 25.0 * self.count**2
@@ -122,7 +115,7 @@ class SpanningTree(Joining):
         ones, others = np.split(decisions, 2)
         return self.link_lengths(ones, others, worlds, largest=False)
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
+    def encode(self, decision: object, belief: Belief) -> Ints:
         pairs = [listed(edge, "an edge") for edge in listed(decision, "the decision")]
         if any(len(pair) != 2 for pair in pairs):
             raise InputError("an edge is a pair of ends")
@@ -155,8 +148,8 @@ class SpanningTree(Joining):
     def published_step(self, outliers: Outliers) -> Step:
         return self._on_clients_alone
 
-    def _on_clients_alone(self, known: Knowledge) -> tuple[Ints, float]:
-        decisions, expected = self._joined(known, np.arange(self.count), 0)
+    def _on_clients_alone(self, belief: Belief) -> tuple[Ints, float]:
+        decisions, expected = self._joined(belief, np.arange(self.count), 0)
         return decisions[:, 0], float(expected[0])
 
 
@@ -170,18 +163,18 @@ class SteinerTree(SpanningTree):
     def _start_table(self) -> Distances:
         return self.table.narrowed(np.sort(self._start))
 
-    def estimate(self, known: Knowledge) -> Floats:
-        if self._exact_work <= QUICK_WORK:
-            return self.solve(known).expected
-        nodes, where = np.arange(len(self._start)), self.where(known)
-        if self.table.prior.size * 10 <= QUICK_WORK:
+    def estimate(self, belief: Belief) -> Floats:
+        if self._exact_work <= Ration.QUICK_STATE:
+            return self.solve(belief).expected
+        nodes, where = np.arange(len(self._start)), self.where(belief)
+        if self.table.prior.size * 10 <= Ration.QUICK_STATE:
             return _joined(self.table, where, self._start, 8, 0)[1]
         return _joined(self._start_table, where, nodes, 0, 0)[1]
 
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= QUICK_WORK:
+        if self._exact_work <= Ration.QUICK_STATE:
             return self._exact_work
-        if self.table.prior.size * 10 <= QUICK_WORK:
+        if self.table.prior.size * 10 <= Ration.QUICK_STATE:
             return 2e3 + 4.0 * self.table.prior.size
         return 500 + 3.0 * len(self._start) ** 2
 

@@ -16,14 +16,18 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Effort
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
-from simprobe.model.knowledge import Knowledge, Reading
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Quantity, Reference
+from simprobe.model.law import JointLaw
+from simprobe.model.marginals import Reading
+from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.model.scenario import Scenario
-from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.work import Ration
+from simprobe.model.worlds import Worlds
+from simprobe.problems.bounds import Reference
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
 from simprobe.problems.preplanning.demands import (
     ABSENT,
@@ -40,9 +44,6 @@ from simprobe.solvers.programs.program import Program
 from simprobe.wording import brief
 
 PRESENT = Quantity("present", is_chance=True)
-SEARCH_WORK = 3e9
-_LATE_WORK, _SURE_LATE_WORK, _QUICK_LATE_WORK = 1.5e6, 2e8, 2e4
-_STATE_WORK, _ESTIMATE_WORK, _VALUING_WORK = 5e7, 1e7, 4e8
 _FEWEST_SAMPLES, _MOST_SAMPLES = 128, 2048
 _WHOLE_BOUND_VARIABLES = 60_000
 # The most needs, over all worlds and items, that are held at once.
@@ -67,7 +68,7 @@ def meets(cost: float, bound: float) -> bool:
     return cost <= bound * (1 + _PROOF)
 
 
-class Preplanning(Remembering):
+class Preplanning(Remembering, Effort):
     """The default decision is the best purchase that a local search finds; see `exactly`."""
 
     sense = "min"
@@ -75,9 +76,7 @@ class Preplanning(Remembering):
     _exact = False
     _effort = 1.0
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self.inflation = float(keys.inflation)
         self.count = len(items)
@@ -119,10 +118,10 @@ class Preplanning(Remembering):
 
     @cached_property
     def late_limit(self) -> float:
-        return _LATE_WORK if self.law.sizes.max() > 1 else _SURE_LATE_WORK
+        return Ration.LATE if self.law.sizes.max() > 1 else Ration.SURE_LATE
 
     def late(self, amounts: Floats, needs: Floats, quick: bool = False) -> Late:
-        limit = _QUICK_LATE_WORK if quick else self.late_limit
+        limit = Ration.QUICK_LATE if quick else self.late_limit
         return self.complete(np.array([amounts]), needs, self.inflation, limit)
 
     def hindsight(self, needs: Floats) -> Late:
@@ -147,8 +146,8 @@ class Preplanning(Remembering):
         usage = self.late(amounts, self.needs(worlds.read_rows(np.arange(self.count)))).usage[0]
         return np.asarray(np.maximum(usage - amounts, 0.0))
 
-    def clairvoyant(self, known: Knowledge) -> Floats:
-        needs, which = distinct_rows(self.needs(known.values))
+    def clairvoyant(self, belief: Belief) -> Floats:
+        needs, which = distinct_rows(self.needs(belief.values))
         return self.hindsight(needs).bounds[which]
 
     def clairvoyant_work(self, law: JointLaw) -> float:
@@ -168,12 +167,8 @@ class Preplanning(Remembering):
         """An even sample, unless worlds that it would miss can decide the purchase."""
         if draws >= SAMPLES_TO_COMPARE * self.inflation:
             return self._even_sample(law, draws)
-        # Slow to import, and runs of every problem load this file.
-        from simprobe.laws.copula.law import GaussianCopula
-        from simprobe.problems.preplanning.tails import tail_sample
-
-        if law.independent or isinstance(law, GaussianCopula):
-            return self._gathered(*tail_sample(law, draws), exact=False)
+        if (tails := law.tail_sample(draws)) is not None:
+            return self._gathered(*tails, exact=False)
         return self.support(law) or self._even_sample(law, draws)
 
     def support(self, law: JointLaw) -> Demands | None:
@@ -186,19 +181,21 @@ class Preplanning(Remembering):
         return self._every_world(self.law)
 
     def _every_world(self, law: JointLaw) -> Demands | None:
-        most = min(_VALUING_WORK / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
+        most = min(Ration.VALUING / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
         most = max(most, 1024 if self.count <= 12 else 1)
         if law.independent and law.width == 2:
             return multisets(law, most)
         found = law.support(most)
         return None if found is None else self._gathered(*found, exact=True)
 
-    def demands(self, law: JointLaw, work: float = SEARCH_WORK) -> Demands:
+    def demands(self, law: JointLaw, work: float = Ration.PURCHASE) -> Demands:
         """To plan on: every world, or a sample that a search with this `work` can afford."""
-        each = self.late_work(_QUICK_LATE_WORK) * (10 + self.decision_size)
+        each = self.late_work(Ration.QUICK_LATE) * (10 + self.decision_size)
         samples = int(np.clip(work / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
         whole = self.support(law)
-        if whole is not None and len(whole.probs) <= max(2 * samples, 1024 * (work > _STATE_WORK)):
+        if whole is not None and len(whole.probs) <= max(
+            2 * samples, 1024 * (work > Ration.STATE_PURCHASE)
+        ):
             return whole
         return self._sample(law, samples)
 
@@ -209,7 +206,7 @@ class Preplanning(Remembering):
             return usual
         if (whole := self.support(law)) is not None:
             return whole
-        most = min(_VALUING_WORK / self.late_work(_QUICK_LATE_WORK), _MOST_NEEDS / self.count)
+        most = min(Ration.VALUING / self.late_work(Ration.QUICK_LATE), _MOST_NEEDS / self.count)
         return self._even_sample(law, draws) if draws <= most else None
 
     def value(self, amounts: Floats, demands: Demands, quick: bool = False) -> float:
@@ -220,6 +217,11 @@ class Preplanning(Remembering):
         whole = self.support(law)
         return None if whole is None else self.value(amounts, whole)
 
+    def expected_cost(self, amounts: Floats, law: JointLaw) -> float:
+        """Exactly if that can be had, and otherwise on a sample."""
+        exact = self.exact_value(amounts, law)
+        return self.value(amounts, self.demands(law)) if exact is None else exact
+
     def expects_exactly(self, law: JointLaw) -> bool:
         return self._support is not None
 
@@ -229,14 +231,14 @@ class Preplanning(Remembering):
         whole = self._support
         return whole is not None and len(whole.probs) <= _QUICKLY_VALUED
 
-    def expected_costs(self, amounts: Floats, known: Knowledge) -> Floats:
+    def expected_costs(self, amounts: Floats, belief: Belief) -> Floats:
         """The exact expected score of each episode's purchase."""
-        states, which = self.condense(known.in_item_order()).distinct()
+        states, which = self.condense(belief.in_item_order()).distinct()
         cases, which = distinct_rows(np.ascontiguousarray(np.vstack((which, amounts)).T, float))
         keys, costs = states.keys(), []
         for state, bought in zip(cases[:, 0].astype(int).tolist(), cases[:, 1:], strict=True):
             if (cost := self._valued.get(key := keys[state] + b"/" + bought.tobytes())) is None:
-                cost = self.exact_value(bought.copy(), self._law_given(states, state))
+                cost = self.exact_value(bought.copy(), self.law_given(states, state))
                 assert cost is not None
                 if len(self._valued) * (len(key) + 150) < _VALUED_BYTES:
                     self._valued[key] = cost
@@ -289,7 +291,7 @@ class Preplanning(Remembering):
         return Purchase(self.improved(starts, demands, work))
 
     def improved(self, starts: list[Floats], demands: Demands, work: float) -> Floats:
-        each = 3e4 + len(demands.probs) * self.late_work(_QUICK_LATE_WORK)
+        each = 3e4 + len(demands.probs) * self.late_work(Ration.QUICK_LATE)
         search = PurchaseSearch(
             lambda amounts: self.late(amounts, demands.needs, quick=True),
             self.goods.prices,
@@ -302,7 +304,7 @@ class Preplanning(Remembering):
 
     @cached_property
     def _start(self) -> Purchase:
-        return self.searched(self.law, SEARCH_WORK * self._effort)
+        return self.searched(self.law, Ration.PURCHASE * self._effort)
 
     @cached_property
     def exactly(self) -> Self:
@@ -322,16 +324,16 @@ class Preplanning(Remembering):
             return math.inf
         return float(4e6 + 4e3 * (self.program_size(self._support) + self.decision_size) ** 1.3)
 
-    def solve(self, known: Knowledge) -> Choice:
-        purchases, expected, bounds = [], np.empty(len(known)), np.empty(len(known))
-        for state in range(len(known)):
-            law = self._law_given(known, state)
+    def solve(self, belief: Belief) -> Choice:
+        purchases, expected, bounds = [], np.empty(len(belief)), np.empty(len(belief))
+        for state in range(len(belief)):
+            law = self.law_given(belief, state)
             if self._exact:
                 amounts, bound = self.best_purchase(law)
             else:
                 own = law is self.law
                 amounts, bound = (
-                    self._start if own else self.searched(law, _STATE_WORK * self._effort)
+                    self._start if own else self.searched(law, Ration.STATE_PURCHASE * self._effort)
                 )
             value = self.exact_value(amounts, law)
             expected[state] = self.value(amounts, self.demands(law)) if value is None else value
@@ -340,24 +342,24 @@ class Preplanning(Remembering):
             purchases.append(amounts)
         return Choice(np.array(purchases).T, expected, bounds)
 
-    def _law_given(self, known: Knowledge, state: int) -> JointLaw:
-        seen = known.readings(state)
+    def law_given(self, belief: Belief, state: int) -> JointLaw:
+        seen = belief.readings(state)
         seen = {item: one for item, one in seen.items() if self.law.sizes[item] > 1}
         return self.law.given(seen) if seen else self.law
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
         if self._exact:
             return self.program_work()
-        return self._search_work(_STATE_WORK * self._effort)
+        return self._search_work(Ration.STATE_PURCHASE * self._effort)
 
     def _search_work(self, work: float) -> float:
         worlds = min(len(self._support.probs) if self._support else math.inf, _FEWEST_SAMPLES)
-        each = 3e4 + worlds * self.late_work(_QUICK_LATE_WORK)
+        each = 3e4 + worlds * self.late_work(Ration.QUICK_LATE)
         trials = min(2.0 ** min(self.decision_size, 30), work / each)
         return 5e5 + trials * each + 3 * worlds * self.late_work(self.late_limit)
 
-    def estimate(self, known: Knowledge) -> Floats:
-        return self._sketch.expected(known)
+    def estimate(self, belief: Belief) -> Floats:
+        return self._sketch.expected(belief)
 
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
         return self._sketch.decide_work(law, revealed)
@@ -365,10 +367,10 @@ class Preplanning(Remembering):
     @cached_property
     def _sketch(self) -> Self:
         """A copy that searches less and completes quickly, if that saves much."""
-        if self._exact or self._search_work(_STATE_WORK) <= 2 * _ESTIMATE_WORK:
+        if self._exact or self._search_work(Ration.STATE_PURCHASE) <= 2 * Ration.ESTIMATED_PURCHASE:
             return self
-        effort = self._effort * _ESTIMATE_WORK / _STATE_WORK
-        return self.varied(_start=self._start, _effort=effort, late_limit=_QUICK_LATE_WORK)
+        effort = self._effort * Ration.ESTIMATED_PURCHASE / Ration.STATE_PURCHASE
+        return self.varied(_start=self._start, _effort=effort, late_limit=Ration.QUICK_LATE)
 
     def references(self, scenario: Scenario) -> list[Reference]:
         found, whole = [], self._support
@@ -398,14 +400,13 @@ class Preplanning(Remembering):
         return size
 
     def _batch_bound(self, first: int, count: int) -> float:
-        keys = episode_keys(0, Purpose.PLANNING_WORLD, first, count)
-        values = self.law.worlds(keys).read_rows(np.arange(self.count))
+        values = self.law.planning_worlds(count, first).read_rows(np.arange(self.count))
         batch = self._gathered(values, np.full(count, 1 / count), exact=False)
         return self.by_program(batch, relaxed=True).bound
 
     # Purchases and readings as people write them.
 
-    def encode(self, decision: object, known: Knowledge) -> Floats:
+    def encode(self, decision: object, belief: Belief) -> Floats:
         amounts = np.zeros(self.decision_size)
         if not isinstance(decision, Mapping | list | tuple):
             raise InputError(f"the decision is a list of things to buy, not {brief(decision)}")
@@ -420,10 +421,10 @@ class Preplanning(Remembering):
     def describe(self, decision: Floats) -> list[dict[str, Any]]:
         return self.goods.entries(decision)
 
-    def condense(self, known: Knowledge) -> Knowledge:
+    def condense(self, belief: Belief) -> Belief:
         """An absent item has no size and no place."""
-        values = np.where(known.values[0] == 0, 0.0, known.values)
-        return Knowledge(known.law, known.items, values)
+        values = np.where(belief.values[0] == 0, 0.0, belief.values)
+        return belief.holding(belief.items, values)
 
     def shown(self, reading: Reading) -> Any:
         return (reading[1] if reading[0] else None) if isinstance(reading, tuple) else reading

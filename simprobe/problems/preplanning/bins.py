@@ -1,6 +1,6 @@
 """`preplan-bins` and `preplan-machines`: reserve an amount of one good, at 1 a unit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -12,8 +12,9 @@ from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import LARGEST_AMOUNT, Count
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Quantity
+from simprobe.model.problem import Entries, Quantity
 from simprobe.model.scenario import TOLERANCE
+from simprobe.model.work import Ration
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import ABSENT, Demands, Late
 from simprobe.solvers.programs.program import Program
@@ -23,7 +24,7 @@ from simprobe.solvers.scheduling.exact_makespan import Sums, best_schedule
 from simprobe.solvers.sorting import sort_descending
 
 Positive = Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
-_SAMPLING_WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 1e9, 500, 50_000
+_FEWEST_SAMPLES, _MOST_SAMPLES = 500, 50_000
 
 
 class BinKeys(PreplanKeys):
@@ -44,9 +45,7 @@ class PreplanBins(Preplanning):
     _good, _limit_name = "bin", "the capacity of a bin"
     _machines = 0
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self._capacity: float = getattr(keys, "capacity", None) or keys.horizon or np.inf
 
@@ -81,11 +80,11 @@ class PreplanBins(Preplanning):
         searching = min(1.7 ** min(present, 60) * (30 if self._machines else 2), limit / 3)
         return 300 + 10.0 * self.count + present**2 * (6 if self._machines else 0.3) + searching
 
-    def demands(self, law: JointLaw, work: float = _SAMPLING_WORK) -> Demands:
+    def demands(self, law: JointLaw, work: float = Ration.QUANTILE) -> Demands:
         if (whole := self.support(law)) is not None:
             return whole
         each = self.late_work(self.late_limit) + 100.0 * self.count
-        samples = int(np.clip(min(work, _SAMPLING_WORK) / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        samples = int(np.clip(min(work, Ration.QUANTILE) / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
         return self._sample(law, samples)
 
     def by_program(
@@ -130,9 +129,7 @@ class PreplanMachines(PreplanBins):
     keys_type = MachineKeys
     _limit_name = "the horizon"
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries) -> None:
         if (keys.horizon is None) == (keys.machines is None):
             raise InputError(
                 "preplan-machines needs one of the keys 'horizon' and 'machines'; add it, or pass"

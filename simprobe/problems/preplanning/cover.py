@@ -1,6 +1,6 @@
 """`preplan-cover`: buy vertices, at 1 each, to cover the edges that turn out to be present."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
+from simprobe.model.problem import Entries
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -34,19 +35,11 @@ class PreplanCover(Preplanning):
     setting = "network"
 
     def __init__(
-        self,
-        keys: Any,
-        items: Sequence[Item],
-        entries: Sequence[Mapping[str, Any]],
-        network: Network,
+        self, keys: Any, items: Sequence[Item], entries: Entries, network: Network
     ) -> None:
         super().__init__(keys, items, entries)
         self._network = network
         self.goods = Goods.singles(network.names, np.ones(len(network.names)))
-
-    @classmethod
-    def default_name(cls, entry: Mapping[str, Any]) -> str | None:
-        return f"{entry.get('from', '?')}-{entry.get('to', '?')}"
 
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
         sizes, bounds, usage = _covers(

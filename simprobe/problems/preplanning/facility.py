@@ -1,18 +1,19 @@
 """`preplan-facility`: open facilities for clients who may come. Distances are not inflated."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
+from simprobe.model.capabilities import Features
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import Amount
-from simprobe.model.knowledge import Reading
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Quantity
+from simprobe.model.marginals import Reading
+from simprobe.model.problem import Entries, Quantity
 from simprobe.problems.clients.places import Places
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -26,7 +27,7 @@ class FacilityKeys(PreplanKeys):
     opening: Amount
 
 
-class PreplanFacility(Preplanning):
+class PreplanFacility(Preplanning, Features):
     """A present client's need is its point."""
 
     name = "preplan-facility"
@@ -35,9 +36,7 @@ class PreplanFacility(Preplanning):
     setting = "places"
     uses_candidates = True
 
-    def __init__(
-        self, keys: Any, items: Sequence[Item], entries: Sequence[Mapping[str, Any]], places: Places
-    ) -> None:
+    def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries)
         self.places, self._opening = places, float(keys.opening)
         names = tuple(places.names[point] for point in places.candidates)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
@@ -15,7 +15,7 @@ from simprobe.model.distribution import Distribution
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Quantity
+from simprobe.model.problem import Entries, Quantity
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -48,11 +48,7 @@ class PreplanFlow(Preplanning):
     setting = "network"
 
     def __init__(
-        self,
-        keys: Any,
-        items: Sequence[Item],
-        entries: Sequence[Mapping[str, Any]],
-        network: Network,
+        self, keys: Any, items: Sequence[Item], entries: Entries, network: Network
     ) -> None:
         super().__init__(keys, items, entries)
         self._network, self._halves = network, Adjacency.of_halves(network.ends, len(network.names))

@@ -1,6 +1,6 @@
 """`preplan-steiner`: buy edges to join the clients that turn out to be present."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +11,8 @@ from simprobe.errors import InputError, at
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
+from simprobe.model.problem import Entries
+from simprobe.model.work import Ration
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -19,7 +21,7 @@ from simprobe.solvers.networks import steiner
 from simprobe.solvers.networks.paths import Adjacency
 from simprobe.solvers.programs.program import Program
 
-_SHARING_WORK, _SHARING_ROUNDS = 6e9, 16
+_SHARING_ROUNDS = 16
 _MOST_CLOSURE = 1500
 
 
@@ -36,11 +38,7 @@ class PreplanSteiner(Preplanning):
     setting = "network"
 
     def __init__(
-        self,
-        keys: Any,
-        items: Sequence[Item],
-        entries: Sequence[Mapping[str, Any]],
-        network: Network,
+        self, keys: Any, items: Sequence[Item], entries: Entries, network: Network
     ) -> None:
         super().__init__(keys, items, entries)
         self.network = network = network.simple()
@@ -155,7 +153,7 @@ class PreplanSteiner(Preplanning):
         """
         network, count = self.network, len(demands.probs)
         each = 4e4 + 20.0 * len(network.ends) + self.late_work(0.0)
-        rounds = int(np.clip(_SHARING_WORK / 2 / count / each, 3, _SHARING_ROUNDS))
+        rounds = int(np.clip(Ration.SHARING / 2 / count / each, 3, _SHARING_ROUNDS))
         used, shares = np.zeros((count, len(network.ends)), bool), np.zeros(len(network.ends))
         for power in np.linspace(steepness, 1, rounds):
             for world, weight in enumerate(self.inflation * demands.probs):

@@ -1,20 +1,22 @@
 """`completion-time`: order jobs on one machine, and score Σ weight × finish time."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import at
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Features, SetObjective
 from simprobe.model.item import Item
 from simprobe.model.keys import Amount, Keys
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Quantity, Reference, SetObjective
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.model.scenario import Scenario
+from simprobe.model.worlds import Worlds
+from simprobe.problems.bounds import Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.solvers.scheduling.completion import urgency, with_outliers
 from simprobe.solvers.sorting import sort_descending
@@ -26,7 +28,7 @@ class _JobKeys(Keys):
     weight: Amount = 1.0
 
 
-class CompletionTime(Recombinant):
+class CompletionTime(Recombinant, Features):
     """Smith's rule on the expected sizes is the best order, under any law."""
 
     name = "completion-time"
@@ -34,9 +36,7 @@ class CompletionTime(Recombinant):
     keys_type = Keys
     item_keys = ("weight",)
 
-    def __init__(
-        self, keys: Keys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: Keys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self.decision_size = self.count
         self.weights = np.empty(self.count)
@@ -48,8 +48,8 @@ class CompletionTime(Recombinant):
     def _usual_order(self) -> Ints:
         return np.argsort(-urgency(self.law.prior_means[0], self.weights), kind="stable")
 
-    def solve(self, known: Knowledge) -> Choice:
-        beliefs = known.items, known.values[0], known.means()
+    def solve(self, belief: Belief) -> Choice:
+        beliefs = belief.items, belief.values[0], belief.means()
         orders, totals = _smith(*beliefs, self.weights, self._usual_order)
         return Choice(orders, totals, totals)
 
@@ -60,7 +60,7 @@ class CompletionTime(Recombinant):
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _weighted_finishes(worlds.read(decisions)[0], decisions, self.weights)
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
+    def encode(self, decision: object, belief: Belief) -> Ints:
         return self.permutation(decision)
 
     def describe(self, decision: Ints) -> list[str]:
@@ -93,8 +93,8 @@ class CompletionTime(Recombinant):
     def published_step(self, outliers: Outliers) -> Step:
         return self._smiths_rule
 
-    def _smiths_rule(self, known: Knowledge) -> tuple[Ints, float]:
-        choice = self.solve(known)
+    def _smiths_rule(self, belief: Belief) -> tuple[Ints, float]:
+        choice = self.solve(belief)
         return choice.decisions[:, 0], float(choice.expected[0])
 
     def references(self, scenario: Scenario) -> list[Reference]:

@@ -1,29 +1,22 @@
 """`makespan`: assign jobs to identical machines, and score the largest load."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
 from simprobe.model.keys import Count, Keys
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Quantity
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.model.streams import whole_number
-from simprobe.problems.outliers import (
-    QUICK_WORK,
-    START_WORK,
-    Outliers,
-    OutlierSearch,
-    Recombinant,
-    Step,
-    listed,
-)
+from simprobe.model.work import Ration
+from simprobe.model.worlds import Worlds
+from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step, listed
 from simprobe.solvers.scheduling.balancing import kicked_balance, rebalance
 from simprobe.solvers.scheduling.effective_sizes import Jobs, graham
 from simprobe.solvers.scheduling.exact_makespan import (
@@ -54,9 +47,7 @@ class Makespan(Recombinant):
     quantities = (Quantity("size", may_be_negative=False),)
     keys_type = MakespanKeys
 
-    def __init__(
-        self, keys: MakespanKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: MakespanKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self.decision_size = self.count
         self._listed_machines = keys.machines
@@ -84,7 +75,7 @@ class Makespan(Recombinant):
         return rounds * min(math.comb(self.machines, 2), 3 * self.machines)
 
     def _settled(self, schedules: list[Ints], samples: int, work: float) -> Ints:
-        sizes = self.law.imagine(Knowledge.nothing(self.law), self._samples(samples))[0]
+        sizes = self.law.prior().sample(self._samples(samples))[0]
         width, visits = 2 * _WIDTH, self._visits(12)
         each = 2e3 + sizes.size + 0.1 * visits * min(width, self.count) ** 2 * sizes.shape[1]
         search = self.machines, width, visits, int(min(work / each / len(schedules), 1000))
@@ -98,12 +89,12 @@ class Makespan(Recombinant):
     @cached_property
     def _start(self) -> Ints:
         published = self._jobs.schedule(self.machines, _EPSILON)
-        return self._settled([published, self._by_means], _START_SAMPLES, START_WORK)
+        return self._settled([published, self._by_means], _START_SAMPLES, Ration.START)
 
     @cached_property
     def _quick_start(self) -> Ints:
         """Fitted to the few samples that planning uses, so that fitting them is no gain."""
-        return self._settled([self._start], _QUICK_SAMPLES, START_WORK / 10)
+        return self._settled([self._start], _QUICK_SAMPLES, Ration.START / 10)
 
     @cached_property
     def _exact_work(self) -> float:
@@ -116,18 +107,18 @@ class Makespan(Recombinant):
             work = max(work, min(float(self.machines) ** min(self.count - 1, 60), 2e4) * 15)
         return work + 300 if work <= self.exact_limit else math.inf
 
-    def solve(self, known: Knowledge) -> Choice:
-        if known.trust is not None:
-            schedules, expected = self._faded(known, self._start, _SAMPLES // 2, _WIDTH, 5)
-            return Choice(schedules.T.copy(), expected, np.zeros(len(known)))
+    def solve(self, belief: Belief) -> Choice:
+        if not belief.readings_hold:  # Branch and bound knows only sure readings.
+            schedules, expected = self._searched(belief, self._start, _SAMPLES // 2, _WIDTH, 5)
+            return Choice(schedules.T.copy(), expected, np.zeros(len(belief)))
         if math.isfinite(self._exact_work):
-            schedules = np.repeat(self._by_means[None], len(known), axis=0)
-            expected = np.zeros(len(known))
+            schedules = np.repeat(self._by_means[None], len(belief), axis=0)
+            expected = np.zeros(len(belief))
         else:
-            schedules, expected = self._searched(known, self._start, _SAMPLES, _WIDTH, 5)
+            schedules, expected = self._searched(belief, self._start, _SAMPLES, _WIDTH, 5)
         if self._sums is None:
-            return Choice(schedules.T.copy(), expected, np.zeros(len(known)))
-        readings = known.by_item()
+            return Choice(schedules.T.copy(), expected, np.zeros(len(belief)))
+        readings = belief.by_item()
         bits = np.where(np.isnan(readings), self._bits, 0)
         means = np.where(np.isnan(readings), self.law.prior_means[0], readings)
         limit = 10 * self.exact_limit if math.isfinite(self._exact_work) else -1.0
@@ -135,33 +126,18 @@ class Makespan(Recombinant):
         return Choice(schedules.T.copy(), expected, expected * proved)
 
     def _searched(
-        self, known: Knowledge, start: Ints, samples: int, width: int, rounds: int
+        self, belief: Belief, start: Ints, samples: int, width: int, rounds: int
     ) -> tuple[Ints, Floats]:
-        samples, readings = self._samples(samples), known.by_item()
-        block = len(known) if self.law.independent else int(_BLOCK_SIZES / samples / self.count)
+        if belief.law is not self.law:  # The starts are fitted to this law's samples.
+            belief = self.law.belief(belief.items, belief.values)
+        samples, sure = self._samples(samples), belief.trust_by_item() == 1
+        readings = np.where(sure, belief.by_item(), np.nan)
+        block = max(int(_BLOCK_SIZES / samples / self.count), 1)
         search, parts = (self.machines, start, width, self._visits(rounds)), []
-        for own in np.array_split(np.arange(len(known)), -(-len(known) // max(block, 1))):
-            sizes = self.law.imagine(known.take(own), samples)
+        for own in np.array_split(np.arange(len(belief)), -(-len(belief) // block)):
+            sizes = belief.take(own).sample(samples).clip(0)
             parts.append(_rebalanced(sizes, readings[own], *search))
         schedules, expected = zip(*parts, strict=True)
-        return np.concatenate(schedules), np.concatenate(expected)
-
-    def _faded(
-        self, known: Knowledge, start: Ints, samples: int, width: int, rounds: int
-    ) -> tuple[Ints, Floats]:
-        """Old readings shift and narrow the prior's sample to the mean and spread that are left."""
-        prior, usual = (
-            self.law.imagine(Knowledge.nothing(self.law), samples)[0],
-            self.law.prior_means[0],
-        )
-        means = np.where(np.isnan(readings := known.by_item()), known.means()[:, 0], readings)
-        search, found = (self.machines, start, width, self._visits(rounds)), []
-        for mean, trust in zip(means, known.trust_by_item(), strict=True):
-            sizes = mean[:, None] + np.sqrt(1 - trust**2)[:, None] * (prior - usual[:, None])
-            found.append(
-                _rebalanced(sizes.clip(0)[None], np.full((1, self.count), np.nan), *search)
-            )
-        schedules, expected = zip(*found, strict=True)
         return np.concatenate(schedules), np.concatenate(expected)
 
     def faded_work(self, law: JointLaw, revealed: int) -> float:
@@ -178,27 +154,25 @@ class Makespan(Recombinant):
             return self._exact_work
         return self._search_work(_SAMPLES, _WIDTH, 5, revealed)
 
-    def estimate(self, known: Knowledge) -> Floats:
-        if known.trust is not None:
-            return self._faded(known, self._quick_start, _QUICK_SAMPLES, _QUICK_WIDTH, 2)[1]
-        if self._exact_work <= QUICK_WORK:
-            return self.solve(known).expected
-        return self._searched(known, self._quick_start, _QUICK_SAMPLES, _QUICK_WIDTH, 2)[1]
+    def estimate(self, belief: Belief) -> Floats:
+        if self._exact_work <= Ration.QUICK_STATE and belief.readings_hold:
+            return self.solve(belief).expected
+        return self._searched(belief, self._quick_start, _QUICK_SAMPLES, _QUICK_WIDTH, 2)[1]
 
     def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= QUICK_WORK:
+        if self._exact_work <= Ration.QUICK_STATE:
             return self._exact_work
         return self._search_work(_QUICK_SAMPLES, _QUICK_WIDTH, 2, revealed)
 
     def expects_exactly(self, law: JointLaw) -> bool:
         return self._sums is not None
 
-    def clairvoyant(self, known: Knowledge) -> Floats:
+    def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
-            proved = self.decide(known).bound
+            proved = self.decide(belief).bound
         else:
-            proved = np.zeros(len(known))
-        sizes = -np.sort(-known.values[0].T.copy(), axis=1)
+            proved = np.zeros(len(belief))
+        sizes = -np.sort(-belief.values[0].T.copy(), axis=1)
         # Among the m + 1 longest jobs, two share a machine.
         shared = sizes[:, self.machines - 1 : self.machines + 1].sum(axis=1)
         return np.asarray(
@@ -208,7 +182,7 @@ class Makespan(Recombinant):
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _largest_loads(worlds.read_rows(np.arange(self.count))[0], decisions, self.machines)
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
+    def encode(self, decision: object, belief: Belief) -> Ints:
         parts = listed(decision, "the decision")
         if all(isinstance(part, int | np.integer) for part in parts):
             if len(parts) != self.count:
@@ -247,9 +221,9 @@ class Makespan(Recombinant):
     def _schedules_without(self) -> dict[bytes, Ints]:
         return {}
 
-    def _appended(self, known: Knowledge) -> tuple[Ints, float]:
+    def _appended(self, belief: Belief) -> tuple[Ints, float]:
         """Graham's rule on the probed jobs, on top of the published schedule of the others."""
-        readings, chosen = known.by_item()[0], np.empty(self.count, np.int64)
+        readings, chosen = belief.by_item()[0], np.empty(self.count, np.int64)
         hidden = np.isnan(readings)
         if hidden.any():
             if (key := hidden.tobytes()) not in self._schedules_without:
@@ -259,7 +233,7 @@ class Makespan(Recombinant):
             chosen[hidden] = self._schedules_without[key]
         chosen[~hidden] = graham(readings[~hidden], self.machines)
         if self._sums is None:
-            return chosen, float(self._searched(known, chosen, _SAMPLES, _WIDTH, 0)[1][0])
+            return chosen, float(self._searched(belief, chosen, _SAMPLES, _WIDTH, 0)[1][0])
         means = np.where(hidden, self.law.prior_means[0], readings)
         state = self._bits * hidden, means, self.machines, chosen
         return chosen, expected_makespan(self._sums, *state)

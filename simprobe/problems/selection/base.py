@@ -6,12 +6,15 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Estimator, Hints
+from simprobe.model.law import JointLaw
 from simprobe.model.problem import Problem
+from simprobe.model.work import Workload
+from simprobe.model.worlds import Worlds
 
 
-class Selection(Problem):
+class Selection(Problem, Estimator, Hints, Workload):
     """A decision's column lists items, with −1 for a place left empty."""
 
     backup = True
@@ -31,19 +34,14 @@ class Selection(Problem):
         # Without a backup even a certain item must be probed before it can be used.
         return super().worth_probing(law) if self.backup else np.ones(law.count, bool)
 
-    def _checked(self, decision: object, known: Knowledge) -> list[int]:
+    def _checked(self, decision: object, belief: Belief) -> list[int]:
         """A policy's own decision as distinct items that it is allowed to use."""
         if isinstance(decision, str) or not isinstance(decision, Iterable):
             raise InputError("the decision must be a list of item indices")
-        items = []
-        for item in decision:
-            if isinstance(item, bool) or not isinstance(item, int | np.integer):
-                raise InputError("an item is given by its index, a whole number")
-            if not 0 <= item < len(self.names):
-                raise InputError(f"the items are numbered 0 to {len(self.names) - 1}")
-            if not self.backup and item not in known.items:
+        items = [self.item_index(item, by_name=False) for item in decision]
+        for item in items:
+            if not self.backup and item not in belief.items:
                 raise InputError(f"{self.names[item]!r} is not revealed, and backup is false")
-            items.append(int(item))
         if len(set(items)) < len(items):
             raise InputError("the decision names an item twice")
         return items

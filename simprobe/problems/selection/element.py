@@ -3,10 +3,11 @@
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
-from simprobe.laws.independent import LazyWorlds, Sampler, lazy_rows, lazy_values
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, SetObjective
+from simprobe.laws.lazy_worlds import LazyWorlds, Sampler, lazy_rows, lazy_values
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import SetObjective
+from simprobe.model.law import JointLaw
+from simprobe.model.problem import Choice
 from simprobe.problems.selection.base import total_of
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
@@ -19,25 +20,25 @@ class Element(Picking):
 
     keys_type = PickingKeys
 
-    def decide(self, known: Knowledge) -> Choice:
-        choice, loss = _best_revealed(known.items, known.values[0], self.sign)
+    def decide(self, belief: Belief) -> Choice:
+        choice, loss = _best_revealed(belief.items, belief.values[0], self.sign)
         if self.backup:
-            means = known.means()
-            shared = len(means) == 1 and known.law.independent
-            order = by_mean(known.law, self.sign) if shared else np.empty(0, np.int64)
-            _try_backups(known.items, means, order, self.sign, choice, loss)
+            means = belief.means()
+            shared = len(means) == 1 and belief.law.independent
+            order = by_mean(belief.law, self.sign) if shared else np.empty(0, np.int64)
+            _try_backups(belief.items, means, order, self.sign, choice, loss)
         _settle(choice, loss, self.worst_accepted, self.empty, self.sign)
         return Choice(choice[None], loss, loss)
 
-    def fixed_scores(self, chosen: Ints, worlds: Worlds) -> Floats | None:
-        if not isinstance(worlds, LazyWorlds):
+    def fixed_scores(self, chosen: Ints, law: JointLaw, keys: Bits) -> Floats | None:
+        if not law.independent or not isinstance(worlds := law.worlds(keys), LazyWorlds):
             return None
-        order = by_mean(worlds.law, self.sign) if self.backup else np.empty(0, np.int64)
-        rule = worlds.law.means(Knowledge.nothing(worlds.law)), order, self.worst_accepted
-        return _fixed_scores(worlds.keys, worlds.sampler, chosen, *rule, self.empty, self.sign)
+        order = by_mean(law, self.sign) if self.backup else np.empty(0, np.int64)
+        rule = law.prior().means(), order, self.worst_accepted
+        return _fixed_scores(keys, worlds.sampler, chosen, *rule, self.empty, self.sign)
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
-        return np.array(self._checked([decision], known))
+    def encode(self, decision: object, belief: Belief) -> Ints:
+        return np.array(self._checked([decision], belief))
 
     def describe(self, decision: Ints) -> str | None:
         return self.names[decision[0]] if decision[0] >= 0 else None
@@ -46,11 +47,11 @@ class Element(Picking):
         belief = law.belief_work(revealed) if self.backup else 0.0
         return 8.0 + 1.5 * revealed + belief
 
-    def condense(self, known: Knowledge) -> Knowledge:
-        if not known.law.independent or not len(known.items):
-            return known
-        values = np.where(known.items >= 0, self.sign * self.best_loss(known), np.nan)
-        return Knowledge(known.law, known.items, values[None] + 0.0)
+    def condense(self, belief: Belief) -> Belief:
+        if not belief.law.independent or not len(belief.items):
+            return belief
+        values = np.where(belief.items >= 0, self.sign * self.best_loss(belief), np.nan)
+        return belief.holding(belief.items, values[None] + 0.0)
 
     def set_objective(self, law: JointLaw) -> SetObjective | None:
         return _ExpectedBest(self, law) if law.independent else None
@@ -58,9 +59,9 @@ class Element(Picking):
     def clairvoyant_loss(self, items: Variables, values: Floats) -> float:
         return items.expected_least(values, self.sign * self.empty)
 
-    def best_loss(self, known: Knowledge) -> Floats:
+    def best_loss(self, belief: Belief) -> Floats:
         """The lowest loss among the revealed items; infinite where there are none."""
-        return _best_revealed(known.items, known.values[0], self.sign)[1]
+        return _best_revealed(belief.items, belief.values[0], self.sign)[1]
 
 
 class MinElement(Element):
@@ -121,7 +122,7 @@ def _fixed_scores(
             items = np.empty((len(chosen), len(own)), np.int64)
             for slot in range(len(chosen)):
                 items[slot] = chosen[slot]
-        choice, loss = _best_revealed(items, lazy_rows(own, chosen, *sampler)[0], sign)
+        choice, loss = _best_revealed(items, lazy_rows(own, chosen, sampler)[0], sign)
         seen = True
         if len(order):
             revealed = choice.copy()
@@ -130,7 +131,7 @@ def _fixed_scores(
                 seen &= choice[episode] == revealed[episode]
         _settle(choice, loss, worst_accepted, empty, sign)
         if not seen:  # Otherwise each choice scores just what was expected of it.
-            loss = total_of(lazy_values(own, choice.reshape(1, -1), *sampler)[0], empty)
+            loss = total_of(lazy_values(own, choice.reshape(1, -1), sampler)[0], empty)
         out = scores[first : first + _TILE]
         for episode in range(len(own)):
             out[episode] = loss[episode] + 0.0

@@ -1,20 +1,21 @@
 """`knapsack`: pack items within a capacity, and score their profit."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
 from simprobe.model.item import Item
 from simprobe.model.keys import Amount, Keys
-from simprobe.model.knowledge import Knowledge
-from simprobe.model.law import JointLaw, Worlds
-from simprobe.model.problem import Choice, Quantity
+from simprobe.model.law import JointLaw
+from simprobe.model.marginals import MarginalLaw
+from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.model.scenario import TOLERANCE
+from simprobe.model.worlds import Worlds
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.selection.knapsack import MOST_STATES, pack
 
@@ -35,9 +36,7 @@ class Knapsack(Selection):
     quantities = (Quantity("profit"), Quantity("size", may_be_negative=False))
     keys_type = KnapsackKeys
 
-    def __init__(
-        self, keys: KnapsackKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: KnapsackKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self.backup, self.capacity = keys.backup, keys.capacity
         self.room = keys.capacity * (1 + TOLERANCE)
@@ -45,22 +44,22 @@ class Knapsack(Selection):
         fitting = np.searchsorted(np.cumsum(smallest), self.room * (1 + TOLERANCE), side="right")
         self.decision_size = max(int(fitting), 1)
 
-    def decide(self, known: Knowledge) -> Choice:
-        return self._solve(known, self.decision_size)
+    def decide(self, belief: Belief) -> Choice:
+        return self._solve(belief, self.decision_size)
 
-    def expected(self, known: Knowledge) -> Floats:
-        return self._solve(known, 0).expected
+    def expected(self, belief: Belief) -> Floats:
+        return self._solve(belief, 0).expected
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         profits, sizes = worlds.read(decisions)
         return _packed_profit(profits, sizes, self.room * (1 + TOLERANCE))
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
-        items = self._checked(decision, known)
-        sizes = known.law.prior_means[1].copy()
-        sizes[known.items[:, 0]] = known.values[1, :, 0]
+    def encode(self, decision: object, belief: Belief) -> Ints:
+        items = self._checked(decision, belief)
+        sizes = belief.law.prior_means[1].copy()
+        sizes[belief.items[:, 0]] = belief.values[1, :, 0]
         for item in items:
-            if item not in known.items and not known.law.marginals[item][1].is_certain:
+            if item not in belief.items and not belief.law.marginals[item][1].is_certain:
                 raise InputError(f"the size of {self.names[item]!r} is not revealed")
         if (total := math.fsum(sizes[items])) > self.room:
             raise InputError(f"the sizes sum to {total:g}, and the capacity is {self.capacity:g}")
@@ -74,22 +73,22 @@ class Knapsack(Selection):
     def promise(self, law: JointLaw) -> Floats:
         return _density(law)
 
-    def _solve(self, known: Knowledge, rows: int) -> Choice:
-        law = known.law
-        means = known.means() if self.backup else law.prior_means[None].copy()
+    def _solve(self, belief: Belief, rows: int) -> Choice:
+        law = belief.law
+        means = belief.means() if self.backup else law.prior_means[None].copy()
         order, sure_size = _ranking(law)
         rule = order, sure_size & self.backup, self.room, rows
-        return Choice(*_pack_all(known.items, known.values, means, *rule))
+        return Choice(*_pack_all(belief.items, belief.values, means, *rule))
 
 
-def _density(law: JointLaw) -> Floats:
+def _density(law: MarginalLaw) -> Floats:
     profit, size = law.prior_means
     with np.errstate(all="ignore"):
         return np.asarray(np.where(profit == 0, 0.0, profit / size))
 
 
 @lru_cache(maxsize=8)
-def _ranking(law: JointLaw) -> tuple[Ints, Flags]:
+def _ranking(law: MarginalLaw) -> tuple[Ints, Flags]:
     sure_size = np.array([size.is_certain for _, size in law.marginals])
     return np.argsort(-_density(law), kind="stable"), sure_size
 

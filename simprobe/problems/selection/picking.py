@@ -3,18 +3,21 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
+from simprobe.model.capabilities import Shortcuts
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys, Number
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Quantity, Reference
+from simprobe.model.marginals import MarginalLaw
+from simprobe.model.problem import Entries, Quantity
 from simprobe.model.scenario import Scenario
+from simprobe.problems.bounds import Bounds, Reference
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.selection.reservation_values import best_multiplier, surrogates
@@ -25,14 +28,12 @@ class PickingKeys(Keys):
     empty: Number | None = None
 
 
-class Picking(Selection):
+class Picking(Selection, Shortcuts, Bounds):
     """`empty` is the score of a place left empty. If the scenario sets it, that is an option."""
 
     quantities = (Quantity("value"),)
 
-    def __init__(
-        self, keys: PickingKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: PickingKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         self.backup = keys.backup
         # By default even a reading worse than any listed value beats taking nothing.
@@ -96,6 +97,6 @@ def losses(law: JointLaw, sign: float) -> Variables:
 
 
 @lru_cache(maxsize=8)
-def by_mean(law: JointLaw, sign: float) -> Ints:
+def by_mean(law: MarginalLaw, sign: float) -> Ints:
     """The items from the best prior mean to the worst."""
     return np.argsort(sign * law.prior_means[0], kind="stable")

@@ -1,17 +1,18 @@
 """`shortest-path`: pick a path between two nodes, and score its length. The edges are the items."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError, at, unknown
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import Features
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Quantity
+from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.networks.paths import Adjacency, dijkstra
@@ -22,7 +23,7 @@ class PathKeys(Keys):
     sink: Any
 
 
-class ShortestPath(Selection):
+class ShortestPath(Selection, Features):
     """Edges are undirected. An unprobed edge counts at its expected length."""
 
     name = "shortest-path"
@@ -32,9 +33,7 @@ class ShortestPath(Selection):
     items_key = "edges"
     item_keys = ("from", "to")
 
-    def __init__(
-        self, keys: PathKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: PathKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         nodes: dict[str, int] = {}
         self._ends = np.empty((len(items), 2), np.int64)
@@ -56,20 +55,16 @@ class ShortestPath(Selection):
             raise InputError(f"no path joins the source {keys.source!r} to the sink {keys.sink!r}")
         self.decision_size = len(nodes)
 
-    @classmethod
-    def default_name(cls, entry: Mapping[str, Any]) -> str | None:
-        return f"{entry.get('from', '?')}-{entry.get('to', '?')}"
-
-    def decide(self, known: Knowledge) -> Choice:
-        decisions, lengths = self._solve(known, self.decision_size)
+    def decide(self, belief: Belief) -> Choice:
+        decisions, lengths = self._solve(belief, self.decision_size)
         used = max(np.count_nonzero(decisions.max(axis=1) >= 0), 1)
         return Choice(decisions[:used], lengths, lengths)
 
-    def expected(self, known: Knowledge) -> Floats:
-        return self._solve(known, 0)[1]
+    def expected(self, belief: Belief) -> Floats:
+        return self._solve(belief, 0)[1]
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
-        edges, node = self._checked(decision, known), self._source
+    def encode(self, decision: object, belief: Belief) -> Ints:
+        edges, node = self._checked(decision, belief), self._source
         for edge in edges:
             if node not in self._ends[edge]:
                 raise InputError(f"the edge {self.names[edge]!r} does not go on from the last one")
@@ -101,9 +96,9 @@ class ShortestPath(Selection):
         back = self._graph.distances(lengths, self._sink)[self._ends]
         return np.asarray(lengths + (there + back[:, ::-1]).min(axis=1))
 
-    def _solve(self, known: Knowledge, rows: int) -> tuple[Ints, Floats]:
+    def _solve(self, belief: Belief, rows: int) -> tuple[Ints, Floats]:
         graph = *self._graph, self._ends, self._source, self._sink
-        return _routes(known.items, known.values[0], known.means(), *graph, rows)
+        return _routes(belief.items, belief.values[0], belief.means(), *graph, rows)
 
 
 @kernel

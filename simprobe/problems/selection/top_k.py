@@ -1,17 +1,17 @@
 """`top-k`: pick k items, and score the sum of their values."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
+from simprobe.model.belief import Belief
+from simprobe.model.capabilities import SetObjective
 from simprobe.model.item import Item
 from simprobe.model.keys import Count
-from simprobe.model.knowledge import Knowledge
 from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, SetObjective
+from simprobe.model.problem import Choice, Entries
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.probability.order_statistics import k_smallest
@@ -29,24 +29,22 @@ class TopK(Picking):
     sense = "max"
     keys_type = TopKKeys
 
-    def __init__(
-        self, keys: TopKKeys, items: Sequence[Item], entries: Sequence[Mapping[str, Any]]
-    ) -> None:
+    def __init__(self, keys: TopKKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
         if keys.k > len(items):
             raise InputError(f"k is {keys.k}, which exceeds the {counted(len(items), 'item')}")
         self.k = self.decision_size = keys.k
 
-    def decide(self, known: Knowledge) -> Choice:
-        law = known.law
-        means = known.means() if self.backup else np.empty((1, 1, law.count))
+    def decide(self, belief: Belief) -> Choice:
+        law = belief.law
+        means = belief.means() if self.backup else np.empty((1, 1, law.count))
         order = by_mean(law, self.sign)[: law.count * self.backup]
         rule = self.k, law.independent, -self.worst_accepted, self.empty
-        decisions, expected = _top(known.items, known.values[0], means, order, *rule)
+        decisions, expected = _top(belief.items, belief.values[0], means, order, *rule)
         return Choice(decisions, expected, expected)
 
-    def encode(self, decision: object, known: Knowledge) -> Ints:
-        items = self._checked(decision, known)
+    def encode(self, decision: object, belief: Belief) -> Ints:
+        items = self._checked(decision, belief)
         if len(items) > self.k:
             raise InputError(f"the decision has {len(items)} items, and k is {self.k}")
         return np.array(items + [-1] * (self.k - len(items)))
@@ -55,13 +53,13 @@ class TopK(Picking):
         belief = law.belief_work(revealed) if self.backup else 0.0
         return 20.0 + 8.0 * self.k + revealed * (8.0 + 0.5 * self.k) + belief
 
-    def condense(self, known: Knowledge) -> Knowledge:
-        if not known.law.independent or not len(known.items) or (known.items < 0).any():
-            return known
+    def condense(self, belief: Belief) -> Belief:
+        if not belief.law.independent or not len(belief.items) or (belief.items < 0).any():
+            return belief
         # Only the k highest readings matter, and not whose they are.
-        ordered = np.sort(known.values, axis=1)
-        kth = ordered[:, max(len(known.items) - self.k, 0), None]
-        return Knowledge(known.law, np.sort(known.items, axis=0), np.maximum(ordered, kth))
+        ordered = np.sort(belief.values, axis=1)
+        kth = ordered[:, max(len(belief.items) - self.k, 0), None]
+        return belief.holding(np.sort(belief.items, axis=0), np.maximum(ordered, kth))
 
     def set_objective(self, law: JointLaw) -> SetObjective | None:
         return _ExpectedTop(self, law) if law.independent else None

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from simprobe.evaluation.details import Details
 from simprobe.model.problem import Problem
 from simprobe.problems.clients.places import Places
 from simprobe.report.plots.canvas import (
@@ -27,6 +26,7 @@ from simprobe.report.plots.canvas import (
     legend,
     rows_canvas,
 )
+from simprobe.results.details import Details
 from simprobe.solvers.clustering.metric import GLOBE
 
 Spots = dict[str, Any]
@@ -61,7 +61,9 @@ def _distributions(details: Details) -> tuple[Figure, str]:
         [decision] if isinstance(decision, str) else decision if isinstance(decision, list) else []
     )
     picked = np.array([name in chosen for name in scenario.names])
-    items = np.sort(np.lexsort((-problem.promise(law), -details.rates[0], ~picked))[:MOST_ROWS])
+    items = np.sort(
+        np.lexsort((-scenario.hints.promise(law), -details.rates[0], ~picked))[:MOST_ROWS]
+    )
     figure, axes = rows_canvas(
         [scenario.names[i] for i in items], label(problem.quantities[quantity].name)
     )

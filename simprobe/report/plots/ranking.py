@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.evaluation.details import Details, Episode
-from simprobe.evaluation.result import Comparison, Row
 from simprobe.report.plots.canvas import (
     BLUE,
     GREEN,
@@ -24,10 +22,12 @@ from simprobe.report.plots.canvas import (
     rows_canvas,
     score_label,
 )
+from simprobe.results.comparison import ComparisonData, Row
+from simprobe.results.details import Details, ExampleRound
 from simprobe.wording import counted, decision_text, reading_text
 
 
-def ranking_plots(result: Comparison) -> Iterator[Plot]:
+def ranking_plots(result: ComparisonData) -> Iterator[Plot]:
     yield _ranking(result)
     if len(result.rows) > 1:
         yield _differences(result)
@@ -36,7 +36,7 @@ def ranking_plots(result: Comparison) -> Iterator[Plot]:
             yield _trade_off(result, name, title)
 
 
-def detail_plots(result: Comparison, details: Details) -> Iterator[Plot]:
+def detail_plots(result: ComparisonData, details: Details) -> Iterator[Plot]:
     yield _spread(result, details)
     yield _tail(result, details)
     if details.rates.any():
@@ -54,7 +54,7 @@ def _marks(row: Row) -> dict[str, Any]:
     return {"color": GREY, "marker": "D", "label": "at random"}
 
 
-def _ranking(result: Comparison) -> Plot:
+def _ranking(result: ComparisonData) -> Plot:
     figure, axes = rows_canvas([row.name for row in result.rows], score_label(result.sense), 1.3)
     for place, row in enumerate(result.rows):
         axes.errorbar(
@@ -70,7 +70,7 @@ def _ranking(result: Comparison) -> Plot:
     return Plot("ranking", "The ranking", caption, figure)
 
 
-def _differences(result: Comparison) -> Plot:
+def _differences(result: ComparisonData) -> Plot:
     best, *others = result.rows
     figure, axes = rows_canvas(
         [row.name for row in others], f"worse than {label(best.name)} by", 1.3
@@ -85,7 +85,7 @@ def _differences(result: Comparison) -> Plot:
     return Plot("differences", "Paired differences", caption, figure)
 
 
-def _trade_off(result: Comparison, name: str, title: str) -> Plot:
+def _trade_off(result: ComparisonData, name: str, title: str) -> Plot:
     figure, axes = canvas(f"mean {title}", score_label(result.sense))
     sign, front = 1 if result.sense == "min" else -1, list[Row]()
 
@@ -112,7 +112,7 @@ def _trade_off(result: Comparison, name: str, title: str) -> Plot:
     return Plot(name, f"Score against {name}", caption, figure)
 
 
-def _spread(result: Comparison, details: Details) -> Plot:
+def _spread(result: ComparisonData, details: Details) -> Plot:
     figure, axes = rows_canvas([row.name for row in result.rows], score_label(result.sense), 1.3)
     for place, scores in enumerate(details.scores):
         low, first, median, third, high = np.quantile(scores, [0.05, 0.25, 0.5, 0.75, 0.95])
@@ -125,7 +125,7 @@ def _spread(result: Comparison, details: Details) -> Plot:
     return Plot("distribution", "How the scores spread", _sample(result, details), figure)
 
 
-def _sample(result: Comparison, details: Details) -> str:
+def _sample(result: ComparisonData, details: Details) -> str:
     size = len(details.scores[0])
     return (
         f"From the {counted(size, 'replayed row')}."
@@ -134,7 +134,7 @@ def _sample(result: Comparison, details: Details) -> str:
     )
 
 
-def _tail(result: Comparison, details: Details) -> Plot:
+def _tail(result: ComparisonData, details: Details) -> Plot:
     figure, axes = canvas(score_label(result.sense), "share that is this bad or worse")
     rows, sign = result.rows, 1 if result.sense == "min" else -1
     familiar = (place for place, row in enumerate(rows) if row.name in ("search", "random"))
@@ -152,7 +152,7 @@ def _tail(result: Comparison, details: Details) -> Plot:
     return Plot("tail", "The bad tail", _sample(result, details), figure)
 
 
-def _probes(result: Comparison, details: Details) -> Plot:
+def _probes(result: ComparisonData, details: Details) -> Plot:
     names, rates = details.scenario.names, details.rates
     items = np.argsort(-(rates.mean(axis=0) + rates[0]), kind="stable")[:MOST_ROWS]
     figure, axes = rows_canvas([names[item] for item in items], "", 1.9)
@@ -172,7 +172,7 @@ def _probes(result: Comparison, details: Details) -> Plot:
     return Plot("probes", "What gets probed", caption, figure)
 
 
-def _timeline(episode: Episode, names: tuple[str, ...], replayed: bool) -> Plot:
+def _timeline(episode: ExampleRound, names: tuple[str, ...], replayed: bool) -> Plot:
     commit = next(event.time for event in episode.events if event.kind == "commit")
     bars: list[list[Any]] = []
     under_way: dict[int | None, list[Any]] = {}

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simprobe.evaluation.sweep import Setting, Sweep, setting_text, value_text
 from simprobe.report.plots.canvas import (
     BLUE,
     INK,
@@ -18,15 +17,17 @@ from simprobe.report.plots.canvas import (
     legend,
     score_label,
 )
+from simprobe.results.comparison import ComparisonData
+from simprobe.results.sweep import Setting, SweepData, setting_text, value_text
 
 _MOST_PANELS = 12
 _FAMILIAR = ("lookahead", "search", "best-mean", "buy-expected", "random", "none")
 
 
-def sweep_plots(sweep: Sweep) -> Iterator[Plot]:
+def sweep_plots(sweep: SweepData[ComparisonData]) -> Iterator[Plot]:
     """Budget, or else the first key, goes along the axis. The other keys get a panel each."""
     key = "budget" if "budget" in sweep.runs[0].keys else next(iter(sweep.runs[0].keys))
-    panels: dict[str, list[Setting]] = {}
+    panels: dict[str, list[Setting[ComparisonData]]] = {}
     for run in sweep.runs:
         panels.setdefault(setting_text({k: v for k, v in run.keys.items() if k != key}), []).append(
             run
@@ -73,7 +74,11 @@ def _spots(axes: Axes, values: Sequence[Any], numeric: bool) -> Sequence[float]:
 
 
 def _curves(
-    axes: Axes, runs: list[Setting], spots: Sequence[float], names: list[str], coloured: list[str]
+    axes: Axes,
+    runs: list[Setting[ComparisonData]],
+    spots: Sequence[float],
+    names: list[str],
+    coloured: list[str],
 ) -> None:
     named = [{row.name: row for row in run.result.rows} for run in runs]
     for name in (*(name for name in names if name not in coloured), *coloured):
@@ -103,7 +108,7 @@ def _curves(
             )
 
 
-def _steps(runs: list[Setting], at: str) -> Plot:
+def _steps(runs: list[Setting[ComparisonData]], at: str) -> Plot:
     budgets = np.array([run.keys["budget"] for run in runs], float)
     scores = np.array([row.expected for run in runs if (row := run.best)])
     gains = np.diff(scores) * (-1 if runs[0].result.sense == "min" else 1)

@@ -11,7 +11,8 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.solvers.quick_random import roll
 
 _NOISE = 1e-12
-_SEARCH_WORK = 1e9
+# One search reads about this many lengths at most.
+_MOST_READS = 1e9
 
 
 @kernel
@@ -122,7 +123,7 @@ def steiner_search(lengths: Floats, terminals: int, nodes: Ints, trees: int) -> 
 @kernel
 def kicked_steiner(lengths: Floats, terminals: int, nodes: Ints, kicks: int) -> Ints:
     """`steiner_search`, restarted with a few of its points replaced at random."""
-    most = min(20 * len(lengths), 20 + int(_SEARCH_WORK / len(lengths) ** 2))
+    most = min(20 * len(lengths), 20 + int(_MOST_READS / len(lengths) ** 2))
     nodes, best = steiner_search(lengths, terminals, nodes, most)
     for counter in range(kicks if len(lengths) > terminals else 0):
         trial = nodes

@@ -2,16 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar
 
-from simprobe.evaluation.presenting import Result
-from simprobe.evaluation.statistics.moments import Estimate
-from simprobe.model.problem import Reference
-
-if TYPE_CHECKING:
-    from simprobe.evaluation.details import Details
-
-FORMAT = 1
+from simprobe.problems.bounds import Reference
+from simprobe.results.base import FORMAT, ResultData
+from simprobe.results.details import Details
+from simprobe.results.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -75,22 +71,19 @@ class Row:
         return number(mean) + (f" ±{number(margin or 0.0)}" if sampled else "")
 
     def to_dict(self) -> dict[str, Any]:
-        predicted = self.predicted
+        predicted: dict[str, Any] = {}
+        if self.predicted:
+            predicted = {"predicted": self.predicted.mean, "predicted_ci": self.predicted.interval}
         return {
             "name": self.name,
             "rank": self.rank,
-            "mean": self.score.mean,
-            "ci": self.score.interval,
+            **self.score.to_dict(),
             "exact": self.exact,
-            "paired": self.paired and {"mean": self.paired.mean, "ci": self.paired.interval},
-            **(
-                {"predicted": predicted.mean, "predicted_ci": predicted.interval}
-                if predicted
-                else {}
-            ),
-            "behind": {"mean": self.behind.mean, "ci": self.behind.interval},
+            "paired": self.paired and self.paired.to_dict(),
+            **predicted,
+            "behind": self.behind.to_dict(),
             "gap": self.gap,
-            "gain": {"mean": self.gain.mean, "ci": self.gain.interval},
+            "gain": self.gain.to_dict(),
             "spend": self.spend,
             "max_spend": self.max_spend,
             "time": self.time,
@@ -109,22 +102,15 @@ class Row:
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> "Row":
         own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
-        own |= {"score": _estimate(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
-        own |= {key: _estimate(given[key]["mean"], given[key]["ci"]) for key in ("behind", "gain")}
+        own |= {"score": Estimate.of(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
+        own |= {
+            key: Estimate.of(given[key]["mean"], given[key]["ci"]) for key in ("behind", "gain")
+        }
         if paired := given.get("paired"):
-            own["paired"] = _estimate(paired["mean"], paired["ci"])
+            own["paired"] = Estimate.of(paired["mean"], paired["ci"])
         if "predicted" in given:
-            own["predicted"] = _estimate(given["predicted"], given["predicted_ci"])
+            own["predicted"] = Estimate.of(given["predicted"], given["predicted_ci"])
         return cls(**own)
-
-
-def _estimate(mean: float, interval: list[float] | None) -> Estimate:
-    if interval is None:
-        return Estimate(float(mean), None)
-    low, high = interval
-    margins = (high - low) / 2, high - mean, mean - low
-    exact = (own for own in margins if Estimate(mean, own).interval == interval)
-    return Estimate(float(mean), next(exact, margins[0]))
 
 
 @dataclass(frozen=True)
@@ -150,7 +136,7 @@ class Advantage:
     def from_dict(cls, given: dict[str, Any] | None) -> "Advantage | None":
         if given is None:
             return None
-        size = _estimate(given["value"], given["ci"])
+        size = Estimate.of(given["value"], given["ci"])
         return cls(given["policy"], given["over"], size, given["share"])
 
 
@@ -162,8 +148,8 @@ class PreplanningValues(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison(Result):
-    """What `simprobe.compare` returns. `to_dict()` is the JSON of `simprobe compare --json`."""
+class ComparisonData(ResultData):
+    """Ranked rows. `details` plays the first episodes again, unless the result was read back."""
 
     source: str
     problem: str
@@ -184,7 +170,7 @@ class Comparison(Result):
     verdict: str
     preplanning: PreplanningValues | None
     replayed: bool = False
-    _details: Callable[[], "Details"] | None = field(default=None, repr=False, compare=False)
+    details: Callable[[], Details] | None = field(default=None, repr=False, compare=False)
 
     @property
     def engine(self) -> str:
@@ -218,8 +204,9 @@ class Comparison(Result):
         }
 
     @classmethod
-    def from_dict(cls, given: dict[str, Any]) -> "Comparison":
+    def from_dict(cls, given: dict[str, Any]) -> Self:
         own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
+        own.pop("details", None)
         own |= {k: Advantage.from_dict(given[k]) for k in ("benefit_of_probing", "adaptivity_gap")}
         values = [
             given[key]
@@ -239,7 +226,10 @@ class Comparison(Result):
         return [_record(row) for row in self.rows]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_details": None}  # They hold the policies, which may not pickle.
+        return vars(self) | {"details": None}  # They hold the policies, which may not pickle.
+
+
+AnyComparison = TypeVar("AnyComparison", bound=ComparisonData, covariant=True)
 
 
 def _record(row: Row) -> dict[str, Any]:

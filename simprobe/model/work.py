@@ -1,0 +1,103 @@
+"""Effort is rationed by estimates of work, and never by a clock, so all machines give one result.
+
+*Work* is roughly the nanoseconds that a step takes on one core. A problem states the work of its
+own steps in its `Workload`, and a law in `draw_work` and `belief_work`; their coefficients need be
+right only within a small factor. A `Ration` is what one job may spend: dividing it by the work of a
+step says how many samples, restarts or episodes to take. A policy's `effort` scales its rations.
+
+Changing any of these changes plans, and so the digits of results.
+"""
+
+from simprobe.model.capabilities import Capability
+from simprobe.model.law import JointLaw
+
+MICROSECOND, MILLISECOND, SECOND = 1e3, 1e6, 1e9
+
+
+class Ration:
+    """They are set so that a default comparison ends within seconds."""
+
+    # A run.
+    RUN = 8 * SECOND  # The default number of episodes, for all the policies together.
+    LONGEST_RUN = 24 * SECOND  # The same, where RUN would buy too few episodes to rank by.
+    BATCH = 250 * MILLISECOND  # One task of a worker, which is what an interruption loses.
+    PAGE = 2 * SECOND  # Each of the two replays that a page's plots need.
+    VALIDATION = 1 * SECOND  # Each point of a learning curve.
+    LESSONS = 20 * SECOND  # Watching the teacher before training.
+
+    # Fixed plans.
+    SEARCH = 3 * SECOND  # The local search over sets of probes.
+    FRESH_STARTS = 200 * MILLISECOND  # Its restarts, which seldom find more.
+    SHORTLIST = 150 * MILLISECOND  # Each of the two rankings of single items.
+    EXACT_SCORE = 200 * MILLISECOND  # Every row asks for one, so it is kept short.
+    GREEDY_RESTARTS = 60 * MILLISECOND  # For each greedy for the minimum; `search` runs five.
+    SEED_SETS = 150 * MILLISECOND  # The restarts of a greedy for knapsacks.
+
+    # Exact policies. Beyond these they decline, and say so.
+    EXACT_POLICY = 5 * SECOND
+    EXACT_PURCHASES = 15 * SECOND  # In preplanning, where each state solves a program.
+
+    # Adaptive rules.
+    RESERVES = 200 * MILLISECOND  # The backups that an index policy tries.
+    LEAVES = 2 * SECOND  # Deciding at the ends of a rule's tree, for its exact value.
+    ENUMERATION = 500 * MILLISECOND  # Searching at all the states of that tree.
+    TREE_STAGE = 150 * MILLISECOND  # One stage of the tree search, shared among like states.
+    LEAST_TREE_STATE = 120 * MICROSECOND  # A state that few episodes share still gets this.
+    TREE_STATE = 1.5 * MILLISECOND  # Or up to this, where less could not weigh a few items.
+    PICK = 1.5 * MILLISECOND  # Choosing one probe of a batch, or one that pays only later.
+    PRICE_TRIAL = 250 * MILLISECOND  # Measuring the spend at one price, under a soft budget.
+    RIVAL_TRIAL = 1 * SECOND  # Playing the search against a simpler policy.
+    PACE_TRIAL = 3 * SECOND  # Playing all the sizes of batch against one another.
+
+    # Deciding for jobs and clients.
+    START = 300 * MILLISECOND  # The solution with nothing probed, which all others start from.
+    EXACT_STATE = 3 * MILLISECOND  # A state is solved exactly if that takes no more.
+    QUICK_STATE = 60 * MICROSECOND  # Planning uses the exact solver too, if it takes no more.
+    STATE_KICKS = 200 * MICROSECOND  # The restarts of one state's k-median search.
+    STATE_TREES = 600 * MICROSECOND  # The trees of one state's Steiner search.
+    UNREMEMBERED = 3 * MICROSECOND  # Deciding this quickly is cheaper than looking it up.
+
+    # Preplanning.
+    PURCHASE = 3 * SECOND  # The search for the purchase with nothing probed.
+    STATE_PURCHASE = 50 * MILLISECOND  # The search after some readings.
+    ESTIMATED_PURCHASE = 10 * MILLISECOND  # The same, while planning the probes.
+    VALUING = 400 * MILLISECOND  # Valuing one purchase on every world.
+    QUANTILE = 1 * SECOND  # The sampled worlds whose quantile is the number of bins to buy.
+    SHARING = 6 * SECOND  # Drawing the worlds' Steiner trees together.
+    LATE = 1.5 * MILLISECOND  # Proving one world's late purchase the best.
+    QUICK_LATE = 20 * MICROSECOND  # The same inside a search, which values many purchases.
+    SURE_LATE = 200 * MILLISECOND  # The same where nothing is uncertain, so there is one world.
+
+
+class Overhead:
+    """The work of steps that are mostly Python, whatever the problem."""
+
+    CALL = 30 * MICROSECOND  # Handing a block of states to a problem.
+    STEP_IN_PYTHON = 300 * MICROSECOND  # A published decision, or a pick for a batch.
+    SIMPY_EPISODE = 25 * MICROSECOND
+    SIMPY_PROBE = 3 * MICROSECOND
+    SIMPY_ROUND = 150 * MICROSECOND  # A round of a deployment, with its world and its belief.
+    THINKING = 40 * MICROSECOND  # Making a view, and asking a policy for an action.
+    SIMPY_STEP = 100 * MICROSECOND  # A step on SimPy, in a trial or for a plot.
+
+
+class Workload(Capability):
+    """The work of a problem's steps, for one episode that has `revealed` so many items."""
+
+    def decide_work(self, law: JointLaw, revealed: int) -> float:
+        """The default suits a decision that is made in plain Python."""
+        return (2e4 + 3e3 * law.count) * (1 if law.independent else 10)
+
+    def estimate_work(self, law: JointLaw, revealed: int) -> float:
+        return self.decide_work(law, revealed)
+
+    def faded_work(self, law: JointLaw, revealed: int) -> float:
+        """What an estimate takes when readings have faded."""
+        return self.estimate_work(law, revealed)
+
+    def clairvoyant_work(self, law: JointLaw) -> float:
+        return self.decide_work(law, 0)
+
+    def score_work(self, varied: bool) -> float:
+        """When the block's decisions are `varied`, or all alike."""
+        return 15.0 * self._owner.decision_size
