@@ -82,10 +82,8 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         name = self.scenario.problem.name
         if self.family and name in PROBLEMS and PROBLEMS[name].family != self.family:
             own = listing(key for key, entry in PROBLEMS.items() if entry.family == self.family)
-            raise InputError(
-                f"{self.family.title()}-v0 is for {own}; for {name} use"
-                f" simprobe/{PROBLEMS[name].family.title()}-v0"
-            )
+            right = f"simprobe/{PROBLEMS[name].family.title()}-v0"
+            raise InputError(f"{self.family.title()}-v0 is for {own}; for {name} use {right}")
         self.observation_space, self.action_space = self.observer.spaces()
         self._driver: Driver | None = None
 
@@ -187,20 +185,21 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
     def _text(self) -> str:
         driver, view = self._current, self.view
         left = "no budget" if view.remaining == np.inf else f"budget left {figure(view.remaining)}"
-        left += f", time left {figure(view.time_left)}" * (view.time_left < np.inf)
-        left += f", round {view.round + 1}" * (self.scenario.timing.rounds > 1)
+        if view.time_left < np.inf:
+            left += f", time left {figure(view.time_left)}"
+        if self.scenario.timing.rounds > 1:
+            left += f", round {view.round + 1}"
         lines = [f"{self.scenario.problem.name}, time {figure(view.now)}, {left}"]
         names = [plain(name) for name in self.scenario.names]
         width = min(max(map(len, names)), 40)
         means = view.means
         for index, name in enumerate(names):
+            status = "probing" if index in view.pending else "unknown"
             if index in view.revealed:
                 state = f"seen     {plain(reading_text(view.revealed[index]))}"
             elif self.scenario.problem.quantities[-1].is_place:
-                status = "probing" if index in view.pending else "unknown"
                 state = f"{status}  {counted(int(self.scenario.law.sizes[index]), 'outcome')}"
             else:
-                status = "probing" if index in view.pending else "unknown"
                 state = f"{status}  mean {reading_text(tuple(means[:, index]))}"
             if index in view.revealed and self.scenario.timing.drift:
                 state += f", age {figure(view.ages[index])}{', probing' * (index in view.pending)}"

@@ -21,55 +21,34 @@ def picture(view: View) -> NDArray[np.uint8]:
     pitch = int(np.clip(_TALLEST // n, 2, 16))
     image = np.full((2 * ((top + n * pitch + _MARGIN + 1) // 2), _WIDTH, 3), 255, np.uint8)
 
-    def gauge(
-        y: int,
-        height: int,
-        left: int,
-        right: int,
-        part: float,
-        whole: float,
-        colour: tuple[int, ...],
-    ) -> None:
-        image[y : y + height, left:right] = _PALE
+    def gauge(rows: slice, left: int, part: float, whole: float, colour: tuple[int, ...]) -> None:
+        bar = image[rows, left : _WIDTH - _MARGIN]
         share = 1.0 if whole == np.inf else np.clip(part / (whole or 1.0), 0, 1)
-        image[y : y + height, left : left + round(share * (right - left))] = colour
+        bar[:] = _PALE
+        bar[:, : round(share * bar.shape[1])] = colour
 
-    for row, (part, whole, colour) in enumerate(
-        (
-            (view.remaining, scenario.budget, _BLUE),
-            (view.time_left, timing.cutoff, _ORANGE),
-            (timing.rounds - view.round, timing.rounds, _GREY),
-        )
-    ):
-        gauge(_MARGIN + row * (_BAR + 4), _BAR, _MARGIN, _WIDTH - _MARGIN, part, whole, colour)
+    budget, time, rounds = (slice(y, y + _BAR) for y in _MARGIN + (_BAR + 4) * np.arange(3))
+    gauge(budget, _MARGIN, view.remaining, scenario.budget, _BLUE)
+    gauge(time, _MARGIN, view.time_left, timing.cutoff, _ORANGE)
+    gauge(rounds, _MARGIN, timing.rounds - view.round, timing.rounds, _GREY)
     start, outcomes, probs = scenario.law.outcomes
-    values = Features.of(scenario.problem).features(outcomes)[0]
+    features = Features.of(scenario.problem).features
+    values = features(outcomes)[0]
     if scenario.problem.quantities[-1].is_place:
         means = np.add.reduceat(values * probs, start[:-1])
-        means[list(view.revealed)] = Features.of(scenario.problem).features(
-            view.joint_belief.values[:, :, 0]
-        )[0]
+        means[list(view.revealed)] = features(view.joint_belief.values[:, :, 0])[0]
     else:
         means = view.means[0]
     ranges = np.minimum.reduceat(values, start[:-1]), means, np.maximum.reduceat(values, start[:-1])
-    columns = (
-        36 + 220 * ((np.array(ranges) - values.min()) / (np.ptp(values) or 1.0)).clip(0, 1)
-    ).astype(int)
+    shares = ((np.array(ranges) - values.min()) / (np.ptp(values) or 1.0)).clip(0, 1)
+    columns = (36 + 220 * shares).astype(int)
     for item, (low, mean, high) in enumerate(columns.T.tolist()):
-        y, height = top + item * pitch, max(pitch * 3 // 4, 1)
+        rows = slice(top + item * pitch, top + item * pitch + max(pitch * 3 // 4, 1))
         trust = timing.trust(view.ages[item]) if item in view.revealed else 0.0
         state = trust * np.array(_BLUE) + (1 - trust) * np.array(_GREY)
-        image[y : y + height, _MARGIN:28] = _ORANGE if item in view.pending else state
-        image[y : y + height, low : high + 2] = _PALE
-        image[y : y + height, mean : mean + 2] = _BLACK
+        image[rows, _MARGIN:28] = _ORANGE if item in view.pending else state
+        image[rows, low : high + 2] = _PALE
+        image[rows, mean : mean + 2] = _BLACK
         if scenario.batteries[item] < np.inf:
-            gauge(
-                y,
-                height,
-                268,
-                _WIDTH - _MARGIN,
-                view.batteries[item],
-                scenario.batteries[item],
-                _GREEN,
-            )
+            gauge(rows, 268, view.batteries[item], scenario.batteries[item], _GREEN)
     return image

@@ -5,7 +5,7 @@ from typing import Any
 
 from simprobe.errors import InputError
 from simprobe.learning.observation import Observer
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.streams import whole_number
 from simprobe.scenarios import GENERATORS
 from simprobe.scenarios.loading import load

@@ -115,10 +115,8 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
             numbers = np.ascontiguousarray(given, np.int64)
             if _all_below(numbers, most):
                 return numbers
-        raise InputError(
-            f"give {self.num_envs} actions, each a whole number from 0 to {most - 1}, not"
-            f" {brief(actions)}"
-        )
+        wanted = f"{self.num_envs} actions, each a whole number from 0 to {most - 1}"
+        raise InputError(f"give {wanted}, not {brief(actions)}")
 
     def _observed(self, block: Lockstep, info: Info) -> tuple[Observations, Info]:
         observations, masks = block.observe()
@@ -132,12 +130,8 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
         final = np.full(self.num_envs, None, object)
         for place in np.flatnonzero(ended).tolist():
             final[place] = observations[place]
-        return {
-            "final_obs": final,
-            "_final_obs": ended,
-            "final_info": final_info,
-            "_final_info": ended,
-        }
+        masks = {"_final_obs": ended, "_final_info": ended}
+        return {"final_obs": final, "final_info": final_info, **masks}
 
 
 @kernel
@@ -159,14 +153,8 @@ def _all_below(actions: Ints, most: int) -> bool:
 
 @kernel
 def _spread(
-    ended: Ints,
-    score: Floats,
-    spend: Floats,
-    time: Floats,
-    sign: float,
-    results: Floats,
-    over: Flags,
+    ended: Ints, score: Floats, spend: Floats, time: Floats, sign: float, out: Floats, over: Flags
 ) -> None:
     for place, env in enumerate(ended):
-        results[0, env], results[1, env] = -sign * score[place] + 0.0, score[place]
-        results[2, env], results[3, env], over[env] = spend[place], time[place], True
+        out[0, env], out[1, env] = -sign * score[place] + 0.0, score[place]
+        out[2, env], out[3, env], over[env] = spend[place], time[place], True

@@ -11,9 +11,7 @@ from pydantic import Field, create_model
 from simprobe.compiled import Ints
 from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model.keys import Keys
-from simprobe.model.problem import Problem
-from simprobe.model.scenario import Scenario
+from simprobe.model import Keys, Problem, Scenario
 from simprobe.policies.catalogue import GROUPS, POLICIES
 from simprobe.policies.planning.flights import finishes
 from simprobe.policies.planning.objective import exact_score
@@ -41,6 +39,12 @@ class BuiltIn(WavePolicy):
         vars(self).update(self.options_type.parse(options, kind="option"))
         self.given_options = tuple(options)
         self.check_options()
+
+    @property
+    def options(self) -> Any:
+        """All of them, defaults included, as attributes of one object."""
+        values = {key: getattr(self, key) for key in self.options_type.model_fields}
+        return self.options_type.model_construct(**values)
 
     def check_options(self) -> None:
         """For what depends on several of them."""
@@ -101,9 +105,8 @@ def with_options(kind: Kind) -> Kind:
         Parameter(name, Parameter.KEYWORD_ONLY, default=field.default, annotation=field.annotation)
         for name, field in kind.options_type.model_fields.items()
     ]
-    vars(initialise)["__signature__"] = Signature(
-        [Parameter("self", Parameter.POSITIONAL_ONLY), *keywords]
-    )
+    first = Parameter("self", Parameter.POSITIONAL_ONLY)
+    vars(initialise)["__signature__"] = Signature([first, *keywords])
     kind.__init__ = initialise  # type: ignore[method-assign]
     return kind
 

@@ -5,7 +5,7 @@ import numpy as np
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.engine.view import View
 from simprobe.engine.waves import packed
-from simprobe.model.belief import Belief
+from simprobe.model import Belief
 from simprobe.model.streams import uniform, uniforms
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
 from simprobe.policies.planning.objective import exact_score
@@ -50,10 +50,8 @@ class Variance(BuiltInPlan):
     kind = "variance"
 
     def choose(self) -> Ints:
-        return fill_in_order(
-            self.scenario,
-            np.argsort(-self.scenario.hints.spreads(self.scenario.law), kind="stable"),
-        )
+        spreads = self.scenario.hints.spreads(self.scenario.law)
+        return fill_in_order(self.scenario, np.argsort(-spreads, kind="stable"))
 
 
 class Entropy(BuiltInPlan):
@@ -63,10 +61,8 @@ class Entropy(BuiltInPlan):
 
     def choose(self) -> Ints:
         entropy = [sum(one.entropy for one in item) for item in self.scenario.law.marginals]
-        order = np.lexsort(
-            (-self.scenario.hints.spreads(self.scenario.law), -np.round(entropy, 12))
-        )
-        return fill_in_order(self.scenario, order)
+        spreads = self.scenario.hints.spreads(self.scenario.law)
+        return fill_in_order(self.scenario, np.lexsort((-spreads, -np.round(entropy, 12))))
 
 
 class RandomProbes(BuiltIn):

@@ -54,9 +54,7 @@ POLICIES = {
     "fixed-order": Entry("adaptive.fixed_order", "probe or skip, in index order", _ELEMENT),
     "outlier": Entry("outlier.outlier", "probe what is costliest to keep", _OUTLIER),
     "truncated-median": Entry(
-        "outlier.truncated_median",
-        "no probes; centres from a truncated k-median",
-        ("k-center",),
+        "outlier.truncated_median", "no probes; centres from a truncated k-median", ("k-center",)
     ),
     "buy-expected": Entry("preplanning.buying", "buy for the average world", _PREPLANNING),
     "threshold": Entry("preplanning.buying", "buy what is used 1/λ of the time", _PREPLANNING),

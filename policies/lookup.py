@@ -49,9 +49,8 @@ def make_policy(policy: PolicyLike, **options: object) -> Policy:
                 raise InputError(f"an option is written key=value, not {pair!r}")
             is_names = (name, key.strip()) == ("fixed", "items")  # A name may look like a number.
             options[key.strip()] = text.strip() if is_names else parse_value(text)
-        made = _instantiate(
-            users_class(name, Policy) if ":" in name else policy_class(name), options
-        )
+        kind = users_class(name, Policy) if ":" in name else policy_class(name)
+        made = _instantiate(kind, options)
     made.name = policy
     return made
 

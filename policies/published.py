@@ -10,7 +10,7 @@ from pydantic import Field
 from simprobe.compiled import Ints
 from simprobe.engine.waves import FixedPlan
 from simprobe.errors import InputError
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.timing import SAME_INSTANT
 from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.flights import finishes
@@ -47,23 +47,19 @@ class Published(BuiltIn):
     def plan(self, scenario: Scenario) -> None:
         self.given = scenario
         self._broken: list[str] = []
-        self.disclaim(
-            {"correlated items": self.needs_independence and not scenario.law.independent}
-        )
+        correlated = self.needs_independence and not scenario.law.independent
+        self.disclaim({"correlated items": correlated})
         super().plan(scenario)
         if scenario.time_matters:
             self.disclaim(self.timing_conditions())
         if self._broken:
-            self.notes = (
-                f"the guarantee does not apply to {' or '.join(self._broken)}",
-                *self.notes,
-            )
+            disclaimer = f"the guarantee does not apply to {' or '.join(self._broken)}"
+            self.notes = (disclaimer, *self.notes)
 
     def disclaim(self, conditions: Mapping[str, object]) -> None:
         """The keys are what the theorem rules out, and the values whether the scenario has it."""
-        self._broken += [
-            name for name, broken in conditions.items() if broken and name not in self._broken
-        ]
+        broken = (name for name, holds in conditions.items() if holds)
+        self._broken = list(dict.fromkeys([*self._broken, *broken]))
 
     @property
     def guarantee_stands(self) -> bool:

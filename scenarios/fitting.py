@@ -7,7 +7,7 @@ from typing import Any
 from simprobe.errors import InputError, at
 from simprobe.io.scenario_files.toml_writer import scenario_toml
 from simprobe.io.writing import check_output, write_atomically
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.scenarios.loading import fitted, inputs_of, load_table
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from simprobe.model.keys import Keys
+from simprobe.model import Keys
 from simprobe.model.streams import Purpose, generator
 
 Document = dict[str, Any]
@@ -162,27 +162,21 @@ def field_teams(rng: np.random.Generator, size: int) -> Document:
 
 def parcels(rng: np.random.Generator, size: int) -> Document:
     """A van holds 100. A parcel comes in one of two sizes."""
-    items = [
-        {
-            "name": f"parcel{number}",
-            "present": round(0.15 + 0.7 * chance, 2),
-            "size": _chances([round(15 + 35 * bulk), round(25 + 60 * bulk)], [0.7, 0.3]),
-        }
-        for number, (chance, bulk) in enumerate(rng.random((size, 2)).tolist(), 1)
-    ]
+    items = []
+    for number, (chance, bulk) in enumerate(rng.random((size, 2)).tolist(), 1):
+        present = round(0.15 + 0.7 * chance, 2)
+        volume = _chances([round(15 + 35 * bulk), round(25 + 60 * bulk)], [0.7, 0.3])
+        items.append({"name": f"parcel{number}", "present": present, "size": volume})
     return {"inflation": 4, "capacity": 100, "items": items}
 
 
 def night_batch(rng: np.random.Generator, size: int) -> Document:
     """Jobs take hours, and the night has ten."""
-    items = [
-        {
-            "name": f"job{number}",
-            "present": round(0.3 + 0.7 * chance, 2),
-            "size": _chances([0.5 + 3 * length, 1 + 8.9 * length], [0.75, 0.25]),
-        }
-        for number, (chance, length) in enumerate(rng.random((size, 2)).tolist(), 1)
-    ]
+    items = []
+    for number, (chance, length) in enumerate(rng.random((size, 2)).tolist(), 1):
+        present = round(0.3 + 0.7 * chance, 2)
+        hours = _chances([0.5 + 3 * length, 1 + 8.9 * length], [0.75, 0.25])
+        items.append({"name": f"job{number}", "present": present, "size": hours})
     return {"inflation": 5, "horizon": 10, "items": items}
 
 
@@ -217,13 +211,10 @@ def fibre_rollout(rng: np.random.Generator, size: int) -> Document:
     """The exchange is in the first town. Orders come in one of twelve regional patterns."""
     edges, towns = _roads(rng, size + 1, 3), np.arange(2, size + 2)
     keen = 0.5 * rng.random(size) ** 2 * min(1.0, 3 * size**-0.5)
-    scenarios = [
-        {
-            "prob": 1 / 12,
-            "active": [f"town{town}" for town in towns[rng.random(size) < 2 * mood * keen]],
-        }
-        for mood in rng.random(12)
-    ]
+    scenarios = []
+    for mood in rng.random(12):
+        ordering = towns[rng.random(size) < 2 * mood * keen]
+        scenarios.append({"prob": 1 / 12, "active": [f"town{town}" for town in ordering]})
     items = [{"name": f"town{town}"} for town in towns]
     return {"inflation": 4, "root": "town1", "edges": edges, "items": items, "scenarios": scenarios}
 

@@ -19,7 +19,7 @@ from simprobe.io.scenario_files.document import (
 from simprobe.io.scenario_files.overrides import with_overrides
 from simprobe.io.scenario_files.shorthand import with_items
 from simprobe.io.text import STANDARD_INPUT, as_utf8, is_binary_table, read_bytes
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.scenarios import FILES, GENERATORS, RESIZABLE, paper_examples
 from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief

@@ -36,9 +36,8 @@ def figure(value: float, digits: int = 4) -> str:
 def reading_text(reading: Any) -> str:
     if reading is None or isinstance(reading, str):
         return "absent" if reading is None else reading
-    return ", ".join(
-        figure(one, 6) for one in (reading if isinstance(reading, Iterable) else [reading])
-    )
+    numbers = reading if isinstance(reading, Iterable) else [reading]
+    return ", ".join(figure(one, 6) for one in numbers)
 
 
 def good_text(name: Any) -> str:
@@ -63,14 +62,11 @@ def decision_text(decision: Any, most: int = 12) -> str:
         return purchase_text(decision)
     if isinstance(decision, dict):
         return decision_text(next(iter(decision.values())), most)
-    inner = max(most // len(decision), 2)
-    return listing(
-        (
-            f"({decision_text(part, inner)})" if isinstance(part, list) else decision_text(part)
-            for part in decision
-        ),
-        most,
-    )
+    inner, parts = max(most // len(decision), 2), []
+    for part in decision:
+        is_group = isinstance(part, list)
+        parts.append(f"({decision_text(part, inner)})" if is_group else decision_text(part))
+    return listing(parts, most)
 
 
 def plain(text: str) -> str:

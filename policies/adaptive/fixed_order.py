@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import Unsuitable
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.policies.adaptive.rules import Adaptive, enumerated
 from simprobe.policies.adaptive.weitzman import index_order, reserves
 from simprobe.policies.published import Augmentable
@@ -34,9 +34,8 @@ class _ProbeOrSkip:
     def __call__(self, belief: Belief) -> Ints:
         problem = self.scenario.problem
         assert isinstance(problem, Element)
-        level = np.minimum(
-            np.searchsorted(self.levels, problem.best_loss(belief)), len(self.levels) - 1
-        )
+        level = np.searchsorted(self.levels, problem.best_loss(belief))
+        level = np.minimum(level, len(self.levels) - 1)
         return _next(belief.items, level, self.order, self.units, self.probe)[None]
 
 
@@ -65,15 +64,9 @@ class FixedOrder(Augmentable, Adaptive):
         if len(options) > (most := max(int(_MOST_CELLS / cells), 2)):
             options = options[:most]
             self.disclaim({"more backups than it can try": True})
-        loss, rule = min(
-            (
-                self._solve(
-                    order[order != reserve], units, budget, np.append(levels[levels < sure], sure)
-                )
-                for reserve, sure in options
-            ),
-            key=lambda solved: solved[0],
-        )
+        solve = partial(self._solve, units, budget, levels)
+        solved = (solve(order[order != reserve], sure) for reserve, sure in options)
+        loss, rule = min(solved, key=lambda one: one[0])
         self.follow(rule, enumerated(scenario, rule, _MOST_STATES) if problem.backup else None)
         if scenario.law.independent and not problem.backup:
             self.exact = problem.sign * loss + 0.0
@@ -96,10 +89,10 @@ class FixedOrder(Augmentable, Adaptive):
         return np.ceil(costs / scenario.limit * _MOST_UNITS).astype(np.int64), _MOST_UNITS
 
     def _solve(
-        self, order: Ints, units: Ints, budget: int, levels: Floats
+        self, units: Ints, budget: int, levels: Floats, order: Ints, sure: float
     ) -> tuple[float, _ProbeOrSkip]:
-        """The last level is the loss that is sure without a probe."""
-        scenario = self.scenario
+        """`sure` is the loss that can be had without a probe."""
+        scenario, levels = self.scenario, np.append(levels[levels < sure], sure)
         items = losses(scenario.law, scenario.problem.sign)
         loss = np.tile(levels, (budget + 1, 1))
         probe = np.zeros((len(order), *loss.shape), bool)

@@ -9,8 +9,7 @@ import numpy as np
 from simprobe.compiled import Bits, Ints
 from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.waves import WavePolicy
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.streams import uniforms
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltIn
@@ -42,9 +41,8 @@ def enumerated(
     if not law.exact_beliefs or not scenario.estimator.expects_exactly(law):
         return None
     if problem.goods is None:  # In preplanning the episodes would meet the same states anyway.
-        most_states = min(
-            most_states, Ration.LEAVES / scenario.workload.decide_work(law, scenario.most_probes)
-        )
+        each = scenario.workload.decide_work(law, scenario.most_probes)
+        most_states = min(most_states, Ration.LEAVES / each)
     loss = spend = 0.0
     # Each entry is some states, their chances, and the probes of their wave still to answer.
     stack: list[tuple[Belief, Any, Ints]] = []
@@ -55,10 +53,8 @@ def enumerated(
             wave = rule(belief)
             stops = np.flatnonzero((wave < 0).all(axis=0))
             if len(stops):
-                loss += (
-                    problem.sign
-                    * (chances[stops] * scenario.estimator.expected(belief.take(stops))).sum()
-                )
+                scores = scenario.estimator.expected(belief.take(stops))
+                loss += problem.sign * (chances[stops] * scores).sum()
         elif len(answered := np.flatnonzero(wave[0] < 0)):
             stack.append((belief.take(answered), chances[answered], wave[:0, answered]))
         going = np.flatnonzero(wave[0] >= 0) if len(wave) else np.empty(0, np.int64)
@@ -159,9 +155,8 @@ class Adaptive(BuiltIn):
             share = max(target - thrifty.spend, 0.0) / max(lavish.spend - thrifty.spend, 1e-300)
         loss = thrifty.loss + share * (lavish.loss - thrifty.loss)
         spend = thrifty.spend + share * (lavish.spend - thrifty.spend)
-        self.follow(
-            thrifty.rule, Measured(thrifty.rule, loss, spend, thrifty.exact and lavish.exact)
-        )
+        exact = thrifty.exact and lavish.exact
+        self.follow(thrifty.rule, Measured(thrifty.rule, loss, spend, exact))
         self._rules, self._share = (thrifty.rule, lavish.rule), share
 
     def wave(self, belief: Belief, keys: Bits) -> Ints:
@@ -169,11 +164,8 @@ class Adaptive(BuiltIn):
             return self._rules[int(self._share)](belief)
         sides = uniforms(keys, _MIXING_COUNTER) < self._share
         groups = [np.flatnonzero(sides == side) for side in (False, True)]
-        parts = [
-            (group, rule(belief.take(group)))
-            for group, rule in zip(groups, self._rules, strict=True)
-            if len(group)
-        ]
+        followers = zip(groups, self._rules, strict=True)
+        parts = [(group, rule(belief.take(group))) for group, rule in followers if len(group)]
         wave = np.full((max(len(part) for _, part in parts), len(belief)), -1)
         for group, part in parts:
             wave[: len(part), group] = part
@@ -182,8 +174,6 @@ class Adaptive(BuiltIn):
 
 def price_scale(scenario: Scenario) -> float:
     """A first guess at the price that would make a budget unnecessary."""
-    paid = scenario.costs[scenario.costs > 0]
-    spread = float(
-        scenario.hints.spreads(scenario.law).mean() or np.abs(scenario.law.prior_means[0]).mean()
-    )
+    law, paid = scenario.law, scenario.costs[scenario.costs > 0]
+    spread = float(scenario.hints.spreads(law).mean() or np.abs(law.prior_means[0]).mean())
     return (spread or 1.0) / (float(paid.mean()) if len(paid) else 1.0) / 8

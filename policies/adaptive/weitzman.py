@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, measured, price_scale
 from simprobe.policies.published import Augmentable
@@ -48,10 +47,8 @@ def reserves(scenario: Scenario, most: int) -> list[tuple[int, float]]:
     # An item that is never probed is a backup anyway.
     outside = float(np.delete(means, scenario.candidates).min(initial=outside))
     ranked = by_mean(scenario.law, problem.sign)
-    return [
-        (-1, outside),
-        *((b, means[b]) for b in ranked[means[ranked] < outside][:most].tolist()),
-    ]
+    better = ranked[means[ranked] < outside][:most].tolist()
+    return [(-1, outside), *((item, means[item]) for item in better)]
 
 
 def index_order(scenario: Scenario, price: float) -> tuple[Ints, Floats]:
@@ -86,13 +83,9 @@ class Weitzman(Augmentable, Adaptive):
         useful = (scenario.repriced(0.0) if scenario.soft else scenario).candidates
         self._budget_binds = scenario.costs[useful].sum() > scenario.limit
         negative = min(scenario.law.outcomes.values.min(), problem.empty) < 0
-        self.disclaim(
-            {
-                "a hard budget": self._budget_binds and not scenario.soft,
-                "backups here": problem.backup
-                and (problem.sense == "min" or negative or (self._budget_binds and scenario.soft)),
-            }
-        )
+        self.disclaim({"a hard budget": self._budget_binds and not scenario.soft})
+        unproved = problem.sense == "min" or negative or (self._budget_binds and scenario.soft)
+        self.disclaim({"backups here": problem.backup and unproved})
         if not self._budget_binds:
             result = self._at_price(0.0)
             self.follow(result.rule, result)
@@ -132,15 +125,13 @@ class Weitzman(Augmentable, Adaptive):
         items = losses(scenario.law, problem.sign)
         order, index = index_order(scenario, scenario.price)
         # The policy's loss with its fees is the expected least of max(X, index).
-        folded = np.where(
-            np.isin(items.owner, order), np.maximum(items.values, index[items.owner]), np.inf
-        )
+        folded = np.maximum(items.values, index[items.owner])
+        folded[~np.isin(items.owner, order)] = np.inf
         most = max(int(Ration.RESERVES / (4e4 + 100.0 * len(folded))), 4)
         most = min(most, _SOFT_RESERVES) if self._budget_binds else most
         options = reserves(scenario, most + 1)
-        self.disclaim(
-            {"more backups than it can try": options[most + 1 :] and not self._budget_binds}
-        )
+        untried = options[most + 1 :] and not self._budget_binds
+        self.disclaim({"more backups than it can try": untried})
         total, reserve, outside = min(
             (items.expected_least(np.where(items.owner == b, np.inf, folded), sure), b, sure)
             for b, sure in options[: most + 1]
@@ -152,9 +143,8 @@ class Weitzman(Augmentable, Adaptive):
         # The decision may find a better backup than the one held back, so the formula is a floor.
         if problem.backup and (exact := enumerated(scenario, rule, _MOST_STATES)):
             return exact
-        spend = float(
-            (scenario.costs[order] * look_chances(items, order, index[order], outside)).sum()
-        )
+        chances = look_chances(items, order, index[order], outside)
+        spend = float((scenario.costs[order] * chances).sum())
         return Measured(rule, total - scenario.price * spend, spend, not problem.backup)
 
 

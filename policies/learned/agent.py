@@ -10,8 +10,8 @@ from simprobe.engine.policy import Policy
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.learning.observation import Observer
+from simprobe.model import Scenario
 from simprobe.model.actions import Action, Commit
-from simprobe.model.scenario import Scenario
 from simprobe.wording import brief
 
 

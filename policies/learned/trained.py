@@ -14,8 +14,8 @@ from simprobe.errors import InputError
 from simprobe.io.arrays import read_arrays
 from simprobe.learning.network import Weights, forward, layout
 from simprobe.learning.observation import Observations, Observer
+from simprobe.model import Scenario
 from simprobe.model.actions import Action
-from simprobe.model.scenario import Scenario
 from simprobe.problems.preplanning.demands import distinct_rows
 
 PREFIX = "policy/"

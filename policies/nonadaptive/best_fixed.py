@@ -33,9 +33,8 @@ class BestFixed(BuiltInPlan):
         if self.scenario.problem.goods is not None:  # Each state's purchase must be proved best.
             StateTable(self.scenario, free_items(self.scenario), self.effort)
         scenario, effort = self.scenario, self.effort
-        objective = in_time(
-            scenario, scenario.shortcuts.set_objective(scenario.law) or Enumerated(scenario)
-        )
+        formula = scenario.shortcuts.set_objective(scenario.law)
+        objective = in_time(scenario, formula or Enumerated(scenario))
         ranked = scenario.candidates[np.argsort(scenario.costs[scenario.candidates], kind="stable")]
         # Information never hurts, so the free probes belong to a best plan, unless they take time.
         timeless = not scenario.time_matters
@@ -49,9 +48,8 @@ class BestFixed(BuiltInPlan):
             for size in range(lattice.size[-1]):
                 layer = children[parents[lattice.size[parents] == size]]
                 work += len(layer) * objective.work(len(free) + size, int(np.ceil(layer.mean())))
-        if lattice is None or (
-            work > Ration.EXACT_POLICY * effort and scenario.problem.goods is None
-        ):
+        too_slow = work > Ration.EXACT_POLICY * effort and scenario.problem.goods is None
+        if lattice is None or too_slow:
             if timeless and scenario.price == 0 and scenario.costs[ranked].sum() <= scenario.limit:
                 return np.sort(ranked)
             raise Unsuitable("there are too many sets to try them all; use search")

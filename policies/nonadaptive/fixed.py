@@ -35,9 +35,8 @@ class Fixed(BuiltInPlan):
             if (times := np.bincount(chosen, minlength=1)).max() > 1:
                 raise InputError(f"it names {scenario.names[times.argmax()]!r} twice")
         if (cost := math.fsum(scenario.costs[chosen])) > scenario.limit:
-            raise Unsuitable(
-                f"its items cost {figure(cost)}, and the budget is {figure(scenario.budget)}"
-            )
+            budget = figure(scenario.budget)
+            raise Unsuitable(f"its items cost {figure(cost)}, and the budget is {budget}")
         return chosen
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.distribution import Distribution
+from simprobe.model import Distribution
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.published import NOT_AUGMENTED, Augmentable
@@ -75,9 +75,8 @@ class MinimumPlan(Augmentable, BuiltInPlan):
         scenario, items, empty = self.scenario, self.items, self.empty
         self.by_theorem = by_theorem
         self.allowed = scenario.costs <= scenario.limit
-        self.least = items.expected_least(
-            np.where(self.allowed[items.owner], items.values, empty), empty
-        )
+        within_reach = np.where(self.allowed[items.owner], items.values, empty)
+        self.least = items.expected_least(within_reach, empty)
         options = [(empty, -1)]
         if self.backup:  # It is the best unprobed mean, so it is among the first few.
             reserves = np.argsort(items.means, kind="stable")[: scenario.most_probes + 1]

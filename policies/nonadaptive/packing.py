@@ -66,14 +66,9 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
         scenario, problem, law = self.scenario, self.scenario.problem, self.scenario.law
         assert isinstance(problem, Knapsack | Picking)
         negative = law.outcomes.values.min() < 0
-        self.disclaim(
-            {
-                "negative values": negative,
-                "a price": scenario.price > 0,
-                "backups": problem.backup and not self._allows_backup,
-                "an empty score other than 0": problem.empty != 0 and not negative,
-            }
-        )
+        self.disclaim({"negative values": negative, "a price": scenario.price > 0})
+        self.disclaim({"backups": problem.backup and not self._allows_backup})
+        self.disclaim({"an empty score other than 0": problem.empty != 0 and not negative})
         self._capacity = problem.room if isinstance(problem, Knapsack) else problem.decision_size
         self._law = law if law.independent else Independent(law.marginals)
         self._samples: int = self.samples
@@ -216,9 +211,8 @@ class HeavyTail(KnapsackGreedy):
         plans = [self.enumerate_and_fill(self._ceiling), rare, single]
         if self._tails.any() and not self.printed:
             # Profits a little above the cut are sampled well enough to mix with those below.
-            plans.append(
-                self.enumerate_and_fill(self._law.count**3 * self._highest_mean, extra=True)
-            )
+            printed_cut = self._law.count**3 * self._highest_mean
+            plans.append(self.enumerate_and_fill(printed_cut, extra=True))
         return plans
 
     def _choose_cut(self) -> None:

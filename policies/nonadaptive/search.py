@@ -9,8 +9,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import Unsuitable
+from simprobe.model import Scenario
 from simprobe.model.capabilities import Effort, SetObjective
-from simprobe.model.scenario import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltInPlan, EffortOption, fill_in_order, with_options
 from simprobe.policies.catalogue import fitting
@@ -49,7 +49,8 @@ class Search(BuiltInPlan):
             return scenario.candidates
         objective, reach = _rationed(scenario, effort)
         items, starts = scenario.candidates, list(self._starts())
-        starts += [frozenset()] * scenario.time_matters
+        if scenario.time_matters:  # Probing nothing may then be best.
+            starts.append(frozenset())
         size = min(scenario.most_probes, len(items))
         if reach < len(items):
             starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
@@ -82,10 +83,8 @@ def improved(scenario: Scenario, chosen: Ints, effort: float = 0.4) -> Ints:
         return np.sort(chosen)  # Not even one move can be afforded.
     if reach < len(items):
         items = np.sort(by_worth_alone(scenario)[: max(reach, len(chosen) + 8)])
-    climber, given = (
-        Climber(scenario, items, objective, Ration.SEARCH * effort),
-        frozenset(chosen.tolist()),
-    )
+    climber = Climber(scenario, items, objective, Ration.SEARCH * effort)
+    given = frozenset(chosen.tolist())
     best = climber.improve(given & frozenset(scenario.candidates.tolist()))
     gained = climber.total(best) < climber.total(given) - 1e-12 * abs(climber.total(given))
     return np.array(sorted(best if gained else given), np.int64)
@@ -97,12 +96,8 @@ def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
     finalists = [np.array(sorted(plan), np.int64) for plan in dict.fromkeys(plans)][:_FINALISTS]
     each = scenario.workload.decide_work(law, size)
     samples = int(min(Ration.SEARCH * effort / 2 / _FINALISTS / each, 4096))
-    if (
-        each <= scenario.workload.estimate_work(law, size)
-        or samples < 128
-        or len(finalists) == 1
-        or scenario.time_matters
-    ):
+    used_estimates = each > scenario.workload.estimate_work(law, size)
+    if not used_estimates or samples < 128 or len(finalists) == 1 or scenario.time_matters:
         return finalists[0]
 
     def total(chosen: Ints) -> float:
@@ -116,9 +111,8 @@ def _rationed(scenario: Scenario, effort: float) -> tuple[SetObjective, int]:
     """The objective, and how many of the items that deserve a look first a sweep can afford."""
     reach = len(scenario.candidates)
     size = min(scenario.most_probes, reach)
-    objective = objective_for(
-        scenario, Ration.SEARCH * effort / (6 * size * (5 + min(reach, 200) / 8))
-    )
+    expected_sets = 6 * size * (5 + min(reach, 200) / 8)
+    objective = objective_for(scenario, Ration.SEARCH * effort / expected_sets)
     while reach > 4 and size * objective.work(size // 2, reach) > Ration.SEARCH * effort / 3:
         reach = reach * 3 // 4
     return objective, reach

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -53,9 +54,8 @@ class Outlier(Augmentable, BuiltInPlan):
         deciding = self._with_centres(problem)
         self.disclaim({"a price": self.scenario.price > 0})
         costs, limit = self.scenario.costs, self.scenario.limit
-        outliers = problem.outliers(
-            OutlierSearch(costs, limit, self.epsilon, by_paper, self.guarantee_stands)
-        )
+        search = OutlierSearch(costs, limit, self.epsilon, by_paper, self.guarantee_stands)
+        outliers = problem.outliers(search)
         self.disclaim({outliers.unproved: outliers.unproved})
         if outliers.caveat:
             self.note(outliers.caveat)
@@ -114,7 +114,5 @@ class Outlier(Augmentable, BuiltInPlan):
         new, old = (exact_score(self.scenario, own) for own in (better, outliers))
         if new is not None and old is not None:
             return new > old
-        new, old = (
-            sampled_score(self.scenario, own, _CHECKING_SAMPLES) for own in (better, outliers)
-        )
-        return new > _SAMPLING_SLACK * old
+        score = partial(sampled_score, self.scenario, samples=_CHECKING_SAMPLES)
+        return score(better) > _SAMPLING_SLACK * score(outliers)

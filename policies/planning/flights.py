@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.timing import SAME_INSTANT
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
+from simprobe.model import Scenario
 from simprobe.model.capabilities import SetObjective
-from simprobe.model.scenario import Scenario
 from simprobe.model.work import Overhead, Ration
 from simprobe.policies.planning.flights import Flights
 
@@ -42,13 +42,11 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = Ration.EXACT_SCO
     objective = scenario.shortcuts.set_objective(law)
     if objective is None:
         informative = chosen[law.sizes[chosen] > 1]
-        if (len(informative) and not law.exact_beliefs) or not scenario.estimator.expects_exactly(
-            law
-        ):
+        inexact = len(informative) and not law.exact_beliefs
+        if inexact or not scenario.estimator.expects_exactly(law):
             return None
-        affordable = max(
-            work / scenario.workload.decide_work(law, len(chosen)), 64.0 if problem.goods else 1.0
-        )
+        each = scenario.workload.decide_work(law, len(chosen))
+        affordable = max(work / each, 64.0 if problem.goods else 1.0)
         if np.log(law.sizes[chosen]).sum() > math.log(affordable):
             return None
         objective = Enumerated(scenario)
@@ -138,9 +136,8 @@ class Sampled(SetObjective):
     def work(self, size: int, candidates: int) -> float:
         each = self._scenario.workload.estimate_work(self._law, size + 1) + 6.0 * size
         full = min(candidates, self._FINALISTS) * (Overhead.CALL + each * self._samples)
-        return full + (candidates > self._FINALISTS) * candidates * (
-            Overhead.CALL + each * self._heat
-        )
+        heat = candidates * (Overhead.CALL + each * self._heat)
+        return full + heat if candidates > self._FINALISTS else full
 
     def _mean_loss(self, chosen: Ints, values: Floats) -> float:
         # The expected score given what is seen has far less noise than the score itself.
@@ -155,11 +152,8 @@ class Timed(SetObjective):
     """
 
     def __init__(self, scenario: Scenario, timeless: SetObjective) -> None:
-        self._timeless, self._timing, self._flights = (
-            timeless,
-            scenario.timing,
-            Flights(scenario, 32),
-        )
+        self._timeless, self._timing = timeless, scenario.timing
+        self._flights = Flights(scenario, 32)
         self._losses: dict[bytes, float] = {}
         self._outcomes = 1 if self._flights.is_sure else 8
 

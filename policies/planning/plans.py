@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 from simprobe.compiled import Ints
 from simprobe.engine.waves import FixedPlan
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.policies.lookup import make_policy
 
 # Planning is deterministic, so within a comparison each plan need be made only once.

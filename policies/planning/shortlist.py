@@ -6,7 +6,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.laws.independent import Independent
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.work import Ration
 
 _MOST_WEIGHED = 256
@@ -56,9 +56,8 @@ def _worth_alone(scenario: Scenario, items: Ints) -> Floats:
     """What probing just this item gains; 0 for those that the work ration does not reach."""
     problem, law = scenario.problem, scenario.law
     nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)
-    reached = items[
-        : max(int(Ration.SHORTLIST / (nodes * scenario.workload.estimate_work(law, 1))), 32)
-    ]
+    each = nodes * scenario.workload.estimate_work(law, 1)
+    reached = items[: max(int(Ration.SHORTLIST / each), 32)]
     nothing, first = law.prior(), np.zeros(len(reached), np.int64)
     probe, values, probs = nothing.branches(first, reached, max(nodes, 2))
     after = scenario.estimator.estimate(nothing.branched(first[probe], reached[probe], values))
@@ -71,9 +70,8 @@ def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:
     """What hiding just this item loses, when all the others in `items` are known."""
     problem = scenario.problem
     law = scenario.law if scenario.law.exact_beliefs else Independent(scenario.law.marginals)
-    samples = int(
-        min(Ration.SHORTLIST / (len(items) * scenario.workload.decide_work(law, len(items))), 1024)
-    )
+    each = len(items) * scenario.workload.decide_work(law, len(items))
+    samples = int(min(Ration.SHORTLIST / each, 1024))
     if samples < 8:
         return np.zeros(len(items))
     worlds = law.planning_worlds(samples)

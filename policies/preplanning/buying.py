@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
-from simprobe.model.belief import Belief
+from simprobe.model import Belief
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.published import Published
 from simprobe.problems.preplanning.base import Preplanning, meets

@@ -61,12 +61,8 @@ class LpRounding(Buying):
         roundings = cover.roundings(shares)
         amounts = roundings[0] if printed else _swept(problem, roundings, demands)
         within = meets(problem.value(amounts, demands), (4 if printed else 2) * bound)
-        self.disclaim(
-            {
-                "scenarios that had to be sampled": not demands.exact,
-                "late solutions that are not proved best": not within,
-            }
-        )
+        self.disclaim({"scenarios that had to be sampled": not demands.exact})
+        self.disclaim({"late solutions that are not proved best": not within})
         return amounts
 
 
@@ -99,9 +95,8 @@ class KMatching(Buying):
         law = self.scenario.law
         chances = law.prior_means[0]
         unequal = not self.dependent and len(np.unique(chances[chances > 0])) > 1
-        self.disclaim(
-            {"edges that are not independent": self.dependent, "unequal chances": unequal}
-        )
+        self.disclaim({"edges that are not independent": self.dependent})
+        self.disclaim({"unequal chances": unequal})
         amounts = problem.tight_vertices(chances)
         # A coarse sample would drop the vertices whose edges it happens to miss.
         demands = problem.fine_demands(law) if self.improve else None

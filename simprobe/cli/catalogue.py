@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from simprobe.policies.catalogue import GROUPS, POLICIES
+from simprobe.policies.catalogue import GROUPS, POLICIES, Entry
 from simprobe.problems import PROBLEMS
 from simprobe.report.plain_text import page_width
 from simprobe.scenarios import catalogue
@@ -27,26 +27,21 @@ def catalogue_dict() -> dict[str, Any]:
     }
 
 
-def _problems_text(problems: tuple[str, ...]) -> str:
-    return GROUPS.get(problems) or ", ".join(problems)
+def _policy_text(entry: Entry) -> str:
+    problems = GROUPS.get(entry.problems) or ", ".join(entry.problems)
+    return f"{entry.summary} ({problems})" if problems else entry.summary
 
 
 def catalogue_text() -> str:
     sections = {
         "Scenarios": {name: f"{text} ({problem})" for name, (problem, text) in catalogue().items()},
         "Problems": {name: entry.summary for name, entry in PROBLEMS.items()},
-        "Policies": {
-            name: entry.summary + (f" ({_problems_text(entry.problems)})" if entry.problems else "")
-            for name, entry in POLICIES.items()
-        },
+        "Policies": {name: _policy_text(entry) for name, entry in POLICIES.items()},
     }
     width = max(len(name) for section in sections.values() for name in section) + 4
-    wrapper = textwrap.TextWrapper(
-        page_width(), subsequent_indent=" " * width, break_on_hyphens=False
-    )
-    return "\n\n".join(
-        "\n".join(
-            [title, *(wrapper.fill(f"  {name}".ljust(width) + text) for name, text in own.items())]
-        )
-        for title, own in sections.items()
-    )
+    wrapper, lines = textwrap.TextWrapper(page_width(), break_on_hyphens=False), []
+    wrapper.subsequent_indent = " " * width
+    for title, section in sections.items():
+        lines += ["", title]
+        lines += [wrapper.fill(f"  {name}".ljust(width) + text) for name, text in section.items()]
+    return "\n".join(lines[1:])

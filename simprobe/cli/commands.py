@@ -58,13 +58,10 @@ def list_names(as_json: Json = False) -> None:
     print(json_text(catalogue_dict()) if as_json else catalogue_text())
 
 
-for _command in (
-    ranking_commands.compare,
-    ranking_commands.sweep,
-    ranking_commands.backtest,
-    ranking_commands.suite,
-):
-    app.command()(_command)
+app.command()(ranking_commands.compare)
+app.command()(ranking_commands.sweep)
+app.command()(ranking_commands.backtest)
+app.command()(ranking_commands.suite)
 
 
 @app.command()
@@ -136,9 +133,8 @@ def run(
             lines = [paragraph(line, "  ") for line in (heading, *scenario.notes, *[HELP] * step)]
             last = "best so far" if scenario.problem.goods is None else "bought early"
             print(*lines, "", TIMELINE_HEADER + last, sep="\n", file=out)
-        result = trace(
-            entrant, seed, episode, moments.append if as_json else show, *[Stepper(out)] * step
-        )
+        watch, stepper = moments.append if as_json else show, [Stepper(out)] if step else []
+        result = trace(entrant, seed, episode, watch, *stepper)
     print(json_text(result.to_dict(moments)) if as_json else outcome_text(result))
 
 
@@ -186,18 +182,11 @@ def train(
     from simprobe.cli.training_text import training_text
     from simprobe.training.stages import DEFAULT_STEPS, checkpoint_of
 
+    steps = DEFAULT_STEPS if steps is None else steps
+    how: Keys = {"warm_start": warm_start, "resample": resample, "seed": seed}
     try:
         with showing_progress() as progress, redirect_stdout(sys.stderr):
-            result = simprobe.train(
-                source,
-                output,
-                steps=DEFAULT_STEPS if steps is None else steps,
-                warm_start=warm_start,
-                resample=resample,
-                seed=seed,
-                progress=progress,
-                set=keys,
-            )
+            result = simprobe.train(source, output, steps=steps, progress=progress, set=keys, **how)
     except KeyboardInterrupt:
         if (checkpoint := checkpoint_of(output)).exists():
             print(f"Stopped. The same command resumes from {checkpoint}.", file=sys.stderr)

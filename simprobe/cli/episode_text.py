@@ -54,11 +54,8 @@ def outcome_text(trace: Trace) -> str:
     if len(rows) > _MOST_HIDDEN:
         hidden += f"\n... and {len(rows) - _MOST_HIDDEN:,} more; --json lists them all"
     rounds = simulation.scenario.timing.rounds
-    over, last = (
-        (f"Means over {rounds:,} rounds: score", " in the last round")
-        if rounds > 1
-        else ("Score", "")
-    )
+    over = f"Means over {rounds:,} rounds: score" if rounds > 1 else "Score"
+    last = " in the last round" if rounds > 1 else ""
     missed = figure(trace.missed, 6) if trace.missed else "nothing"
     summary = (
         f"{over} {figure(simulation.score, 6)}, spend {figure(simulation.spend, 6)}, time"

@@ -59,15 +59,10 @@ def option(flag: str, metavar: str, text: str, *others: str) -> Any:
     return typer.Option(flag, *others, metavar=metavar or None, help=text, show_default=False)
 
 
-Source = Annotated[
-    str,
-    typer.Argument(
-        metavar="SOURCE", help="A built-in scenario, a TOML file or a table of measurements."
-    ),
-]
-Table = Annotated[
-    str, typer.Argument(metavar="TABLE", help="A table of measurements, or - for standard input.")
-]
+_SOURCE = "A built-in scenario, a TOML file or a table of measurements."
+_TABLE = "A table of measurements, or - for standard input."
+Source = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE)]
+Table = Annotated[str, typer.Argument(metavar="TABLE", help=_TABLE)]
 Seed = Annotated[int, option("--seed", "N", "Picks the random worlds. Default: 0.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 _POLICY = "NAME[,key=value...], where NAME may be file.py:Class, module:Class or a .npz file."
@@ -80,25 +75,22 @@ OnePolicy = Annotated[str, option("--policy", "POLICY", f"{_POLICY} Default: sea
 def with_shared(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters
     groups = {group: flags for group, flags in _GROUPS.items() if group in own}
-    parameters = [
-        own[name].replace(kind=Parameter.KEYWORD_ONLY) for name in own if name not in groups
-    ]
-    for name, (kind, metavar, text) in (
-        flag for flags in groups.values() for flag in flags.items()
-    ):
-        annotation = Annotated[kind | None, option(f"--{name.replace('_', '-')}", metavar, text)]  # type: ignore[valid-type]
-        parameters.append(
-            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        )
+    keyword = Parameter.KEYWORD_ONLY
+    parameters = [own[name].replace(kind=keyword) for name in own if name not in groups]
+    for flags in groups.values():
+        for name, (kind, metavar, text) in flags.items():
+            flag = option(f"--{name.replace('_', '-')}", metavar, text)
+            annotation = Annotated[kind | None, flag]  # type: ignore[valid-type]
+            parameters.append(Parameter(name, keyword, default=None, annotation=annotation))
 
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
         for group, flags in groups.items():
             values = {name: given.pop(name) for name in flags}
             used = {name: value for name, value in values.items() if value not in (None, [])}
-            given[group] = (
-                values if group == "outputs" else _keys(used) if group == "keys" else used
-            )
+            given[group] = values if group == "outputs" else used
+        if "keys" in groups:
+            given["keys"] = _keys(given["keys"])
         command(**given)
 
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

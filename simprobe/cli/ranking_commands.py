@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -27,7 +28,6 @@ from simprobe.io.writing import make_room
 
 if TYPE_CHECKING:
     from simprobe.evaluation.presenting import Result
-    from simprobe.evaluation.running.chunks import Progress
 
 _MOST_IN_RANGE = 10_000
 
@@ -49,14 +49,8 @@ def compare(
     if scores is not None and scores == outputs["export"]:
         raise InputError("--scores and --export need different files")
     make_room(running.get("out"), *outputs.values())
-    _present(
-        lambda progress: simprobe.compare(
-            source, policy or None, seed=seed, scores=scores, progress=progress, set=keys, **running
-        ),
-        [source, keys.get("attributes")],
-        outputs,
-        as_json,
-    )
+    work = partial(simprobe.compare, source, policy or None, seed=seed, set=keys, **running)
+    _present(partial(work, scores=scores), [source, keys.get("attributes")], outputs, as_json)
 
 
 @with_shared
@@ -78,14 +72,8 @@ def sweep(
     if len(axes) < len(over):
         raise InputError("--over names a key twice")
     make_room(running.get("out"), *outputs.values())
-    _present(
-        lambda progress: simprobe.sweep(
-            source, axes, policy or None, seed=seed, progress=progress, set=keys, **running
-        ),
-        [source, keys.get("attributes")],
-        outputs,
-        as_json,
-    )
+    work = partial(simprobe.sweep, source, axes, policy or None, seed=seed, set=keys, **running)
+    _present(work, [source, keys.get("attributes")], outputs, as_json)
 
 
 def _axis(given: str) -> tuple[str, list[Any]]:
@@ -123,14 +111,8 @@ def backtest(
 ) -> None:
     """Fit on the earlier rows, and replay the later ones as recorded."""
     split: Keys = {"train": train, "rolling": rolling, "gaps": gaps}
-    _present(
-        lambda progress: simprobe.backtest(
-            table, policy or None, seed=seed, progress=progress, set=keys, **split
-        ),
-        [table, keys.get("attributes")],
-        outputs,
-        as_json,
-    )
+    work = partial(simprobe.backtest, table, policy or None, seed=seed, set=keys, **split)
+    _present(work, [table, keys.get("attributes")], outputs, as_json)
 
 
 @with_shared
@@ -146,16 +128,11 @@ def suite(
 ) -> None:
     """Score policies on the standard suite of scenarios."""
     size: Keys = {} if episodes is None else {"episodes": episodes}
-    _present(
-        lambda progress: simprobe.suite(policy or None, seed=seed, progress=progress, **size),
-        [],
-        outputs,
-        as_json,
-    )
+    _present(partial(simprobe.suite, policy or None, seed=seed, **size), [], outputs, as_json)
 
 
 def _present(
-    work: Callable[["Progress"], "Result"], inputs: list[object], outputs: Keys, as_json: bool
+    work: Callable[..., "Result"], inputs: list[object], outputs: Keys, as_json: bool
 ) -> None:
     from simprobe.cli.progress import showing_progress
     from simprobe.evaluation.presenting import Result
@@ -163,7 +140,7 @@ def _present(
     Result.check_page(outputs["report"], inputs)
     Result.check_name(outputs["export"], inputs)
     with showing_progress() as progress, redirect_stdout(sys.stderr):
-        result = work(progress)
+        result = work(progress=progress)
     # The result is printed first, so that a file that cannot be written does not lose it.
     print(json_text(result.to_dict()) if as_json else result, flush=True)
     for path in filter(None, outputs.values()):

@@ -19,9 +19,8 @@ class Stepper:
 
     def __call__(self, simulation: Simulation, proposed: Action) -> Action:
         while self._asking:
-            print(
-                plain(f"{'':8}[{_text(simulation, proposed)}] "), end="", file=self._out, flush=True
-            )
+            prompt = plain(f"{'':8}[{_text(simulation, proposed)}] ")
+            print(prompt, end="", file=self._out, flush=True)
             line = sys.stdin.readline()
             if not (line and sys.stdin.isatty()):
                 print(plain(line.strip()), file=self._out)

@@ -12,9 +12,8 @@ from simprobe.engine.expectation import settled
 from simprobe.engine.policy import name_of
 from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import PolicyError
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Worlds
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.model.worlds import Worlds
 
 # A block holds about this many readings, which keeps it in cache.
 _BLOCK_READINGS = 65_536
@@ -44,7 +43,8 @@ class BatchPlayer:
         if not scenario.law.independent:
             readings = len(scenario.items)
         readings = max(readings, scenario.problem.decision_size)
-        self._block = max(_BLOCK_READINGS >> max(readings - 1, 3).bit_length(), 64)
+        rounded_up = 1 << (max(readings, 4) - 1).bit_length()  # To a power of two.
+        self._block = max(_BLOCK_READINGS // rounded_up, 64)
         if self._fixed is not None:
             self._spend, self._time = np.zeros(1), np.zeros(1)
             nothing = scenario.law.prior()
@@ -57,19 +57,15 @@ class BatchPlayer:
             score = self._scenario.shortcuts.fixed_scores(self._fixed, self._scenario.law, keys)
             if score is not None:
                 return self._charged(score, self._spend, self._time)
-        size = self._block
-        parts = [
-            self.play_on(self._worlds(seed, start, own), seed, start, own)[0]
-            for start in range(first, first + count, size)
-            if (own := min(size, first + count - start))
-        ]
+        parts, end = [], first + count
+        for start in range(first, end, self._block):
+            size = min(self._block, end - start)
+            worlds = self._scenario.law.worlds(episode_keys(seed, self._world_stream, start, size))
+            parts.append(self.play_on(worlds, seed, start, size)[0])
         if len(parts) == 1:
             return parts[0]
         score, spend, time = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Played(score, spend, time) if self._fixed is None else Played(score, *parts[0][1:])
-
-    def _worlds(self, seed: int, first: int, count: int) -> Worlds:
-        return self._scenario.law.worlds(episode_keys(seed, self._world_stream, first, count))
 
     def play_on(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Belief]:
         """With what each episode had revealed when it decided."""

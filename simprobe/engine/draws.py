@@ -8,10 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from simprobe.compiled import kernel
+from simprobe.model import Scenario, Worlds
 from simprobe.model.belief import as_readings
-from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, episode_keys, random_bits, uniform
-from simprobe.model.worlds import Worlds
 
 _MOST_PREFETCHED = 128
 

@@ -19,8 +19,8 @@ from simprobe.engine.host import Instant
 from simprobe.engine.policy import Policy
 from simprobe.engine.view import View
 from simprobe.engine.waves import runs_in_batch
+from simprobe.model import Scenario
 from simprobe.model.actions import Action, Commit, Wait
-from simprobe.model.scenario import Scenario
 from simprobe.model.timing import SAME_INSTANT
 from simprobe.problems.preplanning.base import Preplanning
 

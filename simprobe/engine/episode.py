@@ -15,12 +15,10 @@ import numpy as np
 
 from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
+from simprobe.model import Item, Reading, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.goods import Name
-from simprobe.model.item import Item
-from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
-from simprobe.model.scenario import Scenario
 from simprobe.model.timing import RoundTime
 from simprobe.wording import brief
 
@@ -244,11 +242,8 @@ class Episode:
 
     def next_round(self, key: int) -> None:
         self.round += 1
-        self.phase, self.key, self.origin = (
-            Phase.OPEN,
-            key,
-            self.round * self.scenario.timing.period,
-        )
+        self.phase, self.key = Phase.OPEN, key
+        self.origin = self.round * self.scenario.timing.period
         self.clock, self.spent, self._steps, self.attempts = 0.0, 0.0, 0, {}
         self._last = self.decided = self.expected = None
         if len(self.events) > _MOST_EVENTS:

@@ -3,10 +3,8 @@
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Scenario, Worlds
 from simprobe.model.problem import Decisions
-from simprobe.model.scenario import Scenario
-from simprobe.model.worlds import Worlds
 from simprobe.problems.preplanning.base import Preplanning
 
 
@@ -15,11 +13,9 @@ def can_expect(scenario: Scenario) -> bool:
     problem, law = scenario.problem, scenario.law
     if scenario.timing.drift or not law.exact_beliefs:
         return False
-    return (
-        problem.values_quickly
-        if isinstance(problem, Preplanning)
-        else scenario.estimator.expects_exactly(law)
-    )
+    if isinstance(problem, Preplanning):
+        return problem.values_quickly
+    return scenario.estimator.expects_exactly(law)
 
 
 def settled(

@@ -73,9 +73,8 @@ class Host:
     def clock(self) -> float:
         """The time since the present round began. Call `catch_up` first."""
         now, latest = self.env.now, self._latest
-        just_settled = latest is not self._anchor and now <= self._time(latest) + self._slack(
-            latest
-        )
+        settled_by = self._time(latest) + self._slack(latest)
+        just_settled = latest is not self._anchor and now <= settled_by
         if just_settled or now == self._anchor_time:
             return latest.clock
         clock = self._anchor.since(latest.origin) + float(now - self._anchor_time)

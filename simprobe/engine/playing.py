@@ -15,7 +15,7 @@ from simprobe.engine.expectation import settled
 from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import InputError, PolicyError, describe_failure
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.streams import Purpose
 
 # So many episodes are drawn, and decided, at once.

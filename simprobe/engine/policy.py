@@ -7,7 +7,7 @@ from simprobe.model.actions import Action
 
 if TYPE_CHECKING:
     from simprobe.engine.view import View
-    from simprobe.model.scenario import Scenario
+    from simprobe.model import Scenario
 
 
 class Policy(ABC):

@@ -12,8 +12,8 @@ from simprobe.engine.host import Host
 from simprobe.engine.policy import Policy
 from simprobe.engine.view import View
 from simprobe.errors import InputError
+from simprobe.model import Scenario
 from simprobe.model.actions import Action, Wait
-from simprobe.model.scenario import Scenario
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.wording import brief
 

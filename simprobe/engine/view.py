@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats
 from simprobe.errors import unknown
+from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action
-from simprobe.model.belief import Belief, as_readings
+from simprobe.model.belief import as_readings
 from simprobe.model.goods import Name
-from simprobe.model.scenario import Scenario
 from simprobe.model.timing import RoundTime
 from simprobe.problems.preplanning.base import Preplanning
 
@@ -92,9 +92,8 @@ class View:
     @cached_property
     def in_flight(self) -> dict[int, float]:
         """How long each probe that is not queued has been out."""
-        return {
-            i: self.elapsed - time for i, time in self._launched.items() if not math.isnan(time)
-        }
+        launches = self._launched.items()
+        return {item: self.elapsed - time for item, time in launches if not math.isnan(time)}
 
     @cached_property
     def batteries(self) -> Floats:
@@ -186,9 +185,8 @@ class View:
         """The readings of this round."""
         if not self.round:
             return self.revealed
-        return {
-            i: self.revealed[i] for i, (round, _) in self._seen_at.items() if round == self.round
-        }
+        seen = self._seen_at.items()
+        return {item: self.revealed[item] for item, (round, _) in seen if round == self.round}
 
     def before_pending(self) -> "View":
         """As it was before the pending probes were sent, if no time has passed since."""

@@ -10,10 +10,9 @@ from simprobe.compiled import Bits, Floats, Ints
 from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.view import View
 from simprobe.errors import PolicyError
+from simprobe.model import Belief, Goods, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.model.belief import Belief
-from simprobe.model.goods import Goods, Name
-from simprobe.model.scenario import Scenario
+from simprobe.model.goods import Name
 from simprobe.model.timing import SAME_INSTANT
 
 _COMMIT = Commit()
@@ -28,7 +27,7 @@ class WavePolicy(Policy):
         exact_spend: Its expected spend, if that is known exactly and matters.
         augmented: Whether `scenario` has a larger budget than the one it was given.
         notes: What a reader of its row should know, such as a guarantee that does not apply.
-        episode_work: Rough nanoseconds that its rule takes in each episode.
+        episode_work: The work that its rule takes in each episode.
         buys_blindly: Whether its purchases are its own, and not the problem's decision.
         overspends: Whether it may pass a soft budget in an episode.
     """
@@ -87,9 +86,8 @@ class WavePolicy(Policy):
             return wave[wave >= 0].tolist()  # type: ignore[no-any-return]
         seen = {item: scenario.problem.coded(one) for item, one in view.fresh.items()}
         while True:
-            wanted = [
-                i for i in self.wave(scenario.law.prior().told(seen), keys)[:, 0].tolist() if i >= 0
-            ]
+            wave = self.wave(scenario.law.prior().told(seen), keys)[:, 0]
+            wanted = wave[wave >= 0].tolist()
             old = [] if scenario.timing.drift else [i for i in wanted if i in view.revealed]
             if len(old) < max(len(wanted), 1):
                 return self.sendable(view, wanted)

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from simprobe.compiled import Floats
 from simprobe.engine.expectation import can_expect
 from simprobe.errors import unknown
-from simprobe.evaluation.lineup import Contest, Policies
+from simprobe.evaluation.lineup import Lineup, Policies
 from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running.chunks import (
     MOST_EPISODES,
@@ -80,7 +80,7 @@ def compare(
         report: An HTML page to write.
         progress: Called with what is being done, how much is finished and how much there is.
     """
-    run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, progress)
+    run = Run(episodes, seed, engine, precision, reduce_variance, threads, progress)
     inputs = inputs_of(scenario, keys)
     check_not_in_use(out)
     make_room(out, report, scores)
@@ -91,27 +91,18 @@ def compare(
     with holding(out):
         store = None if out is None else Store(Path(out), loaded, run.seed, run.expecting)
         with connected(workers, scheduler, client) as cluster:
-            contest = Contest(loaded, policies, engine, run.expecting, run.progress)
-            result = run.play(contest, cluster, store, None if scores is None else Path(scores))
+            lineup = Lineup(loaded, policies, engine, run.expecting, run.progress)
+            result = run.play(lineup, cluster, store, None if scores is None else Path(scores))
         if report is not None:
             result.save(report)
     return result
 
 
-@dataclass(frozen=True)
 class Run:
-    """How many episodes to play, and how."""
+    """How many episodes to play, and how. The arguments are those of `compare`, and are checked."""
 
-    episodes: int | None
-    seed: int
-    precision: Precision | None
-    expecting: bool
-    threads: int
-    progress: Progress
-
-    @classmethod
-    def checked(
-        cls,
+    def __init__(
+        self,
         episodes: int | None,
         seed: int,
         engine: str,
@@ -119,23 +110,22 @@ class Run:
         reduce_variance: bool,
         threads: int | None,
         progress: Progress | None,
-    ) -> "Run":
+    ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
-        return cls(
-            None if episodes is None else whole_number("episodes", episodes, 1, LAST_EPISODE),
-            whole_number("seed", seed),
-            None if precision is None else Precision.parse(precision),
-            bool(reduce_variance),
-            default_threads() if threads is None else whole_number("threads", threads, 1, 1024),
-            progress or silently,
-        )
+        if episodes is not None:
+            episodes = whole_number("episodes", episodes, 1, LAST_EPISODE)
+        self.episodes, self.seed = episodes, whole_number("seed", seed)
+        self.precision = None if precision is None else Precision.parse(precision)
+        threads = default_threads() if threads is None else threads
+        self.threads = whole_number("threads", threads, 1, 1024)
+        self.expecting, self.progress = bool(reduce_variance), progress or silently
 
     def play(
-        self, contest: Contest, cluster: Cluster | None, store: Store | None, scores: Path | None
+        self, lineup: Lineup, cluster: Cluster | None, store: Store | None, scores: Path | None
     ) -> Comparison:
-        scenario, rule = contest.scenario, self.precision
-        job = Job(contest.players, self.seed, scenario.timing.rounds, scores is not None)
+        scenario, rule = lineup.scenario, self.precision
+        job = Job(lineup.players, self.seed, scenario.timing.rounds, scores is not None)
         usual = default_episodes(job.players, job.rounds)
         episodes = self.episodes or (rule.most(usual) if rule else usual)
         with ExitStack() as stack:
@@ -145,37 +135,29 @@ class Run:
                 runner = store.around(runner, job)
             chunks = in_order(runner, job.batches(episodes))
             if scores is not None:
-                names = [one.name for one in contest.entrants]
+                names = [one.name for one in lineup.entrants]
                 chunks = _written(chunks, stack.enter_context(writing_scores(scores, names)))
             if rule is None:
                 total = total_of(chunks, episodes, self.progress)
             else:
-                total = total_of(
-                    chunks, 0, self.progress, lambda tally: rule.is_met(tally, contest)
-                )
-        notes = self._notes(contest, total)
+                total = total_of(chunks, 0, self.progress, partial(rule.is_met, lineup=lineup))
+        notes = list(self._notes(lineup, total))
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
-        result = contest.result(total, self.seed, notes)
+        result = lineup.result(total, self.seed, notes)
         if store is not None:
             result.save(store.folder / RESULT)
         return result
 
-    def _notes(self, contest: Contest, total: Chunk) -> list[str]:
-        notes = []
+    def _notes(self, lineup: Lineup, total: Chunk) -> Iterator[str]:
         if self.precision is not None:
-            notes.append(self.precision.note(total.tally, contest))
+            yield self.precision.note(total.tally, lineup)
         elif self.episodes is None and total.size < MOST_EPISODES:
-            notes.append(
-                f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
-            )
-        if self.expecting:
-            notes.append(
-                "Scored each default decision by its expectation given what was revealed."
-                if can_expect(contest.scenario)
-                else "The expected score is not exact here, so the variance is not reduced."
-            )
-        return notes
+            yield f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
+        if self.expecting and can_expect(lineup.scenario):
+            yield "Scored each default decision by its expectation given what was revealed."
+        elif self.expecting:
+            yield "The expected score is not exact here, so the variance is not reduced."
 
 
 def _written(chunks: Iterator[Chunk], write: Callable[[Floats], None]) -> Iterator[Chunk]:

@@ -9,7 +9,7 @@ from simprobe.engine.draws import Draws
 from simprobe.engine.driver import Driver
 from simprobe.engine.playing import play_round
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.work import Overhead, Ration
 from simprobe.results.details import Details, ExampleRound
 

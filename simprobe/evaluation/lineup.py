@@ -17,10 +17,10 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.references import candidates as yardstick
-from simprobe.evaluation.references.preplanning_values import Foresight
+from simprobe.evaluation.references.preplanning_values import ValuesOfPlanning
 from simprobe.evaluation.running.chunks import Chunk, Player, Progress, fewest_episodes, silently
 from simprobe.evaluation.verdict import conclusions
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltIn
 from simprobe.policies.baselines import NoProbes
@@ -84,7 +84,7 @@ class _Unplayed(NamedTuple):
         return Played(np.array([self.exact]), np.zeros(1), np.zeros(1))
 
 
-class Contest:
+class Lineup:
     """`players` are the entrants, and then the yardsticks that play the same episodes."""
 
     def __init__(
@@ -106,7 +106,7 @@ class Contest:
             none = Entrant(NoProbes(), scenario, expecting=expecting)
             exact = self.entrants and all(one.exact is not None for one in (none, *self.entrants))
             self.players.append(_Unplayed(none.name, none.exact) if exact else none)
-        self._foresight = Foresight(scenario, self.players)
+        self._planning = ValuesOfPlanning(scenario, self.players)
         self._sampling = yardstick.needs_sampling(self._references, scenario)
         if self._sampling:
             self.players.append(yardstick.Clairvoyant(scenario))
@@ -120,11 +120,9 @@ class Contest:
         unplayed = idle.exact if isinstance(idle, _Unplayed) else None
         exact = [one.exact for one in self.players[: max(len(self.entrants), self._idle + 1)]]
         ranking = Ranking(scenario, self.entrants, total, self._idle, references, exact, unplayed)
-        unprobed, buying = idle.exact, problem.goods is not None
-        benefit, adaptivity, verdict = conclusions(
-            ranking.rows, unprobed, problem.sign, ranking.lead, buying
-        )
+        buying = problem.goods is not None
         ranked = [self.entrants[ranking.column(row)] for row in ranking.rows]
+        found = conclusions(ranking.rows, idle.exact, problem.sign, ranking.lead, buying)
         return Comparison(
             **heading_of(scenario),
             rounds=scenario.timing.rounds,
@@ -134,10 +132,8 @@ class Contest:
             rows=ranking.rows,
             skipped=tuple(self._skipped),
             notes=(*scenario.notes, *notes, *ranking.notes),
-            benefit_of_probing=benefit,
-            adaptivity_gap=adaptivity,
-            verdict=verdict,
-            preplanning=self._foresight.values(total.tally),
+            **found._asdict(),
+            preplanning=self._planning.values(total.tally),
             details=partial(details_of, scenario, ranked, seed, total.size) if ranked else None,
         )
 

@@ -14,8 +14,8 @@ from simprobe.engine.simulation import Simulation
 from simprobe.engine.waves import FixedPlan, runs_in_batch
 from simprobe.errors import InputError, Unsuitable
 from simprobe.learning.lockstep import LockstepPlayer
+from simprobe.model import Scenario
 from simprobe.model.actions import Action, Buy, Probe
-from simprobe.model.scenario import Scenario
 from simprobe.model.work import Overhead
 from simprobe.policies.baselines import NoProbes, RandomProbes
 from simprobe.policies.learned.agent import Agent
@@ -108,44 +108,46 @@ class Entrant:
 
     @property
     def episode_work(self) -> float:
-        """Rough nanoseconds for each episode."""
-        scenario = self.scenario
+        """The work of one episode, on the engine that plays it."""
+        scenario, law, workload = self.scenario, self.scenario.law, self.scenario.workload
         probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
-        deciding = scenario.workload.decide_work(scenario.law, probes)
-        if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
-            deciding = 0.0
-        elif isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
-            # It remembers its decisions, so few states cost little.
-            sizes = scenario.law.sizes
-            probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
-            deciding *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
         varied = not self._player or self.fixed_plan != []
-        work = scenario.law.draw_work() + deciding + scenario.workload.score_work(varied)
+        work = law.draw_work() + self._deciding_work(probes) + workload.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
         if isinstance(self.policy, Trained):
-            purchases = scenario.problem.decision_size / 2 * bool(scenario.problem.goods)
-            each = self.policy.step_work + scenario.workload.estimate_work(scenario.law, probes)
+            purchases = scenario.problem.decision_size / 2 if scenario.problem.goods else 0.0
+            each = self.policy.step_work + workload.estimate_work(law, probes)
             work += each * (2 * probes + 1 + purchases)
-        if self._player:
-            return work
-        steps = probes + (len(scenario.items) + scenario.problem.decision_size) / 4 * bool(
-            scenario.problem.goods
-        )
-        timing, each = scenario.timing, Overhead.SIMPY_PROBE * (1 + 3 * bool(scenario.needs_simpy))
-        each += Overhead.THINKING * (self.fixed_plan is None or bool(scenario.problem.goods))
+        return work if self._player else self._work_on_simpy(work, probes)
+
+    def _deciding_work(self, probes: int) -> float:
+        scenario, sizes = self.scenario, self.scenario.law.sizes
+        if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
+            return 0.0
+        work = scenario.workload.decide_work(scenario.law, probes)
+        if isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
+            # It remembers its decisions, so few states cost little.
+            probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
+            work *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
+        return work
+
+    def _work_on_simpy(self, round_work: float, probes: int) -> float:
+        scenario, law, timing = self.scenario, self.scenario.law, self.scenario.timing
+        buys = bool(scenario.problem.goods)
+        steps = probes + ((law.count + scenario.problem.decision_size) / 4 if buys else 0.0)
+        each = Overhead.SIMPY_PROBE * (4 if scenario.needs_simpy else 1)
+        if self.fixed_plan is None or buys:
+            each += Overhead.THINKING
         if timing.drift or timing.rounds > 1:
-            work += Overhead.SIMPY_ROUND + scenario.workload.decide_work(scenario.law, probes)
-            each += (
-                10.0 * scenario.law.draw_work() * (not scenario.law.independent) + Overhead.THINKING
-            )
-        return timing.rounds * (work + Overhead.SIMPY_EPISODE + each * steps)
+            round_work += Overhead.SIMPY_ROUND + scenario.workload.decide_work(law, probes)
+            each += (0.0 if law.independent else 10.0 * law.draw_work()) + Overhead.THINKING
+        return timing.rounds * (round_work + Overhead.SIMPY_EPISODE + each * steps)
 
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._player:
             return self._player.play(seed, first, count)
-        return play_stepwise(
-            self.scenario, self.policy, seed, first, count, self.name, *self._modes
-        )
+        episodes = seed, first, count
+        return play_stepwise(self.scenario, self.policy, *episodes, self.name, *self._modes)
 
     def opening(self, simulation: Simulation) -> tuple[list[int], Action]:
         """Step through what it probes or buys now. Returns the probes, and what it does next."""

@@ -10,7 +10,7 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.withdrawal import surviving
 from simprobe.evaluation.running.chunks import Chunk
 from simprobe.evaluation.statistics.expected_scores import ExpectedScores
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.streams import Purpose, episode_keys
 from simprobe.problems.bounds import Reference
 from simprobe.results.comparison import Row
@@ -75,6 +75,9 @@ class Ranking:
                 notes.append(_NO_GAP)
             if total.illegal[i]:
                 notes.append(f"{counted(total.illegal[i], 'illegal move')}, each taken as a commit")
+            gain = tally.difference(idle, i).times(sign)
+            if unplayed is not None:
+                gain = Estimate(_gap(unplayed, expected, sign), 0.0)
             row = Row(
                 name=entrant.name,
                 rank=rank,
@@ -83,9 +86,7 @@ class Ranking:
                 paired=scores.paired[i],
                 behind=tally.difference(i, order[0]).times(sign),
                 gap=gap,
-                gain=tally.difference(idle, i).times(sign)
-                if unplayed is None
-                else Estimate(_gap(unplayed, expected, sign), 0.0),
+                gain=gain,
                 spend=tally.spend[i].mean,
                 max_spend=tally.max_spend[i],
                 time=tally.time[i].mean,

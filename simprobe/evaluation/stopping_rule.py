@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from simprobe.errors import InputError
-from simprobe.evaluation.lineup import Contest
+from simprobe.evaluation.lineup import Lineup
 from simprobe.evaluation.running.chunks import fewest_episodes
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.results.estimate import Estimate
@@ -39,13 +39,13 @@ class Precision:
     def most(usual: int) -> int:
         return _PATIENCE * usual
 
-    def is_met(self, tally: Tally, contest: Contest) -> bool:
-        if not contest.entrants:
+    def is_met(self, tally: Tally, lineup: Lineup) -> bool:
+        if not lineup.entrants:
             return True
-        if tally.score[0].size < _FEWEST * fewest_episodes(contest.scenario.timing.rounds):
+        if tally.score[0].size < _FEWEST * fewest_episodes(lineup.scenario.timing.rounds):
             return False
-        tally, exact = tally.sequential(), [one.exact for one in contest.entrants]
-        width, sign = self.width, contest.scenario.problem.sign
+        tally, exact = tally.sequential(), [one.exact for one in lineup.entrants]
+        width, sign = self.width, lineup.scenario.problem.sign
         if self.relative:
             width *= abs(min(sign * one.mean for one in tally.score[: len(exact)]))
         if len(exact) == 1:
@@ -57,15 +57,12 @@ class Precision:
                 return False
         return True
 
-    def note(self, tally: Tally, contest: Contest) -> str:
-        width = (
-            f"{figure(100 * self.width)}% of the best mean" if self.relative else figure(self.width)
-        )
+    def note(self, tally: Tally, lineup: Lineup) -> str:
+        share = f"{figure(100 * self.width)}% of the best mean"
         what = "each two policies were separated or their difference"
-        goal = (
-            f"{what if len(contest.entrants) > 1 else 'the mean'} was known to a width of {width}"
-        )
-        if self.is_met(tally, contest):
+        what = what if len(lineup.entrants) > 1 else "the mean"
+        goal = f"{what} was known to a width of {share if self.relative else figure(self.width)}"
+        if self.is_met(tally, lineup):
             outcome = f"Ran until {goal}."
         else:
             outcome = f"Warning: the episodes ran out before {goal}; --episodes raises the limit."

@@ -28,11 +28,8 @@ def suite(
     Results are comparable only with the default `episodes` and `seed`. The default policies are
     `random`, `search` and `lookahead`.
     """
-    made, trials = (
-        made_policies(_USUAL if policies is None else policies) or [],
-        list[Trial[Comparison]](),
-    )
-    names = distinct_names(made)
+    made = made_policies(_USUAL if policies is None else policies) or []
+    names, trials = distinct_names(made), list[Trial[Comparison]]()
     for name, (source, keys) in SCENARIOS.items():
         (progress or silently)(f"Scoring on {name}", len(trials), len(SCENARIOS))
         scenario = load(source, **keys)
@@ -58,7 +55,7 @@ def suite(
 
 def _share(row: Row, idle: Row, result: Comparison) -> Estimate:
     assert result.reference is not None
-    most, sign = abs(result.reference.value - idle.expected), 1 if result.sense == "min" else -1
+    most, sign = abs(result.reference.value - idle.expected), result.sign
     gain = row.gain
     if idle.exact is not None and (row.exact is not None or row.paired is not None):
         gain = Estimate(sign * (idle.exact - row.expected), row.estimate.margin)

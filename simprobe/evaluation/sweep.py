@@ -12,14 +12,14 @@ import numpy as np
 
 from simprobe.errors import InputError, at
 from simprobe.evaluation.compare import PathLike, Run
-from simprobe.evaluation.lineup import Contest, Policies, made_policies
+from simprobe.evaluation.lineup import Lineup, Policies, made_policies
 from simprobe.evaluation.presenting import Sweep
 from simprobe.evaluation.running.chunks import Progress
 from simprobe.evaluation.running.cluster import connected
 from simprobe.evaluation.running.locking import check_not_in_use
 from simprobe.evaluation.running.saved_runs import RESULT, Store, claim, holding
 from simprobe.io.writing import make_room
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.results.sweep import Setting, as_json, setting_text, value_text
 from simprobe.scenarios.loading import inputs_of, load, rereadable
 from simprobe.wording import brief
@@ -57,7 +57,7 @@ def sweep(
         if tell is not None:
             tell(f"{label}: {doing}", done, total)
 
-    run = Run.checked(episodes, seed, engine, precision, reduce_variance, threads, labelled)
+    run = Run(episodes, seed, engine, precision, reduce_variance, threads, labelled)
     check_not_in_use(out)
     make_room(out, report)
     Sweep.check_page(report, inputs_of(source, keys))
@@ -73,11 +73,11 @@ def sweep(
         runs = []
         with connected(workers, scheduler, client) as cluster:
             jobs = [(scenario, made, engine, run.expecting) for scenario in scenarios]
-            planning = [cluster.call(Contest, *job) for job in jobs] if cluster else []
+            planning = [cluster.call(Lineup, *job) for job in jobs] if cluster else []
             for place, (setting, job, store) in enumerate(zip(settings, jobs, stores, strict=True)):
                 with at(label := setting_text(setting)), holding(store.folder if store else None):
-                    contest = planning[place]() if cluster else Contest(*job, labelled)
-                    result = run.play(contest, cluster, store, None)
+                    lineup = planning[place]() if cluster else Lineup(*job, labelled)
+                    result = run.play(lineup, cluster, store, None)
                 # The details hold every plan and its tables, which is too much to keep for all.
                 runs.append(Setting(as_json(setting), replace(result, details=None)))
         swept = Sweep(tuple(runs))
@@ -109,13 +109,11 @@ def _stores(
     folder: Path, settings: list[dict[str, Any]], scenarios: list[Scenario], run: Run
 ) -> list[Any]:
     """A folder for each setting, named after it, so that a wider sweep reuses a narrower one."""
-    claim(
-        folder, {"kind": "sweep", "list of keys": sorted(settings[0]), "seed": run.seed}, write=True
-    )
-    texts = [
-        setting_text(dict(sorted(setting.items()))).encode(errors="replace") for setting in settings
-    ]
-    return [
-        Store(folder / blake2b(text, digest_size=6).hexdigest(), scenario, run.seed, run.expecting)
-        for text, scenario in zip(texts, scenarios, strict=True)
-    ]
+    identity = {"kind": "sweep", "list of keys": sorted(settings[0]), "seed": run.seed}
+    claim(folder, identity, write=True)
+    stores = []
+    for setting, scenario in zip(settings, scenarios, strict=True):
+        text = setting_text(dict(sorted(setting.items()))).encode(errors="replace")
+        name = blake2b(text, digest_size=6).hexdigest()
+        stores.append(Store(folder / name, scenario, run.seed, run.expecting))
+    return stores

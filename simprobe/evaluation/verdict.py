@@ -1,6 +1,7 @@
 """What a comparison comes to: what probing gains, what adapting gains, and what to do."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from simprobe.results.comparison import Advantage, Row
 from simprobe.results.estimate import Estimate
@@ -12,6 +13,12 @@ Lead = Callable[[Row, Row], Estimate]
 _PREFERRED = ("search", "lookahead")
 
 
+class Conclusions(NamedTuple):
+    benefit_of_probing: Advantage | None
+    adaptivity_gap: Advantage | None
+    verdict: str
+
+
 def conclusions(
     rows: Sequence[Row],
     unprobed: float | None,
@@ -19,16 +26,13 @@ def conclusions(
     lead: Lead,
     buying: bool,
     kind: str = "expected",
-) -> tuple[Advantage | None, Advantage | None, str]:
-    """The benefit of probing, the adaptivity gap, and a sentence to act on.
-
-    `rows` are ranked, and `unprobed` is the expected score of deciding at once, if known.
-    """
+) -> Conclusions:
+    """`rows` are ranked, and `unprobed` is the expected score of deciding at once, if known."""
     if not rows:
-        return None, None, "No policy could run on this scenario."
+        return Conclusions(None, None, "No policy could run on this scenario.")
     best = _best([row for row in rows if row.apart is None], lead)
     if best is None:
-        return None, None, "No policy kept to the budget, so none is recommended."
+        return Conclusions(None, None, "No policy kept to the budget, so none is recommended.")
     fixed = _best([row for row in rows if row.apart is None and row.fixed], lead)
     adaptive = _best([row for row in rows if row.apart is None and row.adaptive], lead)
     adaptivity = None
@@ -46,17 +50,14 @@ def conclusions(
     benefit = _advantage(best, "none", gain, unprobed)
     clear = gain if best.exact is not None else best.gain
     if min(gain.mean, clear.mean) <= 0 or clear.may_be_zero(unprobed):
-        advice, way = (
-            ("Buy nothing early", "waiting") if buying else ("Do not probe", "deciding at once")
-        )
+        advice = "Buy nothing early" if buying else "Do not probe"
+        way = "waiting" if buying else "deciding at once"
         if clear.margin != 0 and min(gain.mean, clear.mean) > 1e-9 * abs(unprobed):
             advice = f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell"
-        sentence = (
-            f"{advice}: no policy here is clearly better than {way}, where the"
-            f" {kind} score is {figure(unprobed)}."
-        )
-        return benefit, adaptivity, sentence
-    return benefit, adaptivity, _sentence(best, fixed, benefit, unprobed, buying, kind)
+        sentence = f"{advice}: no policy here is clearly better than {way}, where the {kind} score"
+        return Conclusions(benefit, adaptivity, f"{sentence} is {figure(unprobed)}.")
+    sentence = _sentence(best, fixed, benefit, unprobed, buying, kind)
+    return Conclusions(benefit, adaptivity, sentence)
 
 
 def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
@@ -74,9 +75,8 @@ def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
     for row in rows[1:]:
         assert best is not None
         ahead = lead(row, best)
-        if ahead.margin == 0 and (
-            ahead.mean > 0 or (ahead.mean == 0 and burden(row) < burden(best))
-        ):
+        handier = ahead.mean == 0 and burden(row) < burden(best)
+        if ahead.margin == 0 and (ahead.mean > 0 or handier):
             best = row
     return best
 
@@ -99,8 +99,6 @@ def _sentence(
         f" with {idle}, a gain of {figure(benefit.size.mean)}{share}."
     )
     if fixed is not None and fixed is not best and fixed.probe:
-        sentence += (
-            f" To send all probes at once, probe {listing(fixed.probe, 10)} ({fixed.name}),"
-            f" for {figure(fixed.expected)}."
-        )
+        plan = f"{listing(fixed.probe, 10)} ({fixed.name})"
+        sentence += f" To send all probes at once, probe {plan}, for {figure(fixed.expected)}."
     return sentence

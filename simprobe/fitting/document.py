@@ -38,15 +38,13 @@ def fitted_document(
     kept = [i for i, own in enumerate(samples) if len(own) and read.names[i] in wanted]
     if not kept:
         raise InputError("there are no measurements: every cell is empty or holds no number")
-    if names is None and (
-        lost := [n for n, own in zip(read.names, samples, strict=True) if not len(own)]
-    ):
+    lost = [name for name, own in zip(read.names, samples, strict=True) if not len(own)]
+    if names is None and lost:
         where = "" if times is None else " in the earlier rows"
         notes.append(f"Left out {listing(map(repr, lost))}, with no measurements{where}.")
     names, samples = [read.names[i] for i in kept], [samples[i] for i in kept]
-    document = _with_defaults(
-        table, document | {"items": _items(table, names, samples, notes)}, notes
-    )
+    document["items"] = _items(table, names, samples, notes)
+    document = _with_defaults(table, document, notes)
     rows = None if read.obstacle else np.asarray(series)[kept if len(kept) < len(series) else ...].T
     if len(names) == 1:
         notes.append(
@@ -87,15 +85,13 @@ def _with_defaults(table: Table, document: Document, notes: list[str]) -> Docume
             notes.append("Took every item as sure to be present; --set present=0.5 changes that.")
         return document
     probes = math.isqrt(len(document["items"]) - 1) + 1
-    costs = [
-        cost for one in document["items"] if isinstance(cost := one.get("cost", 1), float | int)
-    ]
+    given = (one.get("cost", 1) for one in document["items"])
+    costs = [cost for cost in given if isinstance(cost, float | int)]
     budget = probes if set(costs) <= {1} else float(f"{probes * np.mean(costs):.12g}")
     if "budget" not in table.overrides:
         enough = "" if budget == probes else f"{figure(budget)}, which on average buys "
-        notes.append(
-            f"Assumed a budget of {enough}{counted(probes, 'probe')}; --budget changes it."
-        )
+        budget_text = enough + counted(probes, "probe")
+        notes.append(f"Assumed a budget of {budget_text}; --budget changes it.")
     return document | {"budget": budget}
 
 
@@ -115,12 +111,10 @@ def _correlation(table: Table, rows: Floats | None) -> tuple[Floats | None, str]
     if dependence == "auto" and not fit.significant:
         return None, "Took the items as independent: the rows show no clear dependence."
     typical = np.abs(fit.correlation[np.triu_indices(rows.shape[1], 1)]).mean()
-    shrunk = f", shrunk by {fit.shrinkage:.0%} for the few rows" * (fit.shrinkage >= 0.02)
-    return fit.correlation, (
-        f"Fitted a Gaussian copula{', as the items move together' * fit.significant} (mean"
-        f" absolute correlation {typical:.2f}{shrunk}); --set dependence=independent turns it"
-        " off."
-    )
+    shrunk = f", shrunk by {fit.shrinkage:.0%} for the few rows" if fit.shrinkage >= 0.02 else ""
+    why = ", as the items move together" if fit.significant else ""
+    note = f"Fitted a Gaussian copula{why} (mean absolute correlation {typical:.2f}{shrunk})"
+    return fit.correlation, f"{note}; --set dependence=independent turns it off."
 
 
 def _drift(table: Table, rows: Floats | None, notes: list[str]) -> Document:
@@ -129,14 +123,12 @@ def _drift(table: Table, rows: Floats | None, notes: list[str]) -> Document:
     if rows is None:
         raise InputError(f"a drift needs rows that line up in time: {table.read.obstacle}")
     timing = table.overrides.get("timing")
-    period = table.overrides.get(
-        "timing.period", timing.get("period", 1) if isinstance(timing, dict) else 1
-    )
+    period = timing.get("period", 1) if isinstance(timing, dict) else 1
+    period = table.overrides.get("timing.period", period)
     rate = fit_drift(rows)
     notes.append(
         f"Fitted a drift: a reading keeps {math.exp(-rate):.1%} of its worth from one row to"
-        " the"
-        " next. A row is one period, and probes answer at once."
+        " the next. A row is one period, and probes answer at once."
     )
     with at("timing"):
         scale = number(period, "period")

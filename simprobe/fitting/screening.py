@@ -46,23 +46,18 @@ def warnings_for(names: Sequence[str], ascending: Sequence[Floats]) -> list[str]
         for values in (samples, samples[::-1]):
             if values[0] in _CODES and (count := _placeholders(values)):
                 suspects.setdefault(float(values[0]), []).append((name, count))
-    notes = [
-        f"Warning: {figure(code, 8)} looks like a placeholder for a missing value, in"
-        f" {counted(sum(count for _, count in own), 'cell')} of"
-        f" {listing((repr(n) for n, _ in own), 4)};"
-        f" if it is one, add --missing {figure(code, 8)}."
-        for code, own in suspects.items()
-    ]
-    if scarce := [
-        (len(own), name)
-        for name, own in zip(names, ascending, strict=True)
-        if len(own) < _FEW_SAMPLES
-    ]:
+    notes = []
+    for code, found in suspects.items():
+        cells, shown = counted(sum(count for _, count in found), "cell"), figure(code, 8)
+        items = listing((repr(name) for name, _ in found), 4)
         notes.append(
-            "Warning: too few samples to trust for"
-            f" {listing((repr(name) for _, name in sorted(scarce)), 4)}"
-            f" (as few as {min(scarce)[0]}); rare values will be missing."
+            f"Warning: {shown} looks like a placeholder for a missing value, in {cells} of"
+            f" {items}; if it is one, add --missing {shown}."
         )
+    sizes = sorted(zip(map(len, ascending), names, strict=True))
+    if scarce := [repr(name) for size, name in sizes if size < _FEW_SAMPLES]:
+        which = f"{listing(scarce, 4)} (as few as {sizes[0][0]})"
+        notes.append(f"Warning: too few samples to trust for {which}; rare values will be missing.")
     return notes
 
 

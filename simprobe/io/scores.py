@@ -1,6 +1,5 @@
 """The score of each episode as a Parquet or CSV file, written as the episodes come."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,11 +25,9 @@ def writing_scores(path: Path, policies: Sequence[str]) -> Iterator[Callable[[Fl
     import pyarrow.csv
     import pyarrow.parquet
 
-    is_csv, names, seen, count = path.suffix.lower() == ".csv", [], Counter[str](), 0
-    for name in ("episode", *policies):
-        seen[name] += 1
-        name += f" ({seen[name]})" * (seen[name] > 1)
-        names.append(spreadsheet_text(name) if is_csv else name)
+    is_csv, count = path.suffix.lower() == ".csv", 0
+    names = ["episode", *("episode (2)" if name == "episode" else name for name in policies)]
+    names = list(map(spreadsheet_text, names)) if is_csv else names
     schema = pa.schema([(names[0], pa.int64()), *((name, pa.float64()) for name in names[1:])])
     kind = pyarrow.csv.CSVWriter if is_csv else pyarrow.parquet.ParquetWriter
 

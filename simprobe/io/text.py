@@ -111,19 +111,15 @@ def _marked(raw: bytes) -> str | None:
 
 
 def _guessed(raw: bytes) -> str:
-    foreign = b" ".join(
-        dict.fromkeys(re.findall(rb"[\w]*[\x80-\xff][\w\x40-\x7e\x80-\xff]*", raw[:_SAMPLE]))
-    )
+    words = re.findall(rb"[\w]*[\x80-\xff][\w\x40-\x7e\x80-\xff]*", raw[:_SAMPLE])
+    foreign = b" ".join(dict.fromkeys(words))
     mended = foreign.decode("utf-8", "replace")
     if sum(char > "\x7f" for char in mended) > 2 * mended.count("\ufffd"):
         return "utf-8"
     # Latin scripts have a few high bytes among plain letters; the others have runs of them.
     if len(re.findall(rb"[\x80-\xff]", foreign)) < 0.5 * len(foreign.replace(b" ", b"")) + 2:
-        return (
-            "cp1250"
-            if re.search(rb"[\x81\x8d\x8f\x9d]|\w[\xb3\xb9\xbf\x9f]\w", foreign)
-            else "cp1252"
-        )
+        central = re.search(rb"[\x81\x8d\x8f\x9d]|\w[\xb3\xb9\xbf\x9f]\w", foreign)
+        return "cp1250" if central else "cp1252"
     from charset_normalizer import from_bytes
 
     sample = raw[:_SAMPLE].rpartition(b"\n")[0] or raw

@@ -22,11 +22,8 @@ def users_class(name: str, base: type) -> Any:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {place}: {describe_failure(error)}") from error
-    classes = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, base) and value is not base
-    }
+    kinds = {key: value for key, value in vars(module).items() if isinstance(value, type)}
+    classes = {key: kind for key, kind in kinds.items() if base in kind.__mro__[1:]}
     if attribute in classes:
         return classes[attribute]
     if hasattr(module, attribute):

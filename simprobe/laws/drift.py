@@ -47,16 +47,11 @@ def wandered(key: np.uint64, first: Floats, time: float) -> Floats:
     Brownian motion.
     """
     n, span = len(first), int(time / _FORGETTING)
-    anchors, offset, width = (
-        random_bits(key, _DRIFT_COUNTER),
-        time - span * _FORGETTING,
-        _FORGETTING,
-    )
+    anchors = random_bits(key, _DRIFT_COUNTER)
+    offset, width = time - span * _FORGETTING, _FORGETTING
     before = _normals(random_bits(anchors, 2 * span), n) if span else first.copy()
-    after, node = (
-        _normals(random_bits(anchors, 2 * span + 2), n),
-        random_bits(anchors, 2 * span + 1),
-    )
+    after = _normals(random_bits(anchors, 2 * span + 2), n)
+    node = random_bits(anchors, 2 * span + 1)
     for _ in range(_HALVINGS if offset > 0 else 0):
         width /= 2
         pull, spread, noise = 0.5 / math.cosh(width), math.sqrt(math.tanh(width)), _normals(node, n)

@@ -15,9 +15,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.belief import Belief, Branches, slots_of
-from simprobe.model.law import JointLaw
-from simprobe.model.marginals import Marginals, Reading
+from simprobe.model import Belief, Branches, JointLaw, Marginals, Reading
+from simprobe.model.belief import slots_of
 
 
 @dataclass(eq=False)
@@ -98,9 +97,8 @@ class FadingBelief(Belief):
         """The prior's sample, shifted and narrowed to the mean and the spread that are left."""
         deviations = self.law.prior().sample(samples) - self.law.prior_means[0][:, None]
         narrowing = np.sqrt(1 - self.trust_by_item() ** 2)
-        return np.asarray(
-            self.expected_values()[0].T[:, :, None] + narrowing[:, :, None] * deviations
-        )
+        means = self.expected_values()[0].T
+        return np.asarray(means[:, :, None] + narrowing[:, :, None] * deviations)
 
     def outcomes(self, episode: int, items: Ints) -> Branches:
         old, readings, _ = self._past

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.model import Worlds
 from simprobe.model.streams import random_bits
-from simprobe.model.worlds import Worlds
 
 Sampler = tuple[Bits, Bits, Bits, Floats]
 """The items' alias tables, with each column's two values in place of their outcomes."""

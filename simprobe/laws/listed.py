@@ -7,12 +7,19 @@ import numpy as np
 from simprobe.compiled import Bits, Flags, Floats, Ints
 from simprobe.errors import InputError
 from simprobe.laws.independent import Independent
-from simprobe.model.belief import Belief, Branches, slots_of
-from simprobe.model.distribution import Distribution
-from simprobe.model.law import JointLaw, Support
-from simprobe.model.marginals import Marginals, Reading
+from simprobe.model import (
+    Belief,
+    Branches,
+    Distribution,
+    JointLaw,
+    Marginals,
+    Reading,
+    StoredWorlds,
+    Support,
+    Worlds,
+)
+from simprobe.model.belief import slots_of
 from simprobe.model.streams import Purpose, strata, stream, uniforms
-from simprobe.model.worlds import StoredWorlds, Worlds
 
 _PATTERN_COUNTER = 2**41
 
@@ -85,9 +92,8 @@ class _Posterior(Belief):
     def sample(self, samples: int) -> Floats:
         ranks = (strata(stream(0, Purpose.PLANNING_STRATA), samples) + 0.5) / samples
         sums = np.cumsum(self.posterior(), axis=1)
-        return np.array(
-            [self.law.patterns[np.searchsorted(own, ranks * own[-1])].T for own in sums], float
-        )
+        drawn = [self.law.patterns[np.searchsorted(own, ranks * own[-1])].T for own in sums]
+        return np.array(drawn, float)
 
     def means(self) -> Floats:
         means = np.repeat(self.law.prior_means[None], len(self), axis=0)

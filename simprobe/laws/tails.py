@@ -11,9 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.distribution import Distribution
-from simprobe.model.law import JointLaw, Support
-from simprobe.model.marginals import Marginals
+from simprobe.model import Distribution, JointLaw, Marginals, Support
 
 # Tilts run from one raised item in a world to nearly all, in steps of about this ratio.
 _TILT_RATIO = 2.5

@@ -13,9 +13,8 @@ from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.engine.batch import Played
 from simprobe.engine.expectation import settled
 from simprobe.learning.observation import Observations, Observer, Sights
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, StoredWorlds, Worlds
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.model.worlds import StoredWorlds, Worlds
 
 _BLOCK_ROWS = 16_384
 _SPENT, _NOW, _EXPECTED, _OVER = range(4)
@@ -91,12 +90,8 @@ class Lockstep:
         return Outcome(over, self._played(over) if ended else _NOTHING, illegal)
 
     def _known(self, which: Ints) -> Belief:
-        depth = self._depth
-        items, values = (
-            self._revealed[:depth].take(which, 1),
-            self._values[:, :depth].take(which, 2),
-        )
-        return self._law.belief(items, values)
+        items, values = self._revealed[: self._depth], self._values[:, : self._depth]
+        return self._law.belief(items.take(which, 1), values.take(which, 2))
 
     def _played(self, over: Ints) -> Played:
         scenario, (spend, time, _, _) = self._scenario, self.status.take(over, 1)
@@ -128,10 +123,8 @@ class LockstepPlayer:
         results, size = np.empty((3, count)), max(_BLOCK_ROWS // self._observer.shape.actions, 16)
         for start in range(0, count, size):
             keys = episode_keys(seed, self._stream, first + start, min(size, count - start))
-            block, actions = (
-                Lockstep(self._observer, keys, self._expecting),
-                np.zeros_like(keys, int),
-            )
+            block = Lockstep(self._observer, keys, self._expecting)
+            actions = np.zeros_like(keys, int)
             while len(going := np.flatnonzero(block.status[_OVER] == 0)):
                 observations, masks = block.observe()
                 actions[going] = self._rule(observations[going], masks[going])

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.engine.view import View
 from simprobe.errors import InputError
+from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.model.belief import Belief
 from simprobe.model.capabilities import Features
-from simprobe.model.scenario import Scenario
 from simprobe.problems.preplanning.base import Preplanning
 from simprobe.problems.selection.element import Element
 
@@ -104,12 +103,9 @@ class Observer:
             origin, unit = self._scaling[0, 0], self._scaling[1, 0]
         fixed = scenario.price * self._cost_unit / unit, _ENDLESS, 0.0
         self._template[0, -3:] = _squashed(np.array(fixed))
-        self._constants = np.array(
-            [
-                *(scenario.budget, scenario.hard_limit, self._cost_unit, self._time_unit),
-                *(origin, unit, self.unprobed, problem.sign, shape.items, shape.features),
-            ]
-        )
+        limits = scenario.budget, scenario.hard_limit, self._cost_unit, self._time_unit
+        scores = origin, unit, self.unprobed, problem.sign
+        self._constants = np.array([*limits, *scores, shape.items, shape.features])
         self._latest: tuple[object, Belief, float] | None = None
 
     def spaces(self) -> tuple[Any, Any]:

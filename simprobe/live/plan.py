@@ -21,9 +21,8 @@ from simprobe.evaluation.running.chunks import (
 from simprobe.evaluation.statistics.moments import Moments
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
+from simprobe.model import Reading, Scenario
 from simprobe.model.actions import Probe, Wait
-from simprobe.model.marginals import Reading
-from simprobe.model.scenario import Scenario
 from simprobe.model.streams import whole_number
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
@@ -98,10 +97,8 @@ def plan(
             simulation.step(action)
     expected = _expected(entrant, readings, seed)
     paid = math.fsum(prior.costs[list(readings)])
-    notes = [
-        *prior.notes,
-        *(f"{entrant.name}: {n}." for n in (entrant.rule.notes if entrant.rule else ())),
-    ]
+    caveats = entrant.rule.notes if entrant.rule else ()
+    notes = [*prior.notes, *(f"{entrant.name}: {caveat}." for caveat in caveats)]
     if readings and not prior.law.exact_beliefs:
         notes.append("The belief about the other items is approximate, and so is the score.")
     if paid > prior.limit > 0:
@@ -182,9 +179,8 @@ def _presence(scenario: Scenario, index: int, given: object) -> Reading:
         return problem.coded(given)
     value = number(parse_value(given) if isinstance(given, str) else given, "it")
     if value < 0 or (not others and value not in (0, 1)):
-        raise InputError(
-            f"must be {'a size' if others else '1, 0, present'} or absent, not {value:g}"
-        )
+        form = "a size" if others else "1, 0, present"
+        raise InputError(f"must be {form} or absent, not {value:g}")
     return problem.coded(value)
 
 
@@ -199,9 +195,8 @@ def _reading(scenario: Scenario, index: int, given: object) -> Reading:
         values = [values[0] if one in uncertain else item[one.name].mean for one in quantities]
     if len(values) != len(quantities):
         raise InputError(f"give its {listing(one.name for one in quantities)}, not {brief(given)}")
-    checked = [
-        number(value, f"its {one.name}") for one, value in zip(quantities, values, strict=True)
-    ]
+    pairs = zip(quantities, values, strict=True)
+    checked = [number(value, f"its {one.name}") for one, value in pairs]
     for one, value in zip(quantities, checked, strict=True):
         if value < 0 and not one.may_be_negative:
             raise InputError(f"its {one.name} must not be negative, but is {value:g}")

@@ -11,7 +11,32 @@ from simprobe.errors import InputError
 from simprobe.model.belief import Belief
 from simprobe.model.marginals import MarginalLaw, Reading
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.model.worlds import Worlds
+
+
+class Worlds(ABC):
+    """A block's hidden values, which no policy may read. They come as [quantity, row, episode]."""
+
+    @abstractmethod
+    def read(self, items: Ints) -> Floats:
+        """The values of `items[row, episode]`, and NaN where that is −1."""
+
+    @abstractmethod
+    def read_rows(self, items: Ints) -> Floats:
+        """The values of `items[row]` in every episode."""
+
+
+class StoredWorlds(Worlds):
+    """Worlds whose values are all at hand, shaped [quantity, item, episode]."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+
+    def read(self, items: Ints) -> Floats:
+        values = self.values[:, items, np.arange(items.shape[1])]
+        return np.ascontiguousarray(np.where(items >= 0, values, np.nan))
+
+    def read_rows(self, items: Ints) -> Floats:
+        return self.values.take(items, axis=1)
 
 
 class Support(NamedTuple):

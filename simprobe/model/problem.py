@@ -13,9 +13,8 @@ from simprobe.model.belief import Belief
 from simprobe.model.goods import Goods
 from simprobe.model.item import Item
 from simprobe.model.keys import Keys
-from simprobe.model.law import JointLaw
+from simprobe.model.law import JointLaw, Worlds
 from simprobe.model.marginals import Reading
-from simprobe.model.worlds import Worlds
 from simprobe.wording import brief
 
 Decisions = NDArray[Any]

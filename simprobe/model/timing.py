@@ -28,9 +28,8 @@ class Timing:
     @cached_property
     def cutoff(self) -> float:
         """When a round's commit is forced: its deadline, or in time for the next round."""
-        return min(
-            self.deadline, self.period - self.commit_latency if self.rounds > 1 else math.inf
-        )
+        next_round = self.period - self.commit_latency if self.rounds > 1 else math.inf
+        return min(self.deadline, next_round)
 
     @cached_property
     def most_attempts(self) -> int:

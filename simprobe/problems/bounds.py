@@ -5,9 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Scenario
 from simprobe.model.capabilities import Capability
-from simprobe.model.scenario import Scenario
 
 
 class Reference(NamedTuple):

@@ -12,12 +12,8 @@ from pydantic import create_model
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, at, describe_failure, unknown
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Choice, Entries, Item, Keys, Quantity, Worlds
 from simprobe.model.capabilities import Effort, Features
-from simprobe.model.item import Item
-from simprobe.model.keys import Keys
-from simprobe.model.problem import Choice, Entries, Quantity
-from simprobe.model.worlds import Worlds
 from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
 
@@ -104,20 +100,16 @@ class Problem(Remembering, Effort, Features):
             values = [list(map(self._as_declared, world)) for world in rows.T.tolist()]
         pairs = zip(decisions.T.tolist(), values, strict=True)
         with self._blaming("worth"):
-            scores = np.array(
-                [self.worth([i for i in own if i >= 0], true) for own, true in pairs], float
-            )
-            _check_finite(scores)
+            worths = [self.worth([i for i in own if i >= 0], true) for own, true in pairs]
+            _check_finite(scores := np.array(worths, float))
         return scores
 
     def encode(self, decision: object, belief: Belief) -> Ints:
         numbers = list(decision) if isinstance(decision, Iterable) else [None]
         whole = all(isinstance(one, int | np.integer) and one >= 0 for one in numbers)
         if not whole or len(numbers) > self.decision_size:
-            raise InputError(
-                f"a decision is a list of up to {self.decision_size} whole numbers from 0, not"
-                f" {brief(decision)}"
-            )
+            form = f"a list of up to {self.decision_size} whole numbers from 0"
+            raise InputError(f"a decision is {form}, not {brief(decision)}")
         return np.array(numbers + [-1] * (self.decision_size - len(numbers)), np.int64)
 
     def score_work(self, varied: bool) -> float:
@@ -160,10 +152,8 @@ def _declare(kind: type[Problem]) -> None:
         raise InputError(f"name must be some text, not {brief(kind.name)}")
     kind.keys_type = _keys_type("defaults", kind.defaults)
     attributes = _keys_type("item_defaults", kind.item_defaults).model_fields
-    kind.item_keys, keys = (
-        tuple(dict.fromkeys((*kind.item_keys, *attributes))),
-        [*names, *attributes],
-    )
+    kind.item_keys = tuple(dict.fromkeys((*kind.item_keys, *attributes)))
+    keys = [*names, *attributes]
     for key in keys if len(keys) > 1 else ():
         if key in _TAKEN or keys.count(key) > 1:
             raise InputError(f"an item already has the key {key!r}; choose another")

@@ -12,10 +12,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Entries
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw
 from simprobe.model.work import Overhead, Ration
 from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
@@ -90,11 +87,8 @@ class Recombinant(Remembering):
             return stepped
         solved = self.solve(belief)
         better = stepped.expected < solved.expected
-        return Choice(
-            np.where(better, stepped.decisions, solved.decisions),
-            np.where(better, stepped.expected, solved.expected),
-            solved.bound,
-        )
+        decisions = np.where(better, stepped.decisions, solved.decisions)
+        return Choice(decisions, np.where(better, stepped.expected, solved.expected), solved.bound)
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
         if self._step is None or self._solves_too:

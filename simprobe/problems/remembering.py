@@ -7,10 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Choice, JointLaw, Problem
 from simprobe.model.capabilities import Estimator, Hints, Shortcuts
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Problem
 from simprobe.model.work import Ration, Workload
 from simprobe.problems.bounds import Bounds
 

@@ -31,11 +31,8 @@ def markdown_text(result: ResultData) -> str:
     for columns, _ in tables:
         titles, sides, cells = zip(*columns, strict=True)
         rule = ["---:" if side == ">" else "---" for side in sides]
-        rows = [
-            map(_escaped, titles),
-            rule,
-            *(map(_escaped, row) for row in zip(*cells, strict=True)),
-        ]
+        body = (map(_escaped, row) for row in zip(*cells, strict=True))
+        rows = [map(_escaped, titles), rule, *body]
         parts.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
     parts.append("\n".join(f"- {_escaped(note)}" for note in (*footnotes, *notes)))
     return "\n\n".join(parts) + "\n"

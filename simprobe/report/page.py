@@ -66,6 +66,9 @@ def page(result: ResultData, command: str | None) -> str:
         for first in range(leading, len(columns), _MOST_COLUMNS)
     )
     ranking = "".join(map(table_html, narrow)) + list_html(footnotes)
+    body = [ranking, figures]
+    if isinstance(result, SweepData):
+        body = [figures, "<h2>Every setting</h2>", ranking]
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -74,12 +77,8 @@ def page(result: ResultData, command: str | None) -> str:
         f"<title>{text(heading)}</title><style>{_STYLE}</style></head>",
         f'<body><h1>{text(verdict)}</h1><p class="about">{text(heading)}</p>',
         *(f'<p class="warning">{text(warning)}</p>' for warning in warnings),
-        *(
-            (figures, "<h2>Every setting</h2>", ranking)
-            if isinstance(result, SweepData)
-            else (ranking, figures)
-        ),
-        f"<h2>What was read and assumed</h2>{list_html(assumed)}" * bool(assumed),
+        *body,
+        f"<h2>What was read and assumed</h2>{list_html(assumed)}" if assumed else "",
         f"<footer><h2>To reproduce it</h2>{_provenance(result, command)}</footer></body></html>",
     ]
     return "\n".join(parts) + "\n"
@@ -106,10 +105,8 @@ def _provenance(result: ResultData, command: str | None) -> str:
     elif isinstance(result, SuiteData):
         first = result.trials[0].result
     assert isinstance(first, ComparisonData)
-    made = (
-        f"<pre>{text(command)}</pre>"
-        if command
-        else f"<p>Made from Python, on {text(first.source)}.</p>"
-    )
+    made = f"<p>Made from Python, on {text(first.source)}.</p>"
+    if command:
+        made = f"<pre>{text(command)}</pre>"
     used = ", ".join(f"{name} {number}" for name, number in versions().items())
     return f"{made}<p>Seed {first.seed}. {text(used)}.</p>"

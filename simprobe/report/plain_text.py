@@ -23,13 +23,9 @@ def page_width() -> int:
 
 def paragraph(text: str, indent: str = "") -> str:
     """`indent` is for the lines after the first."""
-    return textwrap.fill(
-        plain(text),
-        page_width(),
-        subsequent_indent=indent,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    wrapper = textwrap.TextWrapper(page_width(), break_long_words=False, break_on_hyphens=False)
+    wrapper.subsequent_indent = indent
+    return wrapper.fill(plain(text))
 
 
 def table(rows: Sequence[Sequence[str]], align: str, widest: int = 24) -> str:

@@ -18,15 +18,15 @@ _APART = {
 
 def heading(result: ComparisonData) -> str:
     budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
-    budget += " on average" * result.soft
-    budget = "no probes" if result.preplanning and result.budget == 0 else budget
-    price = f", price {figure(result.price, 6)}" if result.price else ""
-    price += f", {result.rounds:,} rounds" * (result.rounds > 1)
-    better = "lower" if result.sense == "min" else "higher"
-    return (
-        f"{result.source}: {result.problem} ({better} is better),"
-        f" {counted(result.items, 'item')}, {budget}{price}"
-    )
+    if result.soft:
+        budget += " on average"
+    parts = [counted(result.items, "item")]
+    parts.append("no probes" if result.preplanning and result.budget == 0 else budget)
+    if result.price:
+        parts.append(f"price {figure(result.price, 6)}")
+    if result.rounds > 1:
+        parts.append(f"{result.rounds:,} rounds")
+    return f"{result.source}: {result.problem} ({result.better} is better), {', '.join(parts)}"
 
 
 def ranking_columns(result: ComparisonData) -> list[Column]:
@@ -91,32 +91,24 @@ def _aligned(cells: Iterable[str]) -> list[str]:
 
 
 def footnotes(result: ComparisonData) -> Iterable[str]:
+    legend = "interval; behind is the paired difference from the first row; = marks rows that"
+    legend += " cannot be told apart."
     if result.rows and result.replayed:
-        yield (
-            f"{counted(result.episodes, 'row')} replayed as recorded. ± is a 95% block-bootstrap"
-            " interval; behind is the paired difference from the first row; = marks rows that"
-            " cannot be told apart."
-        )
+        rows = counted(result.episodes, "row")
+        yield f"{rows} replayed as recorded. ± is a 95% block-bootstrap {legend}"
     elif result.rows:
         engines = {"fast": "the batch engine", "simpy": "SimPy"}
         used = listing(sorted({engines[row.engine] for row in result.rows}, reverse=True))
-        yield (
-            f"{counted(result.episodes, 'episode')} on {used}, seed {result.seed}. ± is a 95%"
-            " interval; behind is the paired difference from the first row; = marks rows that"
-            " cannot be told apart."
-        )
+        episodes = counted(result.episodes, "episode")
+        yield f"{episodes} on {used}, seed {result.seed}. ± is a 95% {legend}"
     if (reference := result.reference) is not None:
         side = "lower" if result.sense == "min" else "upper"
         what = "the optimum" if reference.kind == "optimum" else f"a bound ({side})"
         yield f"The gap is to {what}: {figure(reference.value, 5)}, by {reference.method}."
-    for title, advantage in (
-        (
-            f"Benefit of {'planning' if result.preplanning else 'probing'}",
-            result.benefit_of_probing,
-        ),
-        ("Adaptivity gap", result.adaptivity_gap),
-        *zip(_PREPLANNING_TITLES, result.preplanning or (), strict=False),
-    ):
+    benefit = f"Benefit of {'planning' if result.preplanning else 'probing'}"
+    advantages = {benefit: result.benefit_of_probing, "Adaptivity gap": result.adaptivity_gap}
+    advantages |= zip(_PREPLANNING_TITLES, result.preplanning or (), strict=False)
+    for title, advantage in advantages.items():
         if advantage is not None:
             size, share = advantage.size, advantage.share
             margin = f" ±{figure(size.margin, 2)}" if size.margin else ""

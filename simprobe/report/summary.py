@@ -1,5 +1,6 @@
 """Any result as a heading, tables, notes and a verdict. Every form of output shares it."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -8,9 +9,17 @@ from simprobe.report.plain_text import Column, columns_text, page_width, paragra
 from simprobe.report.ranking_table import footnotes, heading, number_format, ranking_columns
 from simprobe.results.base import ResultData
 from simprobe.results.comparison import ComparisonData
+from simprobe.results.estimate import Estimate
 from simprobe.results.suite import SuiteData
 from simprobe.results.sweep import SweepData, value_text
 from simprobe.wording import counted, figure, listing
+
+_NOT_STANDARD = "Warning: with other episodes or another seed, these are not the standard results."
+_SUITE_LEGEND = (
+    "Each figure is the policy's gain over none, as a share of the reference's; no policy"
+    " reaches 100% of a bound. It is exact unless it has ±, a 95% interval. A gap means that"
+    " the policy does not fit the scenario or its budget."
+)
 
 
 class Summary(NamedTuple):
@@ -58,74 +67,51 @@ def _fitted(columns: list[Column], leading: int) -> list[str]:
 
 def _of_sweep(sweep: SweepData[ComparisonData]) -> Summary:
     runs, first = sweep.runs, sweep.runs[0].result
-    keys: list[Column] = [
-        (key, ">", [value_text(run.keys[key]) for run in runs]) for key in runs[0].keys
-    ]
+    keys = [(key, ">", [value_text(run.keys[key]) for run in runs]) for key in runs[0].keys]
     every = [row for run in runs for row in run.result.rows]
     number, best = number_format(every) if every else figure, [run.best for run in runs]
     gains = [run.result.benefit_of_probing for run in runs]
-    references = [run.result.reference for run in runs]
+    bounds = [run.result.reference for run in runs]
     choice: list[Column] = [
         ("choose", "<", [row.name if row else "" for row in best]),
         ("score", ">", [row.shown(number) if row else "" for row in best]),
         ("gain", ">", [number(gain.size.mean) if gain else "" for gain in gains]),
         ("spend", ">", [figure(row.spend, 3) if row else "" for row in best]),
-        (
-            "reference",
-            ">",
-            [f"{number(own.value)} {own.kind:<7}" if own else "" for own in references],
-        ),
+        ("reference", ">", [f"{number(own.value)} {own.kind:<7}" if own else "" for own in bounds]),
     ]
-    named = [{row.name: row for row in run.result.rows} for run in runs]
-    scores: list[Column] = [
-        (
-            name,
-            ">",
-            [
-                own[name].shown(number) + "*" * bool(own[name].apart) if name in own else ""
-                for own in named
-            ],
-        )
-        for name in dict.fromkeys(row.name for row in every)
-    ]
-    episodes = sorted({run.result.episodes for run in runs})
-    size = f"{episodes[0]:,} to " * (len(episodes) > 1) + counted(episodes[-1], "episode")
-    below = [
-        f"{size} at each setting, seed {first.seed}. A score is exact unless it has ±, a 95%"
-        " interval; gain is over deciding at once.",
-        *["* Spends more than the budget, so it is not chosen."] * any(row.apart for row in every),
-    ]
-    skipped = dict.fromkeys(name for run in runs for name, _ in run.result.skipped)
-    below += [f"Skipped at some settings: {listing(skipped, 12)}; --json says why."] * bool(skipped)
-    notes = dict.fromkeys(note for run in runs for note in run.result.notes)
-    notes = {
-        n: None for n in notes if n.startswith("Warning") or all(n in r.result.notes for r in runs)
-    }
+    cells = {row.name: [""] * len(runs) for row in every}
+    for place, run in enumerate(runs):
+        for row in run.result.rows:
+            cells[row.name][place] = row.shown(number) + ("*" if row.apart else "")
+    scores = [(name, ">", own) for name, own in cells.items()]
+    fewest, most = (end(run.result.episodes for run in runs) for end in (min, max))
+    size = (f"{fewest:,} to " if fewest < most else "") + counted(most, "episode")
+    legend = "A score is exact unless it has ±, a 95% interval; gain is over deciding at once."
+    below = [f"{size} at each setting, seed {first.seed}. {legend}"]
+    if any(row.apart for row in every):
+        below.append("* Spends more than the budget, so it is not chosen.")
+    if skipped := dict.fromkeys(name for run in runs for name, _ in run.result.skipped):
+        below.append(f"Skipped at some settings: {listing(skipped, 12)}; --json says why.")
+    times = Counter(note for run in runs for note in dict.fromkeys(run.result.notes))
+    notes = [note for note in times if note.startswith("Warning") or times[note] == len(runs)]
     problems = dict.fromkeys(run.result.problem for run in runs)
-    better = f" ({'lower' if first.sense == 'min' else 'higher'} is better)" * (len(problems) == 1)
-    return Summary(
-        f"{first.source}: {listing(problems)}{better}, over {listing(runs[0].keys)}",
-        [*notes],
-        [([*keys, *own], len(keys)) for own in (choice, scores) if own],
-        below,
-        sweep.verdict,
-    )
+    better = f" ({first.better} is better)" if len(problems) == 1 else ""
+    title = f"{first.source}: {listing(problems)}{better}, over {listing(runs[0].keys)}"
+    tables = [([*keys, *own], len(keys)) for own in (choice, scores) if own]
+    return Summary(title, notes, tables, below, sweep.verdict)
 
 
 def _of_suite(suite: SuiteData[ComparisonData]) -> Summary:
     trials, first = suite.trials, suite.trials[0].result
 
+    def shown(share: Estimate | None) -> str:
+        if share is None:
+            return ""
+        return f"{share.mean:.1%}" + (f" ±{100 * share.margin:.1f}" if share.margin else "")
+
     def cells(policy: str) -> list[str]:
-        shares, mean = [trial.shares.get(policy) for trial in trials], suite.mean(policy)
-        return [
-            *(
-                f"{own.mean:.1%}" + (f" ±{100 * own.margin:.1f}" if own.margin else "")
-                if own
-                else ""
-                for own in shares
-            ),
-            "" if mean is None else f"{mean:.1%}",
-        ]
+        shares, mean = [shown(trial.shares.get(policy)) for trial in trials], suite.mean(policy)
+        return [*shares, "" if mean is None else f"{mean:.1%}"]
 
     references = [own.kind if (own := trial.result.reference) else "" for trial in trials]
     columns: list[Column] = [
@@ -134,26 +120,10 @@ def _of_suite(suite: SuiteData[ComparisonData]) -> Summary:
         ("against", "<", [*references, ""]),
         *((policy, ">", cells(policy)) for policy in suite.policies),
     ]
-    warnings = [
-        f"{trial.name}: {note}"
-        for trial in trials
-        for note in trial.result.notes
-        if note.startswith("Warning")
-    ]
+    notes = ((trial.name, note) for trial in trials for note in trial.result.notes)
+    warnings = [f"{name}: {note}" for name, note in notes if note.startswith("Warning")]
     if not suite.is_standard:
-        warnings.append(
-            "Warning: with other episodes or another seed, these are not the standard results."
-        )
-    return Summary(
-        f"The standard suite, version {suite.version}: {counted(first.episodes, 'episode')}, seed"
-        f" {first.seed}",
-        warnings,
-        [(columns, 1)],
-        [
-            "Each figure is the policy's gain over none, as a share of the reference's; no policy"
-            " reaches 100% of a bound. It is exact unless it has ±, a 95% interval. A gap means"
-            " that"
-            " the policy does not fit the scenario or its budget."
-        ],
-        suite.verdict,
-    )
+        warnings.append(_NOT_STANDARD)
+    size = f"{counted(first.episodes, 'episode')}, seed {first.seed}"
+    title = f"The standard suite, version {suite.version}: {size}"
+    return Summary(title, warnings, [(columns, 1)], [_SUITE_LEGEND], suite.verdict)

@@ -103,11 +103,8 @@ class Row:
     def from_dict(cls, given: dict[str, Any]) -> "Row":
         own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
         own |= {"score": Estimate.of(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
-        own |= {
-            key: Estimate.of(given[key]["mean"], given[key]["ci"]) for key in ("behind", "gain")
-        }
-        if paired := given.get("paired"):
-            own["paired"] = Estimate.of(paired["mean"], paired["ci"])
+        for key in ("behind", "gain", "paired"):
+            own[key] = given.get(key) and Estimate.of(given[key]["mean"], given[key]["ci"])
         if "predicted" in given:
             own["predicted"] = Estimate.of(given["predicted"], given["predicted_ci"])
         return cls(**own)
@@ -124,13 +121,8 @@ class Advantage:
     """The size as a share of the other policy's score, unless that is 0."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "policy": self.policy,
-            "over": self.over,
-            "value": self.size.mean,
-            "ci": self.size.interval,
-            "share": self.share,
-        }
+        size = {"value": self.size.mean, "ci": self.size.interval, "share": self.share}
+        return {"policy": self.policy, "over": self.over, **size}
 
     @classmethod
     def from_dict(cls, given: dict[str, Any] | None) -> "Advantage | None":
@@ -173,6 +165,15 @@ class ComparisonData(ResultData):
     details: Callable[[], Details] | None = field(default=None, repr=False, compare=False)
 
     @property
+    def sign(self) -> int:
+        """A score times this is a loss."""
+        return 1 if self.sense == "min" else -1
+
+    @property
+    def better(self) -> str:
+        return "lower" if self.sense == "min" else "higher"
+
+    @property
     def engine(self) -> str:
         """`simpy` if any row ran on it."""
         return "simpy" if any(row.engine == "simpy" for row in self.rows) else "fast"
@@ -208,11 +209,8 @@ class ComparisonData(ResultData):
         own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
         own.pop("details", None)
         own |= {k: Advantage.from_dict(given[k]) for k in ("benefit_of_probing", "adaptivity_gap")}
-        values = [
-            given[key]
-            for key in map("value_of_{}".format, PreplanningValues._fields)
-            if key in given
-        ]
+        keys = map("value_of_{}".format, PreplanningValues._fields)
+        values = [given[key] for key in keys if key in given]
         own |= {
             "reference": given["reference"] and Reference(**given["reference"]),
             "rows": tuple(map(Row.from_dict, given["policies"])),

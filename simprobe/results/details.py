@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from simprobe.compiled import Floats
 from simprobe.engine.episode import Event
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 
 
 class ExampleRound(NamedTuple):

@@ -50,14 +50,10 @@ class SuiteData(ResultData, Generic[AnyComparison]):
             {"name": name, "mean_share": self.mean(name), "scenarios": len(self.shares(name))}
             for name in self.policies
         ]
-        scenarios = [
-            {
-                "name": name,
-                "shares": {k: v.to_dict() for k, v in shares.items()},
-                **result.to_dict(),
-            }
-            for name, result, shares in self.trials
-        ]
+        scenarios = []
+        for name, result, shares in self.trials:
+            own = {policy: share.to_dict() for policy, share in shares.items()}
+            scenarios.append({"name": name, "shares": own, **result.to_dict()})
         summary = {"format": FORMAT, "suite": self.version, "policies": policies}
         return summary | {"scenarios": scenarios, "verdict": self.verdict}
 

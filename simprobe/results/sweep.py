@@ -24,17 +24,14 @@ class Setting(NamedTuple, Generic[AnyComparison]):
     def best(self) -> Row | None:
         """The row that the comparison's verdict is about."""
         benefit = self.result.benefit_of_probing
-        return next(
-            (row for row in self.result.rows if benefit and row.name == benefit.policy), None
-        )
+        chosen = (row for row in self.result.rows if benefit and row.name == benefit.policy)
+        return next(chosen, None)
 
 
 def value_text(value: object) -> str:
-    return (
-        value
-        if isinstance(value, str)
-        else json.dumps(as_json(value), ensure_ascii=False).strip('"')
-    )
+    if isinstance(value, str):
+        return value
+    return json.dumps(as_json(value), ensure_ascii=False).strip('"')
 
 
 def setting_text(keys: Mapping[str, Any]) -> str:
@@ -62,17 +59,16 @@ class SweepData(ResultData, Generic[AnyComparison]):
             return "No policy could run on these settings."
         if len({(run.result.problem) for run in self.runs}) > 1:
             return "The settings are different problems, so their scores cannot be compared."
-        sign = 1 if self.runs[0].result.sense == "min" else -1
+        sign = self.runs[0].result.sign
         top, best = min(ranked, key=lambda pair: sign * pair[1].expected)
         if list(top.keys) == ["budget"]:
             return _budget_verdict(list(ranked))
         worst, last = max(ranked, key=lambda pair: sign * pair[1].expected)
-        names = listing(dict.fromkeys(row.name for _, row in ranked), 4)
+        names = listing(dict.fromkeys(row.name for _, row in ranked), 4).replace(" and ", " or ")
         return (
             f"The best expected score is {figure(best.expected)}, with {best.name} at"
             f" {setting_text(top.keys)}; at {setting_text(worst.keys)} it is"
-            f" {figure(last.expected)}. Across the settings, choose"
-            f" {names.replace(' and ', ' or ')}."
+            f" {figure(last.expected)}. Across the settings, choose {names}."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,21 +90,17 @@ def _budget_verdict(ranked: list[tuple[Setting[ComparisonData], Row]]) -> str:
     if (most := max(gains)) <= 0:
         return "No budget here is worth buying: no policy is clearly better than deciding at once."
     least = gains[0] if ranked[0][0].result.preplanning else 0.0  # Buying early gains by itself.
-    enough = next(
-        i for i, own in enumerate(gains) if own - least >= _MOST_OF_THE_GAIN * (most - least)
-    )
+    wanted = _MOST_OF_THE_GAIN * (most - least)
+    enough = next(i for i, own in enumerate(gains) if own - least >= wanted)
     (run, row), (top, best) = ranked[enough], ranked[gains.index(most)]
     sentence = (
         f"A budget of {value_text(run.keys['budget'])} is worth buying: with {row.name} the"
-        " expected"
-        f" score is {figure(row.expected)}, a gain of {figure(gains[enough])}"
+        f" expected score is {figure(row.expected)}, a gain of {figure(gains[enough])}"
     )
     if top is not run:
         return (
             f"{sentence}, which is {gains[enough] / most:.0%} of the most here"
             f" ({figure(best.expected)} at a budget of {value_text(top.keys['budget'])})."
         )
-    rising = run is ranked[-1][0]
-    return (
-        f"{sentence}. {'It is the largest tried, so try more' if rising else 'More adds nothing'}."
-    )
+    tail = "It is the largest tried, so try more" if run is ranked[-1][0] else "More adds nothing"
+    return f"{sentence}. {tail}."

@@ -149,17 +149,16 @@ class Learner:
             for network in self._pair.children():
                 network.weights[f"{kind}.scaling"].data[:] = torch.as_tensor(scaling)
 
-    def imitate(self, lessons: Lessons, updates: int, report: Callable[[int], None]) -> None:
+    def imitate(self, lessons: Lessons, updates: int, report: Callable[[int, int], None]) -> None:
         observations, masks, actions, returns = map(torch.as_tensor, lessons)
         optimizer = torch.optim.Adam(self._model.policy.optimizer.param_groups[0]["params"])
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _IMITATION_RATE, updates + 1)
         for update in range(updates):
-            report(update)
+            report(update, updates)
             rows = torch.randint(len(actions), (_IMITATION_BATCH,))
             logits, values = self._pair(observations[rows])
-            loss = torch.nn.functional.cross_entropy(
-                logits.masked_fill(~masks[rows], -1e8), actions[rows]
-            )
+            legal = logits.masked_fill(~masks[rows], -1e8)
+            loss = torch.nn.functional.cross_entropy(legal, actions[rows])
             optimizer.zero_grad()
             (loss + 0.5 * ((values[:, 0] - returns[rows]) ** 2).mean()).backward()
             optimizer.step()

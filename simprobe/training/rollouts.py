@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,21 +69,15 @@ class Practice:
     def reset(self) -> Observations:
         observers = [self._source.drawn(self._key()) for _ in range(_GROUPS if self.renews else 1)]
         each = self.count // len(observers)
-        self._groups = [
-            ProbingEnv.vector(
-                each, "SameStep", scenario=_fixed(self._source, one), reward="expected"
-            )
-            for one in observers
-        ]
+        make = partial(ProbingEnv.vector, each, "SameStep", reward="expected")
+        self._groups = [make(scenario=_fixed(self._source, one)) for one in observers]
         self._idle = np.repeat(list(map(_idle_reward, observers)), each)
         self._rounds = np.zeros(self.count, int)
         return np.concatenate([group.reset(seed=self._key())[0] for group in self._groups])
 
     def step(self, actions: Ints) -> tuple[Observations, Floats, Flags]:
-        shares = np.split(actions, len(self._groups))
-        steps: list[Any] = [
-            group.step(own) for group, own in zip(self._groups, shares, strict=True)
-        ]
+        shares = zip(self._groups, np.split(actions, len(self._groups)), strict=True)
+        steps: list[Any] = [group.step(own) for group, own in shares]
         observations, rewards, ended = (np.concatenate([one[i] for one in steps]) for i in range(3))
         before, self._rounds = self._rounds, np.concatenate([one[4]["round"] for one in steps])
         rewards = rewards - self._idle * (ended | (self._rounds != before))
@@ -99,9 +94,8 @@ class Practice:
             observer, policy = self._source.drawn(self._key()), make_policy(teacher)
             policy.plan(observer.scenario)
             step_work = getattr(policy, "episode_work", 0) / (2 * observer.scenario.most_probes + 1)
-            most = min(
-                _LESSON_STEPS, Ration.LESSONS / (step_work + 1), _LESSON_NUMBERS / self.shape.size
-            )
+            affordable = Ration.LESSONS / (step_work + 1)
+            most = min(_LESSON_STEPS, affordable, _LESSON_NUMBERS / self.shape.size)
             env = ProbingEnv(_fixed(self._source, observer), reward="expected")
             idle = _idle_reward(observer)
             own: list[tuple[Any, ...]] = []
@@ -110,14 +104,11 @@ class Practice:
             rows += own
         observations, masks, actions, returns = (np.array(part) for part in zip(*rows, strict=True))
         self.reward_unit = float(np.hypot.reduce(returns) / np.sqrt(len(returns))) or 1.0
-        return Lessons(
-            observations, masks, actions, (returns / self.reward_unit).astype(np.float32)
-        )
+        scaled = (returns / self.reward_unit).astype(np.float32)
+        return Lessons(observations, masks, actions, scaled)
 
 
-def _episode(
-    env: ProbingEnv, teacher: Policy, seed: int | None, idle: float
-) -> list[tuple[Any, ...]]:
+def _episode(env: ProbingEnv, teacher: Policy, seed: int | None, idle: float) -> list[Any]:
     (observation, info), steps, rewards, ended = env.reset(seed=seed), [], [], False
     while not ended:
         mask, round = env.action_masks(), info["round"]

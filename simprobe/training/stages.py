@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,7 +17,7 @@ from simprobe.io.writing import check_output
 from simprobe.model.streams import whole_number
 from simprobe.policies.learned.trained import PREFIX, Trained
 from simprobe.training.rollouts import Practice
-from simprobe.training.validation import Exam
+from simprobe.training.validation import Validator
 
 if TYPE_CHECKING:
     from simprobe.training.ppo import Learner
@@ -108,12 +109,8 @@ def train(
 
 class _Stages:
     def __init__(self, source: Source, practice: Practice, learner: "Learner", report: Progress):
-        self._source, self._practice, self._learner, self._report = (
-            source,
-            practice,
-            learner,
-            report,
-        )
+        self._source, self._practice = source, practice
+        self._learner, self._report = learner, report
         self._problem, self._notes = source.largest.scenario.problem, list[str]()
         self._curve: list[Point] = []
         self._kept: dict[str, Any] = {}
@@ -128,44 +125,40 @@ class _Stages:
         else:
             self._begin(warm, min(steps / DEFAULT_STEPS, 1.0), seed)
         self._report("Measuring the algorithms", 0, 0)
-        exam = Exam(self._source, self._policy(self._learner.weights()))
+        judge = Validator(self._source, self._policy(self._learner.weights()))
         total = math.ceil(steps / rollout) * rollout
         stage = min(math.ceil(total / rollout / _STAGES), _LONGEST_STAGE) * rollout
         for done in [*range(0, total, stage), total][len(self._curve) :]:
             if done:
-                before = self._curve[-1].steps
-                rate = (_WARM_RATE if warm else _COLD_RATE) * (1 - before / total)
-                self._learn(before, done, total, rate, seed, exam)
-            self._examine(exam, done)
+                self._learn(done, total, _WARM_RATE if warm else _COLD_RATE, seed, judge.rival)
+            self._validate(judge, done)
             if checkpoint:
                 about = {"settings": settings, "unit": self._practice.reward_unit}
                 self._write(checkpoint, about, self._learner.state())
         if output and checkpoint:
             self._write(output, {"seed": seed}, {})
             checkpoint.unlink(missing_ok=True)
-        kept = min(reversed(self._curve), key=lambda point: exam.sign * point.score)
+        kept = min(reversed(self._curve), key=lambda point: judge.sign * point.score)
         policy = self._policy(self._kept)
         policy.name = os.fspath(output or "trained")
         notes = (*self._source.largest.scenario.notes, *self._notes)
-        results = exam.rival, exam.best, exam.idle, notes
+        results = judge.rival, judge.best, judge.idle, notes
         return Training(policy, policy.name if output else None, tuple(self._curve), kept, *results)
 
     def _begin(self, warm: bool, share: float, seed: int) -> None:
         self._practice.seed(seed)
         teacher = "lookahead,effort=0.1" if self._source.resamples else "lookahead"
-        lessons = self._practice.lessons(
-            teacher if warm else "random",
-            share if warm else share / 10,
-            lambda done, total: self._report(
-                "Watching lookahead" if warm else "Exploring", done, total
-            ),
-        )
+        if warm:
+            watching = partial(self._report, "Watching lookahead")
+            lessons = self._practice.lessons(teacher, share, watching)
+        else:  # These only set the scales.
+            lessons = self._practice.lessons(
+                "random", share / 10, partial(self._report, "Exploring")
+            )
         self._learner.scale_inputs(lessons.observations)
         if warm:
             updates = math.ceil(share * _IMITATION_UPDATES)
-            self._learner.imitate(
-                lessons, updates, lambda done: self._report("Imitating", done, updates)
-            )
+            self._learner.imitate(lessons, updates, partial(self._report, "Imitating"))
             self._notes.append("Began by imitating lookahead; --no-warm-start leaves that out.")
 
     def _resume(self, checkpoint: Path, settings: list[Any]) -> None:
@@ -185,24 +178,19 @@ class _Stages:
         self._kept = {k.removeprefix(PREFIX): v for k, v in arrays.items() if k.startswith(PREFIX)}
         self._notes.append(f"Resumed from {checkpoint} at {self._curve[-1].steps:,} steps.")
 
-    def _learn(
-        self, before: int, until: int, total: int, rate: float, seed: int, exam: Exam
-    ) -> None:
-        share = self._curve[-1].share
-        doing = "Training" + ("" if share is None else f" ({share:.0%} of {exam.rival}'s gain)")
-        self._learner.learn(
-            until - before,
-            rate,
-            (seed << 64) + until + seed,
-            lambda done: self._report(doing, before + done, total),
-        )
+    def _learn(self, until: int, total: int, first_rate: float, seed: int, rival: str) -> None:
+        before, _, share = self._curve[-1]
+        doing = "Training" + ("" if share is None else f" ({share:.0%} of {rival}'s gain)")
+        steps, rate = until - before, first_rate * (1 - before / total)
+        key = (seed << 64) + until + seed
+        self._learner.learn(steps, rate, key, lambda new: self._report(doing, before + new, total))
 
-    def _examine(self, exam: Exam, steps: int) -> None:
-        score = exam.score(self._policy(weights := self._learner.weights()))
-        if all(exam.sign * score <= exam.sign * point.score for point in self._curve):
+    def _validate(self, judge: Validator, steps: int) -> None:
+        score = judge.score(self._policy(weights := self._learner.weights()))
+        if all(judge.sign * score <= judge.sign * point.score for point in self._curve):
             self._kept = weights
-        gains = exam.sign * (exam.idle - exam.best) > 1e-9 * abs(exam.idle)
-        share = (score - exam.idle) / (exam.best - exam.idle) + 0.0 if gains else None
+        gains = judge.sign * (judge.idle - judge.best) > 1e-9 * abs(judge.idle)
+        share = (score - judge.idle) / (judge.best - judge.idle) + 0.0 if gains else None
         self._curve.append(Point(steps, score, share))
 
     def _policy(self, weights: dict[str, Any]) -> Trained:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from simprobe.policies.lookup import make_policy
 _SCENARIOS, _MOST_EPISODES = 8, 20_000
 
 
-class Exam:
+class Validator:
     """`idle` is the score of `none`, and `best` that of the best algorithm, named `rival`."""
 
     def __init__(self, source: Source, sample: Policy) -> None:
@@ -28,25 +29,19 @@ class Exam:
         for name in ("none", *["optimal"] * (not source.resamples), "lookahead", "search"):
             with suppress(Unsuitable):
                 entrants[name] = self._entrants(make_policy, name)
-        work = max(
-            sum(one.episode_work for one in own) / patience
-            for own, patience in [
-                (self._entrants(copy.copy, sample), 1),
-                *((e, 5) for e in entrants.values()),
-            ]
-        )
-        self._episodes = int(
-            np.clip(Ration.VALIDATION / work, 4 if source.resamples else 16, _MOST_EPISODES)
-        )
+        work = sum(one.episode_work for one in self._entrants(copy.copy, sample))
+        for own in entrants.values():  # These play only once, so they may take five times as long.
+            work = max(work, sum(one.episode_work for one in own) / 5)
+        fewest = 4 if source.resamples else 16
+        self._episodes = int(np.clip(Ration.VALIDATION / work, fewest, _MOST_EPISODES))
         scores = {name: self._mean(own) for name, own in entrants.items()}
         self.idle = scores.pop("none")
         self.rival = min(scores, key=lambda name: float(f"{self.sign * scores[name]:.12g}"))
         self.best = scores[self.rival]
 
     def _entrants(self, make: Callable[[Any], Policy], policy: object) -> list[Entrant]:
-        return [
-            Entrant(make(policy), one, planning=True, expecting=True) for one in self._scenarios
-        ]
+        planned = partial(Entrant, planning=True, expecting=True)
+        return [planned(make(policy), one) for one in self._scenarios]
 
     def _mean(self, entrants: list[Entrant]) -> float:
         # Seed 0 of the planning worlds is what the algorithms themselves plan on.

@@ -20,7 +20,7 @@ from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.playing import finish, play_stepwise
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model.worlds import StoredWorlds, Worlds
+from simprobe.model.law import StoredWorlds, Worlds
 from simprobe.policies.catalogue import fitting
 from simprobe.scenarios import catalogue
 

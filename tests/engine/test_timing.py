@@ -20,6 +20,7 @@ from cases import PROBING, planned, rows, small
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.engine.draws import Draws
 from simprobe.engine.playing import finish
+from simprobe.policies.catalogue import fitting
 
 
 def row(loaded, policy=Insistent, episodes=4000):
@@ -249,7 +250,7 @@ def test_a_policy_that_probes_for_ever_is_stopped():
 def test_every_policy_plays_under_all_of_it(problem, timing):
     for make in (small, correlated)[: 1 + (problem not in CLIENTS)]:
         document = make(5, problem) | {"timing": timing, "battery": 4}
-        names = [*simprobe.policies.fitting(problem), "lookahead,batch=2"]
+        names = [*fitting(problem), "lookahead,batch=2"]
         names[names.index("lookahead")] = "lookahead,effort=0.05"
         result = simprobe.compare(document, names, episodes=12)
         assert (result.reference is None) == bool(timing.get("drift"))

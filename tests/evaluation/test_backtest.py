@@ -10,7 +10,7 @@ from scipy import signal
 
 import simprobe
 from cases import DATA, needs_data
-from simprobe.evaluation.statistics.block_bootstrap import Serial
+from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 
 MAXIMUM = {"problem": "max-element", "backup": False}
 
@@ -144,7 +144,7 @@ def test_the_fitted_plan_is_within_a_percent_of_the_one_that_knows_the_law(seed)
 @pytest.mark.parametrize("kept", [0, 0.9])
 def test_the_block_intervals_cover_the_mean_of_a_slow_series(kept):
     noise = np.random.default_rng(0).normal(size=(600, 1100))
-    estimates = [Serial.of(one[100:], 1000) for one in signal.lfilter([1], [1, -kept], noise)]
+    estimates = [Bootstrapped.of(one[100:], 1000) for one in signal.lfilter([1], [1, -kept], noise)]
     assert 0.91 < np.mean([abs(one.mean) <= one.margin for one in estimates]) < 0.98
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 import simprobe
 from brute import coin, scenario
 from cases import EVERY, FIXTURES, planned, rows
-from simprobe.problems.bounds import Reference
+from simprobe.problems.bounds import Bounds, Reference
 from wild_cases import optimum, wild
 
 
@@ -22,7 +22,7 @@ def test_across_many_powers_of_ten_references_hold_and_optima_equal_brute_force(
         sign, rounding = loaded.problem.sign, 1e-8 * abs(best)
         result = simprobe.compare(loaded, None if seed < 15 else "optimal", episodes=40)
         assert not any("withdrawn" in note for note in result.notes), seed
-        for reference in [result.reference, *loaded.problem.references(loaded)]:
+        for reference in [result.reference, *Bounds.of(loaded.problem).references(loaded)]:
             assert sign * (reference.value - best) <= rounding, (seed, reference)
             assert reference.kind == "bound" or abs(reference.value - best) <= rounding, seed
         for row in result.rows:
@@ -34,7 +34,7 @@ def test_across_many_powers_of_ten_references_hold_and_optima_equal_brute_force(
 
 def test_a_lagrangian_bound_gives_up_its_rounding():
     loaded = simprobe.load(document := wild(1405, "k-median"))
-    (bound,) = loaded.problem.references(loaded)
+    (bound,) = Bounds.of(loaded.problem).references(loaded)
     assert 0.99 * optimum(document) < bound.value <= optimum(document)
 
 

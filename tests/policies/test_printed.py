@@ -16,7 +16,7 @@ from simprobe.policies.catalogue import POLICIES
 
 CASES = FIXTURES / "cases"
 UNPUBLISHED = {"none", "random", "best-mean", "variance", "entropy", "buy-expected"}
-UNPUBLISHED |= {"search", "lookahead", "best-fixed", "optimal"}
+UNPUBLISHED |= {"fixed", "search", "lookahead", "best-fixed", "optimal"}
 
 
 @pytest.mark.parametrize("name", sorted(set(POLICIES) - UNPUBLISHED))

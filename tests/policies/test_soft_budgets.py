@@ -7,6 +7,7 @@ from scipy import optimize
 import simprobe
 from builders import FirstAffordable
 from cases import PROBING, brute_force, planned, rows, shortfall, small
+from simprobe.problems.bounds import Bounds
 
 
 def soft_optimum(document):
@@ -46,7 +47,7 @@ def test_optimal_equals_the_linear_program(problem):
         assert row.score.mean == approx(best, abs=2.5 * row.score.margin + 1e-7)
         assert row.spend < 1.35
         loaded = simprobe.load(document)
-        for reference in loaded.problem.references(loaded):
+        for reference in Bounds.of(loaded.problem).references(loaded):
             assert shortfall(document, best, reference.value) > -1e-7
 
 

@@ -7,15 +7,14 @@ A set's row of cells has one for each value that could be the best: first those 
 import numpy as np
 from numpy.typing import NDArray
 
-from simprobe.compiled import Floats, Ints, kernel, offsets
+from simprobe.compiled import Flags, Floats, Ints, kernel, offsets
 from simprobe.errors import Unsuitable
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.problems.selection.element import Element
 from simprobe.problems.selection.picking import by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
-from simprobe.solvers.selection.affordable_sets import accumulate, find_set, list_members
+from simprobe.solvers.selection.affordable_sets import Lattice, accumulate, find_set, list_members
 
 Small = NDArray[np.int32]
 
@@ -34,7 +33,7 @@ class ElementTable(Table):
         self._tables = tables = Variables([base, *map(items.table, self.paid)])
         row = len(base[0]) + accumulate(lattice, np.diff(tables.start)[1:].astype(float), np.add)
         # Only a set that can still grow needs its row kept.
-        is_open = _can_grow(*lattice[:4])
+        is_open = _can_grow(lattice)
         self._row_start = offsets(np.where(is_open, row, 0).astype(np.int64))
         held = tables.start[lattice.last[is_open].max(initial=-1) + 2]
         cells = self._row_start[-1] + len(self.paid) * held / 3
@@ -51,36 +50,26 @@ class ElementTable(Table):
     def solve(self, price: float) -> float:
         tables = self._tables
         self._moves = np.full(self._row_start[-1], -1, np.int32)
-        first_row = _solve(
-            *self.lattice[:4],
-            self._row_start,
-            tables.start,
-            tables.values,
-            tables.probs,
-            self._below,
-            self.scenario.fees(price)[self.paid],
-            *self._backups,
-            np.full(len(self._moves), np.inf),
-            self._moves,
-        )
+        sets, fees = (self.lattice, self._row_start), self.scenario.fees(price)[self.paid]
+        outcomes: tuple[Ints, Floats, Floats] = tables.start, tables.values, tables.probs
+        first_row = _solve(*sets, *outcomes, self._below, fees, *self._backups, self._moves)
         return float((first_row * tables.table(0)[1]).sum())
 
     def look_up(self, belief: Belief) -> Ints:
         tables = self._tables
         best = np.minimum(self._problem.best_loss(belief), tables.table(0)[0][-1])
         members = np.sort(self.element_of[belief.items], axis=0)
-        first_child = self.lattice.first_child
-        return _look_up(
-            members, best, first_child, self._row_start, tables.start, tables.values, self._moves
-        )
+        rows = self.lattice.first_child, self._row_start
+        return _look_up(members, best, *rows, tables.start, tables.values, self._moves)
 
 
 @kernel
-def _can_grow(parent: Ints, last: Ints, first_child: Ints, size: Ints) -> NDArray[np.bool_]:
+def _can_grow(lattice: Lattice) -> Flags:
+    _, _, first_child, size, _ = lattice
     is_open = np.zeros(len(size), np.bool_)
     members = np.empty(size[-1], np.int64)
     for number in range(len(size)):
-        count = list_members(parent, last, size, number, members)
+        count = list_members(lattice, number, members)
         for place in range(count):
             is_open[find_set(first_child, members, count, place)] = True
     return is_open
@@ -88,10 +77,7 @@ def _can_grow(parent: Ints, last: Ints, first_child: Ints, size: Ints) -> NDArra
 
 @kernel
 def _solve(
-    parent: Ints,
-    last: Ints,
-    first_child: Ints,
-    size: Ints,
+    lattice: Lattice,
     row_start: Ints,
     start: Ints,
     values: Floats,
@@ -100,15 +86,16 @@ def _solve(
     fees: Floats,
     backup_elements: Ints,
     backup_losses: Floats,
-    onward: Floats,
     moves: Small,
 ) -> Floats:
     """Finish each set's row, largest sets first, and offer it to the sets one probe earlier."""
+    _, _, first_child, size, _ = lattice
+    onward = np.full(len(moves), np.inf)
     members, at = np.empty(size[-1], np.int64), np.empty(size[-1] + 2, np.int64)
     row, lower, tail = np.empty(len(values)), np.empty(len(values) + 1), np.empty(len(values) + 1)
     in_set = np.full(len(fees), -1)
     for number in range(len(size) - 1, -1, -1):
-        count = list_members(parent, last, size, number, members)
+        count = list_members(lattice, number, members)
         for place in range(count):
             in_set[members[place]] = number
         fallback = np.inf

@@ -3,8 +3,8 @@
 import copy
 
 from simprobe.errors import Unsuitable
+from simprobe.model import Scenario
 from simprobe.model.capabilities import Effort
-from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.exact.element_table import ElementTable
 from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
 from simprobe.policies.adaptive.exact.state_table import StateTable
@@ -61,9 +61,8 @@ class Optimal(Adaptive):
                 own = copy.copy(table)
                 own.solve(scenario.price + extra)
                 condense = not isinstance(own, OutcomeTable)
-                result = enumerated(
-                    unlimited, own.wave, _MOST_SOFT_STATES * max(effort, 1), condense
-                )
+                most = _MOST_SOFT_STATES * max(effort, 1)
+                result = enumerated(unlimited, own.wave, most, condense)
                 if result is None:
                     raise Unsuitable(TOO_LARGE)
                 return result

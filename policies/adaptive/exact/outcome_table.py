@@ -9,12 +9,11 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import Unsuitable
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.policies.base import UNPROVED
-from simprobe.solvers.selection.affordable_sets import accumulate, find_set, list_members
+from simprobe.solvers.selection.affordable_sets import Lattice, accumulate, find_set, list_members
 
 _MOST_CELLS = 2e7
 _BLOCK_READINGS = 200_000
@@ -54,7 +53,7 @@ class OutcomeTable(Table):
         start, _, probs = self.scenario.law.outcomes
         loss, self._moves = self._stop.copy(), np.full(len(self._stop), -1)
         items = start[self.paid], self._sizes, probs, self.scenario.fees(price)[self.paid]
-        _solve(*self.lattice[:4], self._row_start, *items, loss, self._moves)
+        _solve(self.lattice, self._row_start, *items, loss, self._moves)
         return float((loss[: self._lead] * self._lead_probs).sum())
 
     def look_up(self, belief: Belief) -> Ints:
@@ -67,34 +66,23 @@ class OutcomeTable(Table):
         return self._moves[_cells(belief.items, belief.values, digits, order, *rows, start, values)]
 
     def _states(self, first: int, count: int) -> tuple[Ints, Ints]:
-        parent, last, _, size, _ = self.lattice
         start = self.scenario.law.outcomes.start
-        rows = parent, last, size, self._row_start
-        return _states(first, count, *rows, self.free, self.paid, start)
+        return _states(first, count, self.lattice, self._row_start, self.free, self.paid, start)
 
 
 @kernel
 def _states(
-    first: int,
-    count: int,
-    parent: Ints,
-    last: Ints,
-    size: Ints,
-    row_start: Ints,
-    free: Ints,
-    paid: Ints,
-    start: Ints,
+    first: int, count: int, lattice: Lattice, row_start: Ints, free: Ints, paid: Ints, start: Ints
 ) -> tuple[Ints, Ints]:
     """The items and the outcomes of `count` consecutive cells."""
-    items = np.full((len(free) + size[-1], count), -1)
+    items = np.full((len(free) + lattice.size[-1], count), -1)
     outcomes = np.zeros(items.shape, np.int64)
-    members = np.empty(size[-1], np.int64)
-    number = 0
+    members, number = np.empty(lattice.size[-1], np.int64), 0
     for column in range(count):
         while row_start[number + 1] <= first + column:
             number += 1
         digits = first + column - row_start[number]
-        slots = len(free) + list_members(parent, last, size, number, members)
+        slots = len(free) + list_members(lattice, number, members)
         for slot in range(slots - 1, -1, -1):
             item = free[slot] if slot < len(free) else paid[members[slot - len(free)]]
             digits, digit = divmod(digits, start[item + 1] - start[item])
@@ -104,10 +92,7 @@ def _states(
 
 @kernel
 def _solve(
-    parent: Ints,
-    last: Ints,
-    first_child: Ints,
-    size: Ints,
+    lattice: Lattice,
     row_start: Ints,
     first_outcome: Ints,
     sizes: Ints,
@@ -116,9 +101,10 @@ def _solve(
     loss: Floats,
     moves: Ints,
 ) -> None:
+    _, _, first_child, size, _ = lattice
     members = np.empty(size[-1], np.int64)
     for number in range(len(size) - 1, 0, -1):
-        count = list_members(parent, last, size, number, members)
+        count = list_members(lattice, number, members)
         row, inner = loss[row_start[number] : row_start[number + 1]], 1
         for place in range(count - 1, -1, -1):
             probed = members[place]

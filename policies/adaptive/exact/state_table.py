@@ -7,9 +7,7 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
-from simprobe.model.belief import Belief
-from simprobe.model.marginals import Reading
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Reading, Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.policies.base import UNPROVED

@@ -7,8 +7,7 @@ import numpy as np
 from simprobe.compiled import Ints
 from simprobe.engine.waves import free_items_first
 from simprobe.errors import Unsuitable
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.solvers.selection.affordable_sets import affordable_sets
 
 _MOST_SETS = 3e6
@@ -51,7 +50,5 @@ class Table(ABC):
         """The element to probe next in each episode, or −1 to commit."""
 
     def wave(self, belief: Belief) -> Ints:
-        items = np.append(self.paid, -1)
-        return free_items_first(
-            self.free, belief, self.scenario, lambda own: items[self.look_up(own)]
-        )
+        scenario, items = self.scenario, np.append(self.paid, -1)
+        return free_items_first(self.free, belief, scenario, lambda own: items[self.look_up(own)])

@@ -15,8 +15,7 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.engine.view import View
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.work import Overhead, Ration
 from simprobe.policies.adaptive.lookahead.tree_search import TYPICAL_PROBES, TreeSearch
 from simprobe.policies.planning.flights import Flights, answer_chances, prospects
@@ -56,14 +55,11 @@ class Batches:
         self._order, self._flights = items.order, Flights(scenario)
         self._planned = np.isin(np.arange(len(scenario.items)), items.plan)
         law, workload = scenario.law, scenario.workload
-        self._spreads, probes = (
-            scenario.hints.spreads(law),
-            min(scenario.most_probes, TYPICAL_PROBES),
-        )
+        self._spreads = scenario.hints.spreads(law)
+        probes = min(scenario.most_probes, TYPICAL_PROBES)
 
-        estimate_work = (
-            workload.estimate_work if scenario.prior.readings_hold else workload.faded_work
-        )
+        holds = scenario.prior.readings_hold
+        estimate_work = workload.estimate_work if holds else workload.faded_work
         leaf_work = estimate_work(law, probes) + _LEAF_WORK
         self._leaves = Ration.PICK * effort / leaf_work
         # An item's leaves in one case: its answers, its old reading, and the case itself.
@@ -109,9 +105,8 @@ class Batches:
             return pool
         seen = pool[np.isin(pool, list(view.revealed))].tolist()
         latest = sorted(seen, key=view.ages.__getitem__)[: self._pool_size // 2]
-        head = dict.fromkeys(
-            [*([] if first is None else [first]), *latest, *pool[: self._pool_size]]
-        )
+        leading = [] if first is None else [first]
+        head = dict.fromkeys([*leading, *latest, *pool[: self._pool_size]])
         return np.array(list(head)[: self._pool_size], np.int64)
 
     def _grown(
@@ -119,9 +114,8 @@ class Batches:
     ) -> list[int]:
         costs, delay_price, now = self._scenario.costs, self._timing.delay_price, view.joint_belief
         # The answers come a typical latency from now, and the readings in hand fade meanwhile.
-        then = now.after(
-            float(np.median(np.minimum(self._scenario.latencies[pool], view.time_left)))
-        )
+        latencies = np.minimum(self._scenario.latencies[pool], view.time_left)
+        then = now.after(float(np.median(latencies)))
         surplus = 0.0 if then is now else self._loss(now)[0] - self._loss(then)[0]
         cases, fees = _Cases(then, np.ones(1)), self._fees(view)
         chosen, waited, spent = list[int](), 0.0, view.spent

@@ -16,8 +16,7 @@ from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.playing import play_stepwise
 from simprobe.engine.view import View
 from simprobe.engine.waves import WavePolicy
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.work import Overhead, Ration
 from simprobe.policies.adaptive.lookahead.batches import Batches, given_up
 from simprobe.policies.adaptive.lookahead.tree_search import SHARED_STATES, TreeSearch
@@ -61,9 +60,8 @@ class Paced(WavePolicy):
         if tree is not None:
             thinking += tree.episode_work(probes, remembered=False)
         if states_recur:
-            outcomes = (
-                scenario.law.sizes[order].mean() + (scenario.timing.loss > 0) if probes else 1
-            )
+            silences = 1 if scenario.timing.loss else 0
+            outcomes = scenario.law.sizes[order].mean() + silences if probes else 1
             thinking *= min(outcomes ** min(probes, 30) / SHARED_STATES, 1)
         looking_up = 2e4 * probes if scenario.needs_simpy else 0.0
         return looking_up + 3e3 + thinking

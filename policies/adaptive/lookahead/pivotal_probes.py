@@ -6,8 +6,7 @@ Both tests reveal a pool of items in sampled worlds, and watch whether the decis
 import numpy as np
 
 from simprobe.compiled import Flags, Ints
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.work import Ration
 
 # Hiding each item in turn costs a decision in every sample, so the pool is kept small.

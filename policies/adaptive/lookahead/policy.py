@@ -16,7 +16,7 @@ from simprobe.compiled import Bits, Ints
 from simprobe.engine.view import View
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model.belief import Belief
+from simprobe.model import Belief
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
@@ -149,8 +149,7 @@ class Lookahead(Optimal):
             return measure(TreeSearch(scenario.repriced(extra), items, effort), episodes=episodes)
 
         def again(result: Measured) -> Measured:
-            return (
-                result if result.exact else measure(result.rule, episodes=_CLOSER_LOOK * episodes)
-            )
+            closer = _CLOSER_LOOK * episodes
+            return result if result.exact else measure(result.rule, episodes=closer)
 
         self.meet_soft_budget(at_price, price_scale(scenario), steps=5, again=again)

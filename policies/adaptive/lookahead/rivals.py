@@ -6,7 +6,7 @@ from contextlib import suppress
 from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.fixed_order import FixedOrder
 from simprobe.policies.adaptive.weitzman import Weitzman

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Ints
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.model.work import Ration
 
 # Even a rich ration stops here: the answers of later probes hardly bear on the first.

@@ -18,10 +18,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.engine.waves import free_items_first, packed
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario, StoredWorlds
 from simprobe.model.work import Ration
-from simprobe.model.worlds import StoredWorlds
 from simprobe.policies.adaptive.lookahead.pivotal_probes import could_matter, most_pivotal
 from simprobe.policies.adaptive.lookahead.stages import Stage, Stages
 from simprobe.policies.planning.shortlist import Shortlist
@@ -212,10 +210,8 @@ class TreeSearch:
         # Probe j tries `items[j]` in `state[j]`. Each of its answers is a child, of `probe[child]`.
         items = pool[place, state]
         probe, values, probs = states.belief.branches(state, items, stage.answers)
-        belief, costs = (
-            states.belief.branched(state[probe], items[probe], values),
-            self._costs[items],
-        )
+        belief = states.belief.branched(state[probe], items[probe], values)
+        costs = self._costs[items]
         before, loss = self._before(states, state[probe], belief), self._loss(belief)
         worth = np.bincount(probe, probs * (before - loss), len(items))
         gain[place, state] = worth - self._fees[items]
@@ -235,11 +231,8 @@ class TreeSearch:
             return gain, spend
 
         # Each child goes on with its best probe among the rest of the pool, if that gains anything.
-        children, probe, columns = (
-            _States(belief, loss, left).take(on),
-            probe[on],
-            np.arange(len(on)),
-        )
+        children = _States(belief, loss, left).take(on)
+        probe, columns = probe[on], np.arange(len(on))
         rest = pool[:, state[probe]]
         rest[place[probe], columns] = -1
         more, more_spend = self._explore(children, rest, stage, depth - 1, by_rate)

@@ -23,7 +23,7 @@ from simprobe.evaluation.running.chunks import (
     silently,
     tally_of,
 )
-from simprobe.evaluation.statistics.block_bootstrap import Serial
+from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.verdict import conclusions
 from simprobe.model.streams import whole_number
@@ -72,7 +72,8 @@ def backtest(
     entrants, skipped = plan_all(history.for_predicting, policies, "auto", progress)
     players = list(entrants)
     idle = next((i for i, one in enumerate(entrants) if type(one.rule) is NoProbes), len(players))
-    players += [Entrant(NoProbes(), history.for_predicting)] * (idle == len(players))
+    if idle == len(players):
+        players.append(Entrant(NoProbes(), history.for_predicting))
     predictions = _predictions(players, seed, progress)
     replays, seconds = [], []
     for done, player in enumerate(players):
@@ -81,14 +82,12 @@ def backtest(
         replays.append(history.replay(player, seed))
         seconds.append(time.perf_counter() - began)
     played, sign = [one.played for one in replays], scenario.problem.sign
-    total = Chunk(Tally.of(played, Serial.of), seconds, [one.illegal for one in replays])
+    total = Chunk(Tally.of(played, Bootstrapped.of), seconds, [one.illegal for one in replays])
     nothing_exact = [None] * len(players)
     ranking = Ranking(scenario, entrants, total, idle, [history.hindsight()], nothing_exact)
     ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
     rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
-    benefit, adaptivity, verdict = conclusions(
-        ranking.rows, None, sign, ranking.lead, False, "replayed"
-    )
+    found = conclusions(ranking.rows, None, sign, ranking.lead, False, "replayed")
     result = Comparison(
         **heading_of(scenario),
         rounds=1,
@@ -98,9 +97,7 @@ def backtest(
         rows=tuple(rows),
         skipped=tuple(skipped),
         notes=(*scenario.notes, *history.notes, *_far_off(rows), *ranking.notes),
-        benefit_of_probing=benefit,
-        adaptivity_gap=adaptivity,
-        verdict=verdict,
+        **found._asdict(),
         preplanning=None,
         replayed=True,
         details=partial(history.details, ranked, seed) if ranked else None,

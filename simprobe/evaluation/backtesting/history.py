@@ -15,7 +15,7 @@ from simprobe.fitting.screening import without_timeouts
 from simprobe.io.scenario_files.timing import with_period
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.results.details import Details
 from simprobe.scenarios.loading import fitted
@@ -41,17 +41,15 @@ class History:
         self.scenario = scenario = self._fitted(split, None)
         quantities = [quantity.name for quantity in scenario.problem.quantities]
         measured = quantities.index(table.measured)
-        others = (
-            one for item in scenario.law.marginals for q, one in enumerate(item) if q != measured
-        )
-        if scenario.problem.goods is not None or not all(one.is_certain for one in others):
+        others = (one for item in scenario.items for one in item.quantities.items())
+        sure = all(one.is_certain or name == table.measured for name, one in others)
+        if scenario.problem.goods is not None or not sure:
             raise InputError(
                 "a backtest replays probing problems with one uncertain number an item"
             )
         place = {item: row for row, item in enumerate(table.read.names)}
-        series = np.asarray(without_timeouts(series, table.timeouts, []))[
-            [place[n] for n in scenario.names]
-        ]
+        rows = [place[item] for item in scenario.names]
+        series = np.asarray(without_timeouts(series, table.timeouts, []))[rows]
         later = (_filled(series) if gaps == "fill" else series)[:, split:]
         if not scenario.problem.quantities[measured].may_be_negative and (later < 0).any():
             item = scenario.names[(later < 0).any(axis=1).argmax()]
@@ -65,31 +63,25 @@ class History:
             )
         self._values = np.repeat(scenario.law.prior_means[:, :, None], self._later, axis=2)
         self._values[measured] = later
-        self.notes = [
-            f"Fitted on the first {counted(split, 'row')}, and replayed {count:,} of the"
-            f" {self._later:,} later."
-        ]
+        fitting, replaying = counted(split, "row"), f"{count:,} of the {self._later:,} later"
+        self.notes = [f"Fitted on the first {fitting}, and replayed {replaying}."]
         if count < self._later:
-            self.notes.append(
-                "Skipped the later rows with an empty cell; --gaps fill takes the last value"
-                " instead."
-            )
+            remedy = "--gaps fill takes the last value instead"
+            self.notes.append(f"Skipped the later rows with an empty cell; {remedy}.")
         elif gaps == "fill":
             self.notes.append("An empty cell in the later rows took its item's last value.")
         if rolling:
             self.notes.append(
                 f"Refitted up to {_FITS - 1} times on all the rows so far, and the policies carried"
-                " their"
-                " readings from row to row. The prediction is the first fit's."
+                " their readings from row to row. The prediction is the first fit's."
             )
 
     def _fitted(self, rows: int, names: tuple[str, ...] | None) -> Scenario:
         scenario = fitted(self._table, self._name, rows, self._rolling, names)
         timing = scenario.timing
         if not self._rolling:
-            return replace(
-                scenario, timing=replace(timing, rounds=1, drift=0.0, deadline=timing.cutoff)
-            )
+            still = replace(timing, rounds=1, drift=0.0, deadline=timing.cutoff)
+            return replace(scenario, timing=still)
         with at("timing"):
             return with_period(replace(scenario, timing=replace(timing, rounds=self._later + 1)))
 
@@ -135,7 +127,5 @@ class History:
 
 
 def _filled(series: Floats) -> Floats:
-    latest = np.maximum.accumulate(
-        np.where(np.isnan(series), 0, np.arange(series.shape[1])), axis=1
-    )
-    return np.take_along_axis(series, latest, 1)
+    places = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
+    return np.take_along_axis(series, np.maximum.accumulate(places, axis=1), 1)

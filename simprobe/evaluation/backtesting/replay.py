@@ -11,7 +11,7 @@ from simprobe.engine.draws import Draws
 from simprobe.engine.driver import Driver
 from simprobe.engine.playing import finish, play_round
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model.worlds import StoredWorlds, Worlds
+from simprobe.model import StoredWorlds, Worlds
 
 _BLOCK = 1024
 
@@ -75,9 +75,8 @@ def replay_carrying(
                 state.next_round(recorded.round_key(row + 1))
                 continue
             recorded.show(values, row)
-            played = play_round(
-                driver, entrant.policy, entrant.name, f"row {row + 1} of the replay"
-            )
+            moment = f"row {row + 1} of the replay"
+            played = play_round(driver, entrant.policy, entrant.name, moment)
             results.append((played.score, played.spend, played.time))
             probes[list(played.probed)] += 1
         illegal += entrant.illegal - before

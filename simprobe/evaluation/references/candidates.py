@@ -11,9 +11,7 @@ from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.rare_values import unseen_chance, unseen_luck
 from simprobe.laws.independent import Independent
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Item, Scenario
 from simprobe.model.streams import Purpose, episode_keys
 from simprobe.model.timing import Timing
 from simprobe.policies.adaptive.exact.optimal import Optimal
@@ -42,18 +40,13 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
     items = tuple(Item(one.name, one.quantities, one.cost) for one in scenario.items)
     still = replace(scenario, items=items, timing=Timing())
     if timing.rounds > 1:
-        return [
-            one for one in Bounds.of(still.problem).references(still) if one.method == _CLAIRVOYANT
-        ]
-    least = scenario.charges(0.0, timing.commit_latency)
-    return [
-        Reference(
-            "bound",
-            one.value + least,
-            one.method + ", with time left out" * (one.kind == "optimum"),
-        )
-        for one in _timeless_references(still, [])
-    ]
+        bounds = Bounds.of(still.problem).references(still)
+        return [one for one in bounds if one.method == _CLAIRVOYANT]
+    least, bounds = scenario.charges(0.0, timing.commit_latency), []
+    for kind, value, method in _timeless_references(still, []):
+        caveat = ", with time left out" if kind == "optimum" else ""
+        bounds.append(Reference("bound", value + least, method + caveat))
+    return bounds
 
 
 def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
@@ -65,17 +58,14 @@ def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> lis
             solved = None
     if solved is not None and solved.exact is not None:
         by_program = scenario.problem.goods is not None and not may_probe(scenario)
-        return [
-            Reference("optimum", solved.exact, "exact program" if by_program else "dynamic program")
-        ]
+        method = "exact program" if by_program else "dynamic program"
+        return [Reference("optimum", solved.exact, method)]
     return Bounds.of(scenario.problem).references(scenario)
 
 
 def needs_sampling(references: Sequence[Reference], scenario: Scenario) -> bool:
-    settled = (
-        one.kind == "optimum" or one.method.endswith((_CLAIRVOYANT, "left out"))
-        for one in references
-    )
+    endings = _CLAIRVOYANT, "left out"
+    settled = (one.kind == "optimum" or one.method.endswith(endings) for one in references)
     return not scenario.timing.drift and not any(settled)
 
 
@@ -97,10 +87,8 @@ class Clairvoyant:
         self._problem, self._law = scenario.problem, scenario.law
         # With everything revealed no belief is needed, and a copula's would be slow.
         self._nothing_to_infer = Independent(self._law.marginals)
-        n = self._law.count
-        self.episode_work = (
-            self._law.draw_work() + scenario.workload.clairvoyant_work(self._law) + 6.0 * n
-        )
+        deciding = scenario.workload.clairvoyant_work(self._law)
+        self.episode_work = self._law.draw_work() + deciding + 6.0 * self._law.count
 
     def scores(self, belief: Belief) -> Floats:
         return Bounds.of(self._problem).clairvoyant(belief)

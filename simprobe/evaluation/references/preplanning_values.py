@@ -5,8 +5,7 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.candidates import Clairvoyant
 from simprobe.evaluation.running.chunks import Player
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.model.belief import Belief
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import make_policy
 from simprobe.problems.preplanning.base import Preplanning
@@ -37,7 +36,7 @@ class _Hindsight(Clairvoyant):
         return self._preplanning.hindsight(needs).costs[which] + self._delay
 
 
-class Foresight:
+class ValuesOfPlanning:
     """Adds the players that it needs. Both values refer to the best purchase without probes."""
 
     def __init__(self, scenario: Scenario, players: list[Player]) -> None:
@@ -48,11 +47,9 @@ class Foresight:
         if not isinstance(self._problem, Preplanning) or not kinds.keys() & _STRONG:
             return
         probing = may_probe(scenario)
-        self._plans = {
-            i: one.name
-            for i, one in entrants.items()
-            if one.fixed_plan == [] or (one.rule and not probing)
-        }
+        for i, one in entrants.items():
+            if one.fixed_plan == [] or (one.rule and not probing):
+                self._plans[i] = one.name
         self._strong = {i for kind, i in kinds.items() if kind in _STRONG and i in self._plans}
         if not self._strong or (len(scenario.candidates) and "lp" not in kinds):
             unprobed = self._added(Entrant(GivenPlan([]), scenario))
@@ -79,9 +76,8 @@ class Foresight:
             size = tally.difference(worse, better)
             if None not in (self._players[better].exact, self._players[worse].exact):
                 size = Estimate(expected(worse) - expected(better), 0.0)
-            return Advantage(
-                name, over, size, size.mean / expected(worse) if expected(worse) else None
-            )
+            share = size.mean / expected(worse) if expected(worse) else None
+            return Advantage(name, over, size, share)
 
         # A sampled mean may be low by luck, so exact values come first, if a strong plan has one.
         plans = [i for i in self._plans if self._players[i].exact is not None]

@@ -7,8 +7,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.laws.independent import Independent
-from simprobe.model.distribution import Distribution
-from simprobe.model.scenario import Scenario
+from simprobe.model import Distribution, Scenario
 from simprobe.problems.bounds import Bounds
 from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.base import Selection
@@ -36,17 +35,14 @@ def unseen_luck(scenario: Scenario, mean: float, chance: float) -> float:
         losses = problem.sign * _clairvoyant(scenario, _extreme_worlds(scenario, lowest, highest))
         return chance * max(problem.sign * mean - float(losses.min()), 0.0)
 
-    lowest, highest = (
-        np.array([[one.values[end] for one in item] for item in law.marginals]).T for end in (0, -1)
-    )
+    ends = [[one.values[[0, -1]] for one in item] for item in law.marginals]
+    lowest, highest = np.array(ends).T
     whole = luck(lowest, highest)
     if not isinstance(problem, Selection):
         return whole
     # A jackpot would make that useless. But a selection's score is a sum of values, so what lies
     # beyond a cap adds no more than its own mean.
-    caps, beyond = zip(
-        *(_capped(item[0], problem.sign, chance) for item in law.marginals), strict=True
-    )
+    caps, beyond = np.array([_capped(item[0], problem.sign, chance) for item in law.marginals]).T
     best_end = lowest if problem.sense == "min" else highest
     best_end[0] = caps
     return min(whole, luck(lowest, highest) + math.fsum(beyond))

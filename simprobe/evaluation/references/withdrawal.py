@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from simprobe.evaluation.references.rare_values import unseen_chance
 from simprobe.evaluation.statistics.expected_scores import FAR_OFF, ExpectedScores
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.problems.bounds import Reference
 from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.base import Selection

@@ -115,12 +115,9 @@ class Job(NamedTuple):
             played.append(player.play(self.seed, first, count))
             seconds.append(time.perf_counter() - began)
             illegal.append(getattr(player, "illegal", 0) - before)
-        scores = (
-            np.array(np.broadcast_arrays(*(one.score for one in played)))
-            if self.keeps_scores
-            else None
-        )
-        return Chunk(Tally.of(played), seconds, illegal, scores)
+        scores = [one.score for one in played]
+        kept = np.array(np.broadcast_arrays(*scores)) if self.keeps_scores else None
+        return Chunk(Tally.of(played), seconds, illegal, kept)
 
 
 Pending = Callable[[], list[Chunk]]

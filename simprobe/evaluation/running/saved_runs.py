@@ -23,7 +23,7 @@ from simprobe.io.arrays import read_arrays, write_arrays
 from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.results.base import FORMAT
 from simprobe.version import versions
 
@@ -122,8 +122,7 @@ class _Keeping:
         if (saved := self._read(batch)) and saved[0].tally != self._runner.start(batch)()[0].tally:
             raise InputError(
                 f"{self._folder.parent}: the policies no longer play its first episodes as they"
-                " did."
-                f" One has changed, or draws on randomness other than view.rng; {_ELSEWHERE}"
+                f" did. One has changed, or draws on randomness other than view.rng; {_ELSEWHERE}"
             )
 
     def _path(self, batch: Batch) -> Path:
@@ -131,11 +130,8 @@ class _Keeping:
 
     def _write(self, batch: Batch, chunks: list[Chunk]) -> list[Chunk]:
         tallies, seconds, illegal, scores = zip(*chunks, strict=True)
-        arrays = {
-            "tallies": [one.numbers() for one in tallies],
-            "seconds": seconds,
-            "illegal": illegal,
-        }
+        numbers = [one.numbers() for one in tallies]
+        arrays = {"tallies": numbers, "seconds": seconds, "illegal": illegal}
         if self._job.keeps_scores:
             arrays["scores"] = np.hstack(scores)  # type: ignore[assignment]
         write_arrays(self._path(batch), {"chunks": batch}, arrays)
@@ -145,17 +141,14 @@ class _Keeping:
         """None also for a damaged file, which is then played again."""
         with suppress(InputError, KeyError, IndexError, TypeError, ValueError):
             about, arrays = read_arrays(self._path(batch), "")
-            if list(map(tuple, about["chunks"])) == batch:
-                start, players = batch[0][0], len(self._job.players)
-                return [
-                    Chunk(
-                        Tally.of_numbers(arrays["tallies"][row].tolist(), players, count),
-                        arrays["seconds"][row].tolist(),
-                        arrays["illegal"][row].tolist(),
-                        arrays["scores"][:, first - start :][:, :count]
-                        if "scores" in arrays
-                        else None,
-                    )
-                    for row, (first, count) in enumerate(batch)
-                ]
+            if list(map(tuple, about["chunks"])) != batch:
+                return None
+            start, players, chunks = batch[0][0], len(self._job.players), []
+            for row, (first, count) in enumerate(batch):
+                tally = Tally.of_numbers(arrays["tallies"][row].tolist(), players, count)
+                seconds, illegal = arrays["seconds"][row].tolist(), arrays["illegal"][row].tolist()
+                own = slice(first - start, first - start + count)
+                scores = arrays["scores"][:, own] if "scores" in arrays else None
+                chunks.append(Chunk(tally, seconds, illegal, scores))
+            return chunks
         return None

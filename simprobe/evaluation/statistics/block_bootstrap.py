@@ -10,7 +10,7 @@ from simprobe.evaluation.statistics.moments import student_975
 from simprobe.results.estimate import Estimate
 
 
-class Serial(NamedTuple):
+class Bootstrapped(NamedTuple):
     """Stands where `Moments` does for independent episodes."""
 
     size: int
@@ -18,7 +18,7 @@ class Serial(NamedTuple):
     margin: float | None
 
     @classmethod
-    def of(cls, values: Floats, size: int, less: Floats | float = 0.0) -> "Serial":
+    def of(cls, values: Floats, size: int, less: Floats | float = 0.0) -> "Bootstrapped":
         """The circular block bootstrap. Its variance over all resamples has a closed form."""
         values = values - less
         deviations = np.broadcast_to(values, size) - values[0]

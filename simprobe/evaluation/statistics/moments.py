@@ -114,17 +114,11 @@ class Tally:
 
     @classmethod
     def of(cls, played: Sequence[Played], summary: Callable[..., Any] = Moments.of) -> "Tally":
-        size = len(played[0].score)
-        return cls(
-            [summary(one.score, size) for one in played],
-            [summary(one.spend, size) for one in played],
-            [summary(one.time, size) for one in played],
-            [float(one.spend.max()) for one in played],
-            {
-                (i, j): summary(played[i].score, size, played[j].score)
-                for i, j in combinations(range(len(played)), 2)
-            },
-        )
+        size, pairs = len(played[0].score), combinations(range(len(played)), 2)
+        columns = zip(*played, strict=True)
+        score, spend, time = ([summary(own, size) for own in column] for column in columns)
+        differences = {(i, j): summary(played[i].score, size, played[j].score) for i, j in pairs}
+        return cls(score, spend, time, [float(one.spend.max()) for one in played], differences)
 
     def merged(self, other: "Tally") -> "Tally":
         return Tally(

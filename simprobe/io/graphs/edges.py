@@ -11,7 +11,7 @@ import numpy as np
 
 from simprobe.errors import InputError, at
 from simprobe.io.graphs.formats import GraphFile, read_graph
-from simprobe.model.problem import Problem
+from simprobe.model import Problem
 from simprobe.problems.clients.places import checked_coordinates
 from simprobe.solvers.clustering.metric import Metric
 from simprobe.wording import brief, counted, listing
@@ -29,10 +29,8 @@ def with_graph(
     document: Mapping[str, Any], kind: type[Problem], folder: Path
 ) -> tuple[dict[str, Any], list[str]]:
     """The document with `graph` spelt out, and notes. A file's path is relative to `folder`."""
-    given, coordinates = document["graph"], document.get("coordinates", {})
-    document = {
-        key: value for key, value in document.items() if key not in ("graph", "coordinates")
-    }
+    document = dict(document)
+    given, coordinates = document.pop("graph"), document.pop("coordinates", {})
     if "edges" in document:
         raise InputError("give edges or a graph, not both")
     if kind.setting is None and kind.items_key != "edges":
@@ -102,13 +100,10 @@ def _edges(
     entries: list[dict[str, Any]] = []
     times, listed = Counter[str](), set()
     for u, v, given in graph.edges(data=True):
-        attributes = (
-            {str(key).lower(): value for key, value in given.items()} if from_file else given
-        )
+        attributes = _lowered(given) if from_file else given
         if is_flow and attributes.get("least"):
-            raise InputError(
-                f"the arc from {names[u]!r} to {names[v]!r} has a lower bound; none may"
-            )
+            arc = f"the arc from {names[u]!r} to {names[v]!r}"
+            raise InputError(f"{arc} has a lower bound; none may")
         entry: dict[str, Any] = {"from": names[u], "to": names[v]}
         lengths = (*_LENGTHS, "cost") if from_file and problem != "shortest-path" else _LENGTHS
         if problem != "preplan-cover" and (found := [key for key in lengths if key in attributes]):
@@ -119,9 +114,8 @@ def _edges(
             listed.add((u, v, repr(entry.get("length"))))
         times[name := f"{names[u]}-{names[v]}"] += 1
         entry["name"] = name if times[name] == 1 else f"{name} ({times[name]})"
-        entries.append(
-            entry | {k: attributes[k] for k in _EDGE_KEYS.get(problem, ()) if k in attributes}
-        )
+        kept = {key: attributes[key] for key in _EDGE_KEYS.get(problem, ()) if key in attributes}
+        entries.append(entry | kept)
         if is_flow and not graph.is_directed():
             entries.append(entries[-1] | {"from": names[v], "to": names[u]})
     for entry in entries if from_file else ():
@@ -130,28 +124,27 @@ def _edges(
                 try:
                     entry[key] = float(entry[key])
                 except ValueError:
-                    raise InputError(
-                        f"edge {entry['name']!r}: {key} {entry[key]!r} is not a number"
-                    ) from None
+                    cause = f"{key} {entry[key]!r} is not a number"
+                    raise InputError(f"edge {entry['name']!r}: {cause}") from None
     if is_flow and not graph.is_directed():
         read.notes.append("Took each edge as two arcs, one each way, that are bought apart.")
     return entries
+
+
+def _lowered(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key).lower(): value for key, value in attributes.items()}
 
 
 def _spots(
     graph: Any, names: dict[Any, str], given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], bool]:
     """The nodes' coordinates, and whether they are on the globe."""
-    nodes = {
-        names[node]: {str(key).lower(): value for key, value in own.items()}
-        for node, own in graph.nodes(data=True)
-    }
+    nodes = {names[node]: _lowered(own) for node, own in graph.nodes(data=True)}
     for own in nodes.values():
         own |= own["graphics"] if isinstance(own.get("graphics"), Mapping) else {}
     for axes in (*_GLOBE, ("x", "y"), ("pos",)):
-        spots = {
-            n: np.ravel([own[a] for a in axes]) for n, own in nodes.items() if own.keys() >= {*axes}
-        }
+        placed = {name: own for name, own in nodes.items() if own.keys() >= {*axes}}
+        spots = {name: np.ravel([own[axis] for axis in axes]) for name, own in placed.items()}
         if spots:
             break
     return spots | {str(node): spot for node, spot in given.items()}, axes in _GLOBE

@@ -139,9 +139,8 @@ def _dimacs(text: str) -> GraphFile:
             else:
                 words = _fields(words[words[0] in ("e", "a") :], {"min": 5, "max": 3}.get(kind, 2))
                 names = {"min": ("least", "capacity", "length"), "max": ("capacity",)}
-                keys = dict(
-                    zip(names.get(kind, ("length",)), map(_number, words[2:]), strict=False)
-                )
+                columns = names.get(kind, ("length",))
+                keys = dict(zip(columns, map(_number, words[2:]), strict=False))
                 read.graph.add_edge(*_known(read.graph, *words[:2]), **keys)
     # Some colouring instances count each edge twice.
     if declared != 2 * read.graph.number_of_edges():
@@ -201,10 +200,8 @@ def _edge_list(text: str) -> GraphFile:
         )
     for place, words in lines:
         with at(place):
-            if len(words) > 2 + len(columns):
-                raise InputError(
-                    f"{brief(' '.join(words))} has more than {2 + len(columns)} fields"
-                )
+            if len(words) > (most := 2 + len(columns)):
+                raise InputError(f"{brief(' '.join(words))} has more than {most} fields")
             pairs = zip(columns, _fields(words, 2)[2:], strict=False)
             keys = {key: _number(word) for key, word in pairs if word and key in _NUMBER_COLUMNS}
             read.graph.add_edge(*words[:2], **keys)

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.errors import InputError, at
-from simprobe.model.keys import Amount, Keys
+from simprobe.model import Keys
+from simprobe.model.keys import Amount
 from simprobe.problems.network import Network, node_name
 from simprobe.wording import brief
 
@@ -36,9 +37,8 @@ def read_network(document: Mapping[str, Any], also: tuple[str, ...] = ()) -> Net
         with at(f"edge '{entry['from']}-{entry['to']}'" if named else f"edge {place}"):
             endless = named and entry.get("capacity") == math.inf
             edge = _EdgeKeys.parse({**entry, "capacity": None} if endless else entry, also)
-            ends.append(
-                [nodes.setdefault(node_name(one), len(nodes)) for one in (edge.origin, edge.to)]
-            )
+            names = map(node_name, (edge.origin, edge.to))
+            ends.append([nodes.setdefault(name, len(nodes)) for name in names])
         lengths.append(edge.length)
         capacities.append(math.inf if edge.capacity is None else edge.capacity)
     pairs = np.array(ends, np.int64).reshape(-1, 2)

@@ -25,12 +25,9 @@ from simprobe.io.scenario_files.shorthand import patterns
 from simprobe.io.scenario_files.timing import read_latency, read_timing, with_period
 from simprobe.laws.independent import Independent
 from simprobe.laws.listed import Listed
-from simprobe.model.distribution import DEFAULT_BINS, Distribution
-from simprobe.model.item import Item
-from simprobe.model.keys import Amount, Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Problem
-from simprobe.model.scenario import Scenario
+from simprobe.model import Distribution, Item, JointLaw, Keys, Problem, Scenario
+from simprobe.model.distribution import DEFAULT_BINS
+from simprobe.model.keys import Amount
 from simprobe.problems import PROBLEMS, problem_class
 from simprobe.wording import brief, counted
 
@@ -108,9 +105,8 @@ def build_scenario(
     setting: object
     setting, thinned = reader.places(items) if reader else (None, [])
     if kind.setting == "network":
-        setting = read_network(
-            document, ("present", "cost", "latency", "battery") * (kind.items_key == "edges")
-        )
+        item_keys = ("present", "cost", "latency", "battery") if kind.items_key == "edges" else ()
+        setting = read_network(document, item_keys)
     problem = kind(problem_keys, items, entries, *([setting] if kind.setting else []))
     notes = [*notes, *thinned] if problem.uses_candidates else notes
     law = _law(items, document.get("correlation"))
@@ -123,9 +119,8 @@ def build_scenario(
             for item, own in zip(items, law.marginals, strict=True)
         )
     problem, budget = problem.under(law), math.inf if keys.budget is None else keys.budget
-    if (
-        problem.goods is not None and keys.budget is None and not unlimited
-    ):  # Then not even a free probe is offered.
+    # With no budget given, preplanning offers not even a free probe.
+    if problem.goods is not None and keys.budget is None and not unlimited:
         items, budget = tuple(replace(item, cost=item.cost or 1.0) for item in items), 0.0
     written = {**document, kind.items_key: list(map(_as_read, entries, items))}
     written |= {"budget": math.inf} if unlimited else {}
@@ -223,11 +218,9 @@ def _items(
                     if made.values[0] < 0 and not quantity.may_be_negative:
                         raise InputError(f"must not be negative, but can be {made.values[0]:g}")
                 quantities[quantity.name] = made
-            delay = (
-                read_latency(entry["latency"], bins, 8 * place + 7)
-                if "latency" in entry
-                else latency
-            )
+            delay = latency
+            if "latency" in entry:
+                delay = read_latency(entry["latency"], bins, 8 * place + 7)
         battery = math.inf if keys.battery is None else keys.battery
         items[name] = Item(name, quantities, keys.cost, delay, battery)
     return tuple(items.values())
@@ -273,9 +266,8 @@ def _correlation_matrix(given: Any, names: list[str]) -> Floats:
     ):
         if wrong.max() > 1e-9:
             i, j = np.unravel_index(wrong.argmax(), wrong.shape)
-            raise InputError(
-                f"the entry for {names[i]!r} and {names[j]!r}, {matrix[i, j]:g}, {cause}"
-            )
+            pair = f"{names[i]!r} and {names[j]!r}"
+            raise InputError(f"the entry for {pair}, {matrix[i, j]:g}, {cause}")
     matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
     np.fill_diagonal(matrix, 1.0)
     lowest = np.linalg.eigvalsh(matrix)[0]

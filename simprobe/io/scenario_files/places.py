@@ -11,9 +11,8 @@ from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, at, unknown
 from simprobe.io.graphs.network import read_network
 from simprobe.io.scenario_files.quantity import probabilities
-from simprobe.model.distribution import KEPT_EXACTLY, Distribution
-from simprobe.model.item import Item
-from simprobe.model.keys import Keys
+from simprobe.model import Distribution, Item, Keys
+from simprobe.model.distribution import KEPT_EXACTLY
 from simprobe.problems.clients.places import Places, checked_coordinates, name_at
 from simprobe.problems.network import node_name
 from simprobe.solvers.clustering.metric import NOWHERE, TABLE, Metric
@@ -49,10 +48,8 @@ class PlaceReader:
         if "points" in self._document or "metric" in self._document:
             raise InputError("clients stand on points with a metric, or on a graph; not both")
         network = read_network(self._document)
-        if len(network.names) > MOST_NODES:
-            raise InputError(
-                f"the graph has {len(network.names):,} nodes; the most is {MOST_NODES:,}"
-            )
+        if (nodes := len(network.names)) > MOST_NODES:
+            raise InputError(f"the graph has {nodes:,} nodes; the most is {MOST_NODES:,}")
         self._numbers = {name: number for number, name in enumerate(network.names)}
         self._table = network.distances()
 
@@ -95,9 +92,8 @@ class PlaceReader:
                 kept, probs = metric.representatives(np.arange(len(distinct)), probs, bins)
                 distinct = distinct[kept]
         points = distinct if by_name else [self._point_at(row) for row in distinct]
-        made = Distribution.weighted(
-            np.append(points, NOWHERE).astype(float), np.append(probs * present, 1 - present), 10**9
-        )
+        codes, chances = np.append(points, NOWHERE), np.append(probs * present, 1 - present)
+        made = Distribution.weighted(codes.astype(float), chances, 10**9)
         return replace(made, entropy=entropy, reduced=reduced, labels=True)
 
     def _index(self, name: object) -> int:

@@ -12,8 +12,8 @@ from pydantic import Field
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, unknown
-from simprobe.model.distribution import Distribution
-from simprobe.model.keys import LARGEST_VALUE, Keys
+from simprobe.model import Distribution, Keys
+from simprobe.model.keys import LARGEST_VALUE
 from simprobe.model.streams import Purpose, generator
 from simprobe.wording import brief, counted
 
@@ -76,22 +76,16 @@ def numbers(given: Any, what: str) -> Floats:
         raise InputError(f"{what} must be a list of numbers, not {brief(given)}")
     if not given:
         raise InputError(f"{what} is empty")
-    return np.array(
-        [
-            one
-            if type(one) is float and abs(one) <= LARGEST_VALUE
-            else number(one, f"entry {place} of {what}")
-            for place, one in enumerate(given, 1)
-        ]
-    )
+    if all(type(one) is float and abs(one) <= LARGEST_VALUE for one in given):
+        return np.array(given)
+    return np.array([number(one, f"entry {place} of {what}") for place, one in enumerate(given, 1)])
 
 
 def probabilities(given: object, outcomes: int) -> Floats:
     probs = numbers(given, "probs")
     if len(probs) != outcomes:
-        raise InputError(
-            f"there are {counted(outcomes, 'value')} but {counted(len(probs), 'prob')}"
-        )
+        sizes = f"{counted(outcomes, 'value')} but {counted(len(probs), 'prob')}"
+        raise InputError(f"there are {sizes}")
     if probs.min() < 0:
         raise InputError(f"probs must not be negative, but one is {probs.min():g}")
     if abs(math.fsum(probs) - 1) > 1e-6:
@@ -140,12 +134,8 @@ def _draw(function: Callable[..., Any], stream: int) -> Floats:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         parameters = []
-    wanted = [
-        one
-        for one in parameters
-        if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
-        and (one.default is one.empty or one.name == "rng")
-    ]
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    wanted = [one for one in positional if one.default is one.empty or one.name == "rng"]
     try:
         if len(wanted) >= 2:
             drawn = function(rng, size)
@@ -153,7 +143,6 @@ def _draw(function: Callable[..., Any], stream: int) -> Floats:
             drawn = [function(*[rng][: len(wanted)]) for _ in range(size)]
         drawn = np.asarray(drawn, float)
     except Exception as error:
-        raise InputError(
-            f"the sampling function failed: {type(error).__name__}: {error}"
-        ) from error
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"the sampling function failed: {cause}") from error
     return numbers(drawn, "what the sampling function returned")

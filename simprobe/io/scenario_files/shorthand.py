@@ -10,8 +10,7 @@ from pydantic import Field
 from simprobe.compiled import Flags, Floats
 from simprobe.errors import InputError, at, unknown
 from simprobe.io.graphs.network import read_network
-from simprobe.model.keys import Keys
-from simprobe.model.problem import Problem
+from simprobe.model import Keys, Problem
 from simprobe.problems.network import node_name
 from simprobe.wording import brief
 

@@ -8,9 +8,8 @@ from pydantic import Field
 
 from simprobe.errors import InputError, at
 from simprobe.io.scenario_files.quantity import distribution
-from simprobe.model.distribution import Distribution
-from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count, Keys
-from simprobe.model.scenario import Scenario
+from simprobe.model import Distribution, Keys, Scenario
+from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count
 from simprobe.model.timing import SAME_INSTANT, Timing
 from simprobe.wording import figure
 
@@ -32,16 +31,14 @@ class _TimingKeys(Keys):
 def read_timing(table: object, bins: int) -> tuple[Timing, Distribution]:
     """With the latency of the items that give none."""
     if isinstance(table, dict):
-        table = {
-            k: v for k, v in table.items() if k not in ("timeout", "deadline") or v != math.inf
-        }
+        endless = [key for key in ("timeout", "deadline") if table.get(key) == math.inf]
+        table = {key: value for key, value in table.items() if key not in endless}
     keys = _TimingKeys.parse(table, also=("latency",))
     if keys.loss and keys.timeout is None:
         raise InputError("loss needs a timeout, or a lost probe would be awaited for ever")
     assert isinstance(table, dict)
-    return Timing(**keys.model_dump(exclude_none=True)), read_latency(
-        table.get("latency", 1), bins, 2**40
-    )
+    latency = read_latency(table.get("latency", 1), bins, 2**40)
+    return Timing(**keys.model_dump(exclude_none=True)), latency
 
 
 def read_latency(given: object, bins: int, stream: int) -> Distribution:
@@ -76,9 +73,8 @@ def with_period(scenario: Scenario) -> Scenario:
             f"rounds would overlap: {cause} and the commit_latency take {needed:g}, and the period"
             f" is {timing.period:g}; raise the period, or set a{' shorter' * has_deadline} deadline"
         )
-    horizon = (
-        timing.rounds * timing.period if timing.rounds > 1 else longest + timing.commit_latency
-    )
+    one_round = longest + timing.commit_latency
+    horizon = timing.rounds * timing.period if timing.rounds > 1 else one_round
     if timing.drift * horizon > _MOST_CHANGES:
         raise InputError(f"drift times the length of an episode may be at most {_MOST_CHANGES:g}")
     return scenario

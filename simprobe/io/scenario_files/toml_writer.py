@@ -12,8 +12,7 @@ import numpy as np
 
 from simprobe.errors import InputError
 from simprobe.io.scenario_files.document import FORMAT, document_of
-from simprobe.model.distribution import Distribution
-from simprobe.model.scenario import Scenario
+from simprobe.model import Distribution, Scenario
 from simprobe.wording import brief, plain
 
 _WIDTH = 100

@@ -52,9 +52,8 @@ class Column:
     def joined(self, other: "Column") -> "Column":
         """With the other's text after its own, as a date and its time of day."""
         parts = (pc.utf8_trim_whitespace(pc.cast(one.cells, pa.string())) for one in (self, other))
-        return Column(
-            f"{self.name} {other.name}", pc.binary_join_element_wise(*parts, " "), self.style
-        )
+        joined = pc.binary_join_element_wise(*parts, " ")
+        return Column(f"{self.name} {other.name}", joined, self.style)
 
     @property
     def is_text(self) -> bool:
@@ -167,9 +166,8 @@ class Column:
             self.style.notes.append(f"{done} the cells in the unit {scaled[0]!r}.")
         elif units and len(set(units) - {""}) > 1:
             values[np.array(units) != ""] = np.nan
-        declared = pa.array(
-            [one for one in self.style.missing if isinstance(one, str)], pa.string()
-        )
+        words = [one for one in self.style.missing if isinstance(one, str)]
+        declared = pa.array(words, pa.string())
         declared = pc.is_in(pc.utf8_lower(texts), pc.utf8_lower(declared)).to_numpy(False)
         values[declared] = np.nan
         junk = np.isnan(values) & ~blank & ~declared

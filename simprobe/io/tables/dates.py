@@ -81,8 +81,7 @@ def _seconds(found: re.Match[str] | None, day_first: bool) -> float:
         return np.nan
     hour = int(found["hour"] or 0)
     hour = hour % 12 + 12 * (found["half"] == "pm") if found["half"] else hour
-    zone = (60 * int(found["zone"] or 0) + int(found["offset"] or 0)) * (
-        1 - 2 * (found["sign"] == "-")
-    )
+    minutes = 60 * int(found["zone"] or 0) + int(found["offset"] or 0)
+    zone = -minutes if found["sign"] == "-" else minutes
     minutes = 1440 * (days.toordinal() - _EPOCH) + 60 * hour + int(found["minute"] or 0) - zone
     return 60 * minutes + float((found["second"] or "0").replace(",", "."))

@@ -63,10 +63,8 @@ def parse(text: bytes, notes: list[str]) -> list[tuple[str, Any]]:
     for _ in range(header.end):
         start = text.find(b"\n", start) + 1 or len(text)
     body = pa.py_buffer(text)[start:]
-    names, sample = (
-        [cell.strip() for cell in header.cells],
-        [row.cells for row in rows[place + 1 : -1]],
-    )
+    names = [cell.strip() for cell in header.cells]
+    sample = [row.cells for row in rows[place + 1 : -1]]
     if not text[start : start + _HEAD_BYTES].strip():
         raise InputError("the table is empty: it has no rows below its header")
     # Arrow takes a quote after a space as part of the text.

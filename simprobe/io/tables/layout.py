@@ -38,11 +38,8 @@ def find_layout(
     columns: list[Column], given: Mapping[str, str | None], attributes: Collection[str]
 ) -> Layout:
     """`given` names the columns for `item`, `value`, `time` and `attributes`; others are found."""
-    named = {
-        role: one
-        for role, name in given.items()
-        if (one := column_named(columns, name)) is not None
-    }
+    found = {role: column_named(columns, name) for role, name in given.items()}
+    named = {role: column for role, column in found.items() if column is not None}
     if len(set(named.values())) < len(named):
         raise InputError(f"{listing(f'--{role}' for role in named)} must name different columns")
     value, rest = named.get("value"), [one for one in columns if one not in named.values()]
@@ -116,11 +113,8 @@ def find_time(columns: list[Column]) -> Column | None:
         columns[:] = [column for column in columns if column not in dated]
         return dated[0].joined(dated[1])
     # In a wide table "t" may well be an item, unless it comes first.
-    called = [
-        column
-        for column in columns_called(columns, _TIME_NAMES)
-        if len(column.name) > 1 or column is columns[0]
-    ]
+    called = columns_called(columns, _TIME_NAMES)
+    called = [column for column in called if len(column.name) > 1 or column is columns[0]]
     return next(iter(dated + called), None)
 
 

@@ -119,8 +119,8 @@ def _flagged(values: Floats, others: list[Column], timeouts: object, notes: list
         if flagged.any() and timeouts is None:
             notes.append(
                 f"{column.name!r} marks {counted(int(flagged.sum()), 'row')} as timeouts. Took"
-                " their"
-                " values as recorded, though the true ones are higher; --timeouts N changes them."
+                " their values as recorded, though the true ones are higher; --timeouts N"
+                " changes them."
             )
         values = np.where(flagged & (np.isnan(values) | (timeouts is not None)), np.inf, values)
     return values
@@ -144,12 +144,8 @@ def attribute(column: Column, item: Column) -> dict[str, object]:
         raise InputError(f"{counted(count, 'cell')} held no number, such as {column.junk()[1]}")
     filled = ~np.isnan(values)
     if is_steady(column, item):
-        return {
-            names[place]: one
-            for place, one in dict(
-                zip(owner[filled].tolist(), values[filled].tolist(), strict=True)
-            ).items()
-        }
+        pairs = zip(owner[filled].tolist(), values[filled].tolist(), strict=True)
+        return {names[place]: one for place, one in pairs}
     return {
         name: {"samples": values[filled & (owner == place)]} for place, name in enumerate(names)
     }

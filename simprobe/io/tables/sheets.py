@@ -89,9 +89,8 @@ def _from_parquet(raw: bytes) -> Named:
 
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
-        limits.check(
-            file.metadata.num_rows * file.metadata.num_columns, limits.TABLE_BYTES // 4, "cells"
-        )
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        limits.check(cells, limits.TABLE_BYTES // 4, "cells")
         table = file.read()
         table.validate(full=True)
     except InputError:
@@ -109,9 +108,8 @@ def _workbook_text(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
     out = io.StringIO()
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
-            limits.check(
-                sum(one.file_size for one in archive.infolist()), limits.WORKBOOK_BYTES, "bytes"
-            )
+            unpacked = sum(one.file_size for one in archive.infolist())
+            limits.check(unpacked, limits.WORKBOOK_BYTES, "bytes")
             warnings.simplefilter("ignore")  # About styles, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets}
@@ -170,11 +168,8 @@ def _trimmed(named: Named, notes: list[str]) -> Named:
     first, stop = 0, len(named[0][1])
     if stop > 2:
         units, following = _row(named, 0), _row(named, 1)
-        measured = [
-            unit
-            for unit, below in zip(units, following, strict=True)
-            if re.match(r"[+-]?\d", below)
-        ]
+        pairs = zip(units, following, strict=True)
+        measured = [unit for unit, below in pairs if re.match(r"[+-]?\d", below)]
         odd = [unit for unit in measured if unit.lower() not in _NO_READING]
         if odd and not any(re.match(r"[+-]?[.,]?\d", unit) for unit in units):
             notes.append(

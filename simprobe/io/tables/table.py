@@ -13,7 +13,7 @@ from simprobe.io.tables.layout import find_layout
 from simprobe.io.tables.measurements import Measurements, gathered
 from simprobe.io.tables.positions import positions_document
 from simprobe.io.tables.sheets import read_columns
-from simprobe.model.keys import Keys
+from simprobe.model import Keys
 from simprobe.problems import problem_class
 from simprobe.wording import brief
 
@@ -69,18 +69,15 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
         raise unknown(f"quantity of {kind.name}", measured, quantities)
     roles = ["cost", "latency", "battery", *kind.item_keys, *(one.name for one in kind.quantities)]
     roles.remove(measured)
-    given = {
-        role: getattr(keys, role)
-        for role in ("item", "value", "time", "cost", "weight", "size", "profit")
-    }
+    flags = "item", "value", "time", "cost", "weight", "size", "profit"
+    given = {role: getattr(keys, role) for role in flags}
     given = {role: str(name) for role, name in given.items() if name is not None}
     if stray := given.keys() - {"item", "value", "time", *roles}:
         raise InputError(f"the items of {kind.name} have no {stray.pop()} besides what is measured")
     decimal = keys.decimal and {"point": ".", "comma": ","}.get(keys.decimal, keys.decimal)
     style = Style(decimal, keys.dates, _missing(keys.missing))
-    columns = read_columns(
-        source, style, keys.encoding, None if keys.sheet is None else str(keys.sheet)
-    )
+    sheet = None if keys.sheet is None else str(keys.sheet)
+    columns = read_columns(source, style, keys.encoding, sheet)
     positions = None
     if kind.setting == "places":
         positions, read = positions_document(columns, given, roles)

@@ -31,11 +31,18 @@ from simprobe.laws.copula.scores import (
 )
 from simprobe.laws.drift import wandered
 from simprobe.laws.fading import FadingBelief
-from simprobe.model.belief import Belief, Branches, slots_of
-from simprobe.model.law import JointLaw, Support
-from simprobe.model.marginals import Marginals, Reading
+from simprobe.model import (
+    Belief,
+    Branches,
+    JointLaw,
+    Marginals,
+    Reading,
+    StoredWorlds,
+    Support,
+    Worlds,
+)
+from simprobe.model.belief import slots_of
 from simprobe.model.streams import Purpose, episode_keys, strata
-from simprobe.model.worlds import StoredWorlds, Worlds
 
 
 class GaussianCopula(JointLaw):

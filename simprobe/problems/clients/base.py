@@ -13,13 +13,8 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Reading, Worlds
 from simprobe.model.capabilities import Features
-from simprobe.model.item import Item
-from simprobe.model.law import JointLaw
-from simprobe.model.marginals import Reading
-from simprobe.model.problem import Entries, Quantity
-from simprobe.model.worlds import Worlds
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import Recombinant
 from simprobe.solvers.clustering.centres import Clouds
@@ -201,9 +196,8 @@ def fill_distances(table: Distances, where: Sightings, out: Floats) -> None:
                 out[other, client] = out[client, other]
             elif other < client:  # Both were seen, and either may have moved.
                 there, kept = where[other].point, where[other].trust
-                stayed = (
-                    trust * distance(kind, data, point, there) + (1 - trust) * reach[there, client]
-                )
+                apart = distance(kind, data, point, there)
+                stayed = trust * apart + (1 - trust) * reach[there, client]
                 moved = trust * reach[point, other] + (1 - trust) * prior[client, other]
                 out[client, other] = out[other, client] = kept * stayed + (1 - kept) * moved
         if trust:

@@ -8,9 +8,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.problem import Entries
+from simprobe.model import Belief, Entries, Item
 from simprobe.problems.clients.base import Clients, Distances, Sightings
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import listed

@@ -8,26 +8,30 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.keys import Count, Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Entries
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Scenario, Worlds
+from simprobe.model.keys import Count
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.work import Ration
-from simprobe.model.worlds import Worlds
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Sightings
 from simprobe.problems.clients.clustering import Clustering
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import Outliers, OutlierSearch, Step
-from simprobe.solvers.clustering.centres import Clouds, best_radius, improve, radius, travelled
+from simprobe.solvers.clustering.centres import (
+    Clouds,
+    Crowd,
+    best_radius,
+    improve,
+    radius,
+    travelled,
+)
 from simprobe.solvers.clustering.medians import greedy_centres
 from simprobe.solvers.clustering.truncated_medians import Centred, Truncation
 from simprobe.solvers.probability.maximum import EXACT, descending_steps
 
+# How often `strains` squares a distance, in each pass. Each finds moves that the others miss.
 _START_SHARPNESS, _SHARPNESS = np.array([3, 1, 2, 4, 5, 6, 0, 3]), np.array([3, 5, 1])
+# Tables of more entries than these are cut down for the states, and get a coarser grid of T.
 _CHEAP_TABLE, _FINE_GRID_TABLE = 2e4, 3e5
 _SPARE_COLUMNS, _PORTFOLIO, _TRIES = 48, 32, 6
 _NEGLIGIBLE = 0.004
@@ -66,9 +70,13 @@ class KCenter(Clustering):
         super().__init__(keys, items, entries, places)
         self.assigned = keys.assigned
 
+    @property
+    def _crowd(self) -> Crowd:
+        return Crowd(self.clouds, self.table.reach, self.assigned)
+
     @cached_property
     def truncation(self) -> Truncation:
-        return Truncation(self.clouds, self.table.reach, self.assigned, self.apart)
+        return Truncation(self._crowd, self.apart)
 
     @cached_property
     def _entries(self) -> int:
@@ -85,9 +93,8 @@ class KCenter(Clustering):
             return self.truncation.printed(self.k, epsilon)
         if epsilon not in self._published:
             _, centres, slots = self.truncation.best(self.k, epsilon)
-            state = self.clouds, self.table.reach, self.assigned, centres, slots
             tries = int(np.clip(Ration.START / 8 / self._radius_work, _TRIES, 400))
-            value = improve(*state, _START_SHARPNESS, tries, 0)
+            value = improve(self._crowd, centres, slots, _START_SHARPNESS, tries, 0)
             self._published[epsilon] = Centred(value, centres, slots)
         return self._published[epsilon]
 
@@ -101,8 +108,8 @@ class KCenter(Clustering):
         centres, slots = centres.copy(), slots.copy()
         each = self._radius_work + 2.0 * len(self.sites) * self._rows
         kicks = int(min(Ration.START / len(_START_SHARPNESS) / each, 10 * len(self.sites)))
-        state = self.clouds, self.table.reach, self.assigned, centres, slots
-        return Centred(improve(*state, _START_SHARPNESS, _TRIES, kicks), centres, slots)
+        value = improve(self._crowd, centres, slots, _START_SHARPNESS, _TRIES, kicks)
+        return Centred(value, centres, slots)
 
     @property
     def _rows(self) -> int:
@@ -112,7 +119,7 @@ class KCenter(Clustering):
     def _portfolio(self) -> tuple[_Portfolio, Ints, Floats]:
         """With the columns that states choose from, which its centres index, and their reach."""
         reach, found = self.table.reach, [self._start]
-        distances = travelled(self.clouds, reach, self.assigned, *found[0][1:])
+        distances = travelled(self._crowd, *found[0][1:])
         # Mostly reveal the clients that often decide the maximum.
         odds = self.clouds.means((distances / (distances.max() or 1.0)) ** 6) + 1e-9
         rng = generator(0, Purpose.PLANNING_POLICY)
@@ -123,8 +130,7 @@ class KCenter(Clustering):
             where = self.nowhere_known.copy()
             where["point"][seen], where["trust"][seen] = world[seen], 1.0
             centres, slots = found[0].centres.copy(), found[0].slots.copy()
-            state = _given(self.clouds, where), reach, self.assigned, centres, slots
-            improve(*state, _SHARPNESS[:2], _TRIES, 2)
+            improve(_given(self._crowd, where), centres, slots, _SHARPNESS[:2], _TRIES, 2)
             # The revealed clients need centres that suit them unrevealed.
             slots[seen] = self.truncation.judged(centres, found[0].radius / 2).slots[seen]
             if not any(set(centres) == set(other.centres) for other in found):
@@ -137,15 +143,12 @@ class KCenter(Clustering):
             columns = np.union1d(centres, spare)
         owner, tops = np.repeat(np.arange(self.count), np.diff(self.clouds.start)), []
         for _, own, slots in found:
-            values = travelled(self.clouds, reach, self.assigned, own, slots)
+            values = travelled(self._crowd, own, slots)
             order, hazards = descending_steps(self.clouds.start, values, self.clouds.probs, -1.0)
             tops.append((slots, owner[order], values[order], hazards[order], reach[:, own].min(1)))
         tables = (np.array(column) for column in zip(*tops, strict=True))
-        return (
-            _Portfolio(np.searchsorted(columns, centres), *tables),
-            columns,
-            reach.take(columns, 1),
-        )
+        portfolio = _Portfolio(np.searchsorted(columns, centres), *tables)
+        return portfolio, columns, reach.take(columns, 1)
 
     @cached_property
     def _exact_work(self) -> float:
@@ -154,7 +157,7 @@ class KCenter(Clustering):
         if math.comb(len(self.sites), self.k) > limit / 250:
             return math.inf
         solution = np.arange(self.k), np.zeros(self.count, np.int64)
-        work = best_radius(self.clouds, self.table.reach, self.assigned, *solution, limit)[1]
+        work = best_radius(self._crowd, *solution, limit)[1]
         return work if work <= limit else math.inf
 
     @cached_property
@@ -165,14 +168,14 @@ class KCenter(Clustering):
     def solve(self, belief: Belief) -> Choice:
         where = self.where(belief)
         if math.isfinite(self._exact_work):
-            state = self.clouds, self.table.reach, self.assigned, where
-            centres, slots, expected, bound = _enumerated(*state, self.k, 60 * self.exact_limit)
+            limit = 60 * self.exact_limit
+            centres, slots, expected, bound = _enumerated(self._crowd, where, self.k, limit)
             return Choice(self.columns(centres, slots), expected, bound)
         portfolio, columns, reach = self._portfolio
         picks = _best_in_portfolio(portfolio, where)[1]
         centres, slots = portfolio.centres[picks], portfolio.slots[picks]
-        state = self.clouds, reach, self.assigned, where
-        expected = _improved(*state, centres, slots, self._sharpness)
+        narrowed = self._crowd._replace(reach=reach)
+        expected = _improved(narrowed, where, centres, slots, self._sharpness)
         return Choice(self.columns(columns[centres], slots), expected, np.zeros(len(belief)))
 
     def solve_work(self, law: JointLaw, revealed: int) -> float:
@@ -250,12 +253,13 @@ class KCenter(Clustering):
             more = greedy_centres(lengths, len(centres), first)
             centres = np.append(centres, np.setdiff1d(more, centres))
         slots[probed] = reach[np.ix_(where["point"][probed], centres)].argmin(axis=1)
-        value = radius(_given(self.clouds, where), reach, self.assigned, centres, slots, EXACT)
+        value = radius(_given(self._crowd, where), centres, slots, EXACT)
         return self.columns(centres[None], slots[None])[:, 0], value
 
 
 @kernel
-def _given(clouds: Clouds, where: Sightings) -> Clouds:
+def _given(crowd: Crowd, where: Sightings) -> Crowd:
+    clouds, reach, assigned = crowd
     start, size = clouds.start.copy(), 0
     room = len(clouds.points) + len(where)
     points, probs = np.empty(room, np.int64), np.empty(room)
@@ -267,33 +271,27 @@ def _given(clouds: Clouds, where: Sightings) -> Clouds:
             points[size], probs[size] = clouds.points[j], clouds.probs[j] * (1 - trust)
             size += 1
         start[client + 1] = size
-    return Clouds(start, points[:size], probs[:size])
+    return Crowd(Clouds(start, points[:size], probs[:size]), reach, assigned)
 
 
 @kernel
 def _enumerated(
-    clouds: Clouds, reach: Floats, assigned: bool, where: Sightings, k: int, limit: float
+    crowd: Crowd, where: Sightings, k: int, limit: float
 ) -> tuple[Ints, Ints, Floats, Floats]:
     centres, slots = np.zeros((len(where), k), np.int64), np.zeros(where.shape, np.int64)
     expected, bound = np.empty(len(where)), np.empty(len(where))
     for episode in range(len(where)):
-        state = _given(clouds, where[episode])
-        value, work = best_radius(state, reach, assigned, centres[episode], slots[episode], limit)
+        state = _given(crowd, where[episode])
+        value, work = best_radius(state, centres[episode], slots[episode], limit)
         expected[episode], bound[episode] = value, value if work <= limit else 0.0
     return centres, slots, expected, bound
 
 
 @kernel
 def _improved(
-    clouds: Clouds,
-    reach: Floats,
-    assigned: bool,
-    where: Sightings,
-    centres: Ints,
-    slots: Ints,
-    sharpness: Ints,
+    crowd: Crowd, where: Sightings, centres: Ints, slots: Ints, sharpness: Ints
 ) -> Floats:
-    expected = np.empty(len(where))
+    reach, expected = crowd.reach, np.empty(len(where))
     for episode in range(len(where)):
         own, serving = centres[episode], slots[episode]
         for client in range(where.shape[1]):
@@ -301,8 +299,8 @@ def _improved(
             for slot in range(len(own) if where[episode, client].trust > 0.5 else 0):
                 if reach[point, own[slot]] < reach[point, own[serving[client]]]:
                     serving[client] = slot
-        state = _given(clouds, where[episode])
-        expected[episode] = improve(state, reach, assigned, own, serving, sharpness, _TRIES, 0)
+        state = _given(crowd, where[episode])
+        expected[episode] = improve(state, own, serving, sharpness, _TRIES, 0)
     return expected
 
 
@@ -315,10 +313,8 @@ def _best_in_portfolio(portfolio: _Portfolio, where: Sightings) -> tuple[Floats,
     for episode in range(len(where)):
         count = 0
         for client in range(where.shape[1]):
-            seen[count], hidden[client] = (
-                where[episode, client].point,
-                where[episode, client].trust <= 0.5,
-            )
+            seen[count] = where[episode, client].point
+            hidden[client] = where[episode, client].trust <= 0.5
             count += not hidden[client]
         for solution in range(len(values)):
             floor, mean, below = 0.0, 0.0, 1.0

@@ -9,14 +9,9 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.keys import Count, Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Entries
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Scenario, Worlds
+from simprobe.model.keys import Count
 from simprobe.model.work import Ration
-from simprobe.model.worlds import Worlds
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.clustering import Clustering
@@ -103,9 +98,8 @@ class KMedian(Clustering):
     def solve(self, belief: Belief) -> Choice:
         exact = math.isfinite(self._exact_work)
         start, kicks = (np.arange(self.k), -1) if exact else (self._start, self._kicks)
-        centres, slots, expected = _placed(
-            self.table, self._unsure, self.where(belief), start, kicks
-        )
+        where = self.where(belief)
+        centres, slots, expected = _placed(self.table, self._unsure, where, start, kicks)
         return Choice(self.columns(centres, slots), expected, expected * exact)
 
     def solve_work(self, law: JointLaw, revealed: int) -> float:
@@ -143,9 +137,8 @@ class KMedian(Clustering):
         if not self._on_clients:
             return super()._column(centre, where)
         client = self.item_index(centre)
-        if where["point"][client] == NOWHERE or (
-            where["trust"][client] < 1 and self._unsure[client]
-        ):
+        point, trust = where[client]
+        if point == NOWHERE or (trust < 1 and self._unsure[client]):
             raise InputError(f"{self.names[client]!r} may be absent, so it cannot be a centre")
         return client
 
@@ -163,10 +156,8 @@ class KMedian(Clustering):
     def outliers(self, search: OutlierSearch) -> Outliers:
         lengths = self._costs(self.nowhere_known)
         apart = self.table.prior if self._on_clients else self.apart
-        presence = self.clouds.presence
-        found = with_outliers(
-            lengths, self.k, search.costs, search.limit, apart, presence, search.printed
-        )
+        budget = search.costs, search.limit
+        found = with_outliers(lengths, self.k, *budget, apart, self.clouds.presence, search.printed)
         left_out = np.arange(self.count) if search.costs.sum() <= search.limit else found.left_out
         # A client who is seldom there costs little when kept, yet holds a centre that a probe
         # would nearly always free. The theorem's clients are always somewhere.

@@ -6,12 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.belief import Belief
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Choice, JointLaw, Scenario, Worlds
 from simprobe.model.work import Ration
-from simprobe.model.worlds import Worlds
 from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.trees import Joining

@@ -9,13 +9,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
-from simprobe.model.keys import Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice
-from simprobe.model.scenario import Scenario
+from simprobe.model import Belief, Choice, JointLaw, Keys, Scenario, Worlds
 from simprobe.model.work import Ration
-from simprobe.model.worlds import Worlds
 from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Clients, Distances, Sightings, fill_distances
 from simprobe.problems.outliers import Outliers, OutlierSearch, Step, listed

@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -16,17 +16,21 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
+from simprobe.model import (
+    Belief,
+    Choice,
+    Entries,
+    Goods,
+    Item,
+    JointLaw,
+    Keys,
+    Quantity,
+    Reading,
+    Scenario,
+    Worlds,
+)
 from simprobe.model.capabilities import Effort
-from simprobe.model.goods import Goods
-from simprobe.model.item import Item
-from simprobe.model.keys import Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.marginals import Reading
-from simprobe.model.problem import Choice, Entries, Quantity
-from simprobe.model.scenario import Scenario
 from simprobe.model.work import Ration
-from simprobe.model.worlds import Worlds
 from simprobe.problems.bounds import Reference
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
 from simprobe.problems.preplanning.demands import (
@@ -89,12 +93,12 @@ class Preplanning(Remembering, Effort):
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
         """Meet each row of `needs`, given a row of `bought` for each or one for all.
 
-        `limit` is roughly the nanoseconds that proving one row may take.
+        `limit` is the work that proving one row may take.
         """
 
     @abstractmethod
     def late_work(self, limit: float) -> float:
-        """Rough nanoseconds for one row of `complete`."""
+        """The work of one row of `complete`."""
 
     @abstractmethod
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
@@ -193,9 +197,8 @@ class Preplanning(Remembering, Effort):
         each = self.late_work(Ration.QUICK_LATE) * (10 + self.decision_size)
         samples = int(np.clip(work / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
         whole = self.support(law)
-        if whole is not None and len(whole.probs) <= max(
-            2 * samples, 1024 * (work > Ration.STATE_PURCHASE)
-        ):
+        most = max(2 * samples, 1024 if work > Ration.STATE_PURCHASE else 0)
+        if whole is not None and len(whole.probs) <= most:
             return whole
         return self._sample(law, samples)
 
@@ -261,9 +264,8 @@ class Preplanning(Remembering, Effort):
 
     def typical_needs(self) -> Floats:
         """The items that are present at least half the time, each as it most often is."""
-        modes = np.array(
-            [[q.values[q.probs.argmax()] for q in item] for item in self.law.marginals]
-        )
+        marginals = self.law.marginals
+        modes = np.array([[one.values[one.probs.argmax()] for one in item] for item in marginals])
         modes[:, 0] = self.law.prior_means[0] >= 0.5
         return self.needs(modes.T[:, :, None])
 
@@ -292,14 +294,9 @@ class Preplanning(Remembering, Effort):
 
     def improved(self, starts: list[Floats], demands: Demands, work: float) -> Floats:
         each = 3e4 + len(demands.probs) * self.late_work(Ration.QUICK_LATE)
-        search = PurchaseSearch(
-            lambda amounts: self.late(amounts, demands.needs, quick=True),
-            self.goods.prices,
-            self.inflation,
-            demands,
-            trials=int(work / each),
-        )
-        finalists = search.best(starts)
+        complete = partial(self.late, needs=demands.needs, quick=True)
+        search = PurchaseSearch(complete, self.goods.prices, self.inflation, demands)
+        finalists = search.best(starts, trials=int(work / each))
         return min(finalists, key=lambda amounts: self.value(amounts, demands))
 
     @cached_property
@@ -330,11 +327,10 @@ class Preplanning(Remembering, Effort):
             law = self.law_given(belief, state)
             if self._exact:
                 amounts, bound = self.best_purchase(law)
+            elif law is self.law:
+                amounts, bound = self._start
             else:
-                own = law is self.law
-                amounts, bound = (
-                    self._start if own else self.searched(law, Ration.STATE_PURCHASE * self._effort)
-                )
+                amounts, bound = self.searched(law, Ration.STATE_PURCHASE * self._effort)
             value = self.exact_value(amounts, law)
             expected[state] = self.value(amounts, self.demands(law)) if value is None else value
             proved = value is not None and meets(value, bound)

@@ -8,11 +8,8 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.goods import Goods
-from simprobe.model.item import Item
+from simprobe.model import Entries, Goods, Item, JointLaw, Quantity
 from simprobe.model.keys import LARGEST_AMOUNT, Count
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Entries, Quantity
 from simprobe.model.scenario import TOLERANCE
 from simprobe.model.work import Ration
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase
@@ -99,9 +96,8 @@ class PreplanBins(Preplanning):
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
         rows = program.rows(self._units(demands.needs, self.late_limit)[1])
         program.add(rows, early)
-        program.add(
-            rows, program.variables(demands.late_weights(self.inflation), self.goods.useful)
-        )
+        late = program.variables(demands.late_weights(self.inflation), self.goods.useful)
+        program.add(rows, late)
 
     def program_size(self, demands: Demands) -> float:
         return len(demands.probs) * max(self.late_work(self.late_limit) / 3e4, 0.05)
@@ -116,10 +112,9 @@ class PreplanBins(Preplanning):
 
     def _search_work(self, work: float) -> float:
         each = 2 * self.late_work(self.late_limit)
-        whole = (
-            len(self._support.probs) * each if self._support else max(work, _FEWEST_SAMPLES * each)
-        )
-        return 3e5 + whole
+        if self._support:
+            return 3e5 + len(self._support.probs) * each
+        return 3e5 + max(work, _FEWEST_SAMPLES * each)
 
 
 class PreplanMachines(PreplanBins):
@@ -178,8 +173,7 @@ def _makespans(needs: Floats, machines: int, limit: float) -> tuple[Floats, Floa
         if n > 10:
             rebalance(sizes.reshape(n, 1), machines, chosen, 16, 12 * machines)
         allowed = limit if n <= 24 else -1.0
-        units[world], work = best_schedule(
-            sure, np.zeros(n, np.int64), sizes, machines, chosen, allowed
-        )
+        certain = np.zeros(n, np.int64)
+        units[world], work = best_schedule(sure, certain, sizes, machines, chosen, allowed)
         least[world] = units[world] if work <= allowed else max(sizes[0], sizes.sum() / machines)
     return units, least

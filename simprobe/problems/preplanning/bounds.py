@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.model.scenario import Scenario
+from simprobe.model import Scenario
 from simprobe.problems.bounds import Reference
 
 # Even if all batches agree, the bound is lower than they are by about ln(1 / _RISK) / _BATCHES.

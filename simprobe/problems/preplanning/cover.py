@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model.goods import Goods
-from simprobe.model.item import Item
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Entries
+from simprobe.model import Entries, Goods, Item, JointLaw
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -42,9 +39,8 @@ class PreplanCover(Preplanning):
         self.goods = Goods.singles(network.names, np.ones(len(network.names)))
 
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
-        sizes, bounds, usage = _covers(
-            self._network.adjacency, self._network.ends, bought, needs, limit
-        )
+        graph = self._network.adjacency, self._network.ends
+        sizes, bounds, usage = _covers(*graph, bought, needs, limit)
         return Late(inflation * sizes, inflation * bounds, usage)
 
     def late_work(self, limit: float) -> float:
@@ -112,10 +108,7 @@ def _covers(
         for shared in (1.0, 2.0):  # First the edges that only one early vertex can cover.
             for edge in range(len(ends)):
                 u, v = ends[edge, 0], ends[edge, 1]
-                if (
-                    needs[world, edge] > 0
-                    and early[u] + early[v] == shared
-                    and not used[u] + used[v]
-                ):
+                uncovered = needs[world, edge] > 0 and not used[u] + used[v]
+                if uncovered and early[u] + early[v] == shared:
                     used[u if early[u] else v] = 1.0
     return sizes, bounds, usage

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.law import JointLaw
+from simprobe.model import JointLaw
 from simprobe.solvers.networks.hierarchies import pays_early
 
 ABSENT = -1.0
@@ -43,9 +43,8 @@ class Demands(NamedTuple):
         order = np.argsort(-usage, axis=0, kind="stable")
         enough = pays_early(np.cumsum(self.probs[order], axis=0), inflation)
         enough[-1] = True
-        return np.asarray(
-            np.take_along_axis(usage, order, 0)[enough.argmax(axis=0), np.arange(usage.shape[1])]
-        )
+        descending = np.take_along_axis(usage, order, 0)
+        return np.asarray(descending[enough.argmax(axis=0), np.arange(usage.shape[1])])
 
 
 class Late(NamedTuple):
@@ -75,9 +74,8 @@ def multisets(law: JointLaw, most: float) -> Demands | None:
         options, chances = np.append(ABSENT, own.values)[chances > 0], chances[chances > 0]
         if len(probs) * len(options) > 4 * most:
             return None
-        rows = np.column_stack(
-            (np.repeat(needs, len(options), axis=0), np.tile(options, len(needs)))
-        )
+        earlier = np.repeat(needs, len(options), axis=0)
+        rows = np.column_stack((earlier, np.tile(options, len(needs))))
         needs, which = distinct_rows(np.ascontiguousarray(np.sort(rows, axis=1)))
         probs = np.bincount(which, np.outer(probs, chances).ravel()).astype(float)
     return Demands(-np.sort(-needs, axis=1), probs, True) if len(probs) <= most else None

@@ -11,15 +11,11 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError, at
-from simprobe.model.distribution import Distribution
-from simprobe.model.goods import Goods
-from simprobe.model.item import Item
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Entries, Quantity
+from simprobe.model import Distribution, Entries, Goods, Item, JointLaw, Quantity
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
-from simprobe.solvers.networks.flows import cheapest_flow
+from simprobe.solvers.networks.flows import Arcs, cheapest_flow
 from simprobe.solvers.networks.paths import Adjacency
 from simprobe.solvers.probability.quantize import quantize
 from simprobe.solvers.programs.highs import SolveError
@@ -51,17 +47,18 @@ class PreplanFlow(Preplanning):
         self, keys: Any, items: Sequence[Item], entries: Entries, network: Network
     ) -> None:
         super().__init__(keys, items, entries)
-        self._network, self._halves = network, Adjacency.of_halves(network.ends, len(network.names))
         with at("source"):
-            self._source = network.index(keys.source)
+            source = network.index(keys.source)
         with at("sink"):
-            self._sink = network.index(keys.sink)
+            sink = network.index(keys.sink)
+        self._network, halves = network, Adjacency.of_halves(network.ends, len(network.names))
+        self._arcs = Arcs(halves, network.ends, network.lengths, network.capacities, source, sink)
         self.goods = self._goods([item["demand"] for item in items])
 
     def _goods(self, demands: Sequence[Distribution]) -> Goods:
         network, highest = self._network, sum(float(one.values[-1]) for one in demands)
         if (short := self._unsent(highest)) > _SUMMING_NOISE * highest:
-            source, sink = network.names[self._source], network.names[self._sink]
+            source, sink = network.names[self._arcs.source], network.names[self._arcs.sink]
             raise InputError(
                 f"the demand can be {highest:g}, which is above the capacity: at most"
                 f" {highest - short:g} can flow from {source!r} to {sink!r}"
@@ -74,10 +71,8 @@ class PreplanFlow(Preplanning):
         return Goods(tuple(names), network.lengths, network.capacities, useful, False, True)
 
     def _unsent(self, demand: float) -> float:
-        network = self._network
-        graph = self._halves, network.ends, network.lengths, network.capacities
-        free, flows = np.zeros((2, len(network.ends)))
-        return cheapest_flow(*graph, free, self._source, self._sink, demand, flows)
+        free, flows = np.zeros((2, len(self._arcs.ends)))
+        return cheapest_flow(self._arcs, free, demand, flows)
 
     @cached_property
     def _most_flow(self) -> float:
@@ -91,7 +86,7 @@ class PreplanFlow(Preplanning):
         for pair, capacity in zip(network.ends.tolist(), network.capacities, strict=True):
             parallel = graph.get_edge_data(*pair, {"capacity": 0})["capacity"]
             graph.add_edge(*pair, capacity=parallel + Fraction(min(capacity, 2 * highest)))
-        exact = nx.maximum_flow_value(graph, self._source, self._sink)
+        exact = nx.maximum_flow_value(graph, self._arcs.source, self._arcs.sink)
         return float(exact) if float(exact) <= exact else math.nextafter(float(exact), 0.0)
 
     def under(self, law: JointLaw) -> Self:
@@ -104,9 +99,8 @@ class PreplanFlow(Preplanning):
         return self.needs(self.law.prior_means[:, :, None])
 
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
-        network = self._network
-        graph = self._halves, network.ends, inflation * network.lengths, network.capacities
-        costs, flows = _routed(*graph, bought, self._source, self._sink, needs[:, 0].copy())
+        inflated = self._arcs._replace(prices=inflation * self._arcs.prices)
+        costs, flows = _routed(inflated, bought, needs[:, 0].copy())
         return Late(costs, costs, flows)
 
     def late_work(self, limit: float) -> float:
@@ -122,8 +116,8 @@ class PreplanFlow(Preplanning):
         for variables, factor in ((early, 1), (late, 1), (flows, -1)):
             program.add(covered, variables, factor)
         supply = np.zeros((len(amounts), len(network.names)))
-        supply[:, self._source] += amounts
-        supply[:, self._sink] -= amounts
+        supply[:, self._arcs.source] += amounts
+        supply[:, self._arcs.sink] -= amounts
         balance = program.rows(supply, supply)
         program.add(balance[:, network.ends[:, 0]], flows, 1)
         program.add(balance[:, network.ends[:, 1]], flows, -1)
@@ -179,20 +173,11 @@ class PreplanFlow(Preplanning):
 
 
 @kernel
-def _routed(
-    halves: Adjacency,
-    ends: Ints,
-    prices: Floats,
-    capacities: Floats,
-    bought: Floats,
-    source: int,
-    sink: int,
-    demands: Floats,
-) -> tuple[Floats, Floats]:
-    costs, flows = np.zeros(len(demands)), np.empty((len(demands), len(ends)))
+def _routed(arcs: Arcs, bought: Floats, demands: Floats) -> tuple[Floats, Floats]:
+    costs, flows = np.zeros(len(demands)), np.empty((len(demands), len(arcs.ends)))
     for world in range(len(demands)):
         free, own = bought[world if len(bought) > 1 else 0], flows[world]
-        cheapest_flow(halves, ends, prices, capacities, free, source, sink, demands[world], own)
-        for arc in range(len(ends)):
-            costs[world] += prices[arc] * max(own[arc] - free[arc], 0.0)
+        cheapest_flow(arcs, free, demands[world], own)
+        for arc in range(len(own)):
+            costs[world] += arcs.prices[arc] * max(own[arc] - free[arc], 0.0)
     return costs, flows

@@ -9,7 +9,7 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.laws.listed import Listed
-from simprobe.model.law import JointLaw
+from simprobe.model import JointLaw
 from simprobe.model.streams import Purpose, generator
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.unions import present_in_any
@@ -143,11 +143,8 @@ class Predesign:
     @cached_property
     def is_ultrametric(self) -> bool:
         nodes, edges = len(self._network.names), len(self._network.ends)
-        return (
-            nodes <= _MOST_ULTRAMETRIC
-            and edges >= math.comb(len(self.points), 2)
-            and self._hierarchy[2]
-        )
+        complete = edges >= math.comb(len(self.points), 2)
+        return nodes <= _MOST_ULTRAMETRIC and complete and self._hierarchy[2]
 
     def clustered(self) -> Floats:
         nodes, hierarchy, _ = self._hierarchy
@@ -182,9 +179,8 @@ class Predesign:
     def _chance_of_any(self, nodes: Ints) -> float:
         if not isinstance(self._law, Listed):
             return union_chance(self.chances[nodes])
-        return float(
-            self._law.probs[self._law.patterns[:, np.isin(self._nodes, nodes)].any(1)].sum()
-        )
+        meets = self._law.patterns[:, np.isin(self._nodes, nodes)].any(axis=1)
+        return float(self._law.probs[meets].sum())
 
     @cached_property
     def is_forest(self) -> bool:
@@ -194,6 +190,10 @@ class Predesign:
     @property
     def has_forest_formula(self) -> bool:
         return self._law.independent and self.is_forest
+
+    @property
+    def _has_hub_formula(self) -> bool:
+        return self._law.independent and self.rooted and self.is_ultrametric
 
     @cached_property
     def edge_chances(self) -> Floats:
@@ -220,18 +220,14 @@ class Predesign:
         """The best purchase, where a formula or a dynamic program gives it."""
         if self.has_forest_formula:
             return pays_early(self.edge_chances, self.inflation).astype(float)
-        return (
-            self.by_hubs()
-            if self._law.independent and self.rooted and self.is_ultrametric
-            else None
-        )
+        return self.by_hubs() if self._has_hub_formula else None
 
     def late_length(self, amounts: Floats) -> float | None:
         """The expected length bought late, where a formula gives it."""
         network = self._network
         if self.has_forest_formula:
             return float((network.lengths * self.edge_chances)[amounts == 0].sum())
-        if not (self._law.independent and self.rooted and self.is_ultrametric):
+        if not self._has_hub_formula:
             return None
         free = network.adjacency.distances(network.lengths * (amounts == 0), self._root) == 0
         if not free[network.ends[amounts > 0]].all():

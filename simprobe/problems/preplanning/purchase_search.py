@@ -13,23 +13,19 @@ _FINALISTS, _SWAPS, _IDLE_KICKS = 3, 150, 30
 
 
 class PurchaseSearch:
-    """`complete` serves the demands given a purchase. It is called at most about `trials` times."""
+    """`complete` serves the demands given a purchase."""
 
     def __init__(
-        self,
-        complete: Callable[[Floats], Late],
-        prices: Floats,
-        inflation: float,
-        demands: Demands,
-        trials: int,
+        self, complete: Callable[[Floats], Late], prices: Floats, inflation: float, demands: Demands
     ) -> None:
         self._complete, self._prices, self._inflation = complete, prices, inflation
-        self._demands, self._trials = demands, max(trials, 4)
+        self._demands = demands
         self._seen: dict[bytes, tuple[float, Floats]] = {}
         self._settled: set[bytes] = set()
 
-    def best(self, starts: list[Floats]) -> list[Floats]:
-        """The best few purchases, the best first."""
+    def best(self, starts: list[Floats], trials: int) -> list[Floats]:
+        """The best few purchases, the best first, from about `trials` calls of `complete`."""
+        self._trials = max(trials, 4)
         found = sorted(starts, key=self._value)
         found = sorted(map(self._thresholded, found[: _FINALISTS + 1]), key=self._value)
         found = sorted(map(self._descended, found), key=self._value)

@@ -8,10 +8,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError, at
-from simprobe.model.goods import Goods
-from simprobe.model.item import Item
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Entries
+from simprobe.model import Entries, Goods, Item, JointLaw
 from simprobe.model.work import Ration
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase

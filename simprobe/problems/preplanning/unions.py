@@ -4,7 +4,7 @@ import numpy as np
 
 from simprobe.compiled import Flags
 from simprobe.laws.listed import Listed
-from simprobe.model.law import JointLaw
+from simprobe.model import JointLaw
 
 # Worlds are drawn this many at a time, until the items not yet met are rare enough to skip to.
 _BLOCK = 1024

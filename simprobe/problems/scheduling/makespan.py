@@ -8,14 +8,10 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.keys import Count, Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Entries, Quantity
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity, Worlds
+from simprobe.model.keys import Count
 from simprobe.model.streams import whole_number
 from simprobe.model.work import Ration
-from simprobe.model.worlds import Worlds
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step, listed
 from simprobe.solvers.scheduling.balancing import kicked_balance, rebalance
 from simprobe.solvers.scheduling.effective_sizes import Jobs, graham
@@ -168,16 +164,12 @@ class Makespan(Recombinant):
         return self._sums is not None
 
     def clairvoyant(self, belief: Belief) -> Floats:
-        if math.isfinite(self._exact_work):
-            proved = self.decide(belief).bound
-        else:
-            proved = np.zeros(len(belief))
+        proved = self.decide(belief).bound if math.isfinite(self._exact_work) else 0.0
         sizes = -np.sort(-belief.values[0].T.copy(), axis=1)
         # Among the m + 1 longest jobs, two share a machine.
         shared = sizes[:, self.machines - 1 : self.machines + 1].sum(axis=1)
-        return np.asarray(
-            np.max([proved, sizes.sum(axis=1) / self.machines, sizes[:, 0], shared], 0)
-        )
+        unavoidable = np.max([sizes.sum(axis=1) / self.machines, sizes[:, 0], shared], 0)
+        return np.asarray(np.maximum(proved, unavoidable))
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _largest_loads(worlds.read_rows(np.arange(self.count))[0], decisions, self.machines)
@@ -263,9 +255,8 @@ def _finished(
     """Improve the schedules by branch and bound, if `limit` allows, and value them exactly."""
     expected, proved = np.empty(len(bits)), np.empty(len(bits), np.bool_)
     for episode in range(len(bits)):
-        expected[episode], work = best_schedule(
-            sums, bits[episode], means[episode], machines, schedules[episode], limit
-        )
+        state = bits[episode], means[episode], machines, schedules[episode]
+        expected[episode], work = best_schedule(sums, *state, limit)
         proved[episode] = work <= limit
     return expected, proved
 

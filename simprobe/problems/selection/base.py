@@ -6,12 +6,9 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, JointLaw, Problem, Worlds
 from simprobe.model.capabilities import Estimator, Hints
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Problem
 from simprobe.model.work import Workload
-from simprobe.model.worlds import Worlds
 
 
 class Selection(Problem, Estimator, Hints, Workload):

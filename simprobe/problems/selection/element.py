@@ -4,10 +4,8 @@ import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.laws.lazy_worlds import LazyWorlds, Sampler, lazy_rows, lazy_values
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Choice, JointLaw
 from simprobe.model.capabilities import SetObjective
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice
 from simprobe.problems.selection.base import total_of
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables

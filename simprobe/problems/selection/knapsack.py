@@ -8,14 +8,10 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
-from simprobe.model.item import Item
-from simprobe.model.keys import Amount, Keys
-from simprobe.model.law import JointLaw
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity, Worlds
+from simprobe.model.keys import Amount
 from simprobe.model.marginals import MarginalLaw
-from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.model.scenario import TOLERANCE
-from simprobe.model.worlds import Worlds
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.selection.knapsack import MOST_STATES, pack
 
@@ -114,9 +110,8 @@ def _pack_all(
                 profits[items[slot, episode]] = values[0, slot, episode]
                 sizes[items[slot, episode]] = values[1, slot, episode]
         shuffled = slots > 40 or len(means) > 1
-        expected[episode], bound[episode] = pack(
-            profits, sizes, room, order, shuffled, packed, work, links
-        )
+        found = pack(profits, sizes, room, order, shuffled, packed, work, links)
+        expected[episode], bound[episode] = found
         place = 0
         for item in range(n if rows else 0):
             if packed[item]:

@@ -10,13 +10,10 @@ from typing import Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
+from simprobe.model import Entries, Item, JointLaw, Keys, Quantity, Scenario
 from simprobe.model.capabilities import Shortcuts
-from simprobe.model.item import Item
-from simprobe.model.keys import Keys, Number
-from simprobe.model.law import JointLaw
+from simprobe.model.keys import Number
 from simprobe.model.marginals import MarginalLaw
-from simprobe.model.problem import Entries, Quantity
-from simprobe.model.scenario import Scenario
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.probability.minimum import Variables

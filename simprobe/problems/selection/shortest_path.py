@@ -7,15 +7,13 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError, at, unknown
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity
 from simprobe.model.capabilities import Features
-from simprobe.model.item import Item
-from simprobe.model.keys import Keys
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Entries, Quantity
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
-from simprobe.solvers.networks.paths import Adjacency, dijkstra
+from simprobe.solvers.networks.paths import Adjacency, dijkstra, empty_heap
+
+Trip = tuple[int, int]  # The source and the sink.
 
 
 class PathKeys(Keys):
@@ -97,28 +95,18 @@ class ShortestPath(Selection, Features):
         return np.asarray(lengths + (there + back[:, ::-1]).min(axis=1))
 
     def _solve(self, belief: Belief, rows: int) -> tuple[Ints, Floats]:
-        graph = *self._graph, self._ends, self._source, self._sink
+        graph = self._graph, self._ends, (self._source, self._sink)
         return _routes(belief.items, belief.values[0], belief.means(), *graph, rows)
 
 
 @kernel
 def _routes(
-    items: Ints,
-    values: Floats,
-    means: Floats,
-    start: Ints,
-    neighbours: Ints,
-    edges: Ints,
-    ends: Ints,
-    source: int,
-    sink: int,
-    rows: int,
+    items: Ints, values: Floats, means: Floats, graph: Adjacency, ends: Ints, trip: Trip, rows: int
 ) -> tuple[Ints, Floats]:
-    slots, episodes = items.shape
+    (slots, episodes), (source, sink) = items.shape, trip
     decisions, expected = np.full((rows, episodes), -1), np.empty(episodes)
-    lengths = np.empty(len(ends))
-    distance, via = np.empty(len(start) - 1), np.empty(len(start) - 1, np.int64)
-    keys, heap = np.empty(len(edges) + 1), np.empty(len(edges) + 1, np.int64)
+    lengths, heap = np.empty(len(ends)), empty_heap(len(graph.edges) + 1)
+    distance, via = np.empty(len(graph.start) - 1), np.empty(len(graph.start) - 1, np.int64)
     for episode in range(episodes):
         row = episode if len(means) > 1 else 0
         for edge in range(len(ends)):
@@ -127,7 +115,7 @@ def _routes(
             if items[slot, episode] >= 0:
                 lengths[items[slot, episode]] = values[slot, episode]
         # Searching from the sink makes the trail back read from the source.
-        dijkstra(start, neighbours, edges, lengths, sink, source, distance, via, keys, heap)
+        dijkstra(graph, lengths, sink, source, distance, via, heap)
         expected[episode] = distance[source]
         node, place = source, 0
         while rows and node != sink:

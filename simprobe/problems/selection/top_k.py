@@ -6,12 +6,9 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model.belief import Belief
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw
 from simprobe.model.capabilities import SetObjective
-from simprobe.model.item import Item
 from simprobe.model.keys import Count
-from simprobe.model.law import JointLaw
-from simprobe.model.problem import Choice, Entries
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.probability.order_statistics import k_smallest

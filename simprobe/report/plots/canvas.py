@@ -1,4 +1,4 @@
-"""What all the plots share. The colours are Okabe and Ito's, and a shape always goes with one."""
+"""What all the plots share: their style, their axes and their labels."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -10,18 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from rich.cells import cell_len, set_cell_size
 
+from simprobe.report.plots.colours import GREY
+from simprobe.results.comparison import ComparisonData
 from simprobe.wording import plain
 
-BLUE, ORANGE, GREEN, RED, PINK, SKY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-)
-GREY, PALE, INK = "#78828c", "#cfd5db", "#1c2127"
-SERIES = tuple(zip((BLUE, ORANGE, GREEN, RED, PINK, SKY), "os^Dvp", strict=True))
 MOST_ROWS = 24
 _WIDTH, _ROW = 5.0, 0.23
 _STYLE: dict[Any, Any] = {
@@ -90,5 +82,5 @@ def legend(figure: Figure, columns: int = 3) -> None:
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
-def score_label(sense: str) -> str:
-    return f"score ({'lower' if sense == 'min' else 'higher'} is better)"
+def score_label(result: ComparisonData) -> str:
+    return f"score ({result.better} is better)"

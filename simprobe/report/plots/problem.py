@@ -1,6 +1,7 @@
 """A picture of the problem, with the decision of one episode in it."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -9,29 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from simprobe.model.problem import Problem
 from simprobe.problems.clients.places import Places
-from simprobe.report.plots.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    MOST_ROWS,
-    ORANGE,
-    PALE,
-    RED,
-    SKY,
-    Plot,
-    canvas,
-    label,
-    legend,
-    rows_canvas,
-)
+from simprobe.report.plots.canvas import MOST_ROWS, Plot, canvas, label, legend, rows_canvas
+from simprobe.report.plots.colours import BLUE, GREY, INK, ORANGE, PALE, RED, SKY
 from simprobe.results.details import Details
 from simprobe.solvers.clustering.metric import GLOBE
 
 Spots = dict[str, Any]
 Pairs = Sequence[Sequence[Any]]
+# Beyond these, names would overlap, a spring layout would be slow, and dots would merge.
 _MOST_LABELS, _MOST_SPRUNG, _MOST_POINTS = 16, 150, 2000
+_JOB_STYLES = {True: (ORANGE, "..", "probed"), False: (SKY, "", "not probed")}
 
 
 def picture(details: Details) -> Plot:
@@ -45,9 +34,8 @@ def picture(details: Details) -> Plot:
         draw = _graph
     figure, caption = draw(details)
     legend(figure)
-    return Plot(
-        "problem", "The problem", f"{caption} The episode is the one in the timeline.", figure
-    )
+    caption += " The episode is the one in the timeline."
+    return Plot("problem", "The problem", caption, figure)
 
 
 def _distributions(details: Details) -> tuple[Figure, str]:
@@ -57,56 +45,33 @@ def _distributions(details: Details) -> tuple[Figure, str]:
     if not law.prior_stds[quantity].any():
         quantity = law.width - 1
     decision = details.episode.decision
-    chosen = (
-        [decision] if isinstance(decision, str) else decision if isinstance(decision, list) else []
-    )
+    chosen = decision if isinstance(decision, list) else [decision]
     picked = np.array([name in chosen for name in scenario.names])
-    items = np.sort(
-        np.lexsort((-scenario.hints.promise(law), -details.rates[0], ~picked))[:MOST_ROWS]
-    )
-    figure, axes = rows_canvas(
-        [scenario.names[i] for i in items], label(problem.quantities[quantity].name)
-    )
+    ranked = np.lexsort((-scenario.hints.promise(law), -details.rates[0], ~picked))
+    items, xlabel = np.sort(ranked[:MOST_ROWS]), label(problem.quantities[quantity].name)
+    figure, axes = rows_canvas([scenario.names[i] for i in items], xlabel)
     for place, item in enumerate(items):
         own = law.marginals[item][quantity]
-        axes.scatter(
-            own.values,
-            [place] * len(own.values),
-            6 + 130 * own.probs,
-            SKY,
-            alpha=0.6,
-            linewidths=0,
-            label="may be",
-        )
+        row, areas = [place] * len(own.values), 6 + 130 * own.probs
+        axes.scatter(own.values, row, areas, SKY, alpha=0.6, linewidths=0, label="may be")
         if (true := values[item]) is not None:
             true = true[quantity] if isinstance(true, tuple) else true
-            style: dict[str, Any] = {
-                "marker": "*",
-                "color": RED,
-                "label": "chosen",
-                "markersize": 10,
-            }
-            style = (
-                style
-                if picked[item]
-                else {"marker": "|", "color": INK, "label": "was", "markersize": 10}
-            )
-            axes.plot(true, place, linestyle="", **style)
+            marker, colour, name = ("*", RED, "chosen") if picked[item] else ("|", INK, "was")
+            _dots(axes, [(true, place)], marker, colour, 10, name)
     caption = "Each item's distribution; a larger dot is a likelier value."
-    return figure, caption + f" {len(items)} of {law.count:,} items." * (len(items) < law.count)
+    if len(items) < law.count:
+        caption += f" {len(items)} of {law.count:,} items."
+    return figure, caption
 
 
 def _schedule(details: Details) -> tuple[Figure, str]:
-    names, (_, events, decision, values) = details.scenario.names, details.episode
+    names, (_, _, decision, values) = details.scenario.names, details.episode
     sizes = dict(zip(names, values, strict=True))
-    probed = {
-        names[event.item] for event in events if event.kind == "reveal" and event.item is not None
-    }
+    probed = {names[item] for item in _items_in(details, "reveal")}
     in_turn = details.scenario.problem.name == "completion-time"
     by_job = in_turn and len(names) <= MOST_ROWS
-    machines = (
-        [decision] if in_turn else sorted(decision, key=lambda own: -sum(sizes[job] for job in own))
-    )
+    machines = [decision] if in_turn else list(decision)
+    machines.sort(key=lambda jobs: -sum(sizes[job] for job in jobs))
     shown = machines[:MOST_ROWS]
     rows = decision if by_job else [f"machine {place + 1}" for place in range(len(shown))]
     figure, axes = rows_canvas(rows, "time", 1.2 + 0.5 * (not by_job))
@@ -114,21 +79,18 @@ def _schedule(details: Details) -> tuple[Figure, str]:
     for machine, jobs in enumerate(shown):
         lengths = np.array([sizes[job] for job in jobs])
         starts, lanes = lengths.cumsum() - lengths, np.arange(len(jobs)) * by_job + machine
-        for known, colour, name in ((True, ORANGE, "probed"), (False, SKY, "not probed")):
+        outline = 0.8 if len(jobs) < 60 else 0.0
+        for known, (colour, hatch, name) in _JOB_STYLES.items():
             if (own := np.array([job in probed for job in jobs]) == known).any():
-                edge: dict[str, Any] = {
-                    "edgecolor": "w",
-                    "linewidth": 0.8 * (len(jobs) < 60),
-                    "hatch": ".." * known,
-                }
-                axes.barh(
-                    lanes[own], lengths[own], 0.8, starts[own], color=colour, label=name, **edge
-                )
+                style: dict[str, Any] = {"color": colour, "hatch": hatch, "linewidth": outline}
+                axes.barh(lanes[own], lengths[own], 0.8, starts[own], ec="w", label=name, **style)
         for job, start, length in zip(jobs, starts, lengths, strict=True):
             if not by_job and length / longest > 0.025 * (len(job) + 1):
                 axes.text(start + length / 2, machine, label(job), ha="center", va="center", size=8)
     caption = "The schedule, with each job's true length."
-    return figure, caption + f" The {len(shown)} busiest machines." * (len(shown) < len(machines))
+    if len(shown) < len(machines):
+        caption += f" The {len(shown)} busiest machines."
+    return figure, caption
 
 
 def _layout(edges: Pairs, names: Sequence[str]) -> Spots:
@@ -145,13 +107,16 @@ def _layout(edges: Pairs, names: Sequence[str]) -> Spots:
         nearest = np.minimum(nearest, hops[-1])
     centred = np.array(hops, float).T - np.mean(hops, axis=1)
     spots = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:]
-    return dict(
-        zip(graph, spots + np.random.default_rng(0).normal(0, 0.3, spots.shape), strict=True)
-    )
+    spots += np.random.default_rng(0).normal(0, 0.3, spots.shape)
+    return dict(zip(graph, spots, strict=True))
 
 
 def _edges(details: Details) -> Pairs:
     return [(str(edge["from"]), str(edge["to"])) for edge in details.scenario.written["edges"]]
+
+
+def _items_in(details: Details, kind: str) -> list[int]:
+    return [one.item for one in details.episode.events if one.kind == kind and one.item is not None]
 
 
 def _lines(axes: Axes, pairs: Pairs, **style: Any) -> None:
@@ -159,9 +124,9 @@ def _lines(axes: Axes, pairs: Pairs, **style: Any) -> None:
         axes.add_collection(LineCollection(list(np.array(pairs, float)), **style))
 
 
-def _dots(axes: Axes, spots: Sequence[Any], marker: str, **style: Any) -> None:
+def _dots(axes: Axes, spots: Pairs, marker: str, colour: str, size: float, name: str = "") -> None:
     if len(spots):
-        axes.plot(*np.array(spots, float).T, marker, **style)
+        axes.plot(*np.array(spots, float).T, marker, color=colour, markersize=size, label=name)
 
 
 def _name(axes: Axes, spots: Spots) -> None:
@@ -169,7 +134,7 @@ def _name(axes: Axes, spots: Spots) -> None:
     for name, spot in spots.items() if len(spots) <= _MOST_LABELS else ():
         together.setdefault(tuple(spot), []).append(name)
     for spot, (name, *others) in together.items():
-        shown = label(name, 14) + f" +{len(others)}" * bool(others)
+        shown = label(name, 14) + (f" +{len(others)}" if others else "")
         axes.annotate(shown, spot, (0, 7), textcoords="offset points", ha="center", size=8)
     axes.margins(0.12)
 
@@ -183,50 +148,30 @@ def _graph(details: Details) -> tuple[Figure, str]:
     scenario, edges = details.scenario, _edges(details)
     spots, (figure, axes) = _layout(edges, ()), canvas(height=4.2)
     _lines(axes, [(spots[u], spots[v]) for u, v in edges], color=PALE, linewidth=1)
-    _dots(
-        axes,
-        list(spots.values())[:_MOST_POINTS],
-        ".",
-        color=GREY,
-        markersize=6 if len(spots) < 100 else 2,
-    )
+    _dots(axes, list(spots.values())[:_MOST_POINTS], ".", GREY, 6 if len(spots) < 100 else 2)
     groups = [(_purchases(details, False), "bought early", BLUE, "solid", "s")]
     groups += [(_purchases(details, True), "bought late", RED, "dashed", "D")]
     if scenario.problem.goods is None:
         ends = dict(zip(scenario.names, edges, strict=True))
-        probed = [
-            edges[e.item]
-            for e in details.episode.events
-            if e.kind == "probe" and e.item is not None
-        ]
-        groups = [
-            ([ends[edge] for edge in details.episode.decision], "the path", BLUE, "solid", "")
-        ]
-        groups += [(probed, "probed", ORANGE, "dotted", "")]
+        path = [ends[edge] for edge in details.episode.decision]
+        probed = [edges[item] for item in _items_in(details, "probe")]
+        groups = [(path, "the path", BLUE, "solid", ""), (probed, "probed", ORANGE, "dotted", "")]
     for things, name, colour, dashes, marker in groups:
         links = [(spots[one[0]], spots[one[1]]) for one in things if not isinstance(one, str)]
         _lines(axes, links, color=colour, linewidth=2.5, linestyle=dashes, label=name)
-        _dots(
-            axes,
-            [spots[one] for one in things if isinstance(one, str)],
-            marker,
-            color=colour,
-            label=name,
-            markersize=8,
-        )
-    _mark_demand(axes, scenario.problem, details.episode.values, spots, edges)
+        _dots(axes, [spots[one] for one in things if isinstance(one, str)], marker, colour, 8, name)
+    _mark_demand(axes, details, spots)
     _name(axes, spots)
     axes.set_axis_off()
     return figure, "The graph and the decision. Distances on the page mean nothing."
 
 
-def _mark_demand(
-    axes: Axes, problem: Problem, values: list[Any], spots: Spots, edges: Pairs
-) -> None:
-    came = [item for item, value in enumerate(values) if value]
+def _mark_demand(axes: Axes, details: Details, spots: Spots) -> None:
+    problem, edges = details.scenario.problem, _edges(details)
+    came = [item for item, value in enumerate(details.episode.values) if value]
     if problem.name == "preplan-steiner":
         clients = [spots[name] for item in came if (name := problem.names[item]) in spots]
-        _dots(axes, clients, "o", color=ORANGE, label="came", markersize=8)
+        _dots(axes, clients, "o", ORANGE, 8, "came")
     elif problem.name == "preplan-cover":
         links = [(spots[edges[item][0]], spots[edges[item][1]]) for item in came]
         _lines(axes, links, color=ORANGE, linewidth=2.5, label="came")
@@ -236,49 +181,25 @@ def _clients(details: Details) -> tuple[Figure, str]:
     problem, (_, _, decision, values) = details.scenario.problem, details.episode
     places: Places = vars(problem)["places"]
     figure, axes, spots = _map(details, places)
-    at = {
-        name: spots[own] for name, own in zip(problem.names, values, strict=True) if own is not None
-    }
+    clients = zip(problem.names, values, strict=True)
+    at = {name: spots[point] for name, point in clients if point is not None}
     links: list[Any] = []
     small = len(at) > 100
     if problem.goods is not None:
-        for late, marker, colour, name in (
-            (False, "s", BLUE, "opened early"),
-            (True, "D", RED, "opened late"),
-        ):
-            _dots(
-                axes,
-                [spots[one] for one in _purchases(details, late)],
-                marker,
-                color=colour,
-                label=name,
-                markersize=10,
-            )
+        early, late = ([spots[one] for one in _purchases(details, late)] for late in (False, True))
+        _dots(axes, early, "s", BLUE, 10, "opened early")
+        _dots(axes, late, "D", RED, 10, "opened late")
     elif isinstance(decision, dict):
         own = at if details.scenario.written.get("centers") == "clients" else spots
         links = [(at[u], own[v]) for u, v in decision.get("assignment", {}).items() if u in at]
-        _dots(
-            axes,
-            [own[one] for one in decision["centers"]],
-            "s",
-            color=BLUE,
-            label="centre",
-            markersize=6 if small else 10,
-        )
+        centres = [own[one] for one in decision["centers"]]
+        _dots(axes, centres, "s", BLUE, 6 if small else 10, "centre")
     else:
-        pairs = (
-            zip(decision, [*decision[1:], decision[0]], strict=True)
-            if problem.name == "tour"
-            else decision
-        )
-        links = [
-            [at[end] if isinstance(end, str) else spots[end["point"]] for end in pair]
-            for pair in pairs
-        ]
+        pairs = pairwise([*decision, decision[0]]) if problem.name == "tour" else decision
+        for pair in pairs:
+            links.append([at[end] if isinstance(end, str) else spots[end["point"]] for end in pair])
     _lines(axes, links, color=BLUE, linewidth=0.6 if small else 1.3)
-    _dots(
-        axes, list(at.values()), "o", color=ORANGE, label="client", markersize=2.5 if small else 5.5
-    )
+    _dots(axes, list(at.values()), "o", ORANGE, 2.5 if small else 5.5, "client")
     _name(axes, at)
     return figure, "Where the clients were, and the decision."
 
@@ -297,12 +218,5 @@ def _map(details: Details, places: Places) -> tuple[Figure, Axes, Spots]:
         axes.set_aspect(stretch, adjustable="datalim")
         spots = dict(zip(places.names, flat[:, ::-1] if on_globe else flat, strict=True))
     others = list(spots.values())[:: -(-len(spots) // _MOST_POINTS)]
-    _dots(
-        axes,
-        others,
-        ".",
-        color=PALE,
-        label="possible place",
-        markersize=7 if len(others) < 100 else 3,
-    )
+    _dots(axes, others, ".", PALE, 7 if len(others) < 100 else 3, "possible place")
     return figure, axes, spots

@@ -4,17 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from simprobe.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
     MOST_ROWS,
-    ORANGE,
-    PALE,
-    RED,
-    SERIES,
     Plot,
     canvas,
     label,
@@ -22,8 +15,10 @@ from simprobe.report.plots.canvas import (
     rows_canvas,
     score_label,
 )
+from simprobe.report.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SERIES
 from simprobe.results.comparison import ComparisonData, Row
 from simprobe.results.details import Details, ExampleRound
+from simprobe.results.estimate import Estimate
 from simprobe.wording import counted, decision_text, reading_text
 
 
@@ -54,12 +49,14 @@ def _marks(row: Row) -> dict[str, Any]:
     return {"color": GREY, "marker": "D", "label": "at random"}
 
 
+def _interval(axes: Axes, place: int, estimate: Estimate, row: Row) -> None:
+    axes.errorbar(estimate.mean, place, xerr=estimate.margin or 0, linestyle="", **_marks(row))
+
+
 def _ranking(result: ComparisonData) -> Plot:
-    figure, axes = rows_canvas([row.name for row in result.rows], score_label(result.sense), 1.3)
+    figure, axes = rows_canvas([row.name for row in result.rows], score_label(result), 1.3)
     for place, row in enumerate(result.rows):
-        axes.errorbar(
-            row.score.mean, place, xerr=row.score.margin or 0, linestyle="", **_marks(row)
-        )
+        _interval(axes, place, row.score, row)
         if row.predicted is not None:
             axes.plot(row.predicted.mean, place, "|", color=INK, markersize=10, label="predicted")
     caption = "Means with 95% intervals, which may be smaller than the marks."
@@ -72,13 +69,10 @@ def _ranking(result: ComparisonData) -> Plot:
 
 def _differences(result: ComparisonData) -> Plot:
     best, *others = result.rows
-    figure, axes = rows_canvas(
-        [row.name for row in others], f"worse than {label(best.name)} by", 1.3
-    )
+    xlabel = f"worse than {label(best.name)} by"
+    figure, axes = rows_canvas([row.name for row in others], xlabel, 1.3)
     for place, row in enumerate(others):
-        axes.errorbar(
-            row.behind.mean, place, xerr=row.behind.margin or 0, linestyle="", **_marks(row)
-        )
+        _interval(axes, place, row.behind, row)
     axes.axvline(0, color=INK, linewidth=1)
     legend(figure)
     caption = "On the same worlds, episode by episode. An interval that crosses 0 is a tie."
@@ -86,8 +80,8 @@ def _differences(result: ComparisonData) -> Plot:
 
 
 def _trade_off(result: ComparisonData, name: str, title: str) -> Plot:
-    figure, axes = canvas(f"mean {title}", score_label(result.sense))
-    sign, front = 1 if result.sense == "min" else -1, list[Row]()
+    figure, axes = canvas(f"mean {title}", score_label(result))
+    sign, front = result.sign, list[Row]()
 
     def order(row: Row) -> tuple[float, float, bool]:
         rounded = (float(f"{one:.10g}") for one in (getattr(row, name), sign * row.expected))
@@ -113,7 +107,7 @@ def _trade_off(result: ComparisonData, name: str, title: str) -> Plot:
 
 
 def _spread(result: ComparisonData, details: Details) -> Plot:
-    figure, axes = rows_canvas([row.name for row in result.rows], score_label(result.sense), 1.3)
+    figure, axes = rows_canvas([row.name for row in result.rows], score_label(result), 1.3)
     for place, scores in enumerate(details.scores):
         low, first, median, third, high = np.quantile(scores, [0.05, 0.25, 0.5, 0.75, 0.95])
         worst = np.quantile(scores, 0.99 if result.sense == "min" else 0.01)
@@ -127,16 +121,14 @@ def _spread(result: ComparisonData, details: Details) -> Plot:
 
 def _sample(result: ComparisonData, details: Details) -> str:
     size = len(details.scores[0])
-    return (
-        f"From the {counted(size, 'replayed row')}."
-        if result.replayed
-        else f"From the first {counted(size, 'episode')}."
-    )
+    if result.replayed:
+        return f"From the {counted(size, 'replayed row')}."
+    return f"From the first {counted(size, 'episode')}."
 
 
 def _tail(result: ComparisonData, details: Details) -> Plot:
-    figure, axes = canvas(score_label(result.sense), "share that is this bad or worse")
-    rows, sign = result.rows, 1 if result.sense == "min" else -1
+    figure, axes = canvas(score_label(result), "share that is this bad or worse")
+    rows, sign = result.rows, result.sign
     familiar = (place for place, row in enumerate(rows) if row.name in ("search", "random"))
     shown = dict.fromkeys([0, *familiar, len(rows) - 1, *range(len(rows))])
     for place, (colour, marker), dashes in zip(shown, SERIES, ("-", "--", ":", "-."), strict=False):
@@ -163,12 +155,10 @@ def _probes(result: ComparisonData, details: Details) -> Plot:
     axes.set_xticks(spots[0], policies, rotation=60, ha="right", rotation_mode="anchor")
     axes.grid(False)
     figure.colorbar(mesh, ticks=[0, 0.5, 1], format=lambda share, _: f"{share:.0%}")
-    caption = (
-        f"The share of {counted(details.counted, 'decision')} in which each policy probed the item."
-    )
-    caption += f" These are the {len(items)} most probed of {len(names):,}." * (
-        len(items) < len(names)
-    )
+    decisions = counted(details.counted, "decision")
+    caption = f"The share of {decisions} in which each policy probed the item."
+    if len(items) < len(names):
+        caption += f" These are the {len(items)} most probed of {len(names):,}."
     return Plot("probes", "What gets probed", caption, figure)
 
 
@@ -195,14 +185,13 @@ def _timeline(episode: ExampleRound, names: tuple[str, ...], replayed: bool) -> 
     for place, (_, start, end, how, shown) in enumerate(bars):
         colour, marker = styles[how]
         axes.plot([start, end], [place] * 2, color=colour, marker=marker, markevery=[1], label=how)
-        axes.annotate(
-            label(shown, 14), (end, place), (7, 0), textcoords="offset points", va="center"
-        )
+        text = label(shown, 14)
+        axes.annotate(text, (end, place), (7, 0), textcoords="offset points", va="center")
     span = max(event.time for event in episode.events) or 1.0
     axes.set_xlim(-0.04 * span, 1.35 * span)
     legend(figure)
-    caption = (
-        f"The first {'replayed row' if replayed else 'decision'} of {episode.policy}, which commits"
-        f" to {decision_text(episode.decision)}."
-    ) + f" {counted(cut, 'more event')} left out." * (cut > 0)
+    first, decision = "replayed row" if replayed else "decision", decision_text(episode.decision)
+    caption = f"The first {first} of {episode.policy}, which commits to {decision}."
+    if cut:
+        caption += f" {counted(cut, 'more event')} left out."
     return Plot("timeline", "One episode", caption, figure)

@@ -40,10 +40,16 @@ class Clouds(NamedTuple):
         return np.add.reduceat(weighted, self.start[:-1], axis=0)
 
 
+class Crowd(NamedTuple):
+    clouds: Clouds
+    reach: Floats
+    assigned: bool
+
+
 @kernel
-def travelled(clouds: Clouds, reach: Floats, assigned: bool, centres: Ints, slots: Ints) -> Floats:
+def travelled(crowd: Crowd, centres: Ints, slots: Ints) -> Floats:
     """The distance in each outcome."""
-    start, points, _ = clouds
+    (start, points, _), reach, assigned = crowd
     values = np.full(len(points), np.inf)
     for client in range(len(start) - 1):
         low, high = (slots[client], slots[client] + 1) if assigned else (0, len(centres))
@@ -54,22 +60,20 @@ def travelled(clouds: Clouds, reach: Floats, assigned: bool, centres: Ints, slot
 
 
 @kernel
-def radius(
-    clouds: Clouds, reach: Floats, assigned: bool, centres: Ints, slots: Ints, enough: float
-) -> float:
+def radius(crowd: Crowd, centres: Ints, slots: Ints, enough: float) -> float:
     """The expected largest distance."""
-    values = travelled(clouds, reach, assigned, centres, slots)
-    return expected_maximum(clouds.start, values, clouds.probs, enough)
+    values = travelled(crowd, centres, slots)
+    return expected_maximum(crowd.clouds.start, values, crowd.clouds.probs, enough)
 
 
 @kernel
-def strains(clouds: Clouds, reach: Floats, assigned: bool, scale: float, squarings: int) -> Floats:
+def strains(crowd: Crowd, scale: float, squarings: int) -> Floats:
     """A k-median matrix that stands in for the maximum, with a row for each client or outcome.
 
     A distance counts as a high power of itself below `scale`, and linearly above. That is the
     shape of its effect on an expected maximum near `scale`.
     """
-    start, points, probs = clouds
+    (start, points, probs), reach, assigned = crowd
     m, power = reach.shape[1], 2.0**squarings
     costs, low = np.zeros((len(start) - 1 if assigned else len(points), m)), np.empty(m)
     for client in range(len(start) - 1):
@@ -89,20 +93,13 @@ def strains(clouds: Clouds, reach: Floats, assigned: bool, scale: float, squarin
 
 @kernel
 def _adopt(
-    clouds: Clouds,
-    reach: Floats,
-    assigned: bool,
-    costs: Floats,
-    trial: Ints,
-    centres: Ints,
-    slots: Ints,
-    best: float,
+    crowd: Crowd, costs: Floats, trial: Ints, centres: Ints, slots: Ints, best: float
 ) -> float:
     """Take the `trial` centres, with the assignment that `costs` suggests, if that is better."""
     own = np.zeros(len(slots), np.int64)
-    if assigned:
+    if crowd.assigned:
         nearest_two(costs, trial, own, np.empty(len(own)), np.empty(len(own)))
-    value = radius(clouds, reach, assigned, trial, own, _ROUGH)
+    value = radius(crowd, trial, own, _ROUGH)
     if not value < best * (1 - _NOISE):
         return best
     for slot in range(len(centres)):
@@ -114,30 +111,23 @@ def _adopt(
 
 @kernel
 def improve(
-    clouds: Clouds,
-    reach: Floats,
-    assigned: bool,
-    centres: Ints,
-    slots: Ints,
-    sharpness: Ints,
-    tries: int,
-    kicks: int,
+    crowd: Crowd, centres: Ints, slots: Ints, sharpness: Ints, tries: int, kicks: int
 ) -> float:
     """Change the centres and the assignment in place, and return the exact expected maximum.
 
     Swap search on `strains` proposes moves, for each of `sharpness`; the true objective decides.
     """
-    best = radius(clouds, reach, assigned, centres, slots, _ROUGH)
-    m, k = reach.shape[1], len(centres)
+    best = radius(crowd, centres, slots, _ROUGH)
+    m, k = crowd.reach.shape[1], len(centres)
     for squarings in sharpness:
         if best == 0:
             break
-        costs = strains(clouds, reach, assigned, best, squarings)
+        costs = strains(crowd, best, squarings)
         walker, strain = centres.copy(), np.inf
         for counter in range(kicks + 1):
             trial = kick(walker, m, counter) if counter else walker
             total = swap_search(costs, trial, 20)
-            best = _adopt(clouds, reach, assigned, costs, trial, centres, slots, best)
+            best = _adopt(crowd, costs, trial, centres, slots, best)
             walker, strain = (trial, total) if total <= strain else (walker, strain)
         rows = len(costs)
         near, first, second = np.empty(rows, np.int64), np.empty(rows), np.empty(rows)
@@ -154,21 +144,15 @@ def improve(
                         out, into = slot, c
             trial = around.copy()
             trial[out], changes[out, into] = into, np.inf
-            best = _adopt(clouds, reach, assigned, costs, trial, centres, slots, best)
-        if assigned and k > 1:
-            best = _reassign(clouds, reach, costs, centres, slots, tries, best)
-    return radius(clouds, reach, assigned, centres, slots, EXACT)
+            best = _adopt(crowd, costs, trial, centres, slots, best)
+        if crowd.assigned and k > 1:
+            best = _reassign(crowd, costs, centres, slots, tries, best)
+    return radius(crowd, centres, slots, EXACT)
 
 
 @kernel
 def _reassign(
-    clouds: Clouds,
-    reach: Floats,
-    costs: Floats,
-    centres: Ints,
-    slots: Ints,
-    tries: int,
-    best: float,
+    crowd: Crowd, costs: Floats, centres: Ints, slots: Ints, tries: int, best: float
 ) -> float:
     """Move single clients to their next centre, the strained and undecided first."""
     promise, other = np.zeros(len(slots)), slots.copy()
@@ -182,7 +166,7 @@ def _reassign(
     sort_descending(order, promise, True)
     for client in order[:tries]:
         before, slots[client] = slots[client], other[client]
-        value = radius(clouds, reach, True, centres, slots, _ROUGH)
+        value = radius(crowd, centres, slots, _ROUGH)
         if value < best * (1 - _NOISE):
             best = value
         else:
@@ -191,19 +175,17 @@ def _reassign(
 
 
 @kernel
-def best_radius(
-    clouds: Clouds, reach: Floats, assigned: bool, centres: Ints, slots: Ints, limit: float
-) -> tuple[float, float]:
+def best_radius(crowd: Crowd, centres: Ints, slots: Ints, limit: float) -> tuple[float, float]:
     """Try all centres, and all assignments that could win, stopping once the work is `limit`.
 
     Fills in the best found, and returns its value and the work done.
     """
-    start, points, probs = clouds
+    (start, points, probs), reach, assigned = crowd
     n, k, m = len(slots), len(centres), reach.shape[1]
     trial, own = np.arange(k), np.zeros(n, np.int64)
     best, work, each = np.inf, 0.0, 250.0 + 12.0 * len(points)
     while work <= limit:
-        values = travelled(clouds, reach, False, trial, own)
+        values = travelled(Crowd(crowd.clouds, reach, False), trial, own)
         value = expected_maximum(start, values, probs, EXACT)
         work += each
         # Clients not yet assigned stay at their nearest centres, which gives a lower bound.

@@ -88,9 +88,8 @@ def open_sites(
         if _gain(costs, nearest[depth], trial[depth]) > price:
             total = 0.0
             for client in range(n):
-                nearest[depth + 1, client] = min(
-                    nearest[depth, client], costs[client, trial[depth]]
-                )
+                cost = costs[client, trial[depth]]
+                nearest[depth + 1, client] = min(nearest[depth, client], cost)
                 total += nearest[depth + 1, client]
             depth += 1
             trial[depth] = trial[depth - 1]

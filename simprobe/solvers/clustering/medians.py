@@ -28,7 +28,7 @@ def greedy_centres(costs: Floats, k: int, given: Ints | None = None) -> Ints:
 
 
 def good_centres(costs: Floats, k: int, work: float) -> Ints:
-    """Swap search, restarted from small changes to its best for about `work` nanoseconds."""
+    """Swap search, restarted from small changes to its best for about this much `work`."""
     centres = greedy_centres(costs, k)
     kicks = int(min(work / (2e3 + 2.0 * costs.size), 10 * costs.shape[1]))
     kicked_search(costs, centres, kicks)

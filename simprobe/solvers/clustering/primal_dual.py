@@ -58,13 +58,11 @@ class PrimalDual:
             keep_few = rng.random() * (len(many) - len(few)) < len(many) - k
             drawn = rng.choice(others, extra, replace=False)
             trials.append(np.union1d(few if keep_few else partners, drawn))
-        return min(
-            (greedy_centres(self.lengths, k, centres) for centres in trials),
-            key=lambda centres: (
-                costs[:, centres].min(axis=1).sum(),
-                self.cost(centres, penalties),
-            ),
-        )
+
+        def rank(centres: Ints) -> tuple[float, float]:
+            return costs[:, centres].min(axis=1).sum(), self.cost(centres, penalties)
+
+        return min((greedy_centres(self.lengths, k, centres) for centres in trials), key=rank)
 
     def cost(self, centres: Ints, penalties: Floats | float = np.inf) -> float:
         nearest = np.minimum(self.lengths[:, centres].min(axis=1), penalties)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.solvers.clustering.centres import Clouds, radius, travelled
+from simprobe.solvers.clustering.centres import Crowd, radius, travelled
 from simprobe.solvers.clustering.medians import greedy_centres
 from simprobe.solvers.clustering.outlier_medians import PROVED_COST, SPEND, alternate, charges
 from simprobe.solvers.clustering.primal_dual import ClientMedians, PrimalDual
@@ -28,10 +28,11 @@ class Centred(NamedTuple):
 
 
 class Truncation:
-    """The arguments are as in `solvers.centres`; `apart` has the distances between centres."""
+    """`apart` has the distances between centres."""
 
-    def __init__(self, clouds: Clouds, reach: Floats, assigned: bool, apart: Floats) -> None:
-        self._clouds, self._reach, self._assigned, self._apart = clouds, reach, assigned, apart
+    def __init__(self, crowd: Crowd, apart: Floats) -> None:
+        self._crowd, self._apart, clouds = crowd, apart, crowd.clouds
+        self._clouds, self._reach, self._assigned = crowd
         somewhere = clouds.points >= 0
         self._points, which = np.unique(clouds.points[somewhere], return_inverse=True)
         with np.errstate(divide="ignore"):
@@ -48,7 +49,7 @@ class Truncation:
         """With the clients assigned by truncated length, and by distance where that is 0."""
         lengths = self.client_lengths(cut, centres), self.client_lengths(0.0, centres)
         slots = np.lexsort(lengths[::-1], axis=1)[:, 0].copy()
-        value = radius(self._clouds, self._reach, self._assigned, centres, slots, EXACT)
+        value = radius(self._crowd, centres, slots, EXACT)
         return Centred(value, centres, slots)
 
     def printed(self, k: int, epsilon: float) -> Centred:
@@ -90,9 +91,8 @@ class Truncation:
         while passes:
             if self._assigned:
                 relaxed = self.client_lengths(_RELAXATION * cut)
-                centres = self._client_medians(self.client_lengths(cut)).medians(
-                    k, np.full(len(relaxed), np.inf), relaxed, printed
-                )
+                clients = self._client_medians(self.client_lengths(cut))
+                centres = clients.medians(k, np.full(len(relaxed), np.inf), relaxed, printed)
                 cost = relaxed[:, centres].min(axis=1).sum()
             else:
                 relaxed = np.maximum(distances - _RELAXATION * cut, 0.0)
@@ -117,9 +117,8 @@ class Truncation:
         found = self._leaving_out(np.arange(k), _RELAXATION * cut, fees, limit)
         while cut > 0:
             relaxed = self.client_lengths(_RELAXATION * cut)
-            centres = self._client_medians(self.client_lengths(cut)).medians(
-                k, charges(fees, cut, limit), relaxed, printed=True
-            )
+            solver = self._client_medians(self.client_lengths(cut))
+            centres = solver.medians(k, charges(fees, cut, limit), relaxed, printed=True)
             solution, left_out = self._leaving_out(centres, _RELAXATION * cut, fees, limit)
             if np.delete(relaxed[:, centres].min(axis=1), left_out).sum() > PROVED_COST * cut:
                 break
@@ -157,11 +156,11 @@ class Truncation:
     ) -> tuple[Centred, Ints]:
         """The clients who travel most beyond `cut` are the outliers."""
         slots = self.judged(centres, cut).slots
-        distances = travelled(self._clouds, self._reach, self._assigned, centres, slots)
+        distances = travelled(self._crowd, centres, slots)
         left_out = best_packing(self._clouds.means(np.maximum(distances - cut, 0.0)), fees, limit)
         kept = np.delete(np.arange(len(fees)), left_out)
-        rest = self._clouds.take(kept)
-        value = radius(rest, self._reach, self._assigned, centres, slots[kept], EXACT)
+        rest = self._crowd._replace(clouds=self._clouds.take(kept))
+        value = radius(rest, centres, slots[kept], EXACT)
         return Centred(value, centres, slots), left_out
 
 

@@ -1,34 +1,38 @@
 """The cheapest flow between two nodes, when some of each arc's capacity is already paid for."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.solvers.networks.paths import Adjacency, dijkstra
+from simprobe.solvers.networks.paths import Adjacency, dijkstra, empty_heap
 
 # A few roundings: demands of 0.1 and 0.2 fit a capacity of 0.3. Any more would be a gift, since
 # the last part of a demand may be far dearer than all the rest.
 _NOISE = 2e-15
 
 
+class Arcs(NamedTuple):
+    """`ends` has a row of two nodes for each arc, and `halves` both its directions."""
+
+    halves: Adjacency
+    ends: Ints
+    prices: Floats
+    capacities: Floats
+    source: int
+    sink: int
+
+
 @kernel
-def cheapest_flow(
-    halves: Adjacency,
-    ends: Ints,
-    prices: Floats,
-    capacities: Floats,
-    free: Floats,
-    source: int,
-    sink: int,
-    demand: float,
-    flows: Floats,
-) -> float:
+def cheapest_flow(arcs: Arcs, free: Floats, demand: float, flows: Floats) -> float:
     """Fill in `flows` by successive shortest paths, and return how much cannot be sent."""
-    start, neighbours, edges = halves
+    halves, ends, prices, capacities, source, sink = arcs
+    start, _, edges = halves
     n, slack = len(start) - 1, _NOISE * demand
     # Each direction of an arc keeps its length until the flow reaches its stop.
     lengths, stops = np.empty(len(edges)), np.empty(len(edges))
     distance, via, potential = np.empty(n), np.empty(n, np.int64), np.zeros(n)
-    keys, heap = np.empty(len(edges) + 1), np.empty(len(edges) + 1, np.int64)
+    heap = empty_heap(len(edges) + 1)
     for arc in range(len(flows)):
         flows[arc] = 0.0
     while demand > slack and source != sink:
@@ -42,7 +46,7 @@ def cheapest_flow(
             lengths[back] = max((-prices[arc] if flow > paid else 0.0) - drop, 0.0)
         for half in range(len(edges)):
             lengths[half] = np.inf if stops[half] == flows[half >> 1] else lengths[half]
-        dijkstra(start, neighbours, edges, lengths, source, sink, distance, via, keys, heap)
+        dijkstra(halves, lengths, source, sink, distance, via, heap)
         if distance[sink] == np.inf:
             return demand
         for node in range(n):

@@ -6,6 +6,9 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel, offsets
 
+Heap = tuple[Floats, Ints]
+"""Room for a binary heap: its distances, and their nodes."""
+
 
 class Adjacency(NamedTuple):
     """For j in `start[u]:start[u + 1]`, the edge `edges[j]` joins u to `neighbours[j]`."""
@@ -29,9 +32,7 @@ class Adjacency(NamedTuple):
     def paths(self, lengths: Floats, source: int) -> tuple[Floats, Ints]:
         """Each node's distance, and the last edge on the way to it."""
         distance, via = np.empty(len(self.start) - 1), np.full(len(self.start) - 1, -1)
-        room = len(self.edges) + 1
-        heap = np.empty(room), np.empty(room, np.int64)
-        dijkstra(*self, lengths.copy(), source, -1, distance, via, *heap)
+        dijkstra(self, lengths.copy(), source, -1, distance, via, empty_heap(len(self.edges) + 1))
         return distance, via
 
     def distances(self, lengths: Floats, source: int) -> Floats:
@@ -39,26 +40,22 @@ class Adjacency(NamedTuple):
 
 
 @kernel
-def dijkstra(
-    start: Ints,
-    neighbours: Ints,
-    edges: Ints,
-    lengths: Floats,
-    source: int,
-    sink: int,
-    distance: Floats,
-    via: Ints,
-    keys: Floats,
-    nodes: Ints,
-) -> None:
-    """Fill in each node's distance and last edge, stopping at `sink`.
+def empty_heap(room: int) -> Heap:
+    return np.empty(room), np.empty(room, np.int64)
 
-    `keys` and `nodes` are scratch space for a heap, one longer than `edges`.
+
+@kernel
+def dijkstra(
+    graph: Adjacency, lengths: Floats, source: int, sink: int, far: Floats, via: Ints, heap: Heap
+) -> None:
+    """Fill in how `far` each node is and its last edge, stopping at `sink`.
+
+    The heap needs room for one more than the graph's `edges`.
     """
-    for node in range(len(distance)):
-        distance[node] = np.inf
-    distance[source], keys[0], nodes[0] = 0.0, 0.0, source
-    spread(start, neighbours, edges, lengths, sink, distance, via, keys, nodes, 1)
+    for node in range(len(far)):
+        far[node] = np.inf
+    far[source] = 0.0
+    spread(graph, lengths, sink, far, via, heap, push(heap[0], heap[1], 0, 0.0, source))
 
 
 @kernel
@@ -74,18 +71,10 @@ def push(keys: Floats, nodes: Ints, size: int, key: float, node: int) -> int:
 
 @kernel
 def spread(
-    start: Ints,
-    neighbours: Ints,
-    edges: Ints,
-    lengths: Floats,
-    sink: int,
-    distance: Floats,
-    via: Ints,
-    keys: Floats,
-    nodes: Ints,
-    size: int,
+    graph: Adjacency, lengths: Floats, sink: int, far: Floats, via: Ints, heap: Heap, size: int
 ) -> None:
     """Lower the distances from the `size` nodes that are on the heap."""
+    (start, neighbours, edges), (keys, nodes) = graph, heap
     while size:
         reached, node = keys[0], nodes[0]
         if node == sink:
@@ -99,12 +88,12 @@ def spread(
                 break
             keys[hole], nodes[hole], hole = keys[child], nodes[child], child
         keys[hole], nodes[hole] = keys[size], nodes[size]
-        if reached > distance[node]:
+        if reached > far[node]:
             continue
         for j in range(start[node], start[node + 1]):
             other, farther = neighbours[j], reached + lengths[edges[j]]
-            if farther < distance[other]:
-                distance[other], via[other] = farther, edges[j]
+            if farther < far[other]:
+                far[other], via[other] = farther, edges[j]
                 size = push(keys, nodes, size, farther, other)
 
 

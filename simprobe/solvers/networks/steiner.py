@@ -3,13 +3,13 @@
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
-from simprobe.solvers.networks.paths import Adjacency, components, push, spread
+from simprobe.solvers.networks.paths import Adjacency, components, empty_heap, push, spread
 from simprobe.solvers.quick_random import roll
 
 
 @kernel
 def sweep_work(nodes: int, edges: int) -> float:
-    """Rough nanoseconds for one pass of Dijkstra's algorithm."""
+    """The work of one pass of Dijkstra's algorithm."""
     return float(60.0 + 6.0 * edges + 4.0 * nodes * np.log2(nodes + 1.0))
 
 
@@ -25,42 +25,39 @@ def extend(graph: Adjacency, ends: Ints, lengths: Floats, terminals: Ints, used:
 
     The tree is the `used` edges and the first terminal. From none it is within twice the best.
     """
-    start, neighbours, edges = graph
-    n = len(start) - 1
+    n = len(graph.start) - 1
     distance, via, joined = np.full(n, np.inf), np.empty(n, np.int64), np.zeros(n, np.bool_)
-    keys, heap, size = np.empty(len(edges) + n), np.empty(len(edges) + n, np.int64), 0
+    heap, size = empty_heap(len(graph.edges) + n), 0
     joined[terminals[0]] = True
     for edge in range(len(used)):
         if used[edge]:
             joined[ends[edge, 0]] = joined[ends[edge, 1]] = True
     for node in range(n):
         if joined[node]:
-            distance[node], size = 0.0, push(keys, heap, size, 0.0, node)
+            distance[node], size = 0.0, push(*heap, size, 0.0, node)
     while True:
         node = -1
         for terminal in terminals:
             node = terminal if not joined[terminal] else node
         if node < 0:
             return
-        spread(start, neighbours, edges, lengths, -1, distance, via, keys, heap, size)
+        spread(graph, lengths, -1, distance, via, heap, size)
         for terminal in terminals:
-            node = (
-                terminal if not joined[terminal] and distance[terminal] < distance[node] else node
-            )
+            if not joined[terminal] and distance[terminal] < distance[node]:
+                node = terminal
         size = 0
         while not joined[node]:
             joined[node], distance[node], used[via[node]] = True, 0.0, True
-            size = push(keys, heap, size, 0.0, node)
+            size = push(*heap, size, 0.0, node)
             node = ends[via[node], 0] + ends[via[node], 1] - node
 
 
 @kernel
 def _exactly(graph: Adjacency, ends: Ints, lengths: Floats, terminals: Ints, used: Flags) -> None:
-    start, neighbours, edges = graph
-    n, sets = len(start) - 1, 1 << (len(terminals) - 1)
+    n, sets = len(graph.start) - 1, 1 << (len(terminals) - 1)
     # The best tree on a set and a node comes by an edge, or is two trees that meet there (−part).
     least, via = np.full((sets, n), np.inf), np.full((sets, n), -sets)
-    keys, heap = np.empty(len(edges) + n), np.empty(len(edges) + n, np.int64)
+    heap = empty_heap(len(graph.edges) + n)
     for place in range(1, len(terminals)):
         least[1 << (place - 1), terminals[place]] = 0.0
     for some in range(1, sets):
@@ -73,8 +70,8 @@ def _exactly(graph: Adjacency, ends: Ints, lengths: Floats, terminals: Ints, use
                 own[node] = joined if joined < own[node] else own[node]
             part = (part - 1) & rest
         for node in range(n):
-            size = push(keys, heap, size, own[node], node) if own[node] < np.inf else size
-        spread(start, neighbours, edges, lengths, -1, own, how, keys, heap, size)
+            size = push(*heap, size, own[node], node) if own[node] < np.inf else size
+        spread(graph, lengths, -1, own, how, heap, size)
     waiting = [(sets - 1, terminals[0])]
     while waiting:
         some, node = waiting.pop()
@@ -112,7 +109,7 @@ def steiner_tree(
 ) -> tuple[float, float]:
     """Mark a tree's edges in the empty `used`. Returns its length, and a bound on the least.
 
-    It is exact if that takes under `limit` nanoseconds. Otherwise it regrows the tree from other
+    It is exact if that takes under `limit` work. Otherwise it regrows the tree from other
     terminals, on shaken lengths that favour the best tree so far, for up to a third of that.
     """
     if len(terminals) < 2:
@@ -134,9 +131,8 @@ def steiner_tree(
         for edge in range(len(ends)):
             noise = roll(attempt * len(ends) + edge, 1024) / 1024.0
             factor = 1.0 - noise * (attempt % 3) / 3 if used[edge] else 1.0
-            shaken[edge] = (
-                lengths[edge] * factor * (1.0 + (0.02, 0.1, 0.4, 0.8)[attempt % 4] * noise)
-            )
+            shake = (0.02, 0.1, 0.4, 0.8)[attempt % 4]
+            shaken[edge] = lengths[edge] * factor * (1.0 + shake * noise)
         trial = np.zeros(len(used), np.bool_)
         extend(graph, ends, shaken, order, trial)
         if _length(lengths, trial) <= best:

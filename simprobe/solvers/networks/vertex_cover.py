@@ -61,9 +61,8 @@ def _walk(graph: Adjacency, live: Flags, members: Ints, steps: int, cover: Flags
     for step in range(len(members) + steps):
         offset, entrant, least = roll(step, len(members)), -1, 2
         for place in range(len(members)):
-            vertex = members[
-                place + offset - (len(members) if place + offset >= len(members) else 0)
-            ]
+            turned = place + offset
+            vertex = members[turned - len(members) if turned >= len(members) else turned]
             if not inside[vertex] and clashes[vertex] < least and rested[vertex] <= step:
                 entrant, least = vertex, clashes[vertex]
                 if least == 0:
@@ -98,7 +97,7 @@ def _take(graph: Adjacency, live: Flags, degrees: Ints, vertex: int, cover: Flag
 def smallest_cover(graph: Adjacency, live: Flags, limit: float, cover: Flags) -> int:
     """Mark a cover of the `live` edges, which it changes. Returns a size that none goes below.
 
-    `limit` is roughly the nanoseconds for each component. However small that is, the cover is
+    `limit` is the work for each component. However small that is, the cover is
     within twice the least: it is no larger than the ends of a maximal matching.
     """
     start, neighbours, edges = graph

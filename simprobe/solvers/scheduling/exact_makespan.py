@@ -91,11 +91,8 @@ def best_schedule(
     sort_descending(order, means, True)
     for mean in means:
         level += mean / machines
-    masks, sure, cursors = (
-        np.zeros(machines, np.int64),
-        np.zeros(machines),
-        np.empty(machines, np.int64),
-    )
+    masks, sure = np.zeros(machines, np.int64), np.zeros(machines)
+    cursors = np.empty(machines, np.int64)
     trial, used, before = np.full(n + 1, -1), np.zeros(n + 1, np.int64), np.empty(n)
     depth = 0
     while depth >= 0 and work <= limit and best > level * (1 + _NOISE):

@@ -51,19 +51,18 @@ def accumulate(lattice: Lattice, weights: Floats, combine: np.ufunc) -> Floats:
     result = np.full(len(lattice.size), float(combine.identity))
     edges = np.searchsorted(lattice.size, np.arange(1, lattice.size[-1] + 2))
     for low, high in itertools.pairwise(edges):
-        result[low:high] = combine(
-            result[lattice.parent[low:high]], weights[lattice.last[low:high]]
-        )
+        parents, lasts = lattice.parent[low:high], lattice.last[low:high]
+        result[low:high] = combine(result[parents], weights[lasts])
     return result
 
 
 @kernel
-def list_members(parent: Ints, last: Ints, size: Ints, number: int, members: Ints) -> int:
+def list_members(lattice: Lattice, number: int, members: Ints) -> int:
     """Write a set's elements, ascending, into `members` and return how many there are."""
-    count = int(size[number])
+    count = int(lattice.size[number])
     for place in range(count - 1, -1, -1):
-        members[place] = last[number]
-        number = parent[number]
+        members[place] = lattice.last[number]
+        number = lattice.parent[number]
     return count
 
 
