@@ -1,6 +1,5 @@
 """What the built-in policies share: checked options, and the exact value of a fixed plan."""
 
-from abc import abstractmethod
 from dataclasses import replace
 from inspect import Parameter, Signature, get_annotations
 from typing import Annotated, Any, ClassVar, Never, TypeVar, dataclass_transform
@@ -11,8 +10,9 @@ from pydantic import Field, create_model
 from simprobe.compiled import Ints
 from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model import Keys, Problem, Scenario
-from simprobe.policies.catalogue import GROUPS, POLICIES
+from simprobe.model import Problem, Scenario
+from simprobe.model.keys import Keys
+from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
 from simprobe.policies.planning.flights import finishes
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.planning.plans import remember_plan
@@ -55,11 +55,12 @@ class BuiltIn(WavePolicy):
         return ",".join([self.name, *options])
 
     def plan(self, scenario: Scenario) -> None:
-        problems = POLICIES[self.kind].problems
-        if problems and scenario.problem.name not in problems:
+        problems, name = POLICIES[self.kind].problems, scenario.problem.name
+        suits_any = problems == PROBING and scenario.problem.goods is None  # A user's own too.
+        if problems and name not in problems and not suits_any:
             group = GROUPS.get(problems, listing(problems))
             lead = "it is" if group.startswith("not") else "it is for"
-            raise Unsuitable(f"{lead} {group}, and this is {scenario.problem.name}")
+            raise Unsuitable(f"{lead} {group}, and this is {name}")
         super().plan(scenario)
         if scenario.time_matters:
             self.allow_for_time()
@@ -124,9 +125,9 @@ class BuiltInPlan(BuiltIn, FixedPlan):
         elif exact is not None:
             self.exact = exact + delay_charge(scenario, self.chosen)
 
-    @abstractmethod
     def choose(self) -> Ints:
-        """The items to probe, in the order to send them."""
+        """The items to probe, in the order to send them. By default there are none."""
+        return np.empty(0, np.int64)
 
     def prepare(self) -> None:
         self.chosen = np.array(self.choose(), np.int64)

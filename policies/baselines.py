@@ -30,9 +30,6 @@ class NoProbes(BuiltInPlan):
     def purchases(self, belief: Belief, keys: Bits) -> Floats:
         return np.zeros((self.scenario.problem.decision_size, len(belief)))
 
-    def choose(self) -> Ints:
-        return np.empty(0, np.int64)
-
 
 class BestMean(BuiltInPlan):
     """Probe the items that look best from their means alone."""

@@ -22,10 +22,10 @@ _OUTLIER = (
     *("spanning-tree", "steiner-tree", "tour"),
 )
 _PREPLANNING = tuple(name for name, entry in PROBLEMS.items() if entry.family == "preplan")
-_PROBING = tuple(name for name in PROBLEMS if name not in _PREPLANNING)
+PROBING = tuple(name for name in PROBLEMS if name not in _PREPLANNING)
 _COVER, _STEINER = ("preplan-cover",), ("preplan-steiner",)
 GROUPS = {
-    _PROBING: "not for preplanning",
+    PROBING: "not for preplanning",
     _PREPLANNING: "preplanning",
     _OUTLIER: "scheduling and clients",
 }
@@ -33,9 +33,9 @@ GROUPS = {
 POLICIES = {
     "none": Entry("baselines", "commit at once"),
     "random": Entry("baselines", "spend the budget at random"),
-    "best-mean": Entry("baselines", "probe the items that look best on average", _PROBING),
-    "variance": Entry("baselines", "probe the items that vary most", _PROBING),
-    "entropy": Entry("baselines", "probe the least predictable items", _PROBING),
+    "best-mean": Entry("baselines", "probe the items that look best on average", PROBING),
+    "variance": Entry("baselines", "probe the items that vary most", PROBING),
+    "entropy": Entry("baselines", "probe the least predictable items", PROBING),
     "log-greedy": Entry(
         "nonadaptive.minimum", "greedy on the log of the expected minimum", _MINIMUM
     ),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from simprobe.model import Keys
+from simprobe.model.keys import Keys
 from simprobe.model.streams import Purpose, generator
 
 Document = dict[str, Any]

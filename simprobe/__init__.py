@@ -9,51 +9,29 @@ from simprobe.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simprobe import policies as policies
-    from simprobe.engine.policy import Policy
-    from simprobe.engine.simulation import Simulation
-    from simprobe.engine.view import View
-    from simprobe.errors import InputError, PolicyError
-    from simprobe.evaluation.backtesting.backtest import backtest
-    from simprobe.evaluation.compare import compare
-    from simprobe.evaluation.presenting import read_result
-    from simprobe.evaluation.suite import suite
-    from simprobe.evaluation.sweep import sweep
-    from simprobe.live.advisor import Advisor
-    from simprobe.live.plan import plan
-    from simprobe.model.actions import Buy, Commit, Probe, Wait
-    from simprobe.model.scenario import Scenario
-    from simprobe.policies.learned.agent import Agent
-    from simprobe.policies.lookup import make_policy
-    from simprobe.problems.custom import Problem
-    from simprobe.scenarios.fitting import fit
-    from simprobe.scenarios.loading import load
-    from simprobe.training.stages import train
-
-__all__ = [
-    "Advisor",
-    "Agent",
-    "Buy",
-    "Commit",
-    "InputError",
-    "Policy",
-    "PolicyError",
-    "Probe",
-    "Problem",
-    "Scenario",
-    "Simulation",
-    "View",
-    "Wait",
-    "backtest",
-    "compare",
-    "fit",
-    "load",
-    "make_policy",
-    "plan",
-    "read_result",
-    "suite",
-    "sweep",
-    "train",
-]
+    from simprobe.engine.policy import Policy as Policy
+    from simprobe.engine.simulation import Simulation as Simulation
+    from simprobe.engine.view import View as View
+    from simprobe.errors import InputError as InputError
+    from simprobe.errors import PolicyError as PolicyError
+    from simprobe.evaluation.backtesting.backtest import backtest as backtest
+    from simprobe.evaluation.compare import compare as compare
+    from simprobe.evaluation.presenting import read_result as read_result
+    from simprobe.evaluation.suite import suite as suite
+    from simprobe.evaluation.sweep import sweep as sweep
+    from simprobe.live.advisor import Advisor as Advisor
+    from simprobe.live.plan import plan as plan
+    from simprobe.model.actions import Buy as Buy
+    from simprobe.model.actions import Commit as Commit
+    from simprobe.model.actions import Probe as Probe
+    from simprobe.model.actions import Wait as Wait
+    from simprobe.model.scenario import Scenario as Scenario
+    from simprobe.policies.learned.agent import Agent as Agent
+    from simprobe.policies.lookup import make_policy as make_policy
+    from simprobe.problems.custom import Problem as Problem
+    from simprobe.scenarios.fitting import fit as fit
+    from simprobe.scenarios.loading import load as load
+    from simprobe.training.stages import train as train
 
 # Names load on first use, which keeps Numba and SciPy out of `--help` and `list`.
 _HOMES = {
@@ -82,7 +60,8 @@ _HOMES = {
     "train": "training.stages",
 }
 
-if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
+if not TYPE_CHECKING:  # A type checker goes by the imports above, and so flags a misspelt name.
+    __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name == "policies":
@@ -94,7 +73,7 @@ if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *_HOMES})
 
 
 for _family in ("Routes", "Sensors", "Jobs", "Clients", "Preplan"):

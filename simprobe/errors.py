@@ -8,6 +8,9 @@ from pathlib import Path
 
 from simprobe.wording import brief, listing
 
+_PACKAGE = Path(__file__).parent
+_OWN_FOLDERS = _PACKAGE, *(one.resolve() for one in _PACKAGE.iterdir() if one.is_dir())
+
 
 class InputError(ValueError):
     """A file, key or argument is wrong. The message names the place and the cause."""
@@ -34,9 +37,14 @@ def at(place: object) -> Iterator[None]:
 def describe_failure(error: BaseException) -> str:
     """An exception from a user's code in one line, with the deepest place in their own file."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f for f in frames if not {"site-packages", "simprobe"} & {*Path(f.filename).parts[-4:]}]
+    own = [frame for frame in frames if not _is_library(Path(frame.filename))]
     where = [f" ({frame.filename}, line {frame.lineno})" for frame in (own or frames)[-1:]]
     return f"{type(error).__name__}: {error}{''.join(where)}"
+
+
+def _is_library(path: Path) -> bool:
+    # In a checkout, `policies` and the like are reached by links inside the package's folder.
+    return "site-packages" in path.parts or any(map(path.is_relative_to, _OWN_FOLDERS))
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

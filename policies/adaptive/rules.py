@@ -17,7 +17,7 @@ from simprobe.policies.base import BuiltIn
 Rule = Callable[[Belief], Ints]
 """From what is known to the next wave, with no random choice."""
 
-_MIXING_COUNTER = 2**40
+_MIXING_COUNTER = 2**40  # Far from the counters of a policy's other random choices.
 
 
 class Measured(NamedTuple):

@@ -14,7 +14,7 @@ from simprobe.problems.selection.picking import by_mean, losses
 from simprobe.solvers.selection.reservation_values import look_chances, reservation_values
 
 _MOST_STATES = 20_000
-_MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)
+_MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)  # Of the Lagrangian price, to order by.
 # A soft budget tries them anew at each of many prices.
 _SOFT_RESERVES = 8
 

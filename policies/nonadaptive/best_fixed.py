@@ -20,7 +20,7 @@ _NOISE = 1e-13
 class BestFixed(BuiltInPlan):
     """The fixed set with the best expected score, price included; the cheapest among equals.
 
-    Guarantee: optimal among fixed plans. Condition: independent items.
+    Guarantee: optimal among fixed plans. Condition: a law with exact beliefs.
     Time: one evaluation for each affordable set.
     """
 

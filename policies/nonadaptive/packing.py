@@ -25,7 +25,7 @@ from simprobe.problems.selection.picking import Picking
 from simprobe.solvers.selection.fractional_knapsack import FractionalKnapsacks
 from simprobe.solvers.selection.knapsack import best_packing
 
-_EXTRA_SHARE = 0.1
+_EXTRA_SHARE = 0.1  # Of the work, for a plan that no guarantee rests on.
 _MOST_RESERVES = 12
 # Sviridenko's proof restarts from every set of up to this many items.
 _PROVED_SEEDS = 3

@@ -25,7 +25,7 @@ _STARTS = (
     *("knapsack-greedy", "heavy-tail", "mixed", "outlier"),
     *("best-mean", "variance", "entropy"),
 )
-_FINALISTS = 3
+_FINALISTS = 3  # Plans that the real solver judges, after a search on estimates.
 _NOISE = 1e-13
 
 

@@ -9,7 +9,7 @@ from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
 
-_MOST_WEIGHED = 256
+_MOST_WEIGHED = 256  # Weighing items in company takes time quadratic in their number.
 
 
 class Shortlist(NamedTuple):

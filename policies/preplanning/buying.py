@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats, Ints
+from simprobe.compiled import Bits, Floats
 from simprobe.model import Belief
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.published import Published
@@ -29,9 +29,6 @@ class Buying(Published, BuiltInPlan):
     @abstractmethod
     def purchase(self, problem: Any) -> Floats:
         """The amount of each good."""
-
-    def choose(self) -> Ints:
-        return np.empty(0, np.int64)
 
     def prepare(self) -> None:
         problem = self.scenario.problem

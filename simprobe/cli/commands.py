@@ -7,18 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import simprobe
-from simprobe.cli import ranking_commands
-from simprobe.cli.options import (
-    Json,
-    Keys,
-    OnePolicy,
-    Seed,
-    Source,
-    Table,
-    json_text,
-    option,
-    with_shared,
-)
+from simprobe.cli import options, ranking_commands
+from simprobe.cli.options import Json, Keys, OnePolicy, Seed, Source, Table, option
 from simprobe.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,7 +45,7 @@ def list_names(as_json: Json = False) -> None:
     """Name the built-in scenarios, problems and policies."""
     from simprobe.cli.catalogue import catalogue_dict, catalogue_text
 
-    print(json_text(catalogue_dict()) if as_json else catalogue_text())
+    print(options.json_text(catalogue_dict()) if as_json else catalogue_text())
 
 
 app.command()(ranking_commands.compare)
@@ -65,7 +55,7 @@ app.command()(ranking_commands.suite)
 
 
 @app.command()
-@with_shared
+@options.with_shared
 def plan(
     keys: Keys,
     source: Source,
@@ -91,11 +81,11 @@ def plan(
     with showing_progress(), redirect_stdout(sys.stderr):
         scenario = simprobe.load(source, set=keys)
         advice = simprobe.plan(scenario, policy, seen=readings, seed=seed)
-    print(json_text(advice.to_dict()) if as_json else advice_text(advice))
+    print(options.json_text(advice.to_dict()) if as_json else advice_text(advice))
 
 
 @app.command()
-@with_shared
+@options.with_shared
 def run(
     keys: Keys,
     source: Source,
@@ -135,11 +125,11 @@ def run(
             print(*lines, "", TIMELINE_HEADER + last, sep="\n", file=out)
         watch, stepper = moments.append if as_json else show, [Stepper(out)] if step else []
         result = trace(entrant, seed, episode, watch, *stepper)
-    print(json_text(result.to_dict(moments)) if as_json else outcome_text(result))
+    print(options.json_text(result.to_dict(moments)) if as_json else outcome_text(result))
 
 
 @app.command()
-@with_shared
+@options.with_shared
 def fit(
     keys: Keys,
     table: Table,
@@ -158,13 +148,17 @@ def fit(
         scenario = simprobe.fit(table, output, drift=drift, set=keys)
     if as_json:
         summary = {"problem": scenario.problem.name, "items": len(scenario.items)}
-        print(json_text({"format": 1, "output": output, **summary, "notes": list(scenario.notes)}))
+        print(
+            options.json_text(
+                {"format": 1, "output": output, **summary, "notes": list(scenario.notes)}
+            )
+        )
     else:
         print(*(paragraph(line, "  ") for line in (*scenario.notes, f"Wrote {output}.")), sep="\n")
 
 
 @app.command()
-@with_shared
+@options.with_shared
 def train(
     keys: Keys,
     source: Source,
@@ -191,4 +185,4 @@ def train(
         if (checkpoint := checkpoint_of(output)).exists():
             print(f"Stopped. The same command resumes from {checkpoint}.", file=sys.stderr)
         raise
-    print(json_text(result.to_dict()) if as_json else training_text(result))
+    print(options.json_text(result.to_dict()) if as_json else training_text(result))

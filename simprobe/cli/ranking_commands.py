@@ -11,17 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import simprobe
-from simprobe.cli.options import (
-    Json,
-    Keys,
-    Policies,
-    Seed,
-    Source,
-    Table,
-    json_text,
-    option,
-    with_shared,
-)
+from simprobe.cli import options
+from simprobe.cli.options import Json, Keys, Policies, Seed, Source, Table, option
 from simprobe.errors import InputError
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.writing import make_room
@@ -32,7 +23,7 @@ if TYPE_CHECKING:
 _MOST_IN_RANGE = 10_000
 
 
-@with_shared
+@options.with_shared
 def compare(
     keys: Keys,
     running: Keys,
@@ -53,7 +44,7 @@ def compare(
     _present(partial(work, scores=scores), [source, keys.get("attributes")], outputs, as_json)
 
 
-@with_shared
+@options.with_shared
 def sweep(
     keys: Keys,
     running: Keys,
@@ -91,7 +82,7 @@ def _axis(given: str) -> tuple[str, list[Any]]:
     return key, values
 
 
-@with_shared
+@options.with_shared
 def backtest(
     keys: Keys,
     outputs: Keys,
@@ -115,7 +106,7 @@ def backtest(
     _present(work, [table, keys.get("attributes")], outputs, as_json)
 
 
-@with_shared
+@options.with_shared
 def suite(
     outputs: Keys,
     policy: Annotated[
@@ -142,7 +133,7 @@ def _present(
     with showing_progress() as progress, redirect_stdout(sys.stderr):
         result = work(progress=progress)
     # The result is printed first, so that a file that cannot be written does not lose it.
-    print(json_text(result.to_dict()) if as_json else result, flush=True)
+    print(options.json_text(result.to_dict()) if as_json else result, flush=True)
     for path in filter(None, outputs.values()):
         with showing_progress() as progress, redirect_stdout(sys.stderr):
             progress(f"Writing {path}", 0, 0)

@@ -12,7 +12,7 @@ from simprobe.model import Scenario, Worlds
 from simprobe.model.belief import as_readings
 from simprobe.model.streams import Purpose, episode_keys, random_bits, uniform
 
-_MOST_PREFETCHED = 128
+_MOST_PREFETCHED = 128  # With more items, most of what is read ahead goes unused.
 
 
 class Draws:

@@ -15,9 +15,10 @@ import numpy as np
 
 from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
-from simprobe.model import Item, Reading, Scenario
+from simprobe.model import Item, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.goods import Name
+from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
 from simprobe.model.timing import RoundTime
 from simprobe.wording import brief

@@ -10,9 +10,9 @@ from simprobe.compiled import Bits, Floats, Ints
 from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.view import View
 from simprobe.errors import PolicyError
-from simprobe.model import Belief, Goods, Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.model.goods import Name
+from simprobe.model.goods import Goods, Name
 from simprobe.model.timing import SAME_INSTANT
 
 _COMMIT = Commit()

@@ -12,19 +12,8 @@ from simprobe.engine.expectation import can_expect
 from simprobe.errors import unknown
 from simprobe.evaluation.lineup import Lineup, Policies
 from simprobe.evaluation.presenting import Comparison
-from simprobe.evaluation.running.chunks import (
-    MOST_EPISODES,
-    Chunk,
-    Job,
-    Progress,
-    Runner,
-    Threads,
-    default_episodes,
-    default_threads,
-    in_order,
-    silently,
-    total_of,
-)
+from simprobe.evaluation.running import chunks
+from simprobe.evaluation.running.chunks import Chunk, Job, Progress, Runner, Threads
 from simprobe.evaluation.running.cluster import Cluster, connected
 from simprobe.evaluation.running.locking import check_not_in_use
 from simprobe.evaluation.running.saved_runs import RESULT, Store, holding
@@ -117,30 +106,32 @@ class Run:
             episodes = whole_number("episodes", episodes, 1, LAST_EPISODE)
         self.episodes, self.seed = episodes, whole_number("seed", seed)
         self.precision = None if precision is None else Precision.parse(precision)
-        threads = default_threads() if threads is None else threads
+        threads = chunks.default_threads() if threads is None else threads
         self.threads = whole_number("threads", threads, 1, 1024)
-        self.expecting, self.progress = bool(reduce_variance), progress or silently
+        self.expecting, self.progress = bool(reduce_variance), progress or chunks.silently
 
     def play(
         self, lineup: Lineup, cluster: Cluster | None, store: Store | None, scores: Path | None
     ) -> Comparison:
         scenario, rule = lineup.scenario, self.precision
         job = Job(lineup.players, self.seed, scenario.timing.rounds, scores is not None)
-        usual = default_episodes(job.players, job.rounds)
+        usual = chunks.default_episodes(job.players, job.rounds)
         episodes = self.episodes or (rule.most(usual) if rule else usual)
         with ExitStack() as stack:
             runner: Runner = cluster.runner(job) if cluster else Threads(job, self.threads)
             stack.enter_context(closing(runner))
             if store is not None:
                 runner = store.around(runner, job)
-            chunks = in_order(runner, job.batches(episodes))
+            played = chunks.in_order(runner, job.batches(episodes))
             if scores is not None:
                 names = [one.name for one in lineup.entrants]
-                chunks = _written(chunks, stack.enter_context(writing_scores(scores, names)))
+                played = _written(played, stack.enter_context(writing_scores(scores, names)))
             if rule is None:
-                total = total_of(chunks, episodes, self.progress)
+                total = chunks.total_of(played, episodes, self.progress)
             else:
-                total = total_of(chunks, 0, self.progress, partial(rule.is_met, lineup=lineup))
+                total = chunks.total_of(
+                    played, 0, self.progress, partial(rule.is_met, lineup=lineup)
+                )
         notes = list(self._notes(lineup, total))
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
@@ -152,7 +143,7 @@ class Run:
     def _notes(self, lineup: Lineup, total: Chunk) -> Iterator[str]:
         if self.precision is not None:
             yield self.precision.note(total.tally, lineup)
-        elif self.episodes is None and total.size < MOST_EPISODES:
+        elif self.episodes is None and total.size < chunks.MOST_EPISODES:
             yield f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
         if self.expecting and can_expect(lineup.scenario):
             yield "Scored each default decision by its expectation given what was revealed."
@@ -160,8 +151,8 @@ class Run:
             yield "The expected score is not exact here, so the variance is not reduced."
 
 
-def _written(chunks: Iterator[Chunk], write: Callable[[Floats], None]) -> Iterator[Chunk]:
-    for chunk in chunks:
+def _written(played: Iterator[Chunk], write: Callable[[Floats], None]) -> Iterator[Chunk]:
+    for chunk in played:
         assert chunk.scores is not None
         write(chunk.scores)
         yield chunk

@@ -13,8 +13,8 @@ from simprobe.model import Scenario
 from simprobe.model.work import Overhead, Ration
 from simprobe.results.details import Details, ExampleRound
 
-_MOST_SCORED = 20_000
-_MOST_STEPPED = 400
+_MOST_SCORED = 20_000  # Enough to draw a tail of 1 in 1,000.
+_MOST_STEPPED = 400  # It gives the share of each probe to within 5 points.
 
 
 def example_round(entrant: Entrant, draws: Draws) -> ExampleRound:

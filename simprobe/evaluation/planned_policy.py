@@ -22,7 +22,7 @@ from simprobe.policies.learned.agent import Agent
 from simprobe.policies.learned.trained import Trained
 from simprobe.problems.remembering import Remembering
 
-_TYPICAL_EPISODES = 5000
+_TYPICAL_EPISODES = 5000  # Of a run; they share the cost of each state.
 _LAST_PLANNED: "WeakValueDictionary[int, Entrant]" = WeakValueDictionary()
 
 

@@ -10,7 +10,7 @@ from simprobe.compiled import Floats
 
 # Independent items pass for dependent about this rarely.
 _FALSE_ALARMS = 1e-4
-_FEWEST_ROWS = 5
+_FEWEST_ROWS = 5  # A pair that shares fewer counts as independent.
 _HERMITE_TERMS = 40
 _SLOWEST_DRIFT, _FASTEST_DRIFT = 1e-6, 50.0
 

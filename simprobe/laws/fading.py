@@ -15,8 +15,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model import Belief, Branches, JointLaw, Marginals, Reading
+from simprobe.model import Belief, Branches, JointLaw
 from simprobe.model.belief import slots_of
+from simprobe.model.marginals import Marginals, Reading
 
 
 @dataclass(eq=False)

@@ -10,18 +10,9 @@ from simprobe.laws.drift import latest_keys
 from simprobe.laws.fading import FadingBelief
 from simprobe.laws.lazy_worlds import LazyWorlds, Sampler
 from simprobe.laws.tails import tilted_sample
-from simprobe.model import (
-    Belief,
-    Branches,
-    Distribution,
-    JointLaw,
-    Marginals,
-    Reading,
-    StoredWorlds,
-    Support,
-    Worlds,
-)
-from simprobe.model.marginals import Outcomes
+from simprobe.model import Belief, Branches, Distribution, JointLaw, StoredWorlds, Worlds
+from simprobe.model.law import Support
+from simprobe.model.marginals import Marginals, Outcomes, Reading
 from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
 from simprobe.solvers.probability.alias_tables import alias_tables
 from simprobe.solvers.probability.quantize import quantize

@@ -7,18 +7,10 @@ import numpy as np
 from simprobe.compiled import Bits, Flags, Floats, Ints
 from simprobe.errors import InputError
 from simprobe.laws.independent import Independent
-from simprobe.model import (
-    Belief,
-    Branches,
-    Distribution,
-    JointLaw,
-    Marginals,
-    Reading,
-    StoredWorlds,
-    Support,
-    Worlds,
-)
+from simprobe.model import Belief, Branches, Distribution, JointLaw, StoredWorlds, Worlds
 from simprobe.model.belief import slots_of
+from simprobe.model.law import Support
+from simprobe.model.marginals import Marginals, Reading
 from simprobe.model.streams import Purpose, strata, stream, uniforms
 
 _PATTERN_COUNTER = 2**41

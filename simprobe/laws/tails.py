@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model import Distribution, JointLaw, Marginals, Support
+from simprobe.model import Distribution, JointLaw
+from simprobe.model.law import Support
+from simprobe.model.marginals import Marginals
 
 # Tilts run from one raised item in a world to nearly all, in steps of about this ratio.
 _TILT_RATIO = 2.5

@@ -16,7 +16,7 @@ from simprobe.learning.observation import Observations, Observer, Sights
 from simprobe.model import Belief, StoredWorlds, Worlds
 from simprobe.model.streams import Purpose, episode_keys
 
-_BLOCK_ROWS = 16_384
+_BLOCK_ROWS = 16_384  # Actions over a block's episodes, which bounds the network's arrays.
 _SPENT, _NOW, _EXPECTED, _OVER = range(4)
 
 
@@ -26,6 +26,22 @@ class Outcome(NamedTuple):
     ended: Ints
     played: Played
     illegal: Flags
+
+
+class _Slots(NamedTuple):
+    """Each episode has `used` one slot for each probe. A value is `hidden` until it is revealed."""
+
+    sent: Ints
+    revealed: Ints
+    values: Floats
+    hidden: Floats
+    times: Floats  # When each probe leaves, and when it answers.
+    used: Ints
+    status: Floats
+
+
+# The costs, the latencies, the number of the wait, the lanes, and the commit's latency.
+_Rules = tuple[Floats, Floats, int, int, float]
 
 
 class Lockstep:
@@ -40,19 +56,19 @@ class Lockstep:
         self._worlds: Worlds = law.worlds(self._keys)
         if not law.independent:
             self._worlds = StoredWorlds(self._worlds.read_rows(np.arange(law.count)))
-        self._sent, self._revealed = np.full((2, slots, count), -1)
-        self._values, self._hidden = np.full((2, law.width, slots, count), np.nan)
-        self._times = np.zeros((2, slots, count))  # When each probe leaves, and when it answers.
-        self._used, self._depth = np.zeros(count, np.int64), 0
-        self.status = np.zeros((4, count))
+        sent, revealed = np.full((2, slots, count), -1)
+        values, hidden = np.full((2, law.width, slots, count), np.nan)
+        times, used = np.zeros((2, slots, count)), np.zeros(count, np.int64)
+        self.status, self._depth = np.zeros((4, count)), 0
         self.status[_EXPECTED] = observer.unprobed
         self._bought = np.zeros((count, problem.decision_size if problem.goods else 0))
-        self._state = self._sent, self._revealed, self._values, self._used, self.status
-        self._lanes = scenario.timing.parallel or slots + 1
+        self._slots = _Slots(sent, revealed, values, hidden, times, used, self.status)
+        lanes, latency = scenario.timing.parallel or slots + 1, scenario.timing.commit_latency
+        self._rules = scenario.costs, scenario.latencies, observer.shape.items, lanes, latency
         self._lists = np.empty((2, count), np.int64)
 
     def restart(self, which: Ints, keys: Bits) -> None:
-        _clear(which, keys, self._keys, self._observer.unprobed, *self._state)
+        _clear(which, keys, self._keys, self._observer.unprobed, self._slots)
         if self._problem.goods:
             self._bought[which] = 0.0
         if isinstance(self._worlds, StoredWorlds) and len(which):
@@ -62,22 +78,23 @@ class Lockstep:
     def observe(self) -> tuple[Observations, Flags]:
         """Call it before each step. The arrays are new, and the masks must be left as they are."""
         depth, since = self._depth, None
-        values = self._values[:, :depth]
-        belief = self._law.belief(self._revealed[:depth], np.ascontiguousarray(values))
+        values = self._slots.values[:, :depth]
+        belief = self._law.belief(self._slots.revealed[:depth], np.ascontiguousarray(values))
         if self._observer.shape.detailed:
-            began = np.where(belief.items >= 0, self._times[1, :depth], self._times[0, :depth])
+            began = np.where(
+                belief.items >= 0, self._slots.times[1, :depth], self._slots.times[0, :depth]
+            )
             since = np.maximum(self.status[_NOW] - began, 0.0)
-        sights = Sights(belief, self._sent[:depth], self.status, self._bought, since)
+        sights = Sights(belief, self._slots.sent[:depth], self.status, self._bought, since)
         observations, self.masks = self._observer.of_block(sights)
         return observations, self.masks
 
     def step(self, actions: Ints) -> Outcome:
         scenario, problem, items = self._scenario, self._problem, self._observer.shape.items
         shown = self._worlds.read(np.minimum(actions, self._law.count - 1)[None])
-        illegal, timing = np.zeros(len(actions), np.bool_), scenario.timing
-        rules = scenario.costs, scenario.latencies, items, self._lanes, timing.commit_latency
-        private = shown, self._hidden, self._times, self._lists, illegal
-        learnt, ended, self._depth = _advance(actions, self.masks, *rules, *private, *self._state)
+        illegal = np.zeros(len(actions), np.bool_)
+        state = self._rules, self._slots, self._lists
+        learnt, ended, self._depth = _advance(actions, self.masks, shown, *state, illegal)
         learners, over = self._lists[0, :learnt], self._lists[1, :ended].copy()
         if problem.goods:
             buyers = np.flatnonzero((actions > items + 1) & (self.status[_OVER] == 0))
@@ -90,7 +107,7 @@ class Lockstep:
         return Outcome(over, self._played(over) if ended else _NOTHING, illegal)
 
     def _known(self, which: Ints) -> Belief:
-        items, values = self._revealed[: self._depth], self._values[:, : self._depth]
+        items, values = self._slots.revealed[: self._depth], self._slots.values[:, : self._depth]
         return self._law.belief(items.take(which, 1), values.take(which, 2))
 
     def _played(self, over: Ints) -> Played:
@@ -134,17 +151,8 @@ class LockstepPlayer:
 
 
 @kernel
-def _clear(
-    which: Ints,
-    keys: Bits,
-    all_keys: Bits,
-    unprobed: float,
-    sent: Ints,
-    revealed: Ints,
-    values: Floats,
-    used: Ints,
-    status: Floats,
-) -> None:
+def _clear(which: Ints, keys: Bits, all_keys: Bits, unprobed: float, state: _Slots) -> None:
+    sent, revealed, values, _, _, used, status = state
     for place, episode in enumerate(which):
         for slot in range(used[episode]):
             sent[slot, episode] = revealed[slot, episode] = -1
@@ -157,25 +165,11 @@ def _clear(
 
 @kernel
 def _advance(
-    actions: Ints,
-    masks: Flags,
-    costs: Floats,
-    latencies: Floats,
-    wait: int,
-    lanes: int,
-    commit_latency: float,
-    shown: Floats,
-    hidden: Floats,
-    times: Floats,
-    lists: Ints,
-    illegal: Flags,
-    sent: Ints,
-    revealed: Ints,
-    values: Floats,
-    used: Ints,
-    status: Floats,
+    actions: Ints, masks: Flags, shown: Floats, rules: _Rules, own: _Slots, lists: Ints, bad: Flags
 ) -> tuple[int, int, int]:
     """Lists the episodes that learn and those that end. Returns both counts, and the depth."""
+    costs, latencies, wait, lanes, commit_latency = rules
+    sent, revealed, values, hidden, times, used, status = own
     learnt = ended = depth = 0
     for episode in range(len(actions)):
         action, slots, now = actions[episode], used[episode], status[_NOW, episode]
@@ -183,7 +177,7 @@ def _advance(
         if status[_OVER, episode]:
             continue
         if not masks[episode, action]:
-            illegal[episode], action = True, wait + 1
+            bad[episode], action = True, wait + 1
         if action < wait:
             if slots >= lanes:  # A lane is free once all but lanes − 1 of the others have answered.
                 now = max(now, _ranked(times, episode, slots, slots - lanes))

@@ -11,18 +11,14 @@ from simprobe.engine.playing import blaming, finish
 from simprobe.engine.simulation import Simulation
 from simprobe.errors import InputError, at, unknown
 from simprobe.evaluation.planned_policy import Entrant, sole_entrant
-from simprobe.evaluation.running.chunks import (
-    FEWEST_EPISODES,
-    Job,
-    default_episodes,
-    silently,
-    tally_of,
-)
+from simprobe.evaluation.running import chunks
+from simprobe.evaluation.running.chunks import Job
 from simprobe.evaluation.statistics.moments import Moments
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
-from simprobe.model import Reading, Scenario
+from simprobe.model import Scenario
 from simprobe.model.actions import Probe, Wait
+from simprobe.model.marginals import Reading
 from simprobe.model.streams import whole_number
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
@@ -125,7 +121,7 @@ def _reveal(simulation: Simulation, seen: Collection[int]) -> None:
 
 def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
     if entrant.rule is None or (seen and entrant.scenario.time_matters):
-        scores = np.empty(min(_STEPPED_EPISODES, default_episodes([entrant])))
+        scores = np.empty(min(_STEPPED_EPISODES, chunks.default_episodes([entrant])))
         for episode in range(len(scores)):
             _reveal(simulation := Simulation(entrant.scenario, seed, episode), seen)
             scores[episode] = finish(simulation, entrant.policy).score
@@ -135,8 +131,10 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
         entrant = Entrant(GivenPlan(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
     if entrant.exact is not None:
         return Estimate(entrant.exact, 0.0)
-    episodes = min(max(default_episodes([entrant]) // 4, FEWEST_EPISODES), _MOST_EPISODES)
-    tally = tally_of(Job([entrant], seed), episodes, 1, silently)
+    episodes = min(
+        max(chunks.default_episodes([entrant]) // 4, chunks.FEWEST_EPISODES), _MOST_EPISODES
+    )
+    tally = chunks.tally_of(Job([entrant], seed), episodes, 1, chunks.silently)
     return tally.score[0].estimate()
 
 

@@ -2,11 +2,8 @@
 
 from simprobe.model.belief import Belief, Branches
 from simprobe.model.distribution import Distribution
-from simprobe.model.goods import Goods
 from simprobe.model.item import Item
-from simprobe.model.keys import Keys
-from simprobe.model.law import JointLaw, StoredWorlds, Support, Worlds
-from simprobe.model.marginals import Marginals, Reading
+from simprobe.model.law import JointLaw, StoredWorlds, Worlds
 from simprobe.model.problem import Choice, Entries, Problem, Quantity
 from simprobe.model.scenario import Scenario
 
@@ -16,16 +13,11 @@ __all__ = [
     "Choice",
     "Distribution",
     "Entries",
-    "Goods",
     "Item",
     "JointLaw",
-    "Keys",
-    "Marginals",
     "Problem",
     "Quantity",
-    "Reading",
     "Scenario",
     "StoredWorlds",
-    "Support",
     "Worlds",
 ]

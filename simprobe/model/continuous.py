@@ -12,7 +12,7 @@ from simprobe.model.distribution import Distribution
 from simprobe.solvers.probability.quantize import quantize
 
 _FAMILIES = (stats.rv_continuous, stats.rv_discrete)
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-13  # A tail with less chance than this is rounding.
 _MOST_INTEGERS = 200_000
 # Cells of equal width in normal scores reach far into both tails.
 _CELL_EDGES = np.linspace(0.0, 7.3, 400)

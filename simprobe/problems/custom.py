@@ -12,8 +12,9 @@ from pydantic import create_model
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, at, describe_failure, unknown
-from simprobe.model import Belief, Choice, Entries, Item, Keys, Quantity, Worlds
+from simprobe.model import Belief, Choice, Entries, Item, Quantity, Worlds
 from simprobe.model.capabilities import Effort, Features
+from simprobe.model.keys import Keys
 from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
 

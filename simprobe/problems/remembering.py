@@ -12,7 +12,7 @@ from simprobe.model.capabilities import Estimator, Hints, Shortcuts
 from simprobe.model.work import Ration, Workload
 from simprobe.problems.bounds import Bounds
 
-_MOST_REMEMBERED = 4e6
+_MOST_REMEMBERED = 4e6  # Numbers in all the remembered decisions: about 32 MB.
 
 
 class Remembering(Problem, Estimator, Hints, Shortcuts, Bounds, Workload):

@@ -124,3 +124,7 @@ def footnotes(result: ComparisonData) -> Iterable[str]:
         skipped[reason].append(name)
     yield from (f"{listing(names, 12)}: {note}." for note, names in noted.items())
     yield from (f"Skipped {listing(names, 12)}: {why}." for why, names in skipped.items())
+
+
+def score_label(result: ComparisonData) -> str:
+    return f"score ({result.better} is better)"

@@ -17,7 +17,7 @@ from simprobe.learning.observation import PADDING, Shape
 from simprobe.training.rollouts import Lessons, Practice
 
 _ACTOR_WIDTH, _CRITIC_WIDTH = 48, 24
-_LEAST_SPREAD = 0.1
+_LEAST_SPREAD = 0.1  # A feature that hardly varies is not blown up.
 _BATCH, _IMITATION_BATCH, _IMITATION_RATE = 512, 256, 3e-3
 
 

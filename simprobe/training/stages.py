@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 DEFAULT_STEPS = 160_000
 _STAGES, _LONGEST_STAGE = 10, 25
 _IMITATION_UPDATES = 1500
-_COLD_RATE, _WARM_RATE = 2e-3, 3e-4
+_COLD_RATE, _WARM_RATE = 2e-3, 3e-4  # A high rate would undo the imitation.
 
 
 class Point(NamedTuple):

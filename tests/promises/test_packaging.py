@@ -57,7 +57,7 @@ def test_a_wheel_from_a_clone_without_symlinks_runs_beside_a_users_own_modules(t
         shutil.copytree(
             ROOT / top, source / top, ignore=shutil.ignore_patterns("__pycache__", *FOLDERS)
         )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     python("-m", "build", "--no-isolation", "--outdir", tmp_path, source)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -10,16 +10,18 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags, Floats, Ints, kernel, offsets
 from simprobe.errors import Unsuitable
 from simprobe.model import Belief, Scenario
-from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
+from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Sets, Table
 from simprobe.problems.selection.element import Element
 from simprobe.problems.selection.picking import by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.selection.affordable_sets import Lattice, accumulate, find_set, list_members
 
 Small = NDArray[np.int32]
+# Where each table of values starts, the values, their chances, and their ranks in the other tables.
+Tables = tuple[Ints, Floats, Floats, Small]
 
-_MOST_CELLS = 8e7
-_MOST_STEPS = 3e9
+_MOST_CELLS = 8e7  # At 12 bytes each, about 1 GB.
+_MOST_STEPS = 3e9  # A few seconds.
 
 
 class ElementTable(Table):
@@ -51,16 +53,16 @@ class ElementTable(Table):
         tables = self._tables
         self._moves = np.full(self._row_start[-1], -1, np.int32)
         sets, fees = (self.lattice, self._row_start), self.scenario.fees(price)[self.paid]
-        outcomes: tuple[Ints, Floats, Floats] = tables.start, tables.values, tables.probs
-        first_row = _solve(*sets, *outcomes, self._below, fees, *self._backups, self._moves)
+        outcomes = tables.start, tables.values, tables.probs, self._below
+        first_row = _solve(sets, outcomes, fees, self._backups, self._moves)
         return float((first_row * tables.table(0)[1]).sum())
 
     def look_up(self, belief: Belief) -> Ints:
         tables = self._tables
         best = np.minimum(self._problem.best_loss(belief), tables.table(0)[0][-1])
         members = np.sort(self.element_of[belief.items], axis=0)
-        rows = self.lattice.first_child, self._row_start
-        return _look_up(members, best, *rows, tables.start, tables.values, self._moves)
+        sets = self.lattice, self._row_start
+        return _look_up(members, best, sets, tables.start, tables.values, self._moves)
 
 
 @kernel
@@ -77,19 +79,11 @@ def _can_grow(lattice: Lattice) -> Flags:
 
 @kernel
 def _solve(
-    lattice: Lattice,
-    row_start: Ints,
-    start: Ints,
-    values: Floats,
-    probs: Floats,
-    below: Small,
-    fees: Floats,
-    backup_elements: Ints,
-    backup_losses: Floats,
-    moves: Small,
+    sets: Sets, tables: Tables, fees: Floats, backups: tuple[Ints, Floats], moves: Small
 ) -> Floats:
     """Finish each set's row, largest sets first, and offer it to the sets one probe earlier."""
-    _, _, first_child, size, _ = lattice
+    (lattice, row_start), (start, values, probs, below) = sets, tables
+    (backup_elements, backup_losses), size = backups, lattice.size
     onward = np.full(len(moves), np.inf)
     members, at = np.empty(size[-1], np.int64), np.empty(size[-1] + 2, np.int64)
     row, lower, tail = np.empty(len(values)), np.empty(len(values) + 1), np.empty(len(values) + 1)
@@ -124,7 +118,7 @@ def _solve(
             for r in range(outcomes):
                 lower[r + 1] = lower[r] + probs[first + r] * row[at[place + 1] + r]
                 tail[outcomes - r - 1] = tail[outcomes - r] + probs[first + outcomes - r - 1]
-            out = row_start[find_set(first_child, members, count, place)]
+            out = row_start[find_set(lattice.first_child, members, count, place)]
             for part in range(count + 1):
                 if part != place + 1:
                     table = members[part - 1] + 1 if part else 0
@@ -141,14 +135,9 @@ def _solve(
 
 @kernel
 def _look_up(
-    members: Ints,
-    best: Floats,
-    first_child: Ints,
-    row_start: Ints,
-    start: Ints,
-    values: Floats,
-    moves: Small,
+    members: Ints, best: Floats, sets: Sets, start: Ints, values: Floats, moves: Small
 ) -> Ints:
+    first_child, row_start = sets[0].first_child, sets[1]
     result = np.full(len(best), -1)
     for episode in range(len(best)):
         number, previous, cell, nearest, distance = 0, -1, 0, 0, np.inf

@@ -25,7 +25,7 @@ class Optimal(Adaptive):
     Under a soft budget it mixes the optima for two prices, which is optimal among randomised
     policies by linear programming duality.
 
-    Guarantee: no policy has a better expected score. Condition: independent items.
+    Guarantee: no policy has a better expected score. Condition: a law with exact beliefs.
     Time: for `min-element` and `max-element` a state is a set and its best value, so
     O(k²·m) for each affordable set of k items with m values; otherwise O(k·mᵏ) for each set.
     In preplanning, each state also solves the extensive form.
@@ -73,7 +73,8 @@ class Optimal(Adaptive):
 
 def _table(scenario: Scenario, effort: float) -> Table:
     kind: type[Table] = ElementTable if isinstance(scenario.problem, Element) else OutcomeTable
-    kind = kind if scenario.problem.goods is None else StateTable
+    if scenario.problem.goods is not None or not scenario.law.independent:
+        kind = StateTable
     costs = scenario.costs[scenario.candidates]
     try:
         return kind(scenario, free_items(scenario), effort)

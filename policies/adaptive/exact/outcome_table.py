@@ -10,12 +10,13 @@ import numpy as np
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import Unsuitable
 from simprobe.model import Belief, Scenario
+from simprobe.model.marginals import Outcomes
 from simprobe.model.work import Ration
-from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
+from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Sets, Table
 from simprobe.policies.base import UNPROVED
 from simprobe.solvers.selection.affordable_sets import Lattice, accumulate, find_set, list_members
 
-_MOST_CELLS = 2e7
+_MOST_CELLS = 2e7  # At 24 bytes each, about half a gigabyte.
 _BLOCK_READINGS = 200_000
 
 
@@ -26,8 +27,8 @@ class OutcomeTable(Table):
         if np.log(law.sizes[free]).sum() > math.log(_MOST_CELLS * effort + 1):
             raise Unsuitable(TOO_LARGE)
         self._lead = math.prod(law.sizes[free].tolist())
-        self._sizes = law.sizes[self.paid]
-        cells = self._lead * accumulate(self.lattice, self._sizes.astype(float), np.multiply)
+        sizes = law.sizes[self.paid].astype(float)
+        cells = self._lead * accumulate(self.lattice, sizes, np.multiply)
         probes = len(free) + self.depth
         work = cells.sum() * (scenario.workload.decide_work(law, probes) + 20.0 * probes)
         if cells.sum() > _MOST_CELLS * effort or work > Ration.EXACT_POLICY * effort:
@@ -50,20 +51,18 @@ class OutcomeTable(Table):
         return self.scenario.problem.sign * choice.expected
 
     def solve(self, price: float) -> float:
-        start, _, probs = self.scenario.law.outcomes
+        law, fees = self.scenario.law, self.scenario.fees(price)[self.paid]
         loss, self._moves = self._stop.copy(), np.full(len(self._stop), -1)
-        items = start[self.paid], self._sizes, probs, self.scenario.fees(price)[self.paid]
-        _solve(self.lattice, self._row_start, *items, loss, self._moves)
+        _solve((self.lattice, self._row_start), self.paid, law.outcomes, fees, loss, self._moves)
         return float((loss[: self._lead] * self._lead_probs).sum())
 
     def look_up(self, belief: Belief) -> Ints:
-        start, values, _ = self.scenario.law.outcomes
         digit = np.where(self.element_of >= 0, self.element_of + len(self.free), -1)
         digit[self.free] = np.arange(len(self.free))
         digits = digit[belief.items]
         order = np.ascontiguousarray(np.argsort(digits, axis=0))
-        rows = len(self.free), self.lattice.first_child, self._row_start
-        return self._moves[_cells(belief.items, belief.values, digits, order, *rows, start, values)]
+        slots, sets = (belief.items, belief.values, digits, order), (self.lattice, self._row_start)
+        return self._moves[_cells(slots, len(self.free), sets, self.scenario.law.outcomes)]
 
     def _states(self, first: int, count: int) -> tuple[Ints, Ints]:
         start = self.scenario.law.outcomes.start
@@ -92,16 +91,11 @@ def _states(
 
 @kernel
 def _solve(
-    lattice: Lattice,
-    row_start: Ints,
-    first_outcome: Ints,
-    sizes: Ints,
-    probs: Floats,
-    fees: Floats,
-    loss: Floats,
-    moves: Ints,
+    sets: Sets, paid: Ints, outcomes: Outcomes, fees: Floats, loss: Floats, moves: Ints
 ) -> None:
+    (lattice, row_start), (start, _, probs) = sets, outcomes
     _, _, first_child, size, _ = lattice
+    first_outcome, sizes = start[paid], start[paid + 1] - start[paid]
     members = np.empty(size[-1], np.int64)
     for number in range(len(size) - 1, 0, -1):
         count = list_members(lattice, number, members)
@@ -122,17 +116,11 @@ def _solve(
 
 @kernel
 def _cells(
-    items: Ints,
-    readings: Floats,
-    digits: Ints,
-    order: Ints,
-    free: int,
-    first_child: Ints,
-    row_start: Ints,
-    start: Ints,
-    values: Floats,
+    slots: tuple[Ints, Floats, Ints, Ints], free: int, sets: Sets, outcomes: Outcomes
 ) -> Ints:
     """Each episode's cell, taking the nearest listed outcome for every reading."""
+    (items, readings, digits, order), (start, values, _) = slots, outcomes
+    first_child, row_start = sets[0].first_child, sets[1]
     cells = np.empty(items.shape[1], np.int64)
     for episode in range(len(cells)):
         number, previous, cell = 0, -1, 0

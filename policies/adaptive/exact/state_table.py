@@ -7,7 +7,8 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
-from simprobe.model import Belief, Reading, Scenario
+from simprobe.model import Belief, Scenario
+from simprobe.model.marginals import Reading
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.table import NOISE, TOO_LARGE, Table
 from simprobe.policies.base import UNPROVED
@@ -64,9 +65,9 @@ class StateTable(Table):
 
     def look_up(self, belief: Belief) -> Ints:
         states, which = self.scenario.shortcuts.condense(belief.in_item_order()).distinct()
-        moves = []
+        moves, branching = [], {*self.free.tolist(), *self.paid.tolist()}
         for state in range(len(states)):
             seen = states.readings(state).items()
-            own = frozenset(one for one in seen if self.scenario.law.sizes[one[0]] > 1)
+            own = frozenset(one for one in seen if one[0] in branching)
             moves.append(self._moves.get(own, -1))
         return np.asarray(self.element_of[moves][which])

@@ -8,12 +8,16 @@ from simprobe.compiled import Ints
 from simprobe.engine.waves import free_items_first
 from simprobe.errors import Unsuitable
 from simprobe.model import Belief, Scenario
-from simprobe.solvers.selection.affordable_sets import affordable_sets
+from simprobe.solvers.selection.affordable_sets import Lattice, affordable_sets
 
 _MOST_SETS = 3e6
 TOO_LARGE = "the exact program would take too long here"
 # A probe must beat stopping by more than rounding.
 NOISE = 4e-15
+
+
+Sets = tuple[Lattice, Ints]
+"""The sets of probes, and where each one's row of cells starts."""
 
 
 def free_items(scenario: Scenario) -> Ints:

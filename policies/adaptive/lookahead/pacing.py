@@ -26,8 +26,8 @@ from simprobe.policies.planning.shortlist import Shortlist
 
 # A trial of a deployment is this long, which lets readings go stale and still allows many episodes.
 _TRIAL_ROUNDS = 8
-_FEWEST_TRIALS, _MOST_TRIALS = 4, 200_000
-_MOST_REMEMBERED = 100_000
+_FEWEST_TRIALS, _MOST_TRIALS = 4, 200_000  # Episodes; the ration sets the number between.
+_MOST_REMEMBERED = 100_000  # States; beyond these a long run starts its memory afresh.
 
 
 class Paced(WavePolicy):

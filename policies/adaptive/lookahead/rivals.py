@@ -18,7 +18,7 @@ from simprobe.problems.selection.element import Element
 _FEWEST_EPISODES, _MOST_EPISODES = 50, 20_000
 # The search is usually the better, so a rival must lead a trial by this many standard errors.
 _CLEAR_LEAD = 1.5
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # Exact values within this share are a tie.
 
 
 def better_rival(own: WavePolicy, effort: float) -> tuple[WavePolicy, str] | None:

@@ -14,15 +14,8 @@ from simprobe.evaluation.lineup import Policies, heading_of, plan_all
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.ranking import Ranking
-from simprobe.evaluation.running.chunks import (
-    Chunk,
-    Job,
-    Progress,
-    default_episodes,
-    default_threads,
-    silently,
-    tally_of,
-)
+from simprobe.evaluation.running import chunks
+from simprobe.evaluation.running.chunks import Chunk, Job, Progress
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.verdict import conclusions
@@ -34,7 +27,7 @@ from simprobe.scenarios.loading import inputs_of, load_table
 from simprobe.wording import brief, figure, listing
 
 _PREDICTED_DEPLOYMENTS = 12
-_FAR_OFF = 0.1
+_FAR_OFF = 0.1  # A smaller error, as a share of the score, is not worth a warning.
 
 
 def backtest(
@@ -59,7 +52,7 @@ def backtest(
         gaps: `skip` replays only the complete rows. `fill` takes an item's last value for a gap.
         report: An HTML page to write.
     """
-    seed, progress = whole_number("seed", seed), progress or silently
+    seed, progress = whole_number("seed", seed), progress or chunks.silently
     Comparison.check_page(report, inputs_of(table, keys))
     if isinstance(train, bool) or not isinstance(train, Real) or not 0 < float(train) < 1:
         raise InputError(f"train is a share of the rows, between 0 and 1, not {brief(train)}")
@@ -112,8 +105,12 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
     found = {}
     if sampled:
         rounds = sampled[0].scenario.timing.rounds
-        episodes = default_episodes(sampled, rounds) if rounds == 1 else _PREDICTED_DEPLOYMENTS
-        tally = tally_of(Job(sampled, seed, rounds), episodes, default_threads(), progress)
+        episodes = (
+            chunks.default_episodes(sampled, rounds) if rounds == 1 else _PREDICTED_DEPLOYMENTS
+        )
+        tally = chunks.tally_of(
+            Job(sampled, seed, rounds), episodes, chunks.default_threads(), progress
+        )
         found = {id(one): own.estimate() for one, own in zip(sampled, tally.score, strict=True)}
     return [found[id(one)] if one.exact is None else Estimate(one.exact, 0.0) for one in players]
 

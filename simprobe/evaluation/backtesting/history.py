@@ -21,8 +21,8 @@ from simprobe.results.details import Details
 from simprobe.scenarios.loading import fitted
 from simprobe.wording import counted
 
-_FITS = 4
-_PREDICTED_ROUNDS = 40
+_FITS = 4  # Each fit plans every policy again, so they are few.
+_PREDICTED_ROUNDS = 40  # Enough that the first rounds, with no readings yet, weigh little.
 
 
 class History:

@@ -22,7 +22,7 @@ from simprobe.results.estimate import Estimate
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
 _CLAIRVOYANT = "clairvoyant value"
-_BOUND_RISK = 0.025
+_BOUND_RISK = 0.025  # One side of a 95% interval.
 
 
 def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:

@@ -19,10 +19,10 @@ from simprobe.model.work import Ration
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is finished, and how much there is."""
 
-_FAIR_EPISODES = 1000
+_FAIR_EPISODES = 1000  # Fewer seldom tell policies apart, so a run may take longer for these.
 FEWEST_EPISODES, MOST_EPISODES = 200, 100_000
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
-_GROWTH = 8
+_GROWTH = 8  # A chunk is this part of all before it, so a stop comes at most that late.
 _LARGEST_BATCH = 64
 
 

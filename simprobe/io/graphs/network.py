@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.errors import InputError, at
-from simprobe.model import Keys
-from simprobe.model.keys import Amount
+from simprobe.model.keys import Amount, Keys
 from simprobe.problems.network import Network, node_name
 from simprobe.wording import brief
 

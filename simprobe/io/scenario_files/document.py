@@ -14,20 +14,14 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.io import limits
 from simprobe.io.graphs.network import read_network
 from simprobe.io.scenario_files.places import PLACE_KEYS, PlaceReader, location_keys
-from simprobe.io.scenario_files.quantity import (
-    SAMPLING_FUNCTION_DRAWS,
-    Bins,
-    chance,
-    distribution,
-    numbers,
-)
+from simprobe.io.scenario_files.quantity import FUNCTION_DRAWS, Bins, chance, distribution, numbers
 from simprobe.io.scenario_files.shorthand import patterns
 from simprobe.io.scenario_files.timing import read_latency, read_timing, with_period
 from simprobe.laws.independent import Independent
 from simprobe.laws.listed import Listed
-from simprobe.model import Distribution, Item, JointLaw, Keys, Problem, Scenario
+from simprobe.model import Distribution, Item, JointLaw, Problem, Scenario
 from simprobe.model.distribution import DEFAULT_BINS
-from simprobe.model.keys import Amount
+from simprobe.model.keys import Amount, Keys
 from simprobe.problems import PROBLEMS, problem_class
 from simprobe.wording import brief, counted
 
@@ -287,7 +281,7 @@ def _reductions(items: Sequence[Item], entries: Sequence[Mapping[str, Any]]) -> 
     )
     if sampled:
         notes.append(
-            f"Each sampling function stands for {SAMPLING_FUNCTION_DRAWS:,} draws from it"
+            f"Each sampling function stands for {FUNCTION_DRAWS:,} draws from it"
             f" ({counted(sampled, 'item')})."
         )
     sizes = [[len(q.values) for q in item.quantities.values() if q.reduced] for item in items]

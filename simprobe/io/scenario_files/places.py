@@ -11,8 +11,9 @@ from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, at, unknown
 from simprobe.io.graphs.network import read_network
 from simprobe.io.scenario_files.quantity import probabilities
-from simprobe.model import Distribution, Item, Keys
+from simprobe.model import Distribution, Item
 from simprobe.model.distribution import KEPT_EXACTLY
+from simprobe.model.keys import Keys
 from simprobe.problems.clients.places import Places, checked_coordinates, name_at
 from simprobe.problems.network import node_name
 from simprobe.solvers.clustering.metric import NOWHERE, TABLE, Metric

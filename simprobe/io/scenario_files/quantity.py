@@ -12,14 +12,14 @@ from pydantic import Field
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, unknown
-from simprobe.model import Distribution, Keys
-from simprobe.model.keys import LARGEST_VALUE
+from simprobe.model import Distribution
+from simprobe.model.keys import LARGEST_VALUE, Keys
 from simprobe.model.streams import Purpose, generator
 from simprobe.wording import brief, counted
 
 Bins = Annotated[int, Field(ge=2, le=4096)]
 
-SAMPLING_FUNCTION_DRAWS = 10_000
+FUNCTION_DRAWS = 10_000
 _FORMS = "a number, {values, probs}, {samples} or {dist, ...}"
 
 
@@ -95,7 +95,7 @@ def probabilities(given: object, outcomes: int) -> Floats:
 
 def _from_table(table: dict[str, Any], bins: int) -> Distribution:
     if "dist" in table:
-        from simprobe.model import continuous  # SciPy's statistics are slow to import.
+        from simprobe.model import continuous
 
         parameters = {key: number(value, key) for key, value in table.items() if key != "dist"}
         return _from_scipy(continuous.named(table["dist"], parameters), bins)
@@ -129,7 +129,7 @@ def _from_scipy(given: Any, bins: int) -> Distribution:
 
 def _draw(function: Callable[..., Any], stream: int) -> Floats:
     """Call `function(rng, size)` once, or `function(rng)` or `function()` many times."""
-    rng, size = generator(0, Purpose.SAMPLING_FUNCTION, stream), SAMPLING_FUNCTION_DRAWS
+    rng, size = generator(0, Purpose.SAMPLING_FUNCTION, stream), FUNCTION_DRAWS
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):

@@ -10,7 +10,8 @@ from pydantic import Field
 from simprobe.compiled import Flags, Floats
 from simprobe.errors import InputError, at, unknown
 from simprobe.io.graphs.network import read_network
-from simprobe.model import Keys, Problem
+from simprobe.model import Problem
+from simprobe.model.keys import Keys
 from simprobe.problems.network import node_name
 from simprobe.wording import brief
 

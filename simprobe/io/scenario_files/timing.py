@@ -8,8 +8,8 @@ from pydantic import Field
 
 from simprobe.errors import InputError, at
 from simprobe.io.scenario_files.quantity import distribution
-from simprobe.model import Distribution, Keys, Scenario
-from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count
+from simprobe.model import Distribution, Scenario
+from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count, Keys
 from simprobe.model.timing import SAME_INSTANT, Timing
 from simprobe.wording import figure
 

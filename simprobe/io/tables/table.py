@@ -13,7 +13,7 @@ from simprobe.io.tables.layout import find_layout
 from simprobe.io.tables.measurements import Measurements, gathered
 from simprobe.io.tables.positions import positions_document
 from simprobe.io.tables.sheets import read_columns
-from simprobe.model import Keys
+from simprobe.model.keys import Keys
 from simprobe.problems import problem_class
 from simprobe.wording import brief
 

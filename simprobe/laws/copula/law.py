@@ -14,34 +14,15 @@ import numpy as np
 from scipy import special
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, frozen
+from simprobe.laws.copula import scores
 from simprobe.laws.copula.rare_worlds import shifted_sample, with_rare_items
-from simprobe.laws.copula.scores import (
-    TINY_VARIANCE,
-    Steps,
-    branches_given,
-    conditioned,
-    correlate,
-    forget,
-    mean_grid,
-    means_given,
-    moved_sample,
-    scores_given,
-    uniform_rows,
-    values_at,
-)
+from simprobe.laws.copula.scores import TINY_VARIANCE, Steps
 from simprobe.laws.drift import wandered
 from simprobe.laws.fading import FadingBelief
-from simprobe.model import (
-    Belief,
-    Branches,
-    JointLaw,
-    Marginals,
-    Reading,
-    StoredWorlds,
-    Support,
-    Worlds,
-)
+from simprobe.model import Belief, Branches, JointLaw, StoredWorlds, Worlds
 from simprobe.model.belief import slots_of
+from simprobe.model.law import Support
+from simprobe.model.marginals import Marginals, Reading
 from simprobe.model.streams import Purpose, episode_keys, strata
 
 
@@ -67,18 +48,18 @@ class GaussianCopula(JointLaw):
 
     @cached_property
     def mean_grid(self) -> Floats:
-        return mean_grid(self.steps)
+        return scores.mean_grid(self.steps)
 
     def worlds(self, keys: Bits) -> Worlds:
-        return StoredWorlds(self._values(self._correlated(uniform_rows(keys, self.count))))
+        return StoredWorlds(self._values(self._correlated(scores.uniform_rows(keys, self.count))))
 
     def belief(self, items: Ints, values: Floats) -> Belief:
         return _NormalBelief(self, items, values, self.prior_moments)
 
     def drifted(self, key: np.uint64, time: float) -> Worlds:
-        first = special.ndtri(uniform_rows(np.array([key]), self.count))[:, 0].copy()
+        first = special.ndtri(scores.uniform_rows(np.array([key]), self.count))[:, 0].copy()
         noise = wandered(key, first, time)[:, None].copy()
-        return StoredWorlds(self._values(correlate(self._factor, noise)))
+        return StoredWorlds(self._values(scores.correlate(self._factor, noise)))
 
     def drifting_prior(self, drift: float, lead: float) -> Belief:
         return _KalmanFilter(self, self.prior(), drift, lead)
@@ -91,15 +72,15 @@ class GaussianCopula(JointLaw):
         if samples not in self._hypercubes:
             keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
             ranks = np.array([strata(key, samples) for key in keys])
-            scores = self._correlated((ranks + 0.5) / samples)
-            self._hypercubes[samples] = scores, self._values(scores)
+            hidden = self._correlated((ranks + 0.5) / samples)
+            self._hypercubes[samples] = hidden, self._values(hidden)
         return self._hypercubes[samples]
 
     def _correlated(self, uniforms: Floats) -> Floats:
-        return correlate(self._factor, special.ndtri(uniforms))
+        return scores.correlate(self._factor, special.ndtri(uniforms))
 
-    def _values(self, scores: Floats) -> Floats:
-        return values_at(scores, self.steps.start, self.steps.cuts, self.outcomes.values)
+    def _values(self, hidden: Floats) -> Floats:
+        return scores.values_at(hidden, self.steps.start, self.steps.cuts, self.outcomes.values)
 
     def tail_sample(self, samples: int) -> Support:
         return shifted_sample(self, self.correlation, samples)
@@ -111,7 +92,7 @@ class GaussianCopula(JointLaw):
 
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
         slots = slots_of(seen, self.width)
-        centre, variance, gains = conditioned(*slots, self.steps, self.prior_moments)
+        centre, variance, gains = scores.conditioned(*slots, self.steps, self.prior_moments)
         spread = np.sqrt(np.maximum(variance, TINY_VARIANCE))
         correlation = (self.correlation - gains.T @ gains) / np.outer(spread, spread)
         np.fill_diagonal(correlation, 1.0)
@@ -121,9 +102,8 @@ class GaussianCopula(JointLaw):
             probs = _masses((ends - centre[item]) / spread[item])
             quantities = list(marginals[item])
             prior = quantities[axis[item]]
-            quantities[axis[item]] = replace(
-                prior, values=prior.values[probs > 0], probs=probs[probs > 0] / probs.sum()
-            )
+            values, chances = prior.values[probs > 0], probs[probs > 0] / probs.sum()
+            quantities[axis[item]] = replace(prior, values=values, probs=chances)
             marginals[item] = quantities
         return GaussianCopula(marginals, np.clip(correlation, -1.0, 1.0))
 
@@ -155,26 +135,27 @@ class _NormalBelief(Belief):
         if not len(self.items) and self.moments is law.prior_moments:
             return law.prior_means[None].copy()
         if self._means is None:
-            centre, spread = scores_given(self.items, self.values, law.steps, self.moments)
-            forget(self.items, centre, spread)
-            self._means = means_given(centre, spread, law.prior_means, law.mean_grid, law.steps)
+            centre, spread = scores.scores_given(self.items, self.values, law.steps, self.moments)
+            scores.forget(self.items, centre, spread)
+            tables = law.prior_means, law.mean_grid, law.steps
+            self._means = scores.means_given(centre, spread, *tables)
         return self._means
 
     def sample(self, samples: int) -> Floats:
-        scores, values = self.law.hypercube(samples)
+        hidden, values = self.law.hypercube(samples)
         if not len(self.items):
             return values[:1].copy()
-        table = self.law.outcomes.values[0].copy()
-        return moved_sample(self.items, self.values, scores, table, self.law.steps, self.moments)
+        table, steps = self.law.outcomes.values[0].copy(), self.law.steps
+        return scores.moved_sample(self.items, self.values, hidden, table, steps, self.moments)
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         steps = self.law.steps
-        centre, spread = scores_given(self.items, self.values, steps, self.moments)
+        centre, spread = scores.scores_given(self.items, self.values, steps, self.moments)
         # Groups end at evenly spaced scores, which gives the tails more than their share.
         reach = min(2.5, 0.3 * most - 0.3)
         ends = np.append(special.ndtr(np.linspace(-reach, reach, most - 1)), np.inf)
         own = centre[episodes, items], spread[episodes, items]
-        probe, levels, probs = branches_given(*own, items, ends, steps)
+        probe, levels, probs = scores.branches_given(*own, items, ends, steps)
         values = self.law.prior_means.take(items[probe], 1)
         values[steps.axis[items[probe]], np.arange(len(probe))] = levels
         return Branches(probe, values, probs)
@@ -190,7 +171,7 @@ class _KalmanFilter(FadingBelief):
         cases = self.cases
         for item, reading in readings.items():
             slots = slots_of({item: reading}, self.law.width)
-            centre, _, gains = conditioned(*slots, self.law.steps, cases.moments)
+            centre, _, gains = scores.conditioned(*slots, self.law.steps, cases.moments)
             cases = cases.starting_from(cases.moments[:-1] - gains.T * gains, centre)
         return replace(super().told(readings), cases=cases)
 

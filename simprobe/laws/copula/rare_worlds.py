@@ -7,7 +7,8 @@ from scipy import special
 
 from simprobe.compiled import Flags, Floats
 from simprobe.laws.tails import rare_items, weighted_back
-from simprobe.model import JointLaw, Support
+from simprobe.model import JointLaw
+from simprobe.model.law import Support
 from simprobe.model.streams import Purpose, generator
 
 # All scores are shifted by these many deviations. The last reaches 1 in 1e12.

@@ -12,7 +12,7 @@ TINY_VARIANCE = 1e-12
 # Items with many values read their conditional mean off a grid over the score's mean and spread.
 _GRID_MEANS, _GRID_REACH = 161, 4.0
 _GRID_SPREADS, _GRID_NARROWEST = 19, 0.1
-_FEW_VALUES = 8
+_FEW_VALUES = 8  # Summing over so few is quicker than the grid.
 
 
 class Steps(NamedTuple):
@@ -26,6 +26,10 @@ class Steps(NamedTuple):
     axis: Ints
     levels: Floats
     cuts: Floats
+
+
+# What conditioning fills in: the scores' means and variances, the gains, and the slots in order.
+_Filled = tuple[Floats, Floats, Floats, Ints]
 
 
 @kernel
@@ -74,20 +78,13 @@ def values_at(scores: Floats, start: Ints, cuts: Floats, table: Floats) -> Float
 
 @kernel
 def _condition(
-    items: Ints,
-    values: Floats,
-    episode: int,
-    centre: Floats,
-    variance: Floats,
-    gains: Floats,
-    order: Ints,
-    steps: Steps,
-    moments: Floats,
+    items: Ints, values: Floats, episode: int, filled: _Filled, steps: Steps, moments: Floats
 ) -> None:
-    """Fill in the scores' means and variances. The covariance falls by gainsᵀ gains.
+    """Take in one episode's readings. The covariance falls by gainsᵀ gains.
 
     `moments` is the covariance before these readings, with the means as one more row.
     """
+    centre, variance, gains, order = filled
     n, (start, axis, levels, cuts) = len(centre), steps
     for other in range(n):
         centre[other], variance[other] = moments[n, other], moments[other, other]
@@ -108,9 +105,8 @@ def _condition(
             outcome += 1
         spread = np.sqrt(variance[item])
         high = cuts[outcome + 1] if outcome + 1 < stop else np.inf
-        shift, kept = truncated_moments(
-            (cuts[outcome] - centre[item]) / spread, (high - centre[item]) / spread
-        )
+        low, high = (cuts[outcome] - centre[item]) / spread, (high - centre[item]) / spread
+        shift, kept = truncated_moments(low, high)
         for other in range(n):
             gains[used, other] = moments[item, other]
         for earlier in range(used):
@@ -135,7 +131,7 @@ def scores_given(
     gains, order = np.empty((slots, n)), np.empty(slots, np.int64)
     for episode in range(episodes):
         row = spread[episode]
-        _condition(items, values, episode, centre[episode], row, gains, order, steps, moments)
+        _condition(items, values, episode, (centre[episode], row, gains, order), steps, moments)
         for item in range(n):
             row[item] = np.sqrt(max(row[item], TINY_VARIANCE))
     return centre, spread
@@ -145,7 +141,7 @@ def conditioned(items: Ints, values: Floats, steps: Steps, moments: Floats) -> t
     """For one episode: the scores' means and variances, and the gains of `_condition`."""
     centre, variance = np.empty((2, len(steps.axis)))
     gains, order = np.zeros((len(items), len(centre))), np.empty(len(items), np.int64)
-    _condition(items, values, 0, centre, variance, gains, order, steps, moments)
+    _condition(items, values, 0, (centre, variance, gains, order), steps, moments)
     return centre, variance, gains
 
 
@@ -158,7 +154,7 @@ def moved_sample(
     result, centre, variance = np.empty((episodes, n, samples)), np.empty(n), np.empty(n)
     gains, order = np.empty((slots, n)), np.empty(slots, np.int64)
     for episode in range(episodes):
-        _condition(items, values, episode, centre, variance, gains, order, steps, moments)
+        _condition(items, values, episode, (centre, variance, gains, order), steps, moments)
         deviations, left, used = prior.copy(), np.full(n, 1.0), 0
         for slot in order:
             item = items[slot, episode]
@@ -211,13 +207,14 @@ def mean_grid(steps: Steps) -> Floats:
     start, _, levels, cuts = steps
     grid = np.zeros((len(start) - 1, _GRID_SPREADS, _GRID_MEANS))
     for item in range(len(grid)):
-        if start[item + 1] - start[item] > _FEW_VALUES:
+        first, stop = start[item], start[item + 1]
+        if stop - first > _FEW_VALUES:
             for row in range(_GRID_SPREADS):
                 spread = _GRID_NARROWEST + (1.0 - _GRID_NARROWEST) * row / (_GRID_SPREADS - 1)
                 for column in range(_GRID_MEANS):
                     centre = _GRID_REACH * (2.0 * column / (_GRID_MEANS - 1) - 1.0)
                     grid[item, row, column] = _mean_given_score(
-                        levels, cuts, start[item], start[item + 1], centre, spread
+                        levels, cuts, first, stop, centre, spread
                     )
     return grid
 

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Reading, Worlds
+from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.capabilities import Features
+from simprobe.model.marginals import Reading
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import Recombinant
 from simprobe.solvers.clustering.centres import Clouds

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Scenario, Worlds
-from simprobe.model.keys import Count
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Scenario, Worlds
+from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import Reference, outlier_bound
@@ -34,7 +34,7 @@ _START_SHARPNESS, _SHARPNESS = np.array([3, 1, 2, 4, 5, 6, 0, 3]), np.array([3, 
 # Tables of more entries than these are cut down for the states, and get a coarser grid of T.
 _CHEAP_TABLE, _FINE_GRID_TABLE = 2e4, 3e5
 _SPARE_COLUMNS, _PORTFOLIO, _TRIES = 48, 32, 6
-_NEGLIGIBLE = 0.004
+_NEGLIGIBLE = 0.004  # An estimate stops going down the distances once so little chance is left.
 
 
 class KCenterKeys(Keys):

@@ -9,8 +9,8 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Scenario, Worlds
-from simprobe.model.keys import Count
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Scenario, Worlds
+from simprobe.model.keys import Count, Keys
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances

@@ -73,9 +73,6 @@ class Tour(Joining):
         length, longest = self.spanned(belief)
         return length + longest
 
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        return self._exact_work if math.isfinite(self._exact_work) else 25.0 * self.count**2
-
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return self.link_lengths(decisions, np.roll(decisions, 1, axis=0), worlds, largest=False)
 

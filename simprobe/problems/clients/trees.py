@@ -1,6 +1,7 @@
 """`spanning-tree` and `steiner-tree`: join the clients by edges, and score their length."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Belief, Choice, JointLaw, Keys, Scenario, Worlds
+from simprobe.model import Belief, Choice, JointLaw, Scenario, Worlds
+from simprobe.model.keys import Keys
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Clients, Distances, Sightings, fill_distances
@@ -28,6 +30,11 @@ class Joining(Clients):
 
     keys_type = Keys
     outlier_spend = SPEND
+
+    @property
+    @abstractmethod
+    def _exact_work(self) -> float:
+        """Of solving a state exactly; infinite if that is too much."""
 
     @cached_property
     def points(self) -> Ints:
@@ -49,6 +56,9 @@ class Joining(Clients):
     def least_edges(self) -> Floats:
         """No edge at an unprobed client is shorter on average than to its best point."""
         return np.asarray(self.table.reach[:-1, : self.count].min(axis=0))
+
+    def clairvoyant_work(self, law: JointLaw) -> float:
+        return self._exact_work if math.isfinite(self._exact_work) else 25.0 * self.count**2
 
     def spanned(self, belief: Belief) -> tuple[Floats, Floats]:
         """The length of the clients' minimum spanning tree, and of its longest edge."""
@@ -102,9 +112,6 @@ class SpanningTree(Joining):
         if math.isfinite(self._exact_work):
             return self.decide(belief).bound
         return self.spanned(belief)[0] * self.count / (2 * self.count - 2)
-
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        return self._exact_work if math.isfinite(self._exact_work) else 25.0 * self.count**2
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         ones, others = np.split(decisions, 2)

@@ -16,20 +16,11 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import (
-    Belief,
-    Choice,
-    Entries,
-    Goods,
-    Item,
-    JointLaw,
-    Keys,
-    Quantity,
-    Reading,
-    Scenario,
-    Worlds,
-)
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.capabilities import Effort
+from simprobe.model.goods import Goods
+from simprobe.model.keys import Keys
+from simprobe.model.marginals import Reading
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import Reference
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound

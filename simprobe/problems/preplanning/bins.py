@@ -8,7 +8,8 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Entries, Goods, Item, JointLaw, Quantity
+from simprobe.model import Entries, Item, JointLaw, Quantity
+from simprobe.model.goods import Goods
 from simprobe.model.keys import LARGEST_AMOUNT, Count
 from simprobe.model.scenario import TOLERANCE
 from simprobe.model.work import Ration

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model import Entries, Goods, Item, JointLaw
+from simprobe.model import Entries, Item, JointLaw
+from simprobe.model.goods import Goods
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -18,7 +19,7 @@ from simprobe.solvers.programs.highs import SolveError
 from simprobe.solvers.programs.program import Program
 
 MOST_VARIABLES = 30_000
-_LEAST_INFLATION = 3.15
+_LEAST_INFLATION = 3.15  # Below it the paper buys nothing (Section 5.2).
 
 
 class PreplanCover(Preplanning):

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.model import Entries, Goods, Item, JointLaw, Quantity, Reading
+from simprobe.model import Entries, Item, JointLaw, Quantity
 from simprobe.model.capabilities import Features
+from simprobe.model.goods import Goods
 from simprobe.model.keys import Amount
+from simprobe.model.marginals import Reading
 from simprobe.problems.clients.places import Places
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late

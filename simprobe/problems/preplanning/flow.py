@@ -11,7 +11,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError, at
-from simprobe.model import Distribution, Entries, Goods, Item, JointLaw, Quantity
+from simprobe.model import Distribution, Entries, Item, JointLaw, Quantity
+from simprobe.model.goods import Goods
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late

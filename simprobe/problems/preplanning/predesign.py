@@ -13,13 +13,9 @@ from simprobe.model import JointLaw
 from simprobe.model.streams import Purpose, generator
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.unions import present_in_any
+from simprobe.solvers.networks import hierarchies
 from simprobe.solvers.networks.forests import closure_tree, steiner_forest
-from simprobe.solvers.networks.hierarchies import (
-    Hierarchy,
-    embedded_links,
-    pays_early,
-    union_chance,
-)
+from simprobe.solvers.networks.hierarchies import Hierarchy, pays_early, union_chance
 from simprobe.solvers.networks.steiner import extend
 
 # A randomised algorithm is run this often, unless it is told otherwise.
@@ -165,7 +161,7 @@ class Predesign:
 
         for _ in range(runs):
             bought = np.zeros(len(network.ends))
-            for pair in embedded_links(distances, needed, self.chances[points], rng):
+            for pair in hierarchies.embedded_links(distances, needed, self.chances[points], rng):
                 path = np.zeros(len(network.ends), bool)
                 extend(network.adjacency, network.ends, network.lengths, points[list(pair)], path)
                 bought[path] = 1.0

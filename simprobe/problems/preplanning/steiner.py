@@ -8,7 +8,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError, at
-from simprobe.model import Entries, Goods, Item, JointLaw
+from simprobe.model import Entries, Item, JointLaw
+from simprobe.model.goods import Goods
 from simprobe.model.work import Ration
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase

@@ -8,9 +8,9 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import at
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity, Scenario, Worlds
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.capabilities import Features, SetObjective
-from simprobe.model.keys import Amount
+from simprobe.model.keys import Amount, Keys
 from simprobe.problems.bounds import Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.solvers.scheduling.completion import urgency, with_outliers

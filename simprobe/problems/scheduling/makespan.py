@@ -8,24 +8,20 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity, Worlds
-from simprobe.model.keys import Count
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
+from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import whole_number
 from simprobe.model.work import Ration
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step, listed
+from simprobe.solvers.scheduling import exact_makespan
 from simprobe.solvers.scheduling.balancing import kicked_balance, rebalance
 from simprobe.solvers.scheduling.effective_sizes import Jobs, graham
-from simprobe.solvers.scheduling.exact_makespan import (
-    Sums,
-    all_sums,
-    best_schedule,
-    expected_makespan,
-)
+from simprobe.solvers.scheduling.exact_makespan import Sums, best_schedule, expected_makespan
 
 _EPSILON = 0.1
 _START_SAMPLES, _SAMPLES, _QUICK_SAMPLES = 4096, 512, 128
-_WIDTH, _QUICK_WIDTH = 10, 4
-_BLOCK_SIZES = 2e6
+_WIDTH, _QUICK_WIDTH = 10, 4  # How many jobs of a machine a move or a swap may involve.
+_BLOCK_SIZES = 2e6  # Sampled sizes held at once: 16 MB.
 
 
 class MakespanKeys(Keys):
@@ -60,7 +56,11 @@ class Makespan(Recombinant):
 
     @cached_property
     def _sums(self) -> Sums | None:
-        return all_sums(self._jobs, np.flatnonzero(self._bits)) if self.law.independent else None
+        return (
+            exact_makespan.all_sums(self._jobs, np.flatnonzero(self._bits))
+            if self.law.independent
+            else None
+        )
 
     def _samples(self, wanted: int) -> int:
         if self.law.sizes.max() == 1:

@@ -10,7 +10,7 @@ from simprobe.problems.selection.base import total_of
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
 
-_TILE = 520
+_TILE = 520  # Episodes at a time, so that their readings stay in the nearest cache.
 
 
 class Element(Picking):

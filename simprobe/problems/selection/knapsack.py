@@ -8,8 +8,8 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity, Worlds
-from simprobe.model.keys import Amount
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
+from simprobe.model.keys import Amount, Keys
 from simprobe.model.marginals import MarginalLaw
 from simprobe.model.scenario import TOLERANCE
 from simprobe.problems.selection.base import Selection

@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model import Entries, Item, JointLaw, Keys, Quantity, Scenario
+from simprobe.model import Entries, Item, JointLaw, Quantity, Scenario
 from simprobe.model.capabilities import Shortcuts
-from simprobe.model.keys import Number
+from simprobe.model.keys import Keys, Number
 from simprobe.model.marginals import MarginalLaw
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.problems.selection.base import Selection

@@ -7,8 +7,9 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError, at, unknown
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Keys, Quantity
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity
 from simprobe.model.capabilities import Features
+from simprobe.model.keys import Keys
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.networks.paths import Adjacency, dijkstra, empty_heap

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from rich.cells import cell_len, set_cell_size
 
 from simprobe.report.plots.colours import GREY
-from simprobe.results.comparison import ComparisonData
 from simprobe.wording import plain
 
 MOST_ROWS = 24
@@ -80,7 +79,3 @@ def legend(figure: Figure, columns: int = 3) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     if entries := dict(zip(map(str.strip, labels), handles, strict=True)):
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
-
-
-def score_label(result: ComparisonData) -> str:
-    return f"score ({result.better} is better)"

@@ -6,16 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simprobe.report.plots.canvas import (
-    MOST_ROWS,
-    Plot,
-    canvas,
-    label,
-    legend,
-    rows_canvas,
-    score_label,
-)
+from simprobe.report.plots.canvas import MOST_ROWS, Plot, canvas, label, legend, rows_canvas
 from simprobe.report.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SERIES
+from simprobe.report.ranking_table import score_label
 from simprobe.results.comparison import ComparisonData, Row
 from simprobe.results.details import Details, ExampleRound
 from simprobe.results.estimate import Estimate

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simprobe.report.plots.canvas import Plot, canvas, label, legend, score_label
+from simprobe.report.plots.canvas import Plot, canvas, label, legend
 from simprobe.report.plots.colours import BLUE, INK, PALE, SERIES
+from simprobe.report.ranking_table import score_label
 from simprobe.results.comparison import ComparisonData
 from simprobe.results.sweep import Setting, SweepData, setting_text, value_text
 

@@ -17,7 +17,7 @@ PROVED_COST = 12.5
 for C is at most γ·C. The rest is for the error of its search over prices.
 """
 
-_GRID_RATIO = 1.25
+_GRID_RATIO = 1.25  # The search's step, which multiplies the proved factor.
 _ALTERNATIONS = 8
 
 

@@ -9,7 +9,7 @@ from simprobe.solvers.networks.spanning import prim
 SPEND = 4.0
 """The theorem compares with the best outliers for a budget C, and leaves out this many times C."""
 
-_GRID_RATIO = 1.25
+_GRID_RATIO = 1.25  # The search's step, which turns the factor 4 into 5.
 # Up to this many nodes, each is tried as the root. The unrooted growth has the same factor.
 _EVERY_ROOT = 16
 # Up to this many nodes, all edges are used. Beyond, only those to each node's nearest few.

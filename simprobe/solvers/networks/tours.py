@@ -7,7 +7,7 @@ from simprobe.solvers.networks.spanning import prim
 from simprobe.solvers.quick_random import roll
 
 _NOISE = 1e-12
-_LONGEST_KICK = 30
+_LONGEST_KICK = 30  # Short stretches keep the repair after a kick local.
 
 
 def double_tree(lengths: Floats) -> Ints:

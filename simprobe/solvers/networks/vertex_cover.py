@@ -6,7 +6,7 @@ from simprobe.compiled import Flags, Ints, kernel
 from simprobe.solvers.networks.paths import Adjacency
 from simprobe.solvers.quick_random import roll
 
-_MASK_BITS = 62
+_MASK_BITS = 62  # A set of so many vertices fits a signed 64-bit number.
 
 
 @kernel
