@@ -1,5 +1,6 @@
-"""Every example in the manual runs, and prints what the manual shows."""
+"""Every example in the manual runs, and prints what it shows. The released manual's still run."""
 
+import json
 import re
 import shlex
 import shutil
@@ -7,7 +8,7 @@ import shutil
 import pytest
 
 import simprobe
-from cases import ROOT, needs_learn
+from cases import FIXTURES, ROOT, needs_learn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -24,19 +25,24 @@ def commands(code):
             yield words[1:]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.stem, marks=[needs_learn] * (page.stem == "training"))
-        for page in PAGES
-        if blocks(page)
-    ],
-)
+def examples():
+    """Today's pages, and the released ones with an example that today's no longer has."""
+    pages = {page.stem: blocks(page) for page in PAGES}
+    for path in sorted(FIXTURES.glob("manual-*.json")):
+        for name, released in json.loads(path.read_text("utf-8")).items():
+            if not set(map(tuple, released)) <= set(pages.get(name, ())):
+                pages[f"{name} in {path.stem}"] = released
+    for name, own in pages.items():
+        if own:
+            yield pytest.param(own, id=name, marks=needs_learn if "training" in name else ())
+
+
+@pytest.mark.parametrize("page", list(examples()))
 def test_a_pages_examples_run_in_order(page, cli, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.syspath_prepend(tmp_path)
     printed = []
-    for language, code in blocks(page):
+    for language, code in page:
         if language == "sh":
             for words in commands(code):
                 outcome = cli(*words)
