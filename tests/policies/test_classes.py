@@ -12,6 +12,7 @@ from cases import PROBING, brute_force, rows, small
 from simprobe import policies
 from simprobe.policies import Fixed, LogGreedy, Lookahead, NoProbes, RandomProbes, Search
 from simprobe.policies.catalogue import POLICIES
+from simprobe.policies.planning.plans import plan_of
 
 
 def names(result):
@@ -56,6 +57,8 @@ def test_a_subclass_keeps_its_own_name_and_its_own_plan():
             return []
 
     loaded = simprobe.load("multi-homing", size=14, budget=2)
+    Lazy().plan(loaded)
+    assert len(plan_of("search", loaded)) == 2  # Other policies start from this plan.
     result = rows(simprobe.compare(loaded, [Lazy(), Named(), "search", "none"], episodes=50))
     assert result.keys() == {"Lazy", "mine", "search", "none"}
     assert result["Lazy"]["exact"] == result["none"]["exact"]
