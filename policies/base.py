@@ -16,6 +16,7 @@ from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
 from simprobe.policies.planning.flights import finishes
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.planning.plans import remember_plan
+from simprobe.problems import custom
 from simprobe.wording import listing
 
 _EXACT = ("optimal", "best-fixed")
@@ -31,13 +32,17 @@ class BuiltIn(WavePolicy):
 
     kind: ClassVar[str]
     options_type: ClassVar[type[Keys]] = Keys
+    given_options: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name") or vars(cls).get("kind") or cls.__name__
 
     def __init__(self, **options: Never) -> None:
-        vars(self).update(self.options_type.parse(options, kind="option"))
-        self.given_options = tuple(options)
+        # A subclass may set an option as a class attribute.
+        fields = self.options_type.model_fields.items()
+        preset = {k: getattr(self, k) for k, one in fields if getattr(self, k) != one.default}
+        vars(self).update(self.options_type.parse(preset | options, kind="option"))
+        self.given_options = tuple(preset | options)
         self.check_options()
 
     @property
@@ -56,7 +61,9 @@ class BuiltIn(WavePolicy):
 
     def plan(self, scenario: Scenario) -> None:
         problems, name = POLICIES[self.kind].problems, scenario.problem.name
-        suits_any = problems == PROBING and scenario.problem.goods is None  # A user's own too.
+        if isinstance(scenario.problem, custom.Problem):  # Whatever it is called.
+            name = "a problem of your own"
+        suits_any = problems == PROBING and scenario.problem.goods is None
         if problems and name not in problems and not suits_any:
             group = GROUPS.get(problems, listing(problems))
             lead = "it is" if group.startswith("not") else "it is for"

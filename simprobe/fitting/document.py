@@ -15,6 +15,7 @@ from simprobe.wording import counted, figure, listing
 
 _MOST_CORRELATED = 1000
 _FITTING_CELLS = 1e6
+_IN_COLUMNS = ("size", "profit")
 
 
 def fitted_document(
@@ -66,10 +67,9 @@ def _items(
     attributes = table.read.attributes
     quantities = [one.name for one in problem_class(table.problem).quantities if not one.is_chance]
     for other in (name for name in quantities if name not in (table.measured, *attributes)):
-        notes.append(
-            f"Took the measurements as each item's {table.measured}, and every {other} as 1;"
-            f" --set quantity={other} swaps them, and a column {other!r} gives each its own."
-        )
+        hint = f", and a column {other!r} gives each its own" if other in _IN_COLUMNS else ""
+        taken = f"Took the measurements as each item's {table.measured}, and every {other} as 1"
+        notes.append(f"{taken}; --set quantity={other} swaps them{hint}.")
     return [
         {"name": name, **dict.fromkeys(quantities, 1), table.measured: {"samples": own}}
         | {role: by_name[name] for role, by_name in attributes.items() if name in by_name}

@@ -17,7 +17,7 @@ from simprobe.evaluation.statistics.moments import Moments
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
 from simprobe.model import Scenario
-from simprobe.model.actions import Probe, Wait
+from simprobe.model.actions import Commit, Probe, Wait
 from simprobe.model.marginals import Reading
 from simprobe.model.streams import whole_number
 from simprobe.policies.base import GivenPlan
@@ -91,19 +91,27 @@ def plan(
     if not sent and not simulation.done:
         with blaming(made, entrant.name, "episode 0"):
             simulation.step(action)
-    expected = _expected(entrant, readings, seed)
+    expected, commit = _expected(entrant, readings, seed), None if bought else simulation.decision
     paid = math.fsum(prior.costs[list(readings)])
     caveats = entrant.rule.notes if entrant.rule else ()
     notes = [*prior.notes, *(f"{entrant.name}: {caveat}." for caveat in caveats)]
     if readings and not prior.law.exact_beliefs:
         notes.append("The belief about the other items is approximate, and so is the score.")
+    commits_by_default = not sent and isinstance(action, Commit) and action.decision is None
+    if readings and prior.timing.drift and commits_by_default:
+        # What is left takes the readings as sure, but they fade until the commit takes effect.
+        decisions, scores, _ = prior.problem.decide(prior.prior.told(readings))
+        commit, delay = prior.problem.describe(decisions[:, 0]), prior.timing.commit_latency
+        expected = Estimate(float(scores[0] + prior.charges(0.0, delay)), 0.0)
+    elif readings and prior.timing.drift:
+        notes.append("Took the readings as lasting, though they drift, so the score is rough.")
     if paid > prior.limit > 0:
         notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
     return Advice(
         policy=entrant.name,
         probe=[prior.names[item] for item in sent],
         buy=bought,
-        commit=None if bought else simulation.decision,
+        commit=commit,
         expected=expected.mean + prior.problem.sign * prior.price * paid,
         margin=expected.margin or 0.0,
         fixed=entrant.fixed_plan is not None,

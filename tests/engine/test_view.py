@@ -174,3 +174,28 @@ def test_the_manuals_policy_works_under_a_correlation_and_a_drift(together, timi
     own, blind, best = (result[name]["gain"] for name in ("ValueOfInformation", *policies[1:]))
     assert own["ci"][0] > blind["mean"]
     assert own["mean"] > 0.85 * best["mean"]
+
+
+@pytest.mark.parametrize("policy", ["search", "lookahead"])
+def test_a_plan_lets_a_reading_fade_until_the_commit_takes_effect(policy):
+    values = [{"values": [1, 99], "probs": [0.5, 0.5]}, 10]
+    document = scenario("min-element", values, budget=1)
+    for latency, commit in ((3, "x2"), (0.1, "x1")):
+        timing = {"drift": 1, "commit_latency": latency}
+        advice = simprobe.plan(document, policy, seen={"x1": 1}, timing=timing)
+        faded = 50 - 49 * math.exp(-latency)
+        assert (advice.commit, advice.expected) == (commit, approx(min(faded, 10)))
+
+
+def test_a_backtest_predicts_a_python_policy_on_few_episodes():
+    class Counting(simprobe.Policy):
+        acts = 0
+
+        def act(self, view):
+            self.acts += 1
+            return simprobe.Commit()
+
+    table = np.random.default_rng(0).random((40, 3))
+    (row,) = simprobe.backtest(table, policy := Counting()).rows
+    assert policy.acts == 2000 + 20
+    assert row.predicted.mean == approx(table[:20].mean(axis=0).min(), abs=0.03)

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+from dataclasses import dataclass
 
 import pytest
 from pytest import approx
@@ -110,3 +111,19 @@ def test_a_wrong_set_is_refused_with_the_cause():
     result = simprobe.compare(document, [Fixed([0, 1, 2]), "none"], episodes=5)
     assert result.skipped == (("fixed", "its items cost 3, and the budget is 2"),)
     assert "fixed" not in names(simprobe.compare(document, episodes=5))
+
+
+def test_a_subclass_may_set_options_as_attributes():
+    class Printed(LogGreedy):
+        printed = True
+
+    @dataclass
+    class Hard(Lookahead):
+        effort: float = 2
+
+    lineup = [Printed(), "log-greedy,printed=true", "log-greedy", Hard(1), Hard(4)]
+    result = rows(simprobe.compare("greedy-trap", lineup, episodes=5))
+    assert result["Printed"]["exact"] == result["log-greedy,printed=true"]["exact"]
+    assert result["Printed"]["exact"] > result["log-greedy"]["exact"]
+    assert {"Hard", "Hard (2)"} < result.keys()
+    assert not Printed(printed=False).printed

@@ -185,3 +185,17 @@ def test_the_core_of_a_problem_is_enough():
     for name, row in result.items():
         assert row["exact"] == approx(usual[name]["exact"]), name
     check_env(gymnasium.make("simprobe/Routes-v0", scenario=bare, render_mode="ansi").unwrapped)
+
+
+@pytest.mark.parametrize("name", ["knapsack", "min-element", "makespan"])
+def test_it_may_share_a_built_in_problems_name(name):
+    alike = type("Alike", (Pipeline,), {"name": name})
+    result = simprobe.compare(SCENARIO, problem=alike, episodes=20)
+    assert result.reference.value == approx(brute_optimum(simprobe.load(SCENARIO, problem=alike)))
+    assert all("a problem of your own" in reason for _, reason in result.skipped)
+    assert "laser" in result.to_html()
+
+
+def test_an_attribute_called_present_keeps_its_own_default():
+    kind = type("Own", (Bargain,), {"item_defaults": {"present": 0.5, "weight": 1.0, "rank": 0}})
+    assert simprobe.load(problem=kind, items=OFFERS).problem.attributes[0]["present"] == 0.5

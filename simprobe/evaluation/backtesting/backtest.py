@@ -27,6 +27,7 @@ from simprobe.scenarios.loading import inputs_of, load_table
 from simprobe.wording import brief, figure, listing
 
 _PREDICTED_DEPLOYMENTS = 12
+_PREDICTED_IN_PYTHON = 2000  # Nothing tells how long a user's own policy thinks.
 _FAR_OFF = 0.1  # A smaller error, as a share of the score, is not worth a warning.
 
 
@@ -108,6 +109,8 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
         episodes = (
             chunks.default_episodes(sampled, rounds) if rounds == 1 else _PREDICTED_DEPLOYMENTS
         )
+        if any(one.rule is None and one.engine == "simpy" for one in sampled):
+            episodes = min(episodes, _PREDICTED_IN_PYTHON)
         tally = chunks.tally_of(
             Job(sampled, seed, rounds), episodes, chunks.default_threads(), progress
         )

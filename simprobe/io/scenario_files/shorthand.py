@@ -38,7 +38,7 @@ def with_items(
     entries = document.get(kind.items_key)
     if isinstance(entries, list | tuple) and all(isinstance(one, Mapping) for one in entries):
         defaults = {key: document.pop(key) for key in ("battery",) if key in document}
-        if "present" in (*quantities, *kind.item_keys):
+        if "present" in quantities or (kind.setting and "present" in kind.item_keys):
             if "scenarios" in document and any("present" in one for one in (document, *entries)):
                 notes.append("The listed scenarios replace each item's chance of being present.")
             defaults["present"] = document.pop("present", 1.0)

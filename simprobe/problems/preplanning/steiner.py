@@ -19,6 +19,7 @@ from simprobe.solvers.networks import steiner
 from simprobe.solvers.networks.paths import Adjacency
 from simprobe.solvers.programs.program import Program
 
+_Priced = tuple[Adjacency, Ints, Floats]  # A graph, its edges' ends, and their prices.
 _SHARING_ROUNDS = 16
 _MOST_CLOSURE = 1500
 
@@ -66,7 +67,7 @@ class PreplanSteiner(Preplanning):
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
         network = self.network
         graph = network.adjacency, network.ends, inflation * network.lengths
-        return Late(*_trees(*graph, bought, needs, self.nodes, self.root, limit))
+        return Late(*_trees(graph, bought, needs, self.nodes, self.root, limit))
 
     def late_work(self, limit: float) -> float:
         size = len(self.network.names), len(self.network.ends)
@@ -166,16 +167,9 @@ class PreplanSteiner(Preplanning):
 
 @kernel
 def _trees(
-    graph: Adjacency,
-    ends: Ints,
-    prices: Floats,
-    bought: Floats,
-    needs: Floats,
-    nodes: Ints,
-    root: int,
-    limit: float,
+    priced: _Priced, bought: Floats, needs: Floats, nodes: Ints, root: int, limit: float
 ) -> tuple[Floats, Floats, Floats]:
-    worlds = len(needs)
+    (graph, ends, prices), worlds = priced, len(needs)
     costs, bounds, usage = np.empty(worlds), np.empty(worlds), np.empty((worlds, len(ends)))
     lengths, terminals = prices.copy(), np.full(len(nodes) + 1, root)
     for world in range(worlds):

@@ -32,8 +32,8 @@ class Element(Picking):
         if not law.independent or not isinstance(worlds := law.worlds(keys), LazyWorlds):
             return None
         order = by_mean(law, self.sign) if self.backup else np.empty(0, np.int64)
-        rule = law.prior().means(), order, self.worst_accepted
-        return _fixed_scores(keys, worlds.sampler, chosen, *rule, self.empty, self.sign)
+        rule = law.prior().means(), order, self.worst_accepted, self.empty, self.sign
+        return _fixed_scores(keys, worlds.sampler, chosen, rule)
 
     def encode(self, decision: object, belief: Belief) -> Ints:
         return np.array(self._checked([decision], belief))
@@ -103,16 +103,10 @@ class _ExpectedBest(SetObjective):
 
 @kernel
 def _fixed_scores(
-    keys: Bits,
-    sampler: Sampler,
-    chosen: Ints,
-    means: Floats,
-    order: Ints,
-    worst_accepted: float,
-    empty: float,
-    sign: float,
+    keys: Bits, sampler: Sampler, chosen: Ints, rule: tuple[Floats, Ints, float, float, float]
 ) -> Floats:
     """The kernels of `decide` and `score`, on tiles that stay in the nearest cache."""
+    means, order, worst_accepted, empty, sign = rule
     scores, items = np.empty(len(keys)), np.empty((len(chosen), 0), np.int64)
     for first in range(0, len(keys), _TILE):
         own = keys[first : first + _TILE]

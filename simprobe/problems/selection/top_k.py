@@ -37,7 +37,7 @@ class TopK(Picking):
         means = belief.means() if self.backup else np.empty((1, 1, law.count))
         order = by_mean(law, self.sign)[: law.count * self.backup]
         rule = self.k, law.independent, -self.worst_accepted, self.empty
-        decisions, expected = _top(belief.items, belief.values[0], means, order, *rule)
+        decisions, expected = _top(belief.items, belief.values[0], means, order, rule)
         return Choice(decisions, expected, expected)
 
     def encode(self, decision: object, belief: Belief) -> Ints:
@@ -101,16 +101,10 @@ class _ExpectedTop(SetObjective):
 
 @kernel
 def _top(
-    items: Ints,
-    values: Floats,
-    means: Floats,
-    order: Ints,
-    k: int,
-    ranked: bool,
-    lowest: float,
-    empty: float,
+    items: Ints, values: Floats, means: Floats, order: Ints, rule: tuple[int, bool, float, float]
 ) -> tuple[Ints, Floats]:
     """`order` lists the items that may serve unprobed; `ranked` if by falling mean."""
+    k, ranked, lowest, empty = rule
     slots, episodes = items.shape
     n = means.shape[2]
     decisions, expected = np.full((k, episodes), -1), np.zeros(episodes)

@@ -11,6 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from simprobe.problems.clients.places import Places
+from simprobe.problems.scheduling.completion_time import CompletionTime
+from simprobe.problems.scheduling.makespan import Makespan
 from simprobe.report.plots.canvas import MOST_ROWS, Plot, canvas, label, legend, rows_canvas
 from simprobe.report.plots.colours import BLUE, GREY, INK, ORANGE, PALE, RED, SKY
 from simprobe.results.details import Details
@@ -26,7 +28,7 @@ _JOB_STYLES = {True: (ORANGE, "..", "probed"), False: (SKY, "", "not probed")}
 def picture(details: Details) -> Plot:
     problem = details.scenario.problem
     draw: Callable[[Details], tuple[Figure, str]] = _distributions
-    if problem.name in ("completion-time", "makespan"):
+    if isinstance(problem, CompletionTime | Makespan):
         draw = _schedule
     elif problem.setting == "places":
         draw = _clients

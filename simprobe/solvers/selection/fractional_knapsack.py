@@ -9,33 +9,23 @@ class FractionalKnapsacks:
     """Each sample keeps the pieces that it has packed, densest first."""
 
     def __init__(self, samples: int, capacity: float, most_items: int) -> None:
-        self._capacity = capacity
-        self._pieces = np.empty((samples, most_items + 1, 2))
-        self._counts = np.zeros(samples, np.int64)
-        self._slack = np.full(samples, capacity)
+        pieces, counts = np.empty((samples, most_items + 1, 2)), np.zeros(samples, np.int64)
+        self._packed = pieces, counts, np.full(samples, capacity), capacity
         self.profit = 0.0
 
     def gain(self, profits: Floats, sizes: Floats) -> float:
         """The mean profit that an item would add. One that cannot fit alone adds nothing."""
-        return _offer(
-            self._pieces, self._counts, self._slack, self._capacity, profits, sizes, False
-        )
+        return _offer(self._packed, profits, sizes, False)
 
     def add(self, profits: Floats, sizes: Floats) -> None:
-        state = self._pieces, self._counts, self._slack, self._capacity
-        self.profit += _offer(*state, profits, sizes, True)
+        self.profit += _offer(self._packed, profits, sizes, True)
 
 
 @kernel
 def _offer(
-    pieces: Floats,
-    counts: Ints,
-    slack: Floats,
-    capacity: float,
-    profits: Floats,
-    sizes: Floats,
-    keep: bool,
+    packed: tuple[Floats, Ints, Floats, float], profits: Floats, sizes: Floats, keep: bool
 ) -> float:
+    pieces, counts, slack, capacity = packed
     total = 0.0
     for sample in range(len(counts)):
         profit, size = profits[sample], sizes[sample]
