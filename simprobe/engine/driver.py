@@ -173,7 +173,8 @@ class Driver:
     def _score_round(self) -> None:
         state, scenario = self.state, self.state.scenario
         self._due, self._alarms = {}, {}
-        self._run_until(self._env.timeout(scenario.timing.commit_latency))
+        if scenario.timing.commit_latency:
+            self._run_until(self._env.timeout(scenario.timing.commit_latency))
         state.take_effect()
         worth = self._worth()
         score = worth + scenario.charges(state.spent, state.clock)
