@@ -162,9 +162,9 @@ class Driver:
         due = min(self._due, default=state.scenario.timing.cutoff)
         self._run_until(self._alarms.get(due) or self._env.timeout(max(due - state.clock, 0.0)))
         state.clock = due
+        read, now = self._draws.reading, state.origin + due
         for item, lost in self._due.get(due, ()):  # A probe with no latency joins this very list.
-            reading = None if lost else self._draws.reading(item, state.origin + due)
-            if (leaving := state.answer(item, reading)) is not None:
+            if (leaving := state.answer(item, None if lost else read(item, now))) is not None:
                 self._launch(leaving)
         if self._due:
             del self._due[due], self._alarms[due]

@@ -185,10 +185,10 @@ def free_items_first(
     free: Ints, belief: Belief, scenario: Scenario, choose: Callable[[Belief], Ints]
 ) -> Ints:
     """The wave of the `free` items, or where those are all seen, of the one item that is chosen."""
+    if not len(free):
+        return choose(belief)[None]
     wave = missing_from(free, belief, scenario)
     ready = np.flatnonzero((wave < 0).all(axis=0))
-    if not len(wave):
-        wave = np.full((1, len(belief)), -1)
     if len(ready):
         wave[0, ready] = choose(belief if len(ready) == len(belief) else belief.take(ready))
     return wave

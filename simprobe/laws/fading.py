@@ -79,20 +79,24 @@ class FadingBelief(Belief):
     def items(self) -> Ints:  # type: ignore[override]
         """The real readings, but for those that an imagined one replaces, and then the imagined."""
         old = self._past[0][:, None]
+        if not len(self.cases.items):  # The usual case, which is worth a short cut.
+            return np.repeat(old, len(self), axis=1)
         return np.vstack((np.where(self.cases.holds(old), -1, old), self.cases.items))
 
     @cached_property
     def _readings(self) -> Floats:
         old = np.repeat(self._past[1][:, :, None], len(self), axis=2)
+        if not len(self.cases.items):
+            return old
         return np.where(self.items >= 0, np.concatenate((old, self.cases.values), axis=1), np.nan)
 
     @cached_property
     def _kept(self) -> Floats:
         return np.append(self._past[2], np.ones(len(self.cases.items)))[:, None]
 
-    @cached_property
+    @property
     def trust(self) -> Floats:  # type: ignore[override]
-        return np.broadcast_to(self._kept * self._lasting, self.items.shape)
+        return self._kept * self._lasting
 
     def sample(self, samples: int) -> Floats:
         """The prior's sample, shifted and narrowed to the mean and the spread that are left."""

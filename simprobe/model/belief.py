@@ -46,7 +46,7 @@ class Belief(ABC):
             order of the slots carries no meaning.
         values: Shaped [quantity, slot, episode]: what that item is expected to be, which is its
             reading unless that has faded. NaN in an unused slot.
-        trust: How much of each slot's reading is left.
+        trust: How much of each slot's reading is left. It broadcasts against `items`.
         readings_hold: Whether no reading fades. Then the slots are all that tells two episodes
             apart, so an answer may be remembered by `keys`.
     """
