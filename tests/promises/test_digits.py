@@ -31,7 +31,10 @@ def test_the_digits_are_as_recorded(name):
     # Observations have single precision, so another machine may round an entry the other way.
     tolerance = {"abs": 1e-5} if name.startswith("observed") else {"rel": 1e-11}
     found = digits.kept(digits.CASES[name]())
-    assert leaves(found) == approx(leaves(RECORDED[name]), **tolerance)
+    recorded = leaves(RECORDED[name])
+    assert leaves(found) == [
+        approx(one, **tolerance) if isinstance(one, float) else one for one in recorded
+    ]
 
 
 def test_every_case_is_recorded():
