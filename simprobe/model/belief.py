@@ -89,7 +89,9 @@ class Belief(ABC):
     def _every_branch(self) -> tuple[Branches, Ints, Floats]:
         """For each item in each episode: its branches, where they start, and their mean."""
         episodes, items = np.divmod(np.arange(len(self) * self.law.count), self.law.count)
-        found = self.branches(episodes, items, int(self.law.sizes.max()) + 1)
+        probe, values, probs = self.branches(episodes, items, int(self.law.sizes.max()) + 1)
+        order = np.argsort(probe, kind="stable")  # A law may give its branches in any order.
+        found = Branches(probe[order], values[:, order], probs[order])
         first = np.searchsorted(found.probe, np.arange(len(items)))
         return found, first, np.add.reduceat(found.values * found.probs, first, axis=1)
 

@@ -13,6 +13,7 @@ from pytest import approx
 
 import simprobe
 from cases import ROOT, rows
+from simprobe.model import Branches
 
 Storms = runpy.run_path(ROOT / "examples" / "storms.py")["Storms"]
 # The first route is never worth taking, but it tells the weather. The last two swap places with it.
@@ -65,6 +66,26 @@ def test_search_and_lookahead_find_its_optima(budget):
     assert (result.reference.kind, result.reference.value) == ("optimum", approx(exact[1]))
     for row in result.rows:
         assert row.score.mean == approx(row.exact, abs=2 * row.score.margin)
+
+
+def test_its_branches_may_come_in_any_order(monkeypatch):
+    kind = type(stormy().prior)
+    by_probe = kind.branches
+
+    def slow_ones_first(*arguments):
+        probe, values, probs = by_probe(*arguments)
+        order = np.argsort(-values[0])
+        return Branches(probe[order], values[:, order], probs[order])
+
+    monkeypatch.setattr(kind, "branches", slow_ones_first)
+    scenario, (times, probs) = stormy(), map(np.array, zip(*WORLDS, strict=True))
+    assert scenario.prior.means()[0, 0] == approx(probs @ times)
+    assert scenario.prior.spreads()[0, 0] ** 2 == approx(probs @ (times - probs @ times) ** 2)
+    names = ["search", "lookahead", "lookahead,exhaustive=false"]
+    result = rows(simprobe.compare(scenario, names, episodes=200))
+    chosen = [scenario.names.index(name) for name in result["search"]["probe"]]
+    assert result["search"]["exact"] == approx(fixed(chosen))
+    assert [result[name]["exact"] for name in names[1:]] == approx([adaptive((), 3)] * 2)
 
 
 def test_a_probe_that_only_tells_the_weather_is_found():
