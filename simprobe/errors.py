@@ -8,9 +8,6 @@ from pathlib import Path
 
 from simprobe.wording import brief, listing
 
-_PACKAGE = Path(__file__).parent
-_OWN_FOLDERS = _PACKAGE, *(one.resolve() for one in _PACKAGE.iterdir() if one.is_dir())
-
 
 class InputError(ValueError):
     """A file, key or argument is wrong. The message names the place and the cause."""
@@ -44,7 +41,9 @@ def describe_failure(error: BaseException) -> str:
 
 def _is_library(path: Path) -> bool:
     # In a checkout, `policies` and the like are reached by links inside the package's folder.
-    return "site-packages" in path.parts or any(map(path.is_relative_to, _OWN_FOLDERS))
+    package = Path(__file__).parent
+    folders = package, *(one.resolve() for one in package.iterdir() if one.is_dir())
+    return "site-packages" in path.parts or any(map(path.is_relative_to, folders))
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

@@ -148,11 +148,8 @@ def fit(
         scenario = simprobe.fit(table, output, drift=drift, set=keys)
     if as_json:
         summary = {"problem": scenario.problem.name, "items": len(scenario.items)}
-        print(
-            options.json_text(
-                {"format": 1, "output": output, **summary, "notes": list(scenario.notes)}
-            )
-        )
+        fitted = {"format": 1, "output": output, **summary, "notes": list(scenario.notes)}
+        print(options.json_text(fitted))
     else:
         print(*(paragraph(line, "  ") for line in (*scenario.notes, f"Wrote {output}.")), sep="\n")
 

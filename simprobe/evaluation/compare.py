@@ -129,9 +129,8 @@ class Run:
             if rule is None:
                 total = chunks.total_of(played, episodes, self.progress)
             else:
-                total = chunks.total_of(
-                    played, 0, self.progress, partial(rule.is_met, lineup=lineup)
-                )
+                enough = partial(rule.is_met, lineup=lineup)
+                total = chunks.total_of(played, 0, self.progress, enough)
         notes = list(self._notes(lineup, total))
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())

@@ -28,7 +28,7 @@ from simprobe.results.estimate import Estimate
 from simprobe.scenarios.loading import load
 from simprobe.wording import brief, figure, listing
 
-_MOST_EPISODES, _STEPPED_EPISODES = 20_000, 2_000
+_MOST_EPISODES = 20_000
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def _reveal(simulation: Simulation, seen: Collection[int]) -> None:
 
 def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
     if entrant.rule is None or (seen and entrant.scenario.time_matters):
-        scores = np.empty(min(_STEPPED_EPISODES, chunks.default_episodes([entrant])))
+        scores = np.empty(min(chunks.MOST_STEPPED_EPISODES, chunks.default_episodes([entrant])))
         for episode in range(len(scores)):
             _reveal(simulation := Simulation(entrant.scenario, seed, episode), seen)
             scores[episode] = finish(simulation, entrant.policy).score
@@ -139,9 +139,8 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
         entrant = Entrant(GivenPlan(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
     if entrant.exact is not None:
         return Estimate(entrant.exact, 0.0)
-    episodes = min(
-        max(chunks.default_episodes([entrant]) // 4, chunks.FEWEST_EPISODES), _MOST_EPISODES
-    )
+    wanted = chunks.default_episodes([entrant]) // 4
+    episodes = min(max(wanted, chunks.FEWEST_EPISODES), _MOST_EPISODES)
     tally = chunks.tally_of(Job([entrant], seed), episodes, 1, chunks.silently)
     return tally.score[0].estimate()
 

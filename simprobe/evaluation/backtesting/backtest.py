@@ -27,7 +27,6 @@ from simprobe.scenarios.loading import inputs_of, load_table
 from simprobe.wording import brief, figure, listing
 
 _PREDICTED_DEPLOYMENTS = 12
-_PREDICTED_IN_PYTHON = 2000  # Nothing tells how long a user's own policy thinks.
 _FAR_OFF = 0.1  # A smaller error, as a share of the score, is not worth a warning.
 
 
@@ -106,14 +105,11 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
     found = {}
     if sampled:
         rounds = sampled[0].scenario.timing.rounds
-        episodes = (
-            chunks.default_episodes(sampled, rounds) if rounds == 1 else _PREDICTED_DEPLOYMENTS
-        )
+        episodes = chunks.default_episodes(sampled) if rounds == 1 else _PREDICTED_DEPLOYMENTS
         if any(one.rule is None and one.engine == "simpy" for one in sampled):
-            episodes = min(episodes, _PREDICTED_IN_PYTHON)
-        tally = chunks.tally_of(
-            Job(sampled, seed, rounds), episodes, chunks.default_threads(), progress
-        )
+            episodes = min(episodes, chunks.MOST_STEPPED_EPISODES)
+        job = Job(sampled, seed, rounds)
+        tally = chunks.tally_of(job, episodes, chunks.default_threads(), progress)
         found = {id(one): own.estimate() for one, own in zip(sampled, tally.score, strict=True)}
     return [found[id(one)] if one.exact is None else Estimate(one.exact, 0.0) for one in players]
 

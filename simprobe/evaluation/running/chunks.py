@@ -21,6 +21,7 @@ Progress = Callable[[str, int, int], None]
 
 _FAIR_EPISODES = 1000  # Fewer seldom tell policies apart, so a run may take longer for these.
 FEWEST_EPISODES, MOST_EPISODES = 200, 100_000
+MOST_STEPPED_EPISODES = 2_000  # For a forecast: nothing tells how long a Python policy thinks.
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
 _GROWTH = 8  # A chunk is this part of all before it, so a stop comes at most that late.
 _LARGEST_BATCH = 64
