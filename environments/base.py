@@ -94,7 +94,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         """What `gymnasium.make_vec` calls."""
         env = cls(**arguments)
         num_envs, mode = whole_number("num_envs", num_envs, 1), AutoresetMode(autoreset_mode)
-        if env.scenario.needs_simpy or env.source.resamples or env.render_mode:
+        if env.source.resamples or env.render_mode:
             return SteppedVectorEnv([partial(_twin, env)] * num_envs, autoreset_mode=mode)
         return BatchVectorEnv(env.observer, env.expecting, num_envs, mode)
 
@@ -201,7 +201,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
                 state = f"{status}  {counted(int(self.scenario.law.sizes[index]), 'outcome')}"
             else:
                 state = f"{status}  mean {reading_text(tuple(means[:, index]))}"
-            if index in view.revealed and self.scenario.timing.drift:
+            if index in view.revealed and self.scenario.drifts:
                 state += f", age {figure(view.ages[index])}{', probing' * (index in view.pending)}"
             if view.batteries[index] < np.inf:
                 state += f", battery {figure(view.batteries[index])}"

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.engine.view import View
+from simprobe.laws.fading import kept_share
 from simprobe.model.capabilities import Features
 
 _WIDTH, _MARGIN, _BAR, _TALLEST = 320, 8, 8, 640
@@ -44,7 +45,7 @@ def picture(view: View) -> NDArray[np.uint8]:
     columns = (36 + 220 * shares).astype(int)
     for item, (low, mean, high) in enumerate(columns.T.tolist()):
         rows = slice(top + item * pitch, top + item * pitch + max(pitch * 3 // 4, 1))
-        trust = timing.trust(view.ages[item]) if item in view.revealed else 0.0
+        trust = kept_share(view.scenario.drift_rates[item], view.ages.get(item, np.inf))
         state = trust * np.array(_BLUE) + (1 - trust) * np.array(_GREY)
         image[rows, _MARGIN:28] = _ORANGE if item in view.pending else state
         image[rows, low : high + 2] = _PALE

@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.learning.lockstep import Lockstep
 from simprobe.learning.observation import Observations, Observer
+from simprobe.learning.player import AnyLockstep, lockstep_for
 from simprobe.model.streams import Purpose, random_bits, stream, whole_number
 from simprobe.wording import brief
 
@@ -31,7 +31,7 @@ def _seeds(seed: Seeds, count: int) -> list[int | None]:
 
 
 class SteppedVectorEnv(SyncVectorEnv):
-    """For what needs SimPy, a new scenario at each reset, or rendering."""
+    """For a new scenario at each reset, or for rendering."""
 
     def reset(self, *, seed: Seeds = None, options: Info | None = None) -> Any:
         return super().reset(seed=_seeds(seed, self.num_envs), options=options)
@@ -56,7 +56,7 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._streams, self._episodes = np.zeros(num_envs, np.uint64), np.zeros(num_envs, np.int64)
-        self._block: Lockstep | None = None
+        self._block: AnyLockstep | None = None
         self._ended: Ints = np.empty(0, np.int64)
 
     def reset(
@@ -74,7 +74,7 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
                 self._streams[place], self._episodes[place] = stream(own, Purpose.TRAINING_WORLD), 0
         keys = _next_keys(which, self._streams, self._episodes)
         if self._block is None:
-            self._block = Lockstep(self.observer, keys, self.expecting)
+            self._block = lockstep_for(self.observer, keys, self.expecting)
         self._block.restart(which, keys)
         self._ended = np.setdiff1d(self._ended, which)
         return self._observed(self._block, {})
@@ -83,9 +83,11 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
         block, count, waiting = self._current, self.num_envs, self._ended
         if len(waiting) and self._mode is AutoresetMode.DISABLED:
             raise gymnasium.error.ResetNeeded("some episodes are over; reset them with reset_mask")
-        self._ended, played, illegal = block.step(self._checked(actions))
+        self._ended, played, illegal, gained = block.step(self._checked(actions))
         results, terminated = np.zeros((4, count)), np.zeros(count, np.bool_)
         _spread(self._ended, *played, self.scenario.problem.sign, results, terminated)
+        if gained is not None:
+            results[0] = -self.scenario.problem.sign * gained + 0.0
         info: Info = {"illegal": illegal, "_illegal": np.ones(count, np.bool_)}
         if len(self._ended):
             final = terminated.copy()
@@ -104,7 +106,7 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
         return self._current.masks.copy()
 
     @property
-    def _current(self) -> Lockstep:
+    def _current(self) -> AnyLockstep:
         if self._block is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._block
@@ -118,14 +120,14 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
         wanted = f"{self.num_envs} actions, each a whole number from 0 to {most - 1}"
         raise InputError(f"give {wanted}, not {brief(actions)}")
 
-    def _observed(self, block: Lockstep, info: Info) -> tuple[Observations, Info]:
+    def _observed(self, block: AnyLockstep, info: Info) -> tuple[Observations, Info]:
         observations, masks = block.observe()
         every = info["_illegal"] if info else np.ones(self.num_envs, np.bool_)
-        info |= {"action_mask": masks.view(np.int8).copy(), "now": block.status[1].copy()}
-        info |= {"round": np.zeros(self.num_envs, np.int64)}
+        now, round = block.clocks()
+        info |= {"action_mask": masks.view(np.int8).copy(), "now": now, "round": round}
         return observations, info | {"_action_mask": every, "_now": every, "_round": every}
 
-    def _final(self, block: Lockstep, info: Info, ended: Flags) -> Info:
+    def _final(self, block: AnyLockstep, info: Info, ended: Flags) -> Info:
         observations, final_info = self._observed(block, dict(info))
         final = np.full(self.num_envs, None, object)
         for place in np.flatnonzero(ended).tolist():

@@ -1,5 +1,7 @@
 """What the built-in policies share: checked options, and the exact value of a fixed plan."""
 
+import copy
+import math
 from dataclasses import replace
 from inspect import Parameter, Signature, get_annotations
 from typing import Annotated, Any, ClassVar, Never, TypeVar, dataclass_transform
@@ -8,18 +10,22 @@ import numpy as np
 from pydantic import Field, create_model
 
 from simprobe.compiled import Ints
+from simprobe.engine.timed.rule import SameSet, TimedRule
 from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import Unsuitable
 from simprobe.model import Problem, Scenario
 from simprobe.model.keys import Keys
+from simprobe.model.work import MILLISECOND, Ration
 from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
+from simprobe.policies.planning.batteries import Rota, runs_out
 from simprobe.policies.planning.flights import finishes
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.planning.plans import remember_plan
+from simprobe.policies.planning.shortlist import by_worth_alone
 from simprobe.problems import custom
 from simprobe.wording import listing
 
-_EXACT = ("optimal", "best-fixed")
+_MOST_REPLANS = 8
 UNPROVED = "the best decision cannot be proved at this size"
 
 
@@ -33,6 +39,8 @@ class BuiltIn(WavePolicy):
     kind: ClassVar[str]
     options_type: ClassVar[type[Keys]] = Keys
     given_options: tuple[str, ...] = ()
+    only_if_exact = False
+    """Whether an exact policy declines a scenario in which it would not be exact."""
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name") or vars(cls).get("kind") or cls.__name__
@@ -75,8 +83,12 @@ class BuiltIn(WavePolicy):
     def allow_for_time(self) -> None:
         """Mend what was worked out as if time did not matter."""
         self.exact = self.exact_spend = None
-        if self.kind in _EXACT:
-            self.note("it is exact only if time does not matter, and here it does")
+
+    def concede(self, reason: str) -> None:
+        """For an exact policy that is not exact here."""
+        if self.only_if_exact:
+            raise Unsuitable(f"{reason}; ask for it with --policy to play it all the same")
+        self.note(f"it is not exact here: {reason}")
 
     def note(self, text: str) -> None:
         self.notes = (*self.notes, text)
@@ -120,14 +132,17 @@ def with_options(kind: Kind) -> Kind:
 
 
 class BuiltInPlan(BuiltIn, FixedPlan):
+    plan_work: ClassVar[float] = 100 * MILLISECOND
+    """About the most that `choose` takes. It limits how often it plans again."""
+
     def plan(self, scenario: Scenario) -> None:
         super().plan(scenario)
         if "kind" in vars(type(self)) and not self.given_options:  # A subclass may plan otherwise.
-            remember_plan(self.kind, scenario, self.chosen)
+            remember_plan(self.kind, scenario, self)
 
     def allow_for_time(self) -> None:
         exact, scenario = self.exact, self.scenario
-        if scenario.needs_simpy:
+        if scenario.events:
             super().allow_for_time()
         elif exact is not None:
             self.exact = exact + delay_charge(scenario, self.chosen)
@@ -139,6 +154,42 @@ class BuiltInPlan(BuiltIn, FixedPlan):
     def prepare(self) -> None:
         self.chosen = np.array(self.choose(), np.int64)
         self.exact = exact_score(self.scenario, self.chosen)
+
+    def usual_rule_in_time(self) -> TimedRule:
+        if not len(self.chosen) or not runs_out(self.scenario):
+            return SameSet(self.chosen)
+        return Rota(self.scenario, self.chosen, *self.understudies())
+
+    def understudies(self) -> tuple[Ints, float]:
+        """The other items in the order that they step in, and the most that a round may spend.
+
+        It plans again on those that are left, and again. The rest follow by their worth alone.
+        """
+        scenario, plans = self.scenario, [self.chosen]
+        ranked = by_worth_alone(scenario)
+        for _ in range(int(min(Ration.REPLANS / self.plan_work, _MOST_REPLANS))):
+            left = ranked[~np.isin(ranked, np.concatenate(plans))]
+            if not len(plans[-1]) or math.fsum(scenario.costs[left]) <= scenario.limit:
+                break
+            plans.append(left[np.isin(left, self._plan_among(left))])
+        rest = ranked[~np.isin(ranked, np.concatenate(plans))]
+        most = max(math.fsum(scenario.costs[plan]) for plan in plans)
+        return np.concatenate([*plans[1:], rest]), most if scenario.price else scenario.budget
+
+    def _plan_among(self, items: Ints) -> Ints:
+        """Its plan for one round, with the other items out of the budget's reach."""
+        single, kept, twin = self.scenario.timeless(), set(items.tolist()), copy.copy(self)
+        others = (
+            item if index in kept else replace(item, cost=2 * single.budget + 1)
+            for index, item in enumerate(single.items)
+        )
+        if self.augmented:  # Its budget has been enlarged already.
+            vars(twin).update(augment=False, beta=None)
+        try:
+            twin.plan(replace(single, items=tuple(others), soft=False))
+        except Unsuitable:
+            return items[:0]
+        return twin.chosen
 
 
 class GivenPlan(FixedPlan):

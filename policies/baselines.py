@@ -1,9 +1,12 @@
 """The rules of thumb that people use today. They spend the budget, whatever the price."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
-from simprobe.engine.view import View
+from simprobe.engine.situation import Situation
+from simprobe.engine.timed.rule import TimedRule
 from simprobe.engine.waves import packed
 from simprobe.model import Belief
 from simprobe.model.streams import uniform, uniforms
@@ -31,35 +34,47 @@ class NoProbes(BuiltInPlan):
         return np.zeros((self.scenario.problem.decision_size, len(belief)))
 
 
-class BestMean(BuiltInPlan):
+class RuleOfThumb(BuiltInPlan):
+    """Goes down a ranking of the items."""
+
+    @abstractmethod
+    def ranking(self) -> Ints: ...
+
+    def choose(self) -> Ints:
+        return fill_in_order(self.scenario, self.ranking())
+
+    def understudies(self) -> tuple[Ints, float]:
+        ranking = self.ranking()
+        return ranking[~np.isin(ranking, self.chosen)], self.scenario.budget
+
+
+class BestMean(RuleOfThumb):
     """Probe the items that look best from their means alone."""
 
     kind = "best-mean"
 
-    def choose(self) -> Ints:
-        promise = self.scenario.hints.promise(self.scenario.law)
-        return fill_in_order(self.scenario, np.argsort(-promise, kind="stable"))
+    def ranking(self) -> Ints:
+        return np.argsort(-self.scenario.hints.promise(self.scenario.law), kind="stable")
 
 
-class Variance(BuiltInPlan):
+class Variance(RuleOfThumb):
     """Probe the items with the highest variance, summed over their quantities."""
 
     kind = "variance"
 
-    def choose(self) -> Ints:
-        spreads = self.scenario.hints.spreads(self.scenario.law)
-        return fill_in_order(self.scenario, np.argsort(-spreads, kind="stable"))
+    def ranking(self) -> Ints:
+        return np.argsort(-self.scenario.hints.spreads(self.scenario.law), kind="stable")
 
 
-class Entropy(BuiltInPlan):
+class Entropy(RuleOfThumb):
     """Probe the items with the highest entropy; the higher variance breaks a tie."""
 
     kind = "entropy"
 
-    def choose(self) -> Ints:
+    def ranking(self) -> Ints:
         entropy = [sum(one.entropy for one in item) for item in self.scenario.law.marginals]
         spreads = self.scenario.hints.spreads(self.scenario.law)
-        return fill_in_order(self.scenario, np.lexsort((-spreads, -np.round(entropy, 12))))
+        return np.lexsort((-spreads, -np.round(entropy, 12)))
 
 
 class RandomProbes(BuiltIn):
@@ -70,7 +85,7 @@ class RandomProbes(BuiltIn):
 
     kind = "random"
     buys_blindly = True
-    overspends = False
+    adapts = False
     _MOST_SETS = 1200
     _BUYING_COUNTER = 2**42
 
@@ -93,12 +108,8 @@ class RandomProbes(BuiltIn):
         wave = _shuffled(keys, costs, limit, self.scenario.most_probes)
         return packed(np.where(belief.holds(wave), -1, wave)) if len(belief.items) else wave
 
-    def next_probes(self, view: View) -> list[int]:
-        if not self.scenario.needs_simpy:
-            return super().next_probes(view)
-        everything = np.ones(len(self.scenario.items))
-        order = _shuffled(np.array([view.key], np.uint64), everything, np.inf, len(everything))
-        return self.sendable(view, (i for i in order[:-1, 0].tolist() if i not in view.fresh))
+    def usual_rule_in_time(self) -> TimedRule:
+        return _InRandomOrder()
 
     def _exact(self) -> float | None:
         scenario = self.scenario
@@ -123,6 +134,13 @@ class RandomProbes(BuiltIn):
                     total += chance * score
             layer = following
         return total
+
+
+class _InRandomOrder(TimedRule):
+    def next_wave(self, situation: Situation) -> Ints:
+        scenario, keys = situation.scenario, situation.status["key"].copy()
+        order = _shuffled(keys, np.ones(len(scenario.items)), np.inf, len(scenario.items))
+        return situation.affordable(order, situation.hopeful & ~situation.fresh, scenario.limit)
 
 
 @kernel

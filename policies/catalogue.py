@@ -36,6 +36,10 @@ POLICIES = {
     "best-mean": Entry("baselines", "probe the items that look best on average", PROBING),
     "variance": Entry("baselines", "probe the items that vary most", PROBING),
     "entropy": Entry("baselines", "probe the least predictable items", PROBING),
+    "round-robin": Entry("rivals", "over rounds: probe the stalest items", PROBING),
+    "sticky": Entry("rivals", "over rounds: the present choice, and others in turn", PROBING),
+    "ucb": Entry("rivals", "over rounds: discounted UCB, from readings alone", PROBING),
+    "thompson": Entry("rivals", "over rounds: the best of a sample from the belief", PROBING),
     "log-greedy": Entry(
         "nonadaptive.minimum", "greedy on the log of the expected minimum", _MINIMUM
     ),
@@ -73,6 +77,8 @@ POLICIES = {
     "best-fixed": Entry("nonadaptive.best_fixed", "the exact best fixed plan, if small"),
     "optimal": Entry("adaptive.exact.optimal", "the exact best adaptive policy, if small"),
 }
+RIVALS = tuple(name for name, entry in POLICIES.items() if entry.home == "rivals")
+"""They suit every problem that can have rounds, and are left out of a single decision."""
 
 
 def class_name(policy: str) -> str:
@@ -84,7 +90,8 @@ def policy_class(policy: str) -> Any:
     return getattr(import_module(f"simprobe.policies.{POLICIES[policy].home}"), class_name(policy))
 
 
-def fitting(problem: str) -> list[str]:
+def fitting(problem: str, rounds: int = 1) -> list[str]:
     """The policies that are meant for a problem, but for `fixed`, which must be given its items."""
     meant = (name for name, entry in POLICIES.items() if problem in (entry.problems or (problem,)))
-    return [name for name in meant if name != "fixed"]
+    names = {*meant, *RIVALS} if rounds > 1 else set(meant) - set(RIVALS)
+    return [name for name in POLICIES if name in names and name != "fixed"]

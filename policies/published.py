@@ -77,17 +77,17 @@ class Published(BuiltIn):
     def troubles_in_time(self, probes: Ints, at_once: bool) -> Mapping[str, object]:
         """For sending all these probes at once, or any of them one by one within the budget."""
         scenario, timing = self.scenario, self.scenario.timing
-        slowest = np.array([scenario.items[item].latency.values[-1] for item in probes])
+        slowest = scenario.slowest[probes]
         if at_once:
             wait = max(finishes(slowest.tolist(), timing.parallel), default=0.0)
         else:
             most = None if scenario.soft else scenario.most_probes
             wait = np.sort(slowest)[::-1][:most].sum()
         return {
-            "drift": timing.drift,
+            "drift": scenario.drifts,
             "several rounds": timing.rounds > 1,
             "a price on delay": timing.delay_price and wait + timing.commit_latency,
-            "lost probes": len(probes) and (timing.loss or slowest.max() > timing.timeout),
+            "lost probes": scenario.loss_chances[probes].any() or (slowest > timing.timeout).any(),
             "a deadline that cuts probes off": wait > timing.cutoff * (1 + SAME_INSTANT),
             "batteries that cannot pay for a probe": (
                 scenario.costs[probes] > scenario.battery_limits[probes]

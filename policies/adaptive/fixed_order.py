@@ -10,7 +10,7 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import Unsuitable
 from simprobe.model import Belief, Scenario
-from simprobe.policies.adaptive.rules import Adaptive, enumerated
+from simprobe.policies.adaptive.rules import Adaptive, Skipping, enumerated
 from simprobe.policies.adaptive.weitzman import index_order, reserves
 from simprobe.policies.published import Augmentable
 from simprobe.problems.selection.element import Element
@@ -22,7 +22,7 @@ _MOST_STATES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class _ProbeOrSkip:
+class _ProbeOrSkip(Skipping):
     """`probe[place, units left, level]` tells whether to probe the item at that place."""
 
     scenario: Scenario
@@ -31,12 +31,12 @@ class _ProbeOrSkip:
     levels: Floats
     probe: Flags
 
-    def __call__(self, belief: Belief) -> Ints:
+    def among(self, belief: Belief, usable: Flags) -> Ints:
         problem = self.scenario.problem
         assert isinstance(problem, Element)
         level = np.searchsorted(self.levels, problem.best_loss(belief))
         level = np.minimum(level, len(self.levels) - 1)
-        return _next(belief.items, level, self.order, self.units, self.probe)[None]
+        return _next(belief.items, level, usable, self.order, self.units, self.probe)[None]
 
 
 class FixedOrder(Augmentable, Adaptive):
@@ -111,7 +111,7 @@ class FixedOrder(Augmentable, Adaptive):
 
 
 @kernel
-def _next(items: Ints, level: Ints, order: Ints, units: Ints, probe: Flags) -> Ints:
+def _next(items: Ints, level: Ints, usable: Flags, order: Ints, units: Ints, probe: Flags) -> Ints:
     place_of = np.full(len(units), -1)
     for place in range(len(order)):
         place_of[order[place]] = place
@@ -127,7 +127,8 @@ def _next(items: Ints, level: Ints, order: Ints, units: Ints, probe: Flags) -> I
                 if units[item] > 0:
                     resume = max(resume, place_of[item] + 1)
         for place in range(resume, len(order) if left >= 0 else 0):
-            if probe[place, left, level[episode]] and seen_in[order[place]] != episode:
+            is_open = not len(usable) or usable[episode, order[place]]
+            if probe[place, left, level[episode]] and is_open and seen_in[order[place]] != episode:
                 chosen[episode] = order[place]
                 break
     return chosen

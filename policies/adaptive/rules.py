@@ -1,21 +1,39 @@
 """Adaptive rules: measuring one before any episode is played, and mixing two to meet a budget."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Bits, Ints
+from simprobe.compiled import Bits, Flags, Ints
 from simprobe.engine.batch import BatchPlayer
+from simprobe.engine.situation import Situation
+from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.engine.waves import WavePolicy
 from simprobe.model import Belief, Scenario
+from simprobe.model.scenario import TOLERANCE
 from simprobe.model.streams import uniforms
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltIn
+from simprobe.policies.planning.batteries import pace, runs_out
+from simprobe.policies.planning.shortlist import by_worth_alone
 
 Rule = Callable[[Belief], Ints]
 """From what is known to the next wave, with no random choice."""
+
+
+class Skipping(ABC):
+    """A rule that can go on without some of the items."""
+
+    @abstractmethod
+    def among(self, belief: Belief, usable: Flags) -> Ints:
+        """Its next wave from the `usable` items, shaped [episode, item]; all, if it has no rows."""
+
+    def __call__(self, belief: Belief) -> Ints:
+        return self.among(belief, np.empty((0, 0), bool))
+
 
 _MIXING_COUNTER = 2**40  # Far from the counters of a policy's other random choices.
 
@@ -159,17 +177,50 @@ class Adaptive(BuiltIn):
         self.follow(thrifty.rule, Measured(thrifty.rule, loss, spend, exact))
         self._rules, self._share = (thrifty.rule, lavish.rule), share
 
-    def wave(self, belief: Belief, keys: Bits) -> Ints:
+    def usual_rule_in_time(self) -> TimedRule:
+        if runs_out(self.scenario):
+            return _Pacing(self.scenario, self.wave)
+        return super().usual_rule_in_time()
+
+    def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
+        """A rule that can skip items keeps to the `usable` ones."""
+
+        def asked(rule: Rule, own: Belief, episodes: Ints | slice) -> Ints:
+            if usable is not None and isinstance(rule, Skipping):
+                return rule.among(own, usable[episodes])
+            return rule(own)
+
         if self._share in (0, 1):
-            return self._rules[int(self._share)](belief)
+            return asked(self._rules[int(self._share)], belief, slice(None))
         sides = uniforms(keys, _MIXING_COUNTER) < self._share
         groups = [np.flatnonzero(sides == side) for side in (False, True)]
         followers = zip(groups, self._rules, strict=True)
-        parts = [(group, rule(belief.take(group))) for group, rule in followers if len(group)]
-        wave = np.full((max(len(part) for _, part in parts), len(belief)), -1)
-        for group, part in parts:
-            wave[: len(part), group] = part
-        return wave
+        parts = [(own, asked(rule, belief.take(own), own)) for own, rule in followers if len(own)]
+        return joined(parts, len(belief))
+
+
+class _Pacing(TimedRule):
+    """Follows a rule afresh in each round, on the items that are due and within the allowance.
+
+    Where the rule insists on another item, the next best by its worth alone steps in.
+    """
+
+    def __init__(self, scenario: Scenario, wave: Callable[[Belief, Bits, Flags], Ints]) -> None:
+        self._wave, self._ranked = wave, by_worth_alone(scenario)
+        self._wanted = np.isin(np.arange(len(scenario.items)), self._ranked)
+
+    def next_wave(self, situation: Situation) -> Ints:
+        if not len(self._ranked):
+            return np.empty((0, len(situation)), np.int64)
+        (due, allowance), status = pace(situation, self._wanted), situation.status
+        usable = due & ~situation.fresh & (status["spent"] < allowance * (1 - TOLERANCE))[:, None]
+        usable |= due & ~situation.fresh & (situation.scenario.costs == 0)
+        wanted = self._wave(situation.knowing(situation.fresh), status["key"].copy(), usable)
+        is_usable = (wanted >= 0) & usable[np.arange(len(situation)), wanted]
+        barred = (wanted >= 0).any(axis=0) & ~is_usable.any(axis=0)
+        understudies = np.where(barred, self._ranked[usable[:, self._ranked].argmax(axis=1)], -1)
+        limit = situation.scenario.hard_limit
+        return situation.affordable(np.vstack((wanted, understudies)), usable, limit)
 
 
 def price_scale(scenario: Scenario) -> float:

@@ -4,10 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints, kernel
+from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.model import Belief, Scenario
 from simprobe.model.work import Ration
-from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, measured, price_scale
+from simprobe.policies.adaptive.rules import (
+    Adaptive,
+    Measured,
+    Skipping,
+    enumerated,
+    measured,
+    price_scale,
+)
 from simprobe.policies.published import Augmentable
 from simprobe.problems.selection.element import Element
 from simprobe.problems.selection.picking import by_mean, losses
@@ -20,7 +27,7 @@ _SOFT_RESERVES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class IndexRule:
+class IndexRule(Skipping):
     """Probe the first affordable item in `order` whose threshold is below the best loss in hand."""
 
     scenario: Scenario
@@ -28,12 +35,13 @@ class IndexRule:
     thresholds: Floats
     outside: float
 
-    def __call__(self, belief: Belief) -> Ints:
+    def among(self, belief: Belief, usable: Flags) -> Ints:
         problem, costs = self.scenario.problem, self.scenario.costs
         assert isinstance(problem, Element)
         best = np.minimum(problem.best_loss(belief), self.outside)
         left = self.scenario.hard_limit - belief.spent(costs)
-        return _first_worth(belief.items, best, left, self.order, self.thresholds, costs)[None]
+        rule = self.order, self.thresholds, costs
+        return _first_worth(belief.items, best, left, usable, *rule)[None]
 
 
 def reserves(scenario: Scenario, most: int) -> list[tuple[int, float]]:
@@ -150,7 +158,13 @@ class Weitzman(Augmentable, Adaptive):
 
 @kernel
 def _first_worth(
-    items: Ints, best: Floats, left: Floats, order: Ints, thresholds: Floats, costs: Floats
+    items: Ints,
+    best: Floats,
+    left: Floats,
+    usable: Flags,
+    order: Ints,
+    thresholds: Floats,
+    costs: Floats,
 ) -> Ints:
     chosen, seen_in = np.full(len(best), -1), np.full(len(costs), -1)
     lowest_later = thresholds.copy()
@@ -168,7 +182,7 @@ def _first_worth(
             if lowest_later[place] >= best[episode]:
                 break
             worth = thresholds[place] < best[episode] and costs[item] <= left[episode]
-            if worth and seen_in[item] != episode:
+            if worth and seen_in[item] != episode and (not len(usable) or usable[episode, item]):
                 chosen[episode] = item
                 break
     return chosen

@@ -1,10 +1,13 @@
 """The exact best fixed plan, by trying every set that fits the budget."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
 from simprobe.model.capabilities import Effort
+from simprobe.model.scenario import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import free_items
@@ -26,9 +29,12 @@ class BestFixed(BuiltInPlan):
 
     kind = "best-fixed"
     effort: EffortOption = 1.0
+    plan_work: ClassVar[float] = Ration.EXACT_POLICY
 
     def choose(self) -> Ints:
         self.require_exactness()
+        if obstacle := _obstacle(self.scenario):
+            self.concede(f"it does not allow exactly for {obstacle}")
         self.adopt(Effort.of(self.scenario.problem).exactly)
         if self.scenario.problem.goods is not None:  # Each state's purchase must be proved best.
             StateTable(self.scenario, free_items(self.scenario), self.effort)
@@ -69,3 +75,12 @@ class BestFixed(BuiltInPlan):
             losses[own] += objective.loss_with_each(members(parent), paid[lattice.last[own]])
         equals = np.flatnonzero(losses <= losses.min() + _NOISE * abs(losses.min()))
         return np.sort(members(equals[np.argmin(lattice.cost[equals])]))
+
+
+def _obstacle(scenario: Scenario) -> str:
+    """What keeps the best set from being the best of all plans that are fixed in advance."""
+    if not scenario.time_matters:
+        return ""
+    queues = 1 < (scenario.timing.parallel or np.inf) < scenario.most_probes
+    ordered = queues and scenario.timing.delay_price and np.ptp(scenario.latencies)
+    return scenario.events or ("the order in which probes queue" if ordered else "")

@@ -7,6 +7,7 @@ from typing import Never
 import numpy as np
 
 from simprobe.compiled import Ints
+from simprobe.engine.timed.rule import SameSet, TimedRule
 from simprobe.errors import InputError, Unsuitable, at
 from simprobe.policies.base import BuiltInPlan
 from simprobe.wording import brief, figure
@@ -26,6 +27,9 @@ class Fixed(BuiltInPlan):
     def spelt_out(self) -> str:
         listed = self.items if isinstance(self.items, str) else "+".join(map(str, self.items))
         return f"{self.name},items={listed}"
+
+    def usual_rule_in_time(self) -> TimedRule:
+        return SameSet(self.chosen)
 
     def choose(self) -> Ints:
         scenario = self.scenario

@@ -8,12 +8,14 @@ from itertools import combinations
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
+from simprobe.engine.timed.rule import SameSet, TimedRule
 from simprobe.errors import Unsuitable
 from simprobe.model import Scenario
 from simprobe.model.capabilities import Effort, SetObjective
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltInPlan, EffortOption, fill_in_order, with_options
 from simprobe.policies.catalogue import fitting
+from simprobe.policies.nonadaptive.timetable import best_timetable
 from simprobe.policies.planning.objective import objective_for, sampled_score
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import by_worth_alone, shortlist
@@ -32,6 +34,8 @@ _NOISE = 1e-13
 @with_options
 class Search(BuiltInPlan):
     """The best of the published plans and the rules of thumb, improved by add, drop and swap.
+
+    In a deployment it follows the best schedule that it can fix in advance; see `timetable`.
 
     Guarantee: on its objective it is no worse than any plan it starts from, so it keeps their
     guarantees. The objective is exact where the problem has a formula or the outcomes are few,
@@ -64,6 +68,11 @@ class Search(BuiltInPlan):
         for seed in climber.seeds():
             best = climber.best_of([best, climber.improve(climber.fill(seed))])
         return _confirmed(scenario, [best, *sorted(set(starts), key=climber.rank)], effort)
+
+    def usual_rule_in_time(self) -> TimedRule:
+        if self.scenario.timing.rounds == 1 or not len(self.scenario.candidates):
+            return SameSet(self.chosen)
+        return best_timetable(self.scenario, self.chosen, self.effort)
 
     def _starts(self) -> Iterator[Plan]:
         useful = set(self.scenario.candidates.tolist())

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
+from simprobe.model.work import MILLISECOND
 from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.nonadaptive.search import improved
 from simprobe.policies.planning.objective import exact_score, sampled_score
@@ -45,6 +46,7 @@ class Outlier(Augmentable, BuiltInPlan):
     epsilon: Annotated[float, Field(ge=1e-4, le=10)] | None = None
     """The rounding of the schedulers' outlier problems. Completion time is exact without it."""
     printed_implies: ClassVar[Mapping[str, object]] = {"commit": "paper", "improve": False}
+    plan_work: ClassVar[float] = 500 * MILLISECOND
 
     def choose(self) -> Ints:
         problem = self.scenario.problem
@@ -105,7 +107,7 @@ class Outlier(Augmentable, BuiltInPlan):
     def _needs_guarding(self) -> bool:
         """The searches on clients plan on estimates and end early, so they prove no factor."""
         on_clients = isinstance(self.scenario.problem, Clients)
-        return on_clients and self.guarantee_stands and not self.scenario.timing.drift
+        return on_clients and self.guarantee_stands and not self.scenario.drifts
 
     def _loses_guarantee(self, better: Ints, outliers: Ints) -> bool:
         """Whether a set that seemed better on estimates is worse under the real decision."""

@@ -3,23 +3,34 @@
 from weakref import WeakKeyDictionary
 
 from simprobe.compiled import Ints
+from simprobe.engine.timed.rule import SameSet, TimedRule
 from simprobe.engine.waves import FixedPlan
 from simprobe.model import Scenario
 from simprobe.policies.lookup import make_policy
 
 # Planning is deterministic, so within a comparison each plan need be made only once.
-_MADE: WeakKeyDictionary[Scenario, dict[str, Ints]] = WeakKeyDictionary()
+_MADE: WeakKeyDictionary[Scenario, dict[str, tuple[Ints, TimedRule | None]]] = WeakKeyDictionary()
 
 
-def remember_plan(name: str, scenario: Scenario, chosen: Ints) -> None:
-    _MADE.setdefault(scenario, {})[name] = chosen.copy()
+def remember_plan(name: str, scenario: Scenario, policy: FixedPlan) -> None:
+    _MADE.setdefault(scenario, {})[name] = policy.chosen.copy(), policy.in_time
 
 
 def plan_of(name: str, scenario: Scenario) -> Ints:
     """What the named fixed policy probes with its default options. May raise Unsuitable."""
+    return _made(name, scenario)[0]
+
+
+def rule_of(name: str, scenario: Scenario) -> TimedRule:
+    """How it sends those probes in time."""
+    chosen, rule = _made(name, scenario)
+    return rule or SameSet(chosen)
+
+
+def _made(name: str, scenario: Scenario) -> tuple[Ints, TimedRule | None]:
     if name not in _MADE.get(scenario, {}):
         policy = make_policy(name)
         assert isinstance(policy, FixedPlan)
         policy.plan(scenario)
-        remember_plan(name, scenario, policy.chosen)
+        remember_plan(name, scenario, policy)
     return _MADE[scenario][name]

@@ -44,7 +44,7 @@ def by_worth_alone(scenario: Scenario) -> Ints:
     """The candidates by what probing each alone gains for its cost, and then by their promise."""
     items = scenario.candidates
     items = items[np.argsort(-scenario.hints.promise(scenario.law)[items], kind="stable")]
-    return _ranked(scenario, items, _worth_alone(scenario, items)) if len(items) > 1 else items
+    return _ranked(scenario, items, worth_alone(scenario, items)) if len(items) > 1 else items
 
 
 def _ranked(scenario: Scenario, items: Ints, worth: Floats) -> Ints:
@@ -52,7 +52,7 @@ def _ranked(scenario: Scenario, items: Ints, worth: Floats) -> Ints:
     return items[np.argsort(-worth / costs, kind="stable")]
 
 
-def _worth_alone(scenario: Scenario, items: Ints) -> Floats:
+def worth_alone(scenario: Scenario, items: Ints) -> Floats:
     """What probing just this item gains; 0 for those that the work ration does not reach."""
     problem, law = scenario.problem, scenario.law
     nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)

@@ -61,14 +61,18 @@ class BatchPlayer:
         for start in range(first, end, self._block):
             size = min(self._block, end - start)
             worlds = self._scenario.law.worlds(episode_keys(seed, self._world_stream, start, size))
-            parts.append(self.play_on(worlds, seed, start, size)[0])
+            parts.append(self._played(worlds, seed, start, size)[0])
         if len(parts) == 1:
             return parts[0]
         score, spend, time = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Played(score, spend, time) if self._fixed is None else Played(score, *parts[0][1:])
 
-    def play_on(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Belief]:
-        """With what each episode had revealed when it decided."""
+    def play_on(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Ints]:
+        """With the number of episodes in which each item was probed."""
+        played, belief = self._played(worlds, seed, first, count)
+        return played, np.bincount(belief.items[belief.items >= 0], minlength=belief.law.count)
+
+    def _played(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Belief]:
         scenario = self._scenario
         if self._fixed is None:
             keys = episode_keys(seed, self._policy_stream, first, count)

@@ -31,7 +31,7 @@ class Draws:
     ) -> Iterator[Self]:
         policy = Purpose.POLICY if world is Purpose.WORLD else Purpose.PLANNING_POLICY
         keys, rows = episode_keys(seed, world, first, count), [None] * count
-        ahead = count > 1 and scenario.law.count <= _MOST_PREFETCHED and not scenario.timing.drift
+        ahead = count > 1 and scenario.law.count <= _MOST_PREFETCHED and not scenario.drifts
         if ahead and scenario.law.width == 1:
             rows = scenario.law.worlds(keys).read_rows(np.arange(scenario.law.count))[0].T.tolist()
         policy_keys = episode_keys(seed, policy, first, count).tolist()
@@ -47,10 +47,11 @@ class Draws:
         return self.scenario.law.worlds(np.array([self.world_key], np.uint64))
 
     def world(self, time: float) -> Worlds:
-        if not (drift := self.scenario.timing.drift):
+        if not self.scenario.drifts:
             return self.still
         if self._latest is None or self._latest[0] != time:
-            self._latest = time, self.scenario.law.drifted(np.uint64(self.world_key), drift * time)
+            moment = np.array([self.world_key], np.uint64), np.array([time])
+            self._latest = time, self.scenario.law.drifted(*moment, self.scenario.drift_rates)
         return self._latest[1]
 
     def reading(self, item: int, time: float) -> Any:
@@ -65,18 +66,25 @@ class Draws:
 
     def flight(self, item: int, round: int, attempt: int) -> tuple[float, bool]:
         """How long a probe holds its lane, and whether it is then lost."""
-        scenario, own = self.scenario, self.scenario.items[item]
-        slowness, luck = _fate(np.uint64(self.world_key), item, round, attempt)
+        scenario = self.scenario
+        slowness, luck = fate(np.uint64(self.world_key), item, round, attempt)
         times, chances = scenario.latency_tables[item]
         latency = times[bisect_left(chances, slowness)]
-        lost = (luck < scenario.timing.loss and not own.known) or latency > scenario.timing.timeout
+        lost = bool(luck < scenario.loss_chances[item]) or latency > scenario.timing.timeout
         return scenario.timing.timeout if lost else latency, lost
 
     def round_key(self, round: int) -> int:
-        return int(random_bits(np.uint64(self.policy_key), -round - 1))
+        return int(round_key(np.uint64(self.policy_key), round))
 
 
 @kernel
-def _fate(key: np.uint64, item: int, round: int, attempt: int) -> tuple[float, float]:
+def fate(key: np.uint64, item: int, round: int, attempt: int) -> tuple[float, float]:
+    """Two uniform numbers: how slow the probe is, and whether it is lost."""
     own = random_bits(random_bits(random_bits(key, -2 - item), round), attempt)
     return uniform(own, 0), uniform(own, 1)
+
+
+@kernel
+def round_key(policy_key: np.uint64, round: int) -> np.uint64:
+    """The policy's seed in a round after the first."""
+    return random_bits(policy_key, -round - 1)

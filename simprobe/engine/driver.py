@@ -87,7 +87,7 @@ class Driver:
     def follow(self, policy: Policy) -> None:
         """Let a planned policy act once. A built-in's whole wave leaves on a single view."""
         view = self.view
-        if not runs_in_batch(policy):
+        if not runs_in_batch(policy) or policy.sends_midway:
             self.act(policy.act(view))
         elif not view.pending and (wave := policy.next_probes(view)):
             for item in wave:
@@ -116,7 +116,7 @@ class Driver:
 
     def _launch(self, item: int) -> None:
         state, scenario = self.state, self.state.scenario
-        if scenario.needs_simpy:
+        if scenario.events:
             duration, lost = self._draws.flight(item, state.round, state.attempts[item] - 1)
             due, cutoff = state.clock + duration, scenario.timing.cutoff
             if due > cutoff * (1 + SAME_INSTANT):

@@ -13,10 +13,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from simprobe.compiled import Floats
+from simprobe.engine import averages
 from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
 from simprobe.model import Item, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.belief import slots_of
 from simprobe.model.goods import Name
 from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
@@ -68,7 +71,8 @@ class Episode:
     listener: Callable[[Event], None] | None = None
     _steps = 0
     _last: Action | None = None
-    _latest_reading: RoundTime = (0, 0.0)
+    _latest_reading: RoundTime | None = None
+    _awaited: tuple[int, ...] = ()  # The probes under way that have outlasted a wait.
 
     def __init__(self, scenario: Scenario, key: int) -> None:
         self.scenario, self.key = scenario, key
@@ -80,8 +84,9 @@ class Episode:
         self._seen_at: dict[int, RoundTime] = {}
         self._drained: dict[int, float] = {}
         self._queue: list[int] = []
+        self._averages: dict[int, Floats] = {}
         # Under a drift, the belief as of the latest reading. Otherwise `revealed` says it all.
-        self._tracked = scenario.prior if scenario.timing.drift else None
+        self._tracked = scenario.prior if scenario.drifts else None
 
     def copy(self) -> Self:
         """One that goes its own way, with no listener."""
@@ -109,6 +114,8 @@ class Episode:
             self._seen_at.copy(),
             self._drained.copy(),
             self._tracked,
+            self._awaited,
+            self._averages.copy(),
         )
 
     def record(self, kind: str, item: int | None = None, value: Any = None) -> None:
@@ -146,13 +153,13 @@ class Episode:
         """As `take`, for a caller that knows that the round is open and the index sound."""
         scenario, pending = self.scenario, self.pending
         item = scenario.items[index]
-        if index in self.revealed and not scenario.timing.drift:
+        if index in self.revealed and not scenario.drifts:
             raise InputError(f"{item.name!r} is already revealed")
         if index in pending:
             raise InputError(f"the probe of {item.name!r} is still under way")
         if self.spent + item.cost > scenario.hard_limit:
             raise _too_dear(item, "the budget", self.view().remaining)
-        if scenario.needs_simpy:
+        if scenario.events:
             drained = self._drained.get(index, 0.0) + item.cost
             if drained > scenario.battery_limits[index]:
                 raise _too_dear(item, "its battery", self.view().batteries[index])
@@ -205,6 +212,7 @@ class Episode:
         self.phase = Phase.COMMITTED
         self.pending.clear()
         self._queue.clear()
+        self._awaited = ()
         if self.recording and self.decided is not None:
             self.decision = problem.describe(self.decided[:, 0])
             self.record("commit", None, self.decision)
@@ -220,9 +228,12 @@ class Episode:
             now = self._seen_at[index] = self.round, self.clock
             self.revealed[index] = shown = self.scenario.problem.shown(reading)
             if self._tracked is not None:
-                silence = self.scenario.timing.between(self._latest_reading, now)
-                before = self._tracked.after(silence) if silence else self._tracked
-                self._tracked, self._latest_reading = before.told({index: reading}), now
+                silence = self.scenario.timing.between(self._latest_reading or now, now)
+                slots = slots_of({index: reading}, self.scenario.law.width)
+                self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
+                self._latest_reading = now
+            if self.scenario.events:
+                self._add_to_averages(index, reading)
             if self.recording:
                 self.record("reveal", index, shown)
         if not (awaited and self._queue):
@@ -230,8 +241,14 @@ class Episode:
         self.pending[leaving := self._queue.pop(0)] = self.clock
         return leaving
 
+    def _add_to_averages(self, index: int, reading: Reading) -> None:
+        before = self._averages.get(index)  # Views and copies hold on to it.
+        own = self._averages[index] = np.zeros(averages.SHAPE) if before is None else before.copy()
+        averages.add_reading(own, self.round, reading[0] if isinstance(reading, tuple) else reading)
+
     def meet_deadline(self) -> None:
         """Commit if the time is up. Deliver the answers of that instant first."""
+        self._awaited = tuple(self.pending)
         if self.clock >= self.scenario.timing.cutoff:
             self.record("deadline")
             self._commit(None)

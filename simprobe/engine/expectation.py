@@ -11,7 +11,7 @@ from simprobe.problems.preplanning.base import Preplanning
 def can_expect(scenario: Scenario) -> bool:
     """Whether that expectation is exact. Elsewhere it would bias the mean, so it is not used."""
     problem, law = scenario.problem, scenario.law
-    if scenario.timing.drift or not law.exact_beliefs:
+    if scenario.drifts or not law.exact_beliefs:
         return False
     if isinstance(problem, Preplanning):
         return problem.values_quickly

@@ -66,7 +66,7 @@ def play_stepwise(
 ) -> Played:
     """Where nothing follows a commit, the default decisions are made for a block at a time."""
     results, stream = [], Purpose.PLANNING_WORLD if planning else Purpose.WORLD
-    deferring = scenario.timing.rounds == 1 and not scenario.timing.drift
+    deferring = scenario.timing.rounds == 1 and not scenario.drifts
     for start in range(first, first + count, _BLOCK):
         block = Draws.block(scenario, seed, start, min(_BLOCK, first + count - start), stream)
         waiting: list[tuple[int, int, dict[int, Any]]] = []

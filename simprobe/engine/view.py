@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats
+from simprobe.engine import averages
+from simprobe.engine.situation import NEVER, QUEUED, STATUS, Records, Situation, untouched_items
 from simprobe.errors import unknown
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action
@@ -66,6 +68,8 @@ class View:
     _seen_at: dict[int, RoundTime] = field(default_factory=dict, repr=False)
     _drained: dict[int, float] = field(default_factory=dict, repr=False)
     _tracked: Belief | None = field(default=None, repr=False)
+    _awaited: tuple[int, ...] = field(default=(), repr=False)
+    _averages: dict[int, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def remaining(self) -> float:
@@ -138,7 +142,7 @@ class View:
         That is before prices, and as if the answer came at once and for sure. It is never below 0.
         """
         scenario, index = self.scenario, self.scenario.problem.item_index(item)
-        if index in self.revealed and scenario.timing.trust(self.ages[index]) == 1:
+        if index in self.revealed and not scenario.drift_rates[index] * self.ages[index]:
             return 0.0
         _, values, probs = self.joint_belief.outcomes(0, np.array([index]))
         parents, items = np.zeros(len(probs), np.int64), np.full(len(probs), index)
@@ -167,18 +171,42 @@ class View:
         """For each item, whether it is `affordable`."""
         scenario = self.scenario
         allowed = self.spent + scenario.costs <= scenario.hard_limit
-        if scenario.needs_simpy:
+        if scenario.events:
             allowed &= self._used + scenario.costs <= scenario.battery_limits
-        allowed[[*self.pending, *(() if scenario.timing.drift else self.revealed)]] = False
+        allowed[[*self.pending, *(() if scenario.drifts else self.revealed)]] = False
         return allowed
 
     @cached_property
     def joint_belief(self) -> Belief:
         """About all the items together, in the form that problems and built-in policies ask."""
         if self._tracked is not None:
-            return self._tracked.after(min(self.ages.values(), default=0.0))
+            return self._tracked.after(np.array([min(self.ages.values(), default=0.0)]))
         coded = self.scenario.problem.coded
         return self.scenario.prior.told({item: coded(one) for item, one in self.revealed.items()})
+
+    def situation(self, with_averages: bool = False) -> Situation:
+        """The same as a block of one episode, which is the form that built-in policies ask."""
+        scenario, count = self.scenario, len(self.scenario.items)
+        latest = max(self._seen_at.values(), default=(NEVER, 0.0))
+        now = self.key, self.round, self.elapsed, self.spent, len(self.pending), *latest
+        items = untouched_items(1, count)
+        readings, own = np.full((1, count, scenario.law.width), np.nan), items[0]
+        for item in {*self._drained, *self.revealed, *self.pending}:
+            launched = self._launched.get(item, math.nan)
+            own[item] = (
+                self.attempts.get(item, 0),
+                self._drained.get(item, 0.0),
+                *self._seen_at.get(item, (NEVER, 0.0)),
+                QUEUED if math.isnan(launched) and item in self.pending else launched,
+                item in self._awaited,
+            )
+        for item, reading in self.revealed.items():
+            readings[0, item] = scenario.problem.coded(reading)
+        kept = np.zeros((1, count * with_averages, *averages.SHAPE))
+        for item, running in self._averages.items() if with_averages else ():
+            kept[0, item] = running
+        records = Records(np.array([now], STATUS), items, readings, kept)
+        return Situation(scenario, records, self._tracked, np.zeros(1, np.int64))
 
     @property
     def fresh(self) -> dict[int, Any]:

@@ -1,19 +1,19 @@
 """Policies that both engines can run: they send a wave of probes, wait for it all, and repeat."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TypeGuard
 
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
 from simprobe.engine.policy import Policy, name_of
+from simprobe.engine.timed.rule import Afresh, SameSet, TimedRule
 from simprobe.engine.view import View
 from simprobe.errors import PolicyError
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.goods import Goods, Name
-from simprobe.model.timing import SAME_INSTANT
 
 _COMMIT = Commit()
 
@@ -27,9 +27,11 @@ class WavePolicy(Policy):
         exact_spend: Its expected spend, if that is known exactly and matters.
         augmented: Whether `scenario` has a larger budget than the one it was given.
         notes: What a reader of its row should know, such as a guarantee that does not apply.
-        episode_work: The work that its rule takes in each episode.
+        episode_work: The work that its rule takes in each round of an episode.
+        adapts: Whether its probes may depend on earlier answers.
         buys_blindly: Whether its purchases are its own, and not the problem's decision.
-        overspends: Whether it may pass a soft budget in an episode.
+        in_time: The rule that it follows in place of `wave`, if any. It has one wherever the
+            scenario has `events`.
     """
 
     scenario: Scenario
@@ -39,7 +41,8 @@ class WavePolicy(Policy):
     notes: tuple[str, ...] = ()
     episode_work: float = 0.0
     buys_blindly = False
-    overspends = True
+    adapts = True
+    in_time: TimedRule | None = None
     _latest: tuple[object, list[int]] = (None, [])
     _shopping: tuple[object, dict[Name, float]] = (None, {})
 
@@ -47,8 +50,16 @@ class WavePolicy(Policy):
         self.scenario = scenario
         self.exact = self.exact_spend = None
         self.augmented, self.notes, self._latest = False, (), (None, [])
-        self._shopping = (None, {})
+        self._shopping, self.in_time = (None, {}), None
         self.prepare()
+        if scenario.events and self.in_time is None:
+            self.in_time = self.usual_rule_in_time()
+        if self.in_time is not None and self.in_time.round_work:
+            self.episode_work = self.in_time.round_work
+
+    def usual_rule_in_time(self) -> TimedRule:
+        """For a scenario with events, if `prepare` has made no rule for them."""
+        return Afresh(self.wave)
 
     @abstractmethod
     def prepare(self) -> None:
@@ -66,6 +77,9 @@ class WavePolicy(Policy):
         return self.scenario.problem.decide(belief).decisions
 
     def act(self, view: View) -> Action:
+        if self.sends_midway:
+            wave = self.next_probes(view)
+            return Probe(wave[0]) if wave else self.without_probing(view)
         if view.pending and not isinstance(view.last, Probe):
             return self.without_probing(view)
         wave, sent = self._wave_for(view), len(view.pending)
@@ -74,44 +88,28 @@ class WavePolicy(Policy):
             return Probe(wave[sent])
         return Wait() if sent else self.without_probing(view)
 
+    @property
+    def sends_midway(self) -> bool:
+        return self.in_time is not None and self.in_time.sends_midway
+
     def next_probes(self, view: View) -> list[int]:
-        """The wave to send, with none under way.
-
-        The rule sees this round's readings, as if nothing else had happened. What it asks for is
-        sent if it can be, so a lost probe is sent again while the budget lasts.
-        """
-        scenario, keys = self.scenario, np.array([view.key], np.uint64)
-        if not scenario.needs_simpy:
-            wave = self.wave(view.joint_belief, keys)[:, 0]
-            return wave[wave >= 0].tolist()  # type: ignore[no-any-return]
-        seen = {item: scenario.problem.coded(one) for item, one in view.fresh.items()}
-        while True:
-            wave = self.wave(scenario.law.prior().told(seen), keys)[:, 0]
-            wanted = wave[wave >= 0].tolist()
-            old = [] if scenario.timing.drift else [i for i in wanted if i in view.revealed]
-            if len(old) < max(len(wanted), 1):
-                return self.sendable(view, wanted)
-            seen |= {item: scenario.problem.coded(view.revealed[item]) for item in old}
-
-    def sendable(self, view: View, wanted: Iterable[int]) -> list[int]:
-        """Those that the budget and their batteries allow, and that could answer in time."""
-        scenario, spent, wave = self.scenario, view.spent, []
-        timing, limit = scenario.timing, scenario.hard_limit if self.overspends else scenario.limit
-        within = min(view.time_left * (1 + SAME_INSTANT), timing.timeout)
-        for item in wanted:
-            hopeful = view.attempts.get(item, 0) < timing.most_attempts
-            hopeful &= scenario.latency_tables[item][0][0] <= within
-            if hopeful and view.allowed[item] and spent + scenario.costs[item] <= limit:
-                wave.append(item)
-                spent += scenario.items[item].cost
-        return wave
+        """The wave to send now."""
+        if self.in_time is None:
+            wave = self.wave(view.joint_belief, np.array([view.key], np.uint64))
+        elif view.spent + self.scenario.least_cost > self.scenario.hard_limit:
+            return []
+        else:
+            wave = self.in_time.next_wave(view.situation(self.in_time.reads_averages))
+        return [item for item in wave[:, 0].tolist() if item >= 0]
 
     def keeps_waiting(self, view: View) -> bool:
-        return True
+        if self.in_time is None or self.in_time.waits_for_all:
+            return bool(view.pending)
+        return bool(self.in_time.keeps_waiting(view.situation(self.in_time.reads_averages))[0])
 
     def without_probing(self, view: View) -> Action:
         """What to do when there is no probe to send."""
-        if view.pending and self.keeps_waiting(view):
+        if self.keeps_waiting(view):
             return Wait()
         problem = self.scenario.problem
         if problem.goods is not None:
@@ -147,13 +145,18 @@ class FixedPlan(WavePolicy):
     """One set of probes, chosen in advance and sent at once."""
 
     chosen: Ints
-    overspends = False
+    adapts = False
+
+    def usual_rule_in_time(self) -> TimedRule:
+        return SameSet(self.chosen)
 
     def next_probes(self, view: View) -> list[int]:
-        fresh = view.fresh
-        wanted = [item for item in self.chosen.tolist() if item not in fresh]
-        untouched = not (self.scenario.needs_simpy or view.spent)
-        return wanted if untouched or not wanted else self.sendable(view, wanted)
+        if self.in_time is not None:
+            return super().next_probes(view)
+        wanted = [item for item in self.chosen.tolist() if item not in view.revealed]
+        if not (view.spent and wanted):  # The usual cases, which are worth a short cut.
+            return wanted
+        return SameSet(self.chosen).next_wave(view.situation())[:, 0].tolist()  # type: ignore[no-any-return]
 
     def wave(self, belief: Belief, keys: Bits) -> Ints:
         return missing_from(self.chosen, belief, self.scenario)

@@ -39,7 +39,7 @@ def details_of(scenario: Scenario, ranked: Sequence[Entrant], seed: int, episode
 
 def _probe_rates(entrant: Entrant, seed: int, decisions: int) -> Floats:
     counts = np.zeros(len(entrant.scenario.items))
-    if entrant.fixed_plan is not None and not entrant.scenario.needs_simpy:
+    if entrant.fixed_plan is not None and not entrant.scenario.events:
         counts[entrant.fixed_plan] = 1.0
         return counts
     scenario, rounds = entrant.scenario, entrant.scenario.timing.rounds

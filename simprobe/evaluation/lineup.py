@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -57,12 +58,13 @@ def plan_all(
     scenario: Scenario, policies: Policies, engine: str, progress: Progress, expecting: bool = False
 ) -> tuple[list[Entrant], list[tuple[str, str]]]:
     """The entrants, and the policies that were skipped, with the reasons."""
-    made = made_policies(policies) or list(map(make_policy, fitting(scenario.problem.name)))
+    made = made_policies(policies) or _defaults(scenario)
     entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
     for done, (policy, name) in enumerate(zip(made, distinct_names(made), strict=True)):
         progress(f"Planning {name}", done, len(made))
         try:
-            entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
+            with _unasked(policy) if policies is None else nullcontext():
+                entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
             work = (entrant.rule.episode_work if entrant.rule else 0.0) * rounds
             if policies is None and work * fewest_episodes(rounds) > Ration.LONGEST_RUN / 2:
                 raise Unsuitable("it is slow at this size; ask for it with --policy")
@@ -70,6 +72,21 @@ def plan_all(
         except Unsuitable as error:
             skipped.append((name, str(error)))
     return entrants, skipped
+
+
+def _defaults(scenario: Scenario) -> list[Policy]:
+    return list(map(make_policy, fitting(scenario.problem.name, scenario.timing.rounds)))
+
+
+@contextmanager
+def _unasked(policy: Policy) -> Iterator[None]:
+    """While it plans for the ranking. A backtest has it plan again, and then it must go on."""
+    assert isinstance(policy, BuiltIn)
+    policy.only_if_exact = True
+    try:
+        yield
+    finally:
+        policy.only_if_exact = False
 
 
 class _Unplayed(NamedTuple):
@@ -107,22 +124,25 @@ class Lineup:
             exact = self.entrants and all(one.exact is not None for one in (none, *self.entrants))
             self.players.append(_Unplayed(none.name, none.exact) if exact else none)
         self._planning = ValuesOfPlanning(scenario, self.players)
-        self._sampling = yardstick.needs_sampling(self._references, scenario)
-        if self._sampling:
-            self.players.append(yardstick.Clairvoyant(scenario))
+        self._clairvoyant = yardstick.sampled_yardstick(self._references, scenario)
+        if self._clairvoyant is not None:
+            self.players.append(self._clairvoyant)
 
     def result(self, total: Chunk, seed: int, notes: Iterable[str]) -> Comparison:
         scenario, problem, references = self.scenario, self.scenario.problem, [*self._references]
-        if self._sampling:
-            clairvoyant = total.tally.score[-1].estimate()
-            references.append(yardstick.sampled_reference(scenario, clairvoyant, total.size))
+        if self._clairvoyant is not None:
+            references.append(
+                self._clairvoyant.reference(total.tally.score[-1].estimate(), total.size)
+            )
         idle = self.players[self._idle]
         unplayed = idle.exact if isinstance(idle, _Unplayed) else None
         exact = [one.exact for one in self.players[: max(len(self.entrants), self._idle + 1)]]
         ranking = Ranking(scenario, self.entrants, total, self._idle, references, exact, unplayed)
         buying = problem.goods is not None
         ranked = [self.entrants[ranking.column(row)] for row in ranking.rows]
-        found = conclusions(ranking.rows, idle.exact, problem.sign, ranking.lead, buying)
+        found = conclusions(
+            ranking.rows, idle.exact, problem.sign, ranking.lead, buying, scenario.timing.rounds > 1
+        )
         return Comparison(
             **heading_of(scenario),
             rounds=scenario.timing.rounds,

@@ -11,15 +11,18 @@ from simprobe.engine.expectation import can_expect
 from simprobe.engine.playing import blaming, play_stepwise
 from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.simulation import Simulation
+from simprobe.engine.timed.player import TimedPlayer, player_of, round_work
+from simprobe.engine.timed.rule import SameSet
 from simprobe.engine.waves import FixedPlan, runs_in_batch
 from simprobe.errors import InputError, Unsuitable
-from simprobe.learning.lockstep import LockstepPlayer
+from simprobe.learning.player import LockstepPlayer
 from simprobe.model import Scenario
 from simprobe.model.actions import Action, Buy, Probe
 from simprobe.model.work import Overhead
 from simprobe.policies.baselines import NoProbes, RandomProbes
 from simprobe.policies.learned.agent import Agent
 from simprobe.policies.learned.trained import Trained
+from simprobe.policies.nonadaptive.timetable import Timetable
 from simprobe.problems.remembering import Remembering
 
 _TYPICAL_EPISODES = 5000  # Of a run; they share the cost of each state.
@@ -48,11 +51,6 @@ class Entrant:
             raise InputError(
                 f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
             )
-        if engine == "fast" and scenario.needs_simpy:
-            raise InputError(
-                f"a scenario with {scenario.needs_simpy} needs SimPy; use --engine auto"
-            )
-        engine = "simpy" if scenario.needs_simpy else engine
         began = time.perf_counter()
         with blaming(policy, self.name, "while planning"):
             policy.plan(scenario)
@@ -65,9 +63,9 @@ class Entrant:
     def equip(self, planning: bool, expecting: bool) -> None:
         """Make its player. There is none where it plays on SimPy."""
         self._modes, policy = (planning, expecting), self.policy
-        self._player: BatchPlayer | LockstepPlayer | None = None
+        self._player: BatchPlayer | TimedPlayer | LockstepPlayer | None = None
         if self.rule and not self._on_simpy:
-            self._player = BatchPlayer(self.rule, *self._modes)
+            self._player = player_of(self.rule, *self._modes)
         elif isinstance(policy, Trained) and not self._on_simpy:
             self._player = LockstepPlayer(policy.observer, policy.choose, *self._modes)
 
@@ -94,7 +92,20 @@ class Entrant:
 
     @property
     def fixed_plan(self) -> list[int] | None:
-        return self.rule.chosen.tolist() if isinstance(self.rule, FixedPlan) else None
+        """The set that it sends in every round, if there is one."""
+        if isinstance(self.rule, FixedPlan) and isinstance(self.rule.in_time, SameSet | None):
+            return self.rule.chosen.tolist()  # type: ignore[no-any-return]
+        return None
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its probes are settled in advance, but for making up for lost ones."""
+        return self.rule is not None and not self.rule.adapts and not self.draws_lots
+
+    @property
+    def schedule(self) -> list[list[int]] | None:
+        rule = self.rule.in_time if self.rule and self.is_fixed else None
+        return rule.rounds() if isinstance(rule, Timetable) else None
 
     @property
     def draws_lots(self) -> bool:
@@ -118,7 +129,11 @@ class Entrant:
             purchases = scenario.problem.decision_size / 2 if scenario.problem.goods else 0.0
             each = self.policy.step_work + workload.estimate_work(law, probes)
             work += each * (2 * probes + 1 + purchases)
-        return work if self._player else self._work_on_simpy(work, probes)
+        if not self._player:
+            return self._work_on_simpy(work, probes)
+        if not scenario.events:
+            return work
+        return scenario.timing.rounds * (work + round_work(scenario))
 
     def _deciding_work(self, probes: int) -> float:
         scenario, sizes = self.scenario, self.scenario.law.sizes
@@ -131,17 +146,17 @@ class Entrant:
             work *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
         return work
 
-    def _work_on_simpy(self, round_work: float, probes: int) -> float:
+    def _work_on_simpy(self, work: float, probes: int) -> float:
         scenario, law, timing = self.scenario, self.scenario.law, self.scenario.timing
         buys = bool(scenario.problem.goods)
         steps = probes + ((law.count + scenario.problem.decision_size) / 4 if buys else 0.0)
-        each = Overhead.SIMPY_PROBE * (4 if scenario.needs_simpy else 1)
+        each = Overhead.SIMPY_PROBE * (4 if scenario.events else 1)
         if self.fixed_plan is None or buys:
             each += Overhead.THINKING
-        if timing.drift or timing.rounds > 1:
-            round_work += Overhead.SIMPY_ROUND + scenario.workload.decide_work(law, probes)
+        if scenario.drifts or timing.rounds > 1:
+            work += Overhead.SIMPY_ROUND + scenario.workload.decide_work(law, probes)
             each += (0.0 if law.independent else 10.0 * law.draw_work()) + Overhead.THINKING
-        return timing.rounds * (round_work + Overhead.SIMPY_EPISODE + each * steps)
+        return timing.rounds * (work + Overhead.SIMPY_EPISODE + each * steps)
 
     def play(self, seed: int, first: int, count: int) -> Played:
         if self._player:

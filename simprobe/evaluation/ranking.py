@@ -21,6 +21,7 @@ _MISLED = "these episodes missed rare values that matter, so the rows are ranked
 _NO_GAP = "these episodes missed rare values that matter, so its mean is too good to give a gap"
 # A spend this many margins above a soft budget is over it, with 99.9% confidence.
 _SURE = 1.6
+_OPENINGS = 8  # Episodes that must begin alike for a row to name its first probes.
 
 
 class Ranking:
@@ -92,14 +93,15 @@ class Ranking:
                 time=tally.time[i].mean,
                 probe=(probes := self._first_probes(entrant)),
                 buy=self._purchases(entrant) if probes == [] else None,
-                fixed=entrant.fixed_plan is not None,
-                adaptive=entrant.fixed_plan is None and not entrant.draws_lots,
+                fixed=entrant.is_fixed,
+                adaptive=not (entrant.is_fixed or entrant.draws_lots),
                 apart=apart[i],
                 notes=tuple(notes),
                 engine=entrant.engine,
                 plan_seconds=entrant.plan_seconds,
                 run_seconds=total.seconds[i],
                 illegal=total.illegal[i],
+                schedule=self._schedule(entrant),
             )
             rows.append(row)
             self._column[id(row)] = i
@@ -145,16 +147,25 @@ class Ranking:
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
         items = entrant.fixed_plan
-        if entrant.rule is not None and self._scenario.needs_simpy:
-            views = (Simulation(entrant.scenario, 0, episode).view for episode in range(3))
-            first, *others = map(entrant.rule.next_probes, views)
-            items = None if entrant.draws_lots or others != [first] * 2 else first
+        if entrant.rule is not None and entrant.rule.in_time is not None:
+            first, *others = (_opening(entrant, episode) for episode in range(_OPENINGS))
+            items = (
+                first if not entrant.draws_lots and all(one == first for one in others) else None
+            )
         elif items is None and entrant.rule is not None:
             keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 256)
             waves = entrant.rule.wave(self._scenario.law.prior(len(keys)), keys)
             if np.all(waves == waves[:, :1]):
                 items = [item for item in waves[:, 0].tolist() if item >= 0]
         return None if items is None else [self._scenario.names[item] for item in sorted(items)]
+
+    def _schedule(self, entrant: Entrant) -> list[list[str]] | None:
+        names, rounds = self._scenario.names, entrant.schedule
+        return None if rounds is None else [[names[item] for item in own] for own in rounds]
+
+
+def _opening(entrant: Entrant, episode: int) -> list[int]:
+    return sorted(entrant.opening(Simulation(entrant.scenario, 0, episode))[0])
 
 
 def _gap(score: float, reference: float, sign: float) -> float:

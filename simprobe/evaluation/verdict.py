@@ -25,19 +25,26 @@ def conclusions(
     sign: float,
     lead: Lead,
     buying: bool,
+    deployed: bool,
     kind: str = "expected",
 ) -> Conclusions:
     """`rows` are ranked, and `unprobed` is the expected score of deciding at once, if known."""
     if not rows:
         return Conclusions(None, None, "No policy could run on this scenario.")
-    best = _best([row for row in rows if row.apart is None], lead)
+    within_budget = [row for row in rows if row.apart is None]
+    best = _best(within_budget, lead)
     if best is None:
         return Conclusions(None, None, "No policy kept to the budget, so none is recommended.")
-    fixed = _best([row for row in rows if row.apart is None and row.fixed], lead)
-    adaptive = _best([row for row in rows if row.apart is None and row.adaptive], lead)
-    adaptivity = None
-    if adaptive is not None and fixed is not None and fixed.probe:
-        adaptivity = _advantage(adaptive, fixed.name, lead(adaptive, fixed), fixed.expected)
+    fixed = _best([row for row in within_budget if row.fixed], lead)
+    adaptive = _best([row for row in within_budget if row.adaptive], lead)
+    adaptivity, schedule = None, next((row for row in within_budget if row.schedule), fixed)
+    if adaptive is not None and schedule is not None and fixed is not None:
+        base = fixed if _beats(fixed, schedule, lead) else schedule
+        if base.probe or (deployed and base.spend):
+            adaptivity = _advantage(adaptive, base.name, lead(adaptive, base), base.expected)
+    # Probing at random does not adapt either, so a plan must hold its own against that too.
+    if fixed and any(_beats(row, fixed, lead) for row in within_budget if not row.adaptive):
+        fixed = None
     # A fixed plan is easier to act on, so it wins a tie.
     if fixed is not None and lead(best, fixed).may_be_zero(best.expected):
         best = fixed
@@ -56,7 +63,7 @@ def conclusions(
             advice = f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell"
         sentence = f"{advice}: no policy here is clearly better than {way}, where the {kind} score"
         return Conclusions(benefit, adaptivity, f"{sentence} is {figure(unprobed)}.")
-    sentence = _sentence(best, fixed, benefit, unprobed, buying, kind)
+    sentence = _sentence(best, fixed, benefit, unprobed, buying, deployed, kind)
     return Conclusions(benefit, adaptivity, sentence)
 
 
@@ -65,12 +72,19 @@ def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
     return Advantage(row.name, over, size, share)
 
 
+def _beats(row: Row, other: Row, lead: Lead) -> bool:
+    ahead = lead(row, other)
+    return ahead.mean > 0 and not ahead.may_be_zero(other.expected)
+
+
 def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
-    """The leader, unless exact values show a better row, or an equal one that is handier."""
+    """Of those that none clearly beats: the leader, or one that is exactly as good and handier."""
 
     def burden(row: Row) -> tuple[float, bool]:
         return row.spend, row.name not in _PREFERRED
 
+    defeats = [sum(_beats(other, row, lead) for other in rows if other is not row) for row in rows]
+    rows = [row for row, own in zip(rows, defeats, strict=True) if own == min(defeats)]
     best = rows[0] if rows else None
     for row in rows[1:]:
         assert best is not None
@@ -82,10 +96,18 @@ def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
 
 
 def _sentence(
-    best: Row, fixed: Row | None, benefit: Advantage, unprobed: float, buying: bool, kind: str
+    best: Row,
+    fixed: Row | None,
+    benefit: Advantage,
+    unprobed: float,
+    buying: bool,
+    deployed: bool,
+    kind: str,
 ) -> str:
     if best.buy:
         advice = f"Buy {decision_text(best.buy, 10)} now ({best.name})"
+    elif best.fixed and deployed:
+        advice = f"Follow {_schedule(best)}"
     elif best.fixed and best.probe:
         advice = f"Probe {listing(best.probe, 10)}{', then buy' * buying} ({best.name})"
     elif best.probe:
@@ -98,7 +120,15 @@ def _sentence(
         f"{advice}: the {kind} score is {figure(best.expected)}, against {figure(unprobed)}"
         f" with {idle}, a gain of {figure(benefit.size.mean)}{share}."
     )
-    if fixed is not None and fixed is not best and fixed.probe:
+    if fixed is not None and fixed is not best and deployed and fixed.spend:
+        sentence += f" To fix all probes in advance, follow {_schedule(fixed)}"
+        sentence += f", for {figure(fixed.expected)}."
+    elif fixed is not None and fixed is not best and fixed.probe:
         plan = f"{listing(fixed.probe, 10)} ({fixed.name})"
         sentence += f" To send all probes at once, probe {plan}, for {figure(fixed.expected)}."
     return sentence
+
+
+def _schedule(row: Row) -> str:
+    start = f", which starts with {listing(row.probe, 10)}" if row.probe else ""
+    return f"the schedule of {row.name}{start}"

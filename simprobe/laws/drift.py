@@ -4,60 +4,50 @@ import math
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats, kernel
+from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.laws.lazy_worlds import LazyWorlds, lazy_values
+from simprobe.model import Worlds
 from simprobe.model.streams import random_bits, uniform
 
-# Scores this many relaxation times apart share nothing that a float can hold.
-_FORGETTING, _HALVINGS = 36.0, 36
-_DRIFT_COUNTER = 2**43
+DRIFT_COUNTER = 2**43
+
+
+class Redrawn(Worlds):
+    """Independent items, each drawn afresh at random moments of its own."""
+
+    def __init__(self, still: LazyWorlds, times: Floats, rates: Floats) -> None:
+        self._still, self._times, self._rates = still, times, rates
+
+    def read(self, items: Ints) -> Floats:
+        keys = latest_keys(self._still.keys, self._times, self._rates, items)
+        values = lazy_values(keys.ravel(), items.reshape(1, -1), self._still.sampler)
+        return values.reshape(len(values), *items.shape)
+
+    def read_rows(self, items: Ints) -> Floats:
+        return self.read(np.repeat(items[:, None], len(self._times), axis=1))
 
 
 @kernel
-def latest_keys(key: np.uint64, items: int, time: float) -> Bits:
-    """For each item, the key of its last fresh draw, which come at rate 1; at first, `key`."""
-    keys = np.full(items, key)
-    for item in range(items):
-        own, cell = random_bits(key, _DRIFT_COUNTER + item), int(time)
-        while cell >= 0 and keys[item] == key:
-            cell_key, moment, draw = random_bits(own, cell), 0.0, 0
-            while True:
-                moment -= math.log(uniform(cell_key, 2 * draw))
-                if moment >= 1.0 or moment > time - cell:
-                    break
-                keys[item], draw = random_bits(cell_key, 2 * draw + 1), draw + 1
-            cell -= 1
-    return keys
+def latest_keys(keys: Bits, times: Floats, rates: Floats, items: Ints) -> Bits:
+    """For each of `items[row, j]`, the key of its last fresh draw in the world of `keys[j]`."""
+    latest = np.empty(items.shape, np.uint64)
+    for row in range(len(items)):
+        for j in range(len(keys)):
+            item = max(items[row, j], 0)
+            latest[row, j] = _latest_key(keys[j], item, rates[item] * times[j])
+    return latest
 
 
 @kernel
-def _normals(key: np.uint64, count: int) -> Floats:
-    result = np.empty(count + 1)
-    for pair in range(0, count, 2):
-        size = math.sqrt(-2.0 * math.log(uniform(key, pair)))
-        angle = 2.0 * math.pi * uniform(key, pair + 1)
-        result[pair], result[pair + 1] = size * math.cos(angle), size * math.sin(angle)
-    return result[:count]
-
-
-@kernel
-def wandered(key: np.uint64, first: Floats, time: float) -> Floats:
-    """Independent Ornstein–Uhlenbeck processes of rate 1 that start at `first`.
-
-    Far-apart anchors are drawn alone, and the moments between by halving, as Lévy builds
-    Brownian motion.
-    """
-    n, span = len(first), int(time / _FORGETTING)
-    anchors = random_bits(key, _DRIFT_COUNTER)
-    offset, width = time - span * _FORGETTING, _FORGETTING
-    before = _normals(random_bits(anchors, 2 * span), n) if span else first.copy()
-    after = _normals(random_bits(anchors, 2 * span + 2), n)
-    node = random_bits(anchors, 2 * span + 1)
-    for _ in range(_HALVINGS if offset > 0 else 0):
-        width /= 2
-        pull, spread, noise = 0.5 / math.cosh(width), math.sqrt(math.tanh(width)), _normals(node, n)
-        later = offset >= width
-        moved = before if later else after
-        for item in range(n):
-            moved[item] = pull * (before[item] + after[item]) + spread * noise[item]
-        offset, node = offset - width * later, random_bits(node, n + 1 + later)
-    return before
+def _latest_key(key: np.uint64, item: int, time: float) -> np.uint64:
+    """Fresh draws come at rate 1. Before the first, it is the world's own `key`."""
+    latest, own, cell = key, random_bits(key, DRIFT_COUNTER + item), int(time)
+    while cell >= 0 and latest == key:
+        cell_key, moment, draw = random_bits(own, cell), 0.0, 0
+        while True:
+            moment -= math.log(uniform(cell_key, 2 * draw))
+            if moment >= 1.0 or moment > time - cell:
+                break
+            latest, draw = random_bits(cell_key, 2 * draw + 1), draw + 1
+        cell -= 1
+    return latest

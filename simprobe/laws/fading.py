@@ -1,102 +1,158 @@
 """What old readings are still worth while values drift.
 
-A reading of age a keeps the share e^(−drift·a) of its worth. A decision takes effect a little
+A reading of age a keeps the share e^(−rate·a) of its worth. A decision takes effect a little
 later, so all that a problem asks (`values`, `trust`, `means` and the like) is answered for that
-moment. What a probe may show (`branches` and `outcomes`) is answered for the present.
+moment. What a probe may show (`branches`, `outcomes` and `outlook`) is answered for the present.
 """
 
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints
+from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Branches, JointLaw
-from simprobe.model.belief import slots_of
+from simprobe.model.belief import slots_of, slots_where
 from simprobe.model.marginals import Marginals, Reading
 
 
-@dataclass(eq=False)
+class Fading(NamedTuple):
+    """Each item's rate of drift, and how much of a reading lasts until a decision takes effect."""
+
+    rates: Floats
+    lasting: Floats
+
+    @classmethod
+    def of(cls, rates: Floats, lead: float) -> Self:
+        return cls(rates.copy(), np.exp(-rates * lead))
+
+
+class Pasts(NamedTuple):
+    """What some episodes have really read. Each array has a row for each of those pasts.
+
+    Attributes:
+        ages: Of each item's latest reading; infinite where there is none.
+        readings: Those readings, shaped [past, item, quantity].
+        moments: Whatever else the law's belief keeps of them.
+    """
+
+    ages: Floats
+    readings: Floats
+    moments: Floats
+
+    @classmethod
+    def unread(cls, law: JointLaw, moments: Floats) -> Self:
+        readings = np.full((1, law.count, law.width), np.nan)
+        return cls(np.full((1, law.count), np.inf), readings, moments[None].copy())
+
+    def take(self, rows: Ints) -> "Pasts":
+        return Pasts(*(part.take(rows, 0) for part in self))
+
+
 class FadingBelief(Belief):
-    """One episode's past, and a block of cases that a planner imagines to follow it at once.
+    """Each episode goes on from one of the `pasts`, with what a planner imagines to follow at once.
 
     Time passes, and real readings come, only while nothing is imagined.
 
     Attributes:
-        cases: A belief for still values, whose slots are the imagined readings.
-        lead: How long a decision takes to take effect.
-        old: Each item's latest real reading. `ages` has the same keys.
+        origins: The past of each episode.
+        imagined: The slots of the imagined readings.
     """
 
     readings_hold: ClassVar[bool] = False
-
     law: JointLaw
-    cases: Belief
-    drift: float
-    lead: float
-    old: Mapping[int, Reading] = field(default_factory=dict)
-    ages: Mapping[int, float] = field(default_factory=dict)
 
-    @property
-    def _lasting(self) -> float:
-        return math.exp(-self.drift * self.lead)
+    def __init__(
+        self,
+        law: JointLaw,
+        fading: Fading,
+        pasts: Pasts,
+        origins: Ints | None = None,
+        imagined: Belief | None = None,
+    ) -> None:
+        self.law, self.fading, self.pasts = law, fading, pasts
+        self.origins = np.arange(len(pasts.ages)) if origins is None else origins
+        self.imagined = law.prior(len(self.origins)) if imagined is None else imagined
 
     def __len__(self) -> int:
-        return len(self.cases)
+        return len(self.origins)
+
+    @property
+    def cases(self) -> Belief:
+        """A belief for still values, which starts from the pasts and has the imagined slots."""
+        return self.imagined
+
+    # What happens in the episodes.
 
     def told(self, readings: Mapping[int, Reading]) -> Self:
-        ages = {**self.ages, **dict.fromkeys(readings, 0.0)}
-        return replace(self, old={**self.old, **readings}, ages=ages)
+        items, values = slots_of(readings, self.law.width)
+        return self.hearing(items, values, np.zeros(items.shape))
 
-    def after(self, time: float) -> Self:
-        return replace(self, ages={item: age + time for item, age in self.ages.items()})
+    def after(self, times: Floats) -> Self:
+        nothing = np.empty((self.law.width, 0, len(self)))
+        return self._moved(np.empty((0, len(self)), np.int64), nothing, nothing[0], times)
+
+    def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
+        return self._moved(items, values, silences, np.zeros(len(self)))
+
+    def _moved(self, items: Ints, values: Floats, silences: Floats, then: Floats) -> Self:
+        pasts = self.pasts.take(self.origins)
+        _note_readings(pasts.ages, pasts.readings, items, values, silences, then)
+        self._move_moments(pasts.moments, items, values, silences, then)
+        return type(self)(self.law, self.fading, pasts, None, self.imagined)
+
+    def _move_moments(
+        self, moments: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
+    ) -> None:
+        """In place: take in the readings as `hearing` does, and `then` let more time pass."""
+
+    def replacing(self, episodes: Ints, others: Self) -> Self:
+        pasts = self.pasts.take(self.origins)
+        for own, new in zip(pasts, others.pasts.take(others.origins), strict=True):
+            own[episodes] = new
+        return type(self)(self.law, self.fading, pasts, None, self.imagined)
 
     def resuming(self, earlier: Belief) -> Self:
         assert isinstance(earlier, FadingBelief)
-        return replace(self, old=earlier.old, ages=earlier.ages)
+        pasts = earlier.pasts.take(earlier.origins)
+        if type(earlier) is not type(self):  # Otherwise the moments mean the same under any fit.
+            pasts = pasts._replace(moments=self.pasts.moments)
+        return type(self)(self.law, self.fading, pasts)
+
+    # What planners imagine.
 
     def holding(self, items: Ints, values: Floats) -> Self:
         raise TypeError("a fading belief is more than its slots; ask readings_hold first")
 
     def take(self, episodes: Ints) -> Self:
-        return replace(self, cases=self.cases.take(episodes))
+        return self._followed_by(episodes, self.imagined.take(episodes))
 
     def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
-        return replace(self, cases=self.cases.branched(parents, items, values))
+        return self._followed_by(parents, self.imagined.branched(parents, items, values))
+
+    def _followed_by(self, parents: Ints, imagined: Belief) -> Self:
+        return type(self)(self.law, self.fading, self.pasts, self.origins[parents], imagined)
+
+    # Questions.
 
     @cached_property
-    def _past(self) -> tuple[Ints, Floats, Floats]:
-        """The items that were really read, their readings, and how much of each is kept by now."""
-        items, readings = slots_of(self.old, self.law.width)
-        kept = np.exp(-self.drift * np.array(list(self.ages.values()), float))
-        return items[:, 0], readings[:, :, 0], kept
-
-    @cached_property
-    def items(self) -> Ints:  # type: ignore[override]
-        """The real readings, but for those that an imagined one replaces, and then the imagined."""
-        old = self._past[0][:, None]
-        if not len(self.cases.items):  # The usual case, which is worth a short cut.
-            return np.repeat(old, len(self), axis=1)
-        return np.vstack((np.where(self.cases.holds(old), -1, old), self.cases.items))
-
-    @cached_property
-    def _readings(self) -> Floats:
-        old = np.repeat(self._past[1][:, :, None], len(self), axis=2)
-        if not len(self.cases.items):
-            return old
-        return np.where(self.items >= 0, np.concatenate((old, self.cases.values), axis=1), np.nan)
-
-    @cached_property
-    def _kept(self) -> Floats:
-        return np.append(self._past[2], np.ones(len(self.cases.items)))[:, None]
+    def _slots(self) -> tuple[Ints, Floats, Floats]:
+        """The items, their readings, and how much of each is kept by now."""
+        ages, readings, _ = self.pasts
+        imagined = self.imagined.items, self.imagined.values
+        return _joined_slots(ages, readings, self.fading.rates, self.origins, *imagined)
 
     @property
+    def items(self) -> Ints:  # type: ignore[override]
+        """The real readings, but for those that an imagined one replaces, and then the imagined."""
+        return self._slots[0]
+
+    @cached_property
     def trust(self) -> Floats:  # type: ignore[override]
-        return self._kept * self._lasting
+        return self._slots[2] * self.fading.lasting[self.items]
 
     def sample(self, samples: int) -> Floats:
         """The prior's sample, shifted and narrowed to the mean and the spread that are left."""
@@ -106,18 +162,81 @@ class FadingBelief(Belief):
         return np.asarray(means[:, :, None] + narrowing[:, :, None] * deviations)
 
     def outcomes(self, episode: int, items: Ints) -> Branches:
-        old, readings, _ = self._past
-        probes, slots = np.nonzero(items[:, None] == self.items[: len(old), episode])
-        changed = self.cases.outcomes(episode, items)
-        return changed.mixed(probes, readings[:, slots], self._recurring()[slots])
+        real = len(self.items) - len(self.imagined.items)
+        probes, slots = np.nonzero(items[:, None] == self.items[:real, episode])
+        readings, chances = self._slots[1][:, slots, episode], self._recurring[slots, episode]
+        return self.cases.outcomes(episode, items).mixed(probes, readings, chances)
 
     def distributions(self, episode: int) -> Marginals:
         """By the time that the decision takes effect, each item may have been drawn afresh."""
+        own = super().distributions(episode), self.law.marginals, self.fading.lasting
         return [
-            [now.mixed(usual, 1 - self._lasting) for now, usual in zip(*pair, strict=True)]
-            for pair in zip(super().distributions(episode), self.law.marginals, strict=True)
+            [now.mixed(usual, 1 - lasting) for now, usual in zip(*pair, strict=True)]
+            for *pair, lasting in zip(*own, strict=True)
         ]
 
+    @property
     @abstractmethod
     def _recurring(self) -> Floats:
-        """For each real reading, the chance that it is still the item's value."""
+        """For each slot, the chance that its reading is still the item's value."""
+
+
+def without_drift(belief: Belief) -> Belief:
+    """A belief about still values, in the form of one whose readings could fade."""
+    assert isinstance(belief.law, JointLaw)
+    prior = belief.law.drifting_prior(np.zeros(belief.law.count), 0.0)
+    many = prior.take(np.zeros(len(belief), np.int64))
+    return many.hearing(belief.items, belief.values, np.zeros(belief.items.shape))
+
+
+@kernel
+def kept_share(rate: float, age: float) -> float:
+    """How much is left of a reading; nothing if there is none."""
+    return math.exp(-rate * age) if age < np.inf else 0.0
+
+
+@kernel
+def _note_readings(
+    ages: Floats, readings: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
+) -> None:
+    for episode in range(len(ages)):
+        for slot in range(len(items)):
+            item = items[slot, episode]
+            if item < 0:
+                continue
+            for other in range(ages.shape[1] if silences[slot, episode] else 0):
+                ages[episode, other] += silences[slot, episode]
+            ages[episode, item] = 0.0
+            for quantity in range(len(values)):
+                readings[episode, item, quantity] = values[quantity, slot, episode]
+        for item in range(ages.shape[1]):
+            ages[episode, item] += then[episode]
+
+
+@kernel
+def _joined_slots(
+    ages: Floats, readings: Floats, rates: Floats, origins: Ints, new_items: Ints, new: Floats
+) -> tuple[Ints, Floats, Floats]:
+    old_items, old = slots_where(ages < np.inf, readings)
+    (width, real, pasts), episodes = old.shape, len(origins)
+    items = np.empty((real + len(new_items), episodes), np.int64)
+    values, kept = np.empty((width, len(items), episodes)), np.ones(items.shape)
+    old_kept = np.ones(pasts)
+    for slot in range(real):
+        for past in range(pasts):
+            item = old_items[slot, past]
+            old_kept[past] = kept_share(rates[item], ages[past, item])
+        for episode in range(episodes):
+            past = origins[episode]
+            item = old_items[slot, past]
+            for other in range(len(new_items)):
+                item = -1 if new_items[other, episode] == item else item
+            items[slot, episode], kept[slot, episode] = item, old_kept[past]
+            for quantity in range(width):
+                values[quantity, slot, episode] = old[quantity, slot, past] if item >= 0 else np.nan
+    for slot in range(len(new_items)):
+        for episode in range(episodes):
+            items[real + slot, episode] = new_items[slot, episode]
+            for quantity in range(width):
+                values[quantity, real + slot, episode] = new[quantity, slot, episode]
+    return items, values, kept

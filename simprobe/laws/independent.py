@@ -6,16 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
-from simprobe.laws.drift import latest_keys
-from simprobe.laws.fading import FadingBelief
+from simprobe.laws.drift import Redrawn
+from simprobe.laws.fading import Fading, FadingBelief, Pasts, kept_share, without_drift
 from simprobe.laws.lazy_worlds import LazyWorlds, Sampler
 from simprobe.laws.tails import tilted_sample
-from simprobe.model import Belief, Branches, Distribution, JointLaw, StoredWorlds, Worlds
+from simprobe.model import Belief, Branches, Distribution, JointLaw, Worlds
+from simprobe.model.belief import Outlook
 from simprobe.model.law import Support
 from simprobe.model.marginals import Marginals, Outcomes, Reading
 from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
 from simprobe.solvers.probability.alias_tables import alias_tables
 from simprobe.solvers.probability.quantize import quantize
+
+_OUTLOOK_ANSWERS = 12  # More would hardly change a choice of probes.
 
 
 class Independent(JointLaw):
@@ -38,13 +41,16 @@ class Independent(JointLaw):
     def belief(self, items: Ints, values: Floats) -> Belief:
         return _StillBelief(self, items, values)
 
-    def drifted(self, key: np.uint64, time: float) -> Worlds:
-        """Each item is drawn afresh at random moments of its own."""
-        values = self.worlds(latest_keys(key, self.count, time)).read(np.arange(self.count)[None])
-        return StoredWorlds(np.ascontiguousarray(values.transpose(0, 2, 1)))
+    def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
+        return Redrawn(LazyWorlds(keys, self._sampler), times, rates)
 
-    def drifting_prior(self, drift: float, lead: float) -> Belief:
-        return _DriftingBelief(self, self.prior(), drift, lead)
+    def drifting_prior(self, rates: Floats, lead: float) -> Belief:
+        return self.aged(rates, lead, *Pasts.unread(self, np.empty((0, 0)))[:2])
+
+    def aged(self, rates: Floats, lead: float, ages: Floats, readings: Floats) -> Belief:
+        """The belief of a block whose latest readings are these, shaped as in `Pasts`."""
+        pasts = Pasts(ages, readings, np.empty((len(ages), 0, 0)))
+        return _DriftingBelief(self, Fading.of(rates, lead), pasts)
 
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
         return Independent(self.marginals_with(seen))
@@ -105,6 +111,9 @@ class _StillBelief(Belief):
     def distributions(self, episode: int) -> Marginals:
         return self.law.marginals_with(self.readings(episode))
 
+    def outlook(self) -> Outlook | None:
+        return without_drift(self).outlook()
+
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         start, values, probs = self.law.merged_outcomes(most)
         sizes = start[items + 1] - start[items]
@@ -116,12 +125,15 @@ class _StillBelief(Belief):
 class _DriftingBelief(FadingBelief):
     """An old reading is either still true, or has given way to a fresh draw."""
 
+    law: Independent
+
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
+        readings = self._slots[1]
         if self.law.has_labels:  # Places have no mean, so their problems weigh them by `trust`.
-            return self._readings
-        usual = self.law.prior_means[:, self.items]
-        return np.asarray(usual + self.trust * (self._readings - usual))
+            return readings
+        usual = self.law.prior_means.take(self.items, 1)
+        return np.asarray(usual + self.trust * (readings - usual))
 
     def means(self) -> Floats:
         return self.cases.means()
@@ -130,15 +142,51 @@ class _DriftingBelief(FadingBelief):
         return self.cases.spreads()
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        old, readings, kept = self._past
-        slots = np.full(self.law.count, -1)
-        slots[old] = np.arange(len(old))
-        probes = np.flatnonzero(slots[items] >= 0)
-        own = slots[items[probes]]
-        return self.cases.branches(episodes, items, most).mixed(probes, readings[:, own], kept[own])
+        ages, readings, _ = self.pasts
+        probes = np.flatnonzero(ages[self.origins[episodes], items] < np.inf)
+        own = self.origins[episodes[probes]], items[probes]
+        kept = np.exp(-self.fading.rates[own[1]] * ages[own])
+        return self.cases.branches(episodes, items, most).mixed(probes, readings[own].T, kept)
 
+    def outlook(self) -> Outlook:
+        ages, readings, _ = self.pasts
+        fresh = self.law.merged_outcomes(_OUTLOOK_ANSWERS)
+        usual, rates = self.law.prior_means[0], self.fading.rates
+        found = _outlook(ages, readings, self.origins, rates, usual, *fresh)
+        return Outlook(*found, *np.empty((2, 0, 0, 0)))
+
+    @property
     def _recurring(self) -> Floats:
-        return self._past[2]
+        return self._slots[2]
+
+
+@kernel
+def _outlook(
+    ages: Floats,
+    readings: Floats,
+    origins: Ints,
+    rates: Floats,
+    usual: Floats,
+    start: Ints,
+    values: Floats,
+    probs: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """An item's first answer is its old reading, and the others are a fresh draw's."""
+    count, most = len(usual), 0
+    for item in range(count):
+        most = max(most, start[item + 1] - start[item])
+    means = np.empty((len(origins), count))
+    answers, chances = np.zeros((*means.shape, most + 1)), np.zeros((*means.shape, most + 1))
+    for episode, past in enumerate(origins):
+        for item in range(count):
+            kept = kept_share(rates[item], ages[past, item])
+            old = readings[past, item, 0] if kept else usual[item]
+            means[episode, item] = old if kept == 1 else usual[item] + kept * (old - usual[item])
+            answers[episode, item, 0], chances[episode, item, 0] = old, kept
+            for place in range(start[item + 1] - start[item]):
+                answers[episode, item, place + 1] = values[0, start[item] + place]
+                chances[episode, item, place + 1] = (1 - kept) * probs[start[item] + place]
+    return means, answers, chances
 
 
 def _slab_means(one: Distribution, slabs: int) -> Floats:

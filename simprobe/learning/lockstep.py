@@ -1,10 +1,9 @@
 """A block of episodes that each take one numbered action at a time, on the batch engine's kernels.
 
 The vector environments step it, and trained policies play on it. It follows the SimPy engine step
-for step, on the scenarios that do not need SimPy.
+for step, on the scenarios that have no `events`; `timed_lockstep` takes the others.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +13,20 @@ from simprobe.engine.batch import Played
 from simprobe.engine.expectation import settled
 from simprobe.learning.observation import Observations, Observer, Sights
 from simprobe.model import Belief, StoredWorlds, Worlds
-from simprobe.model.streams import Purpose, episode_keys
 
-_BLOCK_ROWS = 16_384  # Actions over a block's episodes, which bounds the network's arrays.
 _SPENT, _NOW, _EXPECTED, _OVER = range(4)
 
 
 class Outcome(NamedTuple):
-    """`played` has an entry for each of the episodes that `ended` in this step."""
+    """`played` has an entry for each of the episodes that `ended` in this step.
+
+    `gained` is what each episode's score gains by it, if that may come before the end.
+    """
 
     ended: Ints
     played: Played
     illegal: Flags
+    gained: Floats | None = None
 
 
 class _Slots(NamedTuple):
@@ -75,6 +76,14 @@ class Lockstep:
             everything = np.arange(self._law.count)
             self._worlds.values[:, :, which] = self._law.worlds(keys).read_rows(everything)
 
+    @property
+    def over(self) -> Flags:
+        return np.asarray(self.status[_OVER] > 0)
+
+    def clocks(self) -> tuple[Floats, Ints]:
+        """Each episode's time since it began, and its round."""
+        return self.status[_NOW].copy(), np.zeros(len(self._keys), np.int64)
+
     def observe(self) -> tuple[Observations, Flags]:
         """Call it before each step. The arrays are new, and the masks must be left as they are."""
         depth, since = self._depth, None
@@ -98,9 +107,7 @@ class Lockstep:
         learners, over = self._lists[0, :learnt], self._lists[1, :ended].copy()
         if problem.goods:
             buyers = np.flatnonzero((actions > items + 1) & (self.status[_OVER] == 0))
-            goods = actions[buyers] - items - 2
-            units = self._observer.units(self._bought[buyers])[np.arange(len(buyers)), goods]
-            self._bought[buyers, goods] += units
+            self._observer.buy(self._bought, buyers, actions)
             self.status[_EXPECTED] = self._observer.paid(self._bought)
         elif learnt:
             self.status[_EXPECTED][learners] = scenario.estimator.estimate(self._known(learners))
@@ -121,33 +128,6 @@ class Lockstep:
 
 
 _NOTHING = Played(*np.empty((3, 0)))
-
-
-class LockstepPlayer:
-    """Plays a rule from observations and masks to actions. Threads may share one."""
-
-    def __init__(
-        self,
-        observer: Observer,
-        rule: Callable[[Observations, Flags], Ints],
-        planning: bool = False,
-        expecting: bool = False,
-    ) -> None:
-        self._observer, self._rule, self._expecting = observer, rule, expecting
-        self._stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
-
-    def play(self, seed: int, first: int, count: int) -> Played:
-        results, size = np.empty((3, count)), max(_BLOCK_ROWS // self._observer.shape.actions, 16)
-        for start in range(0, count, size):
-            keys = episode_keys(seed, self._stream, first + start, min(size, count - start))
-            block = Lockstep(self._observer, keys, self._expecting)
-            actions = np.zeros_like(keys, int)
-            while len(going := np.flatnonzero(block.status[_OVER] == 0)):
-                observations, masks = block.observe()
-                actions[going] = self._rule(observations[going], masks[going])
-                ended, played, _ = block.step(actions)
-                results[:, start + ended] = played
-        return Played(*results)
 
 
 @kernel

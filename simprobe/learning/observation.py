@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.engine.situation import NEVER, Situation
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.model import Belief, Scenario
@@ -85,7 +86,7 @@ class Observer:
     ) -> None:
         self.scenario, problem, law = scenario, scenario.problem, scenario.law
         if detailed is None:
-            detailed = bool(scenario.needs_simpy or scenario.time_matters or not law.independent)
+            detailed = bool(scenario.events or scenario.time_matters or not law.independent)
         self._shop = _Shop(problem) if isinstance(problem, Preplanning) else None
         self._cost_unit, self._time_unit = _unit(scenario.costs), _unit(scenario.latencies)
         rows = self._prior_rows(room.detailed if room else detailed)
@@ -201,41 +202,68 @@ class Observer:
     def of_view(self, view: View, over: bool = False) -> tuple[Observations, Flags]:
         """The observation and the mask of one episode."""
         scenario, goods = self.scenario, self.scenario.problem.goods
+        bought = goods.amounts(view.bought)[None] if goods else _NO_GOODS
+        if scenario.drifts:
+            situation = view.situation()
+            out, masks = self.of_situation(situation, self.estimates(situation), bought, over)
+            return out[0], masks[0]
         belief, expected = self._belief_and_estimate(view)
-        sent = np.array([*view.revealed, *view.pending], np.int64)[:, None]
-        bought, since = goods.amounts(view.bought)[None] if goods else _NO_GOODS, None
+        expected = self.paid(bought)[0] if goods else expected
+        if scenario.events:
+            out, masks = self.of_situation(view.situation(), np.array([expected]), bought, over)
+            return out[0], masks[0]
+        sent, since = np.array([*view.revealed, *view.pending], np.int64)[:, None], None
         if self.shape.detailed:
             times_out = (view.in_flight.get(item, 0.0) for item in view.pending)
             since = np.array([*view.ages.values(), *times_out])[:, None]
-        expected = self.paid(bought)[0] if goods else expected
         status = np.array((view.spent, view.elapsed, expected, over)).reshape(4, 1)
         out, masks = self.of_block(Sights(belief, sent, status, bought, since))
-        if scenario.needs_simpy:
-            self._add_deployment(out, masks[0], view, over)
         return out[0], masks[0]
 
     def _belief_and_estimate(self, view: View) -> tuple[Belief, float]:
-        """Where readings hold, both last until the next reading."""
+        """Of still values. Both last until the next reading."""
         readings, latest = list(view.revealed.items()), self._latest
-        if latest is None or latest[0] != readings or not latest[1].readings_hold:
+        if latest is None or latest[0] != readings:
             belief, expected = view.joint_belief, self.unprobed
             if readings and not self._shop:
                 expected = float(self.scenario.estimator.estimate(belief)[0])
             latest = self._latest = readings, belief, expected
         return latest[1:]
 
-    def _add_deployment(self, out: Observations, mask: Flags, view: View, over: bool) -> None:
-        scenario, count = self.scenario, len(self.scenario.items)
-        left = min(view.time_left / self._time_unit, _ENDLESS)
-        out[0, -2:] = _squashed(np.array([left, scenario.timing.rounds - 1 - view.round]))
+    def estimates(self, situation: Situation) -> Floats:
+        """The scores that committing now is expected to give."""
+        if not (read := situation.status["read_round"] != NEVER).any():
+            return np.full(len(situation), self.unprobed)
+        return np.where(read, self.scenario.estimator.estimate(situation.belief), self.unprobed)
+
+    def of_situation(
+        self, situation: Situation, expected: Floats, bought: Floats, over: Flags | bool
+    ) -> tuple[Observations, Flags]:
+        """As `of_block`, in a scenario with events."""
+        scenario, now, belief = self.scenario, situation.status, situation.belief
+        pending, times_out = situation.under_way
+        ages = situation.ages[np.arange(len(situation)), belief.items]
+        status = np.empty((4, len(situation)))
+        status[0], status[1], status[2], status[3] = now["spent"], now["clock"], expected, over
+        sent, since = np.vstack((belief.items, pending)), np.vstack((ages, times_out))
+        out, masks = self.of_block(Sights(belief, sent, status, bought, since))
+        count, wait, going = len(scenario.items), self.shape.items, status[3] == 0
+        out[:, -2] = _squashed(np.minimum(situation.time_left / self._time_unit, _ENDLESS))
+        out[:, -1] = _squashed(scenario.timing.rounds - 1.0 - now["round"])
         if self.shape.detailed:
-            batteries = np.minimum(view.batteries / self._cost_unit, _ENDLESS)
-            self._items(out)[0, :count, -1] = _squashed(batteries)
-        if not over:
-            mask[:count] = view.allowed
-            mask[self.shape.items] |= view.time_left < np.inf
-            if sum(view.attempts.values()) + sum(map(np.ceil, view.bought.values())) >= MOST_STEPS:
-                mask[: self.shape.items] = mask[self.shape.items + 2 :] = False
+            batteries = np.minimum(situation.batteries / self._cost_unit, _ENDLESS)
+            self._items(out)[:, :count, -1] = _squashed(batteries)
+        steps = situation.items["attempts"].sum(axis=1) + np.ceil(bought).sum(axis=1)
+        may_act = (going & (steps < MOST_STEPS))[:, None]
+        masks[:, :count] = situation.allowed & may_act
+        masks[:, wait] |= going & (scenario.timing.cutoff < np.inf)
+        masks[:, wait + 2 :] &= may_act
+        return out, masks
+
+    def buy(self, bought: Floats, buyers: Ints, actions: Ints) -> None:
+        """In place: each of the buyers gets one more of the good that its action names."""
+        goods = actions[buyers] - self.shape.items - 2
+        bought[buyers, goods] += self.units(bought[buyers])[np.arange(len(buyers)), goods]
 
     def units(self, bought: Floats) -> Floats:
         """How much one more purchase of each good adds: a unit, or the rest of what is of use."""

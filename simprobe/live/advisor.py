@@ -32,6 +32,8 @@ class Advisor:
     def __init__(self, scenario: object, policy: PolicyLike = "lookahead", **keys: Any) -> None:
         self._entrant = sole_entrant(make_policy(policy), load(scenario, **keys).one_round())
         self.scenario = self._entrant.scenario
+        if self._entrant.rule and self._entrant.rule.in_time:
+            self._entrant.rule.in_time.warm_up()
         self()  # The first answer is the dearest, and is remembered.
 
     def __call__(self, seen: Mapping[str | int, Any] | None = None) -> Next:

@@ -98,12 +98,12 @@ def plan(
     if readings and not prior.law.exact_beliefs:
         notes.append("The belief about the other items is approximate, and so is the score.")
     commits_by_default = not sent and isinstance(action, Commit) and action.decision is None
-    if readings and prior.timing.drift and commits_by_default:
+    if readings and prior.drifts and commits_by_default:
         # What is left takes the readings as sure, but they fade until the commit takes effect.
         decisions, scores, _ = prior.problem.decide(prior.prior.told(readings))
         commit, delay = prior.problem.describe(decisions[:, 0]), prior.timing.commit_latency
         expected = Estimate(float(scores[0] + prior.charges(0.0, delay)), 0.0)
-    elif readings and prior.timing.drift:
+    elif readings and prior.drifts:
         notes.append("Took the readings as lasting, though they drift, so the score is rough.")
     if paid > prior.limit > 0:
         notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
@@ -114,7 +114,7 @@ def plan(
         commit=commit,
         expected=expected.mean + prior.problem.sign * prior.price * paid,
         margin=expected.margin or 0.0,
-        fixed=entrant.fixed_plan is not None,
+        fixed=entrant.is_fixed,
         notes=tuple(notes),
     )
 

@@ -38,6 +38,24 @@ class Branches(NamedTuple):
         return Distribution.weighted(self.values[quantity, own], self.probs[own], len(self.probs))
 
 
+class Outlook(NamedTuple):
+    """A belief about one number an item, as the plain arrays that compiled planners take.
+
+    Attributes:
+        means: Shaped [episode, item]: what each item is expected to be at present.
+        answers: Shaped [episode, item, answer]: what its probe may show, with the chances `probs`.
+        links: Shaped [episode, item, item]: how the items' standard scores correlate. It has no
+            entries if they are independent.
+        scores: The standard score that goes with each answer, where there are `links`.
+    """
+
+    means: Floats
+    answers: Floats
+    probs: Floats
+    links: Floats
+    scores: Floats
+
+
 class Belief(ABC):
     """A law's subclass writes `branches` and `sample`, and may speed up `means` and `spreads`.
 
@@ -85,6 +103,10 @@ class Belief(ABC):
         (probe, values, probs), first, means = self._every_branch()
         deviations = np.abs(values - means[:, probe]) * np.sqrt(probs)
         return self._by_episode(np.hypot.reduceat(deviations, first, axis=1))
+
+    def outlook(self) -> Outlook | None:
+        """Optional. With it, `lookahead` is much quicker on the problems that pick items."""
+        return None
 
     def _every_branch(self) -> tuple[Branches, Ints, Floats]:
         """For each item in each episode: its branches, where they start, and their mean."""
@@ -146,16 +168,24 @@ class Belief(ABC):
         items, values = self.items[:, episode].tolist(), as_readings(self.values[:, :, episode])
         return {item: own for item, own in zip(items, values, strict=True) if item >= 0}
 
-    # What happens in an episode.
+    # What happens in the episodes.
 
     def told(self, readings: Mapping[int, Reading]) -> Self:
         """One episode's belief once these readings have come."""
         slots = slots_of(readings, self.law.width)
         return self.plus(*slots) if len(self.items) else self.holding(*slots)
 
-    def after(self, time: float) -> Self:
-        """One episode's belief once this much time has passed."""
+    def after(self, times: Floats) -> Self:
+        """The belief once this much time has passed in each episode."""
         return self
+
+    def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
+        """Once these slots have been read in turn, each after a silence of that length."""
+        return self.plus(items, values)
+
+    def replacing(self, episodes: Ints, others: Self) -> Self:
+        """With other beliefs for these episodes. Only a belief whose readings fade needs it."""
+        raise NotImplementedError
 
     def resuming(self, earlier: "Belief") -> Self:
         """This prior, with what a belief under an earlier fit of the same items had been told."""
@@ -217,6 +247,27 @@ def slots_of(readings: Mapping[int, Reading], width: int) -> tuple[Ints, Floats]
     """One episode's readings as a belief's `items` and `values`."""
     values = np.array(list(readings.values()), float).reshape(-1, width)
     return np.array(list(readings), np.int64).reshape(-1, 1), values.T.copy()[:, :, None]
+
+
+@kernel
+def slots_where(known: Flags, readings: Floats) -> tuple[Ints, Floats]:
+    """A belief's `items` and `values`, from arrays shaped [episode, item] and then by quantity."""
+    (episodes, count, width), depth = readings.shape, 0
+    for episode in range(episodes):
+        used = 0
+        for item in range(count):
+            used += known[episode, item]
+        depth = max(depth, used)
+    items, values = np.full((depth, episodes), -1), np.full((width, depth, episodes), np.nan)
+    for episode in range(episodes):
+        slot = 0
+        for item in range(count):
+            if known[episode, item]:
+                items[slot, episode] = item
+                for quantity in range(width):
+                    values[quantity, slot, episode] = readings[episode, item, quantity]
+                slot += 1
+    return items, values
 
 
 @kernel

@@ -47,6 +47,10 @@ class Estimator(Capability):
         """Whether `expected` is the decision's true expected score, and not a sample's mean."""
         return True
 
+    def expects_faded_exactly(self, law: JointLaw) -> bool:
+        """Whether that also holds of faded readings. An item's quantities then vary together."""
+        return all(sum(not one.is_certain for one in item) <= 1 for item in law.marginals)
+
     @property
     def scores_by_means(self) -> bool:
         """Whether a decision may use unrevealed items, and is expected to score as their means."""

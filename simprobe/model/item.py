@@ -20,6 +20,9 @@ class Item:
     battery: float = math.inf
     known: bool = False
     """Whether it has been seen already, so that its probe is a formality and is never lost."""
+    drift: float | None = None
+    loss: float | None = None
+    """Its own, in place of those of `[timing]`."""
 
     def __getitem__(self, quantity: str) -> Distribution:
         return self.quantities[quantity]

@@ -92,17 +92,24 @@ class JointLaw(MarginalLaw, ABC):
         """The law once these readings are known. They need not be among the listed values."""
         raise self._lacks("given", "planning afresh from readings")
 
-    def drifted(self, key: np.uint64, time: float) -> Worlds:
-        """One episode's world after drifting at rate 1 for this long."""
+    def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
+        """For each j, the world of `keys[j]` at `times[j]`, when the items drift at these rates."""
         raise self._lacks("drifted", "a drift")
 
-    def drifting_prior(self, drift: float, lead: float) -> Belief:
+    def drifting_prior(self, rates: Floats, lead: float) -> Belief:
         """One episode's prior under this drift, for decisions that take `lead` to take effect."""
         raise self._lacks("drifting_prior", "a drift")
+
+    def check_drift(self, rates: Floats, names: tuple[str, ...]) -> None:
+        """Raises InputError if the items, which have these names, cannot drift at these rates."""
 
     def draw_work(self) -> float:
         """The work to draw a world before any of it is read."""
         return 50.0 * self.count
+
+    def drift_work(self) -> float:
+        """The work to read a drifting world at one moment, and to bring a belief up to it."""
+        return 100.0 if self.independent else 20.0 * self.draw_work()
 
     def belief_work(self, revealed: int) -> float:
         """The work that `Belief.means` takes for each episode."""

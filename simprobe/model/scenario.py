@@ -17,7 +17,7 @@ from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
 from simprobe.model.marginals import Outcomes, Reading
 from simprobe.model.problem import Problem
-from simprobe.model.timing import SAME_INSTANT, Timing
+from simprobe.model.timing import SAME_INSTANT, Timing, most_attempts
 from simprobe.model.work import Workload
 from simprobe.wording import brief, counted, listing
 
@@ -59,8 +59,9 @@ class Scenario:
     @cached_property
     def prior(self) -> Belief:
         """What an episode believes at its start."""
-        drift, lead = self.timing.drift, self.timing.commit_latency
-        return self.law.drifting_prior(drift, lead) if drift else self.law.prior()
+        if not self.drifts:
+            return self.law.prior()
+        return self.law.drifting_prior(self.drift_rates, self.timing.commit_latency)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -81,6 +82,10 @@ class Scenario:
     @cached_property
     def costs(self) -> Floats:
         return frozen(np.array([item.cost for item in self.items], float))
+
+    @cached_property
+    def least_cost(self) -> float:
+        return float(self.costs.min())
 
     @cached_property
     def latencies(self) -> Floats:
@@ -106,26 +111,62 @@ class Scenario:
         return frozen(self.batteries * (1 + TOLERANCE))
 
     @cached_property
-    def needs_simpy(self) -> str:
-        """What the batch engine cannot play here, if anything."""
-        timing, slowest = self.timing, max(item.latency.values[-1] for item in self.items)
+    def drift_rates(self) -> Floats:
+        own = [self.timing.drift if item.drift is None else item.drift for item in self.items]
+        return frozen(np.array(own, float))
+
+    @cached_property
+    def drifts(self) -> bool:
+        """Whether any value does."""
+        return bool(self.drift_rates.any())
+
+    @cached_property
+    def loss_chances(self) -> Floats:
+        own = np.array([self.timing.loss if one.loss is None else one.loss for one in self.items])
+        return frozen(np.where([item.known for item in self.items], 0.0, own))
+
+    @cached_property
+    def most_attempts(self) -> Ints:
+        return frozen(np.array([most_attempts(loss) for loss in self.loss_chances.tolist()]))
+
+    @cached_property
+    def quickest(self) -> Floats:
+        """Each item's shortest latency."""
+        return frozen(np.array([item.latency.values[0] for item in self.items], float))
+
+    @cached_property
+    def slowest(self) -> Floats:
+        return frozen(np.array([item.latency.values[-1] for item in self.items], float))
+
+    @cached_property
+    def events(self) -> str:
+        """What can happen here besides sure answers in one round, if anything.
+
+        With any of these, an episode's state is more than its readings.
+        """
+        timing = self.timing
         causes = {
-            "drift": timing.drift > 0,
+            "drift": self.drifts,
             "rounds": timing.rounds > 1,
-            "lost probes": timing.loss > 0 or slowest > timing.timeout,
+            "lost probes": self.loss_chances.any() or self.slowest.max() > timing.timeout,
             "a deadline": timing.deadline < math.inf,
-            "random latency": not all(item.latency.is_certain for item in self.items),
+            "random latency": (self.quickest < self.slowest).any(),
             "batteries": np.isfinite(self.batteries).any(),
         }
         return listing(cause for cause, present in causes.items() if present)
+
+    @property
+    def needs_simpy(self) -> str:
+        """The released name of `events`. Both engines play them all."""
+        return self.events
 
     @cached_property
     def time_matters(self) -> bool:
         """Whether timing can change a score, so that values worked out without it are not exact."""
         timing = self.timing
-        slowest = np.sort([item.latency.values[-1] for item in self.items])[::-1]
+        slowest = np.sort(self.slowest)[::-1]
         longest = slowest[: None if self.soft else self.most_probes].sum()
-        changes = timing.drift or timing.rounds > 1 or timing.delay_price or timing.loss
+        changes = self.drifts or timing.rounds > 1 or timing.delay_price or self.loss_chances.any()
         late = slowest[0] > timing.timeout or longest >= timing.deadline
         return bool(changes or late or (self.costs > self.battery_limits).any())
 
@@ -151,10 +192,10 @@ class Scenario:
     def candidates(self) -> Ints:
         """The items that a plan could want: a probe can matter, answer and be paid for."""
         useful = self.hints.worth_probing(self.law)
-        if self.needs_simpy:
+        if self.events:
             in_time = min(self.timing.cutoff * (1 + SAME_INSTANT), self.timing.timeout)
-            useful = useful & np.array([item.latency.values[0] <= in_time for item in self.items])
-            useful &= (self.costs <= self.battery_limits) & (self.timing.loss < 1)
+            useful = useful & (self.quickest <= in_time)
+            useful &= (self.costs <= self.battery_limits) & (self.loss_chances < 1)
         return np.flatnonzero(useful & (self.costs <= self.limit))
 
     @cached_property
@@ -170,6 +211,17 @@ class Scenario:
         if self.timing.rounds == 1:
             return self
         return replace(self, timing=replace(self.timing, rounds=1, deadline=self.timing.cutoff))
+
+    def still(self) -> "Scenario":
+        """A single round, in which no value drifts."""
+        single = self.one_round()
+        items = tuple(replace(item, drift=None) for item in self.items)
+        return replace(single, items=items, timing=replace(single.timing, drift=0.0))
+
+    def timeless(self) -> "Scenario":
+        """A single decision, as if the scenario said nothing of time or of batteries."""
+        items = tuple(Item(one.name, one.quantities, one.cost) for one in self.items)
+        return replace(self, items=items, timing=Timing())
 
     def with_law(self, law: JointLaw) -> "Scenario":
         """The same problem and rules under a law that no scenario file can name."""

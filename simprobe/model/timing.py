@@ -13,7 +13,10 @@ RoundTime = tuple[int, float]
 
 @dataclass(frozen=True)
 class Timing:
-    """The keys of `[timing]` but `latency`, which each item has. Absent limits are infinite."""
+    """The keys of `[timing]` but `latency`, which each item has. Absent limits are infinite.
+
+    An item may have its own `loss` and `drift`, so ask the scenario for those that apply.
+    """
 
     parallel: int | None = None
     loss: float = 0.0
@@ -31,17 +34,20 @@ class Timing:
         next_round = self.period - self.commit_latency if self.rounds > 1 else math.inf
         return min(self.deadline, next_round)
 
-    @cached_property
+    @property
     def most_attempts(self) -> int:
-        """After so many losses in a round, the built-in policies give an item up."""
-        return (
-            1 if self.loss == 1 else min(max(math.ceil(-21 / math.log(self.loss or 0.5)), 1), 100)
-        )
+        """For an item with no `loss` of its own."""
+        return most_attempts(self.loss)
 
     def trust(self, age: float) -> float:
-        """How much of a reading is left at this age."""
+        """How much of a reading is left at this age, for an item with no `drift` of its own."""
         return math.exp(-self.drift * age)
 
     def between(self, earlier: RoundTime, later: RoundTime) -> float:
         rounds = later[0] - earlier[0]
         return max((rounds * self.period if rounds else 0.0) + later[1] - earlier[1], 0.0)
+
+
+def most_attempts(loss: float) -> int:
+    """After so many probes of an item in one round, the built-in policies give it up."""
+    return 1 if loss == 1 else min(max(math.ceil(-21 / math.log(loss or 0.5)), 1), 100)

@@ -21,6 +21,7 @@ class Ration:
     RUN = 8 * SECOND  # The default number of episodes, for all the policies together.
     LONGEST_RUN = 24 * SECOND  # The same, where RUN would buy too few episodes to rank by.
     BATCH = 250 * MILLISECOND  # One task of a worker, which is what an interruption loses.
+    DEPLOYED_BATCH = 2 * SECOND  # The same for a deployment, which is quicker in large blocks.
     PAGE = 2 * SECOND  # Each of the two replays that a page's plots need.
     VALIDATION = 1 * SECOND  # Each point of a learning curve.
     LESSONS = 20 * SECOND  # Watching the teacher before training.
@@ -47,7 +48,12 @@ class Ration:
     PICK = 1.5 * MILLISECOND  # Choosing one probe of a batch, or one that pays only later.
     PRICE_TRIAL = 250 * MILLISECOND  # Measuring the spend at one price, under a soft budget.
     RIVAL_TRIAL = 1 * SECOND  # Playing the search against a simpler policy.
-    PACE_TRIAL = 3 * SECOND  # Playing all the sizes of batch against one another.
+    PACE_TRIAL = 3 * SECOND  # Playing all its settings in time against one another.
+
+    # Deployments.
+    TIMETABLE = 1 * SECOND  # Annealing a schedule, and again for playing several.
+    TUNING = 500 * MILLISECOND  # Playing a rival's settings against one another.
+    REPLANS = 1 * SECOND  # Planning again on the items that are left.
 
     # Deciding for jobs and clients.
     START = 300 * MILLISECOND  # The solution with nothing probed, which all others start from.
@@ -72,6 +78,8 @@ class Ration:
 class Overhead:
     """The work of steps that are mostly Python, whatever the problem."""
 
+    TIMED_ROUND = 1 * MICROSECOND  # A round of one episode of a block in time, and for each item:
+    TIMED_ITEM = 60.0
     CALL = 30 * MICROSECOND  # Handing a block of states to a problem.
     STEP_IN_PYTHON = 300 * MICROSECOND  # A published decision, or a pick for a batch.
     SIMPY_EPISODE = 25 * MICROSECOND

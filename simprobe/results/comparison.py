@@ -28,6 +28,7 @@ class Row:
         predicted: In a backtest, the score that the fitted scenario promised.
         paired: Where `exact` is None, another row's exact score plus the paired difference from
             it, if that is sharper than `score`.
+        schedule: In a deployment, what `search` probes in each round. At its end it starts over.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Row:
     illegal: int = 0
     predicted: Estimate | None = None
     paired: Estimate | None = None
+    schedule: list[list[str]] | None = None
 
     @property
     def estimate(self) -> Estimate:
@@ -88,6 +90,7 @@ class Row:
             "max_spend": self.max_spend,
             "time": self.time,
             "probe": self.probe,
+            **({} if self.schedule is None else {"schedule": self.schedule}),
             "buy": self.buy,
             "fixed": self.fixed,
             "adaptive": self.adaptive,

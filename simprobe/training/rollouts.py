@@ -18,7 +18,8 @@ from simprobe.model.work import Ration
 from simprobe.policies.lookup import make_policy
 from simprobe.problems.preplanning.base import Preplanning
 
-_ROLLOUT, _ENVIRONMENTS, _STEPPED_ENVIRONMENTS, _GROUPS = 4096, 128, 32, 16
+_ROLLOUT, _ENVIRONMENTS, _GROUPS = 4096, 128, 16
+_TIMED_ENVIRONMENTS = 32  # Their episodes are longer, and a rollout should see much of each.
 _LESSON_STEPS, _LESSON_SCENARIOS, _LESSON_NUMBERS = 16_000, 100, 5e7
 
 
@@ -57,7 +58,7 @@ class Practice:
     def __init__(self, source: Source) -> None:
         self._source, self.shape, self.renews = source, source.largest.shape, source.resamples
         self.spaces, scenario = source.largest.spaces(), source.largest.scenario
-        self.count = _STEPPED_ENVIRONMENTS if scenario.needs_simpy else _ENVIRONMENTS
+        self.count = _TIMED_ENVIRONMENTS if scenario.events else _ENVIRONMENTS
         self.seed(0)
 
     def seed(self, seed: int) -> None:

@@ -1,14 +1,19 @@
 """The exact best adaptive policy."""
 
 import copy
+from dataclasses import replace
+from functools import partial
 
+from simprobe.engine.timed.rule import TimedRule
 from simprobe.errors import Unsuitable
 from simprobe.model import Scenario
 from simprobe.model.capabilities import Effort
+from simprobe.policies.adaptive.exact.deployment import Exactly, solution
 from simprobe.policies.adaptive.exact.element_table import ElementTable
 from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import TOO_LARGE, Table, free_items
+from simprobe.policies.adaptive.lookahead.pacing import best_paced
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
 from simprobe.policies.base import EffortOption, with_options
 from simprobe.problems.selection.element import Element
@@ -25,6 +30,10 @@ class Optimal(Adaptive):
     Under a soft budget it mixes the optima for two prices, which is optimal among randomised
     policies by linear programming duality.
 
+    Where time matters, a state also has the clock, the readings' ages, the batteries and the probes
+    under way, so only a tiny scenario can be solved. On a larger one it follows the optimum of a
+    round in which each probe is charged its delay, and says that it is not exact.
+
     Guarantee: no policy has a better expected score. Condition: a law with exact beliefs.
     Time: for `min-element` and `max-element` a state is a set and its best value, so
     O(k²·m) for each affordable set of k items with m values; otherwise O(k·mᵏ) for each set.
@@ -35,7 +44,24 @@ class Optimal(Adaptive):
     effort: EffortOption = 1.0
 
     def prepare(self) -> None:
-        self.solve_exactly(self.effort)
+        if self.scenario.time_matters:
+            try:
+                return self.solve_in_time(self.effort)
+            except Unsuitable as error:
+                self.concede(str(error))
+        return self.solve_exactly(self.effort)
+
+    def solve_in_time(self, effort: float) -> None:
+        given = self.scenario
+        exactly = replace(given, problem=Effort.of(given.problem).exactly)
+        solved = solution(given, exactly, effort)
+        self.adopt(exactly.problem)
+        self.in_time = Exactly(solved, partial(_stand_in, self.scenario))
+        self.exact = given.problem.sign * solved.loss + 0.0
+
+    def allow_for_time(self) -> None:
+        if not isinstance(self.in_time, Exactly):
+            super().allow_for_time()
 
     def solve_exactly(self, effort: float) -> None:
         self.require_exactness()
@@ -82,3 +108,7 @@ def _table(scenario: Scenario, effort: float) -> Table:
         if scenario.fees(scenario.price).any() or costs.sum() > scenario.limit:
             raise
         return kind(scenario, scenario.candidates, effort)  # Nothing is lost by probing it all.
+
+
+def _stand_in(scenario: Scenario) -> TimedRule:
+    return best_paced(scenario, 1.0, None)[0]

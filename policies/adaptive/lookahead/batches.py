@@ -1,225 +1,280 @@
 """`lookahead` where time matters: which probes to send together, and whether to wait for them.
 
 A batch grows greedily. Its probes leave before any has answered, so each further one is judged over
-*cases*: the ways in which those already chosen may turn out, silence included. Its gain is how far
-it lowers the expected loss over those cases, times its chance of answering in time. From that go
-its price, a fee if its battery is draining too fast, and the price of the delay that it adds. The
-probe with the most left for its cost joins the batch, until none has anything left.
+the `cases` of those already chosen. Its gain is how far it lowers the expected loss over those
+cases, in this round and in later ones, times its chance of answering in time. From that go its
+price, a fee if its battery is scarce, and the price of the delay that it adds. The probe with the
+most left for its cost joins the batch, until none has anything left.
 
 Under a drift the belief fades the old readings, so a stale item is worth probing again.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.view import View
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.engine.situation import Situation
+from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.model import Belief, Scenario
-from simprobe.model.work import Overhead, Ration
-from simprobe.policies.adaptive.lookahead.tree_search import TYPICAL_PROBES, TreeSearch
+from simprobe.policies.adaptive.lookahead.cases import BranchedCases, Cases
+from simprobe.policies.adaptive.lookahead.foresight import Fees, future_of
+from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
+from simprobe.policies.adaptive.lookahead.tree_search import SHARED_STATES, TreeSearch
 from simprobe.policies.planning.flights import Flights, answer_chances, prospects
 from simprobe.policies.planning.shortlist import Shortlist
 
-# Each leaf also copies a case, beside the problem's own estimate.
-_LEAF_WORK = 150.0
-# The ration of a pick is split between the pool of items and the cases. The pool is as large as
-# leaves this many cases for each item, and has at least so many items.
-_CASES_PER_ITEM, _FEWEST_ITEMS = 4, 6
-# Beyond the most cases, an even sample of them stands for all.
-_FEWEST_CASES, _MOST_CASES = 2, 48
-# A probe's answers are merged into at least the first of these, and more if the ration allows.
-_FEWEST_ANSWERS, _MOST_ANSWERS = 6, 16
-# A battery that drains on schedule charges a usual probe's gain. This power of its haste makes one
-# that is a fifth ahead charge twice that, and one that is a fifth behind less than half.
-_HASTE_POWER = 4
-# Gains below this share of the largest spread are rounding.
-_NOISE = 1e-11
+_NOISE = 1e-11  # Gains below this share of the largest spread are rounding.
+_MOST_STRAGGLERS = 6  # More are dear to weigh, and likely to pay.
+_MOST_REMEMBERED = 100_000  # States; beyond these a long run starts its memory afresh.
+_ANY = -2  # In place of a batch's first probe, where that is open.
 
 
-class _Cases(NamedTuple):
-    belief: Belief
-    chances: Floats
+class _Growing(NamedTuple):
+    """Each episode's batch so far. `surplus` is what it gains over committing at once."""
+
+    pool: Ints
+    most: Ints
+    first: Ints
+    spent: Floats
+    waited: Floats
+    surplus: Floats
 
 
-class Batches:
-    """A `tree` search, where one applies, looks deeper and so gives a batch its first probe.
+class Batches(TimedRule):
+    """Sends up to `batch` probes at a time. If `hurried`, more where the deadline demands it.
 
-    `pick_work` is for choosing a batch's first probe, and `later_pick_work` for each further one.
+    In a single round of still values, a tree search looks deeper, and so gives a batch its first
+    probe. `foresight` and `thrift` are as in `future_of` and `Fees`.
     """
 
     def __init__(
-        self, scenario: Scenario, items: Shortlist, effort: float, tree: TreeSearch | None
+        self,
+        scenario: Scenario,
+        items: Shortlist,
+        effort: float,
+        hurried: bool,
+        batch: int,
+        foresight: float,
+        thrift: float,
     ) -> None:
-        self._scenario, self._timing, self._tree = scenario, scenario.timing, tree
-        self._order, self._flights = items.order, Flights(scenario)
-        self._planned = np.isin(np.arange(len(scenario.items)), items.plan)
-        law, workload = scenario.law, scenario.workload
-        self._spreads = scenario.hints.spreads(law)
-        probes = min(scenario.most_probes, TYPICAL_PROBES)
+        self._scenario, self._timing, self._order = scenario, scenario.timing, items.order
+        self.batch, self._hurried, self._flights = batch, hurried, Flights(scenario)
+        self.waits_for_all = not (scenario.events and self._timing.delay_price)
+        self._kind = PickingCases if PickingCases.suit(scenario) else BranchedCases
+        self._sizes = self._kind.sizes(scenario, len(items.order), effort)
+        self._future = future_of(scenario, foresight)
+        self._fees = Fees(scenario, items, thrift, self._first_gains)
+        self._rank = np.full(len(scenario.items), np.inf)
+        self._rank[items.order] = np.arange(len(items.order))
+        self._noise = _NOISE * float(scenario.hints.spreads(scenario.law).max())
+        self._usual_latency = float(np.median(scenario.latencies[items.order].tolist() or [0.0]))
+        self._wait = float(self._flights.wave(items.order[:batch], math.inf)[1].mean())
+        self._tree, self._memory = None, dict[bytes, Ints]()
+        # The tree search and the memory know nothing of stale readings or of later rounds.
+        is_one_shot = not scenario.drifts and self._timing.rounds == 1
+        if is_one_shot and len(items.order):
+            at_once = min(batch, self._timing.parallel or batch)
+            waiting = self._timing.delay_price * scenario.latencies / at_once
+            self._tree = TreeSearch(scenario, items, effort, waiting)
+        self._remembers = is_one_shot and self._kind is BranchedCases
+        self.round_work = self._round_work()
 
-        holds = scenario.prior.readings_hold
-        estimate_work = workload.estimate_work if holds else workload.faded_work
-        leaf_work = estimate_work(law, probes) + _LEAF_WORK
-        self._leaves = Ration.PICK * effort / leaf_work
-        # An item's leaves in one case: its answers, its old reading, and the case itself.
-        each = max(law.fewest_branches, min(law.sizes.max(), _FEWEST_ANSWERS)) + 2
-        self._pool_size = int(max(self._leaves / each / _CASES_PER_ITEM, _FEWEST_ITEMS))
-        pool = self._order[: self._pool_size]
-        cases = self._leaves / each / max(len(pool), 1)
-        self._most_cases = int(np.clip(cases, _FEWEST_CASES, _MOST_CASES))
-        case_work = len(pool) * each * leaf_work
-        self.pick_work = Overhead.STEP_IN_PYTHON + case_work
-        self.later_pick_work = Overhead.STEP_IN_PYTHON + case_work * self._most_cases
+    def _round_work(self) -> float:
+        scenario, order, sizes = self._scenario, self._order, self._sizes
+        probes = min(scenario.most_probes, len(order))
+        later = probes * (1 - 1 / self.batch)
+        first = sizes.first_work + (scenario.law.drift_work() if scenario.drifts else 0.0)
+        picking, recurring = (probes - later + 1) * first + later * sizes.later_work, 1.0
+        if self._tree is None:
+            return picking
+        # A random latency before a deadline gives each episode a time left of its own.
+        if self._flights.is_sure or self._timing.cutoff == math.inf:
+            outcomes = scenario.law.sizes[order].mean() + scenario.loss_chances.any()
+            recurring = min(outcomes ** min(probes, 30) / SHARED_STATES, 1)
+        searching = self._tree.episode_work(probes, remembered=False) * recurring
+        return 1e3 * probes + searching + picking * (recurring if self._remembers else 1.0)
 
-        self._usual_gain = 0.0  # Of the probes that a first round would send. Batteries need it.
-        if np.isfinite(scenario.batteries).any() and len(pool):
-            gains = self._gains(_Cases(scenario.prior, np.ones(1)), pool)
-            self._usual_gain = float(np.sort(gains)[-probes - 1 :].mean())
+    def _cases(self, belief: Belief, rounds: Ints) -> Cases:
+        rounds_after = self._timing.rounds - 1 - rounds
+        return self._kind(self._scenario, self._sizes, self._future, belief, rounds_after)
 
-    def choose(self, view: View, most: int) -> list[int]:
-        """Up to `most` probes to send now. With none, it is time to commit."""
-        chances = answer_chances(self._scenario, view.time_left)
-        usable = self._usable(view) & (chances > 0)
-        if not len(pool := self._order[usable[self._order]]):
-            return []
-        first = None if self._tree is None else int(self._tree(view.joint_belief)[0, 0])
-        if first == -1:
-            return []
-        first = first if first is not None and usable[first] else None
-        if first is not None and most == 1:
-            return [first]
-        return self._grown(view, self._narrowed(view, pool, first), chances, most, first)
+    def _first_gains(self) -> Floats:
+        """Of each item's probe, with nothing known. Those beyond the pool get the least of it."""
+        quick = self._kind is PickingCases and self._scenario.law.independent
+        pool = self._order[: None if quick else self._sizes.pool]
+        gains = self._cases(self._scenario.prior, np.zeros(1, np.int64)).gains(pool[None])[0]
+        found = np.full(len(self._scenario.items), gains.min())
+        found[pool] = gains
+        return found
 
-    def _usable(self, view: View) -> Flags:
-        scenario, fresh = self._scenario, list(view.fresh)
-        usable = view.allowed & (view.spent + scenario.costs <= scenario.limit)
-        usable[given_up(view)] = False
-        # A second reading in one round must use up some budget, or the round might never end.
-        usable[fresh] &= (scenario.costs[fresh] > 0) & np.isfinite(scenario.limit)
-        return usable
+    def next_wave(self, situation: Situation) -> Ints:
+        odds = answer_chances(self._scenario, situation.time_left)
+        usable = self._fees.usable(situation, odds)
+        going = np.flatnonzero(usable.any(axis=1))
+        parts = []
+        for start in range(0, len(going), self._sizes.most_episodes):
+            own = going[start : start + self._sizes.most_episodes]
+            choose = self._remembered if self._remembers else self._chosen
+            parts.append((own, choose(situation.take(own), usable[own], odds[own])))
+        return joined(parts, len(situation))
 
-    def _narrowed(self, view: View, pool: Ints, first: int | None) -> Ints:
-        """The head of the order. Up to half goes to the latest readings, which may be in use."""
-        if len(pool) <= self._pool_size:
-            return pool
-        seen = pool[np.isin(pool, list(view.revealed))].tolist()
-        latest = sorted(seen, key=view.ages.__getitem__)[: self._pool_size // 2]
-        leading = [] if first is None else [first]
-        head = dict.fromkeys([*leading, *latest, *pool[: self._pool_size]])
-        return np.array(list(head)[: self._pool_size], np.int64)
+    def _remembered(self, situation: Situation, usable: Flags, odds: Floats) -> Ints:
+        readings = situation.readings.reshape(len(situation), -1)
+        rows = np.column_stack((readings, usable, situation.status["spent"], situation.time_left))
+        states = list(map(np.ndarray.tobytes, rows))
+        found = {state: self._memory.get(state) for state in states}
+        unknown = {state: row for row, state in enumerate(states) if found[state] is None}
+        if unknown:
+            new = np.array(sorted(unknown.values()))
+            waves = self._chosen(situation.take(new), usable[new], odds[new]).T
+            found |= {states[row]: own[own >= 0] for row, own in zip(new, waves, strict=True)}
+            if len(self._memory) > _MOST_REMEMBERED:
+                self._memory.clear()
+            self._memory.update(found)
+        batches = [found[state] for state in states]
+        sizes = np.array(list(map(len, batches)))
+        wave = np.full((len(sizes), sizes.max()), -1)
+        wave[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(batches)
+        return wave.T
 
-    def _grown(
-        self, view: View, pool: Ints, chances: Floats, most: int, first: int | None
-    ) -> list[int]:
-        costs, delay_price, now = self._scenario.costs, self._timing.delay_price, view.joint_belief
-        # The answers come a typical latency from now, and the readings in hand fade meanwhile.
-        latencies = np.minimum(self._scenario.latencies[pool], view.time_left)
-        then = now.after(float(np.median(latencies)))
-        surplus = 0.0 if then is now else self._loss(now)[0] - self._loss(then)[0]
-        cases, fees = _Cases(then, np.ones(1)), self._fees(view)
-        chosen, waited, spent = list[int](), 0.0, view.spent
-        while len(chosen) < most and len(pool):
-            odds, waits = self._as_next(chosen, pool, view.time_left, chances)
-            gains = odds * self._gains(cases, pool) - fees[pool]
-            net = gains - delay_price * (waits - waited)
-            # The first probe's delay is shared with those that follow it.
-            merit = net if chosen else (net + (most - 1) * gains) / most
-            place = int((merit / np.maximum(costs[pool], 1e-9)).argmax())
-            if first is not None and not chosen:
-                place = pool.tolist().index(first)
-            elif merit[place] <= _NOISE * self._spreads.max():
-                free = (fees[pool] == 0) & (odds > 0) & (delay_price * (waits - waited) <= 0)
-                worth = np.where(free, self._worth_later(view, pool), 0.0)
-                if not worth.any():
-                    break
-                place = int(worth.argmax())
-            chosen.append(item := int(pool[place]))
-            surplus += net[place]
-            waited, spent = waits[place], spent + costs[item]
-            pool = pool[(pool != item) & (spent + costs[pool] <= self._scenario.limit)]
-            if len(chosen) < most and len(pool):
-                cases = self._after(cases, item, odds[place])
-        # With a price on delay, a batch must beat committing at once as a whole.
-        return chosen if surplus > 0 or not delay_price else []
+    def _chosen(self, situation: Situation, usable: Flags, on_free_lane: Floats) -> Ints:
+        scenario, count, now = self._scenario, len(situation), situation.belief
+        first, most, surplus = np.full(count, _ANY), self._most(situation), np.zeros(count)
+        if self._tree is not None:
+            first = self._tree(now)[0]
+            first = np.where((first < 0) | usable[np.arange(count), first], first, _ANY)
+            if ((first == -1) | ((first >= 0) & (most == 1))).all():
+                return first[None]
+        then = now
+        if scenario.drifts and self._usual_latency:  # The readings in hand fade as the probes fly.
+            then = now.after(np.minimum(self._usual_latency, situation.time_left))
+            if self._timing.delay_price:
+                before, after = map(scenario.estimator.estimate, (now, then))
+                surplus = scenario.problem.sign * (before - after)
+        cases, (fees, spare) = self._cases(then, situation.status["round"]), self._fees(situation)
+        pool = self._pool(situation, cases, usable & (first != -1)[:, None], fees, first)
+        growing = _Growing(
+            pool, most, first, situation.status["spent"].copy(), surplus * 0, surplus
+        )
+        prices = scenario.costs, scenario.limit, self._timing.delay_price, self._noise
+        wave = np.full((most.max(), count), -1)
+        for turn in range(len(wave)):
+            odds, waits = self._flights.as_next(
+                wave[:turn], pool, situation.time_left, on_free_lane
+            )
+            offers = cases.gains(pool), odds, waits, fees, spare
+            picked_odds, goes_on = _pick(wave, turn, growing, *offers, *prices)
+            if not goes_on.any():
+                break
+            cases.add(np.where(goes_on, wave[turn], -1), picked_odds)
+        if self._timing.delay_price:  # A batch must then beat committing at once as a whole.
+            wave[:, (growing.surplus <= 0) & ((first < 0) | (most > 1))] = -1
+        return wave[: turn + 1]
 
-    def _fees(self, view: View) -> Floats:
-        """Each probe's price, and what it takes from a battery that cannot pay for every round."""
-        scenario, rounds_after = self._scenario, self._timing.rounds - 1 - view.round
-        fees = scenario.price * scenario.costs
-        if self._usual_gain and rounds_after:
-            scarce = view.batteries < scenario.costs * (rounds_after + 1)
-            with np.errstate(all="ignore"):
-                # The share of the rounds that is left, over the share of the battery.
-                haste = rounds_after / self._timing.rounds * scenario.batteries / view.batteries
-                drain = self._usual_gain * haste**_HASTE_POWER
-                fees = fees + np.where(scarce & (haste < np.inf), drain, 0.0)
-        return np.asarray(fees)
+    def _most(self, situation: Situation) -> Ints:
+        """If hurried, enough that the batches which still fit the time can spend the budget."""
+        if not self._hurried or self._timing.cutoff == math.inf or not self._wait:
+            return np.full(len(situation), self.batch)
+        costs = self._scenario.costs[self._order]
+        left = (self._scenario.budget - situation.status["spent"]) / (costs.mean() or 1.0)
+        each = np.minimum(left, len(costs)) / np.maximum(situation.time_left // self._wait, 1)
+        return np.asarray(np.maximum(self.batch, np.ceil(each - 1e-9)), np.int64)
 
-    def _as_next(
-        self, chosen: list[int], pool: Ints, time_left: float, chances: Floats
-    ) -> tuple[Floats, Floats]:
-        """For each item as the next of the batch: its chance to answer, and the whole wait."""
-        odds, waits, lanes = chances[pool], np.zeros(len(pool)), self._timing.parallel
-        if lanes is not None or self._timing.delay_price:  # Otherwise no probe hinders another.
-            for place, item in enumerate(pool):
-                answered, wait = self._flights.wave(np.array([*chosen, item]), time_left)
-                waits[place] = wait.mean()
-                if lanes is not None and len(chosen) >= lanes:
-                    odds[place] = answered[-1].mean()
-        return odds, waits
+    def _pool(
+        self, situation: Situation, cases: Cases, usable: Flags, fees: Floats, first: Ints
+    ) -> Ints:
+        """With no better ranking, up to half goes to the latest readings, which may be in use."""
+        size = self._sizes.pool
+        if len(self._order) <= size:
+            return np.where(usable.take(self._order, 1), self._order, -1)
+        rows = np.arange(len(situation))[:, None]
+        if (ranks := cases.shortlist(usable, fees)) is None:
+            ages, ranks = (
+                np.where(usable, situation.ages, np.inf),
+                np.tile(self._rank, (len(rows), 1)),
+            )
+            latest = np.argsort(ages, axis=1, kind="stable")[:, : size // 2]
+            ranks[rows, latest] -= len(self._rank) * (ages[rows, latest] < np.inf)
+        ranks[np.arange(len(self._rank)) == first[:, None]] = -np.inf
+        pool = np.argsort(np.where(usable, ranks, np.inf), axis=1, kind="stable")[:, :size]
+        return np.where(usable[rows, pool], pool, -1)
 
-    def _worth_later(self, view: View, pool: Ints) -> Floats:
-        """A probe that gains nothing now may pay in a later round, or beside the fixed plan's."""
-        trust = [self._timing.trust(view.ages[item]) if item in view.ages else 0.0 for item in pool]
-        doubt = 1 - np.array(trust)
-        if view.round + 1 < self._timing.rounds:
-            return np.where(np.isin(pool, list(view.fresh)), 0.0, doubt * self._spreads[pool])
-        return np.where(doubt == 1, self._planned[pool], 0.0)
-
-    def worth_waiting(self, view: View) -> bool:
+    def keeps_waiting(self, situation: Situation) -> Flags:
         """Whether the probes still out should gain more than waiting for them costs."""
-        if len(view.pending) > _FEWEST_ITEMS:  # So many are dear to weigh, and likely to pay.
-            return True
-        cases, gain, delay = _Cases(view.joint_belief, np.ones(1)), 0.0, 0.0
-        for item in view.pending:
-            silence = view.in_flight.get(item, 0.0)
-            odds, wait = prospects(self._scenario, item, silence, view.time_left)
-            gain += odds * self._gains(cases, np.array([item]))[0]
-            delay, cases = max(delay, wait), self._after(cases, item, odds)
-        return gain >= self._timing.delay_price * delay
+        pending = situation.status["pending"]
+        waits = pending > _MOST_STRAGGLERS
+        weighed = np.flatnonzero((pending > 0) & ~waits)
+        for start in range(0, len(weighed), self._sizes.most_episodes):
+            own = weighed[start : start + self._sizes.most_episodes]
+            waits[own] = self._worth_waiting(situation.take(own))
+        return np.asarray(waits)
 
-    def _loss(self, belief: Belief) -> Floats:
-        return self._scenario.problem.sign * self._scenario.estimator.estimate(belief)
-
-    def _gains(self, cases: _Cases, pool: Ints) -> Floats:
-        """How far each item's answer would lower the expected loss, on average over the cases."""
-        count = len(cases.chances)
-        case, items = np.tile(np.arange(count), len(pool)), np.repeat(pool, count)
-        answers = int(np.clip(self._leaves / len(items), _FEWEST_ANSWERS, _MOST_ANSWERS))
-        probe, values, probs = cases.belief.branches(case, items, answers)
-        after = self._loss(cases.belief.branched(case[probe], items[probe], values))
-        gains = (self._loss(cases.belief)[case[probe]] - after) * probs * cases.chances[case[probe]]
-        return np.bincount(probe // count, gains, len(pool)).astype(float)
-
-    def _after(self, cases: _Cases, item: int, odds: float) -> _Cases:
-        """The cases once this item has answered, which it does with these odds, or has not."""
-        count = len(cases.chances)
-        case, items = np.arange(count), np.full(count, item)
-        probe, values, probs = cases.belief.branches(case, items, _FEWEST_ANSWERS)
-        items = np.append(items[probe], np.full(count, -1))
-        values = np.hstack((values, np.full((len(values), count), np.nan)))
-        belief = cases.belief.branched(np.append(probe, case), items, values)
-        chances = np.append(cases.chances[probe] * probs * odds, cases.chances * (1 - odds))
-        kept = np.flatnonzero(chances > 0)
-        if len(kept) <= self._most_cases:
-            return _Cases(belief.take(kept), chances[kept])
-        sums, marks = np.cumsum(chances), (np.arange(self._most_cases) + 0.5) / self._most_cases
-        kept, times = np.unique(np.searchsorted(sums, marks * sums[-1]), return_counts=True)
-        return _Cases(belief.take(kept), times / self._most_cases)
+    def _worth_waiting(self, situation: Situation) -> Flags:
+        stragglers, silences = situation.under_way
+        cases = self._cases(situation.belief, situation.status["round"])
+        gain, delay = np.zeros((2, len(situation)))
+        for turn, items in enumerate(stragglers):
+            odds, wait = prospects(self._scenario, items, silences[turn], situation.time_left)
+            gain, delay = gain + odds * cases.gains(items[:, None])[:, 0], np.maximum(delay, wait)
+            if turn + 1 < len(stragglers):
+                cases.add(np.where(stragglers[turn + 1] >= 0, items, -1), odds)
+        return np.asarray(gain >= self._timing.delay_price * delay)
 
 
-def given_up(view: View) -> list[int]:
-    """The items whose probes have been lost too often in this round."""
-    most = view.scenario.timing.most_attempts
-    return [item for item, times in view.attempts.items() if times >= most]
+@kernel
+def _pick(
+    wave: Ints,
+    turn: int,
+    growing: _Growing,
+    gains: Floats,
+    odds: Floats,
+    waits: Floats,
+    fees: Floats,
+    spare: Floats,
+    costs: Floats,
+    limit: float,
+    delay_price: float,
+    noise: float,
+) -> tuple[Floats, Flags]:
+    """Add each episode's best probe to the wave. Returns its odds, and whether more may follow.
+
+    Where none gains anything, the one with most `spare` worth is sent, if it is free of all charge.
+    """
+    pool, most, first, spent, waited, surplus = growing
+    picked_odds, goes_on = np.zeros(len(pool)), np.zeros(len(pool), np.bool_)
+    for episode in range(len(pool)):
+        best = idle = -1
+        best_rate = idle_worth = 0.0
+        for place, item in enumerate(pool[episode]):
+            if item < 0:
+                continue
+            gain = odds[episode, place] * gains[episode, place] - fees[episode, item]
+            delay = delay_price * (waits[episode, place] - waited[episode])
+            # The first probe's delay is shared with those that follow it.
+            merit = gain - (delay if turn else delay / most[episode])
+            rate = merit / max(costs[item], 1e-9) if merit > noise else 0.0
+            if turn == 0 and item == first[episode]:
+                rate = np.inf
+            if rate > best_rate:
+                best, best_rate = place, rate
+            free = fees[episode, item] == 0 and odds[episode, place] > 0 and delay <= 0
+            if free and spare[episode, item] > idle_worth:
+                idle, idle_worth = place, spare[episode, item]
+        best = best if best >= 0 else idle
+        if best >= 0:
+            wave[turn, episode] = item = pool[episode, best]
+            picked_odds[episode], delay = (
+                odds[episode, best],
+                waits[episode, best] - waited[episode],
+            )
+            surplus[episode] += picked_odds[episode] * gains[episode, best] - fees[episode, item]
+            surplus[episode] -= delay_price * delay
+            waited[episode], spent[episode] = waits[episode, best], spent[episode] + costs[item]
+        for place, item in enumerate(pool[episode]):
+            is_full = best < 0 or turn + 1 >= most[episode]
+            if is_full or place == best or spent[episode] + costs[item] > limit:
+                pool[episode, place] = -1
+            goes_on[episode] |= pool[episode, place] >= 0
+    return picked_odds, goes_on

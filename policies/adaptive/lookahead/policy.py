@@ -1,26 +1,26 @@
 """Probing by the value of information, several probes deep, on any problem and under any law.
 
 A tiny scenario is solved as `optimal` does. Otherwise `tree_search` picks each probe, unless one of
-its `rivals` proves better. Where time matters, `pacing` picks how many probes to send at a time,
-and `batches` which.
+its `rivals` proves better. Where time matters, `batches` picks which probes to send together,
+with the settings that `pacing` finds best.
 """
 
 import math
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from simprobe.compiled import Bits, Ints
-from simprobe.engine.view import View
+from simprobe.compiled import Bits, Flags, Ints
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
 from simprobe.model import Belief
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
-from simprobe.policies.adaptive.lookahead.pacing import Paced, best_paced
+from simprobe.policies.adaptive.lookahead.pacing import best_paced
 from simprobe.policies.adaptive.lookahead.rivals import better_rival
 from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
@@ -49,8 +49,9 @@ class Lookahead(Optimal):
     The search needs only the problem's expected score and the joint law's belief. Under a soft
     budget it tunes a price and mixes two of them.
 
-    Where time matters it sends batches, of the size that does best on planning episodes. It then
-    keeps a soft budget as a hard one.
+    Where time matters it sends batches, and weighs what a reading does for later rounds and what it
+    takes from a battery. It picks those settings on planning episodes, and keeps a soft budget as a
+    hard one.
 
     Guarantee: optimal when the whole tree fits the ration. Where its value is exact, no worse than
     the exact values of `search`, `weitzman` and `fixed-order`, or of a lower `effort` from 1 up.
@@ -64,11 +65,15 @@ class Lookahead(Optimal):
     """Send up to this many probes at a time. The default is whatever suits the timing."""
 
     def prepare(self) -> None:
+        self._delegate: WavePolicy | None = None
+        if self.scenario.time_matters and self.exhaustive and self.batch is None:
+            with suppress(Unsuitable):
+                return self.solve_in_time(self.effort)
         self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
         scenario, effort = self.scenario, self.effort
-        self._delegate: WavePolicy | None = None
         if scenario.time_matters or (self.batch or 1) > 1:
-            return self._pace()
+            self.in_time, choice = best_paced(scenario, effort, self.batch)
+            return self.note(choice) if choice else None
         if self.exhaustive:
             try:
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
@@ -110,30 +115,8 @@ class Lookahead(Optimal):
             self.exact, self.exact_spend = rival.exact, rival.exact_spend
             self.note(reason)
 
-    def _pace(self) -> None:
-        scenario, timing = self.scenario, self.scenario.timing
-        items = shortlist(scenario, plan_of("search", scenario))
-        pressed = timing.delay_price or timing.drift or timing.deadline < math.inf
-        if self.batch is None and pressed and scenario.latencies.any():
-            self._delegate = best = best_paced(scenario, items, self.effort)
-            if isinstance(best, Paced):
-                self.note(f"it chose batches of {best.batch}")
-            else:
-                self.note("it chose to send a fixed plan at once")
-        else:
-            batch = min(self.batch or 1, len(scenario.items))
-            self._delegate = Paced(items, self.effort, batch, hurried=self.batch is None)
-            self._delegate.plan(scenario)
-        self.episode_work = self._delegate.episode_work
-
-    def wave(self, belief: Belief, keys: Bits) -> Ints:
+    def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
         return self._delegate.wave(belief, keys) if self._delegate else super().wave(belief, keys)
-
-    def next_probes(self, view: View) -> list[int]:
-        return self._delegate.next_probes(view) if self._delegate else super().next_probes(view)
-
-    def keeps_waiting(self, view: View) -> bool:
-        return self._delegate is None or self._delegate.keeps_waiting(view)
 
     def _tune_price(self) -> None:
         scenario, effort = self.scenario, self.effort * _TUNING_EFFORT

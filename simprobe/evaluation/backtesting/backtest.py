@@ -80,7 +80,7 @@ def backtest(
     ranking = Ranking(scenario, entrants, total, idle, [history.hindsight()], nothing_exact)
     ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
     rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
-    found = conclusions(ranking.rows, None, sign, ranking.lead, False, "replayed")
+    found = conclusions(ranking.rows, None, sign, ranking.lead, False, bool(rolling), "replayed")
     result = Comparison(
         **heading_of(scenario),
         rounds=1,

@@ -80,8 +80,7 @@ class History:
         scenario = fitted(self._table, self._name, rows, self._rolling, names)
         timing = scenario.timing
         if not self._rolling:
-            still = replace(timing, rounds=1, drift=0.0, deadline=timing.cutoff)
-            return replace(scenario, timing=still)
+            return scenario.still()
         with at("timing"):
             return with_period(replace(scenario, timing=replace(timing, rounds=self._later + 1)))
 

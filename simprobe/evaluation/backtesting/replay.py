@@ -6,10 +6,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Flags, Floats
-from simprobe.engine.batch import BatchPlayer, Played
+from simprobe.engine.batch import Played
 from simprobe.engine.draws import Draws
 from simprobe.engine.driver import Driver
 from simprobe.engine.playing import finish, play_round
+from simprobe.engine.timed.player import player_of
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import StoredWorlds, Worlds
 
@@ -40,12 +41,12 @@ def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
     results, probes = np.empty((3, rows := values.shape[2])), np.zeros(values.shape[1])
     before = entrant.illegal
     if entrant.rule is not None and entrant.engine == "fast":
-        player = BatchPlayer(entrant.rule)
+        player = player_of(entrant.rule)
         for first in range(0, rows, _BLOCK):
             part = values[:, :, first : first + _BLOCK].copy()
-            played, known = player.play_on(StoredWorlds(part), seed, first, part.shape[2])
+            played, probed = player.play_on(StoredWorlds(part), seed, first, part.shape[2])
             results[:, first : first + _BLOCK] = np.broadcast_arrays(*played)
-            probes += np.bincount(known.items[known.items >= 0], minlength=len(probes))
+            probes += probed
         return Replay(Played(*results), probes)
     for row in range(rows):
         recorded = Recorded.one(entrant.scenario, seed, row).show(values, row)

@@ -2,7 +2,7 @@
 
 from simprobe.compiled import Floats
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.references.candidates import Clairvoyant
+from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.evaluation.running.chunks import Player
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.model import Belief, Scenario

@@ -23,9 +23,10 @@ def unseen_chance(scenario: Scenario, episodes: int, risk: float) -> float:
     return min(-math.log(risk) / episodes, 1.0)
 
 
-def unseen_luck(scenario: Scenario, mean: float, chance: float) -> float:
+def unseen_luck(scenario: Scenario, mean: float, chance: float, moments: int = 1) -> float:
     """How much better than its sampled `mean` the clairvoyant value may be, if the sample missed
-    worlds with this total chance. It holds under any dependence between the items.
+    worlds with this total chance. It holds under any dependence between the items, and for the best
+    of so many `moments` of each world.
     """
     problem, law = scenario.problem, scenario.law
     if problem.goods is not None or problem.setting is not None:
@@ -45,7 +46,7 @@ def unseen_luck(scenario: Scenario, mean: float, chance: float) -> float:
     caps, beyond = np.array([_capped(item[0], problem.sign, chance) for item in law.marginals]).T
     best_end = lowest if problem.sense == "min" else highest
     best_end[0] = caps
-    return min(whole, luck(lowest, highest) + math.fsum(beyond))
+    return min(whole, luck(lowest, highest) + moments * math.fsum(beyond))
 
 
 def _capped(one: Distribution, sign: float, chance: float) -> tuple[float, float]:

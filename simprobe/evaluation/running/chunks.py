@@ -25,6 +25,7 @@ MOST_STEPPED_EPISODES = 2_000  # For a forecast: nothing tells how long a Python
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
 _GROWTH = 8  # A chunk is this part of all before it, so a stop comes at most that late.
 _LARGEST_BATCH = 64
+_FAIR_BLOCK = 256  # Episodes of a deployment that share the cost of stepping through its rounds.
 
 
 def silently(doing: str, done: int, total: int) -> None:
@@ -99,6 +100,8 @@ class Job(NamedTuple):
         first = 0
         while first < episodes:
             most = min(first // _GROWTH, Ration.BATCH / work, _LARGEST_BATCH * _LARGEST_CHUNK)
+            if self._plays_batches_whole and first:
+                most = max(most, min(_FAIR_BLOCK, Ration.DEPLOYED_BATCH / work))
             batch, enough = [], first + max(most, 1)
             while first < min(enough, episodes):
                 count = max(first // _GROWTH, _SMALLEST_CHUNK // self.rounds, 1)
@@ -106,19 +109,36 @@ class Job(NamedTuple):
                 first += count
             yield batch
 
-    def play(self, batch: Batch) -> list[Chunk]:
-        return [self._chunk(*chunk) for chunk in batch]
+    @property
+    def _plays_batches_whole(self) -> bool:
+        """A deployment's chunks are small, and the batch engine steps through rounds for each."""
+        return self.rounds > 1 and all(player.engine == "fast" for player in self.players)
 
-    def _chunk(self, first: int, count: int) -> Chunk:
+    def play(self, batch: Batch) -> list[Chunk]:
+        if self._plays_batches_whole:
+            return self._chunks(batch)
+        return [chunk for one in batch for chunk in self._chunks([one])]
+
+    def _chunks(self, batch: Batch) -> list[Chunk]:
+        """Played in one go. The first of them has the seconds and the illegal moves of all."""
+        start, size = batch[0][0], sum(count for _, count in batch)
         played, seconds, illegal = [], [], []
         for player in self.players:
             began, before = time.perf_counter(), getattr(player, "illegal", 0)
-            played.append(player.play(self.seed, first, count))
+            played.append(player.play(self.seed, start, size))
             seconds.append(time.perf_counter() - began)
             illegal.append(getattr(player, "illegal", 0) - before)
-        scores = [one.score for one in played]
-        kept = np.array(np.broadcast_arrays(*scores)) if self.keeps_scores else None
-        return Chunk(Tally.of(played), seconds, illegal, kept)
+        chunks = []
+        for first, count in batch:
+            part = slice(first - start, first - start + count)
+            own = [
+                Played(*(row[part] if len(row) == size else row for row in one)) for one in played
+            ]
+            scores = [one.score for one in own]
+            kept = np.array(np.broadcast_arrays(*scores)) if self.keeps_scores else None
+            chunks.append(Chunk(Tally.of(own), seconds, illegal, kept))
+            seconds, illegal = [0.0] * len(own), [0] * len(own)
+        return chunks
 
 
 Pending = Callable[[], list[Chunk]]

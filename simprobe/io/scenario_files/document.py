@@ -16,7 +16,13 @@ from simprobe.io.graphs.network import read_network
 from simprobe.io.scenario_files.places import PLACE_KEYS, PlaceReader, location_keys
 from simprobe.io.scenario_files.quantity import FUNCTION_DRAWS, Bins, chance, distribution, numbers
 from simprobe.io.scenario_files.shorthand import patterns
-from simprobe.io.scenario_files.timing import read_latency, read_timing, with_period
+from simprobe.io.scenario_files.timing import (
+    Chance,
+    check_items_timing,
+    read_latency,
+    read_timing,
+    with_period,
+)
 from simprobe.laws.independent import Independent
 from simprobe.laws.listed import Listed
 from simprobe.model import Distribution, Item, JointLaw, Problem, Scenario
@@ -43,6 +49,8 @@ class _ScenarioKeys(Keys):
 class _ItemKeys(Keys):
     cost: Amount = 1.0
     battery: Amount | None = None
+    drift: Amount | None = None
+    loss: Chance | None = None
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -100,7 +108,8 @@ def build_scenario(
     setting: object
     setting, thinned = reader.places(items) if reader else (None, [])
     if kind.setting == "network":
-        item_keys = ("present", "cost", "latency", "battery") if kind.items_key == "edges" else ()
+        item_keys = ("present", "latency", *_ItemKeys.model_fields)
+        item_keys = item_keys if kind.items_key == "edges" else ()
         setting = read_network(document, item_keys)
     problem = kind(problem_keys, items, entries, *([setting] if kind.setting else []))
     notes = [*notes, *thinned] if problem.uses_candidates else notes
@@ -133,6 +142,7 @@ def build_scenario(
         notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
         written=written,
     )
+    check_items_timing(scenario)
     with at("timing"):
         return with_period(scenario)
 
@@ -186,8 +196,9 @@ def _items(
             if not isinstance(entry, Mapping):
                 raise InputError(f"must be a table of keys, not {brief(entry)}")
             name = entry.get("name", kind.default_name(entry))
+            common = {k: v for k, v in entry.items() if k not in others}  # A problem's own win.
             if name is None:
-                _ItemKeys.parse(entry, also=others)
+                _ItemKeys.parse(common, also=others)
                 raise InputError("it has no name")
             if isinstance(name, bool) or not isinstance(name, str | int | np.integer) or name == "":
                 raise InputError(f"its name must be some text, not {brief(name)}")
@@ -196,7 +207,7 @@ def _items(
             if name in items:
                 first = list(items).index(name) + 1
                 raise InputError(f"duplicate name: {noun}s {first} and {place + 1} both have it")
-            keys = _ItemKeys.parse(entry, also=others)
+            keys = _ItemKeys.parse(common, also=others)
             quantities = {}
             for index, quantity in enumerate(kind.quantities):
                 if quantity.name not in entry:
@@ -217,7 +228,9 @@ def _items(
             if "latency" in entry:
                 delay = read_latency(entry["latency"], bins, 8 * place + 7)
         battery = math.inf if keys.battery is None else keys.battery
-        items[name] = Item(name, quantities, keys.cost, delay, battery)
+        items[name] = Item(
+            name, quantities, keys.cost, delay, battery, drift=keys.drift, loss=keys.loss
+        )
     return tuple(items.values())
 
 

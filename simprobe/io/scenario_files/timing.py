@@ -14,11 +14,14 @@ from simprobe.model.timing import SAME_INSTANT, Timing
 from simprobe.wording import figure
 
 _MOST_CHANGES = 1e15
+_NO_TIMEOUT = "loss needs a timeout, or a lost probe would be awaited for ever"
+
+Chance = Annotated[float, Field(ge=0, le=1)]
 
 
 class _TimingKeys(Keys):
     parallel: Count | None = None
-    loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    loss: Chance = 0.0
     timeout: Amount | None = None
     deadline: Amount | None = None
     commit_latency: Amount = 0.0
@@ -35,7 +38,7 @@ def read_timing(table: object, bins: int) -> tuple[Timing, Distribution]:
         table = {key: value for key, value in table.items() if key not in endless}
     keys = _TimingKeys.parse(table, also=("latency",))
     if keys.loss and keys.timeout is None:
-        raise InputError("loss needs a timeout, or a lost probe would be awaited for ever")
+        raise InputError(_NO_TIMEOUT)
     assert isinstance(table, dict)
     latency = read_latency(table.get("latency", 1), bins, 2**40)
     return Timing(**keys.model_dump(exclude_none=True)), latency
@@ -51,15 +54,25 @@ def read_latency(given: object, bins: int, stream: int) -> Distribution:
     return latency
 
 
+def check_items_timing(scenario: Scenario) -> None:
+    """What the items' own `loss` and `drift` ask of the rest."""
+    lossy = next((item.name for item in scenario.items if item.loss), None)
+    if lossy is not None and scenario.timing.timeout == math.inf:
+        with at(f"{scenario.problem.items_key.removesuffix('s')} {lossy!r}"):
+            raise InputError(f"{_NO_TIMEOUT}; set timing.timeout")
+    with at("correlation"):
+        scenario.law.check_drift(scenario.drift_rates, scenario.names)
+
+
 def with_period(scenario: Scenario) -> Scenario:
     """Checks that rounds do not overlap. The default period leaves time for any policy."""
     timing = scenario.timing
-    if scenario.problem.goods is not None and (timing.drift or timing.rounds > 1):
+    if scenario.problem.goods is not None and (scenario.drifts or timing.rounds > 1):
         raise InputError(
             "preplanning is one decision on still values, so it has no drift or rounds"
         )
-    slowest = max(float(item.latency.values[-1]) for item in scenario.items)
-    slowest = timing.timeout if timing.loss else min(slowest, timing.timeout)
+    slowest = math.inf if scenario.loss_chances.any() else float(scenario.slowest.max())
+    slowest = min(slowest, timing.timeout)
     has_deadline = timing.deadline < math.inf
     longest = timing.deadline if has_deadline else slowest * (scenario.most_probes + 1)
     if timing.rounds > 1 and timing.period == math.inf:
@@ -75,6 +88,6 @@ def with_period(scenario: Scenario) -> Scenario:
         )
     one_round = longest + timing.commit_latency
     horizon = timing.rounds * timing.period if timing.rounds > 1 else one_round
-    if timing.drift * horizon > _MOST_CHANGES:
+    if scenario.drift_rates.max() * horizon > _MOST_CHANGES:
         raise InputError(f"drift times the length of an episode may be at most {_MOST_CHANGES:g}")
     return scenario

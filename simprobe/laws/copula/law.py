@@ -7,20 +7,19 @@ drift the scores follow an Ornstein–Uhlenbeck process, and a Kalman filter tra
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, frozen
-from simprobe.laws.copula import scores
+from simprobe.laws.copula import kalman, scores
 from simprobe.laws.copula.rare_worlds import shifted_sample, with_rare_items
 from simprobe.laws.copula.scores import TINY_VARIANCE, Steps
-from simprobe.laws.drift import wandered
-from simprobe.laws.fading import FadingBelief
+from simprobe.laws.copula.wandering import Wandering, check_rates
+from simprobe.laws.fading import Fading, FadingBelief, Pasts, without_drift
 from simprobe.model import Belief, Branches, JointLaw, StoredWorlds, Worlds
-from simprobe.model.belief import slots_of
+from simprobe.model.belief import Outlook, slots_of
 from simprobe.model.law import Support
 from simprobe.model.marginals import Marginals, Reading
 from simprobe.model.streams import Purpose, episode_keys, strata
@@ -43,7 +42,7 @@ class GaussianCopula(JointLaw):
         self._hypercubes: dict[int, tuple[Floats, Floats]] = {}
 
     @cached_property
-    def _factor(self) -> Floats:
+    def factor(self) -> Floats:
         return _cholesky(self.correlation)
 
     @cached_property
@@ -54,15 +53,16 @@ class GaussianCopula(JointLaw):
         return StoredWorlds(self._values(self._correlated(scores.uniform_rows(keys, self.count))))
 
     def belief(self, items: Ints, values: Floats) -> Belief:
-        return _NormalBelief(self, items, values, self.prior_moments)
+        return _NormalBelief(self, items, values)
 
-    def drifted(self, key: np.uint64, time: float) -> Worlds:
-        first = special.ndtri(scores.uniform_rows(np.array([key]), self.count))[:, 0].copy()
-        noise = wandered(key, first, time)[:, None].copy()
-        return StoredWorlds(self._values(scores.correlate(self._factor, noise)))
+    def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
+        return StoredWorlds(self._values(_wandering(self, rates.tobytes()).scores(keys, times)))
 
-    def drifting_prior(self, drift: float, lead: float) -> Belief:
-        return _KalmanFilter(self, self.prior(), drift, lead)
+    def check_drift(self, rates: Floats, names: tuple[str, ...]) -> None:
+        check_rates(self.correlation, rates, names)
+
+    def drifting_prior(self, rates: Floats, lead: float) -> Belief:
+        return _KalmanFilter(self, Fading.of(rates, lead), Pasts.unread(self, self.prior_moments))
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         return self.hypercube(samples)[1].take(items, axis=1)
@@ -77,7 +77,7 @@ class GaussianCopula(JointLaw):
         return self._hypercubes[samples]
 
     def _correlated(self, uniforms: Floats) -> Floats:
-        return scores.correlate(self._factor, special.ndtri(uniforms))
+        return scores.correlate(self.factor, special.ndtri(uniforms))
 
     def _values(self, hidden: Floats) -> Floats:
         return scores.values_at(hidden, self.steps.start, self.steps.cuts, self.outcomes.values)
@@ -114,43 +114,46 @@ class GaussianCopula(JointLaw):
         return self.count * (18.0 + 0.5 * revealed**2) + 120.0 * revealed
 
 
+@lru_cache(maxsize=2)
+def _wandering(law: GaussianCopula, rates: bytes) -> Wandering:
+    """It keeps hidden values, so it is not part of the law, which policies can see."""
+    return Wandering(law.correlation, law.factor, np.frombuffer(rates))
+
+
 class _NormalBelief(Belief):
-    """`moments` is the scores' covariance before the slots are read, and their means below it."""
+    """The scores are normal, before the slots are read and after."""
 
     law: GaussianCopula
 
-    def __init__(self, law: GaussianCopula, items: Ints, values: Floats, moments: Floats) -> None:
-        super().__init__(law, items, values)
-        self.moments = moments
-        self._means: Floats | None = None
+    def _scores(self) -> tuple[Floats, Floats]:
+        """Their means and spreads, shaped [episode, item]."""
+        prior, alike = self.law.prior_moments[None], np.empty(0, np.int64)
+        return scores.scores_given(self.items, self.values, self.law.steps, prior, alike)
 
-    def holding(self, items: Ints, values: Floats) -> Self:
-        return type(self)(self.law, items, values, self.moments)
-
-    def starting_from(self, covariance: Floats, centre: Floats) -> Self:
-        return type(self)(self.law, self.items, self.values, np.vstack((covariance, centre)))
+    def outlook(self) -> Outlook | None:
+        return without_drift(self.in_item_order()).outlook()
 
     def means(self) -> Floats:
-        law = self.law
-        if not len(self.items) and self.moments is law.prior_moments:
-            return law.prior_means[None].copy()
-        if self._means is None:
-            centre, spread = scores.scores_given(self.items, self.values, law.steps, self.moments)
-            scores.forget(self.items, centre, spread)
-            tables = law.prior_means, law.mean_grid, law.steps
-            self._means = scores.means_given(centre, spread, *tables)
-        return self._means
+        if not len(self.items):
+            return self.law.prior_means[None].copy()
+        return self._inferred_means
+
+    @cached_property
+    def _inferred_means(self) -> Floats:
+        law, (centre, spread) = self.law, self._scores()
+        scores.forget(self.items, centre, spread)
+        return scores.means_given(centre, spread, law.prior_means, law.mean_grid, law.steps)
 
     def sample(self, samples: int) -> Floats:
         hidden, values = self.law.hypercube(samples)
         if not len(self.items):
             return values[:1].copy()
         table, steps = self.law.outcomes.values[0].copy(), self.law.steps
-        return scores.moved_sample(self.items, self.values, hidden, table, steps, self.moments)
+        prior = self.law.prior_moments
+        return scores.moved_sample(self.items, self.values, hidden, table, steps, prior)
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        steps = self.law.steps
-        centre, spread = scores.scores_given(self.items, self.values, steps, self.moments)
+        steps, (centre, spread) = self.law.steps, self._scores()
         # Groups end at evenly spaced scores, which gives the tails more than their share.
         reach = min(2.5, 0.3 * most - 0.3)
         ends = np.append(special.ndtr(np.linspace(-reach, reach, most - 1)), np.inf)
@@ -161,48 +164,52 @@ class _NormalBelief(Belief):
         return Branches(probe, values, probs)
 
 
+class _Continued(_NormalBelief):
+    """The imagined readings of a Kalman filter, whose scores start from those of its pasts."""
+
+    def __init__(self, fading: "_KalmanFilter") -> None:
+        super().__init__(fading.law, fading.imagined.items, fading.imagined.values)
+        self._start = fading.pasts.moments, fading.origins
+
+    def _scores(self) -> tuple[Floats, Floats]:
+        return scores.scores_given(self.items, self.values, self.law.steps, *self._start)
+
+    def means(self) -> Floats:
+        return self._inferred_means
+
+
 class _KalmanFilter(FadingBelief):
-    """Every real reading, however old, is in the moments that `cases` start from."""
+    """Every real reading, however old, is in the `moments` of its past.
+
+    Those are the scores' covariance, with their means as one more row.
+    """
 
     law: GaussianCopula
-    cases: _NormalBelief
 
-    def told(self, readings: Mapping[int, Reading]) -> Self:
-        cases = self.cases
-        for item, reading in readings.items():
-            slots = slots_of({item: reading}, self.law.width)
-            centre, _, gains = scores.conditioned(*slots, self.law.steps, cases.moments)
-            cases = cases.starting_from(cases.moments[:-1] - gains.T * gains, centre)
-        return replace(super().told(readings), cases=cases)
+    @cached_property
+    def cases(self) -> Belief:
+        return _Continued(self)
 
-    def after(self, time: float) -> Self:
-        kept, moments = np.exp(-self.drift * time), self.cases.moments
-        covariance = kept**2 * moments[:-1] + (1 - kept**2) * self.law.correlation
-        cases = self.cases.starting_from(covariance, kept * moments[-1])
-        return replace(super().after(time), cases=cases)
-
-    def resuming(self, earlier: Belief) -> Self:
-        cases = self.cases
-        if isinstance(earlier, _KalmanFilter):  # A score means the same under any fit.
-            cases = cases.starting_from(earlier.cases.moments[:-1], earlier.cases.moments[-1])
-        return replace(super().resuming(earlier), cases=cases)
+    def _move_moments(
+        self, moments: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
+    ) -> None:
+        law = self.law.steps, self.law.prior_moments, self.fading.rates
+        kalman.move(moments, items, values, silences, then, *law)
 
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
-        means = np.broadcast_to(self.cases.means(), (len(self), *self.law.prior_means.shape))
-        blurred = means[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
-        now = blurred + self._sharpness(self.items, self._kept) * (self._readings - blurred)
-        usual = self.law.prior_means[:, self.items]
-        return np.asarray(usual + self._lasting * (now - usual))
+        blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
+        now = blurred + self._recurring * (self._slots[1] - blurred)
+        usual = self.law.prior_means.take(self.items, 1)
+        return np.ascontiguousarray(usual + self.fading.lasting[self.items] * (now - usual))
 
-    def _sharpness(self, items: Ints, kept: Floats) -> Floats:
-        """A normal belief blurs a reading. The less of its spread is drift, the more returns."""
-        spreads = np.sqrt(np.diag(self.cases.moments)[items].clip(1e-300))
-        return np.asarray(1 - np.sqrt(1 - kept**2) / spreads).clip(0, 1)
+    @cached_property
+    def _recurring(self) -> Floats:
+        return kalman.sharpnesses(self.items, self._slots[2], self.pasts.moments, self.origins)
 
     def means(self) -> Floats:
         usual = self.law.prior_means
-        return usual + self._lasting * (self.cases.means() - usual)
+        return usual + self.fading.lasting * (self.cases.means() - usual)
 
     def spreads(self) -> Floats:
         """As if the faded values were fresh readings, which is what observations have promised."""
@@ -211,8 +218,9 @@ class _KalmanFilter(FadingBelief):
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         return self.cases.branches(episodes, items, most)
 
-    def _recurring(self) -> Floats:
-        return self._sharpness(self._past[0], self._past[2])
+    def outlook(self) -> Outlook:
+        means, rates = self.cases.means(), self.fading.rates
+        return Outlook(*kalman.outlook(means, *self.pasts, self.origins, rates, self.law.steps))
 
 
 def _score_cuts(probs: Floats) -> Floats:

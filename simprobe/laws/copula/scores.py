@@ -55,7 +55,7 @@ def correlate(factor: Floats, noise: Floats) -> Floats:
 
 
 @kernel
-def _last_below(ascending: Floats, first: int, stop: int, value: float) -> int:
+def last_below(ascending: Floats, first: int, stop: int, value: float) -> int:
     """The last place in `first:stop` that holds less than `value`, or `first`."""
     size = stop - first
     while size > 1:
@@ -70,14 +70,14 @@ def values_at(scores: Floats, start: Ints, cuts: Floats, table: Floats) -> Float
     values = np.empty((len(table), scores.shape[0], scores.shape[1]))
     for item in range(scores.shape[0]):
         for episode in range(scores.shape[1]):
-            outcome = _last_below(cuts, start[item], start[item + 1], scores[item, episode])
+            outcome = last_below(cuts, start[item], start[item + 1], scores[item, episode])
             for quantity in range(len(table)):
                 values[quantity, item, episode] = table[quantity, outcome]
     return values
 
 
 @kernel
-def _condition(
+def condition(
     items: Ints, values: Floats, episode: int, filled: _Filled, steps: Steps, moments: Floats
 ) -> None:
     """Take in one episode's readings. The covariance falls by gainsᵀ gains.
@@ -100,7 +100,7 @@ def _condition(
         if item < 0 or variance[item] < TINY_VARIANCE:
             continue
         value, stop = values[axis[item], slot, episode], start[item + 1]
-        outcome = _last_below(levels, start[item], stop, value)
+        outcome = last_below(levels, start[item], stop, value)
         if outcome + 1 < stop and levels[outcome + 1] - value < value - levels[outcome]:
             outcome += 1
         spread = np.sqrt(variance[item])
@@ -123,25 +123,28 @@ def _condition(
 
 @kernel
 def scores_given(
-    items: Ints, values: Floats, steps: Steps, moments: Floats
+    items: Ints, values: Floats, steps: Steps, moments: Floats, origins: Ints
 ) -> tuple[Floats, Floats]:
-    """The mean and spread of every score, shaped [episode, item]."""
+    """The mean and spread of every score, shaped [episode, item].
+
+    Episode e starts from `moments[origins[e]]`, or if there are no `origins` from the first.
+    """
     (slots, episodes), n = items.shape, len(steps.axis)
     centre, spread = np.empty((episodes, n)), np.empty((episodes, n))
     gains, order = np.empty((slots, n)), np.empty(slots, np.int64)
     for episode in range(episodes):
-        row = spread[episode]
-        _condition(items, values, episode, (centre[episode], row, gains, order), steps, moments)
+        row, own = spread[episode], moments[origins[episode] if len(origins) else 0]
+        condition(items, values, episode, (centre[episode], row, gains, order), steps, own)
         for item in range(n):
             row[item] = np.sqrt(max(row[item], TINY_VARIANCE))
     return centre, spread
 
 
 def conditioned(items: Ints, values: Floats, steps: Steps, moments: Floats) -> tuple[Floats, ...]:
-    """For one episode: the scores' means and variances, and the gains of `_condition`."""
+    """For one episode: the scores' means and variances, and the gains of `condition`."""
     centre, variance = np.empty((2, len(steps.axis)))
     gains, order = np.zeros((len(items), len(centre))), np.empty(len(items), np.int64)
-    _condition(items, values, 0, (centre, variance, gains, order), steps, moments)
+    condition(items, values, 0, (centre, variance, gains, order), steps, moments)
     return centre, variance, gains
 
 
@@ -154,7 +157,7 @@ def moved_sample(
     result, centre, variance = np.empty((episodes, n, samples)), np.empty(n), np.empty(n)
     gains, order = np.empty((slots, n)), np.empty(slots, np.int64)
     for episode in range(episodes):
-        _condition(items, values, episode, (centre, variance, gains, order), steps, moments)
+        condition(items, values, episode, (centre, variance, gains, order), steps, moments)
         deviations, left, used = prior.copy(), np.full(n, 1.0), 0
         for slot in order:
             item = items[slot, episode]
@@ -171,7 +174,7 @@ def moved_sample(
         for item in range(n):
             for sample in range(samples):
                 score = centre[item] + deviations[item, sample]
-                outcome = _last_below(steps.cuts, steps.start[item], steps.start[item + 1], score)
+                outcome = last_below(steps.cuts, steps.start[item], steps.start[item + 1], score)
                 result[episode, item, sample] = table[outcome]
     return result
 
@@ -191,7 +194,7 @@ def _mean_given_score(
     levels: Floats, cuts: Floats, first: int, stop: int, centre: float, spread: float
 ) -> float:
     # Stepping out from the likeliest value keeps both tails exact.
-    middle = _last_below(cuts, first, stop, centre)
+    middle = last_below(cuts, first, stop, centre)
     mean = float(levels[middle])
     for step, end in ((1, stop - 1), (-1, first)):
         for j in range(middle, end, step):

@@ -163,6 +163,9 @@ class Makespan(Recombinant):
     def expects_exactly(self, law: JointLaw) -> bool:
         return self._sums is not None
 
+    def expects_faded_exactly(self, law: JointLaw) -> bool:
+        return False
+
     def clairvoyant(self, belief: Belief) -> Floats:
         proved = self.decide(belief).bound if math.isfinite(self._exact_work) else 0.0
         sizes = -np.sort(-belief.values[0].T.copy(), axis=1)

@@ -46,6 +46,9 @@ class Knapsack(Selection):
     def expected(self, belief: Belief) -> Floats:
         return self._solve(belief, 0).expected
 
+    def expects_faded_exactly(self, law: JointLaw) -> bool:
+        return bool(_ranking(law)[1].all())
+
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         profits, sizes = worlds.read(decisions)
         return _packed_profit(profits, sizes, self.room * (1 + TOLERANCE))

@@ -1,0 +1,139 @@
+"""What later rounds add to a probe's worth, and what they ask of its battery."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, kernel
+from simprobe.engine.situation import NEVER, Situation, Table
+from simprobe.laws.fading import kept_share
+from simprobe.model import Scenario
+from simprobe.policies.adaptive.lookahead.cases import Future
+from simprobe.policies.planning.shortlist import Shortlist
+
+_SPANS = range(1), range(1, 4), range(4, 65)  # In rounds from now.
+_FADED = 0.01  # A span in which less than this is left of any reading's weight is not weighed.
+# A battery that drains on schedule charges its usual fee. This power of its haste makes one that
+# is a fifth ahead charge twice that, and one that is a fifth behind less than half.
+_HASTE_POWER = 2
+
+
+def future_of(scenario: Scenario, foresight: float) -> Future:
+    """Each later round counts `foresight` times the one before, since its own probes will help."""
+    timing, rates = scenario.timing, scenario.drift_rates
+    to_come, weights, kept = np.arange(min(timing.rounds, _SPANS[-1].stop)), [], []
+    for span in map(np.array, _SPANS):
+        if not (own := foresight**span * (span < timing.rounds)).any():
+            break
+        delays = timing.commit_latency + (span * timing.period if span[0] else span)
+        left = own @ np.exp(-np.outer(delays, rates))
+        if span[0] and left.max() < _FADED:
+            break
+        weights.append((span <= to_come[:, None]) @ own)
+        kept.append(left / own.sum())
+    return Future(np.column_stack(weights), np.array(kept))
+
+
+class Fees:
+    """A scarce battery's usual fee is `thrift` times what its item's probe gains at the start."""
+
+    def __init__(
+        self, scenario: Scenario, items: Shortlist, thrift: float, first_gains: Callable[[], Floats]
+    ) -> None:
+        self._scenario, everything = scenario, np.arange(len(scenario.items))
+        self._listed, self._planned = (
+            np.isin(everything, items.order),
+            np.isin(everything, items.plan),
+        )
+        self._spreads, self._usual = scenario.hints.spreads(scenario.law), np.zeros(len(everything))
+        if np.isfinite(scenario.batteries).any() and len(items.order):
+            self._usual = thrift * first_gains()
+
+    def usable(self, situation: Situation, odds: Floats) -> Flags:
+        """The items that it may send now, given their `odds` to answer."""
+        scenario = self._scenario
+        state = situation.status, situation.items, situation.hopeful
+        return _usable(*state, odds, self._listed, scenario.costs, scenario.limit)
+
+    def __call__(self, situation: Situation) -> tuple[Floats, Floats]:
+        """Each probe's price and fee, and its *spare* worth, both shaped [episode, item].
+
+        A probe that gains nothing now may still pay in a later round, or beside the fixed plan's.
+        """
+        scenario, state = self._scenario, (situation.status, situation.items)
+        rounds, purses = scenario.timing.rounds, (scenario.costs, scenario.batteries)
+        fees = _fees(*state, *purses, self._usual, scenario.price, rounds)
+        doubts = scenario.drift_rates, self._spreads, self._planned
+        return fees, _spare_worth(*state, situation.ages, *doubts, rounds)
+
+
+@kernel
+def _usable(
+    status: Table,
+    items: Table,
+    hopeful: Flags,
+    odds: Floats,
+    listed: Flags,
+    costs: Floats,
+    limit: float,
+) -> Flags:
+    usable = np.empty(items.shape, np.bool_)
+    for episode, now in enumerate(status):
+        for item in range(len(costs)):
+            # A second reading in one round must use up some budget, or the round might never end.
+            ends = items[episode, item].read_round != now.round or (
+                costs[item] > 0 and limit < np.inf
+            )
+            fits = listed[item] and now.spent + costs[item] <= limit
+            usable[episode, item] = (
+                hopeful[episode, item] and odds[episode, item] > 0 and ends and fits
+            )
+    return usable
+
+
+@kernel
+def _fees(
+    status: Table,
+    items: Table,
+    costs: Floats,
+    batteries: Floats,
+    usual: Floats,
+    price: float,
+    rounds: int,
+) -> Floats:
+    fees = np.empty(items.shape)
+    for episode, now in enumerate(status):
+        rounds_after = rounds - 1 - now.round
+        for item in range(len(costs)):
+            fees[episode, item], left = (
+                price * costs[item],
+                batteries[item] - items[episode, item].drained,
+            )
+            if 0 < left < costs[item] * (rounds_after + 1):
+                # The share of the rounds that is left, over the share of the battery.
+                haste = rounds_after / rounds * batteries[item] / left
+                fees[episode, item] += usual[item] * haste**_HASTE_POWER
+    return fees
+
+
+@kernel
+def _spare_worth(
+    status: Table,
+    items: Table,
+    ages: Floats,
+    rates: Floats,
+    spreads: Floats,
+    planned: Flags,
+    rounds: int,
+) -> Floats:
+    worth = np.zeros(items.shape)
+    for episode, now in enumerate(status):
+        for item in range(len(rates)):
+            read = items[episode, item].read_round
+            if now.round + 1 == rounds:
+                worth[episode, item] = planned[item] and read == NEVER
+            elif read != now.round:
+                worth[episode, item] = (1 - kept_share(rates[item], ages[episode, item])) * spreads[
+                    item
+                ]
+    return worth

@@ -1,0 +1,121 @@
+"""Pacing: how a rule that knows nothing of batteries makes them last a deployment.
+
+An item is *due* while its battery has drained no faster than the rounds have passed. A round's
+*allowance* is an even share of all that the batteries can still pay for.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.engine.situation import Situation, Table
+from simprobe.engine.timed.rule import TimedRule
+from simprobe.model import Scenario
+from simprobe.model.scenario import TOLERANCE
+
+
+class Pace(NamedTuple):
+    due: Flags
+    allowance: Floats
+
+
+def runs_out(scenario: Scenario) -> bool:
+    """Whether what a plan probes can be used up: by its battery, or by having nothing more to tell.
+
+    The second counts only where probes are free of price, so that going on cannot hurt.
+    """
+    timing, still = scenario.timing, scenario.drift_rates[scenario.candidates] == 0
+    goes_on = timing.rounds > 1 and still.any() and not (scenario.price or timing.delay_price)
+    return scenario.time_matters and bool(goes_on or np.isfinite(scenario.batteries).any())
+
+
+def pace(situation: Situation, wanted: Flags) -> Pace:
+    """`wanted` marks the items that the rule has any use for."""
+    scenario = situation.scenario
+    items = scenario.costs, scenario.battery_limits, scenario.drift_rates
+    state = situation.status, situation.items, situation.hopeful
+    return Pace(*_pace(*state, wanted, *items, scenario.timing.rounds))
+
+
+def in_turn(situation: Situation, order: Ints, paced: Pace, most: float, enough: int = -1) -> Ints:
+    """The wave of the due items in this `order`, which is shaped [episode or 1, place].
+
+    With this round's readings they cost no more than `most`. If the first `enough` are all to be
+    had, no others are sent.
+    """
+    scenario, state = situation.scenario, (situation.status, situation.fresh)
+    return _in_turn(order, *paced, *state, scenario.costs, scenario.limit, most, enough)
+
+
+class Rota(TimedRule):
+    """A fixed plan. Where one of its items is not due, the next of the `understudies` steps in."""
+
+    def __init__(self, scenario: Scenario, plan: Ints, understudies: Ints, most: float) -> None:
+        self._order, self._planned = np.append(plan, understudies)[None], len(plan)
+        self._wanted = np.isin(np.arange(len(scenario.items)), self._order)
+        self._most = most * (1 + TOLERANCE)
+
+    def next_wave(self, situation: Situation) -> Ints:
+        paced = pace(situation, self._wanted)
+        return in_turn(situation, self._order, paced, self._most, self._planned)
+
+
+@kernel
+def _pace(
+    status: Table,
+    items: Table,
+    hopeful: Flags,
+    wanted: Flags,
+    costs: Floats,
+    batteries: Floats,
+    rates: Floats,
+    rounds: int,
+) -> tuple[Flags, Floats]:
+    due, allowance = np.zeros(items.shape, np.bool_), np.zeros(len(status))
+    for episode, now in enumerate(status):
+        left = rounds - now.round
+        for item in range(len(costs)):
+            own, cost = items[episode, item], costs[item]
+            if not wanted[item]:
+                continue
+            # A value that holds still is read once, and the sooner the better.
+            ample = rates[item] == 0 or own.drained + cost * left <= batteries[item]
+            on_time = own.drained * rounds <= batteries[item] * now.round
+            due[episode, item] = hopeful[episode, item] and (ample or on_time)
+            if cost > 0 and (hopeful[episode, item] or own.attempts):
+                probes = np.floor((batteries[item] - own.drained) / cost) + own.attempts
+                allowance[episode] += cost * (1.0 if ample else min(probes / left, 1.0))
+    return due, allowance
+
+
+@kernel
+def _in_turn(
+    order: Ints,
+    due: Flags,
+    allowance: Floats,
+    status: Table,
+    fresh: Flags,
+    costs: Floats,
+    limit: float,
+    most: float,
+    enough: int,
+) -> Ints:
+    wave, depth = np.full((order.shape[1], len(status)), -1), 0
+    for episode, now in enumerate(status):
+        spent, planned, sent, whole = now.spent, 0.0, 0, True
+        for item in range(len(costs)):
+            planned += costs[item] * fresh[episode, item]
+        for place, item in enumerate(order[episode if len(order) > 1 else 0]):
+            if place == enough and whole:
+                break
+            if fresh[episode, item]:
+                continue
+            whole &= due[episode, item]
+            within = planned < allowance[episode] * (1 - TOLERANCE) or costs[item] == 0
+            fits = planned + costs[item] <= most and spent + costs[item] <= limit
+            if due[episode, item] and within and fits:
+                wave[sent, episode], sent = item, sent + 1
+                spent, planned = spent + costs[item], planned + costs[item]
+        depth = max(depth, sent)
+    return wave[:depth]

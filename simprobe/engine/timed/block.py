@@ -1,0 +1,119 @@
+"""A block of episodes in time, each with a clock of its own. Its moves apply to some `rows`."""
+
+import numpy as np
+
+from simprobe.compiled import Bits, Flags, Floats, Ints
+from simprobe.engine import averages
+from simprobe.engine.batch import Played
+from simprobe.engine.expectation import settled
+from simprobe.engine.situation import NEVER, STATUS, Records, Situation, untouched_items
+from simprobe.engine.timed import moves
+from simprobe.errors import PolicyError
+from simprobe.model import Scenario, StoredWorlds, Worlds
+
+_BLOCK_NUMBERS, _LARGEST_BLOCK = 400_000, 4096
+
+
+def block_size(scenario: Scenario) -> int:
+    """Enough episodes to share the cost of a step in Python, and few enough to stay in cache."""
+    count = len(scenario.items)
+    tracked = count if scenario.drifts and not scenario.law.independent else 0
+    return int(np.clip(_BLOCK_NUMBERS / (count * (10 + tracked)), 1, _LARGEST_BLOCK))
+
+
+class Block:
+    """`rows` always ascend. `worlds` replaces those of the `keys`, where values hold still."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        rules: moves.Rules,
+        keys: Bits,
+        policy_keys: Bits,
+        worlds: Worlds | None = None,
+        with_averages: bool = False,
+    ) -> None:
+        self.scenario, self._rules, law, size = scenario, rules, scenario.law, len(keys)
+        self._keys, self._policy_keys, self.all = keys.copy(), policy_keys.copy(), np.arange(size)
+        self.status, self.items = np.zeros(size, STATUS), untouched_items(size, law.count)
+        self.status["key"], self.status["read_round"] = policy_keys, NEVER
+        readings = np.full((size, law.count, law.width), np.nan)
+        kept = np.zeros((size, law.count * with_averages, *averages.SHAPE))
+        self._records = Records(self.status, self.items, readings, kept)
+        most = law.count if scenario.soft else min(scenario.most_probes + 1, law.count)
+        self._flights = np.empty((size, most), moves.FLIGHT)
+        self._totals = np.zeros((3, size))
+        self._tracked = None
+        if scenario.drifts:
+            self._tracked = scenario.prior.take(np.zeros(size, np.int64))
+        else:
+            self._values = (worlds or law.worlds(keys)).read_rows(np.arange(law.count))
+
+    def restart(self, rows: Ints, keys: Bits) -> None:
+        """Begin new episodes in these worlds."""
+        new = Block(self.scenario, self._rules, keys, self._policy_keys[rows])
+        self._keys[rows], self._totals[:, rows] = keys, 0.0
+        for own, blank in zip(self._records, new._records, strict=True):
+            own[rows] = blank
+        if self._tracked is None or new._tracked is None:
+            self._values[:, :, rows] = new._values
+        else:
+            self._tracked = self._tracked.replacing(rows, new._tracked)
+
+    def situation(self, rows: Ints) -> Situation:
+        return Situation(self.scenario, self._records, self._tracked, self.all).take(rows)
+
+    def send(self, rows: Ints, wave: Ints) -> None:
+        state = self.status, self.items, self._flights, self._keys
+        if (refused := moves.send(rows, wave, *state, self._rules)) >= 0:
+            raise PolicyError(
+                f"illegal action Probe({refused}): it is already probed, or over the budget"
+            )
+
+    def wait(self, rows: Ints, for_all: bool) -> Flags:
+        """Returns whether each has met its deadline, and so must commit."""
+        state = self.status, self.items, self._flights
+        answered, arrivals, too_late = moves.wait(rows, for_all, *state, self._rules)
+        if not len(answered):
+            return too_late
+        if self._tracked is None:
+            shown = moves.still_values(self._values, answered, rows)
+        else:
+            turns, columns = np.nonzero(answered >= 0)
+            worlds = self._drifted(rows[columns], arrivals["time"][turns, columns])
+            shown = np.full((self.scenario.law.width, *answered.shape), np.nan)
+            shown[:, turns, columns] = worlds.read(answered[turns, columns][None])[:, 0]
+            heard = answered, shown, arrivals["silence"].copy()
+            if len(rows) == len(self.all):
+                self._tracked = self._tracked.hearing(*heard)
+            else:
+                own = self._tracked.take(rows).hearing(*heard)
+                self._tracked = self._tracked.replacing(rows, own)
+        moves.record(rows, answered, shown, self.status, *self._records[2:])
+        return too_late
+
+    def _drifted(self, rows: Ints, times: Floats) -> Worlds:
+        return self.scenario.law.drifted(self._keys[rows], times, self.scenario.drift_rates)
+
+    def commit(self, rows: Ints, expecting: bool, bought: Floats | None = None) -> Floats:
+        """To the best decision, or to what was `bought`. Returns what the total score gains."""
+        scenario, timing = self.scenario, self.scenario.timing
+        belief, state = self.situation(rows).belief, (self.status, self.items, self._flights)
+        spend, time, moment = moves.take_effect(rows, timing.commit_latency, timing.period, *state)
+        if scenario.drifts:
+            worlds = self._drifted(rows, moment)
+        else:
+            whole = len(rows) == len(self.all)
+            worlds = StoredWorlds(self._values if whole else self._values.take(rows, 2))
+        score = settled(scenario, belief, worlds, expecting, bought) + scenario.charges(spend, time)
+        before = self._totals.take(rows, 1)
+        after = before + np.array((score, spend, time))
+        self._totals[:, slice(None) if len(rows) == len(self.all) else rows] = after
+        return np.asarray(after[0] - before[0])
+
+    def next_round(self, rows: Ints) -> None:
+        moves.next_round(rows, self._policy_keys, self.status, self.items)
+
+    def results(self, rows: Ints) -> Played:
+        """The means over the rounds, of episodes that are over."""
+        return Played(*self._totals.take(rows, 1) / self.scenario.timing.rounds)

@@ -1,0 +1,66 @@
+"""The bound that comes from knowing every value for free, found by sampling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simprobe.compiled import Bits, Floats
+from simprobe.engine.batch import Played
+from simprobe.evaluation.references.rare_values import unseen_chance, unseen_luck
+from simprobe.laws.independent import Independent
+from simprobe.model import Scenario, Worlds
+from simprobe.model.streams import Purpose, episode_keys
+from simprobe.problems.bounds import Bounds, Reference
+from simprobe.results.estimate import Estimate
+
+CLAIRVOYANT = "clairvoyant value"
+_BOUND_RISK = 0.025  # One side of a 95% interval.
+
+
+class Clairvoyant:
+    """Plays the episodes with every value known. No policy does better on average.
+
+    Under a drift it also commits at the best of the `moments` in a round.
+    """
+
+    engine = "fast"
+    exact: float | None = None
+
+    def __init__(
+        self, scenario: Scenario, method: str = CLAIRVOYANT, moments: Sequence[float] = ()
+    ) -> None:
+        self._scenario, self._method, self._moments, law = scenario, method, moments, scenario.law
+        # With everything revealed no belief is needed, and a copula's would be slow.
+        self._nothing_to_infer = Independent(law.marginals)
+        each = law.draw_work() + scenario.workload.clairvoyant_work(law) + 6.0 * law.count
+        self.episode_work = len(moments) * (each + law.drift_work() + 50.0 * law.count) or each
+
+    def play(self, seed: int, first: int, count: int) -> Played:
+        block, bounds = max(200_000 // self._scenario.law.count, 16), []
+        for start in range(first, first + count, block):
+            keys = episode_keys(seed, Purpose.WORLD, start, min(block, first + count - start))
+            still = not self._moments
+            bounds.append(
+                self._best(self._scenario.law.worlds(keys)) if still else self._timed(keys)
+            )
+        return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))
+
+    def _best(self, worlds: Worlds) -> Floats:
+        everything = np.arange(self._scenario.law.count)
+        belief = self._nothing_to_infer.after_probing(everything, worlds.read_rows(everything))
+        return Bounds.of(self._scenario.problem).clairvoyant(belief)
+
+    def _timed(self, keys: Bits) -> Floats:
+        scenario, sign, least = self._scenario, self._scenario.problem.sign, np.inf
+        for moment in self._moments:
+            worlds = scenario.law.drifted(keys, np.full(len(keys), moment), scenario.drift_rates)
+            least = np.minimum(least, sign * (self._best(worlds) + scenario.charges(0.0, moment)))
+        return np.asarray(sign * least)
+
+    def reference(self, sampled: Estimate, episodes: int) -> Reference:
+        """The far end of the interval, and beyond it what the episodes may have missed."""
+        scenario = self._scenario
+        chance = unseen_chance(scenario, episodes, _BOUND_RISK)
+        luck = unseen_luck(scenario, sampled.mean, chance, max(len(self._moments), 1))
+        value = sampled.mean - scenario.problem.sign * ((sampled.margin or 0.0) + luck)
+        return Reference("bound", value, f"{self._method}, sampled, with 97.5% confidence")
