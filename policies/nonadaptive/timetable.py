@@ -90,7 +90,7 @@ def _rotas(scenario: Scenario, plan: Ints) -> Iterator[Turns]:
     stale = np.where(rates > 0, -np.expm1(-rates), 1.0)
     by_root = np.sqrt(worth * stale / stale.max())
     yield by_root, budget
-    yield 1.0 * (worth > 0), budget  # In turn.
+    yield np.sign(worth), budget  # In turn.
     yield worth * stale, budget
     yield worth**2 * stale, budget
     yield 1e6 * planned + worth, budget  # The same set, for as long as it can be had.
@@ -165,7 +165,7 @@ def _by_formula(scenario: Scenario, starts: list[Flags], cyclic: bool, effort: f
     )
     limits = Limits(
         costs,
-        uses * np.isin(items, scenario.candidates),
+        np.where(np.isin(items, scenario.candidates), uses, 0.0),
         scenario.price * costs,
         scenario.latencies[items],
         scenario.limit,

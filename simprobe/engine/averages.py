@@ -1,6 +1,6 @@
 """Running averages of each item's readings over the rounds, for rules that use no model.
 
-Policies keep no state of their own, so the episode keeps these, at a few lengths of memory.
+Policies keep no state of their own, so a deployment keeps these, at a few lengths of memory.
 """
 
 import numpy as np

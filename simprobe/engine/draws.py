@@ -70,7 +70,7 @@ class Draws:
         slowness, luck = fate(np.uint64(self.world_key), item, round, attempt)
         times, chances = scenario.latency_tables[item]
         latency = times[bisect_left(chances, slowness)]
-        lost = bool(luck < scenario.loss_chances[item]) or latency > scenario.timing.timeout
+        lost = luck < scenario.loss_chances.item(item) or latency > scenario.timing.timeout
         return scenario.timing.timeout if lost else latency, lost
 
     def round_key(self, round: int) -> int:

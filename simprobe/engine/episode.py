@@ -232,7 +232,7 @@ class Episode:
                 slots = slots_of({index: reading}, self.scenario.law.width)
                 self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
                 self._latest_reading = now
-            if self.scenario.events:
+            if self.scenario.timing.rounds > 1:
                 self._add_to_averages(index, reading)
             if self.recording:
                 self.record("reveal", index, shown)

@@ -37,13 +37,31 @@ ITEM = np.dtype(
     ]
 )
 Table = NDArray[Any]
+ITEM_FIELDS = len(ITEM.names or ())
 
-_UNTOUCHED = np.array([(0, 0.0, NEVER, 0.0, math.nan, 0)], ITEM).view(np.int64)
 
-
+@kernel
 def untouched_items(episodes: int, count: int) -> Table:
-    """NumPy copies records field by field, and plain numbers many times faster."""
-    return np.tile(_UNTOUCHED, (episodes, count)).view(ITEM)
+    items = np.empty((episodes, count), ITEM)
+    for episode in range(episodes):
+        for own in items[episode]:
+            own.attempts, own.drained, own.read_round, own.read_clock = 0, 0.0, NEVER, 0.0
+            own.launched, own.awaited = np.nan, 0
+    return items
+
+
+@kernel
+def one_episodes_items(count: int, touched: Floats) -> tuple[Table, Floats]:
+    """With the readings. Each row of `touched` is an item, its fields, and then its reading."""
+    items, first = untouched_items(1, count), 1 + ITEM_FIELDS
+    readings = np.full((1, count, touched.shape[1] - first), np.nan)
+    for row in touched:
+        own = items[0, int(row[0])]
+        own.attempts, own.drained, own.read_round = int(row[1]), row[2], int(row[3])
+        own.read_clock, own.launched, own.awaited = row[4], row[5], int(row[6])
+        for quantity in range(readings.shape[2]):
+            readings[0, int(row[0]), quantity] = row[first + quantity]
+    return items, readings
 
 
 class Records(NamedTuple):
@@ -134,8 +152,8 @@ class Situation:
         """The items whose probe the battery can pay for, and could bring news in time."""
         scenario, timing = self.scenario, self.scenario.timing
         limits = scenario.costs, scenario.battery_limits, scenario.most_attempts
-        news = scenario.quickest, scenario.drift_rates, timing.cutoff, timing.timeout
-        return _hopeful(self.status, self.items, *limits, *news)
+        news, times = (scenario.quickest, scenario.drift_rates), (timing.cutoff, timing.timeout)
+        return _hopeful(self.status, self.items, *limits, *news, *times)
 
     def affordable(self, wanted: Ints, usable: Flags, limit: float) -> Ints:
         """The wave of those `wanted` items that are usable, while the spend stays in the limit.

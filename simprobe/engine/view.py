@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats
 from simprobe.engine import averages
-from simprobe.engine.situation import NEVER, QUEUED, STATUS, Records, Situation, untouched_items
+from simprobe.engine.situation import (
+    ITEM_FIELDS,
+    NEVER,
+    QUEUED,
+    STATUS,
+    Records,
+    Situation,
+    one_episodes_items,
+)
 from simprobe.errors import unknown
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action
@@ -187,21 +195,19 @@ class View:
     def situation(self, with_averages: bool = False) -> Situation:
         """The same as a block of one episode, which is the form that built-in policies ask."""
         scenario, count = self.scenario, len(self.scenario.items)
-        latest = max(self._seen_at.values(), default=(NEVER, 0.0))
+        seen_at = dict.fromkeys(self.revealed, (self.round, self.elapsed)) | self._seen_at
+        latest = max(seen_at.values(), default=(NEVER, 0.0))
         now = self.key, self.round, self.elapsed, self.spent, len(self.pending), *latest
-        items = untouched_items(1, count)
-        readings, own = np.full((1, count, scenario.law.width), np.nan), items[0]
+        width, coded, touched = scenario.law.width, scenario.problem.coded, list[float]()
         for item in {*self._drained, *self.revealed, *self.pending}:
             launched = self._launched.get(item, math.nan)
-            own[item] = (
-                self.attempts.get(item, 0),
-                self._drained.get(item, 0.0),
-                *self._seen_at.get(item, (NEVER, 0.0)),
-                QUEUED if math.isnan(launched) and item in self.pending else launched,
-                item in self._awaited,
-            )
-        for item, reading in self.revealed.items():
-            readings[0, item] = scenario.problem.coded(reading)
+            launched = QUEUED if math.isnan(launched) and item in self.pending else launched
+            reading = coded(self.revealed[item]) if item in self.revealed else (math.nan,) * width
+            touched += item, self.attempts.get(item, 0), self._drained.get(item, 0.0)
+            touched += *seen_at.get(item, (NEVER, 0.0)), launched, item in self._awaited
+            touched += reading if isinstance(reading, tuple) else (reading,)
+        rows = np.array(touched, float).reshape(-1, 1 + ITEM_FIELDS + width)
+        items, readings = one_episodes_items(count, rows)
         kept = np.zeros((1, count * with_averages, *averages.SHAPE))
         for item, running in self._averages.items() if with_averages else ():
             kept[0, item] = running

@@ -146,13 +146,22 @@ class FixedPlan(WavePolicy):
 
     chosen: Ints
     adapts = False
+    _opening: list[int] | None = None
+
+    def plan(self, scenario: Scenario) -> None:
+        self._opening = None
+        super().plan(scenario)
 
     def usual_rule_in_time(self) -> TimedRule:
         return SameSet(self.chosen)
 
     def next_probes(self, view: View) -> list[int]:
         if self.in_time is not None:
-            return super().next_probes(view)
+            if view.now or view.attempts or view.revealed or view.spent:
+                return super().next_probes(view)
+            if self._opening is None:  # It is the same in every episode.
+                self._opening = super().next_probes(view)
+            return self._opening.copy()
         wanted = [item for item in self.chosen.tolist() if item not in view.revealed]
         if not (view.spent and wanted):  # The usual cases, which are worth a short cut.
             return wanted

@@ -80,7 +80,8 @@ def compare(
     with holding(out):
         store = None if out is None else Store(Path(out), loaded, run.seed, run.expecting)
         with connected(workers, scheduler, client) as cluster:
-            lineup = Lineup(loaded, policies, engine, run.expecting, run.progress)
+            begun = store.policies if store else ()
+            lineup = Lineup(loaded, policies, engine, run.expecting, begun, run.progress)
             result = run.play(lineup, cluster, store, None if scores is None else Path(scores))
         if report is not None:
             result.save(report)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import chain
@@ -55,15 +55,23 @@ def distinct_names(policies: Sequence[Policy]) -> list[str]:
 
 
 def plan_all(
-    scenario: Scenario, policies: Policies, engine: str, progress: Progress, expecting: bool = False
+    scenario: Scenario,
+    policies: Policies,
+    engine: str,
+    progress: Progress,
+    expecting: bool = False,
+    begun: Collection[str] = (),
 ) -> tuple[list[Entrant], list[tuple[str, str]]]:
-    """The entrants, and the policies that were skipped, with the reasons."""
+    """The entrants, and the policies that were skipped, with the reasons.
+
+    A saved run goes on with the policies that it has `begun` with, exact here or not.
+    """
     made = made_policies(policies) or _defaults(scenario)
     entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
     for done, (policy, name) in enumerate(zip(made, distinct_names(made), strict=True)):
         progress(f"Planning {name}", done, len(made))
         try:
-            with _unasked(policy) if policies is None else nullcontext():
+            with _unasked(policy) if policies is None and name not in begun else nullcontext():
                 entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
             work = (entrant.rule.episode_work if entrant.rule else 0.0) * rounds
             if policies is None and work * fewest_episodes(rounds) > Ration.LONGEST_RUN / 2:
@@ -110,10 +118,13 @@ class Lineup:
         policies: Policies,
         engine: str,
         expecting: bool,
+        begun: Collection[str] = (),
         progress: Progress = silently,
     ) -> None:
         self.scenario = scenario
-        self.entrants, self._skipped = plan_all(scenario, policies, engine, progress, expecting)
+        self.entrants, self._skipped = plan_all(
+            scenario, policies, engine, progress, expecting, begun
+        )
         progress("Finding the optimum", 0, 0)
         self._references = yardstick.exact_references(scenario, self.entrants)
         self.players: list[Player] = list(self.entrants)

@@ -73,7 +73,10 @@ def sweep(
             stores = _stores(Path(out), settings, scenarios, run)
         runs = []
         with connected(workers, scheduler, client) as cluster:
-            jobs = [(scenario, made, engine, run.expecting) for scenario in scenarios]
+            jobs = [
+                (scenario, made, engine, run.expecting, store.policies if store else ())
+                for scenario, store in zip(scenarios, stores, strict=True)
+            ]
             planning = [cluster.call(Lineup, *job) for job in jobs] if cluster else []
             for place, (setting, job, store) in enumerate(zip(settings, jobs, stores, strict=True)):
                 with at(label := setting_text(setting)), holding(store.folder if store else None):

@@ -78,7 +78,7 @@ class Ration:
 class Overhead:
     """The work of steps that are mostly Python, whatever the problem."""
 
-    TIMED_ROUND = 1 * MICROSECOND  # A round of one episode of a block in time, and for each item:
+    TIMED_ROUND = 500.0  # A round of one episode of a block in time, and for each item:
     TIMED_ITEM = 60.0
     CALL = 30 * MICROSECOND  # Handing a block of states to a problem.
     STEP_IN_PYTHON = 300 * MICROSECOND  # A published decision, or a pick for a batch.

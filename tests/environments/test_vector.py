@@ -7,7 +7,8 @@ from gymnasium.vector import AutoresetMode
 from pytest import approx
 
 import simprobe
-from cases import small
+from builders import in_random_time
+from cases import PROBING, small
 from simprobe.environments.vector import BatchVectorEnv
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios import GENERATORS
@@ -29,6 +30,10 @@ CASES = [
     ("backbone", {"reward": "expected", "budget": 2}),
     ("multi-homing", {"size": (3, 6)}),
     *[(small(2, problem), {}) for problem in ("top-k", "spanning-tree", "steiner-tree")],
+    ("failover", {}),
+    *[(in_random_time(seed, problem), {}) for problem in PROBING for seed in range(3)],
+    *[(in_random_time(seed, "top-k"), {"reward": "expected"}) for seed in range(3, 9)],
+    *[(in_random_time(seed, "preplan-cover"), {}) for seed in range(3)],
 ]
 
 
@@ -51,6 +56,7 @@ def test_it_matches_the_single_environment_step_for_step(source, keys):
     ours = gymnasium.make_vec(name, 3, scenario=source, **keys)
     theirs = gymnasium.make_vec(name, 3, "sync", scenario=source, **keys)
     assert ours.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+    assert isinstance(ours, BatchVectorEnv) or isinstance(keys["size"], tuple)
     one, other = ours.reset(seed=seeds), theirs.reset(seed=seeds)
     for _ in range(50):
         assert one[0] in ours.observation_space

@@ -7,6 +7,8 @@ import numpy as np
 
 import simprobe
 from brute import coin, scenario
+from brute_outliers import CLIENTS
+from brute_preplanning import PREPLANNING
 from cases import small
 from simprobe.model.actions import Commit, Probe, Wait
 
@@ -126,3 +128,36 @@ def coins(count=1, chance=0.5, budget=None, correlation=None, **timing):
 
 def kinds(simulation):
     return [(event.time, event.kind) for event in simulation.events]
+
+
+def in_random_time(seed, problem):
+    """A small scenario with any mix of the keys of `[timing]`, and of an item's own."""
+    rng = random.Random(f"{seed} {problem}")
+    joined = problem not in (*CLIENTS, *PREPLANNING) and rng.random() < 0.35
+    document = correlated(seed, problem) if joined else small(seed, problem)
+    latencies = [0, 0.1, 0.2, 1, ROUGH["latency"], {"dist": "expon", "bins": 8}]
+    timing = {"latency": rng.choice(latencies), "timeout": rng.choice([0.2, 2, 3, 3])}
+    options = {
+        "parallel": [1, 2],
+        "loss": [0.2, 0.5],
+        "deadline": [0, 0.3, 2, 3, 5],
+        "commit_latency": [0.5],
+        "delay_price": [0.02, 0.5],
+    }
+    own = {"latency": latencies, "loss": [0, 0.4, 1], "battery": [0, 1, 2, 3.5]}
+    if problem in PREPLANNING:
+        document["budget"] = 2
+    else:
+        options["drift"] = [0.02, 0.3]
+        own["drift"] = [0.02] if joined else [0, 0.01, 2]
+        timing |= {"rounds": rng.choice([1, 2, 4, 6]), "period": 6}
+    timing |= {key: rng.choice(values) for key, values in options.items() if rng.random() < 0.5}
+    entries = document.get("items") or document.get("edges") or []
+    if joined:  # The rates must be close enough for the correlation.
+        own["drift"] = [1.1 * timing["drift"]] if "drift" in timing else [0]
+    for key, values in own.items():
+        for entry in entries if rng.random() < 0.4 else ():
+            entry |= {key: rng.choice(values)} if rng.random() < 0.7 else {}
+    if "budget" in document and problem not in PREPLANNING and rng.random() < 0.1:
+        document["soft"] = True
+    return document | {"timing": timing}

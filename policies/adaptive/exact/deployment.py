@@ -137,6 +137,7 @@ def _model(scenario: Scenario) -> Model:
     # Under a drift even a probe that tells nothing has a use: it passes the time.
     useful = np.array([scenario.drifts or item.known for item in scenario.items])
     useful[scenario.candidates] = True
+    durations, answers, losses = np.concatenate(fates).T.copy()
     return Model(
         scenario.costs,
         scenario.battery_limits,
@@ -144,7 +145,9 @@ def _model(scenario: Scenario) -> Model:
         np.flatnonzero(useful),
         *scenario.law.outcomes,
         offsets(list(map(len, fates))),
-        *np.concatenate(fates).T.copy(),
+        durations,
+        answers,
+        losses,
         scenario.limit,
         min(timing.parallel or len(fates), len(fates)),
         float(timing.cutoff),

@@ -18,16 +18,19 @@ from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.engine.situation import Situation
 from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.model import Belief, Scenario
+from simprobe.model.belief import as_readings
 from simprobe.policies.adaptive.lookahead.cases import BranchedCases, Cases
-from simprobe.policies.adaptive.lookahead.foresight import Fees, future_of
+from simprobe.policies.adaptive.lookahead.foresight import Fees, Thrift, future_of
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
 from simprobe.policies.adaptive.lookahead.tree_search import SHARED_STATES, TreeSearch
 from simprobe.policies.planning.flights import Flights, answer_chances, prospects
 from simprobe.policies.planning.shortlist import Shortlist
+from simprobe.problems.selection.base import Selection
 
 _NOISE = 1e-11  # Gains below this share of the largest spread are rounding.
 _MOST_STRAGGLERS = 6  # More are dear to weigh, and likely to pay.
 _MOST_REMEMBERED = 100_000  # States; beyond these a long run starts its memory afresh.
+_LONG_AGO = 1e150
 _ANY = -2  # In place of a batch's first probe, where that is open.
 
 
@@ -46,7 +49,7 @@ class Batches(TimedRule):
     """Sends up to `batch` probes at a time. If `hurried`, more where the deadline demands it.
 
     In a single round of still values, a tree search looks deeper, and so gives a batch its first
-    probe. `foresight` and `thrift` are as in `future_of` and `Fees`.
+    probe. `foresight` is as in `future_of`.
     """
 
     def __init__(
@@ -57,7 +60,7 @@ class Batches(TimedRule):
         hurried: bool,
         batch: int,
         foresight: float,
-        thrift: float,
+        thrift: Thrift,
     ) -> None:
         self._scenario, self._timing, self._order = scenario, scenario.timing, items.order
         self.batch, self._hurried, self._flights = batch, hurried, Flights(scenario)
@@ -65,7 +68,7 @@ class Batches(TimedRule):
         self._kind = PickingCases if PickingCases.suit(scenario) else BranchedCases
         self._sizes = self._kind.sizes(scenario, len(items.order), effort)
         self._future = future_of(scenario, foresight)
-        self._fees = Fees(scenario, items, thrift, self._first_gains)
+        self._fees = Fees(scenario, items, thrift, self._usual_gains)
         self._rank = np.full(len(scenario.items), np.inf)
         self._rank[items.order] = np.arange(len(items.order))
         self._noise = _NOISE * float(scenario.hints.spreads(scenario.law).max())
@@ -100,12 +103,17 @@ class Batches(TimedRule):
         rounds_after = self._timing.rounds - 1 - rounds
         return self._kind(self._scenario, self._sizes, self._future, belief, rounds_after)
 
-    def _first_gains(self) -> Floats:
+    def _usual_gains(self) -> Floats:
         """Of each item's probe, with nothing known. Those beyond the pool get the least of it."""
-        quick = self._kind is PickingCases and self._scenario.law.independent
+        scenario, belief = self._scenario, self._scenario.prior
+        if scenario.drifts and isinstance(scenario.problem, Selection):
+            # Some items can be taken only once they have been read, however long ago that was.
+            means = dict(enumerate(as_readings(scenario.law.prior_means)))
+            belief = belief.told(means).after(np.array([_LONG_AGO]))
+        quick = self._kind is PickingCases and scenario.law.independent
         pool = self._order[: None if quick else self._sizes.pool]
-        gains = self._cases(self._scenario.prior, np.zeros(1, np.int64)).gains(pool[None])[0]
-        found = np.full(len(self._scenario.items), gains.min())
+        gains = self._cases(belief, np.zeros(1, np.int64)).gains(pool[None])[0]
+        found = np.full(len(scenario.items), gains.min())
         found[pool] = gains
         return found
 
@@ -124,15 +132,16 @@ class Batches(TimedRule):
         readings = situation.readings.reshape(len(situation), -1)
         rows = np.column_stack((readings, usable, situation.status["spent"], situation.time_left))
         states = list(map(np.ndarray.tobytes, rows))
-        found = {state: self._memory.get(state) for state in states}
-        unknown = {state: row for row, state in enumerate(states) if found[state] is None}
+        memory = self._memory
+        found = {state: memory[state] for state in states if state in memory}
+        unknown = {state: row for row, state in enumerate(states) if state not in found}
         if unknown:
             new = np.array(sorted(unknown.values()))
             waves = self._chosen(situation.take(new), usable[new], odds[new]).T
             found |= {states[row]: own[own >= 0] for row, own in zip(new, waves, strict=True)}
-            if len(self._memory) > _MOST_REMEMBERED:
-                self._memory.clear()
-            self._memory.update(found)
+            if len(memory) > _MOST_REMEMBERED:  # Other threads may still be reading the old one.
+                self._memory = memory = {}
+            memory.update(found)
         batches = [found[state] for state in states]
         sizes = np.array(list(map(len, batches)))
         wave = np.full((len(sizes), sizes.max()), -1)
@@ -240,7 +249,7 @@ def _pick(
 ) -> tuple[Floats, Flags]:
     """Add each episode's best probe to the wave. Returns its odds, and whether more may follow.
 
-    Where none gains anything, the one with most `spare` worth is sent, if it is free of all charge.
+    Where none gains anything, the one with most `spare` worth is sent, if it adds no delay.
     """
     pool, most, first, spent, waited, surplus = growing
     picked_odds, goes_on = np.zeros(len(pool)), np.zeros(len(pool), np.bool_)
@@ -259,7 +268,7 @@ def _pick(
                 rate = np.inf
             if rate > best_rate:
                 best, best_rate = place, rate
-            free = fees[episode, item] == 0 and odds[episode, place] > 0 and delay <= 0
+            free = odds[episode, place] > 0 and delay <= 0
             if free and spare[episode, item] > idle_worth:
                 idle, idle_worth = place, spare[episode, item]
         best = best if best >= 0 else idle

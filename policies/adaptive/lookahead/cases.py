@@ -106,7 +106,8 @@ class BranchedCases(Cases):
         after = self._loss(belief.branched(case[probe], items[probe], values))
         each = np.bincount(probe, (self._loss(belief)[case[probe]] - after) * probs, len(case))
         each = each * self._chances[case] * self._lasting[owners, items]
-        return np.bincount(owners * pool.shape[1] + place, each, pool.size).reshape(pool.shape)
+        summed = np.bincount(owners * pool.shape[1] + place, each, pool.size)
+        return np.asarray(summed, float).reshape(pool.shape)
 
     def add(self, items: Ints, odds: Floats) -> None:
         case = np.flatnonzero(items[self._owners] >= 0)

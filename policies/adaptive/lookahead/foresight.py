@@ -1,6 +1,7 @@
 """What later rounds add to a probe's worth, and what they ask of its battery."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from simprobe.policies.planning.shortlist import Shortlist
 
 _SPANS = range(1), range(1, 4), range(4, 65)  # In rounds from now.
 _FADED = 0.01  # A span in which less than this is left of any reading's weight is not weighed.
-# A battery that drains on schedule charges its usual fee. This power of its haste makes one that
-# is a fifth ahead charge twice that, and one that is a fifth behind less than half.
-_HASTE_POWER = 2
+_SLACK = 0.6  # A battery with less haste than this is well behind its time.
 
 
 def future_of(scenario: Scenario, foresight: float) -> Future:
@@ -34,11 +33,24 @@ def future_of(scenario: Scenario, foresight: float) -> Future:
     return Future(np.column_stack(weights), np.array(kept))
 
 
+class Thrift(NamedTuple):
+    """A scarce battery's fee, as a `share` of what a probe usually gains, times a `power` of its
+    haste. That is the share of the rounds that is left, over the share of the battery.
+    """
+
+    share: float
+    power: int
+
+
 class Fees:
-    """A scarce battery's usual fee is `thrift` times what its item's probe gains at the start."""
+    """`usual_gains` gives what each item's probe gains when nothing is known."""
 
     def __init__(
-        self, scenario: Scenario, items: Shortlist, thrift: float, first_gains: Callable[[], Floats]
+        self,
+        scenario: Scenario,
+        items: Shortlist,
+        thrift: Thrift,
+        usual_gains: Callable[[], Floats],
     ) -> None:
         self._scenario, everything = scenario, np.arange(len(scenario.items))
         self._listed, self._planned = (
@@ -47,7 +59,11 @@ class Fees:
         )
         self._spreads, self._usual = scenario.hints.spreads(scenario.law), np.zeros(len(everything))
         if np.isfinite(scenario.batteries).any() and len(items.order):
-            self._usual = thrift * first_gains()
+            # Halfway between its own and the mean, since all items compete for the same decisions.
+            gains = usual_gains().clip(0)
+            mean = gains[items.order].mean()
+            self._usual = thrift.share * np.sqrt(gains.clip(mean / 10)) * np.sqrt(mean)
+        self._power = thrift.power
 
     def usable(self, situation: Situation, odds: Floats) -> Flags:
         """The items that it may send now, given their `odds` to answer."""
@@ -59,12 +75,15 @@ class Fees:
         """Each probe's price and fee, and its *spare* worth, both shaped [episode, item].
 
         A probe that gains nothing now may still pay in a later round, or beside the fixed plan's.
+        That counts where it has no price, and its battery would otherwise be left over.
         """
         scenario, state = self._scenario, (situation.status, situation.items)
-        rounds, purses = scenario.timing.rounds, (scenario.costs, scenario.batteries)
-        fees = _fees(*state, *purses, self._usual, scenario.price, rounds)
+        rounds, prices = scenario.timing.rounds, scenario.price * scenario.costs
+        haste = _haste(*state, scenario.costs, scenario.batteries, rounds)
         doubts = scenario.drift_rates, self._spreads, self._planned
-        return fees, _spare_worth(*state, situation.ages, *doubts, rounds)
+        spare = _spare_worth(situation.status, situation.items, situation.ages, *doubts, rounds)
+        spare *= (haste < _SLACK) & (prices == 0)
+        return _fees(haste, prices, self._usual, self._power), spare
 
 
 @kernel
@@ -92,27 +111,24 @@ def _usable(
 
 
 @kernel
-def _fees(
-    status: Table,
-    items: Table,
-    costs: Floats,
-    batteries: Floats,
-    usual: Floats,
-    price: float,
-    rounds: int,
-) -> Floats:
-    fees = np.empty(items.shape)
+def _haste(status: Table, items: Table, costs: Floats, batteries: Floats, rounds: int) -> Floats:
+    """0 for a battery that can pay for a probe in every round that is left."""
+    haste = np.zeros(items.shape)
     for episode, now in enumerate(status):
         rounds_after = rounds - 1 - now.round
         for item in range(len(costs)):
-            fees[episode, item], left = (
-                price * costs[item],
-                batteries[item] - items[episode, item].drained,
-            )
+            left = batteries[item] - items[episode, item].drained
             if 0 < left < costs[item] * (rounds_after + 1):
-                # The share of the rounds that is left, over the share of the battery.
-                haste = rounds_after / rounds * batteries[item] / left
-                fees[episode, item] += usual[item] * haste**_HASTE_POWER
+                haste[episode, item] = rounds_after / rounds * batteries[item] / left
+    return haste
+
+
+@kernel
+def _fees(haste: Floats, prices: Floats, usual: Floats, power: int) -> Floats:
+    fees = np.empty(haste.shape)
+    for episode in range(len(haste)):
+        for item in range(len(prices)):
+            fees[episode, item] = prices[item] + usual[item] * haste[episode, item] ** power
     return fees
 
 

@@ -5,7 +5,7 @@ hold a battery, also depend on the whole scenario. So a few settings are played 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,12 +15,14 @@ from simprobe.engine.timed.rule import TimedRule
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.lookahead.batches import Batches
+from simprobe.policies.adaptive.lookahead.foresight import Thrift
 from simprobe.policies.planning.plans import plan_of, rule_of
 from simprobe.policies.planning.shortlist import Shortlist, shortlist
 from simprobe.policies.planning.trials import Trial, clearly_lower, plays_for
 
 # The first of each is what did best over many scenarios.
-_FORESIGHTS, _THRIFTS = (0.6, 0.85, 0.3, 1.0), (0.5, 0.25, 0.1, 0.8, 1.2)
+_FORESIGHTS = 0.3, 0.8, 0.0
+_THRIFTS = Thrift(0.8, 4), Thrift(0.8, 2), Thrift(1.1, 1), Thrift(0.3, 8), Thrift(0.1, 2)
 
 
 def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[TimedRule, str]:
@@ -33,20 +35,21 @@ def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[Ti
         "foresight": _FORESIGHTS[: None if rounds > 1 else 1],
         "batch": sizes,
     }
-    make = partial(Batches, items=items, effort=effort, hurried=batch is None)
+    make: Callable[..., Batches] = partial(
+        Batches, items=items, effort=effort, hurried=batch is None
+    )
     usual = {name: own[0] for name, own in choices.items()}
     if plays_for(choices) == 1 and (batch or not _is_pressed(scenario)):
         return make(scenario, **usual), ""
     work = np.mean([make(scenario, **usual | {"batch": size}).round_work for size in sizes])
     trial = Trial(scenario, Ration.PACE_TRIAL * effort, plays_for(choices) + 1, float(work))
     settings, losses = trial.tuned(make, choices)
-    # A schedule suits only the length of deployment that it was made for.
-    if batch is None and trial.scenario is scenario:
-        fixed = rule_of("search", scenario)
-        rivals = trial.losses(fixed)
-        if clearly_lower(rivals, losses) if rounds > 1 else rivals.mean() < losses.mean():
+    if batch is None:
+        rivals = trial.losses(rule_of("search", trial.scenario if scarce else scenario))
+        # In a single round a fixed plan is the simpler of the two, so it wins a tie.
+        if rivals.mean() < losses.mean() or (rounds == 1 and not clearly_lower(losses, rivals)):
             what = "follow the schedule of search" if rounds > 1 else "send a fixed plan at once"
-            return fixed, f"it chose to {what}"
+            return rule_of("search", scenario), f"it chose to {what}"
     return make(scenario, **settings), f"it chose batches of {settings['batch']}" * (len(sizes) > 1)
 
 

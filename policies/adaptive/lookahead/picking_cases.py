@@ -69,10 +69,12 @@ class PickingCases(Cases):
         more, spans = max(effort, 1.0) ** 0.5, 1 if scenario.timing.rounds == 1 else 3
         pool = max(min(int(max(_POOL * more, 2 * scenario.most_probes)), items), 1)
         cases = int((_LINKED_CASES if linked else _CASES) * more)
-        each = 10.0 + 2.0 * min(scenario.law.sizes.max(), 12)
+        each = 4.0 + 1.0 * min(scenario.law.sizes.max(), 12)
         each += 6.0 * count * scenario.problem.decision_size * linked
         case_work = spans * (pool * each + 5.0 * count)
-        first = Overhead.TIMED_ROUND + case_work + count * (100.0 + linked * (300.0 + 3.0 * count))
+        first = (
+            Overhead.TIMED_ROUND / 2 + case_work + count * (60.0 + linked * (300.0 + 3.0 * count))
+        )
         episodes = max(int(_MOST_NUMBERS / (count * (cases + 40 + count * linked))), 1)
         return Sizes(pool, cases, 0, 0, first, case_work * cases / 2, episodes)
 

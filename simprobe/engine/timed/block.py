@@ -89,7 +89,9 @@ class Block:
             else:
                 own = self._tracked.take(rows).hearing(*heard)
                 self._tracked = self._tracked.replacing(rows, own)
-        moves.record(rows, answered, shown, self.status, *self._records[2:])
+        _, _, readings, kept = self._records
+        over_rounds = self.scenario.timing.rounds > 1 and kept.size > 0
+        moves.record(rows, answered, shown, self.status, readings, kept, over_rounds)
         return too_late
 
     def _drifted(self, rows: Ints, times: Floats) -> Worlds:

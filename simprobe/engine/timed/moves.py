@@ -160,7 +160,13 @@ def still_values(values: Floats, answered: Ints, rows: Ints) -> Floats:
 
 @kernel
 def record(
-    rows: Ints, answered: Ints, shown: Floats, status: Table, readings: Floats, averages: Floats
+    rows: Ints,
+    answered: Ints,
+    shown: Floats,
+    status: Table,
+    readings: Floats,
+    averages: Floats,
+    averaging: bool,
 ) -> None:
     for column, episode in enumerate(rows):
         for turn in range(len(answered)):
@@ -169,7 +175,7 @@ def record(
                 break
             for quantity in range(len(shown)):
                 readings[episode, item, quantity] = shown[quantity, turn, column]
-            if averages.shape[1]:
+            if averaging:
                 add_reading(averages[episode, item], status[episode].round, shown[0, turn, column])
 
 

@@ -42,7 +42,7 @@ def sampled_bound(scenario: Scenario) -> Clairvoyant | None:
         effective = [moment + scenario.timing.commit_latency for moment in moments]
         return Clairvoyant(scenario, "knowing every value and the best moment", effective)
     luckiest = None if isinstance(scenario.problem, Picking) else _luckiest(scenario)
-    return luckiest and Clairvoyant(luckiest, _LUCKIEST)
+    return None if luckiest is None else Clairvoyant(luckiest, _LUCKIEST)
 
 
 def _durations(scenario: Scenario) -> tuple[Floats, float]:

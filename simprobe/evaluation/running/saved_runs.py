@@ -106,6 +106,13 @@ class Store:
         self._identity |= {"seed": seed, "scoring": "expected" if expecting else "true"}
         claim(folder, self._identity, write=False)  # Before any time is spent on planning.
 
+    @property
+    def policies(self) -> list[str]:
+        """Those of the run that it holds, if it holds one."""
+        manifest = self.folder / "run.json"
+        saved = read_json(manifest).get("list of policies") if manifest.exists() else None
+        return saved if isinstance(saved, list) else []
+
     def around(self, runner: Runner, job: Job) -> "_Keeping":
         # These are the policies' own names, as every release has saved them, and not the rows'.
         named = (getattr(one, "policy", one) for one in job.players if hasattr(one, "name"))
