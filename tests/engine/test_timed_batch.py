@@ -72,7 +72,7 @@ def test_a_score_does_not_depend_on_the_block_around_it(name, brief_planning):
 
 def test_memory_is_flat_in_episodes_and_in_rounds():
     def peak(episodes, rounds):
-        policy = planned("best-mean", "sensor-field", battery=1e9, timing={"rounds": rounds})
+        policy = planned("round-robin", "multi-homing", timing={"rounds": rounds, "drift": 0.1})
         player_of(policy).play(0, 0, 1)
         tracemalloc.start()
         player_of(policy).play(0, 0, episodes)

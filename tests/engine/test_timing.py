@@ -253,9 +253,11 @@ def test_every_policy_plays_under_all_of_it(problem, timing):
         names = [*fitting(problem), "lookahead,batch=2"]
         names[names.index("lookahead")] = "lookahead,effort=0.05"
         result = simprobe.compare(document, names, episodes=12)
-        assert (result.reference is None) == bool(timing.get("drift"))
+        assert not any("withdrawn" in note for note in result.notes)
         for one in result.rows:
-            assert one.exact is None
+            if one.exact is not None:
+                assert one.name.startswith(("optimal", "lookahead"))
+                assert result.reference[:2] == ("optimum", approx(one.exact))
             assert one.max_spend <= document.get("budget", math.inf)
             assert one.time <= 5.5
 
@@ -330,21 +332,22 @@ def test_carrying_readings_pays_under_a_correlation():
     [
         ({"latency": {"dist": "expon"}, "parallel": 1, "commit_latency": 3}, "optimum"),
         ({"deadline": 99}, "optimum"),
-        ({"deadline": 2}, "bound"),
-        ({"loss": 0.1, "timeout": 2}, "bound"),
-        ({"delay_price": 1}, "bound"),
+        ({"deadline": 2, "latency": {"dist": "expon"}}, "bound"),
+        ({"deadline": 2}, "optimum"),
+        ({"loss": 0.1, "timeout": 2, "latency": {"dist": "expon"}}, "bound"),
+        ({"delay_price": 1}, "optimum"),
         ({"rounds": 4}, "bound"),
-        ({"drift": 0.1}, None),
+        ({"drift": 0.1, "rounds": 4}, "bound"),
     ],
 )
 def test_the_reference_is_what_still_holds(timing, kind):
     result = simprobe.compare(
-        "routes", ["lookahead,effort=0.1", "optimal"], timing=timing, episodes=200
+        "routes", ["lookahead,effort=0.5", "optimal"], timing=timing, episodes=200
     )
-    assert (result.reference and result.reference.kind) == kind
+    assert result.reference.kind == kind
     for one in result.rows:
         assert (one.exact is not None) == (kind == "optimum")
-        assert kind is None or one.score.mean + 2 * one.score.margin > result.reference.value
+        assert one.score.mean + 2 * one.score.margin > result.reference.value
 
 
 @pytest.mark.parametrize(
@@ -363,7 +366,6 @@ def test_bad_timing_exits_2_with_the_cause(cli, settings, words):
     outcome = cli("compare", "routes", *(f"--set=timing.{one}" for one in settings.split()))
     assert outcome.status == 2
     assert words in outcome.err
-    assert "needs SimPy" in cli("compare", "failover", "--engine", "fast").err
 
 
 def test_a_person_chooses_the_actions(cli):

@@ -85,6 +85,15 @@ def test_a_saved_run_of_format_1_resumes(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
 
 
+def test_a_saved_run_goes_on_with_the_policies_that_are_no_longer_defaults(tmp_path):
+    out = shutil.copytree(STORED / "failover-run", tmp_path / "run")
+    result = simprobe.compare("failover", episodes=128, out=out)
+    saved = simprobe.read_result(STORED / "failover-run")
+    means = [{row.name: row.score.mean for row in one.rows} for one in (result, saved)]
+    assert means[0] == means[1]
+    assert "optimal" in [row.name for row in result.rows]
+
+
 def test_a_policy_of_format_1_opens_and_still_plays_well():
     result = simprobe.compare("routes", [STORED / "policy.npz", "optimal"], episodes=2000)
     assert result.rows[1].behind.mean < 0.01
