@@ -25,7 +25,7 @@ from simprobe.policies.planning.shortlist import by_worth_alone
 from simprobe.problems import custom
 from simprobe.wording import listing
 
-_MOST_REPLANS = 8
+_MOST_REPLANS, _PLANNED_ITEMS = 8, 100
 UNPROVED = "the best decision cannot be proved at this size"
 
 
@@ -133,7 +133,7 @@ def with_options(kind: Kind) -> Kind:
 
 class BuiltInPlan(BuiltIn, FixedPlan):
     plan_work: ClassVar[float] = 100 * MILLISECOND
-    """About the most that `choose` takes. It limits how often it plans again."""
+    """About the most that `choose` takes on a hundred items. It limits how often it plans again."""
 
     def plan(self, scenario: Scenario) -> None:
         super().plan(scenario)
@@ -167,7 +167,8 @@ class BuiltInPlan(BuiltIn, FixedPlan):
         """
         scenario, plans = self.scenario, [self.chosen]
         ranked = by_worth_alone(scenario)
-        for _ in range(int(min(Ration.REPLANS / self.plan_work, _MOST_REPLANS))):
+        work = self.plan_work * max(len(scenario.items) / _PLANNED_ITEMS, 1)
+        for _ in range(int(min(Ration.REPLANS / work, _MOST_REPLANS))):
             left = ranked[~np.isin(ranked, np.concatenate(plans))]
             if not len(plans[-1]) or math.fsum(scenario.costs[left]) <= scenario.limit:
                 break

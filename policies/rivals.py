@@ -21,7 +21,7 @@ from simprobe.model import Belief, Scenario
 from simprobe.model.scenario import TOLERANCE
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltIn, with_options
-from simprobe.policies.planning.batteries import Pace, in_turn, pace
+from simprobe.policies.planning.batteries import Pace, in_turn, need_pacing, pace
 from simprobe.policies.planning.sampled_worlds import drawn_worlds
 from simprobe.policies.planning.trials import Settings, Trial, plays_for
 from simprobe.problems.selection.base import Selection
@@ -79,7 +79,7 @@ class Rival(BuiltIn):
 
     def prepare(self) -> None:
         scenario = self.scenario
-        scarce = scenario.timing.rounds > 1 and np.isfinite(scenario.batteries).any()
+        scarce = need_pacing(scenario)
         priced = scenario.price or scenario.timing.delay_price or scenario.timing.parallel
         tried: Choices = {
             "pacing": ("items", "rounds", "none") if scarce else ("none",),

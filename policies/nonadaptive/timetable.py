@@ -27,6 +27,7 @@ from simprobe.solvers.selection.timetables import Limits, Worth, annealed, total
 
 # A longer deployment repeats a cycle. Its length is a multiple of one that many rotas divide.
 _LONGEST_WHOLE, _CYCLE, _LONGEST_CYCLE = 96, 60, 480
+_MOST_ENTRIES = 4e6  # Of a table for still values.
 _CELLS, _MOST_ITEMS = 48, 256  # Of the formula's grid, and the items that it weighs.
 _EXACT_AGES, _AGE_GROWTH = 12, 1.25  # Older readings share stages, each so much longer.
 _HEAT = 0.1  # The first temperature, as a share of what a probe gains.
@@ -46,9 +47,16 @@ class Timetable(TimedRule):
         return [np.flatnonzero(probed).tolist() for probed in self.table]
 
     def next_wave(self, situation: Situation) -> Ints:
-        wanted = self._waves.take(situation.status["round"], 1, mode="wrap")
+        scenario, rounds, length = situation.scenario, situation.status["round"], len(self.table)
         usable = situation.hopeful & ~situation.fresh
-        return situation.affordable(wanted, usable, situation.scenario.limit)
+        if length < scenario.timing.rounds:  # A battery may be too small to serve every cycle.
+            passed = (rounds // length + 1) * length / scenario.timing.rounds
+            usable &= situation.items["drained"] <= np.outer(passed, scenario.batteries) * (
+                1 - TOLERANCE
+            )
+        return situation.affordable(
+            self._waves.take(rounds, 1, mode="wrap"), usable, scenario.limit
+        )
 
 
 def best_timetable(scenario: Scenario, plan: Ints, effort: float) -> Timetable:
@@ -68,10 +76,17 @@ def best_timetable(scenario: Scenario, plan: Ints, effort: float) -> Timetable:
 
 
 def _length(scenario: Scenario) -> int:
-    """Long enough for readings to fade, and for each battery to pay for a few probes."""
-    timing, rates = scenario.timing, scenario.drift_rates[scenario.drift_rates > 0]
-    fading = 2 / (np.median(rates) * timing.period) if len(rates) else _LONGEST_WHOLE
-    wanted = min(max(fading, rounds_for_batteries(scenario)), _LONGEST_CYCLE)
+    """Long enough for readings to fade, and for each battery to pay for a few probes.
+
+    Still values need only the time to read them all.
+    """
+    timing, rates, count = scenario.timing, scenario.drift_rates, len(scenario.items)
+    if scenario.drifts:
+        fading = 2 / (np.median(rates[rates > 0]) * timing.period)
+        wanted = min(max(fading, rounds_for_batteries(scenario)), _LONGEST_CYCLE)
+    else:
+        each = min(scenario.limit / (scenario.costs.mean() or 1.0), count)
+        wanted = min(2 * count / max(each, 1), max(_MOST_ENTRIES / count, _LONGEST_CYCLE))
     cycle = _CYCLE * max(math.ceil(wanted / _CYCLE), 1)
     return timing.rounds if timing.rounds <= max(cycle, _LONGEST_WHOLE) else cycle
 

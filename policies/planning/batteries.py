@@ -20,6 +20,10 @@ class Pace(NamedTuple):
     allowance: Floats
 
 
+def need_pacing(scenario: Scenario) -> bool:
+    return scenario.timing.rounds > 1 and bool(np.isfinite(scenario.batteries).any())
+
+
 def runs_out(scenario: Scenario) -> bool:
     """Whether what a plan probes can be used up: by its battery, or by having nothing more to tell.
 

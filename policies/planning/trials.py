@@ -23,7 +23,10 @@ Settings = Mapping[str, Any]
 
 
 def shortened(scenario: Scenario, rounds: int) -> Scenario:
-    """With so many rounds at most, and as large a share of each battery, in whole probes."""
+    """With so many rounds at most, and as large a share of each battery, in whole probes.
+
+    Still values are paid for once however long they serve, so prices shrink by that share too.
+    """
     if rounds >= scenario.timing.rounds:
         return scenario
     share, items = rounds / scenario.timing.rounds, list(scenario.items)
@@ -31,7 +34,11 @@ def shortened(scenario: Scenario, rounds: int) -> Scenario:
         if 0 < item.cost <= item.battery < math.inf:
             probes = max(round(item.battery * share / item.cost), 1)
             items[index] = replace(item, battery=min(probes * item.cost, item.battery))
-    return replace(scenario, items=tuple(items), timing=replace(scenario.timing, rounds=rounds))
+    borne = 1.0 if scenario.drifts else share
+    timing = replace(
+        scenario.timing, rounds=rounds, delay_price=borne * scenario.timing.delay_price
+    )
+    return replace(scenario, items=tuple(items), price=borne * scenario.price, timing=timing)
 
 
 def rounds_for_batteries(scenario: Scenario) -> float:

@@ -103,7 +103,7 @@ def plan(
         decisions, scores, _ = prior.problem.decide(prior.prior.told(readings))
         commit, delay = prior.problem.describe(decisions[:, 0]), prior.timing.commit_latency
         expected = Estimate(float(scores[0] + prior.charges(0.0, delay)), 0.0)
-    elif readings and prior.drifts:
+    elif prior.drift_rates[list(readings)].any():
         notes.append("Took the readings as lasting, though they drift, so the score is rough.")
     if paid > prior.limit > 0:
         notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")

@@ -80,6 +80,7 @@ class Overhead:
 
     TIMED_ROUND = 500.0  # A round of one episode of a block in time, and for each item:
     TIMED_ITEM = 60.0
+    BLOCK_ROUND = 400 * MICROSECOND  # A round of such a block, however few its episodes.
     CALL = 30 * MICROSECOND  # Handing a block of states to a problem.
     STEP_IN_PYTHON = 300 * MICROSECOND  # A published decision, or a pick for a batch.
     SIMPY_EPISODE = 25 * MICROSECOND

@@ -20,7 +20,7 @@ from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.model import Belief, Scenario
 from simprobe.model.belief import as_readings
 from simprobe.policies.adaptive.lookahead.cases import BranchedCases, Cases
-from simprobe.policies.adaptive.lookahead.foresight import Fees, Thrift, future_of
+from simprobe.policies.adaptive.lookahead.foresight import Charges, Fees, Thrift, future_of
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
 from simprobe.policies.adaptive.lookahead.tree_search import SHARED_STATES, TreeSearch
 from simprobe.policies.planning.flights import Flights, answer_chances, prospects
@@ -162,8 +162,8 @@ class Batches(TimedRule):
             if self._timing.delay_price:
                 before, after = map(scenario.estimator.estimate, (now, then))
                 surplus = scenario.problem.sign * (before - after)
-        cases, (fees, spare) = self._cases(then, situation.status["round"]), self._fees(situation)
-        pool = self._pool(situation, cases, usable & (first != -1)[:, None], fees, first)
+        cases, charges = self._cases(then, situation.status["round"]), self._fees(situation)
+        pool = self._pool(situation, cases, usable & (first != -1)[:, None], charges.fees, first)
         growing = _Growing(
             pool, most, first, situation.status["spent"].copy(), surplus * 0, surplus
         )
@@ -173,7 +173,7 @@ class Batches(TimedRule):
             odds, waits = self._flights.as_next(
                 wave[:turn], pool, situation.time_left, on_free_lane
             )
-            offers = cases.gains(pool), odds, waits, fees, spare
+            offers = cases.gains(pool), odds, waits, charges
             picked_odds, goes_on = _pick(wave, turn, growing, *offers, *prices)
             if not goes_on.any():
                 break
@@ -194,18 +194,23 @@ class Batches(TimedRule):
     def _pool(
         self, situation: Situation, cases: Cases, usable: Flags, fees: Floats, first: Ints
     ) -> Ints:
-        """With no better ranking, up to half goes to the latest readings, which may be in use."""
+        """With no better ranking, it is the head of the order. But up to half goes to the latest
+        readings, which may be in use, and over rounds a quarter to the stalest.
+        """
         size = self._sizes.pool
         if len(self._order) <= size:
             return np.where(usable.take(self._order, 1), self._order, -1)
         rows = np.arange(len(situation))[:, None]
         if (ranks := cases.shortlist(usable, fees)) is None:
-            ages, ranks = (
-                np.where(usable, situation.ages, np.inf),
-                np.tile(self._rank, (len(rows), 1)),
-            )
-            latest = np.argsort(ages, axis=1, kind="stable")[:, : size // 2]
-            ranks[rows, latest] -= len(self._rank) * (ages[rows, latest] < np.inf)
+            ranks = np.tile(self._rank, (len(rows), 1))
+            ages = np.where(usable, situation.ages, np.nan).take(self._order, 1)
+            latest = np.argsort(np.where(ages < np.inf, ages, np.nan), axis=1, kind="stable")[
+                :, : size // 2
+            ]
+            ranks[rows, self._order[latest]] -= len(self._rank) * (ages[rows, latest] < np.inf)
+            if self._timing.rounds > 1:
+                stalest = np.argsort(-ages, axis=1, kind="stable")[:, : size // 4]
+                ranks[rows, self._order[stalest]] -= len(self._rank)
         ranks[np.arange(len(self._rank)) == first[:, None]] = -np.inf
         pool = np.argsort(np.where(usable, ranks, np.inf), axis=1, kind="stable")[:, :size]
         return np.where(usable[rows, pool], pool, -1)
@@ -240,8 +245,7 @@ def _pick(
     gains: Floats,
     odds: Floats,
     waits: Floats,
-    fees: Floats,
-    spare: Floats,
+    charges: Charges,
     costs: Floats,
     limit: float,
     delay_price: float,
@@ -251,7 +255,7 @@ def _pick(
 
     Where none gains anything, the one with most `spare` worth is sent, if it adds no delay.
     """
-    pool, most, first, spent, waited, surplus = growing
+    (pool, most, first, spent, waited, surplus), (fees, shares, spare) = growing, charges
     picked_odds, goes_on = np.zeros(len(pool)), np.zeros(len(pool), np.bool_)
     for episode in range(len(pool)):
         best = idle = -1
@@ -260,7 +264,7 @@ def _pick(
             if item < 0:
                 continue
             gain = odds[episode, place] * gains[episode, place] - fees[episode, item]
-            delay = delay_price * (waits[episode, place] - waited[episode])
+            delay = delay_price * shares[episode, item] * (waits[episode, place] - waited[episode])
             # The first probe's delay is shared with those that follow it.
             merit = gain - (delay if turn else delay / most[episode])
             rate = merit / max(costs[item], 1e-9) if merit > noise else 0.0
@@ -279,7 +283,7 @@ def _pick(
                 waits[episode, best] - waited[episode],
             )
             surplus[episode] += picked_odds[episode] * gains[episode, best] - fees[episode, item]
-            surplus[episode] -= delay_price * delay
+            surplus[episode] -= delay_price * shares[episode, item] * delay
             waited[episode], spent[episode] = waits[episode, best], spent[episode] + costs[item]
         for place, item in enumerate(pool[episode]):
             is_full = best < 0 or turn + 1 >= most[episode]

@@ -85,7 +85,8 @@ class BranchedCases(Cases):
         law, workload = scenario.law, scenario.workload
         known = min(scenario.most_probes * scenario.timing.rounds, law.count)
         estimate_work = workload.faded_work if scenario.drifts else workload.estimate_work
-        leaf_work = estimate_work(law, min(known, TYPICAL_PROBES)) + _LEAF_WORK + 15.0 * known
+        leaf_work = estimate_work(law, min(scenario.most_probes, TYPICAL_PROBES)) + _LEAF_WORK
+        leaf_work += 10.0 * known
         leaves = Ration.PICK * effort / leaf_work
         # An item's leaves in one case: its answers, its old reading, and the case itself.
         each = max(law.fewest_branches, min(law.sizes.max(), _FEWEST_ANSWERS)) + 2

@@ -1,5 +1,6 @@
 """What later rounds add to a probe's worth, and what they ask of its battery."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from simprobe.engine.situation import NEVER, Situation, Table
 from simprobe.laws.fading import kept_share
 from simprobe.model import Scenario
 from simprobe.policies.adaptive.lookahead.cases import Future
+from simprobe.policies.planning.batteries import need_pacing
 from simprobe.policies.planning.shortlist import Shortlist
 
 _SPANS = range(1), range(1, 4), range(4, 65)  # In rounds from now.
@@ -42,6 +44,21 @@ class Thrift(NamedTuple):
     power: int
 
 
+class Charges(NamedTuple):
+    """Each is shaped [episode, item].
+
+    Attributes:
+        fees: The part of a probe's price that this round bears, and the fee for its battery.
+        shares: That part. The rest falls on the later rounds that the reading will serve.
+        spare: The worth of a probe that gains nothing now, but may in a later round or beside the
+            fixed plan's. It counts where there is no price, and the battery would be left over.
+    """
+
+    fees: Floats
+    shares: Floats
+    spare: Floats
+
+
 class Fees:
     """`usual_gains` gives what each item's probe gains when nothing is known."""
 
@@ -58,7 +75,7 @@ class Fees:
             np.isin(everything, items.plan),
         )
         self._spreads, self._usual = scenario.hints.spreads(scenario.law), np.zeros(len(everything))
-        if np.isfinite(scenario.batteries).any() and len(items.order):
+        if need_pacing(scenario) and len(items.order):
             # Halfway between its own and the mean, since all items compete for the same decisions.
             gains = usual_gains().clip(0)
             mean = gains[items.order].mean()
@@ -71,19 +88,22 @@ class Fees:
         state = situation.status, situation.items, situation.hopeful
         return _usable(*state, odds, self._listed, scenario.costs, scenario.limit)
 
-    def __call__(self, situation: Situation) -> tuple[Floats, Floats]:
-        """Each probe's price and fee, and its *spare* worth, both shaped [episode, item].
-
-        A probe that gains nothing now may still pay in a later round, or beside the fixed plan's.
-        That counts where it has no price, and its battery would otherwise be left over.
-        """
-        scenario, state = self._scenario, (situation.status, situation.items)
-        rounds, prices = scenario.timing.rounds, scenario.price * scenario.costs
-        haste = _haste(*state, scenario.costs, scenario.batteries, rounds)
-        doubts = scenario.drift_rates, self._spreads, self._planned
-        spare = _spare_worth(situation.status, situation.items, situation.ages, *doubts, rounds)
-        spare *= (haste < _SLACK) & (prices == 0)
-        return _fees(haste, prices, self._usual, self._power), spare
+    def __call__(self, situation: Situation) -> Charges:
+        scenario, state, timing = (
+            self._scenario,
+            (situation.status, situation.items),
+            self._scenario.timing,
+        )
+        rates, prices = scenario.drift_rates, scenario.price * scenario.costs
+        haste = _haste(*state, scenario.costs, scenario.batteries, timing.rounds)
+        spare = _spare_worth(
+            *state, situation.ages, rates, self._spreads, self._planned, timing.rounds
+        )
+        shares = np.ones(haste.shape)
+        if timing.rounds > 1 and (scenario.price or timing.delay_price):
+            shares = _shares(situation.status, situation.ages, rates, timing.period, timing.rounds)
+        fees = _fees(haste, prices * shares, self._usual, self._power)
+        return Charges(fees, shares, spare * ((haste < _SLACK) & (prices == 0)))
 
 
 @kernel
@@ -124,11 +144,27 @@ def _haste(status: Table, items: Table, costs: Floats, batteries: Floats, rounds
 
 
 @kernel
+def _shares(status: Table, ages: Floats, rates: Floats, period: float, rounds: int) -> Floats:
+    """A reading serves until it fades or the rounds end, and at most for half the last one's age.
+
+    Where what is lost grows evenly with age, that gives the best interval between readings.
+    """
+    shares = np.empty(ages.shape)
+    for episode, now in enumerate(status):
+        for item in range(len(rates)):
+            served, fading = float(rounds - now.round), 2 * rates[item] * period
+            if fading > 0:
+                served = math.expm1(-fading * served) / math.expm1(-fading)
+            shares[episode, item] = 1 / max(min(served, ages[episode, item] / period / 2), 1.0)
+    return shares
+
+
+@kernel
 def _fees(haste: Floats, prices: Floats, usual: Floats, power: int) -> Floats:
-    fees = np.empty(haste.shape)
+    fees = prices.copy()
     for episode in range(len(haste)):
-        for item in range(len(prices)):
-            fees[episode, item] = prices[item] + usual[item] * haste[episode, item] ** power
+        for item in range(len(usual)):
+            fees[episode, item] += usual[item] * haste[episode, item] ** power
     return fees
 
 

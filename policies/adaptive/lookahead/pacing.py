@@ -16,6 +16,7 @@ from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.lookahead.batches import Batches
 from simprobe.policies.adaptive.lookahead.foresight import Thrift
+from simprobe.policies.planning.batteries import need_pacing
 from simprobe.policies.planning.plans import plan_of, rule_of
 from simprobe.policies.planning.shortlist import Shortlist, shortlist
 from simprobe.policies.planning.trials import Trial, clearly_lower, plays_for
@@ -28,7 +29,7 @@ _THRIFTS = Thrift(0.8, 4), Thrift(0.8, 2), Thrift(1.1, 1), Thrift(0.3, 8), Thrif
 def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[TimedRule, str]:
     """The rule, and a note on what it chose, if it had a choice of `batch`."""
     items, rounds = shortlist(scenario, plan_of("search", scenario)), scenario.timing.rounds
-    scarce = rounds > 1 and np.isfinite(scenario.batteries).any()
+    scarce = need_pacing(scenario)
     sizes = [min(batch, len(scenario.items))] if batch else _batch_sizes(scenario, items)
     choices: dict[str, Sequence[Any]] = {
         "thrift": _THRIFTS[: None if scarce else 1],

@@ -125,7 +125,7 @@ def wait(
                 own.launched, own.awaited = np.nan, False
                 if not flight.lost:
                     arrival = arrivals[turn, column]
-                    arrival.time = (now.round * period if now.round else 0.0) + instant
+                    arrival.time = time_since(now.round, instant, 0, 0.0, period)
                     arrival.silence = 0.0
                     if now.read_round != NEVER:
                         before = now.read_round, now.read_clock
@@ -192,7 +192,7 @@ def take_effect(
             own.launched, own.awaited = np.nan, False
         now.pending, now.clock = 0, now.clock + latency
         spend[column], time[column] = now.spent, now.clock
-        moment[column] = (now.round * period if now.round else 0.0) + now.clock
+        moment[column] = time_since(now.round, now.clock, 0, 0.0, period)
     return spend, time, moment
 
 

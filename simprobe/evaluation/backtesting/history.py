@@ -16,6 +16,7 @@ from simprobe.io.scenario_files.timing import with_period
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
+from simprobe.policies.planning.trials import rounds_for_batteries, shortened
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.results.details import Details
 from simprobe.scenarios.loading import fitted
@@ -23,6 +24,7 @@ from simprobe.wording import counted
 
 _FITS = 4  # Each fit plans every policy again, so they are few.
 _PREDICTED_ROUNDS = 40  # Enough that the first rounds, with no readings yet, weigh little.
+_MOST_PREDICTED = 1000  # Rounds, where scarce batteries need more to show their pace.
 
 
 class History:
@@ -86,8 +88,8 @@ class History:
 
     @cached_property
     def for_predicting(self) -> Scenario:
-        timing = replace(self.scenario.timing, rounds=min(self._later + 1, _PREDICTED_ROUNDS))
-        return replace(self.scenario, timing=timing) if self._rolling else self.scenario
+        rounds = np.clip(rounds_for_batteries(self.scenario), _PREDICTED_ROUNDS, _MOST_PREDICTED)
+        return shortened(self.scenario, int(rounds))
 
     def replay(self, entrant: Entrant, seed: int) -> Replay:
         if not self._rolling:
@@ -102,7 +104,7 @@ class History:
         return list(zip([self.scenario, *later], ends, strict=True))
 
     def _stages(self, entrant: Entrant) -> Iterator[tuple[Entrant, int]]:
-        usable = self.for_predicting
+        usable = self.scenario
         for scenario, end in self._fits:
             try:
                 yield Entrant(entrant.policy, scenario), end

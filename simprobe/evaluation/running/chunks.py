@@ -14,7 +14,7 @@ import numpy as np
 from simprobe.compiled import Floats
 from simprobe.engine.batch import Played
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.model.work import Ration
+from simprobe.model.work import Overhead, Ration
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is finished, and how much there is."""
@@ -100,8 +100,9 @@ class Job(NamedTuple):
         first = 0
         while first < episodes:
             most = min(first // _GROWTH, Ration.BATCH / work, _LARGEST_BATCH * _LARGEST_CHUNK)
-            if self._plays_batches_whole and first:
-                most = max(most, min(_FAIR_BLOCK, Ration.DEPLOYED_BATCH / work))
+            if self._plays_batches_whole:
+                stepping = self.rounds * len(self.players) * Overhead.BLOCK_ROUND
+                most = max(most, min(_FAIR_BLOCK, max(Ration.DEPLOYED_BATCH, 2 * stepping) / work))
             batch, enough = [], first + max(most, 1)
             while first < min(enough, episodes):
                 count = max(first // _GROWTH, _SMALLEST_CHUNK // self.rounds, 1)

@@ -10,6 +10,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -148,11 +149,14 @@ class _Keeping:
     def _check_policies(self) -> None:
         """A name does not tell whether a policy was edited, but playing the first chunk does."""
         sizes = [path.stem.removeprefix("0-") for path in self._folder.glob("0-*.npz")]
-        batch = [(0, max(map(int, filter(str.isdecimal, sizes)), default=0))]
-        if (saved := self._read(batch)) and saved[0].tally != self._runner.start(batch)()[0].tally:
+        size = max(map(int, filter(str.isdecimal, sizes)), default=0)
+        batch = list(chain.from_iterable(self._job.batches(size)))
+        saved = self._read(batch) if batch else None
+        if saved and saved[0].tally != self._runner.start(batch[:1])()[0].tally:
             raise InputError(
                 f"{self._folder.parent}: the policies no longer play its first episodes as they"
-                f" did. One has changed, or draws on randomness other than view.rng; {_ELSEWHERE}"
+                " did. One has changed, perhaps with a new version of simprobe, or draws on"
+                f" randomness other than view.rng; {_ELSEWHERE}"
             )
 
     def _path(self, batch: Batch) -> Path:
