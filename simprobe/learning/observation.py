@@ -14,6 +14,8 @@ from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.engine.situation import NEVER, Situation
 from simprobe.engine.view import View
 from simprobe.errors import InputError
+from simprobe.learning.scaling import squashed, typical
+from simprobe.learning.shop import Shop
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.capabilities import Features
@@ -69,15 +71,6 @@ class Sights(NamedTuple):
     since: Floats | None
 
 
-def _squashed(values: Floats) -> Floats:
-    return values / (1.0 + np.abs(values))
-
-
-def _unit(sizes: Floats) -> float:
-    """A typical size, which one huge item does not set."""
-    return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 1.0
-
-
 class Observer:
     """Makes observations and masks. `room` pads them to serve scenarios of several sizes."""
 
@@ -87,8 +80,8 @@ class Observer:
         self.scenario, problem, law = scenario, scenario.problem, scenario.law
         if detailed is None:
             detailed = bool(scenario.events or scenario.time_matters or not law.independent)
-        self._shop = _Shop(problem) if isinstance(problem, Preplanning) else None
-        self._cost_unit, self._time_unit = _unit(scenario.costs), _unit(scenario.latencies)
+        self._shop = Shop(problem) if isinstance(problem, Preplanning) else None
+        self._cost_unit, self._time_unit = typical(scenario.costs), typical(scenario.latencies)
         rows = self._prior_rows(room.detailed if room else detailed)
         goods = problem.decision_size if self._shop else 0
         self.shape = shape = room or Shape(law.count, goods, rows.shape[1], detailed)
@@ -103,7 +96,7 @@ class Observer:
             self.unprobed = float(scenario.estimator.estimate(law.prior())[0])
             origin, unit = self._scaling[0, 0], self._scaling[1, 0]
         fixed = scenario.price * self._cost_unit / unit, _ENDLESS, 0.0
-        self._template[0, -3:] = _squashed(np.array(fixed))
+        self._template[0, -3:] = squashed(np.array(fixed))
         limits = scenario.budget, scenario.hard_limit, self._cost_unit, self._time_unit
         scores = origin, unit, self.unprobed, problem.sign
         self._constants = np.array([*limits, *scores, shape.items, shape.features])
@@ -122,7 +115,7 @@ class Observer:
         centre = np.median(means, axis=1, keepdims=True)
         if isinstance(problem, Element):  # What matters is how an item compares with the best.
             centre = means[:, [scenario.hints.promise(law).argmax()]]
-        scale = np.array([[_unit(own)] for own in np.hypot(self._spreads, means - centre)])
+        scale = np.array([[typical(own)] for own in np.hypot(self._spreads, means - centre)])
         self._scaling = np.array([centre[:, 0], scale[:, 0]])
         ends = (side.reduceat(values, first, axis=1) for side in (np.minimum, np.maximum))
         parts = means - centre, means - centre, self._spreads, *(end - centre for end in ends)
@@ -132,13 +125,13 @@ class Observer:
             np.zeros(law.count),
             scenario.costs / self._cost_unit,
             *np.stack([part / scale for part in parts], axis=1).reshape(-1, law.count),
-            *(trait / _unit(np.abs(trait)) for trait in traits),
+            *(trait / typical(np.abs(trait)) for trait in traits),
         ]
         if detailed:
             batteries = np.minimum(scenario.batteries / self._cost_unit, _ENDLESS)
             rows += [*self._spreads / scale, scenario.latencies / self._time_unit]
             rows += [*np.zeros((2, law.count)), batteries]
-        return _squashed(np.array(rows).T)
+        return squashed(np.array(rows).T)
 
     def _items(self, out: Observations) -> Observations:
         items, _, features, _ = self.shape
@@ -185,18 +178,18 @@ class Observer:
             unseen = (trust == 0) & trust.any(axis=1, keepdims=True)
             means = (belief.means()[:, :own].swapaxes(1, 2) - centre[:own]) / scale[:own]
             present = rows[:, :, _FIRST_QUANTITY::_PER_QUANTITY][:, :, :own]
-            np.copyto(present, _squashed(means), where=unseen)
+            np.copyto(present, squashed(means), where=unseen)
             if self.shape.detailed:
                 believed = belief.spreads()[:, :own].swapaxes(1, 2)
                 np.copyto(spreads[:, :, :own], believed, where=unseen)
         if self.shape.detailed and sights.since is not None:
             first = rows.shape[2] - len(TIME_FEATURES)
-            rows[:, :, first - width : first] = _squashed(spreads / scale)
+            rows[:, :, first - width : first] = squashed(spreads / scale)
             slot, episode = np.nonzero(sights.sent >= 0)
             read = np.zeros(sights.sent.shape, bool)
             read[: len(belief.items)] = belief.items >= 0
             column = first + 1 + ~read[slot, episode]
-            since = _squashed(sights.since[slot, episode] / self._time_unit)
+            since = squashed(sights.since[slot, episode] / self._time_unit)
             rows[episode, sights.sent[slot, episode], column] = since
 
     def of_view(self, view: View, over: bool = False) -> tuple[Observations, Flags]:
@@ -248,11 +241,11 @@ class Observer:
         sent, since = np.vstack((belief.items, pending)), np.vstack((ages, times_out))
         out, masks = self.of_block(Sights(belief, sent, status, bought, since))
         count, wait, going = len(scenario.items), self.shape.items, status[3] == 0
-        out[:, -2] = _squashed(np.minimum(situation.time_left / self._time_unit, _ENDLESS))
-        out[:, -1] = _squashed(scenario.timing.rounds - 1.0 - now["round"])
+        out[:, -2] = squashed(np.minimum(situation.time_left / self._time_unit, _ENDLESS))
+        out[:, -1] = squashed(scenario.timing.rounds - 1.0 - now["round"])
         if self.shape.detailed:
             batteries = np.minimum(situation.batteries / self._cost_unit, _ENDLESS)
-            self._items(out)[:, :count, -1] = _squashed(batteries)
+            self._items(out)[:, :count, -1] = squashed(batteries)
         steps = situation.items["attempts"].sum(axis=1) + np.ceil(bought).sum(axis=1)
         may_act = (going & (steps < MOST_STEPS))[:, None]
         masks[:, :count] = situation.allowed & may_act
@@ -294,36 +287,6 @@ class Observer:
 
 
 _NO_GOODS = np.empty((1, 0))
-
-
-class _Shop:
-    """A good's *need* is λ times the chance that hindsight uses one more unit of it, less 1."""
-
-    def __init__(self, problem: Preplanning) -> None:
-        self.goods, demands = problem.goods, problem.demands(problem.law, work=0.0)
-        late = problem.hindsight(demands.needs)
-        self.usual_cost = float((demands.probs * late.costs).sum()) or 1.0
-        self._usage, self._weights = late.usage.T.astype(float), problem.inflation * demands.probs
-        self._prices = _squashed(self.goods.prices / _unit(self.goods.prices))
-
-    def features(self, bought: Floats) -> Floats:
-        shares = bought / np.where(self.goods.useful > 0, self.goods.useful, 1.0)
-        needs = _squashed(_needs(bought, self._usage, self._weights) - 1)
-        return np.stack(np.broadcast_arrays(np.minimum(shares, 1.0), self._prices, needs), axis=2)
-
-
-@kernel
-def _needs(bought: Floats, usage: Floats, weights: Floats) -> Floats:
-    needs = np.zeros(bought.shape)
-    for episode in range(len(bought)):
-        for good in range(len(usage)):
-            if episode and bought[episode, good] == bought[episode - 1, good]:
-                needs[episode, good] = needs[episode - 1, good]
-                continue
-            for world in range(len(weights)):
-                short = min(max(usage[good, world] - bought[episode, good], 0.0), 1.0)
-                needs[episode, good] += weights[world] * short
-    return needs
 
 
 @kernel

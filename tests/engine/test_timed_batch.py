@@ -93,3 +93,16 @@ def test_threads_and_chunks_change_no_digit():
     first, *others = ([(row.score, row.behind, row.spend) for row in one.rows] for one in results)
     assert others == [first, first]
     assert [one.engine for one in results] == ["fast", "fast", "simpy"]
+
+
+def test_a_saved_deployment_is_extended_and_checks_its_policies(tmp_path):
+    keys = {"timing": {"rounds": 4}, "out": tmp_path / "run"}
+    policy = simprobe.policies.Fixed(["sensor1"])
+    simprobe.compare("sensor-field", [policy], episodes=200, **keys)
+    extended = simprobe.compare("sensor-field", [policy], episodes=600, **keys)
+    whole = simprobe.compare("sensor-field", [policy], episodes=600, timing={"rounds": 4})
+    assert extended.rows[0].score == whole.rows[0].score
+    with pytest.raises(simprobe.InputError, match="no longer play"):
+        simprobe.compare(
+            "sensor-field", [simprobe.policies.Fixed(["sensor2"])], episodes=600, **keys
+        )

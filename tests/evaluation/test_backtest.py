@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import signal
 
 import simprobe
-from cases import DATA, needs_data
+from cases import DATA, ROOT, needs_data
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 
 MAXIMUM = {"problem": "max-element", "backup": False}
@@ -222,3 +222,12 @@ def test_real_tables_are_backtested_with_no_flags(cli, name):
     rows = cli("backtest", DATA / f"{name}.csv", "--policy", "best-mean", "--json").json["policies"]
     assert rows[0]["predicted"] > 0
     assert rows[0]["ci"][0] < rows[0]["mean"] < rows[0]["ci"][1]
+
+
+def test_a_rolling_prediction_has_its_share_of_the_batteries():
+    keys = {"rolling": True, "budget": 2, "train": 0.7}
+    table = ROOT / "examples" / "latency.csv"
+    scarce = simprobe.backtest(table, "round-robin", battery=10, **keys).rows[0]
+    ample = simprobe.backtest(table, "round-robin", **keys).rows[0]
+    lost = scarce.score.mean - ample.score.mean
+    assert scarce.predicted.mean - ample.predicted.mean > lost / 2 > 1

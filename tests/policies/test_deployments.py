@@ -197,3 +197,30 @@ def test_lookahead_pays_now_for_what_serves_later_rounds():
     timing = {"rounds": 10, "period": 1, "drift": 0.01}
     result = simprobe.compare(document, "lookahead,batch=1", episodes=2000, timing=timing)
     assert result.rows[0].gain.mean > 1.8
+
+
+def long_run(count, **keys):
+    value = {"dist": "expon", "scale": 10, "bins": 8}
+    document = scenario("max-element", [value] * count, budget=1)
+    policies = ["lookahead,batch=1", "search", "round-robin"]
+    return rows(simprobe.compare(document, policies, episodes=100, **keys))
+
+
+def test_a_price_is_weighed_against_all_the_rounds_that_a_reading_serves():
+    found = long_run(8, price=200, timing={"rounds": 1000})
+    for name in ("lookahead,batch=1", "search"):
+        assert found[name]["mean"] > found["round-robin"]["mean"] - 0.1 > 20
+
+
+def test_a_schedule_has_the_time_to_read_many_still_values():
+    policy = planned(
+        "search", scenario("max-element", [coin(0.005)] * 200, budget=1), timing={"rounds": 900}
+    )
+    assert sum(map(len, probes_by_round(policy))) >= 199
+
+
+def test_a_battery_too_small_for_every_cycle_still_lasts():
+    timing = {"rounds": 4000, "period": 1, "drift": 0.001}
+    document = scenario("max-element", [coin(0.2)] * 4, budget=1, battery=4, timing=timing)
+    spends = np.array(list(map(len, probes_by_round(planned("search", document)))))
+    assert spends[:1900].sum() <= 8 < 15 <= spends.sum()

@@ -16,8 +16,17 @@ from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.belief import slots_where
 from simprobe.model.work import Ration
-from simprobe.policies.adaptive.exact import state_graph
-from simprobe.policies.adaptive.exact.state_graph import Model
+from simprobe.policies.adaptive.exact.induction import as_table, best_actions
+from simprobe.policies.adaptive.exact.state_graph import reachable
+from simprobe.policies.adaptive.exact.states import (
+    CLOCK,
+    OUTCOME,
+    UNKNOWN,
+    WAIT,
+    Model,
+    ages_of,
+    looked_up,
+)
 from simprobe.policies.adaptive.exact.table import TOO_LARGE
 from simprobe.policies.base import UNPROVED
 
@@ -74,18 +83,18 @@ class Exactly(TimedRule):
 
     def _actions(self, situation: Situation) -> Ints:
         known = situation.status, situation.items, situation.readings
-        return state_graph.looked_up(*known, *self._table)
+        return looked_up(*known, *self._table)
 
     def next_wave(self, situation: Situation) -> Ints:
         actions, idle = self._actions(situation), situation.status["pending"] == 0
-        if len(strays := np.flatnonzero((actions == state_graph.UNKNOWN) & idle)):
+        if len(strays := np.flatnonzero((actions == UNKNOWN) & idle)):
             wave = self._stand_in.next_wave(situation.take(strays))
             actions[strays] = wave[0] if len(wave) else -1
         return np.maximum(actions, -1)[None]
 
     def keeps_waiting(self, situation: Situation) -> Flags:
         actions, busy = self._actions(situation), situation.status["pending"] > 0
-        return np.asarray((actions == state_graph.WAIT) | ((actions == state_graph.UNKNOWN) & busy))
+        return np.asarray((actions == WAIT) | ((actions == UNKNOWN) & busy))
 
 
 def _solve(scenario: Scenario, effort: float) -> Solution:
@@ -98,13 +107,13 @@ def _solve(scenario: Scenario, effort: float) -> Solution:
     sizes = np.sort(scenario.law.sizes[scenario.candidates])[: int(min(reach, len(model.costs)))]
     if np.log(sizes + 1).sum() + math.log(model.rounds) > math.log(max(most, 1)):
         raise Unsuitable(TOO_LARGE)
-    if (graph := state_graph.reachable(model, most, most * _EDGES_PER_STATE)) is None:
+    if (graph := reachable(model, most, most * _EDGES_PER_STATE)) is None:
         raise Unsuitable(TOO_LARGE)
     commits = _commit_losses(scenario, graph.states, effort)
-    loss, actions = state_graph.best_actions(graph, commits, scenario.price * scenario.costs)
+    loss, actions = best_actions(graph, commits, scenario.price * scenario.costs)
     if math.isnan(loss):
         raise Unsuitable("probes could follow one another without end")
-    return Solution(loss / model.rounds, model, *state_graph.as_table(graph, actions))
+    return Solution(loss / model.rounds, model, *as_table(graph, actions))
 
 
 def _check(scenario: Scenario) -> None:
@@ -161,13 +170,13 @@ def _commit_losses(scenario: Scenario, states: Floats, effort: float) -> Floats:
     """What the round loses if it commits in each state. Each distinct belief is decided once."""
     law, timing, problem = scenario.law, scenario.timing, scenario.problem
     assert isinstance(law, Independent)
-    ages, codes = state_graph.ages_of(states, scenario.drift_rates, timing.period)
+    ages, codes = ages_of(states, scenario.drift_rates, timing.period)
     _, distinct, which = np.unique(codes, return_index=True, return_inverse=True)
     if len(distinct) * scenario.workload.decide_work(law, law.count) > Ration.EXACT_POLICY * effort:
         raise Unsuitable(TOO_LARGE)
     expected = []
     for own in np.array_split(distinct, -(-len(distinct) // _BLOCK)):
-        outcomes = states[own, 1:, state_graph.OUTCOME].astype(int)
+        outcomes = states[own, 1:, OUTCOME].astype(int)
         readings = law.outcomes.values.T[law.outcomes.start[:-1] + outcomes].copy()
         if scenario.drifts:
             belief = law.aged(scenario.drift_rates, timing.commit_latency, ages[own], readings)
@@ -177,5 +186,5 @@ def _commit_losses(scenario: Scenario, states: Floats, effort: float) -> Floats:
         if not np.allclose(choice.bound, choice.expected, rtol=1e-12, atol=0):
             raise Unsuitable(UNPROVED)
         expected.append(choice.expected)
-    delays = timing.delay_price * (states[:, 0, state_graph.CLOCK] + timing.commit_latency)
+    delays = timing.delay_price * (states[:, 0, CLOCK] + timing.commit_latency)
     return np.asarray(problem.sign * np.concatenate(expected)[which] + delays)

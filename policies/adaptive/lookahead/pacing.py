@@ -21,7 +21,7 @@ from simprobe.policies.planning.plans import plan_of, rule_of
 from simprobe.policies.planning.shortlist import Shortlist, shortlist
 from simprobe.policies.planning.trials import Trial, clearly_lower, plays_for
 
-# The first of each is what did best over many scenarios.
+# The first of each did best over many scenarios. Foresight hardly matters where probes are free.
 _FORESIGHTS = 0.3, 0.8, 0.0
 _THRIFTS = Thrift(0.8, 4), Thrift(0.8, 2), Thrift(1.1, 1), Thrift(0.3, 8), Thrift(0.1, 2)
 
@@ -33,7 +33,7 @@ def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[Ti
     sizes = [min(batch, len(scenario.items))] if batch else _batch_sizes(scenario, items)
     choices: dict[str, Sequence[Any]] = {
         "thrift": _THRIFTS[: None if scarce else 1],
-        "foresight": _FORESIGHTS[: None if rounds > 1 else 1],
+        "foresight": _FORESIGHTS[: None if scarce or (rounds > 1 and scenario.price) else 1],
         "batch": sizes,
     }
     make: Callable[..., Batches] = partial(
