@@ -104,7 +104,7 @@ class Rival(BuiltIn):
         return rule
 
     def wave(self, belief: Belief, keys: Bits) -> Ints:
-        raise NotImplementedError("it always has a rule in time")
+        raise TypeError("a rival ranks by ages and batteries, so ask its rule `in_time`")
 
     def _in_decision(self, belief: Belief) -> Flags:
         """The items that the decision takes, on a problem that takes some and leaves the others."""

@@ -14,6 +14,14 @@ import numpy as np
 _inside_kernel = ContextVar("inside_kernel", default=False)
 
 
+class _Record(np.record):  # type: ignore[misc]
+    """As when compiled, a field such as `round` hides NumPy's method of that name."""
+
+    def __getattribute__(self, name: str) -> Any:
+        fields = np.void.__getattribute__(self, "dtype").names
+        return self[name] if name in fields else super().__getattribute__(name)
+
+
 def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(function)
     def run(*arguments: Any, **named: Any) -> Any:
@@ -37,7 +45,7 @@ def _as_numpy(value: Any) -> Any:
     if type(value) is int:
         return np.int64(value) if value < 2**63 else np.uint64(value)
     if isinstance(value, np.ndarray) and value.dtype.names:  # Kernels read fields as attributes.
-        return value.view(np.dtype((np.record, value.dtype)))
+        return value.view(np.dtype((_Record, value.dtype)))
     return value
 
 

@@ -40,28 +40,29 @@ Table = NDArray[Any]
 ITEM_FIELDS = len(ITEM.names or ())
 
 
-@kernel
 def untouched_items(episodes: int, count: int) -> Table:
-    items = np.empty((episodes, count), ITEM)
-    for episode in range(episodes):
-        for own in items[episode]:
-            own.attempts, own.drained, own.read_round, own.read_clock = 0, 0.0, NEVER, 0.0
-            own.launched, own.awaited = np.nan, 0
+    _clear(items := np.empty((episodes, count), ITEM))
     return items
 
 
 @kernel
-def one_episodes_items(count: int, touched: Floats) -> tuple[Table, Floats]:
-    """With the readings. Each row of `touched` is an item, its fields, and then its reading."""
-    items, first = untouched_items(1, count), 1 + ITEM_FIELDS
-    readings = np.full((1, count, touched.shape[1] - first), np.nan)
+def _clear(items: Table) -> None:
+    """NumPy would fill one field at a time, which is many times slower."""
+    for episode in range(len(items)):
+        for own in items[episode]:
+            own.attempts, own.drained, own.read_round, own.read_clock = 0, 0.0, NEVER, 0.0
+            own.launched, own.awaited = np.nan, 0
+
+
+@kernel
+def fill_items(items: Table, readings: Floats, touched: Floats) -> None:
+    """Of one episode. Each row of `touched` is an item, its fields, and then its reading."""
     for row in touched:
-        own = items[0, int(row[0])]
+        own = items[int(row[0])]
         own.attempts, own.drained, own.read_round = int(row[1]), row[2], int(row[3])
         own.read_clock, own.launched, own.awaited = row[4], row[5], int(row[6])
-        for quantity in range(readings.shape[2]):
-            readings[0, int(row[0]), quantity] = row[first + quantity]
-    return items, readings
+        for quantity in range(readings.shape[1]):
+            readings[int(row[0]), quantity] = row[1 + ITEM_FIELDS + quantity]
 
 
 class Records(NamedTuple):

@@ -17,7 +17,8 @@ from simprobe.engine.situation import (
     STATUS,
     Records,
     Situation,
-    one_episodes_items,
+    fill_items,
+    untouched_items,
 )
 from simprobe.errors import unknown
 from simprobe.model import Belief, Scenario
@@ -207,7 +208,8 @@ class View:
             touched += *seen_at.get(item, (NEVER, 0.0)), launched, item in self._awaited
             touched += reading if isinstance(reading, tuple) else (reading,)
         rows = np.array(touched, float).reshape(-1, 1 + ITEM_FIELDS + width)
-        items, readings = one_episodes_items(count, rows)
+        items, readings = untouched_items(1, count), np.full((1, count, width), np.nan)
+        fill_items(items[0], readings[0], rows)
         kept = np.zeros((1, count * with_averages, *averages.SHAPE))
         for item, running in self._averages.items() if with_averages else ():
             kept[0, item] = running

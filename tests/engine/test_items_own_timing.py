@@ -56,6 +56,25 @@ def test_the_belief_fades_each_reading_at_its_own_rate():
         assert simulation.step(Commit()).means[0] == approx(expected, abs=0.01)
 
 
+def test_the_filter_conditions_as_the_joint_normal_does():
+    rates, link = np.array([0.1, 0.4]), np.array([[1, 0.7], [0.7, 1]])
+    simulation = Simulation(normals(rates.tolist(), link, rounds=4, period=1, latency=0), episode=2)
+    seen, readings = [(0, 0), (1, 1), (0, 2)], []
+    for item, _ in seen:
+        simulation.step(Probe(item))
+        readings.append(simulation.step(Wait()).revealed[item])
+        view = simulation.step(Commit())
+
+    def covariance(one, other):
+        (i, earlier), (j, later) = sorted((one, other), key=lambda pair: pair[1])
+        return link[i, j] * math.exp(-rates[j] * (later - earlier))
+
+    across = np.array([[covariance((item, 3), b) for b in seen] for item in (0, 1)])
+    gains = across @ np.linalg.inv([[covariance(a, b) for a in seen] for b in seen])
+    assert view.means[0] == approx(gains @ readings, abs=0.01)
+    assert view.joint_belief.pasts.moments[0, :2] == approx(link - gains @ across.T, abs=0.002)
+
+
 def test_rates_that_no_joint_law_has_are_refused():
     with pytest.raises(simprobe.InputError, match=r"correlation: '0' and '1' .* at most 0\.198"):
         normals([0.01, 1], [[1, 0.5], [0.5, 1]])

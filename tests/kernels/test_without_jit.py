@@ -19,6 +19,9 @@ def numbers():
     results = [simprobe.compare(small(1, problem), episodes=10) for problem in EVERY]
     for document in (small(1, "max-element"), correlated(2, "top-k")):
         results.append(simprobe.compare(document, "random", episodes=5, timing=ROUGH))
+    planners = ["optimal", "lookahead,batch=1", "thompson,samples=1", "ucb,memory=8,bonus=1"]
+    timing = {"rounds": 2, "period": 2, "drift": 0.1}
+    results.append(simprobe.compare("rare-highs", planners, episodes=5, budget=1, timing=timing))
     return {
         f"{place} {result.problem} {row.name} {kind}": number
         for place, result in enumerate(results)

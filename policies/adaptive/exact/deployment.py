@@ -51,12 +51,19 @@ _SOLVED: WeakKeyDictionary[Scenario, dict[float, Solution | str]] = WeakKeyDicti
 def solution(given: Scenario, scenario: Scenario, effort: float) -> Solution:
     """`scenario` is the `given` one, with decisions that are proved best. May raise Unsuitable."""
     known = _SOLVED.setdefault(given, {})
-    if effort not in known:
+    # What is too large for more effort is so for less, and what less effort solves is solved.
+    settled = (
+        found
+        for tried, found in known.items()
+        if (tried >= effort if isinstance(found, str) else tried <= effort)
+    )
+    if (found := next(settled, None)) is None:
         try:
-            known[effort] = _solve(scenario, min(effort, _MOST_EFFORT))
+            found = _solve(scenario, min(effort, _MOST_EFFORT))
         except Unsuitable as error:
-            known[effort] = str(error)
-    if isinstance(found := known[effort], str):
+            found = str(error)
+        known[effort] = found
+    if isinstance(found, str):
         raise Unsuitable(found)
     return found
 

@@ -73,17 +73,17 @@ class Block:
     def wait(self, rows: Ints, for_all: bool) -> Flags:
         """Returns whether each has met its deadline, and so must commit."""
         state = self.status, self.items, self._flights
-        answered, arrivals, too_late = moves.wait(rows, for_all, *state, self._rules)
+        answered, times, silences, too_late = moves.wait(rows, for_all, *state, self._rules)
         if not len(answered):
             return too_late
         if self._tracked is None:
             shown = moves.still_values(self._values, answered, rows)
         else:
             turns, columns = np.nonzero(answered >= 0)
-            worlds = self._drifted(rows[columns], arrivals["time"][turns, columns])
+            worlds = self._drifted(rows[columns], times[turns, columns])
             shown = np.full((self.scenario.law.width, *answered.shape), np.nan)
             shown[:, turns, columns] = worlds.read(answered[turns, columns][None])[:, 0]
-            heard = answered, shown, arrivals["silence"].copy()
+            heard = answered, shown, silences
             if len(rows) == len(self.all):
                 self._tracked = self._tracked.hearing(*heard)
             else:

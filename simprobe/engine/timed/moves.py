@@ -16,8 +16,6 @@ from simprobe.model import Scenario
 from simprobe.model.timing import SAME_INSTANT
 
 FLIGHT = np.dtype([("item", np.int64), ("due", np.float64), ("lost", np.int64)])
-ARRIVAL = np.dtype([("time", np.float64), ("silence", np.float64)])
-"""Of an answer: the time since the episode began, and since the reading before."""
 
 
 class Rules(NamedTuple):
@@ -96,16 +94,17 @@ def due_at(clock: float, duration: float, cutoff: float) -> float:
 @kernel
 def wait(
     rows: Ints, for_all: bool, status: Table, items: Table, flights: Table, rules: Rules
-) -> tuple[Ints, Table, Flags]:
+) -> tuple[Ints, Floats, Floats, Flags]:
     """To the next instant, or `for_all` the probes under way.
 
-    Returns the items that answered, shaped [turn, j] and padded with −1, their arrivals, and
-    whether each episode has met its deadline.
+    Returns the items that answered, shaped [turn, j] and padded with −1; for each the time since
+    the episode began, and since the reading before; and whether each has met its deadline.
     """
     most = 0
     for episode in rows:
         most = max(most, status[episode].pending)
-    answered, arrivals = np.full((most, len(rows)), -1), np.empty((most, len(rows)), ARRIVAL)
+    answered = np.full((most, len(rows)), -1)
+    times, silences = np.zeros(answered.shape), np.zeros(answered.shape)
     too_late, deepest = np.zeros(len(rows), np.bool_), 0
     lanes, cutoff, period = rules.lanes, rules.cutoff, rules.period
     for column, episode in enumerate(rows):
@@ -124,12 +123,10 @@ def wait(
                     continue
                 own.launched, own.awaited = np.nan, False
                 if not flight.lost:
-                    arrival = arrivals[turn, column]
-                    arrival.time = time_since(now.round, instant, 0, 0.0, period)
-                    arrival.silence = 0.0
+                    times[turn, column] = time_since(now.round, instant, 0, 0.0, period)
                     if now.read_round != NEVER:
                         before = now.read_round, now.read_clock
-                        arrival.silence = time_since(now.round, instant, *before, period)
+                        silences[turn, column] = time_since(now.round, instant, *before, period)
                     own.read_round = now.read_round = now.round
                     own.read_clock = now.read_clock = instant
                     answered[turn, column], turn = flight.item, turn + 1
@@ -141,7 +138,7 @@ def wait(
             if too_late[column] or not (for_all and kept):
                 break
         deepest = max(deepest, turn)
-    return answered[:deepest], arrivals[:deepest], too_late
+    return answered[:deepest], times[:deepest], silences[:deepest], too_late
 
 
 @kernel
