@@ -156,7 +156,7 @@ def _linked_gains(
     means, answers, probs, links, scores = outlook
     count, ways = len(usual), answers.shape[2]
     gains, worth, slopes = np.zeros(pool.shape), np.empty(count + places + 1), np.empty(count)
-    best, offer = np.empty((places, ways)), np.empty(ways)
+    best, moves, is_rival = np.empty((places, ways)), np.empty(count), np.empty(count, np.bool_)
     for episode in range(len(pool)):
         _slopes(outlook, episode, slopes)
         for case in range(chances.shape[1]):
@@ -174,18 +174,26 @@ def _linked_gains(
                     for way in range(ways):
                         news = spread * (answers[episode, item, way] - means[episode, item])
                         best[0, way] = max(usual[item] + kept[span, item] * (lead + news), floor)
-                    best[1:] = floor
+                    best[1:], reach, leader = floor, 0.0, -1
+                    for way in range(ways):
+                        reach = max(reach, abs(scores[episode, item, way]))
                     for other in range(count):
-                        if other == item or not takeable[episode, case, other]:
-                            continue
-                        move = kept[span, other] * slopes[other] * links[episode, item, other]
-                        centre, move = worth[other], move / spread
-                        for way in range(ways):
-                            offer[way] = centre + move * scores[episode, item, way]
-                        for rank in range(places):
-                            for way in range(ways):
-                                one, two = best[rank, way], offer[way]
-                                best[rank, way], offer[way] = max(one, two), min(one, two)
+                        moves[other] = (
+                            kept[span, other] * slopes[other] * links[episode, item, other]
+                        )
+                        moves[other] /= spread
+                        is_rival[other] = other != item and takeable[episode, case, other]
+                        if is_rival[other] and (leader < 0 or worth[other] > worth[leader]):
+                            leader = other
+                    for other in range(count):
+                        # Most of the others stay behind the leader whatever the answer is.
+                        catching_up = reach * abs(moves[other] - moves[leader])
+                        behind = places == 1 and worth[other] + catching_up < worth[leader]
+                        for way in range(ways if is_rival[other] and not behind else 0):
+                            offer = worth[other] + moves[other] * scores[episode, item, way]
+                            for rank in range(places):
+                                before = best[rank, way]
+                                best[rank, way], offer = max(before, offer), min(before, offer)
                     for rank in range(places):
                         for way in range(ways):
                             rise = best[rank, way] - worth[count + rank]
