@@ -87,7 +87,7 @@ class BuiltIn(WavePolicy):
     def concede(self, reason: str) -> None:
         """For an exact policy that is not exact here."""
         if self.only_if_exact:
-            raise Unsuitable(f"{reason}; ask for it with --policy to play it all the same")
+            raise Unsuitable(f"{reason}; with --policy it tries an inexact plan")
         self.note(f"it is not exact here: {reason}")
 
     def note(self, text: str) -> None:

@@ -51,7 +51,9 @@ class _DownRanking(TimedRule):
         # Ranking may be dear, and is of no use to a round that has all its readings.
         costs, spent = situation.scenario.costs, situation.status["spent"][:, None]
         fits = due & ~situation.fresh & (spent + costs <= situation.scenario.limit)
-        fits &= (situation.fresh * costs).sum(axis=1, keepdims=True) + costs <= self._most * 1.001
+        fits &= (situation.fresh * costs).sum(axis=1, keepdims=True) + costs <= self._most * (
+            1 + TOLERANCE
+        )
         if not len(going := np.flatnonzero(fits.any(axis=1))):
             return np.empty((0, len(situation)), np.int64)
         own, paced = situation.take(going), Pace(paced.due[going], paced.allowance[going])

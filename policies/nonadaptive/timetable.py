@@ -50,13 +50,10 @@ class Timetable(TimedRule):
         scenario, rounds, length = situation.scenario, situation.status["round"], len(self.table)
         usable = situation.hopeful & ~situation.fresh
         if length < scenario.timing.rounds:  # A battery may be too small to serve every cycle.
-            passed = (rounds // length + 1) * length / scenario.timing.rounds
-            usable &= situation.items["drained"] <= np.outer(passed, scenario.batteries) * (
-                1 - TOLERANCE
-            )
-        return situation.affordable(
-            self._waves.take(rounds, 1, mode="wrap"), usable, scenario.limit
-        )
+            passed = (rounds // length + 1) * length / scenario.timing.rounds * (1 - TOLERANCE)
+            usable &= situation.items["drained"] <= np.outer(passed, scenario.batteries)
+        wanted = self._waves.take(rounds, 1, mode="wrap")
+        return situation.affordable(wanted, usable, scenario.limit)
 
 
 def best_timetable(scenario: Scenario, plan: Ints, effort: float) -> Timetable:
@@ -112,10 +109,10 @@ def _rotas(scenario: Scenario, plan: Ints) -> Iterator[Turns]:
     yield planned + by_root / 3, budget
     if scenario.price or scenario.timing.delay_price:
         spend = math.fsum(scenario.costs[plan])
-        yield 1e6 * planned + worth, spend * (1 + 1e-9)
+        yield 1e6 * planned + worth, min(spend, budget)
         cheapest = scenario.costs[items].min(initial=np.inf)
-        for most in {0.0, cheapest, spend / 2, spend} - {np.inf}:
-            yield by_root, min(most * (1 + 1e-9), budget)
+        for most in sorted({0.0, cheapest, spend / 2, spend} - {np.inf}):
+            yield by_root, min(most, budget)
 
 
 def _table(scenario: Scenario, frequencies: Floats, most: float) -> Flags:

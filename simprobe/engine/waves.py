@@ -165,7 +165,7 @@ class FixedPlan(WavePolicy):
         wanted = [item for item in self.chosen.tolist() if item not in view.revealed]
         if not (view.spent and wanted):  # The usual cases, which are worth a short cut.
             return wanted
-        return SameSet(self.chosen).next_wave(view.situation())[:, 0].tolist()  # type: ignore[no-any-return]
+        return [int(item) for item in SameSet(self.chosen).next_wave(view.situation())[:, 0]]
 
     def wave(self, belief: Belief, keys: Bits) -> Ints:
         return missing_from(self.chosen, belief, self.scenario)

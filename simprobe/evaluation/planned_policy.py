@@ -94,7 +94,7 @@ class Entrant:
     def fixed_plan(self) -> list[int] | None:
         """The set that it sends in every round, if there is one."""
         if isinstance(self.rule, FixedPlan) and isinstance(self.rule.in_time, SameSet | None):
-            return self.rule.chosen.tolist()  # type: ignore[no-any-return]
+            return list(self.rule.chosen.tolist())
         return None
 
     @property

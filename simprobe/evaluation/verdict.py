@@ -35,13 +35,13 @@ def conclusions(
     best = _best(within_budget, lead)
     if best is None:
         return Conclusions(None, None, "No policy kept to the budget, so none is recommended.")
-    fixed = _best([row for row in within_budget if row.fixed], lead)
+    plans = [row for row in within_budget if row.fixed]
+    # In a deployment the schedule of `search` speaks for them, unless another is clearly better.
+    plans.sort(key=lambda row: row.schedule is None)
+    fixed, adaptivity = _best(plans, lead), None
     adaptive = _best([row for row in within_budget if row.adaptive], lead)
-    adaptivity, schedule = None, next((row for row in within_budget if row.schedule), fixed)
-    if adaptive is not None and schedule is not None and fixed is not None:
-        base = fixed if _beats(fixed, schedule, lead) else schedule
-        if base.probe or (deployed and base.spend):
-            adaptivity = _advantage(adaptive, base.name, lead(adaptive, base), base.expected)
+    if adaptive is not None and fixed is not None and (fixed.probe or (deployed and fixed.spend)):
+        adaptivity = _advantage(adaptive, fixed.name, lead(adaptive, fixed), fixed.expected)
     # Probing at random does not adapt either, so a plan must hold its own against that too.
     if fixed and any(_beats(row, fixed, lead) for row in within_budget if not row.adaptive):
         fixed = None

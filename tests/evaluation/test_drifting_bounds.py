@@ -1,6 +1,7 @@
 """Bounds under a drift, and the verdict on a deployment."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -89,6 +90,12 @@ def test_no_plan_is_recommended_that_probing_at_random_clearly_beats():
     best = {"lookahead": ("adaptive", 9), "random": ("random", 6)}
     assert "search" not in verdict(ranked(**best, search=("fixed", 3)))
     assert "schedule of search" in verdict(ranked(**best, search=("fixed", 5.8)))
+
+
+@pytest.mark.parametrize(("mean", "name"), [(5.8, "search"), (3, "mixed")])
+def test_the_schedule_of_search_stands_for_the_plans_unless_one_clearly_beats_it(mean, name):
+    *others, search = ranked(lookahead=("adaptive", 9), mixed=("fixed", 6), search=("fixed", mean))
+    assert f"schedule of {name}" in verdict([*others, replace(search, schedule=[["a"]])])
 
 
 def test_no_row_is_recommended_that_one_of_its_kind_clearly_beats():

@@ -1,5 +1,6 @@
 """`optimal`, `lookahead` and `search` on tiny deployments, against a brute force."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -51,6 +52,8 @@ def test_the_exact_policies_are_skipped_where_they_are_not_exact_unless_asked_fo
     skipped = dict(simprobe.compare("sensor-field", **keys).skipped)
     assert "take too long" in skipped["optimal"]
     assert "drift, rounds and batteries" in skipped["best-fixed"]
+    joined = simprobe.compare("sensor-field", correlation=np.eye(6) * 0.5 + 0.5, **keys)
+    assert dict(joined.skipped)["optimal"].endswith("these are correlated")
     asked = simprobe.compare("sensor-field", ["optimal", "best-fixed"], **keys)
     assert asked.reference.kind == "bound"
     for row in asked.rows:

@@ -44,6 +44,7 @@ class Optimal(Adaptive):
     effort: EffortOption = 1.0
 
     def prepare(self) -> None:
+        self.require_exactness()
         if self.scenario.time_matters:
             try:
                 return self.solve_in_time(self.effort)
