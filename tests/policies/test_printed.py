@@ -12,11 +12,11 @@ from brute import coin, scenario, table
 from builders import certain
 from cases import FIXTURES, planned
 from simprobe.errors import Unsuitable
-from simprobe.policies.catalogue import POLICIES
+from simprobe.policies.catalogue import POLICIES, RIVALS
 
 CASES = FIXTURES / "cases"
 UNPUBLISHED = {"none", "random", "best-mean", "variance", "entropy", "buy-expected"}
-UNPUBLISHED |= {"fixed", "search", "lookahead", "best-fixed", "optimal"}
+UNPUBLISHED |= {"fixed", "search", "lookahead", "best-fixed", "optimal", *RIVALS}
 
 
 @pytest.mark.parametrize("name", sorted(set(POLICIES) - UNPUBLISHED))

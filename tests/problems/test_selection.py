@@ -230,5 +230,4 @@ def test_generators_are_seeded_and_take_any_size(name):
     assert not np.array_equal(means(instance=3), means(instance=4))
     assert 500 <= means(size=500).shape[1] < 560
     reference = simprobe.compare(name, size=1, episodes=10).reference
-    drifts = simprobe.load(name, size=1).timing.drift > 0
-    assert (reference is None) if drifts else (reference.kind == "optimum")
+    assert reference.kind == "optimum"
