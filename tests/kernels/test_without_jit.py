@@ -17,7 +17,8 @@ from simprobe.interpreted import interpreted
 
 def numbers():
     results = [simprobe.compare(small(1, problem), episodes=10) for problem in EVERY]
-    for document in (small(1, "max-element"), correlated(2, "top-k")):
+    # A soft budget spares the search for an optimum in time, which the last case makes quickly.
+    for document in (small(1, "max-element", soft=True, budget=3), correlated(2, "top-k")):
         results.append(simprobe.compare(document, "random", episodes=5, timing=ROUGH))
     planners = ["optimal", "lookahead,batch=1", "thompson,samples=1", "ucb,memory=8,bonus=1"]
     timing = {"rounds": 2, "period": 2, "drift": 0.1}
