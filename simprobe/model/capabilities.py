@@ -49,7 +49,7 @@ class Estimator(Capability):
 
     def expects_faded_exactly(self, law: JointLaw) -> bool:
         """Whether that also holds of faded readings. An item's quantities then vary together."""
-        return all(sum(not one.is_certain for one in item) <= 1 for item in law.marginals)
+        return law.one_number_each
 
     @property
     def scores_by_means(self) -> bool:

@@ -72,6 +72,11 @@ class MarginalLaw:
         return any(one.labels for item in self.marginals for one in item)
 
     @cached_property
+    def one_number_each(self) -> bool:
+        """Whether no item has more than one uncertain quantity."""
+        return all(sum(not one.is_certain for one in item) <= 1 for item in self.marginals)
+
+    @cached_property
     def fewest_branches(self) -> int:
         """Labels cannot be merged, so a probe has about this many branches whatever is asked."""
         sizes = self.sizes[self.sizes > 1]

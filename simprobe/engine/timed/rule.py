@@ -60,23 +60,16 @@ class Afresh(TimedRule):
         self._wave = wave
 
     def next_wave(self, situation: Situation) -> Ints:
-        scenario, seen, columns = (
-            situation.scenario,
-            situation.fresh.copy(),
-            np.arange(len(situation)),
-        )
+        scenario, seen = situation.scenario, situation.fresh.copy()
+        keys, columns = situation.status["key"].copy(), np.arange(len(situation))
         lasting = (situation.items["read_round"] != NEVER) & (scenario.drift_rates == 0) & ~seen
         while True:
-            wanted = self.wanted(situation, seen)
+            wanted = np.ascontiguousarray(self._wave(situation.knowing(seen), keys))
             is_old = (wanted >= 0) & lasting[columns, wanted] & ~seen[columns, wanted]
             rows, answered = np.nonzero(is_old & (is_old == (wanted >= 0)).all(axis=0))
             if not len(answered):
                 return situation.affordable(wanted, situation.hopeful, scenario.hard_limit)
             seen[answered, wanted[rows, answered]] = True
-
-    def wanted(self, situation: Situation, seen: Flags) -> Ints:
-        keys = situation.status["key"].copy()
-        return np.ascontiguousarray(self._wave(situation.knowing(seen), keys))
 
 
 def joined(parts: Sequence[tuple[Ints, Ints]], episodes: int) -> Ints:

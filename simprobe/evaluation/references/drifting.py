@@ -71,9 +71,8 @@ def _moments(scenario: Scenario) -> list[float] | None:
 def _luckiest(scenario: Scenario) -> Scenario | None:
     """The scenario with still values, each the best that its item has within a round."""
     problem, law = scenario.problem, scenario.law
-    one_number = all(sum(not one.is_certain for one in item) <= 1 for item in law.marginals)
     is_monotone = not (law.has_labels or problem.setting or isinstance(problem, OwnProblem))
-    if not (isinstance(law, Independent) and one_number and is_monotone):
+    if not (isinstance(law, Independent) and law.one_number_each and is_monotone):
         return None
     durations, probes = _durations(scenario)
     window = scenario.timing.cutoff
