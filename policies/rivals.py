@@ -4,10 +4,11 @@ They decide as every policy does, on the belief. An option that is left out is t
 episodes, so that beating them means something.
 """
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -98,7 +99,13 @@ class Rival(BuiltIn):
             settings = trial.tuned(self._rule, choices)[0]
             tuned = (f"{name}={settings[name]}" for name, own in choices.items() if len(own) > 1)
             self.note(f"it chose {', '.join(tuned)}")
-        self.in_time = self._rule(scenario, **settings)
+        self._settings, self.in_time = settings, self._rule(scenario, **settings)
+
+    def as_tuned(self) -> Self:
+        """A twin of this planned policy, which keeps its settings under any other plan."""
+        twin = copy.copy(self)
+        vars(twin).update(self._settings)
+        return twin
 
     def _rule(self, scenario: Scenario, pacing: Pacing, share: float, **own: Any) -> TimedRule:
         rule = _DownRanking(scenario, partial(self.ranking, **own), pacing, share)

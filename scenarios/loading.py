@@ -3,8 +3,10 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from simprobe.io import limits
 from simprobe.io.scenario_files.document import (
     build_scenario,
     document_of,
+    has_history,
     named_problem,
     parse_toml,
 )
@@ -27,6 +30,7 @@ from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
 if TYPE_CHECKING:
+    from simprobe.fitting.fit import Fit
     from simprobe.io.tables.table import Table
 
 _GRAPH = re.compile(
@@ -39,6 +43,9 @@ _FOR_TABLES = (
     *("item", "value", "time", "columns", "where", "every", "hold", "attributes", "missing"),
     *("timeouts", "decimal", "dates", "sheet", "header", "skip_bad_lines"),
 )
+
+# A scenario goes to policies and to workers, so it does not carry its table itself.
+_FITS: "WeakKeyDictionary[Scenario, Fit]" = WeakKeyDictionary()
 
 
 def load(source: object = None, /, **keys: Any) -> Scenario:
@@ -119,18 +126,35 @@ def load_table(source: object, /, **keys: Any) -> tuple["Table", str]:
     raise InputError(f"{name}: this needs a table of measurements, and that is a scenario")
 
 
-def fitted(
-    table: "Table",
-    name: str,
-    rows: int | None = None,
-    drift: bool = False,
-    names: Sequence[str] | None = None,
-) -> Scenario:
-    """The scenario that a table implies. See `fitted_document`."""
-    from simprobe.fitting.document import fitted_document
+def fit_table(table: "Table", name: str, rows: int | None = None, drift: bool = False) -> "Fit":
+    """With `rows`, nothing after that many has any part in it."""
+    from simprobe.fitting.fit import Fit  # SciPy is slow to import.
 
-    document, notes = fitted_document(table, rows, drift, names)
-    return _built(document, table.overrides, name, notes, TABLE_KEYS)
+    def build(document: Mapping[str, Any], notes: Sequence[str]) -> Scenario:
+        return _built(document, table.overrides, name, notes, TABLE_KEYS)
+
+    return Fit(table, build, rows, drift)
+
+
+def fitted(table: "Table", name: str, drift: bool = False) -> Scenario:
+    """The scenario that a whole table implies."""
+    fit = fit_table(table, name, drift=drift)
+    scenario = replace(fit.scenario)  # A key that its own fit held on to would never be let go.
+    if table.positions is None and not table.read.obstacle:
+        _FITS[scenario] = fit
+    return scenario
+
+
+def fit_of(scenario: Scenario) -> "Fit | None":
+    """How the scenario came from a table whose rows line up, if it did so in this process."""
+    return _FITS.get(scenario)
+
+
+def with_note(scenario: Scenario, note: str) -> Scenario:
+    noted = replace(scenario, notes=(*scenario.notes, note))
+    if scenario in _FITS:
+        _FITS[noted] = _FITS[scenario]
+    return noted
 
 
 def inputs_of(source: object, keys: dict[str, Any]) -> list[object]:
@@ -175,6 +199,13 @@ def _built(
     """Dotted keys are set last, so that they reach the edges and items that shorthand makes."""
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
     kind, read = named_problem(document), list[str]()
+    if (
+        has_history(document, kind)
+        and "history" not in overrides
+        and overrides.keys() & {"correlation", kind.items_key}
+    ):
+        document = {key: own for key, own in document.items() if key not in ("history", "format")}
+        notes = [*notes, "Left out the history, since it was fitted with the keys that are set."]
     if "graph" in document:
         from simprobe.io.graphs.edges import with_graph  # NetworkX is slow to import.
 

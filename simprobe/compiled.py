@@ -38,3 +38,10 @@ def frozen(array: Array) -> Array:
 def offsets(sizes: Any) -> Ints:
     """Where each of several runs starts when they are laid end to end, and where the last ends."""
     return np.concatenate(([0], np.cumsum(sizes))).astype(np.int64)
+
+
+def mask_of(items: Any, count: int) -> Flags:
+    """For each of so many items, whether it is among these."""
+    mask = np.zeros(count, bool)
+    mask[items] = True
+    return mask

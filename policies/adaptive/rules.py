@@ -103,14 +103,14 @@ def measured(scenario: Scenario, rule: Rule, most_states: float, episodes: int) 
     """Exactly if possible, and otherwise on planning episodes."""
     if (exact := enumerated(scenario, rule, most_states)) is not None:
         return exact
-    player = _Following(rule)
+    player = Following(rule)
     player.plan(scenario)
     score, spend, _ = BatchPlayer(player, planning=True).play(0, 0, episodes)
     loss = scenario.problem.sign * score.mean() - scenario.price * spend.mean()
     return Measured(rule, loss, spend.mean(), False, spend.std() / math.sqrt(episodes))
 
 
-class _Following(WavePolicy):
+class Following(WavePolicy):
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
 

@@ -29,6 +29,7 @@ _STARTS = (
 )
 _FINALISTS = 3  # Plans that the real solver judges, after a search on estimates.
 _NOISE = 1e-13
+_SEEDING_EFFORT = 0.1  # For a sampled plan that is only where a deployment's schedule starts from.
 
 
 @with_options
@@ -49,6 +50,8 @@ class Search(BuiltInPlan):
     def choose(self) -> Ints:
         self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
         scenario, effort = self.scenario, self.effort
+        if scenario.timing.rounds > 1 and scenario.drifts and not scenario.law.independent:
+            effort *= _SEEDING_EFFORT
         if not len(scenario.candidates):
             return scenario.candidates
         objective, reach = _rationed(scenario, effort)

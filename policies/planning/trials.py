@@ -60,6 +60,7 @@ class Trial:
         wanted = np.clip(rounds_for_batteries(scenario), _ROUNDS, _MOST_ROUNDS)
         rounds = min(wanted, max(affordable / _FEWEST_EPISODES, _FEWEST_ROUNDS))
         self.scenario = shortened(scenario, int(rounds))
+        self._is_short = self.scenario is not scenario
         episodes = affordable / self.scenario.timing.rounds
         self.episodes = int(np.clip(episodes, _FEWEST_EPISODES / 2, _MOST_EPISODES))
 
@@ -69,7 +70,7 @@ class Trial:
         estimator, law = scenario.estimator, scenario.law
         expecting = law.exact_beliefs and estimator.expects_exactly(law)
         expecting &= not scenario.drifts or estimator.expects_faded_exactly(law)
-        player = TimedPlayer(scenario, rule, planning=True, expecting=expecting)
+        player = TimedPlayer(scenario, rule, True, expecting, spreads=self._is_short)
         return np.asarray(scenario.problem.sign * player.play(0, 0, self.episodes).score)
 
     def tuned(

@@ -34,6 +34,9 @@ def compare(
     scores: Annotated[
         str | None, option("--scores", "FILE", "Write each episode's score as .parquet or .csv.")
     ] = None,
+    no_held_out: Annotated[
+        bool, typer.Option("--no-held-out", help="On a table, skip the check on held-out rows.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Rank policies on the same random worlds, against the optimum."""
@@ -41,7 +44,12 @@ def compare(
         raise InputError("--scores and --export need different files")
     make_room(running.get("out"), *outputs.values())
     work = partial(simprobe.compare, source, policy or None, seed=seed, set=keys, **running)
-    _present(partial(work, scores=scores), _inputs(source, keys), outputs, as_json)
+    _present(
+        partial(work, scores=scores, held_out=not no_held_out),
+        _inputs(source, keys),
+        outputs,
+        as_json,
+    )
 
 
 @options.with_shared
@@ -94,6 +102,9 @@ def backtest(
     rolling: Annotated[
         bool, typer.Option("--rolling", help="Refit as time goes on, and carry readings along.")
     ] = False,
+    no_refit: Annotated[
+        bool, typer.Option("--no-refit", help="With --rolling, keep the first fit throughout.")
+    ] = False,
     gaps: Annotated[
         str, option("--gaps", "skip|fill", "For later rows with an empty cell. Default: skip.")
     ] = "skip",
@@ -101,7 +112,7 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Fit on the earlier rows, and replay the later ones as recorded."""
-    split: Keys = {"train": train, "rolling": rolling, "gaps": gaps}
+    split: Keys = {"train": train, "rolling": rolling, "refit": not no_refit, "gaps": gaps}
     work = partial(simprobe.backtest, table, policy or None, seed=seed, set=keys, **split)
     _present(work, _inputs(table, keys), outputs, as_json)
 

@@ -71,7 +71,7 @@ class Episode:
     listener: Callable[[Event], None] | None = None
     _steps = 0
     _last: Action | None = None
-    _latest_reading: RoundTime | None = None
+    _latest_reading: RoundTime = 0, 0.0  # Before there is one, the start.
     _awaited: tuple[int, ...] = ()  # The probes under way that have outlasted a wait.
 
     def __init__(self, scenario: Scenario, key: int) -> None:
@@ -228,7 +228,7 @@ class Episode:
             now = self._seen_at[index] = self.round, self.clock
             self.revealed[index] = shown = self.scenario.problem.shown(reading)
             if self._tracked is not None:
-                silence = self.scenario.timing.between(self._latest_reading or now, now)
+                silence = self.scenario.timing.between(self._latest_reading, now)
                 slots = slots_of({index: reading}, self.scenario.law.width)
                 self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
                 self._latest_reading = now
@@ -258,8 +258,9 @@ class Episode:
         self.clock += timing.commit_latency
         self.phase = Phase.IN_EFFECT if self.round + 1 < timing.rounds else Phase.OVER
 
-    def next_round(self, key: int) -> None:
-        self.round += 1
+    def next_round(self, key: int, rounds: int = 1) -> None:
+        """With more `rounds` than one, those between pass with nothing done."""
+        self.round += rounds
         self.phase, self.key = Phase.OPEN, key
         self.origin = self.round * self.scenario.timing.period
         self.clock, self.spent, self._steps, self.attempts = 0.0, 0.0, 0, {}
@@ -269,9 +270,9 @@ class Episode:
 
     def refit(self, scenario: Scenario) -> None:
         """Between two rounds, go on under a new fit of the same items."""
+        if self._tracked is not None and scenario is not self.scenario:
+            self._tracked = self.view().situation().retracked(scenario.prior)
         self.scenario = scenario
-        if self._tracked is not None:
-            self._tracked = scenario.prior.resuming(self._tracked)
 
 
 def _too_dear(item: Item, purse: str, left: float) -> InputError:

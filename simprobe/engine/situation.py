@@ -82,8 +82,8 @@ class Records(NamedTuple):
 class Situation:
     """Nothing in it is hidden. It lasts until the episodes' next move, and must not be changed.
 
-    Under a drift, `tracked` is the belief as of each episode's latest reading, and `rows` says
-    which of its episodes these are.
+    Under a drift, `tracked` is the belief as of each episode's latest reading, or of its start,
+    and `rows` says which of its episodes these are.
     """
 
     def __init__(
@@ -113,6 +113,19 @@ class Situation:
     def knowing(self, read: Flags) -> Belief:
         """The belief from the latest readings of these items alone, as if values held still."""
         return self.scenario.law.belief(*slots_where(read, self.readings))
+
+    def retracked(self, prior: Belief) -> Belief:
+        """Another fit's prior, once it has heard one episode's latest reading of each item."""
+        (items,), (readings,) = self.items, self.readings
+        read = np.flatnonzero(items["read_round"] != NEVER)
+        rounds = items["read_round"][read]
+        times = np.where(rounds > 0, self.scenario.timing.period, 0.0) * rounds
+        times += items["read_clock"][read]
+        order = np.argsort(times, kind="stable")
+        silences = np.diff(times[order], prepend=0.0)[:, None]
+        return prior.hearing(
+            read[order, None], readings[read[order]].T[:, :, None].copy(), silences
+        )
 
     @cached_property
     def fresh(self) -> Flags:
@@ -175,12 +188,11 @@ def time_since(
 
 @kernel
 def _silences(status: Table, period: float) -> Floats:
-    result = np.zeros(len(status))
+    """The time since each episode's latest reading, or since its start."""
+    result = np.empty(len(status))
     for episode, now in enumerate(status):
-        if now.read_round != NEVER:
-            result[episode] = time_since(
-                now.round, now.clock, now.read_round, now.read_clock, period
-            )
+        before = max(now.read_round, 0), now.read_clock
+        result[episode] = time_since(now.round, now.clock, *before, period)
     return result
 
 

@@ -189,7 +189,8 @@ class View:
     def joint_belief(self) -> Belief:
         """About all the items together, in the form that problems and built-in policies ask."""
         if self._tracked is not None:
-            return self._tracked.after(np.array([min(self.ages.values(), default=0.0)]))
+            since_start = self.scenario.timing.between((0, 0.0), (self.round, self.elapsed))
+            return self._tracked.after(np.array([min(self.ages.values(), default=since_start)]))
         coded = self.scenario.problem.coded
         return self.scenario.prior.told({item: coded(one) for item, one in self.revealed.items()})
 

@@ -10,7 +10,8 @@ from typing import Any
 from simprobe.compiled import Floats
 from simprobe.engine.expectation import can_expect
 from simprobe.errors import unknown
-from simprobe.evaluation.lineup import Lineup, Policies
+from simprobe.evaluation.backtesting.held_out import HeldOut
+from simprobe.evaluation.lineup import Lineup, Policies, made_policies
 from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress, Runner, Threads
@@ -21,7 +22,7 @@ from simprobe.evaluation.stopping_rule import Precision
 from simprobe.io.scores import check_scores_path, writing_scores
 from simprobe.io.writing import make_room
 from simprobe.model.streams import LAST_EPISODE, whole_number
-from simprobe.scenarios.loading import inputs_of
+from simprobe.scenarios.loading import fit_of, inputs_of
 
 ENGINES = ("auto", "fast", "simpy")
 PathLike = str | os.PathLike[str]
@@ -36,6 +37,7 @@ def compare(
     engine: str = "auto",
     precision: float | str | None = None,
     reduce_variance: bool = False,
+    held_out: bool = True,
     threads: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -59,6 +61,8 @@ def compare(
         precision: Run until each two policies are separated, or their difference is known to this
             width. `"0.1%"` is a share of the best mean. `episodes` is then the most to play.
         reduce_variance: Score each decision by its expectation given what was revealed.
+        held_out: On a table whose rows line up, also score each policy on rows that its plan
+            never saw, and rest the verdict on that. Each policy then plans four times.
         threads: For the batch engine.
         workers: Play on a local Dask cluster of this many processes.
         scheduler: Play on the Dask cluster at this address.
@@ -81,8 +85,12 @@ def compare(
         store = None if out is None else Store(Path(out), loaded, run.seed, run.expecting)
         with connected(workers, scheduler, client) as cluster:
             begun = store.policies if store else ()
-            lineup = Lineup(loaded, policies, engine, run.expecting, begun, run.progress)
-            result = run.play(lineup, cluster, store, None if scores is None else Path(scores))
+            fit, made = fit_of(loaded) if held_out else None, made_policies(policies)
+            check = HeldOut(fit, made, engine, run.seed, run.progress) if fit else None
+            lineup = Lineup(loaded, made, engine, run.expecting, begun, run.progress)
+            result = run.play(
+                lineup, cluster, store, None if scores is None else Path(scores), check
+            )
         if report is not None:
             result.save(report)
     return result
@@ -112,7 +120,12 @@ class Run:
         self.expecting, self.progress = bool(reduce_variance), progress or chunks.silently
 
     def play(
-        self, lineup: Lineup, cluster: Cluster | None, store: Store | None, scores: Path | None
+        self,
+        lineup: Lineup,
+        cluster: Cluster | None,
+        store: Store | None,
+        scores: Path | None,
+        check: HeldOut | None = None,
     ) -> Comparison:
         scenario, rule = lineup.scenario, self.precision
         job = Job(lineup.players, self.seed, scenario.timing.rounds, scores is not None)
@@ -136,6 +149,8 @@ class Run:
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
         result = lineup.result(total, self.seed, notes)
+        if check is not None:
+            result = check.applied_to(result)
         if store is not None:
             result.save(store.folder / RESULT)
         return result
@@ -145,6 +160,15 @@ class Run:
             yield self.precision.note(total.tally, lineup)
         elif self.episodes is None and total.size < chunks.MOST_EPISODES:
             yield f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
+        scenario = lineup.scenario
+        if (
+            scenario.drifts
+            and (rounds := scenario.law.cycle / scenario.timing.period) > scenario.timing.rounds
+        ):
+            yield (
+                "Every episode starts just after the recorded rows, and sees only part of their"
+                f" cycle; --set timing.rounds={round(rounds)} covers it."
+            )
         if self.expecting and can_expect(lineup.scenario):
             yield "Scored each default decision by its expectation given what was revealed."
         elif self.expecting:

@@ -10,7 +10,7 @@ from simprobe.wording import decision_text, figure, listing
 Lead = Callable[[Row, Row], Estimate]
 """How much better the first row is than the second."""
 
-_PREFERRED = ("search", "lookahead")
+PREFERRED = ("search", "lookahead")
 
 
 class Conclusions(NamedTuple):
@@ -81,7 +81,7 @@ def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
     """Of those that none clearly beats: the leader, or one that is exactly as good and handier."""
 
     def burden(row: Row) -> tuple[float, bool]:
-        return row.spend, row.name not in _PREFERRED
+        return row.spend, row.name not in PREFERRED
 
     defeats = [sum(_beats(other, row, lead) for other in rows if other is not row) for row in rows]
     rows = [row for row, own in zip(rows, defeats, strict=True) if own == min(defeats)]

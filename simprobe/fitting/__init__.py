@@ -1,1 +1,1 @@
-"""From a table's measurements to a scenario: its distributions, dependence and drift."""
+"""From a table's measurements to a scenario: its distributions, and the choice of their law."""

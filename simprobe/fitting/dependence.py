@@ -38,7 +38,7 @@ def fit_copula(rows: Floats, *, only_if_significant: bool) -> Dependence | None:
     """
     n, present = rows.shape[1], np.isfinite(rows)
     scores, series = _normal_scores(rows)
-    observed, overlap = _pairwise(scores, present.astype(float))
+    observed, overlap = pairwise_correlation(scores, present.astype(float))
     # Rows that follow one another closely count for less than their number (Bartlett).
     lagged = (scores[1:] * scores[:-1]).sum(axis=0) / np.maximum((scores**2).sum(axis=0), 1e-300)
     varies = series[:, 0] > 0
@@ -62,7 +62,7 @@ def fit_copula(rows: Floats, *, only_if_significant: bool) -> Dependence | None:
     shrinkage = min(float(((1 - r**2) ** 2 / weight).sum() / max((r**2).sum(), 1e-300)), 1.0)
     matrix = np.eye(n)
     matrix[first, second] = matrix[second, first] = (1 - shrinkage) * latent
-    return Dependence(_repaired(matrix), significant, shrinkage)
+    return Dependence(repaired(matrix), significant, shrinkage)
 
 
 def fit_drift(rows: Floats) -> float:
@@ -90,19 +90,25 @@ def _normal_scores(rows: Floats) -> tuple[Floats, Floats]:
         if len(counts) > 1:
             alike[len(counts)].append((item, which, counts))
     for group in alike.values():
-        levels, own_series = _score_steps(np.array([counts for _, _, counts in group]))
+        levels, own_series = _with_series(np.array([counts for _, _, counts in group]))
         for place, (item, which, _) in enumerate(group):
             scores[present[:, item], item], series[item] = levels[place, which], own_series[place]
     return scores, series
 
 
-def _score_steps(counts: Ints) -> tuple[Floats, Floats]:
-    """For each row of counts of ascending values: their scores, and that step function's series."""
+def score_steps(counts: Ints) -> tuple[Floats, Floats, Floats]:
+    """For each row of counts of ascending values: their scores, the cuts, and the density there."""
     total = counts.sum(axis=1, keepdims=True)
     cuts = special.ndtri(np.cumsum(counts, axis=1)[:, :-1] / total)
     density = np.exp(-0.5 * cuts**2) / np.sqrt(2 * np.pi)
     levels = -np.diff(density, prepend=0.0, append=0.0) * total / counts
     levels /= np.sqrt((levels**2 * counts).sum(axis=1, keepdims=True) / total)
+    return levels, cuts, density
+
+
+def _with_series(counts: Ints) -> tuple[Floats, Floats]:
+    """The scores of `score_steps`, and the series of that step function."""
+    levels, cuts, density = score_steps(counts)
     weights = np.diff(levels) * density
     series = np.empty((len(counts), _HERMITE_TERMS))
     previous, hermite = np.zeros(cuts.shape), np.ones(cuts.shape)
@@ -112,7 +118,7 @@ def _score_steps(counts: Ints) -> tuple[Floats, Floats]:
     return levels, series
 
 
-def _pairwise(scores: Floats, present: Floats) -> tuple[Floats, Floats]:
+def pairwise_correlation(scores: Floats, present: Floats) -> tuple[Floats, Floats]:
     """Each pair's correlation over the rows that have both, and the number of those rows."""
     overlap = present.T @ present
     count = np.maximum(overlap, 1.0)
@@ -170,7 +176,8 @@ def _untie_many(observed: Floats, series: Floats, first: Ints, second: Ints) -> 
     return hidden
 
 
-def _repaired(matrix: Floats) -> Floats:
+def repaired(matrix: Floats) -> Floats:
+    """A correlation matrix near this one that is positive definite."""
     # Twice the floor, so that the eigenvalues themselves decide every close case.
     if not is_positive_definite(matrix - 2 * _LOWEST_EIGENVALUE * np.eye(len(matrix))):
         eigenvalues, vectors = np.linalg.eigh(matrix)

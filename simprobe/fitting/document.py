@@ -1,35 +1,51 @@
-"""The scenario that a table of measurements implies."""
+"""The keys that a table implies, apart from those of its law."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.errors import InputError, at
+from simprobe.errors import InputError
 from simprobe.fitting.screening import warnings_for, without_timeouts
-from simprobe.io.scenario_files.quantity import number
 from simprobe.io.tables.table import Document, Table
 from simprobe.problems import problem_class
 from simprobe.wording import counted, figure, listing
 
-_MOST_CORRELATED = 1000
-_FITTING_CELLS = 1e6
 _IN_COLUMNS = ("size", "profit")
 
 
-def fitted_document(
-    table: Table, times: int | None = None, drift: bool = False, names: Sequence[str] | None = None
-) -> tuple[Document, list[str]]:
-    """The scenario's keys before `overrides`, and notes on what was read and assumed.
+class Draft(NamedTuple):
+    """The keys before `overrides`, and what to say before and after the notes on the law.
 
-    With `times`, nothing after that many rows has any part in it.
+    `rows` is shaped [row, item], with NaN for a gap. It is None unless the readings line up.
     """
+
+    document: Document
+    notes: list[str]
+    warnings: list[str]
+    rows: Floats | None
+
+    def with_samples(self, measured: str, columns: Iterable[Any]) -> "Draft":
+        """With another measured quantity for each item, as a scenario file would give it."""
+        pairs = zip(self.document["items"], columns, strict=True)
+        items = [item | {measured: own} for item, own in pairs]
+        return self._replace(document=self.document | {"items": items})
+
+    def on_rows(self, measured: str, rows: Floats) -> "Draft":
+        """From these rows alone. An item with no reading in them is taken to be like the rest."""
+        samples = [_ascending(own) for own in rows.T]
+        pooled = None if all(map(len, samples)) else _ascending(rows.ravel())
+        columns = ({"samples": own if len(own) else pooled} for own in samples)
+        return self.with_samples(measured, columns)._replace(rows=rows)
+
+
+def drafted(table: Table, times: int | None = None, names: Sequence[str] | None = None) -> Draft:
+    """With `times`, nothing after that many rows has any part in it."""
     notes, document = list(table.read.notes), Document(problem=table.problem)
     if table.positions is not None:
-        if drift or table.keys.dependence == "copula":
-            raise InputError("a copula or a drift is fitted to numbers, and these are places")
-        return _with_defaults(table, document | table.positions, notes), notes
+        return Draft(_with_defaults(table, document | table.positions, notes), notes, [], None)
     read, series = table.read, table.read.series
     if times is not None:
         series = np.asarray(series)[:, :times]
@@ -53,15 +69,10 @@ def fitted_document(
             " and no probe can help. Add a column for each other item, or a column that names"
             " the item of each row."
         )
-    elif "correlation" not in table.overrides:
-        document["correlation"], note = _correlation(table, rows)
-        notes.append(note)
-    if drift:
-        document["timing"] = _drift(table, rows, notes)
     if read.recorded is not None:  # A mean would hide a placeholder, and a hold would multiply it.
         recorded = (read.recorded[i] for i in kept)
         samples = [_ascending(np.where(np.isinf(own), np.nan, own)) for own in recorded]
-    return document, notes + warnings_for(names, samples, table.keys.hold)
+    return Draft(document, notes, warnings_for(names, samples, table.keys.hold), rows)
 
 
 def _items(
@@ -96,47 +107,6 @@ def _with_defaults(table: Table, document: Document, notes: list[str]) -> Docume
         budget_text = enough + counted(probes, "probe")
         notes.append(f"Assumed a budget of {budget_text}; --budget changes it.")
     return document | {"budget": budget}
-
-
-def _correlation(table: Table, rows: Floats | None) -> tuple[Floats | None, str]:
-    dependence, obstacle = table.keys.dependence, table.read.obstacle
-    if dependence == "independent":
-        return None, "Took the items as independent, as asked."
-    if rows is not None and rows.shape[1] > _MOST_CORRELATED:
-        obstacle = f"a copula joins at most {_MOST_CORRELATED:,} items"
-    if obstacle or rows is None:
-        if dependence == "copula":
-            raise InputError(f"dependence is 'copula', which needs rows that line up: {obstacle}")
-        return None, f"Took the items as independent: {obstacle}."
-    from simprobe.fitting.dependence import fit_copula  # SciPy is slow to import.
-
-    stride = math.ceil(len(rows) / max(_FITTING_CELLS / rows.shape[1], 10_000))
-    fit = fit_copula(rows[::stride], only_if_significant=dependence == "auto")
-    if fit is None:
-        return None, "Took the items as independent: the rows show no clear dependence."
-    typical = np.abs(fit.correlation[np.triu_indices(rows.shape[1], 1)]).mean()
-    shrunk = f", shrunk by {fit.shrinkage:.0%} for the few rows" if fit.shrinkage >= 0.02 else ""
-    why = ", as the items move together" if fit.significant else ""
-    note = f"Fitted a Gaussian copula{why} (mean absolute correlation {typical:.2f}{shrunk})"
-    return fit.correlation, f"{note}; --set dependence=independent turns it off."
-
-
-def _drift(table: Table, rows: Floats | None, notes: list[str]) -> Document:
-    from simprobe.fitting.dependence import fit_drift
-
-    if rows is None:
-        raise InputError(f"a drift needs rows that line up in time: {table.read.obstacle}")
-    timing = table.overrides.get("timing")
-    period = timing.get("period", 1) if isinstance(timing, dict) else 1
-    period = table.overrides.get("timing.period", period)
-    rate = fit_drift(rows)
-    notes.append(
-        f"Fitted a drift: a reading keeps {math.exp(-rate):.1%} of its worth from one row to"
-        " the next. A row is one period, and probes answer at once."
-    )
-    with at("timing"):
-        scale = number(period, "period")
-    return {"drift": float(f"{rate / (scale or 1):.6g}"), "period": period, "latency": 0}
 
 
 def _ascending(series: Floats) -> Floats:

@@ -39,6 +39,12 @@ def without_timeouts(
     return np.array(mended) if isinstance(series, np.ndarray) else mended
 
 
+def carried_forward(series: Floats) -> Floats:
+    """Shaped [item, row]. A gap takes its item's last value, if there is one."""
+    places = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
+    return np.take_along_axis(series, np.maximum.accumulate(places, axis=1), 1)
+
+
 def warnings_for(names: Sequence[str], ascending: Sequence[Floats], on_change: bool) -> list[str]:
     """From each item's sorted samples. In a log written on change, 0 is what is switched off."""
     codes = _CODES - {0} if on_change else _CODES

@@ -51,6 +51,10 @@ class Pasts(NamedTuple):
     def take(self, rows: Ints) -> "Pasts":
         return Pasts(*(part.take(rows, 0) for part in self))
 
+    def within(self, rows: slice) -> "Pasts":
+        """It shares their memory."""
+        return Pasts(*(part[rows] for part in self))
+
 
 class FadingBelief(Belief):
     """Each episode goes on from one of the `pasts`, with what a planner imagines to follow at once.
@@ -92,6 +96,8 @@ class FadingBelief(Belief):
         return self.hearing(items, values, np.zeros(items.shape))
 
     def after(self, times: Floats) -> Self:
+        if not times.any():
+            return self
         nothing = np.empty((self.law.width, 0, len(self)))
         return self._moved(np.empty((0, len(self)), np.int64), nothing, nothing[0], times)
 
@@ -100,7 +106,7 @@ class FadingBelief(Belief):
 
     def _moved(self, items: Ints, values: Floats, silences: Floats, then: Floats) -> Self:
         pasts = self.pasts.take(self.origins)
-        _note_readings(pasts.ages, pasts.readings, items, values, silences, then)
+        note_readings(pasts.ages, pasts.readings, items, values, silences, then)
         self._move_moments(pasts.moments, items, values, silences, then)
         return type(self)(self.law, self.fading, pasts, None, self.imagined)
 
@@ -114,13 +120,6 @@ class FadingBelief(Belief):
         for own, new in zip(pasts, others.pasts.take(others.origins), strict=True):
             own[episodes] = new
         return type(self)(self.law, self.fading, pasts, None, self.imagined)
-
-    def resuming(self, earlier: Belief) -> Self:
-        assert isinstance(earlier, FadingBelief)
-        pasts = earlier.pasts.take(earlier.origins)
-        if type(earlier) is not type(self):  # Otherwise the moments mean the same under any fit.
-            pasts = pasts._replace(moments=self.pasts.moments)
-        return type(self)(self.law, self.fading, pasts)
 
     # What planners imagine.
 
@@ -181,6 +180,28 @@ class FadingBelief(Belief):
         """For each slot, the chance that its reading is still the item's value."""
 
 
+class InferringBelief(FadingBelief):
+    """For a law under which readings tell about other items. Its `cases` have the old ones too."""
+
+    @cached_property
+    def values(self) -> Floats:  # type: ignore[override]
+        blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
+        now = blurred + self._recurring * (self._slots[1] - blurred)
+        usual = self.law.prior_means.take(self.items, 1)
+        return np.ascontiguousarray(usual + self.fading.lasting[self.items] * (now - usual))
+
+    def means(self) -> Floats:
+        usual = self.law.prior_means
+        return usual + self.fading.lasting * (self.cases.means() - usual)
+
+    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        return self.cases.branches(episodes, items, most)
+
+    def spreads(self) -> Floats:
+        """As if the faded values were fresh readings, which is what observations have promised."""
+        return self.law.belief(self.items, self.values).spreads()
+
+
 def without_drift(belief: Belief) -> Belief:
     """A belief about still values, in the form of one whose readings could fade."""
     assert isinstance(belief.law, JointLaw)
@@ -196,7 +217,7 @@ def kept_share(rate: float, age: float) -> float:
 
 
 @kernel
-def _note_readings(
+def note_readings(
     ages: Floats, readings: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
 ) -> None:
     for episode in range(len(ages)):

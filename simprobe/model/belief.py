@@ -187,10 +187,6 @@ class Belief(ABC):
         """With other beliefs for these episodes. Only a belief whose readings fade needs it."""
         raise NotImplementedError
 
-    def resuming(self, earlier: "Belief") -> Self:
-        """This prior, with what a belief under an earlier fit of the same items had been told."""
-        return self.told(earlier.readings(0))
-
     # What planners imagine.
 
     def holding(self, items: Ints, values: Floats) -> Self:

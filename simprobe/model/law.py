@@ -49,6 +49,9 @@ class Support(NamedTuple):
 class JointLaw(MarginalLaw, ABC):
     """A new law writes `worlds` and `belief`. The rest is optional."""
 
+    cycle = 0.0
+    """Under a drift, the time in which its values' longest cycle comes round; 0 for none."""
+
     @abstractmethod
     def worlds(self, keys: Bits) -> Worlds:
         """One world for each episode key. `streams.uniforms` draws from keys."""
@@ -114,6 +117,14 @@ class JointLaw(MarginalLaw, ABC):
     def belief_work(self, revealed: int) -> float:
         """The work that `Belief.means` takes for each episode."""
         return 100.0 * len(self.outcomes.probs)
+
+    def outlook_work(self) -> float:
+        """The same for `Belief.outlook`."""
+        return self.count * (60.0 if self.independent else 360.0 + 3.0 * self.count)
+
+    def tracked_numbers(self) -> int:
+        """How many numbers each episode's belief keeps under a drift, beside its readings."""
+        return 0 if self.independent else self.count**2
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(f"the law {type(self).__name__} has no {method}, which {purpose} needs")

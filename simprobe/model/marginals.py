@@ -1,5 +1,6 @@
 """Each item's own distribution, whatever joins it to the others."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -48,6 +49,9 @@ class MarginalLaw:
     exact_beliefs: ClassVar[bool] = True
     """Whether its beliefs are the true conditional laws. Exact values and optima rest on that."""
 
+    cases = math.inf
+    """Where its worlds are recorded ones: how many independent cases those are worth."""
+
     def __init__(self, marginals: Marginals) -> None:
         self.marginals = tuple(tuple(quantities) for quantities in marginals)
         self.count = len(marginals)
@@ -66,6 +70,11 @@ class MarginalLaw:
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
+
+    @property
+    def empirical(self) -> bool:
+        """Whether its worlds are recorded ones. Its beliefs are then dear, and rough."""
+        return self.cases < math.inf
 
     @cached_property
     def has_labels(self) -> bool:

@@ -23,8 +23,14 @@ class Ration:
     BATCH = 250 * MILLISECOND  # One task of a worker, which is what an interruption loses.
     DEPLOYED_BATCH = 2 * SECOND  # The same for a deployment, which is quicker in large blocks.
     PAGE = 2 * SECOND  # Each of the two replays that a page's plots need.
+    HELD_OUT = 4 * SECOND  # Replaying all the policies on a table's held-out rows.
+    PREDICTION = 1 * SECOND  # Of the scores in a rolling backtest.
     VALIDATION = 1 * SECOND  # Each point of a learning curve.
     LESSONS = 20 * SECOND  # Watching the teacher before training.
+
+    # Choosing a table's law.
+    LAW_TRIAL = 1 * SECOND  # Deciding all the held-out rows under the dearest law.
+    TRIAL_PLAN = 60 * MILLISECOND  # Each of the many plans that are made for that.
 
     # Fixed plans.
     SEARCH = 3 * SECOND  # The local search over sets of probes.

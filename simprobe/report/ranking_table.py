@@ -57,6 +57,7 @@ def ranking_columns(result: ComparisonData) -> list[Column]:
         ("policy", "<", [row.name for row in rows]),
         ("replayed" if result.replayed else "mean", ">", _aligned(estimate(r.score) for r in rows)),
         ("predicted", ">", [number(row.predicted.mean) if row.predicted else "" for row in rows]),
+        ("held out", ">", _aligned(estimate(r.held_out) if r.held_out else "" for r in rows)),
         ("exact", ">", ["" if row.exact is None else number(row.exact) for row in rows]),
         ("behind", ">", ["", *_aligned(estimate(row.behind) for row in rows[1:])]),
         ("gap", ">", [gap(row) for row in rows]),
@@ -65,6 +66,8 @@ def ranking_columns(result: ComparisonData) -> list[Column]:
     ]
     if result.preplanning and not any(row.max_spend for row in rows):
         columns = columns[:-2]
+    elif result.is_checked:  # To keep within a terminal. A table's probes seldom have times.
+        columns = columns[:-1]
     return [column for column in columns if any(column[2])]
 
 

@@ -9,6 +9,8 @@ from simprobe.results.base import FORMAT, ResultData
 from simprobe.results.details import Details
 from simprobe.results.estimate import Estimate
 
+_CHECKS = "predicted", "held_out"  # Only the results on a table have them.
+
 
 @dataclass(frozen=True)
 class Row:
@@ -29,6 +31,7 @@ class Row:
         paired: Where `exact` is None, another row's exact score plus the paired difference from
             it, if that is sharper than `score`.
         schedule: In a deployment, what `search` probes in each round. At its end it starts over.
+        held_out: On a table, its mean on recorded rows that its plan never saw.
     """
 
     name: str
@@ -54,6 +57,7 @@ class Row:
     predicted: Estimate | None = None
     paired: Estimate | None = None
     schedule: list[list[str]] | None = None
+    held_out: Estimate | None = None
 
     @property
     def estimate(self) -> Estimate:
@@ -73,16 +77,17 @@ class Row:
         return number(mean) + (f" ±{number(margin or 0.0)}" if sampled else "")
 
     def to_dict(self) -> dict[str, Any]:
-        predicted: dict[str, Any] = {}
-        if self.predicted:
-            predicted = {"predicted": self.predicted.mean, "predicted_ci": self.predicted.interval}
+        checks: dict[str, Any] = {}
+        for key in _CHECKS:
+            if (estimate := getattr(self, key)) is not None:
+                checks |= {key: estimate.mean, f"{key}_ci": estimate.interval}
         return {
             "name": self.name,
             "rank": self.rank,
             **self.score.to_dict(),
             "exact": self.exact,
             "paired": self.paired and self.paired.to_dict(),
-            **predicted,
+            **checks,
             "behind": self.behind.to_dict(),
             "gap": self.gap,
             "gain": self.gain.to_dict(),
@@ -108,8 +113,9 @@ class Row:
         own |= {"score": Estimate.of(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
         for key in ("behind", "gain", "paired"):
             own[key] = given.get(key) and Estimate.of(given[key]["mean"], given[key]["ci"])
-        if "predicted" in given:
-            own["predicted"] = Estimate.of(given["predicted"], given["predicted_ci"])
+        for key in _CHECKS:
+            if given.get(key) is not None:
+                own[key] = Estimate.of(given[key], given[f"{key}_ci"])
         return cls(**own)
 
 
@@ -181,8 +187,14 @@ class ComparisonData(ResultData):
         """`simpy` if any row ran on it."""
         return "simpy" if any(row.engine == "simpy" for row in self.rows) else "fast"
 
+    @property
+    def is_checked(self) -> bool:
+        """Whether its rows have held-out scores."""
+        return any(row.held_out for row in self.rows)
+
     def to_dict(self) -> dict[str, Any]:
         values = {} if self.preplanning is None else self.preplanning._asdict()
+        unchecked = dict.fromkeys(("held_out", "held_out_ci") * self.is_checked)
         return {
             "format": FORMAT,
             "source": self.source,
@@ -198,7 +210,7 @@ class ComparisonData(ResultData):
             "engine": self.engine,
             "replayed": self.replayed,
             "reference": self.reference and self.reference._asdict(),
-            "policies": [row.to_dict() for row in self.rows],
+            "policies": [row.to_dict() | ({} if row.held_out else unchecked) for row in self.rows],
             "skipped": [{"name": name, "reason": reason} for name, reason in self.skipped],
             "benefit_of_probing": self.benefit_of_probing and self.benefit_of_probing.to_dict(),
             "adaptivity_gap": self.adaptivity_gap and self.adaptivity_gap.to_dict(),
@@ -224,7 +236,7 @@ class ComparisonData(ResultData):
         return cls(**own)
 
     def records(self) -> list[dict[str, Any]]:
-        return [_record(row) for row in self.rows]
+        return [_record(row, self.is_checked) for row in self.rows]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"details": None}  # They hold the policies, which may not pickle.
@@ -233,11 +245,16 @@ class ComparisonData(ResultData):
 AnyComparison = TypeVar("AnyComparison", bound=ComparisonData, covariant=True)
 
 
-def _record(row: Row) -> dict[str, Any]:
+def _record(row: Row, is_checked: bool) -> dict[str, Any]:
     record: dict[str, Any] = {"policy": row.name, "rank": row.rank}
     for name, estimate in (("mean", row.score), ("behind", row.behind)):
         low, high = estimate.interval or (None, None)
         record |= {name: estimate.mean, f"{name}_low": low, f"{name}_high": high}
     record |= {"predicted": row.predicted.mean} if row.predicted else {"exact": row.exact}
     record |= {"gap": row.gap, "gain": row.gain.mean, "spend": row.spend, "time": row.time}
-    return record | {"apart": row.apart}
+    record["apart"] = row.apart
+    if is_checked:
+        low, high = (row.held_out and row.held_out.interval) or (None, None)
+        mean = row.held_out and row.held_out.mean
+        record |= {"held_out": mean, "held_out_low": low, "held_out_high": high}
+    return record

@@ -1,5 +1,6 @@
 """A mean, and how well it is known."""
 
+import math
 from typing import Any, NamedTuple
 
 
@@ -22,6 +23,12 @@ class Estimate(NamedTuple):
     def may_be_zero(self, scale: float) -> bool:
         """`scale` is the size of the numbers that were subtracted, to allow for rounding."""
         return self.margin is None or abs(self.mean) <= self.margin + 1e-12 * abs(scale)
+
+    def is_far_from(self, other: "Estimate", share: float = 0.1) -> bool:
+        """By more than both their margins together and this share of the larger."""
+        noise = math.hypot(self.margin or 0.0, other.margin or 0.0)
+        size = max(abs(self.mean), abs(other.mean))
+        return abs(self.mean - other.mean) > max(noise, share * size)
 
     def to_dict(self) -> dict[str, Any]:
         return {"mean": self.mean, "ci": self.interval}

@@ -39,7 +39,7 @@ def test_a_fitted_file_gives_the_tables_results(tmp_path, keys):
     simprobe.fit(table, tmp_path / "s.toml", **keys)
     policies = ["search", "entropy", "random"]
     assert untimed(simprobe.compare(tmp_path / "s.toml", policies, episodes=200)) == untimed(
-        simprobe.compare(table, policies, episodes=200, **keys)
+        simprobe.compare(table, policies, episodes=200, held_out=False, **keys)
     )
 
 

@@ -153,7 +153,7 @@ def test_many_pairs_get_the_same_correlation_as_few_to_the_last_digit(monkeypatc
     rows = (rng.poisson(2, (60, 20)) + rng.poisson(1, (60, 1))).astype(float)
     rows[rng.random(rows.shape) < 0.1] = np.nan
     rows[:, 1], rows[:, 2] = rows[:, 0], -rows[:, 0]
-    monkeypatch.setattr(dependence, "_repaired", lambda matrix: matrix)  # It would round.
+    monkeypatch.setattr(dependence, "repaired", lambda matrix: matrix)  # It would round.
     few = dependence.fit_copula(rows, only_if_significant=True)
     monkeypatch.setattr(dependence, "_PAIRS_WORTH_A_KERNEL", 0)
     many = dependence.fit_copula(rows, only_if_significant=True)

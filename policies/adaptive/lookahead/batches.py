@@ -19,7 +19,7 @@ from simprobe.engine.situation import Situation
 from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.model import Belief, Scenario
 from simprobe.model.belief import as_readings
-from simprobe.policies.adaptive.lookahead.cases import BranchedCases, Cases
+from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases, Cases
 from simprobe.policies.adaptive.lookahead.foresight import Charges, Fees, Thrift, future_of
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
 from simprobe.policies.adaptive.lookahead.tree_search import SHARED_STATES, TreeSearch
@@ -27,7 +27,6 @@ from simprobe.policies.planning.flights import Flights, answer_chances, prospect
 from simprobe.policies.planning.shortlist import Shortlist
 from simprobe.problems.selection.base import Selection
 
-_NOISE = 1e-11  # Gains below this share of the largest spread are rounding.
 _MOST_STRAGGLERS = 6  # More are dear to weigh, and likely to pay.
 _MOST_REMEMBERED = 100_000  # States; beyond these a long run starts its memory afresh.
 _LONG_AGO = 1e150
@@ -71,7 +70,7 @@ class Batches(TimedRule):
         self._fees = Fees(scenario, items, thrift, self._usual_gains)
         self._rank = np.full(len(scenario.items), np.inf)
         self._rank[items.order] = np.arange(len(items.order))
-        self._noise = _NOISE * float(scenario.hints.spreads(scenario.law).max())
+        self._noise = NOISE * float(scenario.hints.spreads(scenario.law).max())
         self._usual_latency = float(np.median(scenario.latencies[items.order].tolist() or [0.0]))
         self._wait = float(self._flights.wave(items.order[:batch], math.inf)[1].mean())
         self._tree, self._memory = None, dict[bytes, Ints]()

@@ -14,6 +14,7 @@ from simprobe.model import Belief, Scenario
 from simprobe.model.work import Overhead, Ration
 from simprobe.policies.adaptive.lookahead.tree_search import TYPICAL_PROBES
 
+NOISE = 1e-11  # Gains below this share of the largest spread are rounding.
 # Each leaf also copies a case, beside the problem's own estimate.
 _LEAF_WORK = 150.0
 # The ration of a pick is split between the pool of items and the cases. The pool is as large as

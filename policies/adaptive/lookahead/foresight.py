@@ -14,6 +14,8 @@ from simprobe.policies.adaptive.lookahead.cases import Future
 from simprobe.policies.planning.batteries import need_pacing
 from simprobe.policies.planning.shortlist import Shortlist
 
+# The first did best over many scenarios. Foresight hardly matters where probes are free.
+FORESIGHTS = 0.3, 0.8, 0.0
 _SPANS = range(1), range(1, 4), range(4, 65)  # In rounds from now.
 _FADED = 0.01  # A span in which less than this is left of any reading's weight is not weighed.
 _SLACK = 0.6  # A battery with less haste than this is well behind its time.

@@ -15,25 +15,27 @@ from simprobe.engine.timed.rule import TimedRule
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.lookahead.batches import Batches
-from simprobe.policies.adaptive.lookahead.foresight import Thrift
+from simprobe.policies.adaptive.lookahead.foresight import FORESIGHTS, Thrift
+from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.policies.planning.batteries import need_pacing
 from simprobe.policies.planning.plans import plan_of, rule_of
-from simprobe.policies.planning.shortlist import Shortlist, shortlist
+from simprobe.policies.planning.shortlist import Shortlist, by_worth_alone, shortlist
 from simprobe.policies.planning.trials import Trial, clearly_lower, plays_for
 
-# The first of each did best over many scenarios. Foresight hardly matters where probes are free.
-_FORESIGHTS = 0.3, 0.8, 0.0
+# The first did best over many scenarios.
 _THRIFTS = Thrift(0.8, 4), Thrift(0.8, 2), Thrift(1.1, 1), Thrift(0.3, 8), Thrift(0.1, 2)
 
 
 def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[TimedRule, str]:
     """The rule, and a note on what it chose, if it had a choice of `batch`."""
+    if (batch or 1) == 1 and OneStep.suits_rounds(scenario):
+        return OneStep(scenario, by_worth_alone(scenario), scenario.candidates[:0]), ""
     items, rounds = shortlist(scenario, plan_of("search", scenario)), scenario.timing.rounds
     scarce = need_pacing(scenario)
     sizes = [min(batch, len(scenario.items))] if batch else _batch_sizes(scenario, items)
     choices: dict[str, Sequence[Any]] = {
         "thrift": _THRIFTS[: None if scarce else 1],
-        "foresight": _FORESIGHTS[: None if scarce or (rounds > 1 and scenario.price) else 1],
+        "foresight": FORESIGHTS[: None if scarce or (rounds > 1 and scenario.price) else 1],
         "batch": sizes,
     }
     make: Callable[..., Batches] = partial(

@@ -8,7 +8,7 @@ Values are turned so that higher is better.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _MOST_NUMBERS = 2e6  # In the cases that are held at once.
 _KNOWN = 1e-9  # A score with less than this share of its variance left has nothing to tell.
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     """`held` and `takeable` are shaped [episode, case, item], and `chances` [episode, case]."""
 
     held: Floats
@@ -32,13 +32,20 @@ class _State(NamedTuple):
     chances: Floats
 
 
-class _Decision(NamedTuple):
+class Decision(NamedTuple):
     """`usual` are the items' prior means, and `floor` is what an empty place is worth."""
 
     usual: Floats
     kept: Floats
     places: int
     floor: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, future: Future) -> Self:
+        problem, up = scenario.problem, -scenario.problem.sign
+        assert isinstance(problem, Picking)
+        usual = up * scenario.law.prior_means[0]
+        return cls(usual, future.kept, problem.decision_size, up * problem.empty)
 
 
 class PickingCases(Cases):
@@ -51,13 +58,12 @@ class PickingCases(Cases):
         up, self._most_cases = -problem.sign, sizes.cases
         self._outlook = outlook._replace(means=up * outlook.means, answers=up * outlook.answers)
         self._weights = future.weights_in(rounds_after)
-        usual, places = up * scenario.law.prior_means[0], problem.decision_size
-        self._decision = _Decision(usual, future.kept, places, up * problem.empty)
+        self._decision = Decision.of(scenario, future)
         held = self._outlook.means[:, None]
         takeable = np.ones(held.shape, bool)
         if not problem.backup:
             takeable = ~np.isnan(belief.by_item())[:, None]
-        self._state = _State(held, takeable, np.ones((len(belief), 1)))
+        self._state = State(held, takeable, np.ones((len(belief), 1)))
 
     @staticmethod
     def suit(scenario: Scenario) -> bool:
@@ -72,27 +78,25 @@ class PickingCases(Cases):
         each = 4.0 + 1.0 * min(scenario.law.sizes.max(), 12)
         each += 6.0 * count * scenario.problem.decision_size * linked
         case_work = spans * (pool * each + 5.0 * count)
-        first = (
-            Overhead.TIMED_ROUND / 2 + case_work + count * (60.0 + linked * (300.0 + 3.0 * count))
-        )
+        first = Overhead.TIMED_ROUND / 2 + case_work + scenario.law.outlook_work()
         episodes = max(int(_MOST_NUMBERS / (count * (cases + 40 + count * linked))), 1)
         return Sizes(pool, cases, 0, 0, first, case_work * cases / 2, episodes)
 
     def gains(self, pool: Ints) -> Floats:
-        weigh = _linked_gains if self._outlook.links.size else _own_gains
+        weigh = linked_gains if self._outlook.links.size else own_gains
         return weigh(pool, self._state, self._outlook, self._weights, self._decision)
 
     def shortlist(self, usable: Flags, fees: Floats) -> Floats:
         everything = np.where(usable, np.arange(usable.shape[1]), -1)
-        own = _own_gains(everything, self._state, self._outlook, self._weights, self._decision)
+        own = own_gains(everything, self._state, self._outlook, self._weights, self._decision)
         return np.asarray(fees - own)
 
     def add(self, items: Ints, odds: Floats) -> None:
-        self._state = _State(*_branched(items, odds, self._state, self._outlook, self._most_cases))
+        self._state = State(*_branched(items, odds, self._state, self._outlook, self._most_cases))
 
 
 @kernel
-def _ranked(held: Floats, takeable: Flags, decision: _Decision, span: int, out: Floats) -> Floats:
+def _ranked(held: Floats, takeable: Flags, decision: Decision, span: int, out: Floats) -> Floats:
     """Returns `out`: each item's worth to a decision in this span, and then the best, falling."""
     usual, kept, _, floor = decision
     count = len(usual)
@@ -108,8 +112,8 @@ def _ranked(held: Floats, takeable: Flags, decision: _Decision, span: int, out: 
 
 
 @kernel
-def _own_gains(
-    pool: Ints, state: _State, outlook: Outlook, weights: Floats, decision: _Decision
+def own_gains(
+    pool: Ints, state: State, outlook: Outlook, weights: Floats, decision: Decision
 ) -> Floats:
     """From each answer's effect on its own item alone."""
     (held, takeable, chances), (usual, kept, places, _) = state, decision
@@ -149,8 +153,8 @@ def _slopes(outlook: Outlook, episode: int, out: Floats) -> None:
 
 
 @kernel
-def _linked_gains(
-    pool: Ints, state: _State, outlook: Outlook, weights: Floats, decision: _Decision
+def linked_gains(
+    pool: Ints, state: State, outlook: Outlook, weights: Floats, decision: Decision
 ) -> Floats:
     (held, takeable, chances), (usual, kept, places, floor) = state, decision
     means, answers, probs, links, scores = outlook
@@ -203,7 +207,7 @@ def _linked_gains(
 
 @kernel
 def _branched(
-    items: Ints, odds: Floats, state: _State, outlook: Outlook, most: int
+    items: Ints, odds: Floats, state: State, outlook: Outlook, most: int
 ) -> tuple[Floats, Flags, Floats]:
     """The links lose, in place, what the new item explains."""
     (held, takeable, chances), (means, answers, probs, links, scores) = state, outlook

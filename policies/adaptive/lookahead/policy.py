@@ -2,7 +2,7 @@
 
 A tiny scenario is solved as `optimal` does. Otherwise `tree_search` picks each probe, unless one of
 its `rivals` proves better. Where time matters, `batches` picks which probes to send together,
-with the settings that `pacing` finds best.
+with the settings that `pacing` finds best. `one_step` serves where neither would add anything.
 """
 
 import math
@@ -20,6 +20,7 @@ from simprobe.model import Belief
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
+from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.policies.adaptive.lookahead.pacing import best_paced
 from simprobe.policies.adaptive.lookahead.rivals import better_rival
 from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
@@ -81,6 +82,12 @@ class Lookahead(Optimal):
                 pass
         if scenario.soft and scenario.costs.sum() > scenario.limit:
             self._tune_price()
+        elif scenario.law.empirical:
+            items = shortlist(scenario, plan_of("search", scenario))
+            order = np.append(items.plan, items.order[~np.isin(items.order, items.plan)])
+            rule = OneStep(scenario, order, items.plan, effort)
+            self.follow(rule, None)
+            self.episode_work = rule.round_work
         else:
             self._search_tree()
         return self._yield_to_rival()

@@ -16,13 +16,15 @@ _BLOCK_NUMBERS, _LARGEST_BLOCK = 400_000, 4096
 
 def block_size(scenario: Scenario) -> int:
     """Enough episodes to share the cost of a step in Python, and few enough to stay in cache."""
-    count = len(scenario.items)
-    tracked = count if scenario.drifts and not scenario.law.independent else 0
-    return int(np.clip(_BLOCK_NUMBERS / (count * (10 + tracked)), 1, _LARGEST_BLOCK))
+    tracked = scenario.law.tracked_numbers() if scenario.drifts else 0
+    return int(np.clip(_BLOCK_NUMBERS / (10 * len(scenario.items) + tracked), 1, _LARGEST_BLOCK))
 
 
 class Block:
-    """`rows` always ascend. `worlds` replaces those of the `keys`, where values hold still."""
+    """`rows` always ascend. `worlds` replaces those of the `keys`, where values hold still.
+
+    Under a drift, the episodes may begin at other `starts` in their worlds than time 0.
+    """
 
     def __init__(
         self,
@@ -32,6 +34,7 @@ class Block:
         policy_keys: Bits,
         worlds: Worlds | None = None,
         with_averages: bool = False,
+        starts: Floats | None = None,
     ) -> None:
         self.scenario, self._rules, law, size = scenario, rules, scenario.law, len(keys)
         self._keys, self._policy_keys, self.all = keys.copy(), policy_keys.copy(), np.arange(size)
@@ -43,9 +46,11 @@ class Block:
         most = law.count if scenario.soft else min(scenario.most_probes + 1, law.count)
         self._flights = np.empty((size, most), moves.FLIGHT)
         self._totals = np.zeros((3, size))
-        self._tracked = None
+        self._tracked, self._starts = None, starts
         if scenario.drifts:
             self._tracked = scenario.prior.take(np.zeros(size, np.int64))
+            if starts is not None:
+                self._tracked = self._tracked.after(starts)
         else:
             self._values = (worlds or law.worlds(keys)).read_rows(np.arange(law.count))
 
@@ -79,10 +84,7 @@ class Block:
         if self._tracked is None:
             shown = moves.still_values(self._values, answered, rows)
         else:
-            turns, columns = np.nonzero(answered >= 0)
-            worlds = self._drifted(rows[columns], times[turns, columns])
-            shown = np.full((self.scenario.law.width, *answered.shape), np.nan)
-            shown[:, turns, columns] = worlds.read(answered[turns, columns][None])[:, 0]
+            shown = self._shown_at(rows, answered, times)
             heard = answered, shown, silences
             if len(rows) == len(self.all):
                 self._tracked = self._tracked.hearing(*heard)
@@ -94,7 +96,15 @@ class Block:
         moves.record(rows, answered, shown, self.status, readings, kept, over_rounds)
         return too_late
 
+    def _shown_at(self, rows: Ints, answered: Ints, times: Floats) -> Floats:
+        turns, columns = np.nonzero(answered >= 0)
+        worlds = self._drifted(rows[columns], times[turns, columns])
+        shown = np.full((self.scenario.law.width, *answered.shape), np.nan)
+        shown[:, turns, columns] = worlds.read(answered[turns, columns][None])[:, 0]
+        return shown
+
     def _drifted(self, rows: Ints, times: Floats) -> Worlds:
+        times = times if self._starts is None else times + self._starts[rows]
         return self.scenario.law.drifted(self._keys[rows], times, self.scenario.drift_rates)
 
     def commit(self, rows: Ints, expecting: bool, bought: Floats | None = None) -> Floats:

@@ -98,7 +98,7 @@ def wait(
     """To the next instant, or `for_all` the probes under way.
 
     Returns the items that answered, shaped [turn, j] and padded with −1; for each the time since
-    the episode began, and since the reading before; and whether each has met its deadline.
+    the episode began, and since the reading before, if any; and whether each has met its deadline.
     """
     most = 0
     for episode in rows:
@@ -124,9 +124,8 @@ def wait(
                 own.launched, own.awaited = np.nan, False
                 if not flight.lost:
                     times[turn, column] = time_since(now.round, instant, 0, 0.0, period)
-                    if now.read_round != NEVER:
-                        before = now.read_round, now.read_clock
-                        silences[turn, column] = time_since(now.round, instant, *before, period)
+                    before = max(now.read_round, 0), now.read_clock
+                    silences[turn, column] = time_since(now.round, instant, *before, period)
                     own.read_round = now.read_round = now.round
                     own.read_clock = now.read_clock = instant
                     answered[turn, column], turn = flight.item, turn + 1

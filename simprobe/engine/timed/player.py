@@ -1,5 +1,6 @@
 """Playing a `TimedRule` on blocks of episodes, round by round."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -28,10 +29,11 @@ class TimedPlayer:
         planning: bool = False,
         expecting: bool = False,
         purchases: Purchases | None = None,
+        spreads: bool = False,
     ) -> None:
         """In preplanning it buys the `purchases`, or by default the problem's decision."""
         self._scenario, self._rule, self._expecting = scenario, rule, expecting
-        self._rules, self._purchases = Rules.of(scenario), purchases
+        self._rules, self._purchases, self._spreads = Rules.of(scenario), purchases, spreads
         self._world_stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
         self._policy_stream = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
 
@@ -48,18 +50,27 @@ class TimedPlayer:
         keys = episode_keys(seed, self._world_stream, first, count)
         policy_keys = episode_keys(seed, self._policy_stream, first, count)
         averages = self._rule.reads_averages
-        block = Block(self._scenario, self._rules, keys, policy_keys, worlds, averages)
+        starts = self._starts(first, count)
+        block = Block(self._scenario, self._rules, keys, policy_keys, worlds, averages, starts)
         probed = np.zeros(len(self._scenario.items), np.int64)
         for round in range(self._scenario.timing.rounds):
             if round:
                 block.next_round(block.all)
-            too_late = self._probe(block)
+            too_late = self.probe(block)
             if worlds is not None:
                 probed += np.count_nonzero(block.items["attempts"], axis=0)
             block.commit(block.all, self._expecting, self._bought(block, too_late))
         return block.results(block.all), probed
 
-    def _probe(self, block: Block) -> Flags:
+    def _starts(self, first: int, count: int) -> Floats | None:
+        """A short trial stands for a long deployment, so its episodes are spread over the cycle."""
+        cycle, period = self._scenario.law.cycle, self._scenario.timing.period
+        if not (self._spreads and cycle and period < math.inf):
+            return None
+        golden = np.arange(first, first + count) * (math.sqrt(5) - 1) / 2 % 1
+        return np.asarray(np.floor(golden * cycle / period) * period)
+
+    def probe(self, block: Block) -> Flags:
         """Until every episode would commit. Returns whether each has met its deadline."""
         rule, rows, too_late = self._rule, block.all, np.zeros(len(block.all), bool)
         while len(rows):

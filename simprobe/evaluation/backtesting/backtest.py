@@ -1,8 +1,6 @@
 """Would the advice have worked? Fit on the earlier rows of a table, and replay the later ones."""
 
-import math
 import os
-import time
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -20,14 +18,15 @@ from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.verdict import conclusions
 from simprobe.model.streams import whole_number
+from simprobe.model.work import Ration
 from simprobe.policies.baselines import NoProbes
 from simprobe.results.comparison import Row
 from simprobe.results.estimate import Estimate
 from simprobe.scenarios.loading import inputs_of, load_table
 from simprobe.wording import brief, figure, listing
 
-_PREDICTED_DEPLOYMENTS = 12
-_FAR_OFF = 0.1  # A smaller error, as a share of the score, is not worth a warning.
+_FITS = 4  # Each fit plans every policy again, so they are few.
+_FEWEST_DEPLOYMENTS, _MOST_DEPLOYMENTS = 12, 200  # For a prediction.
 
 
 def backtest(
@@ -36,6 +35,7 @@ def backtest(
     *,
     train: float = 0.5,
     rolling: bool = False,
+    refit: bool = True,
     gaps: str = "skip",
     seed: int = 0,
     report: str | os.PathLike[str] | None = None,
@@ -49,6 +49,8 @@ def backtest(
         train: The share of the rows, from the earliest, that the scenario is fitted on.
         rolling: Refit on all that came before as the replay goes on, and let the policies carry
             their readings from row to row.
+        refit: A rolling replay's refits use values that were never probed. Without them, a policy
+            learns nothing but what it probes.
         gaps: `skip` replays only the complete rows. `fill` takes an item's last value for a gap.
         report: An HTML page to write.
     """
@@ -60,7 +62,7 @@ def backtest(
         raise unknown("rule for gaps", gaps, ("skip", "fill"))
     read, name = load_table(table, **keys)
     with at(name):
-        history = History(read, name, float(train), bool(rolling), gaps)
+        history = History(read, name, float(train), (_FITS if refit else 1) if rolling else 0, gaps)
     scenario = history.scenario
     entrants, skipped = plan_all(history.for_predicting, policies, "auto", progress)
     players = list(entrants)
@@ -68,12 +70,11 @@ def backtest(
     if idle == len(players):
         players.append(Entrant(NoProbes(), history.for_predicting))
     predictions = _predictions(players, seed, progress)
-    replays, seconds = [], []
+    replays = []
     for done, player in enumerate(players):
         progress(f"Replaying {player.name}", done, len(players))
-        began = time.perf_counter()
         replays.append(history.replay(player, seed))
-        seconds.append(time.perf_counter() - began)
+    seconds = [one.seconds for one in replays]
     played, sign = [one.played for one in replays], scenario.problem.sign
     total = Chunk(Tally.of(played, Bootstrapped.of), seconds, [one.illegal for one in replays])
     nothing_exact = [None] * len(players)
@@ -105,7 +106,10 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
     found = {}
     if sampled:
         rounds = sampled[0].scenario.timing.rounds
-        episodes = chunks.default_episodes(sampled) if rounds == 1 else _PREDICTED_DEPLOYMENTS
+        episodes = chunks.default_episodes(sampled)
+        if rounds > 1:
+            affordable = Ration.PREDICTION / sum(one.episode_work for one in sampled)
+            episodes = int(min(max(affordable, _FEWEST_DEPLOYMENTS), _MOST_DEPLOYMENTS))
         if any(one.rule is None and one.engine == "simpy" for one in sampled):
             episodes = min(episodes, chunks.MOST_STEPPED_EPISODES)
         job = Job(sampled, seed, rounds)
@@ -115,14 +119,8 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
 
 
 def _far_off(rows: list[Row]) -> list[str]:
-    def excess(row: Row) -> float:
-        assert row.predicted is not None
-        size = max(abs(row.score.mean), abs(row.predicted.mean))
-        noise = math.hypot(row.score.margin or 0.0, row.predicted.margin or 0.0)
-        error = abs(row.score.mean - row.predicted.mean)
-        return error / size if error > max(noise, _FAR_OFF * size) else 0.0
 
-    if not (off := [row for row in rows if excess(row)]):
+    if not (off := [row for row in rows if row.predicted and row.score.is_far_from(row.predicted)]):
         return []
     assert off[0].predicted is not None
     return [

@@ -1,35 +1,46 @@
 """A table split in time: a scenario fitted to its earlier rows, and the later ones as worlds."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats
 from simprobe.errors import InputError, Unsuitable, at
-from simprobe.evaluation.backtesting.replay import Recorded, Replay, replay_apart, replay_carrying
+from simprobe.evaluation.backtesting.replay import (
+    Recorded,
+    Replay,
+    Stage,
+    replay_apart,
+    replay_carrying,
+)
 from simprobe.evaluation.details import example_round
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.fitting.screening import without_timeouts
+from simprobe.fitting.fit import is_replayable
+from simprobe.fitting.screening import carried_forward, without_timeouts
+from simprobe.fitting.trial import recorded_worlds
 from simprobe.io.scenario_files.timing import with_period
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.policies.planning.trials import rounds_for_batteries, shortened
+from simprobe.policies.rivals import Rival
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.results.details import Details
-from simprobe.scenarios.loading import fitted
+from simprobe.scenarios.loading import fit_table
 from simprobe.wording import counted
 
-_FITS = 4  # Each fit plans every policy again, so they are few.
 _PREDICTED_ROUNDS = 40  # Enough that the first rounds, with no readings yet, weigh little.
 _MOST_PREDICTED = 1000  # Rounds, where scarce batteries need more to show their pace.
 
 
 class History:
-    def __init__(self, table: Table, name: str, train: float, rolling: bool, gaps: str) -> None:
-        self._table, self._name, self._rolling = table, name, rolling
+    """`fits` is how many fits a rolling replay makes in all, and 0 if each row stands alone."""
+
+    def __init__(self, table: Table, name: str, train: float, fits: int, gaps: str) -> None:
+        self._fit_count = fits
         if table.read.obstacle:
             raise InputError(f"a backtest needs rows that line up in time: {table.read.obstacle}")
         series = np.asarray(table.read.series)
@@ -39,94 +50,107 @@ class History:
                 f"{counted(series.shape[1], 'row')} cannot be split at {train:g}: the fit needs at"
                 " least two, and the replay one"
             )
-        self._later = series.shape[1] - split
-        self.scenario = scenario = self._fitted(split, None)
-        quantities = [quantity.name for quantity in scenario.problem.quantities]
-        measured = quantities.index(table.measured)
-        others = (one for item in scenario.items for one in item.quantities.items())
-        sure = all(one.is_certain or name == table.measured for name, one in others)
-        if scenario.problem.goods is not None or not sure:
+        self._fit = fit = fit_table(table, name, split, drift=bool(fits))
+        self._rounds = fit.clock.steps[split:] if fit.clock else np.arange(series.shape[1] - split)
+        self.scenario = scenario = self._deployed(fit.scenario)
+        if not is_replayable(scenario, table.measured):
             raise InputError(
                 "a backtest replays probing problems with one uncertain number an item"
             )
         place = {item: row for row, item in enumerate(table.read.names)}
         rows = [place[item] for item in scenario.names]
         series = np.asarray(without_timeouts(series, table.timeouts, []))[rows]
-        later = (_filled(series) if gaps == "fill" else series)[:, split:]
-        if not scenario.problem.quantities[measured].may_be_negative and (later < 0).any():
+        later = (carried_forward(series) if gaps == "fill" else series)[:, split:]
+        quantity = next(one for one in scenario.problem.quantities if one.name == table.measured)
+        if not quantity.may_be_negative and (later < 0).any():
             item = scenario.names[(later < 0).any(axis=1).argmax()]
             raise InputError(
                 f"item {item!r}: {table.measured} must not be negative in the later rows"
             )
-        self._complete: Flags = np.asarray(~np.isnan(later).any(axis=0))
-        if not (count := int(self._complete.sum())):
+        self._complete = np.flatnonzero(~np.isnan(later).any(axis=0))
+        if not len(self._complete):
             raise InputError(
                 "none of the later rows is complete; --gaps fill takes the last value for a gap"
             )
-        self._values = np.repeat(scenario.law.prior_means[:, :, None], self._later, axis=2)
-        self._values[measured] = later
-        fitting, replaying = counted(split, "row"), f"{count:,} of the {self._later:,} later"
-        self.notes = [f"Fitted on the first {fitting}, and replayed {replaying}."]
-        if count < self._later:
+        self._values = recorded_worlds(scenario, table.measured, later.T[self._complete])
+        self.notes = list(self._notes(gaps))
+
+    def _notes(self, gaps: str) -> Iterator[str]:
+        count, later = len(self._complete), len(self._rounds)
+        fitting = counted(self._split, "row")
+        yield f"Fitted on the first {fitting}, and replayed {count:,} of the {later:,} later."
+        if count < later:
             remedy = "--gaps fill takes the last value instead"
-            self.notes.append(f"Skipped the later rows with an empty cell; {remedy}.")
+            yield f"Skipped the later rows with an empty cell; {remedy}."
         elif gaps == "fill":
-            self.notes.append("An empty cell in the later rows took its item's last value.")
-        if rolling:
-            self.notes.append(
-                f"Refitted up to {_FITS - 1} times on all the rows so far, and the policies carried"
-                " their readings from row to row. The prediction is the first fit's."
+            yield "An empty cell in the later rows took its item's last value."
+        carried = "the policies carried their readings from row to row"
+        if self._fit_count == 1:
+            yield f"Kept the first fit, and {carried}, so they learnt nothing but what they probed."
+        elif self._fit_count:
+            yield (
+                f"Refitted up to {self._fit_count - 1} times on all the rows so far, and {carried}."
+                " The refits use values that were never probed, so this assumes that a full log"
+                " goes on being kept; --no-refit keeps the first fit. The prediction, and the"
+                " choice of law, are the first fit's."
             )
 
-    def _fitted(self, rows: int, names: tuple[str, ...] | None) -> Scenario:
-        scenario = fitted(self._table, self._name, rows, self._rolling, names)
-        timing = scenario.timing
-        if not self._rolling:
+    def _deployed(self, scenario: Scenario) -> Scenario:
+        if not self._fit_count:
             return scenario.still()
+        timing = replace(scenario.timing, rounds=int(self._rounds[-1]) + 2)
         with at("timing"):
-            return with_period(replace(scenario, timing=replace(timing, rounds=self._later + 1)))
+            return with_period(replace(scenario, timing=timing))
 
     @cached_property
     def for_predicting(self) -> Scenario:
-        rounds = np.clip(rounds_for_batteries(self.scenario), _PREDICTED_ROUNDS, _MOST_PREDICTED)
-        return shortened(self.scenario, int(rounds))
+        scenario = self.scenario
+        wanted = max(rounds_for_batteries(scenario), scenario.law.cycle / scenario.timing.period)
+        return shortened(scenario, round(np.clip(wanted, _PREDICTED_ROUNDS, _MOST_PREDICTED)))
 
     def replay(self, entrant: Entrant, seed: int) -> Replay:
-        if not self._rolling:
-            return replay_apart(entrant, self._values[:, :, self._complete], seed)
-        return replay_carrying(self._stages(entrant), self._values, self._complete, seed)
+        self._planning, began = 0.0, time.perf_counter()
+        if self._fit_count:
+            replay = replay_carrying(self._stages(entrant), seed, entrant.engine)
+        else:
+            replay = replay_apart(entrant, self._values, seed)
+        return replay._replace(seconds=time.perf_counter() - began - self._planning)
 
     @cached_property
-    def _fits(self) -> list[tuple[Scenario, int]]:
-        """Each with the row of the replay at which the next takes over."""
-        ends = sorted({self._later * stage // _FITS for stage in range(1, _FITS + 1)} - {0})
-        later = [self._fitted(self._split + end, self.scenario.names) for end in ends[:-1]]
-        return list(zip([self.scenario, *later], ends, strict=True))
+    def _fits(self) -> list[tuple[Scenario, slice]]:
+        """Each with those of the complete rows that it serves."""
+        later, fits = len(self._rounds), []
+        starts = sorted({later * stage // self._fit_count for stage in range(self._fit_count)})
+        for start, end in pairwise([*starts, later]):
+            first, stop = np.searchsorted(self._complete, (start, end))
+            if first < stop:
+                refitted = start and self._deployed(self._fit.refitted(self._split + start))
+                fits.append((refitted or self.scenario, slice(first, stop)))
+        return fits
 
-    def _stages(self, entrant: Entrant) -> Iterator[tuple[Entrant, int]]:
-        usable = self.scenario
-        for scenario, end in self._fits:
+    def _stages(self, entrant: Entrant) -> Iterator[Stage]:
+        policy, usable, began = entrant.policy, self.scenario, time.perf_counter()
+        if isinstance(policy, Rival):  # Its row names its settings, so they must hold throughout.
+            policy = policy.as_tuned()
+        for scenario, rows in self._fits:
             try:
-                yield Entrant(entrant.policy, scenario), end
-                usable = scenario
+                planned, usable = Entrant(policy, scenario), scenario
             except Unsuitable:  # It goes on with the last fit that suited it.
-                yield Entrant(entrant.policy, replace(usable, timing=scenario.timing)), end
+                planned = Entrant(policy, usable)
+            self._planning += time.perf_counter() - began
+            yield Stage(planned, self._rounds[self._complete[rows]], self._values[:, :, rows])
+            began = time.perf_counter()
 
     def details(self, ranked: list[tuple[Entrant, Replay]], seed: int) -> Details:
         best, scenario = ranked[0][0], self.scenario.one_round()
         scores = [replay.played.score for _, replay in ranked]
         rates = [replay.probes / len(replay.played.score) for _, replay in ranked]
-        row = Recorded.one(scenario, seed, 0).show(self._values[:, :, self._complete], 0)
+        row = Recorded.one(scenario, seed, 0).show(self._values, 0)
         first = example_round(Entrant(best.policy, scenario, name=best.name), row)
         return Details(scenario, scores, np.array(rates), len(scores[0]), first)
 
     def hindsight(self) -> Reference:
-        scenario, values = self.scenario, self._values[:, :, self._complete].copy()
+        scenario = self.scenario
         law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))
-        best = Bounds.of(scenario.problem).clairvoyant(law.after_probing(items, values))
+        best = Bounds.of(scenario.problem).clairvoyant(law.after_probing(items, self._values))
         return Reference("bound", float(best.mean()), "knowing every value of each replayed row")
-
-
-def _filled(series: Floats) -> Floats:
-    places = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
-    return np.take_along_axis(series, np.maximum.accumulate(places, axis=1), 1)

@@ -1,16 +1,18 @@
 """Playing policies on recorded rows in place of random worlds."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats
+from simprobe.compiled import Floats, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.draws import Draws
 from simprobe.engine.driver import Driver
 from simprobe.engine.playing import finish, play_round
 from simprobe.engine.timed.player import player_of
+from simprobe.engine.timed.recorded import RecordedBlock
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import StoredWorlds, Worlds
 
@@ -29,11 +31,14 @@ class Recorded(Draws):
 
 
 class Replay(NamedTuple):
-    """`probes` counts each item's, and `illegal` an agent's masked actions."""
+    """`probes` counts each item's, and `illegal` an agent's masked actions. `seconds` leaves out
+    the time spent on fitting and planning.
+    """
 
     played: Played
     probes: Floats
     illegal: int = 0
+    seconds: float = 0.0
 
 
 def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
@@ -56,29 +61,53 @@ def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
     return Replay(Played(*results), probes, entrant.illegal - before)
 
 
-def replay_carrying(
-    stages: Iterable[tuple[Entrant, int]], values: Floats, wanted: Flags, seed: int
-) -> Replay:
-    """One deployment with a round for each row, and a new plan from each stage until its end.
+class Stage(NamedTuple):
+    """A plan, and the rounds that it plays on these `values`, shaped [quantity, item, round]."""
 
-    In the rows that are not `wanted`, time passes and nothing else.
-    """
-    results, probes, illegal, driver = [], np.zeros(values.shape[1]), 0, None
-    for entrant, end in stages:
+    entrant: Entrant
+    rounds: Ints
+    values: Floats
+
+
+def replay_carrying(stages: Iterable[Stage], seed: int, engine: str) -> Replay:
+    """One deployment, with a new plan from each stage on. Between its rounds, only time passes."""
+    first = next(stages := iter(stages))
+    in_batch = first.entrant.rule is not None and first.entrant.scenario.drifts and engine == "fast"
+    return (_in_batch if in_batch else _on_simpy)(chain([first], stages), seed)
+
+
+def _in_batch(stages: Iterable[Stage], seed: int) -> Replay:
+    results, probes, block = [], [], None
+    for entrant, rounds, values in stages:
+        assert entrant.rule is not None
+        rule = entrant.rule.in_time
+        assert rule is not None
+        block = block or RecordedBlock(entrant.scenario, rule, seed, 1)
+        block.refit(entrant.scenario, rule)
+        played, probed = block.play(rounds[:, None], values[..., None])
+        results.append(played[:, :, 0])
+        probes.append(probed.sum(axis=(0, 1), dtype=float))
+    return Replay(Played(*np.hstack(results)), np.sum(probes, axis=0))
+
+
+def _on_simpy(stages: Iterable[Stage], seed: int) -> Replay:
+    results, probes, illegal, driver = [], list[int](), 0, None
+    for entrant, rounds, values in stages:
         if driver is None:
             recorded = Recorded.one(entrant.scenario, seed, 0)
             driver = Driver(entrant.scenario, recorded)
         state, before = driver.state, entrant.illegal
         state.refit(entrant.scenario)
         recorded.scenario, state.recording = entrant.scenario, False
-        for row in range(state.round, end):
-            if not wanted[row]:
-                state.next_round(recorded.round_key(row + 1))
-                continue
+        for row, round in enumerate(rounds.tolist()):
+            if state.round < round:
+                state.next_round(recorded.round_key(round), round - state.round)
             recorded.show(values, row)
-            moment = f"row {row + 1} of the replay"
-            played = play_round(driver, entrant.policy, entrant.name, moment)
+            played = play_round(
+                driver, entrant.policy, entrant.name, f"row {round + 1} of the replay"
+            )
             results.append((played.score, played.spend, played.time))
-            probes[list(played.probed)] += 1
+            probes += played.probed
         illegal += entrant.illegal - before
-    return Replay(Played(*np.array(results).T), probes, illegal)
+    counts = np.bincount(np.array(probes, np.int64), minlength=values.shape[1]).astype(float)
+    return Replay(Played(*np.array(results).T), counts, illegal)

@@ -9,7 +9,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -27,10 +26,11 @@ from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
 from simprobe.model import Scenario
 from simprobe.results.base import FORMAT
-from simprobe.scenarios.loading import load, rereadable
+from simprobe.scenarios.loading import load, rereadable, with_note
 from simprobe.version import versions
 
 RESULT = "result.json"
+_EARLIER_LAWS = {"independent": "independent items", "copula": "a copula"}
 _ELSEWHERE = "choose another folder for --out, or delete this one"
 
 
@@ -84,7 +84,7 @@ def loaded_as_begun(
 ) -> Scenario:
     """The scenario, under the law that the folder's run began with.
 
-    A table whose times only nearly line up may have been fitted as independent then.
+    An earlier release may have chosen another law for the same table.
     """
     source = rereadable(source)
     scenario = load(source, **keys)
@@ -93,10 +93,10 @@ def loaded_as_begun(
     saved = read_json(manifest).get("scenario")
     if saved == fingerprint(scenario) or "dependence" in {*keys, *(keys.get("set") or ())}:
         return scenario
-    with suppress(InputError):  # The source may be no table.
-        if saved == fingerprint(earlier := load(source, **keys, dependence="independent")):
-            note = "The saved run began with independent items, and goes on so."
-            return replace(earlier, notes=(*earlier.notes, note))
+    for law, words in _EARLIER_LAWS.items():
+        with suppress(InputError):  # The source may be no table.
+            if saved == fingerprint(earlier := load(source, **keys, dependence=law)):
+                return with_note(earlier, f"The saved run began with {words}, and goes on so.")
     return scenario
 
 

@@ -32,7 +32,9 @@ from simprobe.problems import PROBLEMS, problem_class
 from simprobe.solvers.probability.definite import is_positive_definite
 from simprobe.wording import brief, counted
 
-FORMAT = 1
+FORMAT, HISTORY_FORMAT = 1, 2
+"""A file has the second only if it has a `[history]`, so that older releases read all others."""
+
 _QUOTED = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'""")
 _SETTING_KEYS = {None: (), "places": PLACE_KEYS, "network": ("edges", "nodes")}
 
@@ -80,12 +82,12 @@ def build_scenario(
     document: Mapping[str, Any], source: str, notes: Sequence[str] = (), also: Sequence[str] = ()
 ) -> Scenario:
     """`also` are keys that the source took for itself; a misspelt key may be one of them."""
-    version = document.get("format", FORMAT)
-    if version != FORMAT:
-        raise InputError(f"format is {brief(version)}, and this simprobe reads format {FORMAT}")
+    _check_format(document)
     kind = named_problem(document)
     own_keys = tuple(kind.keys_type.model_fields)
     parts = ("problem", "timing", "correlation", kind.items_key, *_SETTING_KEYS[kind.setting])
+    if remembers := has_history(document, kind):
+        parts += ("history",)
     if preplanning := kind.quantities[0].is_chance:
         parts += ("scenarios",)
     if unlimited := document.get("budget") == math.inf:
@@ -115,13 +117,21 @@ def build_scenario(
     notes = [*notes, *thinned] if problem.uses_candidates else notes
     law = _law(items, document.get("correlation"))
     if preplanning and "scenarios" in document:
-        if "correlation" in document:
-            raise InputError("give scenarios or a correlation, not both")
+        if "correlation" in document or remembers:
+            raise InputError(
+                f"give scenarios or a {'history' if remembers else 'correlation'}, not both"
+            )
         law = Listed(law.marginals, *patterns(document["scenarios"], problem.names, entries))
         items = tuple(
             replace(item, quantities={**item.quantities, "present": own[0]})
             for item, own in zip(items, law.marginals, strict=True)
         )
+    if remembers:
+        from simprobe.io.scenario_files.history import with_history  # It needs SciPy.
+
+        with at("history"):
+            law, aside = with_history(document["history"], law, items, timing.drift, keys.bins)
+        notes, document = [*notes, *aside], {**document, "format": HISTORY_FORMAT}
     problem, budget = problem.under(law), math.inf if keys.budget is None else keys.budget
     # With no budget given, preplanning offers not even a free probe.
     if problem.goods is not None and keys.budget is None and not unlimited:
@@ -145,6 +155,22 @@ def build_scenario(
     check_items_timing(scenario)
     with at("timing"):
         return with_period(scenario)
+
+
+def has_history(document: Mapping[str, Any], kind: type[Problem]) -> bool:
+    """A problem's own key of that name wins."""
+    return "history" in document and "history" not in kind.keys_type.model_fields
+
+
+def _check_format(document: Mapping[str, Any]) -> None:
+    version = document.get("format")
+    if version not in (None, FORMAT, HISTORY_FORMAT):
+        known = f"formats {FORMAT} and {HISTORY_FORMAT}"
+        raise InputError(f"format is {brief(version)}, and this simprobe reads {known}")
+    needed = HISTORY_FORMAT if has_history(document, named_problem(document)) else FORMAT
+    if version not in (None, needed):
+        which = "with a" if needed == HISTORY_FORMAT else "without a"
+        raise InputError(f"format is {version}, and a file {which} [history] has format {needed}")
 
 
 def _as_read(entry: Mapping[str, Any], item: Item) -> dict[str, Any]:

@@ -41,6 +41,8 @@ class Measurements:
     attributes: dict[str, dict[str, object]] = field(default_factory=dict)
     recorded: list[Floats] | None = None
     """Each item's readings as they were, where `series` holds means over steps."""
+    times: Times | None = None
+    """Of the matrix's columns, if the table has any."""
 
 
 def gathered(layouts: list[Layout], keys: TableKeys) -> Measurements:
@@ -55,8 +57,9 @@ def gathered(layouts: list[Layout], keys: TableKeys) -> Measurements:
             _check_files_differ(layout, own_times.stamps)
     if len(layouts) == 1 and first.item is None and keys.every is None and not keys.hold:
         names, series = [column.name for column in first.values], np.array(values[0])
-        series = series if times[0] is None else in_time_order(names, series, times[0], notes)
         read = Measurements(names, series, "", notes)
+        if times[0] is not None:
+            read.series, read.times = in_time_order(names, series, times[0], notes)
     else:
         parts = [_readings(*own, keys) for own in zip(layouts, values, times, strict=True)]
         read = _by_time(_end_to_end(parts), keys, notes, any(one.item for one in layouts))
@@ -176,7 +179,7 @@ def _end_to_end(parts: list[Readings]) -> Readings:
 
 
 def _by_time(readings: Readings, keys: TableKeys, notes: list[str], is_long: bool) -> Measurements:
-    series, obstacle, rows_in_order, stamps_in_order = arranged(readings, keys, notes)
+    series, obstacle, rows_in_order, stamps_in_order, times = arranged(readings, keys, notes)
     names = readings.names
     order = [place for place, name in enumerate(names) if name]
     # Out of order, which item appears first is an accident. The independent fit is promised to
@@ -185,7 +188,7 @@ def _by_time(readings: Readings, keys: TableKeys, notes: list[str], is_long: boo
         order.sort(key=lambda place: _natural(names[place]))
     if order != list(range(len(names))):
         series = series[order] if isinstance(series, np.ndarray) else [series[p] for p in order]
-    read = Measurements([names[place] for place in order], series, obstacle, notes)
+    read = Measurements([names[place] for place in order], series, obstacle, notes, times=times)
     if keys.every is not None or keys.hold:
         recorded = by_item(readings)
         read.recorded = [recorded[place] for place in order]

@@ -60,7 +60,7 @@ class TableKeys(ReadingKeys):
     size: str | None = None
     profit: str | None = None
     quantity: str | None = None
-    dependence: Literal["auto", "copula", "independent"] = "auto"
+    dependence: Literal["auto", "independent", "copula", "rows", "blend", "memory"] = "auto"
     dates: Literal["day-first", "month-first"] | None = None
     timeouts: Any = None
     attributes: Any = None

@@ -52,9 +52,11 @@ def move(
 
 @kernel
 def _forget(moments: Floats, time: float, prior: Floats, rates: Floats, kept: Floats) -> None:
-    if time == 0:
+    n, is_prior = len(rates), True
+    for item in range(n):
+        is_prior &= moments[n, item] == 0 and moments[item, item] == prior[item, item]
+    if time == 0 or is_prior:
         return
-    n = len(rates)
     for item in range(n):
         kept[item] = math.exp(-rates[item] * time)
     for row in range(n):

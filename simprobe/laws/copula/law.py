@@ -17,7 +17,7 @@ from simprobe.laws.copula import kalman, scores
 from simprobe.laws.copula.rare_worlds import shifted_sample, with_rare_items
 from simprobe.laws.copula.scores import TINY_VARIANCE, Steps
 from simprobe.laws.copula.wandering import Wandering, check_rates
-from simprobe.laws.fading import Fading, FadingBelief, Pasts, without_drift
+from simprobe.laws.fading import Fading, InferringBelief, Pasts, without_drift
 from simprobe.model import Belief, Branches, JointLaw, StoredWorlds, Worlds
 from simprobe.model.belief import Outlook, slots_of
 from simprobe.model.law import Support
@@ -33,11 +33,7 @@ class GaussianCopula(JointLaw):
     def __init__(self, marginals: Marginals, correlation: Floats) -> None:
         super().__init__(marginals)
         self.correlation = frozen(correlation.copy())
-        start, values, probs = self.outcomes
-        axis = np.array([np.argmax([len(q.values) for q in item]) for item in marginals])
-        levels = values[np.repeat(axis, self.sizes), np.arange(len(probs))]
-        cuts = np.concatenate([_score_cuts(part) for part in np.split(probs, start[1:-1])])
-        self.steps = Steps(start, axis, levels, cuts)
+        self.steps = Steps.of(self)
         self.prior_moments = np.vstack((correlation, np.zeros(self.count)))
         self._hypercubes: dict[int, tuple[Floats, Floats]] = {}
 
@@ -50,13 +46,13 @@ class GaussianCopula(JointLaw):
         return scores.mean_grid(self.steps)
 
     def worlds(self, keys: Bits) -> Worlds:
-        return StoredWorlds(self._values(self._correlated(scores.uniform_rows(keys, self.count))))
+        return StoredWorlds(self.values_at(self._correlated(scores.uniform_rows(keys, self.count))))
 
     def belief(self, items: Ints, values: Floats) -> Belief:
         return _NormalBelief(self, items, values)
 
     def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
-        return StoredWorlds(self._values(_wandering(self, rates.tobytes()).scores(keys, times)))
+        return StoredWorlds(self.values_at(_wandering(self, rates.tobytes()).scores(keys, times)))
 
     def check_drift(self, rates: Floats, names: tuple[str, ...]) -> None:
         check_rates(self.correlation, rates, names)
@@ -73,13 +69,13 @@ class GaussianCopula(JointLaw):
             keys = episode_keys(0, Purpose.PLANNING_STRATA, 0, self.count)
             ranks = np.array([strata(key, samples) for key in keys])
             hidden = self._correlated((ranks + 0.5) / samples)
-            self._hypercubes[samples] = hidden, self._values(hidden)
+            self._hypercubes[samples] = hidden, self.values_at(hidden)
         return self._hypercubes[samples]
 
     def _correlated(self, uniforms: Floats) -> Floats:
         return scores.correlate(self.factor, special.ndtri(uniforms))
 
-    def _values(self, hidden: Floats) -> Floats:
+    def values_at(self, hidden: Floats) -> Floats:
         return scores.values_at(hidden, self.steps.start, self.steps.cuts, self.outcomes.values)
 
     def tail_sample(self, samples: int) -> Support:
@@ -91,10 +87,14 @@ class GaussianCopula(JointLaw):
         return with_rare_items(chances, self.correlation, worlds, met, rng) if rare else None
 
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
+        return self.given_from(self.prior_moments, seen)
+
+    def given_from(self, moments: Floats, seen: Mapping[int, Reading]) -> JointLaw:
+        """As `given`, where the scores had this covariance, and in one more row these means."""
         slots = slots_of(seen, self.width)
-        centre, variance, gains = scores.conditioned(*slots, self.steps, self.prior_moments)
+        centre, variance, gains = scores.conditioned(*slots, self.steps, moments)
         spread = np.sqrt(np.maximum(variance, TINY_VARIANCE))
-        correlation = (self.correlation - gains.T @ gains) / np.outer(spread, spread)
+        correlation = (moments[:-1] - gains.T @ gains) / np.outer(spread, spread)
         np.fill_diagonal(correlation, 1.0)
         marginals, (start, axis, _, cuts) = self.marginals_with(seen), self.steps
         for item in set(range(self.count)) - set(seen):
@@ -116,7 +116,6 @@ class GaussianCopula(JointLaw):
 
 @lru_cache(maxsize=2)
 def _wandering(law: GaussianCopula, rates: bytes) -> Wandering:
-    """It keeps hidden values, so it is not part of the law, which policies can see."""
     return Wandering(law.correlation, law.factor, np.frombuffer(rates))
 
 
@@ -154,22 +153,19 @@ class _NormalBelief(Belief):
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         steps, (centre, spread) = self.law.steps, self._scores()
-        # Groups end at evenly spaced scores, which gives the tails more than their share.
-        reach = min(2.5, 0.3 * most - 0.3)
-        ends = np.append(special.ndtr(np.linspace(-reach, reach, most - 1)), np.inf)
         own = centre[episodes, items], spread[episodes, items]
-        probe, levels, probs = scores.branches_given(*own, items, ends, steps)
-        values = self.law.prior_means.take(items[probe], 1)
-        values[steps.axis[items[probe]], np.arange(len(probe))] = levels
-        return Branches(probe, values, probs)
+        found = scores.branches_given(*own, items, scores.group_ends(most), steps)
+        return scores.with_quantities(found, items, self.law, steps)
 
 
-class _Continued(_NormalBelief):
-    """The imagined readings of a Kalman filter, whose scores start from those of its pasts."""
+class Continued(_NormalBelief):
+    """The imagined readings of a filter. Episode e's scores start from `moments[origins[e]]`."""
 
-    def __init__(self, fading: "_KalmanFilter") -> None:
-        super().__init__(fading.law, fading.imagined.items, fading.imagined.values)
-        self._start = fading.pasts.moments, fading.origins
+    def __init__(
+        self, law: GaussianCopula, imagined: Belief, moments: Floats, origins: Ints
+    ) -> None:
+        super().__init__(law, imagined.items, imagined.values)
+        self._start = moments, origins
 
     def _scores(self) -> tuple[Floats, Floats]:
         return scores.scores_given(self.items, self.values, self.law.steps, *self._start)
@@ -178,7 +174,7 @@ class _Continued(_NormalBelief):
         return self._inferred_means
 
 
-class _KalmanFilter(FadingBelief):
+class _KalmanFilter(InferringBelief):
     """Every real reading, however old, is in the `moments` of its past.
 
     Those are the scores' covariance, with their means as one more row.
@@ -188,7 +184,7 @@ class _KalmanFilter(FadingBelief):
 
     @cached_property
     def cases(self) -> Belief:
-        return _Continued(self)
+        return Continued(self.law, self.imagined, self.pasts.moments, self.origins)
 
     def _move_moments(
         self, moments: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
@@ -197,37 +193,12 @@ class _KalmanFilter(FadingBelief):
         kalman.move(moments, items, values, silences, then, *law)
 
     @cached_property
-    def values(self) -> Floats:  # type: ignore[override]
-        blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
-        now = blurred + self._recurring * (self._slots[1] - blurred)
-        usual = self.law.prior_means.take(self.items, 1)
-        return np.ascontiguousarray(usual + self.fading.lasting[self.items] * (now - usual))
-
-    @cached_property
     def _recurring(self) -> Floats:
         return kalman.sharpnesses(self.items, self._slots[2], self.pasts.moments, self.origins)
-
-    def means(self) -> Floats:
-        usual = self.law.prior_means
-        return usual + self.fading.lasting * (self.cases.means() - usual)
-
-    def spreads(self) -> Floats:
-        """As if the faded values were fresh readings, which is what observations have promised."""
-        return self.law.belief(self.items, self.values).spreads()
-
-    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        return self.cases.branches(episodes, items, most)
 
     def outlook(self) -> Outlook:
         means, rates = self.cases.means(), self.fading.rates
         return Outlook(*kalman.outlook(means, *self.pasts, self.origins, rates, self.law.steps))
-
-
-def _score_cuts(probs: Floats) -> Floats:
-    below = np.concatenate(([0.0], np.cumsum(probs)[:-1]))
-    above = np.cumsum(probs[::-1])[::-1]
-    cuts = np.where(below < above, special.ndtri(below), -special.ndtri(np.minimum(above, 1.0)))
-    return np.asarray(cuts)
 
 
 def _masses(cuts: Floats) -> Floats:

@@ -1,10 +1,13 @@
 """The copula's kernels: from readings to the scores' moments, and from scores to values."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
+from simprobe.model.belief import Branches
+from simprobe.model.marginals import MarginalLaw
 from simprobe.model.streams import uniform
 from simprobe.solvers.probability.normal import mass_between, truncated_moments, upper_tail
 
@@ -26,6 +29,22 @@ class Steps(NamedTuple):
     axis: Ints
     levels: Floats
     cuts: Floats
+
+    @classmethod
+    def of(cls, law: MarginalLaw) -> Self:
+        """Under which a standard normal score gives each item its distribution."""
+        start, values, probs = law.outcomes
+        axis = np.array([np.argmax([len(q.values) for q in item]) for item in law.marginals])
+        levels = values[np.repeat(axis, law.sizes), np.arange(len(probs))]
+        cuts = np.concatenate([_score_cuts(part) for part in np.split(probs, start[1:-1])])
+        return cls(start, axis, levels, cuts)
+
+
+def _score_cuts(probs: Floats) -> Floats:
+    below = np.concatenate(([0.0], np.cumsum(probs)[:-1]))
+    above = np.cumsum(probs[::-1])[::-1]
+    cuts = np.where(below < above, special.ndtri(below), -special.ndtri(np.minimum(above, 1.0)))
+    return np.asarray(cuts)
 
 
 # What conditioning fills in: the scores' means and variances, the gains, and the slots in order.
@@ -66,6 +85,15 @@ def last_below(ascending: Floats, first: int, stop: int, value: float) -> int:
 
 
 @kernel
+def nearest_outcome(levels: Floats, first: int, stop: int, value: float) -> int:
+    """A reading need not be among its item's levels, which are those in `first:stop`."""
+    outcome = last_below(levels, first, stop, value)
+    if outcome + 1 < stop and levels[outcome + 1] - value < value - levels[outcome]:
+        outcome += 1
+    return outcome
+
+
+@kernel
 def values_at(scores: Floats, start: Ints, cuts: Floats, table: Floats) -> Floats:
     values = np.empty((len(table), scores.shape[0], scores.shape[1]))
     for item in range(scores.shape[0]):
@@ -99,10 +127,8 @@ def condition(
         item = items[slot, episode]
         if item < 0 or variance[item] < TINY_VARIANCE:
             continue
-        value, stop = values[axis[item], slot, episode], start[item + 1]
-        outcome = last_below(levels, start[item], stop, value)
-        if outcome + 1 < stop and levels[outcome + 1] - value < value - levels[outcome]:
-            outcome += 1
+        stop = start[item + 1]
+        outcome = nearest_outcome(levels, start[item], stop, values[axis[item], slot, episode])
         spread = np.sqrt(variance[item])
         high = cuts[outcome + 1] if outcome + 1 < stop else np.inf
         low, high = (cuts[outcome] - centre[item]) / spread, (high - centre[item]) / spread
@@ -249,29 +275,51 @@ def means_given(
     return means
 
 
+def group_ends(most: int) -> Floats:
+    """The cumulative chances at which merged answers end. The tails get more than their share."""
+    reach = min(2.5, 0.3 * most - 0.3)
+    return np.append(special.ndtr(np.linspace(-reach, reach, most - 1)), np.inf)
+
+
+@kernel
+def merge(
+    masses: Floats, levels: Floats, ends: Floats, probe: int, count: int, out: Branches
+) -> int:
+    """Write one probe's answers into `out` after the first `count`. Returns the new count."""
+    alone, group = len(levels) <= len(ends), 0
+    passed = mass = total = 0.0
+    for outcome, chance in enumerate(masses):
+        passed, mass, total = passed + chance, mass + chance, total + chance * levels[outcome]
+        if mass > 0.0 and (alone or passed >= ends[group] or outcome + 1 == len(levels)):
+            out.probe[count], out.probs[count] = probe, mass
+            out.values[count] = levels[outcome] if alone else total / mass
+            count += 1
+            mass = total = 0.0
+            while passed >= ends[group]:
+                group += 1
+    return count
+
+
 @kernel
 def branches_given(
     centre: Floats, spread: Floats, items: Ints, ends: Floats, steps: Steps
-) -> tuple[Ints, Floats, Floats]:
-    start, _, levels, cuts = steps
-    room = len(items) * len(ends)
-    probe, readings, probs = np.empty(room, np.int64), np.empty(room), np.empty(room)
-    count = 0
-    for j in range(len(items)):
-        first, stop = start[items[j]], start[items[j] + 1]
-        low, group = -np.inf, 0
-        passed = mass = total = 0.0
+) -> Branches:
+    """Their values are the levels alone."""
+    (start, _, levels, cuts), room, count = steps, len(items) * len(ends), 0
+    out = Branches(np.empty(room, np.int64), np.empty(room), np.empty(room))
+    masses = np.empty(len(levels))
+    for j, item in enumerate(items):
+        first, stop, low = start[item], start[item + 1], -np.inf
         for outcome in range(first, stop):
             high = (cuts[outcome + 1] - centre[j]) / spread[j] if outcome + 1 < stop else np.inf
-            chance = mass_between(low, high)
-            low, passed, mass = high, passed + chance, mass + chance
-            total += chance * levels[outcome]
-            alone = stop - first <= len(ends)
-            if mass > 0.0 and (alone or passed >= ends[group] or outcome + 1 == stop):
-                probe[count], probs[count] = j, mass
-                readings[count] = levels[outcome] if alone else total / mass
-                count += 1
-                mass = total = 0.0
-                while passed >= ends[group]:
-                    group += 1
-    return probe[:count], readings[:count], probs[:count]
+            masses[outcome], low = mass_between(low, high), high
+        count = merge(masses[first:stop], levels[first:stop], ends, j, count, out)
+    return Branches(out.probe[:count], out.values[:count], out.probs[:count])
+
+
+def with_quantities(found: Branches, items: Ints, law: MarginalLaw, steps: Steps) -> Branches:
+    """From branches of levels, those that also show the items' sure quantities."""
+    probed = items[found.probe]
+    values = law.prior_means.take(probed, 1)
+    values[steps.axis[probed], np.arange(len(probed))] = found.values
+    return found._replace(values=values)

@@ -13,36 +13,19 @@ from simprobe.compiled import Bits, Flags, Floats, kernel
 from simprobe.errors import InputError
 from simprobe.laws.copula.scores import correlate, uniform_rows
 from simprobe.laws.drift import DRIFT_COUNTER
-from simprobe.model.streams import random_bits, uniform
+from simprobe.laws.paths import Paths, normals
+from simprobe.model.streams import random_bits
 
 # Scores this many relaxation times apart share nothing that a float can hold.
 _FORGETTING, _HALVINGS = 36.0, 36
 _WIDEST_RATIO = 1e9  # Of two rates. Beyond it, halving a span runs out of digits.
-_MOST_KEPT = 1e6  # Numbers in the moments that are kept for the next policy: about 8 MB.
 
 
-class Wandering:
-    """A moment takes some 38 normal draws an item, so the latest are kept for all the policies."""
-
+class Wandering(Paths):
     def __init__(self, correlation: Floats, factor: Floats, rates: Floats) -> None:
+        super().__init__(len(rates))
         self._factor, self._rates = factor, rates.copy()
         self._bridges = _bridges(correlation, rates) if np.ptp(rates) else None
-        self._kept: dict[tuple[int, float], bytes] = {}
-
-    def scores(self, keys: Bits, times: Floats) -> Floats:
-        """For each j, those of `keys[j]` at `times[j]`. They are shaped [item, j]."""
-        count, kept = len(self._rates), self._kept
-        moments = list(zip(keys.tolist(), times.tolist(), strict=True))
-        found = {moment: kept.get(moment, b"") for moment in moments}
-        if new := [moment for moment, scores in found.items() if not scores]:
-            own_keys, own_times = zip(*new, strict=True)
-            drawn = self._drawn(np.array(own_keys, np.uint64), np.array(own_times))
-            found.update(zip(new, map(np.ndarray.tobytes, drawn.T), strict=True))
-            if len(kept) * (count + 30) > _MOST_KEPT:
-                kept.clear()
-            kept.update(found)
-        joined = b"".join([found[moment] for moment in moments])
-        return np.frombuffer(joined).reshape(-1, count).T.copy()
 
     def _drawn(self, keys: Bits, times: Floats) -> Floats:
         first = special.ndtri(uniform_rows(keys, len(self._rates)))
@@ -95,21 +78,11 @@ def _bridges(correlation: Floats, rates: Floats) -> Floats:
 
 
 @kernel
-def _normals(key: np.uint64, count: int) -> Floats:
-    result = np.empty(count + 1)
-    for pair in range(0, count, 2):
-        size = math.sqrt(-2.0 * math.log(uniform(key, pair)))
-        angle = 2.0 * math.pi * uniform(key, pair + 1)
-        result[pair], result[pair + 1] = size * math.cos(angle), size * math.sin(angle)
-    return result[:count]
-
-
-@kernel
 def _span(key: np.uint64, first: Floats, time: float) -> tuple[Floats, Floats, np.uint64, float]:
     """The anchors on either side of this time, the key of their midpoint, and the time since."""
     span, anchors = int(time / _FORGETTING), random_bits(key, DRIFT_COUNTER)
-    before = _normals(random_bits(anchors, 2 * span), len(first)) if span else first.copy()
-    after = _normals(random_bits(anchors, 2 * span + 2), len(first))
+    before = normals(random_bits(anchors, 2 * span), len(first)) if span else first.copy()
+    after = normals(random_bits(anchors, 2 * span + 2), len(first))
     return before, after, random_bits(anchors, 2 * span + 1), time - span * _FORGETTING
 
 
@@ -123,7 +96,7 @@ def _at_one_rate(keys: Bits, first: Floats, times: Floats) -> Floats:
         for _ in range(_HALVINGS if offset > 0 else 0):
             width /= 2
             pull, spread = 0.5 / math.cosh(width), math.sqrt(math.tanh(width))
-            noise, later = _normals(node, n), offset >= width
+            noise, later = normals(node, n), offset >= width
             moved = before if later else after
             for item in range(n):
                 moved[item] = pull * (before[item] + after[item]) + spread * noise[item]
@@ -145,7 +118,7 @@ def _at_own_rates(
         after, width = correlate(factor, end.reshape(n, 1)).ravel(), _FORGETTING
         for level in range(len(bridges) if offset > 0 else 0):
             width /= 2
-            middle, noise, later = np.zeros(n), _normals(node, n), offset >= width
+            middle, noise, later = np.zeros(n), normals(node, n), offset >= width
             for item in range(n):
                 for other in range(n):
                     middle[item] += bridges[level, 0, item, other] * before[other]

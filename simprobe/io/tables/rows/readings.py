@@ -38,6 +38,8 @@ class Arranged(NamedTuple):
     rows_in_order: bool = True
     stamps_in_order: bool = True
     """The rows may be in order though their stamps, seconds apart, are not."""
+    times: Times | None = None
+    """Of the matrix's columns."""
 
 
 def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
@@ -50,9 +52,9 @@ def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
     moment, in_order = _moments(stamps)
     obstacle, series = _matrix(readings, moment)
     if times.kind == "label" or (series is not None and series.size == len(values)):
-        return Arranged(
-            by_item(readings) if series is None else series, obstacle, in_order, in_order
-        )
+        if series is None:
+            return Arranged(by_item(readings), obstacle, in_order, in_order)
+        return Arranged(series, "", in_order, in_order, times_of_rows(times, stamps, moment))
     if (
         times.kind == "date"
         and (later := past_repeated_hours(stamps, owner, times.zoned, notes)) is not stamps
@@ -62,14 +64,21 @@ def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
     rows_in_order = in_order
     lining = _better_lining(readings, stamps, moment, series, obstacle)
     if lining and (found := _matrix(readings, lining.row.astype(np.int32), True)[1]) is not None:
-        obstacle, series = "", found
+        obstacle, series, moment = "", found, lining.row.astype(np.int32)
         rows_in_order = in_order or bool((np.diff(lining.row) >= 0).all())
         notes.append(lining_note(lining, times))
     if series is None or len(values) < _FULL_ENOUGH * series.size or items == 1:
         notes += on_change_warning(names, stamps, owner, values)
     if series is None:
         return Arranged(by_item(readings), f"{obstacle}; {_ADD_EVERY}", in_order, in_order)
-    return Arranged(series, "", rows_in_order, in_order)
+    return Arranged(series, "", rows_in_order, in_order, times_of_rows(times, stamps, moment))
+
+
+def times_of_rows(times: Times, stamps: Floats, row: NDArray[np.integer]) -> Times:
+    """Each row takes the stamp of its last reading in the table."""
+    found = np.empty(int(row.max()) + 1)
+    found[row] = stamps
+    return times._replace(stamps=found)
 
 
 def _better_lining(
@@ -127,18 +136,21 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
         rises, falls = rises_and_falls(stamps)
         way = -1 if falls > rises else 1
         series = steps.held_means(stamps[::way], owner[::way], values[::way], len(names), step)
+        used = np.arange(series.shape[1], dtype=float)
         notes.append(
             f"Held each reading until the next, and took the mean over time of each {span}:"
             f" {counted(series.shape[1], 'row')}.{' --every sets the step.' * (keys.every is None)}"
         )
     else:
-        series, empty = steps.step_means(stamps, owner, values, len(names), step)
+        series, used = steps.step_means(stamps, owner, values, len(names), step)
+        empty = int(used[-1] - used[0]) + 1 - len(used)
         left_out = f" Left out {counted(empty, 'step')} with no reading." * bool(empty)
         rows = counted(series.shape[1], "row")
         notes.append(f"Took the mean of the readings in each {span}: {rows}.{left_out}")
         notes += on_change_warning(names, stamps, owner, values)
     in_order = bool((np.diff(stamps) >= 0).all())
-    return Arranged(series, "", in_order, in_order)
+    starts = times._replace(stamps=steps.first_step(stamps, step) + step * used)
+    return Arranged(series, "", in_order, in_order, starts)
 
 
 def _timeouts_replaced(values: Floats, stamps: Floats, keys: TableKeys, notes: list[str]) -> Floats:

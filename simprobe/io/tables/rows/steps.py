@@ -60,11 +60,18 @@ def step_for_holding(stamps: Floats, owner: Ints, items: int) -> float:
     return next(step for step in (*_ROUND_STEPS, shortest) if step >= max(short_enough, shortest))
 
 
+def _slack(stamps: Floats, step: float) -> float:
+    return float(4 * np.spacing(max(np.abs(stamps).max(), step)))
+
+
+def first_step(stamps: Floats, step: float) -> float:
+    """When it starts."""
+    return float(np.floor((stamps.min() + _slack(stamps, step)) / step) * step)
+
+
 def _in_steps(stamps: Floats, step: float) -> Floats:
     """From the start of the first step. Rounding keeps a reading at a step's start inside it."""
-    slack = 4 * np.spacing(max(np.abs(stamps).max(), step))
-    origin = np.floor((stamps.min() + slack) / step) * step
-    times = (stamps - origin) / step
+    slack, times = _slack(stamps, step), (stamps - first_step(stamps, step)) / step
     nearest = np.round(times)
     return np.asarray(np.where(np.abs(times - nearest) * step < slack, nearest, times).clip(min=0))
 
@@ -78,15 +85,15 @@ def _check_size(steps: float, items: int) -> None:
 
 def step_means(
     stamps: Floats, owner: Ints, values: Floats, items: int, step: float
-) -> tuple[Floats, int]:
-    """A matrix of the steps that have a reading, and how many steps between them have none."""
+) -> tuple[Floats, Floats]:
+    """A matrix of the steps that have a reading, and their numbers, counted from the first."""
     used, row = np.unique(np.floor(_in_steps(stamps, step)), return_inverse=True)
     _check_size(len(used), items)
     read = ~np.isnan(values)
     cell, size = (owner.astype(np.int64) * len(used) + row)[read], items * len(used)
     with np.errstate(invalid="ignore"):
         means = np.bincount(cell, values[read], size) / np.bincount(cell, minlength=size)
-    return means.reshape(items, -1), int(used[-1] - used[0]) + 1 - len(used)
+    return means.reshape(items, -1), used
 
 
 def held_means(stamps: Floats, owner: Ints, values: Floats, items: int, step: float) -> Floats:

@@ -6,7 +6,7 @@ from simprobe.compiled import Floats
 from simprobe.io.tables.rows.clock_changes import past_repeated_hours, unwrapped
 from simprobe.io.tables.rows.cycles import lined_up
 from simprobe.io.tables.rows.on_change import on_change_warning
-from simprobe.io.tables.rows.readings import FEWER_ROWS, Readings, lining_note
+from simprobe.io.tables.rows.readings import FEWER_ROWS, Readings, lining_note, times_of_rows
 from simprobe.io.tables.rows.times import Times
 
 _SPARSE = 0.75  # With a smaller share of its cells filled, a table's rows may be parts of one.
@@ -20,7 +20,10 @@ def melted(names: list[str], series: Floats, times: Times | None) -> tuple[Readi
     return Readings(names, owner, series[owner, row], own), row
 
 
-def in_time_order(names: list[str], series: Floats, times: Times, notes: list[str]) -> Floats:
+def in_time_order(
+    names: list[str], series: Floats, times: Times, notes: list[str]
+) -> tuple[Floats, Times]:
+    """With the time of each of its columns."""
     stamps, one_owner = times.stamps, np.zeros(len(times.stamps), np.int64)
     if times.period:
         stamps = unwrapped(stamps, one_owner, times.period, notes)
@@ -37,11 +40,14 @@ def in_time_order(names: list[str], series: Floats, times: Times, notes: list[st
         notes += on_change_warning(names, judged.times.stamps, judged.owner, judged.values)
     if (np.diff(stamps) < 0).any():
         notes.append("Put the rows in the order of their times.")
-        return series[:, np.argsort(stamps, kind="stable")]
-    return series
+        order = np.argsort(stamps, kind="stable")
+        return series[:, order], times._replace(stamps=stamps[order])
+    return series, times
 
 
-def _joined_rows(names: list[str], series: Floats, times: Times, notes: list[str]) -> Floats | None:
+def _joined_rows(
+    names: list[str], series: Floats, times: Times, notes: list[str]
+) -> tuple[Floats, Times] | None:
     """Series that were read seconds apart and then joined by time have a row for each reading."""
     (_, owner, values, own), row = melted(names, series, times)
     assert own is not None
@@ -52,4 +58,4 @@ def _joined_rows(names: list[str], series: Floats, times: Times, notes: list[str
     joined = np.full((len(names), lining.rows), np.nan)
     joined[owner, lining.row] = values
     notes.append(lining_note(lining, times))
-    return joined
+    return joined, times_of_rows(times, own.stamps, lining.row)

@@ -1,0 +1,122 @@
+"""`lookahead` one probe deep: the next probe is the one whose answer gains most for its cost.
+
+It serves where a deeper search would be wasted. A law of recorded rows rests on too few cases to
+bear one. And in a deployment with nothing to pace, each round is too short to need one.
+"""
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, Ints, mask_of
+from simprobe.engine.situation import Records, Situation
+from simprobe.engine.timed.rule import ProbedRows, TimedRule
+from simprobe.laws.fading import Pasts
+from simprobe.laws.memory.law import Filtered
+from simprobe.model.belief import Belief
+from simprobe.model.scenario import Scenario
+from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases
+from simprobe.policies.adaptive.lookahead.foresight import FORESIGHTS, future_of
+from simprobe.policies.adaptive.lookahead.one_step_kernels import (
+    Preferences,
+    Settings,
+    open_items,
+    pick,
+    pool_of,
+    probe_rows,
+)
+from simprobe.policies.adaptive.lookahead.picking_cases import Decision, PickingCases
+from simprobe.problems.selection.picking import Picking
+
+# On later rows a fixed plan holds up better than a law of few cases says. So another item takes the
+# place of one of its items only by gaining several times more: twice, with a fair number of cases.
+_FAIR_CASES, _MOST_LOYALTY = 400.0, 16.0
+_MOST_ITEMS = 256
+
+
+class OneStep(TimedRule):
+    """`order` has the items that it may probe, and `plan` those that it favours."""
+
+    def __init__(self, scenario: Scenario, order: Ints, plan: Ints, effort: float = 1.0) -> None:
+        self._scenario, self._future = scenario, future_of(scenario, FORESIGHTS[0])
+        self._kind = PickingCases if PickingCases.suit(scenario) else BranchedCases
+        self._sizes = self._kind.sizes(scenario, len(order), effort)
+        self._pool = order[
+            : max(self._sizes.pool, len(plan) + 2) if self._kind is BranchedCases else _MOST_ITEMS
+        ]
+        self._listed = mask_of(self._pool, len(scenario.items))
+        planned, spreads = mask_of(plan, len(scenario.items)), scenario.hints.spreads(scenario.law)
+        prices, unit = scenario.price * scenario.costs, float(spreads.max())
+        spare = (spreads + unit * planned) * (prices == 0)
+        loyalty = min(1 + (_FAIR_CASES / scenario.law.cases) ** 2, _MOST_LOYALTY)
+        boosts = np.where(planned, loyalty, 1.0)
+        self._preferences = Preferences(boosts, prices, spare, scenario.costs, NOISE * unit)
+        self.round_work = min(scenario.most_probes, len(order)) * self._sizes.first_work
+
+    @staticmethod
+    def suits_rounds(scenario: Scenario) -> bool:
+        """Whether it is a deployment of picking, in which probes are free, sure and instant."""
+        timing = scenario.timing
+        is_paid = scenario.price or np.isfinite(scenario.batteries).any()
+        is_slow = scenario.slowest.any() or scenario.loss_chances.any()
+        goes_on = timing.rounds > 1 and scenario.drifts
+        return goes_on and not (is_paid or is_slow) and PickingCases.suit(scenario)
+
+    def __call__(self, belief: Belief) -> Ints:
+        """The wave, where values hold still."""
+        scenario, (belief, which) = self._scenario, belief.in_item_order().distinct()
+        fits = belief.spent(scenario.costs)[:, None] + scenario.costs <= scenario.limit
+        usable = fits & self._listed & np.isnan(belief.by_item())
+        return self._wave(belief, usable, np.zeros(len(belief), np.int64), np.ones(usable.shape))[
+            :, which
+        ]
+
+    def next_wave(self, situation: Situation) -> Ints:
+        scenario = self._scenario
+        limits = scenario.costs, scenario.limit, scenario.drift_rates, scenario.timing.period
+        usable, staleness, is_any = open_items(
+            situation.status, situation.items, self._listed, *limits
+        )
+        if not is_any:
+            return np.empty((0, len(situation)), np.int64)
+        rounds_after = scenario.timing.rounds - 1 - situation.status["round"]
+        return self._wave(situation.belief, usable, rounds_after, staleness)
+
+    def probed_rows(
+        self, records: Records, tracked: Belief, rounds: Ints, values: Floats
+    ) -> ProbedRows | None:
+        scenario, timing, problem = self._scenario, self._scenario.timing, self._scenario.problem
+        if not (isinstance(tracked, Filtered) and isinstance(problem, Picking) and timing.cutoff):
+            return None
+        settings = Settings(
+            *(self._pool, self._listed, self._preferences, Decision.of(scenario, self._future)),
+            *(self._future.weights, scenario.drift_rates, -problem.sign, problem.backup),
+            *(float(scenario.limit), float(timing.period), timing.rounds),
+        )
+        law, latest, (length, count) = (
+            tracked.law,
+            tracked.pasts.take(tracked.origins),
+            rounds.shape,
+        )
+        pasts = Pasts(*(np.empty((count * length, *part.shape[1:])) for part in latest))
+        spends, probed = np.empty((count, length)), np.zeros((count, length, law.count), bool)
+        for episode in range(count):
+            one, all_rounds = (
+                slice(episode, episode + 1),
+                slice(episode * length, (episode + 1) * length),
+            )
+            own = records.status[one], records.items[one], records.readings[one]
+            shown = rounds[:, episode].copy(), values[0, :, :, episode].T.copy()
+            out = pasts.within(all_rounds), spends[episode], probed[episode]
+            probe_rows(*shown, own, latest.within(one), law.filter, settings, out)
+        at_commits, as_tracked = (Filtered(law, tracked.fading, one) for one in (pasts, latest))
+        return ProbedRows(at_commits, as_tracked, spends, probed)
+
+    def _wave(self, belief: Belief, usable: Flags, rounds_after: Ints, staleness: Floats) -> Ints:
+        wave, most = np.full((1, len(usable)), -1), self._sizes.most_episodes
+        going = np.flatnonzero(usable.any(axis=1))
+        for start in range(0, len(going), most):
+            own = going[start : start + most]
+            some = belief if len(own) == len(usable) else belief.take(own)
+            cases = self._kind(self._scenario, self._sizes, self._future, some, rounds_after[own])
+            pool = pool_of(usable, own, self._pool)
+            pick(wave[0], own, pool, cases.gains(pool), staleness, self._preferences)
+        return wave

@@ -1,0 +1,163 @@
+"""How a comparison on a table checks itself: by plans that meet rows which they never saw.
+
+The rows are cut into a few blocks in time. For each, every policy plans on a fit of the others, and
+is then replayed on that block.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.engine.batch import Played
+from simprobe.evaluation.backtesting.replay import replay_apart
+from simprobe.evaluation.lineup import Policies, plan_all
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.running.chunks import Progress, silently
+from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
+from simprobe.evaluation.statistics.moments import Tally
+from simprobe.evaluation.verdict import PREFERRED, conclusions
+from simprobe.model.work import Ration
+from simprobe.policies.baselines import NoProbes
+from simprobe.results.comparison import Row
+from simprobe.results.estimate import Estimate
+from simprobe.wording import counted, figure, listing
+
+if TYPE_CHECKING:
+    from simprobe.fitting.fit import Fit  # SciPy is slow to import.
+
+_FAIR_ROWS = 600  # So many are replayed however dear they are.
+_FAR_OFF_GAIN = 0.25  # A gain is a difference, so it may be further off than a score.
+_IDLE = ""  # The name under which deciding at once is played.
+
+
+class HeldOut:
+    """Make it before the comparison's own plans, so that those are what the policies keep."""
+
+    def __init__(
+        self, fit: "Fit", policies: Policies, engine: str, seed: int, progress: Progress
+    ) -> None:
+        self._sign, self._deployed = fit.scenario.problem.sign, fit.scenario.timing.rounds > 1
+        self._obstacle = fit.obstacle_to_folds()
+        self._columns: dict[str, int] = {}
+        if self._obstacle:
+            return
+        (folds, self._filled), share = fit.folds(), 0.0
+        parts: defaultdict[str, list[Floats]] = defaultdict(list)
+        for done, (scenario, worlds) in enumerate(folds):
+            progress("Checking on held-out rows", done, len(folds))
+            entrants = {one.name: one for one in plan_all(scenario, policies, engine, silently)[0]}
+            entrants[_IDLE] = Entrant(NoProbes(), scenario)
+            rows, work = worlds.shape[2], sum(one.episode_work for one in entrants.values())
+            share = share or min(max(Ration.HELD_OUT / work, _FAIR_ROWS) / len(folds) / rows, 1.0)
+            worlds = worlds.take((np.arange(math.ceil(rows * share)) / share).astype(np.int64), 2)
+            for name, entrant in entrants.items():
+                parts[name].append(replay_apart(entrant, worlds, seed + done).played.score)
+        scores = {
+            name: np.concatenate(own) for name, own in parts.items() if len(own) == len(folds)
+        }
+        self._columns, self._folds = {name: place for place, name in enumerate(scores)}, len(folds)
+        played = [Played(own, np.zeros(1), np.zeros(1)) for own in scores.values()]
+        self._tally = Tally.of(played, Bootstrapped.of)
+
+    def applied_to(self, result: Comparison) -> Comparison:
+        """With each row's `held_out`, and a verdict that rests on those."""
+        if self._obstacle:
+            return replace(result, notes=(*result.notes, f"No held-out check: {self._obstacle}."))
+        rows = tuple(replace(row, held_out=self._score(row.name)) for row in result.rows)
+        if not (checked := [row for row in rows if row.held_out and row.apart is None]):
+            return replace(result, rows=rows)
+        notes = (*result.notes, self._note(), *self._warnings(checked))
+        return replace(
+            result, rows=rows, notes=notes, verdict=self._verdict(checked, result.verdict)
+        )
+
+    def _score(self, name: str) -> Estimate | None:
+        return self._tally.score[self._columns[name]].estimate() if name in self._columns else None
+
+    def _ahead(self, name: str, over: str) -> Estimate:
+        return self._tally.difference(self._columns[over], self._columns[name]).times(self._sign)
+
+    def _lead(self, row: Row, over: Row) -> Estimate:
+        return self._ahead(row.name, over.name)
+
+    def _note(self) -> str:
+        rows = counted(self._tally.score[0].size, "recorded row")
+        gaps = " A gap in them took its item's last value." * self._filled
+        return (
+            f"The held-out scores are on {rows} in {self._folds} blocks, each decided by plans that"
+            f" were made without it.{gaps} The verdict rests on them, and all else on the fit."
+        )
+
+    def _replayed(self, row: Row) -> Row:
+        """The row as if it had been played on the held-out rows."""
+        assert row.held_out is not None
+        return replace(
+            row, score=row.held_out, exact=None, paired=None, gain=self._ahead(row.name, _IDLE)
+        )
+
+    def _leaders(self, rows: list[Row]) -> list[Row]:
+        """Those that the best of these does not clearly beat, in their order."""
+        leader = max(rows, key=lambda row: row.gain.mean)
+        return [row for row in rows if self._lead(leader, row).may_be_zero(row.expected)]
+
+    def _verdict(self, rows: list[Row], of_the_fit: str) -> str:
+        """Of the rows that tie with the best, the simplest; and of those, the best in the fit."""
+
+        def handiness(row: Row) -> tuple[int, float, float, bool]:
+            return _burden(row), self._sign * row.expected, row.spend, row.name not in PREFERRED
+
+        rows = list(map(self._replayed, sorted(rows, key=handiness)))
+        tied = self._leaders(rows)
+        gainful = [row for row in tied if _is_clear(row.gain, row.expected)]
+        shown = gainful[:1] or [max(tied, key=lambda row: row.gain.mean)]
+        best, plans = shown[0], [row for row in rows if row.fixed and row.probe]
+        if gainful and plans and not best.fixed:
+            shown += [row for row in self._leaders(plans)[:1] if row not in tied]
+        advice = conclusions(shown, None, self._sign, self._lead, False, self._deployed, "held-out")
+        if not gainful:
+            agrees = of_the_fit.startswith(("Do not", "Too few"))
+            return advice.verdict + f" By the fit alone: {of_the_fit}" * (not agrees)
+        alike = [row for row in tied if row.fixed and best.fixed and row.probe == best.probe]
+        if not (others := [row for row in tied if row is not best and row not in alike]):
+            return advice.verdict
+        others.sort(key=lambda row: (-_burden(row), -row.gain.mean))
+        why = "is the simpler" if _burden(others[0]) > _burden(best) else "is no worse in the fit"
+        names = listing((row.name for row in others), 3)
+        return f"{advice.verdict} That is a tie with {names}; {best.name} {why}."
+
+    def _warnings(self, rows: list[Row]) -> Iterator[str]:
+        lead = "Warning: the fit and the held-out rows disagree"
+        for what, pairs, share in (
+            ("scores", [(row.estimate, self._replayed(row).score) for row in rows], 0.1),
+            ("gains", [(row.gain, self._replayed(row).gain) for row in rows], _FAR_OFF_GAIN),
+        ):
+            if off := [
+                (row, *pair)
+                for row, pair in zip(rows, pairs, strict=True)
+                if pair[0].is_far_from(pair[1], share)
+            ]:
+                row, fitted, held_out = off[0]
+                yield (
+                    f"{lead} on {listing((one[0].name for one in off), 4)}: {row.name} {what}"
+                    f" {figure(fitted.mean)} in the fit, and {figure(held_out.mean)} on those rows."
+                    " Trust the held-out scores."
+                )
+                break
+        first, leader = rows[0], max(rows, key=lambda row: self._lead(row, rows[0]).mean)
+        if leader.rank > first.rank and _is_clear(self._lead(leader, first), first.expected):
+            yield f"{lead}: {first.name} leads in the fit, and {leader.name} on those rows."
+
+
+def _burden(row: Row) -> int:
+    """A fixed plan is the easiest to act on, and one that adapts the hardest."""
+    return 0 if row.fixed else 2 if row.adaptive else 1
+
+
+def _is_clear(lead: Estimate, scale: float) -> bool:
+    return lead.mean > 0 and not lead.may_be_zero(scale)

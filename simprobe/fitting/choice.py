@@ -1,0 +1,107 @@
+"""Choosing a table's law: the simplest that is not clearly worse on held-out rows.
+
+Decisions alone tell laws apart only roughly, and a law that decides well may still predict wrongly.
+So a law that the rows contradict is *doubted*: it goes to the back, and must be clearly better.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from simprobe.fitting.candidates import PLAIN, Candidates, Law
+from simprobe.fitting.ranks import standard_error
+from simprobe.fitting.tails import strays_together
+from simprobe.fitting.trial import Build, Record, tried
+from simprobe.wording import figure, listing
+
+# Standard errors. Several laws get the chance to beat each, so the first is high. Neither a blend
+# nor the rows is really the simpler, so between them less will do.
+_CLEAR, _CLEAR_AMONG_RECORDED = 2.8, 1.0
+_BROKEN, _FAR_OFF = 3.0, 0.1  # A promise is broken by so many errors, and this share of the gain.
+_NAMES = {
+    "independent": "independent items",
+    "copula": "a copula",
+    "memory": "memory",
+    "blend": "a blend",
+    "rows": "the recorded rows",
+}
+
+
+def chosen_law(
+    candidates: Candidates, build: Build, measured: str, sign: float
+) -> tuple[Law, str] | None:
+    """The law, and a note that says why. None if they cannot be tried."""
+    plain: Law = "independent" if candidates.clear_copula is None else "copula"
+    laws: list[Law] = [*PLAIN] if candidates.clock is None else [plain, "memory"]
+    if (records := tried(candidates, laws := [*laws, "blend", "rows"], build, measured)) is None:
+        return None
+    broken = {law: why for law in laws if (why := _broken_promise(records[law]))}
+    doubts = broken | (
+        _doubts(candidates) if candidates.clock is None else _doubts_in_time(candidates, plain)
+    )
+    if "copula" in broken:  # Half of the blend is that copula.
+        laws[-2:] = "rows", "blend"
+    order = sorted(laws, key=doubts.__contains__)
+    beaten = {law: by for law in laws if (by := _beaten_by(law, records))}
+    best = next((law for law in order if law not in beaten), order[0])
+    scores = listing(
+        f"{figure(sign * records[law].losses.mean())} for {_NAMES[law]}" for law in records
+    )
+    note = (
+        f"Chose {_NAMES[best]}: the simplest law that suits the rows, and is not clearly worse on"
+    )
+    note += f" {len(records[best].losses):,} held-out ones. There, decisions scored {scores}."
+    reasons = defaultdict(list)
+    for law in laws[: laws.index(best)]:
+        reasons[
+            f"{_NAMES[beaten[law]]} did clearly better" if law in beaten else doubts[law]
+        ].append(_NAMES[law])
+    note += "".join(f" Not {', nor '.join(names)}: {why}." for why, names in reasons.items())
+    return best, f"{note} To choose, --set dependence={'|'.join(records)}."
+
+
+def _beaten_by(law: Law, records: Mapping[Law, Record]) -> Law | None:
+    """The best of the laws that are clearly better."""
+    own = records[law].losses
+    for other in sorted(records, key=lambda one: records[one].losses.mean()):
+        lead = own - records[other].losses
+        errors = _CLEAR_AMONG_RECORDED if {law, other} == {"blend", "rows"} else _CLEAR
+        if lead.mean() > errors * standard_error(lead) + 1e-12 * np.abs(own).max():
+            return other
+    return None
+
+
+def _broken_promise(record: Record) -> str:
+    if not len(record.gains):
+        return ""
+    promised, gained = record.promised.mean(), record.gains.mean()
+    noise = math.hypot(standard_error(record.gains), standard_error(record.promised))
+    if abs(promised - gained) <= max(_BROKEN * noise, _FAR_OFF * abs(gained), 1e-9 * abs(promised)):
+        return ""
+    return f"its plan promised a gain of {figure(promised, 3)}, and gained {figure(gained, 3)}"
+
+
+def _doubts(candidates: Candidates) -> dict[Law, str]:
+    doubts: dict[Law, str] = {}
+    if strays_together(candidates.sample):
+        doubts = dict.fromkeys(PLAIN, "the items stray together more often than that allows")
+    if candidates.clear_copula is not None:
+        doubts["independent"] = "the items move together"
+    return doubts
+
+
+def _doubts_in_time(candidates: Candidates, plain: Law) -> dict[Law, str]:
+    found, rows = candidates.remembered, candidates.rows
+    # Independent items drift by being drawn afresh, and stay exactly as they are until then.
+    repeats = (rows[1:] == rows[:-1]).sum() / (~np.isnan(rows)).sum()
+    glides = plain == "independent" and repeats + 0.1 < math.exp(-candidates.rate)
+    lacks = {
+        "cycles": found.lengths,
+        "leads and lags": found.leads.any(),
+        "each item's own persistence": found.kept_differs or found.memory.pull.any(),
+        "gradual change": glides,
+    }
+    missed = listing(what for what, is_there in lacks.items() if is_there)
+    return {plain: f"one rate of drift misses {missed}"} if missed else {}

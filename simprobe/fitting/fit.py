@@ -1,0 +1,170 @@
+"""A scenario fitted to a table, which can be fitted again to other rows of it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.errors import InputError
+from simprobe.fitting.candidates import MOST_CORRELATED, Candidates, Law
+from simprobe.fitting.choice import chosen_law
+from simprobe.fitting.clock import RowClock
+from simprobe.fitting.document import Draft, drafted
+from simprobe.fitting.trial import FEWEST_ROWS, Build, folds_of, judged_rows, recorded_worlds
+from simprobe.io.scenario_files.history import MOST_REMEMBERED, misfit
+from simprobe.io.tables.table import Table
+from simprobe.model.scenario import Scenario
+from simprobe.model.streams import Purpose, generator
+
+_CHECKING_FOLDS, _FEWEST_CHECKED = 3, 6
+_MOST_CHECKED = 6000
+
+
+class Fold(NamedTuple):
+    """A scenario, and recorded worlds that its fit never saw, shaped [quantity, item, row]."""
+
+    scenario: Scenario
+    worlds: Floats
+
+
+class Fit:
+    """With `rows`, nothing after that many has any part in it.
+
+    Attributes:
+        law: The one that was asked for or chosen; None if there was nothing to choose.
+        clock: Under a drift, when each row of the whole table falls.
+    """
+
+    def __init__(self, table: Table, build: Build, rows: int | None, drift: bool) -> None:
+        self._table, self._build, draft = table, build, drafted(table, rows)
+        self.law: Law | None = None
+        self.clock, self._why = None, ""
+        _check_lines_up(table, drift)
+        if draft.rows is not None and drift:
+            self.clock = RowClock.of(table.read.times, len(table.read.series[0]), len(draft.rows))
+        self._candidates = self._candidates_of(draft)
+        notes = self._choose(draft)
+        self.scenario = self._scenario(self._candidates, notes)
+        if self.clock is not None and "history" not in self.scenario.written:
+            self.clock = RowClock.in_order(len(self.clock.steps), len(self._candidates.rows))
+
+    def _candidates_of(self, draft: Draft) -> Candidates:
+        clock = self.clock
+        if clock is not None and draft.rows is not None:
+            clock = clock._replace(steps=clock.steps[: len(draft.rows)])
+        return Candidates(self._table, draft, clock)
+
+    def _scenario(self, candidates: Candidates, notes: Sequence[str] = ()) -> Scenario:
+        draft, law = candidates.draft, self.law
+        own = (
+            candidates.drift_notes("independent")
+            if law is None
+            else candidates.notes(law, self._why)
+        )
+        document = candidates.document(law or "independent")
+        return self._build(document, [*draft.notes, *notes, *own, *draft.warnings])
+
+    def _choose(self, draft: Draft) -> list[str]:
+        """Sets the law, and returns notes on the choice."""
+        table, asked, count = self._table, self._table.keys.dependence, len(draft.document["items"])
+        if table.positions is not None or count == 1 or "correlation" in table.overrides:
+            return []
+        obstacle = table.read.obstacle
+        if not obstacle and count > MOST_CORRELATED and asked != "rows":
+            obstacle = f"a copula joins at most {MOST_CORRELATED:,} items"
+        if asked == "independent":
+            self.law, self._why = asked, ", as asked"
+        elif obstacle and asked == "auto":
+            self.law, self._why = "independent", f": {obstacle}"
+        elif obstacle:
+            raise InputError(f"dependence is {asked!r}, which needs rows that line up: {obstacle}")
+        elif asked != "auto":
+            self.law = asked
+            if asked != "copula" and (cause := self._no_history(asked)):
+                raise InputError(f"dependence is {asked!r}, but {cause}")
+        else:
+            return self._choose_by_trial()
+        return []
+
+    def _choose_by_trial(self) -> list[str]:
+        candidates, is_clear = self._candidates, self._candidates.clear_copula is not None
+        self.law = "copula" if is_clear else "independent"
+        self._why = "" if is_clear else ": the rows show no clear dependence"
+        rows, count = candidates.rows.shape
+        if rows < FEWEST_ROWS or count > MOST_REMEMBERED or self._no_history("blend"):
+            return []
+        scenario = self._plainest
+        if scenario.problem.goods is not None:
+            return []
+        chosen = chosen_law(candidates, self._build, self._table.measured, scenario.problem.sign)
+        if chosen is None:
+            return []
+        self.law, note = chosen
+        return [note]
+
+    @cached_property
+    def _plainest(self) -> Scenario:
+        return self._build(self._candidates.document("independent"), ())
+
+    def _no_history(self, law: Law) -> str:
+        """Why the scenario cannot have a law with a `[history]`, if it cannot."""
+        scenario, drift = self._plainest, self._candidates.timing["drift"] if self.clock else 0.0
+        if "history" in (*scenario.problem.keys_type.model_fields, *self._table.overrides):
+            return "the key 'history' is taken"
+        if law == "memory" and self.clock is None:
+            return "a memory needs a drift: use fit --drift, or backtest --rolling"
+        if self.clock is not None and len(scenario.items) > MOST_REMEMBERED:
+            return f"under a drift it takes at most {MOST_REMEMBERED} items"
+        if len(scenario.items) != self._candidates.rows.shape[1]:
+            return "the items are not the table's"
+        return misfit(scenario.items, self._table.measured, scenario.timing.drift, drift)
+
+    def refitted(self, rows: int) -> Scenario:
+        """The same items and kind of law, from so many rows. Its time 0 stays where it was."""
+        return self._scenario(self._candidates_of(drafted(self._table, rows, self.scenario.names)))
+
+    def obstacle_to_folds(self) -> str:
+        """Why no recorded rows can stand for this scenario's worlds, if none can."""
+        rows, scenario = self._candidates.rows, self.scenario
+        if scenario.drifts:
+            return "the values drift, so use backtest --rolling"
+        if (
+            not is_replayable(scenario, self._table.measured)
+            or len(scenario.items) != rows.shape[1]
+        ):
+            return "a recorded row does not hold all that is uncertain"
+        return "" if len(judged_rows(rows)[0]) >= _FEWEST_CHECKED else "there are too few rows"
+
+    def folds(self) -> tuple[list[Fold], bool]:
+        """For checking plans on held-out rows, and whether gaps in those rows were filled."""
+        candidates, measured = self._candidates, self._table.measured
+        places, values, filled = judged_rows(candidates.rows)
+        if len(places) > _MOST_CHECKED:  # At random, since an even step could follow a cycle.
+            rng = generator(0, Purpose.PLANNING_STRATA)
+            some = np.sort(rng.choice(len(places), _MOST_CHECKED, replace=False))
+            places, values = places[some], values[some]
+        folds = []
+        for hidden, part in folds_of(places, len(candidates.rows), _CHECKING_FOLDS):
+            fold = candidates.on(slice(None), hidden)
+            scenario = self._build(fold.document(self.law or "independent"), ())
+            folds.append(Fold(scenario, recorded_worlds(scenario, measured, values[part])))
+        return folds, filled
+
+
+def is_replayable(scenario: Scenario, measured: str) -> bool:
+    """Whether it is a probing problem in which a recorded row is a whole world."""
+    quantities = (one for item in scenario.items for one in item.quantities.items())
+    sure = all(one.is_certain or name == measured for name, one in quantities)
+    return sure and scenario.problem.goods is None
+
+
+def _check_lines_up(table: Table, drift: bool) -> None:
+    if table.positions is not None and (
+        drift or table.keys.dependence not in ("auto", "independent")
+    ):
+        what = "a copula" if drift or table.keys.dependence == "copula" else "that dependence"
+        raise InputError(f"{what} or a drift is fitted to numbers, and these are places")
+    if drift and table.read.obstacle:
+        raise InputError(f"a drift needs rows that line up in time: {table.read.obstacle}")

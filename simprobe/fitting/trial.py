@@ -1,0 +1,180 @@
+"""Trying laws on rows that they were not fitted to, by the decisions that they lead to.
+
+Each of a few blocks of rows is hidden in turn, and decided under each law as fitted to the others.
+The policies are quick relatives of `search` and `lookahead`, the same for every law.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.compiled import Floats, Ints
+from simprobe.engine.batch import BatchPlayer
+from simprobe.engine.expectation import settled
+from simprobe.engine.timed.recorded import RecordedBlock
+from simprobe.engine.timed.rule import TimedRule
+from simprobe.fitting.candidates import Candidates, Law
+from simprobe.fitting.screening import carried_forward
+from simprobe.io.tables.table import Document
+from simprobe.model.distribution import Distribution
+from simprobe.model.law import StoredWorlds
+from simprobe.model.scenario import Scenario
+from simprobe.model.timing import Timing
+from simprobe.model.work import Ration
+from simprobe.policies.adaptive.lookahead.one_step import OneStep
+from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
+from simprobe.policies.adaptive.rules import Following
+from simprobe.policies.nonadaptive.search import Climber
+from simprobe.policies.planning.objective import Scored
+from simprobe.policies.rivals import Sticky
+from simprobe.problems.selection.picking import Picking
+
+_FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs side by side.
+_MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows are tried.
+FEWEST_ROWS, _FAIR_ROWS, _MOST_DECIDED = 100, 600, 3000
+_PROMISING_WORLDS, _TYPICAL = 512, 0.5
+
+Build = Callable[[Document, Sequence[str]], Scenario]
+"""Makes a scenario of these keys and notes, with the user's own keys set."""
+
+
+class Record(NamedTuple):
+    """How a law fared.
+
+    Attributes:
+        losses: On each held-out row, in the order of the table.
+        gains: What its fixed plan gained on each over deciding at once. Empty if it says nothing of
+            the promise, as under a drift.
+        promised: What that plan gains on some of the law's own worlds.
+    """
+
+    losses: Floats
+    gains: Floats
+    promised: Floats
+
+
+def judged_rows(rows: Floats) -> tuple[Ints, Floats, bool]:
+    """The rows to judge by, their values, and whether a gap in them has its item's last value.
+
+    They are the complete rows, unless those are few and the others are many more.
+    """
+    complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
+    if len(complete) >= min(FEWEST_ROWS, len(rows) / 3):
+        return complete, rows[complete], False
+    filled = carried_forward(rows.T).T
+    complete = np.flatnonzero(~(np.isnan(filled).any(axis=1) | np.isnan(rows).all(axis=1)))
+    return complete, filled[complete], True
+
+
+def folds_of(places: Ints, rows: int, count: int) -> list[tuple[slice, Ints]]:
+    """Blocks that cover all the rows and share these evenly: each, and which of these are in it."""
+    parts = np.array_split(np.arange(len(places)), count)
+    ends = [0, *(int(places[part[0]]) for part in parts[1:]), rows]
+    return [(slice(*pair), part) for pair, part in zip(pairwise(ends), parts, strict=True)]
+
+
+def recorded_worlds(scenario: Scenario, measured: str, rows: Floats) -> Floats:
+    """Rows, shaped [row, item], with the items' sure quantities, shaped [quantity, item, row]."""
+    values = np.repeat(scenario.law.prior_means[:, :, None], len(rows), axis=2)
+    values[[one.name for one in scenario.problem.quantities].index(measured)] = rows.T
+    return values
+
+
+def tried(
+    candidates: Candidates, laws: Sequence[Law], build: Build, measured: str
+) -> dict[Law, Record] | None:
+    """None if the rows are too few, or the decisions too dear."""
+    most = int(np.clip(_MOST_CELLS / candidates.rows.shape[1], _FEWEST_FITTED, _MOST_ROWS))
+    latest = slice(-most, None)
+    places, values, _ = judged_rows(candidates.rows[latest])
+    if len(places) < FEWEST_ROWS:
+        return None
+    # Complete rows that are a minority may differ from the rest, and so cannot test a promise.
+    is_typical = len(places) >= _TYPICAL * len(candidates.rows[latest])
+    records: dict[Law, list[Record]] = {law: [] for law in laws}
+    for hidden, part in folds_of(places, len(candidates.rows[latest]), _FOLDS):
+        fold = candidates.on(latest, hidden)
+        scenarios = {law: build(fold.document(law), ()) for law in laws}
+        deciding, adapting = np.max([_work(one) for one in scenarios.values()], axis=0)
+        if Ration.LAW_TRIAL / deciding < FEWEST_ROWS / 4:
+            return None
+        adapts = fold.clock is not None or Ration.LAW_TRIAL / adapting >= _FAIR_ROWS
+        ration = Ration.LAW_TRIAL * (1 if fold.clock is None else 2)
+        wanted = np.clip(ration / (adapting if adapts else deciding), FEWEST_ROWS, _MOST_DECIDED)
+        for law, scenario in scenarios.items():
+            worlds = recorded_worlds(scenario, measured, values[part])
+            if fold.clock is None:
+                record = _apart(scenario, worlds, int(wanted / _FOLDS), adapts)
+            else:
+                record = _carrying(
+                    scenario, worlds, fold.clock.steps[places[part]], int(wanted / _FOLDS)
+                )
+            records[law].append(record if is_typical else record._replace(gains=np.empty(0)))
+    return {
+        law: Record(*map(np.concatenate, zip(*own, strict=True))) for law, own in records.items()
+    }
+
+
+def _work(scenario: Scenario) -> tuple[float, float]:
+    """Of a row: only to decide it, and also to pick its probes one by one."""
+    law, probes = scenario.law, scenario.most_probes
+    deciding = scenario.workload.decide_work(law, probes) + 1e3
+    picks = isinstance(scenario.problem, Picking)
+    return deciding, 2 * deciding + picks * probes * law.outlook_work()
+
+
+def _apart(given: Scenario, worlds: Floats, most: int, adapts: bool) -> Record:
+    scenario = replace(given.timeless(), soft=False)
+    law, plan, sign = scenario.law, _quick_plan(scenario), scenario.problem.sign
+    if (rows := worlds.shape[2]) > most:
+        worlds = worlds.take(np.arange(most) * rows // most, 2)
+
+    def losses_of(chosen: Ints, values: Floats) -> Floats:
+        belief = law.after_probing(chosen, values.take(chosen, 1))
+        return sign * settled(scenario, belief, StoredWorlds(values), False, None)
+
+    own = law.stratified(np.arange(law.count), min(most, _PROMISING_WORLDS))
+    losses = losses_of(plan, worlds)
+    gains, promised = (
+        losses_of(plan[:0], worlds) - losses,
+        losses_of(plan[:0], own) - losses_of(plan, own),
+    )
+    losses = losses + scenario.price * math.fsum(scenario.costs[plan])
+    if adapts and len(scenario.candidates) and PickingCases.suit(scenario):
+        policy = Following(OneStep(scenario, scenario.candidates, plan))
+        policy.plan(scenario)
+        played, _ = BatchPlayer(policy).play_on(StoredWorlds(worlds), 0, 0, len(losses))
+        losses = (losses + sign * played.score) / 2
+    return Record(losses, gains, promised)
+
+
+def _quick_plan(scenario: Scenario) -> Ints:
+    items, sets = scenario.candidates, max(len(scenario.candidates) * scenario.most_probes, 1)
+    objective = Scored(scenario, Ration.TRIAL_PLAN / sets / 2)
+    climber = Climber(scenario, items, objective, 4 * Ration.TRIAL_PLAN)
+    return np.array(sorted(climber.improve(climber.fill(frozenset()))), np.int64)
+
+
+def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record:
+    length = max(min(most, len(steps)) // _RUNS, 1)
+    runs = np.arange(length)[:, None] + np.arange(_RUNS) * len(steps) // _RUNS
+    instant = Distribution.certain(0.0)
+    items = tuple(replace(item, latency=instant) for item in given.timeless().items)
+    timing = Timing(
+        drift=given.timing.drift, period=given.timing.period, rounds=int(steps[-1]) + 99
+    )
+    scenario = replace(given, items=items, timing=timing, soft=False)
+    if PickingCases.suit(scenario) and len(scenario.candidates):
+        rule: TimedRule | None = OneStep(scenario, scenario.candidates, scenario.candidates[:0])
+    else:
+        (sticky := Sticky(share=1.0)).plan(scenario)
+        rule = sticky.in_time
+    assert rule is not None
+    (scores, _, _), _ = RecordedBlock(scenario, rule, 0, _RUNS).play(
+        steps[runs], worlds[:, :, runs]
+    )
+    return Record(scenario.problem.sign * scores.T.ravel(), np.empty(0), np.empty(0))

@@ -1,0 +1,1 @@
+"""The law with memory: persistence, leads and lags, and cycles."""

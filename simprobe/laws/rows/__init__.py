@@ -1,0 +1,1 @@
+"""The law whose worlds are recorded rows."""

@@ -1,0 +1,231 @@
+"""The law of recorded rows: a world is one of them, so whatever came together there does here."""
+
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from simprobe.compiled import Bits, Floats, Ints, frozen, kernel
+from simprobe.laws.copula import scores
+from simprobe.laws.fading import Pasts
+from simprobe.laws.rows import chain, weights
+from simprobe.laws.rows.chain import Chain, Succession
+from simprobe.laws.rows.weights import WIDTHS, Recorded, Starts, Widths
+from simprobe.laws.stepped import SteppedBelief, stepped_fading, whole_steps
+from simprobe.model.belief import Belief, Branches, Outlook, slots_of
+from simprobe.model.distribution import DEFAULT_BINS, Distribution
+from simprobe.model.law import JointLaw, StoredWorlds, Worlds
+from simprobe.model.marginals import Marginals, Reading
+from simprobe.model.streams import Purpose, strata, stream, uniforms
+
+_ROW_COUNTER = 2**41
+
+
+class RecordedRows(JointLaw):
+    """`rows` is shaped [row, item], and holds one quantity. The others must be sure.
+
+    Its marginals replace those that are given for that quantity. Its belief is not the true
+    conditional law, which would know the whole row from one reading.
+    """
+
+    exact_beliefs = False
+
+    def __init__(
+        self,
+        marginals: Marginals,
+        quantity: int,
+        rows: Floats,
+        probs: Floats,
+        bins: int = DEFAULT_BINS,
+        widths: Widths = WIDTHS,
+        succession: Succession | None = None,
+    ) -> None:
+        own = (Distribution.weighted(column, probs, bins) for column in rows.T)
+        pairs = zip(marginals, own, strict=True)
+        super().__init__([(*item[:quantity], one, *item[quantity + 1 :]) for item, one in pairs])
+        self.quantity, self._settings, self._succession = quantity, (bins, widths), succession
+        self.recorded = Recorded.of(self, frozen(rows.copy()), frozen(probs.copy()), widths)
+        self.cases = _independent_cases(self.recorded)
+        self.first_weights = probs[None, None].copy()
+        self.chain = None if succession is None else Chain.of(succession, probs)
+        self.cycle = 0.0 if succession is None else succession.step * succession.cycle
+
+    def with_sure_quantities(self, numbers: Floats) -> Floats:
+        """From the recorded quantity, shaped [j, item], all of them, shaped [j, quantity, item]."""
+        values = np.repeat(self.prior_means[None], len(numbers), axis=0)
+        values[:, self.quantity] = numbers
+        return values
+
+    def _values_of(self, rows: Ints) -> Floats:
+        return self.with_sure_quantities(self.recorded.values[rows]).transpose(1, 2, 0).copy()
+
+    def _rows_at(self, shares: Floats) -> Ints:
+        return np.searchsorted(np.cumsum(self.recorded.probs)[:-1], shares, side="right")
+
+    def worlds(self, keys: Bits) -> Worlds:
+        return StoredWorlds(self._values_of(self._rows_at(uniforms(keys, _ROW_COUNTER))))
+
+    def belief(self, items: Ints, values: Floats) -> Belief:
+        return _Weighing(self, items, values)
+
+    def stratified(self, items: Ints, samples: int) -> Floats:
+        rows = self._rows_at((_order(samples) + 0.5) / samples)
+        values = np.repeat(self.prior_means[:, items, None], samples, axis=2)
+        values[self.quantity] = self.recorded.values[rows, items[:, None]]
+        return values
+
+    def given(self, seen: Mapping[int, Reading]) -> JointLaw:
+        first = self.recorded.probs if self.chain is None else self.chain.jumps[0]
+        starts = Starts(first[None, None].copy(), np.zeros(1, np.int64))
+        probs = weights.believed(*slots_of(seen, self.width), starts, self.recorded)[0]
+        rows, succession = self.recorded.values[probs > 0], self._succession
+        for item, reading in seen.items():
+            rows[:, item] = np.atleast_1d(reading)[self.quantity]
+        if succession is not None:  # The weights have its place in the cycle already.
+            succession = succession._replace(
+                recorded_at=succession.recorded_at[probs > 0], cycle=0.0
+            )
+        marginals = self.marginals_with(seen)
+        return RecordedRows(
+            marginals, self.quantity, rows, probs[probs > 0], *self._settings, succession
+        )
+
+    def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
+        if self.chain is None:
+            return super().drifted(keys, times, rates)
+        steps = whole_steps(times, self.chain.step).astype(np.int64)
+        return StoredWorlds(self._values_of(chain.rows_at(keys, steps, self.chain)))
+
+    def drifting_prior(self, rates: Floats, lead: float) -> Belief:
+        if self.chain is None:
+            return super().drifting_prior(rates, lead)
+        pasts = Pasts.unread(self, np.append(self.chain.jumps[0], 0.0)[None])
+        return _Tracking(self, stepped_fading(rates, lead, self.chain.step), pasts)
+
+    def draw_work(self) -> float:
+        return 100.0 + 4.0 * self.count
+
+    def belief_work(self, revealed: int) -> float:
+        return len(self.recorded.probs) * (6.0 + 0.2 * self.count + 1.5 * min(revealed, 8))
+
+    def drift_work(self) -> float:
+        return 2 * self.belief_work(1)
+
+    def outlook_work(self) -> float:
+        return 4 * self.belief_work(2)
+
+    def tracked_numbers(self) -> int:
+        return len(self.recorded.probs)
+
+
+def _independent_cases(recorded: Recorded) -> float:
+    """Rows that are like their neighbours count for less than their number."""
+    scores = recorded.traits[recorded.by_row, 0]
+    scores = scores - scores.mean(axis=0)
+    kept = float(np.clip((scores[1:] * scores[:-1]).sum() / max((scores**2).sum(), 1e-300), 0, 1))
+    return max((1 - kept) / (1 + kept) / float((recorded.probs**2).sum()), 1.0)
+
+
+@lru_cache(maxsize=8)
+def _order(samples: int) -> Ints:
+    return strata(stream(0, Purpose.PLANNING_STRATA), samples)
+
+
+class _Weighing(Belief):
+    """By default the rows start with their own chances."""
+
+    law: RecordedRows
+
+    def __init__(
+        self, law: RecordedRows, items: Ints, values: Floats, starts: Starts | None = None
+    ) -> None:
+        super().__init__(law, items, values)
+        self._is_prior = starts is None and not len(items)
+        if starts is None:
+            starts = Starts(law.first_weights, np.zeros(len(self), np.int64))
+        self._state = (
+            np.ascontiguousarray(items),
+            np.ascontiguousarray(values),
+            starts,
+            law.recorded,
+        )
+
+    def means(self) -> Floats:
+        return self.law.prior_means[None].copy() if self._is_prior else self._inferred_means
+
+    @cached_property
+    def _inferred_means(self) -> Floats:
+        return self.law.with_sure_quantities(weights.means(*self._state))
+
+    def sample(self, samples: int) -> Floats:
+        if self.law.quantity:
+            return np.repeat(self.law.prior_means[:1, :, None], samples, axis=2)
+        if self._is_prior:
+            return self.law.stratified(np.arange(self.law.count), samples)[:1]
+        return weights.sample(*self._state, _order(samples))
+
+    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        found = weights.branches(*self._state, episodes, items, scores.group_ends(most))
+        return scores.with_quantities(found, items, self.law, self.law.recorded.steps)
+
+    def outlook(self) -> Outlook:
+        return self.outlook_knowing(self.by_item())
+
+    def outlook_knowing(self, readings: Floats) -> Outlook:
+        """`readings` is shaped [episode, item], and has NaN for what is not sure."""
+        start, _, levels, _ = self.law.recorded.steps
+        found = _outlook(weights.chances(*self._state), readings, start, levels)
+        return Outlook(*found, *np.empty((2, 0, 0, 0)))
+
+
+class _Tracking(SteppedBelief):
+    """Every real reading, however old, is in the weights of its past."""
+
+    law: RecordedRows
+
+    @property
+    def _chain(self) -> Chain:
+        assert self.law.chain is not None
+        return self.law.chain
+
+    @property
+    def _step(self) -> float:
+        return self._chain.step
+
+    @cached_property
+    def cases(self) -> _Weighing:
+        starts = Starts(self.pasts.moments, self.origins)
+        return _Weighing(self.law, self.imagined.items, self.imagined.values, starts)
+
+    def _move_moments(
+        self, moments: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
+    ) -> None:
+        chain.move(moments, items, values, silences, then, self.law.recorded, self._chain)
+
+    def outlook(self) -> Outlook:
+        sure = np.where(self._holding, self.pasts.readings[:, :, 0], np.nan)
+        return self.cases.outlook_knowing(sure[self.origins])
+
+
+@kernel
+def _outlook(
+    chances: Floats, readings: Floats, start: Ints, levels: Floats
+) -> tuple[Floats, Floats, Floats]:
+    episodes, count = readings.shape
+    most = 0
+    for item in range(count):
+        most = max(most, start[item + 1] - start[item])
+    means = np.zeros((episodes, count))
+    answers, probs = np.zeros((episodes, count, most)), np.zeros((episodes, count, most))
+    for episode in range(episodes):
+        for item in range(count):
+            if not np.isnan(readings[episode, item]):
+                means[episode, item] = answers[episode, item, 0] = readings[episode, item]
+                probs[episode, item, 0] = 1.0
+                continue
+            for outcome in range(start[item], start[item + 1]):
+                place = outcome - start[item]
+                answers[episode, item, place] = levels[outcome]
+                probs[episode, item, place] = chances[episode, outcome]
+                means[episode, item] += levels[outcome] * chances[episode, outcome]
+    return means, answers, probs

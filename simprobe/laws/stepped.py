@@ -1,0 +1,60 @@
+"""What the laws share whose values move in steps, as a table's rows do, and hold in between.
+
+The last of a past's `moments` is its *clock*: the steps since the episode began, with a fraction.
+"""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from simprobe.compiled import Flags, Floats, kernel
+from simprobe.laws.fading import Fading, InferringBelief
+
+_SNAP = 1e-6  # Of a step. Without it, a sum of many periods would miss the start of one.
+
+
+@kernel
+def clock_after(clock: float, time: float, step: float) -> float:
+    later = clock + time / step
+    whole = float(np.floor(later + 0.5))
+    return whole if abs(later - whole) < _SNAP else later
+
+
+def whole_steps(times: Floats, step: float) -> Floats:
+    """The step that each time falls in."""
+    return np.asarray(np.floor(times / step + _SNAP))
+
+
+def stepped_fading(rates: Floats, lead: float, step: float) -> Fading:
+    return Fading.of(rates, step * float(whole_steps(np.array(lead), step)))
+
+
+class SteppedBelief(InferringBelief):
+    """A reading is sure until its step ends. After that it counts only through the `cases`."""
+
+    @property
+    @abstractmethod
+    def _step(self) -> float:
+        """Its length in the scenario's time."""
+
+    @cached_property
+    def _holding(self) -> Flags:
+        """Shaped [past, item]: whether it has been read in the present step."""
+        return read_in_step(self.pasts.ages, self.pasts.moments, self._step)
+
+    @cached_property
+    def _recurring(self) -> Floats:
+        recurring = self._holding[self.origins, self.items].astype(float)
+        recurring[len(recurring) - len(self.imagined.items) :] = 1.0
+        return np.asarray(recurring)
+
+
+@kernel
+def read_in_step(ages: Floats, moments: Floats, step: float) -> Flags:
+    holding = np.empty(ages.shape, np.bool_)
+    for past in range(len(ages)):
+        begun = (moments[past, -1, -1] % 1.0 + _SNAP / 2) * step
+        for item in range(ages.shape[1]):
+            holding[past, item] = ages[past, item] <= begun
+    return holding
