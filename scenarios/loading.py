@@ -30,6 +30,7 @@ from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
 if TYPE_CHECKING:
+    from simprobe.fitting.choice import LawChoice
     from simprobe.fitting.fit import Fit
     from simprobe.io.tables.table import Table
 
@@ -115,6 +116,9 @@ def load_table(source: object, /, **keys: Any) -> tuple["Table", str]:
     if _is_frame(source):
         with at("table"):
             return _read_table(source, overrides), "table"
+    if isinstance(source, Piped):
+        with at(source.name):
+            return _read_table(source.raw, overrides), source.name
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a table is a path, a data frame or an array, not {brief(source)}")
     name = os.fspath(source)
@@ -126,19 +130,27 @@ def load_table(source: object, /, **keys: Any) -> tuple["Table", str]:
     raise InputError(f"{name}: this needs a table of measurements, and that is a scenario")
 
 
-def fit_table(table: "Table", name: str, rows: int | None = None, drift: bool = False) -> "Fit":
+def fit_table(
+    table: "Table",
+    name: str,
+    rows: int | None = None,
+    drift: bool = False,
+    choice: "LawChoice | None" = None,
+) -> "Fit":
     """With `rows`, nothing after that many has any part in it."""
     from simprobe.fitting.fit import Fit  # SciPy is slow to import.
 
     def build(document: Mapping[str, Any], notes: Sequence[str]) -> Scenario:
         return _built(document, table.overrides, name, notes, TABLE_KEYS)
 
-    return Fit(table, build, rows, drift)
+    return Fit(table, build, rows, drift, choice)
 
 
-def fitted(table: "Table", name: str, drift: bool = False) -> Scenario:
+def fitted(
+    table: "Table", name: str, drift: bool = False, choice: "LawChoice | None" = None
+) -> Scenario:
     """The scenario that a whole table implies."""
-    fit = fit_table(table, name, drift=drift)
+    fit = fit_table(table, name, None, drift, choice)
     scenario = replace(fit.scenario)  # A key that its own fit held on to would never be let go.
     if table.positions is None and not table.read.obstacle:
         _FITS[scenario] = fit
@@ -148,6 +160,16 @@ def fitted(table: "Table", name: str, drift: bool = False) -> Scenario:
 def fit_of(scenario: Scenario) -> "Fit | None":
     """How the scenario came from a table whose rows line up, if it did so in this process."""
     return _FITS.get(scenario)
+
+
+def load_like(first: Scenario | None, source: object, keys: dict[str, Any]) -> Scenario:
+    """As `load`. If `first` is of the same table and had its law chosen, this gets that law too."""
+    fit = None if first is None or isinstance(source, Scenario) else fit_of(first)
+    if fit is None or fit.choice is None:
+        return load(source, **keys)
+    table, name = load_table(source, **keys)
+    with at(name):
+        return fitted(table, name, choice=fit.choice)
 
 
 def with_note(scenario: Scenario, note: str) -> Scenario:

@@ -42,6 +42,10 @@ def _source_files(folder: str, skipped: tuple[str, ...] = ()) -> Iterator[os.Dir
 
 
 def _folder_name() -> str:
+    return _PREFIX + source_hash()
+
+
+def source_hash() -> str:
     """It changes with any change to a source file."""
     files = list(_source_files(os.path.dirname(__file__), _BESIDE))
     for name in _BESIDE:
@@ -52,7 +56,7 @@ def _folder_name() -> str:
     for entry in files:
         with open(entry, "rb") as file:
             contents.update(os.fsencode(entry.name) + sha256(file.read()).digest())
-    return _PREFIX + contents.hexdigest()[:24]
+    return contents.hexdigest()[:24]
 
 
 def _find_folder() -> Path | None:

@@ -145,7 +145,7 @@ class Run:
             else:
                 enough = partial(rule.is_met, lineup=lineup)
                 total = chunks.total_of(played, 0, self.progress, enough)
-        notes = list(self._notes(lineup, total))
+        notes = [*(store.notes if store else ()), *self._notes(lineup, total)]
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
         result = lineup.result(total, self.seed, notes)

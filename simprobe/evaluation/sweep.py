@@ -62,11 +62,7 @@ def sweep(
     make_room(out, report)
     Sweep.check_page(report, inputs_of(source, keys))
     settings, made, source = _grid(over), made_policies(policies), rereadable(source)
-    scenarios, dotted = [], keys.pop("set", None) or {}
-    for setting in settings:  # A wrong value should not wait for its turn.
-        with at(setting_text(setting)):
-            folder = out and _folder_of(Path(out), setting)
-            scenarios.append(loaded_as_begun(folder, source, keys | {"set": {**dotted, **setting}}))
+    scenarios = _scenarios(source, settings, keys, out)
     with holding(out):
         stores: list[Store | None] = [None] * len(settings)
         if out is not None:
@@ -107,6 +103,24 @@ def _grid(over: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     if math.prod(map(len, axes)) > _MOST_SETTINGS:
         raise InputError(f"the grid has more than {_MOST_SETTINGS:,} settings, which is the limit")
     return [dict(zip(over, values, strict=True)) for values in product(*axes)]
+
+
+def _scenarios(
+    source: object, settings: list[dict[str, Any]], keys: dict[str, Any], out: PathLike | None
+) -> list[Scenario]:
+    """All at once, since a wrong value should not wait for its turn.
+
+    A table's law is chosen at the middle setting, so that no change of law passes for an effect.
+    """
+    dotted, middle = keys.get("set") or {}, len(settings) // 2
+
+    def loaded(setting: dict[str, Any], like: Scenario | None) -> Scenario:
+        with at(setting_text(setting)):
+            folder = out and _folder_of(Path(out), setting)
+            return loaded_as_begun(folder, source, keys | {"set": {**dotted, **setting}}, like)
+
+    first = loaded(settings[middle], None)
+    return [first if place == middle else loaded(one, first) for place, one in enumerate(settings)]
 
 
 def _folder_of(folder: Path, setting: dict[str, Any]) -> Path:

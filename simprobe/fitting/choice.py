@@ -7,6 +7,7 @@ So a law that the rows contradict is *doubted*: it goes to the back, and must be
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +30,15 @@ _NAMES = {
 }
 
 
+class LawChoice(NamedTuple):
+    law: Law
+    why: str
+
+
 def chosen_law(
     candidates: Candidates, build: Build, measured: str, sign: float
-) -> tuple[Law, str] | None:
-    """The law, and a note that says why. None if they cannot be tried."""
+) -> LawChoice | None:
+    """None if the laws cannot be tried."""
     plain: Law = "independent" if candidates.clear_copula is None else "copula"
     laws: list[Law] = [*PLAIN] if candidates.clock is None else [plain, "memory"]
     if (records := tried(candidates, laws := [*laws, "blend", "rows"], build, measured)) is None:
@@ -59,7 +65,7 @@ def chosen_law(
             f"{_NAMES[beaten[law]]} did clearly better" if law in beaten else doubts[law]
         ].append(_NAMES[law])
     note += "".join(f" Not {', nor '.join(names)}: {why}." for why, names in reasons.items())
-    return best, f"{note} To choose, --set dependence={'|'.join(records)}."
+    return LawChoice(best, f"{note} To choose, --set dependence={'|'.join(records)}.")
 
 
 def _beaten_by(law: Law, records: Mapping[Law, Record]) -> Law | None:

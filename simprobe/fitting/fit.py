@@ -9,7 +9,7 @@ import numpy as np
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
 from simprobe.fitting.candidates import MOST_CORRELATED, Candidates, Law
-from simprobe.fitting.choice import chosen_law
+from simprobe.fitting.choice import LawChoice, chosen_law
 from simprobe.fitting.clock import RowClock
 from simprobe.fitting.document import Draft, drafted
 from simprobe.fitting.trial import FEWEST_ROWS, Build, folds_of, judged_rows, recorded_worlds
@@ -30,15 +30,25 @@ class Fold(NamedTuple):
 
 
 class Fit:
-    """With `rows`, nothing after that many has any part in it.
+    """With `rows`, nothing after that many has any part in it. A `choice` spares the trial.
 
     Attributes:
         law: The one that was asked for or chosen; None if there was nothing to choose.
+        choice: What the trial of the laws came to, if there was one.
         clock: Under a drift, when each row of the whole table falls.
     """
 
-    def __init__(self, table: Table, build: Build, rows: int | None, drift: bool) -> None:
+    def __init__(
+        self,
+        table: Table,
+        build: Build,
+        rows: int | None,
+        drift: bool,
+        choice: LawChoice | None = None,
+    ) -> None:
         self._table, self._build, draft = table, build, drafted(table, rows)
+        self._given_choice = choice
+        self.choice: LawChoice | None = None
         self.law: Law | None = None
         self.clock, self._why = None, ""
         _check_lines_up(table, drift)
@@ -98,11 +108,12 @@ class Fit:
         scenario = self._plainest
         if scenario.problem.goods is not None:
             return []
-        chosen = chosen_law(candidates, self._build, self._table.measured, scenario.problem.sign)
-        if chosen is None:
+        measured, sign = self._table.measured, scenario.problem.sign
+        self.choice = self._given_choice or chosen_law(candidates, self._build, measured, sign)
+        if self.choice is None:
             return []
-        self.law, note = chosen
-        return [note]
+        self.law = self.choice.law
+        return [self.choice.why]
 
     @cached_property
     def _plainest(self) -> Scenario:

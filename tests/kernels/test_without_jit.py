@@ -11,7 +11,7 @@ from pytest import approx
 
 import simprobe
 from builders import ROUGH, correlated
-from cases import EVERY, ROOT, small
+from cases import EVERY, FIXTURES, ROOT, small
 from simprobe.interpreted import interpreted
 
 
@@ -23,6 +23,8 @@ def numbers():
     planners = ["optimal", "lookahead,batch=1", "thompson,samples=1", "ucb,memory=8,bonus=1"]
     timing = {"rounds": 2, "period": 2, "drift": 0.1}
     results.append(simprobe.compare("rare-highs", planners, episodes=5, budget=1, timing=timing))
+    stored = FIXTURES / "format-2" / "scenario.toml"
+    results.append(simprobe.compare(stored, "lookahead", episodes=2, timing={"rounds": 3}))
     return {
         f"{place} {result.problem} {row.name} {kind}": number
         for place, result in enumerate(results)

@@ -25,13 +25,19 @@ def commands(code):
             yield words[1:]
 
 
+def as_it_printed(block):
+    """A ranking on a table has since gained a column. Without that, it must print the same."""
+    language, code = block
+    return language, re.sub(r"(simprobe compare \S+\.csv)", r"\1 --no-held-out", code)
+
+
 def examples():
     """Today's pages, and the released ones with an example that today's no longer has."""
     pages = {page.stem: blocks(page) for page in PAGES}
     for path in sorted(FIXTURES.glob("manual-*.json")):
         for name, released in json.loads(path.read_text("utf-8")).items():
             if not set(map(tuple, released)) <= set(pages.get(name, ())):
-                pages[f"{name} in {path.stem}"] = released
+                pages[f"{name} in {path.stem}"] = list(map(as_it_printed, released))
     for name, own in pages.items():
         if own:
             yield pytest.param(own, id=name, marks=needs_learn if "training" in name else ())

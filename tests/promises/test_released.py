@@ -85,6 +85,37 @@ def test_a_saved_run_of_format_1_resumes(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
 
 
+def resumed_on_the_table(name, tmp_path, policies=None):
+    out, table = shutil.copytree(STORED / name, tmp_path / "run"), STORED / "synthetic-spikes.csv"
+    result = simprobe.compare(table, policies, problem="max-element", episodes=128, out=out)
+    assert "The saved run began with a copula, and goes on so." in result.notes
+    saved = {row.name: row.score.mean for row in simprobe.read_result(STORED / name).rows}
+    return result, [row.name for row in result.rows if row.score.mean != saved[row.name]]
+
+
+def test_a_saved_run_on_a_table_resumes_under_the_law_that_it_began_with(tmp_path):
+    assert simprobe.load(STORED / "synthetic-spikes.csv", problem="max-element").law.empirical
+    result, changed = resumed_on_the_table("table-run", tmp_path, ["search", "lookahead"])
+    assert changed == []
+    assert not (tmp_path / "run" / "earlier-1").exists()
+    assert all(row.held_out for row in result.rows)
+
+
+def test_a_saved_run_whose_built_in_policy_was_mended_starts_again_and_keeps_its_work(tmp_path):
+    result, changed = resumed_on_the_table("table-run-of-defaults", tmp_path)
+    assert changed == ["mixed"]
+    assert any("an upgrade has changed mixed." in note for note in result.notes)
+    for name in ("result.json", "chunks/0-128.npz"):
+        kept, stored = tmp_path / "run/earlier-1" / name, STORED / "table-run-of-defaults" / name
+        assert kept.read_bytes() == stored.read_bytes()
+
+
+def test_a_scenario_of_format_2_opens_with_the_same_worlds():
+    policies = ["none", "round-robin"]
+    result = simprobe.compare(FIXTURES / "format-2" / "scenario.toml", policies, episodes=16)
+    assert [row.score.mean for row in result.rows] == approx([12.219075520833, 11.829361979167])
+
+
 def test_a_saved_run_goes_on_with_the_policies_that_are_no_longer_defaults(tmp_path):
     out = shutil.copytree(STORED / "failover-run", tmp_path / "run")
     result = simprobe.compare("failover", episodes=128, out=out)

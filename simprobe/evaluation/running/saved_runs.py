@@ -5,6 +5,7 @@ finished batch, and `result.json` is the latest result. Every file is written at
 and only by the run that holds the folder's lock.
 """
 
+import itertools
 import json
 import os
 from collections.abc import Iterator
@@ -17,20 +18,29 @@ import numpy as np
 
 from simprobe.engine.policy import name_of
 from simprobe.errors import InputError, at
-from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Runner
+from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Player, Runner
 from simprobe.evaluation.running.locking import locked
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.io.arrays import read_arrays, write_arrays
 from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
+from simprobe.kernel_cache import source_hash
 from simprobe.model import Scenario
+from simprobe.policies.base import BuiltIn
 from simprobe.results.base import FORMAT
-from simprobe.scenarios.loading import load, rereadable, with_note
+from simprobe.scenarios.loading import load, load_like, rereadable, with_note
 from simprobe.version import versions
+from simprobe.wording import listing
 
 RESULT = "result.json"
-_EARLIER_LAWS = {"independent": "independent items", "copula": "a copula"}
+_EARLIER_LAWS = {
+    "independent": "independent items",
+    "copula": "a copula",
+    "blend": "a blend",
+    "rows": "the recorded rows",
+}
 _ELSEWHERE = "choose another folder for --out, or delete this one"
 
 
@@ -63,9 +73,13 @@ def claim(folder: Path, identity: dict[str, Any], write: bool) -> bool:
         )
     make_folder(folder)
     if write:
-        document = {"format": FORMAT, **identity, "versions": versions()}
-        write_atomically(manifest, json.dumps(document, indent=2).encode())
+        _write_manifest(folder, identity)
     return True
+
+
+def _write_manifest(folder: Path, identity: dict[str, Any]) -> None:
+    document = {"format": FORMAT, **identity, "versions": versions(), "code": source_hash()}
+    write_atomically(folder / "run.json", json.dumps(document, indent=2).encode())
 
 
 @contextmanager
@@ -80,14 +94,17 @@ def holding(folder: str | os.PathLike[str] | None) -> Iterator[None]:
 
 
 def loaded_as_begun(
-    folder: str | os.PathLike[str] | None, source: object, keys: dict[str, Any]
+    folder: str | os.PathLike[str] | None,
+    source: object,
+    keys: dict[str, Any],
+    like: Scenario | None = None,
 ) -> Scenario:
     """The scenario, under the law that the folder's run began with.
 
-    An earlier release may have chosen another law for the same table.
+    An earlier release, or a narrower sweep, may have chosen another law for the same table.
     """
     source = rereadable(source)
-    scenario = load(source, **keys)
+    scenario = load_like(like, source, keys)
     if folder is None or not os.path.isfile(manifest := Path(folder, "run.json")):
         return scenario
     saved = read_json(manifest).get("scenario")
@@ -102,7 +119,7 @@ def loaded_as_begun(
 
 class Store:
     def __init__(self, folder: Path, scenario: Scenario, seed: int, expecting: bool) -> None:
-        self.folder, self._scenario = folder, scenario
+        self.folder, self._scenario, self.notes = folder, scenario, list[str]()
         self._identity: dict[str, Any] = {"kind": "compare", "scenario": fingerprint(scenario)}
         self._identity |= {"seed": seed, "scoring": "expected" if expecting else "true"}
         claim(folder, self._identity, write=False)  # Before any time is spent on planning.
@@ -118,11 +135,49 @@ class Store:
         # These are the policies' own names, as every release has saved them, and not the rows'.
         named = (getattr(one, "policy", one) for one in job.players if hasattr(one, "name"))
         names = list(map(name_of, named))  # type: ignore[arg-type]
-        claim(self.folder, self._identity | {"list of policies": names}, write=True)
+        claim(self.folder, identity := self._identity | {"list of policies": names}, write=True)
         make_folder(chunks := self.folder / "chunks")
         if not (path := self.folder / "scenario.toml").exists():
             write_atomically(path, scenario_toml(self._scenario).encode(errors="replace"))
-        return _Keeping(chunks, runner, job)
+        keeping = _Keeping(chunks, runner, job)
+        if changed := keeping.changed_players():
+            self._start_again(changed)
+            _write_manifest(self.folder, identity)
+        return keeping
+
+    def _start_again(self, changed: list[Player]) -> None:
+        """An upgrade may mend a built-in policy. Any other change may be a mistake."""
+        policies = [one.policy for one in changed if isinstance(one, Entrant)]
+        are_ours = (
+            type(one).__module__.startswith("simprobe.")
+            for one in (*policies, self._scenario.problem)
+        )
+        is_upgraded = read_json(self.folder / "run.json").get("code") != source_hash()
+        if not (
+            is_upgraded and all(are_ours) and all(isinstance(one, BuiltIn) for one in policies)
+        ):
+            raise InputError(
+                f"{self.folder}: the policies no longer play its first episodes as they did. One"
+                " has changed, perhaps with a new version of simprobe, or draws on randomness"
+                f" other than view.rng; {_ELSEWHERE}"
+            )
+        places = (self.folder / f"earlier-{number}" for number in itertools.count(1))
+        make_folder(aside := next(place for place in places if not place.exists()))
+        with at(aside):
+            try:
+                for name in (RESULT, "chunks"):
+                    if (self.folder / name).exists():
+                        (self.folder / name).rename(aside / name)
+            except OSError as error:
+                raise InputError(
+                    f"the earlier work cannot be moved here: {error.strerror}"
+                ) from None
+        make_folder(self.folder / "chunks")
+        who = listing(map(name_of, policies)) or "the bound"
+        self.notes.append(
+            f"Since the saved run began, an upgrade has changed {who}. So its episodes were played"
+            f" again, and the earlier work is in {aside.name}."
+        )
 
 
 class _Keeping:
@@ -130,7 +185,6 @@ class _Keeping:
 
     def __init__(self, folder: Path, runner: Runner, job: Job) -> None:
         self._folder, self._runner, self._job = folder, runner, job
-        self._check_policies()
 
     @property
     def ahead(self) -> int:
@@ -146,18 +200,18 @@ class _Keeping:
     def close(self) -> None:
         self._runner.close()
 
-    def _check_policies(self) -> None:
+    def changed_players(self) -> list[Player]:
         """A name does not tell whether a policy was edited, but playing the first chunk does."""
         sizes = [path.stem.removeprefix("0-") for path in self._folder.glob("0-*.npz")]
         size = max(map(int, filter(str.isdecimal, sizes)), default=0)
         batch = list(chain.from_iterable(self._job.batches(size)))
-        saved = self._read(batch) if batch else None
-        if saved and saved[0].tally != self._runner.start(batch[:1])()[0].tally:
-            raise InputError(
-                f"{self._folder.parent}: the policies no longer play its first episodes as they"
-                " did. One has changed, perhaps with a new version of simprobe, or draws on"
-                f" randomness other than view.rng; {_ELSEWHERE}"
-            )
+        if not (saved := self._read(batch) if batch else None):
+            return []
+        then, now = saved[0].tally, self._runner.start(batch[:1])()[0].tally
+        before, after = (zip(one.score, one.spend, one.time, strict=True) for one in (then, now))
+        pairs = zip(self._job.players, before, after, strict=True)
+        changed = [player for player, old, new in pairs if old != new]
+        return changed or list(self._job.players) * (then != now)
 
     def _path(self, batch: Batch) -> Path:
         return self._folder / f"{batch[0][0]}-{sum(batch[-1])}.npz"

@@ -1,0 +1,139 @@
+"""`auto` finds a law that decides and predicts well, and says why."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import simprobe
+from cases import DATA, FIXTURES, needs_data
+from histories import HIGHEST, Known, frame, greedy_on_rows, spikes
+
+
+def said(source, start):
+    return next(note for note in source.notes if note.startswith(start))
+
+
+def recorded_spikes():
+    return np.loadtxt(FIXTURES / "cases/spikes_together.csv", delimiter=",", skiprows=1)[:, 1:]
+
+
+@pytest.mark.parametrize(
+    ("rows", "probes"),
+    [(recorded_spikes(), 4), (spikes(2000), 4), (spikes(2000, 3, 5, 0.15, 1), 3)],
+    ids=["recorded", "rare", "common"],
+)
+def test_items_that_spike_together_are_planned_for_and_predicted(rows, probes):
+    earlier, later = np.split(rows, 2)
+    unprobed = later[:, earlier.mean(axis=0).argmax()].mean()
+    greedy = later[:, greedy_on_rows(earlier, probes)].max(axis=1).mean()
+    result = simprobe.backtest(rows, ["search", "lookahead"], budget=probes, **HIGHEST)
+    assert said(result, "Chose").startswith("Chose the recorded rows")
+    for row in result.rows:
+        assert row.score.mean - unprobed >= 0.95 * (greedy - unprobed)
+        assert row.predicted.mean == approx(row.score.mean, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "rolling", "law"),
+    [
+        ("independent", False, "independent items"),
+        ("copula", False, "a copula"),
+        ("independent", True, "independent items"),
+        ("copula", True, "a copula"),
+        ("cyclic", True, "memory"),
+        ("lags", True, "memory"),
+    ],
+)
+def test_auto_is_within_a_percent_of_a_filter_that_knows_the_law(kind, rolling, law):
+    known = Known(kind, 8, seed=1)
+    rows = known.rows(3600, seed=1)
+    keys = {"train": 1 / 3, "rolling": rolling, "refit": False, "budget": 3, **HIGHEST}
+    result = simprobe.backtest(frame(rows, "h"), ["lookahead", "best-mean"], **keys)
+    assert said(result, "Chose").startswith(f"Chose {law}:")
+    scores = {row.name: row.score.mean for row in result.rows}
+    best = known.replay(rows[1200:], 1200, 3).mean()
+    assert scores["lookahead"] > 0.99 * best
+    assert kind == "independent" or scores["best-mean"] < 0.98 * best
+
+
+@pytest.mark.parametrize("rolling", [False, True])
+def test_later_rows_have_no_part_in_the_law_or_the_plan(rolling):
+    table = frame(spikes(600, 2, 3, 0.1), "h")
+    changed = table.copy()
+    changed.iloc[300:, 1:] = 3 * Known("lags", 6).rows(300)
+    changed.iloc[300:, 0] += np.timedelta64(90, "m")
+    found = []
+    for one in (table, changed):
+        result = simprobe.backtest(one, ["best-mean", "lookahead"], rolling=rolling, **HIGHEST)
+        plans = {row.name: (row.probe, row.predicted) for row in result.rows}
+        found.append((said(result, "Chose"), plans))
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"problem": "top-k", "k": 2},
+        {"problem": "knapsack", "capacity": 2},
+        {"problem": "completion-time"},
+        {"problem": "makespan", "machines": 2},
+    ],
+    ids=lambda keys: "-".join(map(str, keys.values())),
+)
+def test_every_problem_gains_from_each_law_on_rows_that_need_it(keys):
+    def score(table, dependence, **more):
+        result = simprobe.backtest(table, dependence=dependence, **keys, **more)
+        return result.sign * result.rows[0].score.mean
+
+    together, first_of_each = spikes(600, 3, 3, 0.2), "fixed,items=s0+s3+s6"
+    plain, blend, rows = (
+        score(frame(together), law, policies=first_of_each)
+        for law in ("independent", "blend", "rows")
+    )
+    assert max(blend, rows) < plain
+    cyclic = frame(6 * Known("cyclic", 9).rows(480), "h")
+    carrying = {"policies": "round-robin", "budget": 1, "rolling": True, "refit": False}
+    assert score(cyclic, "memory", **carrying) < score(cyclic, "copula", **carrying)
+
+
+def test_a_problem_that_picks_nothing_gets_the_recorded_rows_too():
+    scenario = simprobe.load(spikes(600, 3, 3, 0.2), problem="completion-time", budget=3)
+    assert said(scenario, "Chose").startswith(("Chose the recorded rows", "Chose a blend"))
+    plan = simprobe.plan(scenario, "search,effort=0.1").probe
+    assert sorted(scenario.names.index(name) // 3 for name in plan) == [0, 1, 2]
+
+
+def test_the_copula_is_as_it_was_released_whatever_auto_would_choose():
+    result = simprobe.backtest(recorded_spikes(), "search", dependence="copula", **HIGHEST)
+    assert (result.rows[0].predicted.mean, result.rows[0].score.mean) == approx(
+        (107.9, 72), abs=0.06
+    )
+
+
+REAL = {  # With the better prototype's gain.
+    "history/traffic": ("min", 4, 87),
+    "history/tweets": ("max", 2, 79),
+    "history/wind": ("max", 2, 62),
+    "history/buses": ("max", 3, 90),
+    "history/seattle": ("min", 3, 100),
+    "sensors/beijing_pm25_wide": ("max", 4, 86),
+}
+
+
+@needs_data
+def test_real_histories_gain_what_the_prototypes_do():
+    from benchmarks.history import gains
+
+    found = np.array([gains(DATA / f"{name}.csv", *own[:2]) for name, own in REAL.items()])
+    search, lookahead, rolling = found.mean(axis=0)
+    assert rolling >= 83
+    assert (found[:, 2] >= [own[2] - 3 for own in REAL.values()]).all()
+    assert lookahead >= search >= 77
+
+
+def test_a_sweep_keeps_one_law_for_all_its_settings():
+    table, keys = spikes(160, 2, 3, 0.15), {"episodes": 10, **HIGHEST}
+    swept = simprobe.sweep(table, {"budget": [0, 3, 6]}, "none", **keys)
+    alone = [said(simprobe.load(table, budget=budget, **HIGHEST), "Chose") for budget in (0, 3)]
+    assert alone[0] != alone[1]
+    assert {said(one.result, "Chose") for one in swept.runs} == {alone[1]}
