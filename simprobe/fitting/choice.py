@@ -35,14 +35,12 @@ class LawChoice(NamedTuple):
     why: str
 
 
-def chosen_law(
-    candidates: Candidates, build: Build, measured: str, sign: float
-) -> LawChoice | None:
-    """None if the laws cannot be tried."""
+def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float) -> LawChoice:
+    """Raises Unsuitable if the laws cannot be tried."""
     plain: Law = "independent" if candidates.clear_copula is None else "copula"
     laws: list[Law] = [*PLAIN] if candidates.clock is None else [plain, "memory"]
-    if (records := tried(candidates, laws := [*laws, "blend", "rows"], build, measured)) is None:
-        return None
+    laws += "blend", "rows"
+    records = tried(candidates, laws, build, measured)
     broken = {law: why for law in laws if (why := _broken_promise(records[law]))}
     doubts = broken | (
         _doubts(candidates) if candidates.clock is None else _doubts_in_time(candidates, plain)

@@ -73,8 +73,10 @@ def find_cycles(scores: Floats, steps: Ints, seconds: float) -> Found:
 
 
 def _binned(scores: Floats, steps: Ints) -> _Series:
-    recent = steps > steps[-1] - _SPARSEST * len(steps)  # A stray early row would widen the bins.
-    scores, steps = scores[recent], steps[recent]
+    # The stretch with the most rows, since a long pause or a stray time would widen the bins.
+    ends = np.searchsorted(steps, steps + _SPARSEST * len(steps))
+    first = int(np.argmax(ends - np.arange(len(steps))))
+    scores, steps = scores[first : ends[first]], steps[first : ends[first]]
     width = math.ceil((steps[-1] - steps[0] + 1) / min(_MOST_BINS, _MOST_CELLS / scores.shape[1]))
     bins = (steps - steps[0]) // width
     with np.errstate(invalid="ignore"):

@@ -1,14 +1,15 @@
 """A scenario fitted to a table, which can be fitted again to other rows of it."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.errors import InputError
-from simprobe.fitting.candidates import MOST_CORRELATED, Candidates, Law
+from simprobe.errors import InputError, Unsuitable
+from simprobe.fitting.candidates import MOST_CORRELATED, PLAIN, Candidates, Law
 from simprobe.fitting.choice import LawChoice, chosen_law
 from simprobe.fitting.clock import RowClock
 from simprobe.fitting.document import Draft, drafted
@@ -17,6 +18,7 @@ from simprobe.io.scenario_files.history import MOST_REMEMBERED, misfit
 from simprobe.io.tables.table import Table
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, generator
+from simprobe.problems.selection.picking import Picking
 
 _CHECKING_FOLDS, _FEWEST_CHECKED = 3, 6
 _MOST_CHECKED = 6000
@@ -79,6 +81,8 @@ class Fit:
     def _choose(self, draft: Draft) -> list[str]:
         """Sets the law, and returns notes on the choice."""
         table, asked, count = self._table, self._table.keys.dependence, len(draft.document["items"])
+        if "correlation" in table.overrides and asked not in ("auto", *PLAIN):
+            raise InputError(f"give a correlation or dependence={asked}, not both")
         if table.positions is not None or count == 1 or "correlation" in table.overrides:
             return []
         obstacle = table.read.obstacle
@@ -102,18 +106,32 @@ class Fit:
         candidates, is_clear = self._candidates, self._candidates.clear_copula is not None
         self.law = "copula" if is_clear else "independent"
         self._why = "" if is_clear else ": the rows show no clear dependence"
-        rows, count = candidates.rows.shape
-        if rows < FEWEST_ROWS or count > MOST_REMEMBERED or self._no_history("blend"):
-            return []
-        scenario = self._plainest
-        if scenario.problem.goods is not None:
-            return []
-        measured, sign = self._table.measured, scenario.problem.sign
-        self.choice = self._given_choice or chosen_law(candidates, self._build, measured, sign)
-        if self.choice is None:
-            return []
+        if len(candidates.rows) < FEWEST_ROWS:
+            return [f"Tried no law with memory, which takes {FEWEST_ROWS} rows."] * bool(self.clock)
+        try:
+            self._check_trial()
+            measured, sign = self._table.measured, self._plainest.problem.sign
+            self.choice = self._given_choice or chosen_law(candidates, self._build, measured, sign)
+        except Unsuitable as cause:
+            return [f"Tried no other law on held-out rows: {cause}."]
         self.law = self.choice.law
         return [self.choice.why]
+
+    def _check_trial(self) -> None:
+        if self._candidates.rows.shape[1] > MOST_REMEMBERED:
+            raise Unsuitable(f"there are over {MOST_REMEMBERED} items")
+        if cause := self._unlike_the_rows(self._plainest) or self._no_history("blend"):
+            raise Unsuitable(cause)
+
+    def _unlike_the_rows(self, scenario: Scenario) -> str:
+        """Why a recorded row cannot stand for one of the scenario's worlds, if it cannot."""
+        measured = self._table.measured
+        sets_values = re.compile(rf"items(\..+\.{re.escape(measured)}(\..+)?)?").fullmatch
+        if key := next(filter(sets_values, self._table.overrides), None):
+            return f"{key} is set, and so is not what was recorded"
+        if not is_replayable(scenario, measured):
+            return "a recorded row does not hold all that is uncertain"
+        return ""
 
     @cached_property
     def _plainest(self) -> Scenario:
@@ -137,16 +155,13 @@ class Fit:
         return self._scenario(self._candidates_of(drafted(self._table, rows, self.scenario.names)))
 
     def obstacle_to_folds(self) -> str:
-        """Why no recorded rows can stand for this scenario's worlds, if none can."""
-        rows, scenario = self._candidates.rows, self.scenario
-        if scenario.drifts:
+        """Why plans for this scenario cannot be checked on held-out rows, if they cannot."""
+        if self.scenario.drifts:
             return "the values drift, so use backtest --rolling"
-        if (
-            not is_replayable(scenario, self._table.measured)
-            or len(scenario.items) != rows.shape[1]
-        ):
-            return "a recorded row does not hold all that is uncertain"
-        return "" if len(judged_rows(rows)[0]) >= _FEWEST_CHECKED else "there are too few rows"
+        if cause := self._unlike_the_rows(self.scenario):
+            return cause
+        is_enough = len(judged_rows(self._candidates.rows)[0]) >= _FEWEST_CHECKED
+        return "" if is_enough else "too few rows are complete"
 
     def folds(self) -> tuple[list[Fold], bool]:
         """For checking plans on held-out rows, and whether gaps in those rows were filled."""
@@ -160,6 +175,8 @@ class Fit:
         for hidden, part in folds_of(places, len(candidates.rows), _CHECKING_FOLDS):
             fold = candidates.on(slice(None), hidden)
             scenario = self._build(fold.document(self.law or "independent"), ())
+            if isinstance(own := scenario.problem, Picking):  # It defines the score, so it stays.
+                own.empty = cast(Picking, self.scenario.problem).empty
             folds.append(Fold(scenario, recorded_worlds(scenario, measured, values[part])))
         return folds, filled
 

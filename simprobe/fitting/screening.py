@@ -1,5 +1,6 @@
 """What to make of timeouts, and what to warn of in the measurements."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,10 +40,11 @@ def without_timeouts(
     return np.array(mended) if isinstance(series, np.ndarray) else mended
 
 
-def carried_forward(series: Floats) -> Floats:
-    """Shaped [item, row]. A gap takes its item's last value, if there is one."""
-    places = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
-    return np.take_along_axis(series, np.maximum.accumulate(places, axis=1), 1)
+def carried_forward(series: Floats, most: float = math.inf) -> Floats:
+    """In each item's series, a gap takes the last value, unless that is over `most` rows old."""
+    rows = np.arange(series.shape[1])
+    latest = np.maximum.accumulate(np.where(np.isnan(series), 0, rows), axis=1)
+    return np.where(rows - latest <= most, np.take_along_axis(series, latest, 1), np.nan)
 
 
 def warnings_for(names: Sequence[str], ascending: Sequence[Floats], on_change: bool) -> list[str]:

@@ -17,6 +17,7 @@ from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.expectation import settled
 from simprobe.engine.timed.recorded import RecordedBlock
 from simprobe.engine.timed.rule import TimedRule
+from simprobe.errors import Unsuitable
 from simprobe.fitting.candidates import Candidates, Law
 from simprobe.fitting.screening import carried_forward
 from simprobe.io.tables.table import Document
@@ -36,6 +37,8 @@ from simprobe.problems.selection.picking import Picking
 _FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs side by side.
 _MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows are tried.
 FEWEST_ROWS, _FAIR_ROWS, _MOST_DECIDED = 100, 600, 3000
+_FEWEST_JUDGED = 48
+_LONGEST_FILLED = 3  # Rows. One value that stood for many would settle their mean by itself.
 _PROMISING_WORLDS, _TYPICAL = 512, 0.5
 
 Build = Callable[[Document, Sequence[str]], Scenario]
@@ -60,14 +63,15 @@ class Record(NamedTuple):
 def judged_rows(rows: Floats) -> tuple[Ints, Floats, bool]:
     """The rows to judge by, their values, and whether a gap in them has its item's last value.
 
-    They are the complete rows, unless those are few and the others are many more.
+    They are the complete rows, unless those are few and filling short gaps gives many more.
     """
     complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
-    if len(complete) >= min(FEWEST_ROWS, len(rows) / 3):
-        return complete, rows[complete], False
-    filled = carried_forward(rows.T).T
-    complete = np.flatnonzero(~(np.isnan(filled).any(axis=1) | np.isnan(rows).all(axis=1)))
-    return complete, filled[complete], True
+    if len(complete) < FEWEST_ROWS:
+        filled = carried_forward(rows.T, _LONGEST_FILLED).T
+        more = np.flatnonzero(~(np.isnan(filled).any(axis=1) | np.isnan(rows).all(axis=1)))
+        if len(more) > 2 * len(complete):
+            return more, filled[more], True
+    return complete, rows[complete], False
 
 
 def folds_of(places: Ints, rows: int, count: int) -> list[tuple[slice, Ints]]:
@@ -86,13 +90,13 @@ def recorded_worlds(scenario: Scenario, measured: str, rows: Floats) -> Floats:
 
 def tried(
     candidates: Candidates, laws: Sequence[Law], build: Build, measured: str
-) -> dict[Law, Record] | None:
-    """None if the rows are too few, or the decisions too dear."""
+) -> dict[Law, Record]:
+    """Raises Unsuitable if the rows are too few, or the decisions too dear."""
     most = int(np.clip(_MOST_CELLS / candidates.rows.shape[1], _FEWEST_FITTED, _MOST_ROWS))
     latest = slice(-most, None)
     places, values, _ = judged_rows(candidates.rows[latest])
-    if len(places) < FEWEST_ROWS:
-        return None
+    if len(places) < _FEWEST_JUDGED:
+        raise Unsuitable("too few rows are complete")
     # Complete rows that are a minority may differ from the rest, and so cannot test a promise.
     is_typical = len(places) >= _TYPICAL * len(candidates.rows[latest])
     records: dict[Law, list[Record]] = {law: [] for law in laws}
@@ -101,7 +105,7 @@ def tried(
         scenarios = {law: build(fold.document(law), ()) for law in laws}
         deciding, adapting = np.max([_work(one) for one in scenarios.values()], axis=0)
         if Ration.LAW_TRIAL / deciding < FEWEST_ROWS / 4:
-            return None
+            raise Unsuitable("each decision takes too long")
         adapts = fold.clock is not None or Ration.LAW_TRIAL / adapting >= _FAIR_ROWS
         ration = Ration.LAW_TRIAL * (1 if fold.clock is None else 2)
         wanted = np.clip(ration / (adapting if adapts else deciding), FEWEST_ROWS, _MOST_DECIDED)

@@ -12,6 +12,7 @@ from simprobe.compiled import Flags, Floats, kernel
 from simprobe.laws.fading import Fading, InferringBelief
 
 _SNAP = 1e-6  # Of a step. Without it, a sum of many periods would miss the start of one.
+_LAST_STEP = 2.0**61
 
 
 @kernel
@@ -23,7 +24,7 @@ def clock_after(clock: float, time: float, step: float) -> float:
 
 def whole_steps(times: Floats, step: float) -> Floats:
     """The step that each time falls in."""
-    return np.asarray(np.floor(times / step + _SNAP))
+    return np.asarray(np.floor(times / step + _SNAP).clip(max=_LAST_STEP))
 
 
 def stepped_fading(rates: Floats, lead: float, step: float) -> Fading:

@@ -105,6 +105,11 @@ def plan(
         expected = Estimate(float(scores[0] + prior.charges(0.0, delay)), 0.0)
     elif prior.drift_rates[list(readings)].any():
         notes.append("Took the readings as lasting, though they drift, so the score is rough.")
+    if prior.drifts and prior.law.cycle:
+        notes.append(
+            "The values have a cycle, and this advice is for the step just after the recorded rows."
+            " For any time of day, fit without --drift."
+        )
     if paid > prior.limit > 0:
         notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
     return Advice(

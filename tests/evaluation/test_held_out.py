@@ -78,12 +78,29 @@ def test_the_held_out_scores_are_shown_saved_and_exported(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rows", "keys", "why"), [(4, {}, "too few rows"), (50, {"timing": {"drift": 1}}, "--rolling")]
+    ("rows", "keys", "why"),
+    [
+        (4, {}, "too few rows"),
+        (50, {"timing": {"drift": 1}}, "--rolling"),
+        (50, {"set": {"items.s0.value": 1}}, "items.s0.value is set"),
+    ],
 )
 def test_it_says_why_there_is_no_check(rows, keys, why):
     result = simprobe.compare(SPIKES[:rows], "none", episodes=5, **keys)
     assert result.rows[0].held_out is None
     assert any(note.startswith("No held-out check") and why in note for note in result.notes)
+
+
+def test_the_last_value_of_an_item_that_stops_does_not_stand_for_the_rest():
+    rows = Known("independent", 4).rows(240)
+    rows[59, 0], rows[60:, 0] = 1000, np.nan
+    row = simprobe.compare(frame(rows), "fixed,items=s0", backup=False, **HIGHEST).rows[0]
+    assert row.held_out.mean == approx(rows[:60, 0].mean())
+
+
+def test_taking_nothing_scores_the_same_in_every_block():
+    row = simprobe.compare(SPIKES[:90], "none", backup=False).rows[0]
+    assert row.held_out == (row.exact, 0)
 
 
 def untidy_history(**keys):

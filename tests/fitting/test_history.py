@@ -63,6 +63,17 @@ def test_weekends_are_told_from_weekdays():
     assert saturday.means()[0, 0] == approx(0, abs=0.8)
 
 
+def test_a_long_pause_or_some_gaps_do_not_hide_the_cycle():
+    paused = frame(CYCLIC.rows(500), "h")
+    paused.loc[490:, "time"] += pd.Timedelta(days=500)
+    holed = frame(CYCLIC.rows(120), "h")
+    holed.loc[:20, "s0"] = np.nan
+    for table in (paused, holed):
+        assert "There is a daily cycle" in words(simprobe.fit(table, drift=True))
+    holed.loc[:100, "s0"] = np.nan
+    assert "Tried no other law on held-out rows: too few" in words(simprobe.fit(holed, drift=True))
+
+
 @pytest.mark.parametrize("every", ["h", None])
 def test_slow_values_are_not_taken_for_cycles_or_lags(every):
     for seed in range(5):
@@ -119,6 +130,7 @@ def test_keys_that_are_set_win_over_the_history():
 def test_a_plan_after_readings_knows_the_time_of_day():
     fitted = remembered(frame(CYCLIC.rows(965), "h"), budget=1)
     means = believed_day(fitted)[0]
+    assert "just after the recorded rows" in words(simprobe.plan(fitted, "none"))
     assert means.argmax() != fitted.law.prior_means[0].argmax()
     assert fitted.given({int(means.argmin()): 1.0}).law.prior_means[0].max() == approx(
         means.max(), rel=0.1
@@ -139,7 +151,7 @@ ROWS, SHOCKS = {"values": [[1, 2], [2, 1]]}, {"shocks": [[1, 0], [0, 1]]}
         ({"history": {}}, "needs rows or a memory"),
         ({"history": {"rows": ROWS}, "format": 1}, r"a file with a \[history\] has format 2"),
         ({"history": {"rows": ROWS}, "format": 3}, "reads formats 1 and 2"),
-        ({"history": {"rows": ROWS, "start": "noon"}}, "start is a time like"),
+        ({"history": {"rows": ROWS, "start": "noon"}}, "start must be a time in quotes"),
         ({"history": {"rows": ROWS, "quantity": "size"}}, "quantity"),
         ({"history": {"rows": {}}}, "history: rows: the key 'values' is missing"),
         ({"history": {"rows": {"values": [[1, 2], [1]]}}}, "row 2 of values has 1 number, not 2"),
@@ -162,3 +174,6 @@ def test_a_law_that_the_table_cannot_have_is_refused_with_the_cause():
         simprobe.load(CYCLIC.rows(50), dependence="memory")
     with pytest.raises(simprobe.InputError, match="'rows', which needs rows that line up"):
         simprobe.load(frame(CYCLIC.rows(50)).melt(), dependence="rows")
+
+    with pytest.raises(simprobe.InputError, match="a correlation or dependence=rows, not both"):
+        simprobe.load(CYCLIC.rows(50), dependence="rows", correlation=np.eye(5))

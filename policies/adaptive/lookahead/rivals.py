@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
@@ -82,4 +84,5 @@ def _leads_trial(rival: WavePolicy, own: WavePolicy, effort: float) -> bool:
         return False
     mine, other = (BatchPlayer(one, planning=True).play(0, 0, episodes) for one in (own, rival))
     lead = scenario.problem.sign * (mine.score - other.score)
+    lead /= np.abs(lead).max() or 1.0  # Squares of huge values would overflow.
     return bool(lead.mean() > _CLEAR_LEAD * lead.std() / math.sqrt(episodes))

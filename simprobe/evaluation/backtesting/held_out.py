@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -107,29 +108,36 @@ class HeldOut:
         return [row for row in rows if self._lead(leader, row).may_be_zero(row.expected)]
 
     def _verdict(self, rows: list[Row], of_the_fit: str) -> str:
-        """Of the rows that tie with the best, the simplest; and of those, the best in the fit."""
+        """The simplest kind of policy whose best is not clearly beaten by another kind's.
+
+        A kind's best is, of those that tie on the held-out rows, the best in the fit.
+        """
 
         def handiness(row: Row) -> tuple[int, float, float, bool]:
             return _burden(row), self._sign * row.expected, row.spend, row.name not in PREFERRED
 
         rows = list(map(self._replayed, sorted(rows, key=handiness)))
-        tied = self._leaders(rows)
-        gainful = [row for row in tied if _is_clear(row.gain, row.expected)]
-        shown = gainful[:1] or [max(tied, key=lambda row: row.gain.mean)]
-        best, plans = shown[0], [row for row in rows if row.fixed and row.probe]
-        if gainful and plans and not best.fixed:
-            shown += [row for row in self._leaders(plans)[:1] if row not in tied]
-        advice = conclusions(shown, None, self._sign, self._lead, False, self._deployed, "held-out")
+        gainful = [row for row in rows if _is_clear(row.gain, row.expected)]
         if not gainful:
+            verdict = self._sentence([max(rows, key=lambda row: row.gain.mean)])
             agrees = of_the_fit.startswith(("Do not", "Too few"))
-            return advice.verdict + f" By the fit alone: {of_the_fit}" * (not agrees)
-        alike = [row for row in tied if row.fixed and best.fixed and row.probe == best.probe]
-        if not (others := [row for row in tied if row is not best and row not in alike]):
-            return advice.verdict
-        others.sort(key=lambda row: (-_burden(row), -row.gain.mean))
-        why = "is the simpler" if _burden(others[0]) > _burden(best) else "is no worse in the fit"
+            return verdict + f" By the fit alone: {of_the_fit}" * (not agrees)
+        kinds = [self._leaders(list(own)) for _, own in groupby(gainful, _burden)]
+        best, *others = self._leaders([own[0] for own in kinds])
+        plan = kinds[0][0]
+        verdict = self._sentence([best, plan] if plan.fixed and not best.fixed else [best])
+        if not (is_simpler := bool(others)):
+            peers = next(own[1:] for own in kinds if own[0] is best)
+            others = [row for row in peers if not (row.fixed and row.probe == best.probe)]
+        if not others:
+            return verdict
+        why = "is the simpler" if is_simpler else "is no worse in the fit"
         names = listing((row.name for row in others), 3)
-        return f"{advice.verdict} That is a tie with {names}; {best.name} {why}."
+        return f"{verdict} That is a tie with {names}; {best.name} {why}."
+
+    def _sentence(self, rows: list[Row]) -> str:
+        kind = self._deployed, "held-out"
+        return conclusions(rows, None, self._sign, self._lead, False, *kind).verdict
 
     def _warnings(self, rows: list[Row]) -> Iterator[str]:
         lead = "Warning: the fit and the held-out rows disagree"

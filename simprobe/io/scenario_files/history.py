@@ -23,7 +23,7 @@ from simprobe.model.item import Item
 from simprobe.model.keys import LARGEST_AMOUNT, Amount, Keys
 from simprobe.model.law import JointLaw
 from simprobe.solvers.probability.definite import is_positive_definite
-from simprobe.wording import brief, counted
+from simprobe.wording import counted
 
 MOST_REMEMBERED = 250
 """Items in a law with memory. Its work grows with their cube."""
@@ -37,7 +37,7 @@ class _HistoryKeys(Keys):
     quantity: str | None = None
     drift: Amount = 0.0
     step: Length = 1.0
-    start: str | None = None
+    start: Any = None
     seconds: Length | None = None
 
 
@@ -56,13 +56,10 @@ def with_history(
     keys = _HistoryKeys.parse(table, also=("rows", "memory"))
     if "rows" not in table and "memory" not in table:
         raise InputError("it needs rows or a memory")
-    if keys.start is not None:
-        try:
-            datetime.fromisoformat(keys.start)
-        except ValueError:
-            raise InputError(
-                f"start is a time like 2025-03-14T08:00:00, not {brief(keys.start)}"
-            ) from None
+    try:
+        datetime.fromisoformat("2025-03-14" if keys.start is None else keys.start)
+    except (TypeError, ValueError):
+        raise InputError('start must be a time in quotes, like "2025-03-14T08:00:00"') from None
     names = list(items[0].quantities)
     if (quantity := keys.quantity or names[0]) not in names:
         raise unknown("quantity", quantity, names)

@@ -69,7 +69,9 @@ class Dynamics(NamedTuple):
         powers, noises = list[Floats](), list[Floats]()
         while not powers or np.abs(power).max() > _FORGOTTEN:
             if len(powers) == _MOST_DOUBLINGS or np.abs(power).max() > 1 / _FORGOTTEN:
-                raise InputError("with these lags the values would never settle; make them smaller")
+                raise InputError(
+                    "the values would never settle; lower the persistence, the lags or the pull"
+                )
             powers.append(power)
             noises.append(noise)
             power, noise = power @ power, power @ noise @ power.T + noise
