@@ -1,17 +1,15 @@
 """The expected loss of a fixed set of probes, on any problem and under any law."""
 
-import copy
 import math
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.capabilities import SetObjective
-from simprobe.model.law import StoredWorlds
 from simprobe.model.work import Overhead, Ration
 from simprobe.policies.planning.flights import Flights
+from simprobe.policies.planning.scored import Scored
 from simprobe.problems.selection.base import Selection
 
 _BLOCK = 16_384
@@ -33,7 +31,8 @@ def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     own = scenario.shortcuts.set_objective(scenario.law)
     if own is not None:
         return own
-    if scenario.law.empirical and isinstance(scenario.problem, Selection):
+    by_means = isinstance(scenario.problem, Selection) or scenario.estimator.scores_by_means
+    if scenario.law.empirical and by_means:
         return Scored(scenario, work_per_set)
     each = scenario.workload.estimate_work(scenario.law, scenario.most_probes)
     samples = int(np.clip(work_per_set / each, 256, 16_384))
@@ -150,42 +149,6 @@ class Sampled(SetObjective):
         # The expected score given what is seen has far less noise than the score itself.
         belief = self._law.after_probing(chosen, values)
         return self._scenario.problem.sign * float(self._scenario.estimator.estimate(belief).mean())
-
-
-class Scored(SetObjective):
-    """Scores decisions on the law's worlds, as if a reading told nothing about the other items.
-
-    That is quick enough to take every recorded row, and so to see the rare ones. But it would fall
-    back on an unread item even where the readings show that to be poor too. So it also tries never
-    falling back, and takes the better of the two.
-    """
-
-    exact = False
-
-    def __init__(self, scenario: Scenario, work_per_set: float) -> None:
-        self._scenario, law, problem = scenario, scenario.law, scenario.problem
-        self._plain, self._ways = Independent(law.marginals), [problem]
-        if isinstance(problem, Selection) and problem.backup and not law.independent:
-            wary = copy.copy(problem)
-            wary.backup = False
-            self._ways.append(wary)
-        affordable = work_per_set / self._each(scenario.most_probes)
-        self._samples = int(np.clip(affordable, 32, min(_BLOCK, 4e6 / law.count)))
-        self._worlds = StoredWorlds(law.stratified(np.arange(law.count), self._samples))
-
-    def _each(self, size: int) -> float:
-        workload = self._scenario.workload
-        deciding = workload.decide_work(self._plain, size) + workload.score_work(True)
-        return len(self._ways) * deciding + 3.0 * size
-
-    def loss(self, chosen: Ints) -> float:
-        belief = self._plain.after_probing(chosen, self._worlds.read_rows(chosen))
-        scores = (way.score(way.decide(belief).decisions, self._worlds) for way in self._ways)
-        return min(self._scenario.problem.sign * float(own.mean()) for own in scores)
-
-    def work(self, size: int, candidates: int) -> float:
-        calls = len(self._ways) * Overhead.CALL
-        return candidates * (calls + self._samples * self._each(size + 1))
 
 
 class Timed(SetObjective):

@@ -21,6 +21,7 @@ from simprobe.wording import figure, listing
 # nor the rows is really the simpler, so between them less will do.
 _CLEAR, _CLEAR_AMONG_RECORDED = 2.8, 1.0
 _BROKEN, _FAR_OFF = 3.0, 0.1  # A promise is broken by so many errors, and this share of the gain.
+_EXTREMES = "the items picked as highest and as lowest lay apart by"
 _NAMES = {
     "independent": "independent items",
     "copula": "a copula",
@@ -40,7 +41,8 @@ def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float)
     plain: Law = "independent" if candidates.clear_copula is None else "copula"
     laws: list[Law] = [*PLAIN] if candidates.clock is None else [plain, "memory"]
     laws += "blend", "rows"
-    records = tried(candidates, laws, build, measured)
+    records, stands_in = tried(candidates, laws, build, measured)
+    scored, sign = (_EXTREMES, -1.0) if stands_in else ("decisions scored", sign)
     broken = {law: why for law in laws if (why := _broken_promise(records[law]))}
     doubts = broken | (
         _doubts(candidates) if candidates.clock is None else _doubts_in_time(candidates, plain)
@@ -56,7 +58,7 @@ def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float)
     note = (
         f"Chose {_NAMES[best]}: the simplest law that suits the rows, and is not clearly worse on"
     )
-    note += f" {len(records[best].losses):,} held-out ones. There, decisions scored {scores}."
+    note += f" {len(records[best].losses):,} held-out ones. There, {scored} {scores}."
     reasons = defaultdict(list)
     for law in laws[: laws.index(best)]:
         reasons[

@@ -7,7 +7,7 @@ The policies are quick relatives of `search` and `lookahead`, the same for every
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from simprobe.engine.timed.rule import TimedRule
 from simprobe.errors import Unsuitable
 from simprobe.fitting.candidates import Candidates, Law
 from simprobe.fitting.screening import carried_forward
+from simprobe.io.scenario_files.document import build_scenario
 from simprobe.io.tables.table import Document
 from simprobe.model.distribution import Distribution
 from simprobe.model.law import StoredWorlds
@@ -30,8 +31,9 @@ from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
 from simprobe.policies.adaptive.rules import Following
 from simprobe.policies.nonadaptive.search import Climber
-from simprobe.policies.planning.objective import Scored
+from simprobe.policies.planning.scored import Scored
 from simprobe.policies.rivals import Sticky
+from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.picking import Picking
 
 _FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs side by side.
@@ -90,37 +92,77 @@ def recorded_worlds(scenario: Scenario, measured: str, rows: Floats) -> Floats:
 
 def tried(
     candidates: Candidates, laws: Sequence[Law], build: Build, measured: str
-) -> dict[Law, Record]:
-    """Raises Unsuitable if the rows are too few, or the decisions too dear."""
+) -> tuple[dict[Law, Record], bool]:
+    """Each law's record, and whether that is of the stand-ins of `_extremes`.
+
+    Raises Unsuitable if the rows are too few.
+    """
     most = int(np.clip(_MOST_CELLS / candidates.rows.shape[1], _FEWEST_FITTED, _MOST_ROWS))
     latest = slice(-most, None)
-    places, values, _ = judged_rows(candidates.rows[latest])
+    rows = candidates.rows[latest]
+    places, values, _ = judged_rows(rows)
     if len(places) < _FEWEST_JUDGED:
         raise Unsuitable("too few rows are complete")
     # Complete rows that are a minority may differ from the rest, and so cannot test a promise.
-    is_typical = len(places) >= _TYPICAL * len(candidates.rows[latest])
+    is_typical, stands_in = len(places) >= _TYPICAL * len(rows), None
     records: dict[Law, list[Record]] = {law: [] for law in laws}
-    for hidden, part in folds_of(places, len(candidates.rows[latest]), _FOLDS):
+    for hidden, part in folds_of(places, len(rows), _FOLDS):
         fold = candidates.on(latest, hidden)
-        scenarios = {law: build(fold.document(law), ()) for law in laws}
-        deciding, adapting = np.max([_work(one) for one in scenarios.values()], axis=0)
-        if Ration.LAW_TRIAL / deciding < FEWEST_ROWS / 4:
-            raise Unsuitable("each decision takes too long")
-        adapts = fold.clock is not None or Ration.LAW_TRIAL / adapting >= _FAIR_ROWS
-        ration = Ration.LAW_TRIAL * (1 if fold.clock is None else 2)
-        wanted = np.clip(ration / (adapting if adapts else deciding), FEWEST_ROWS, _MOST_DECIDED)
-        for law, scenario in scenarios.items():
-            worlds = recorded_worlds(scenario, measured, values[part])
-            if fold.clock is None:
-                record = _apart(scenario, worlds, int(wanted / _FOLDS), adapts)
-            else:
-                record = _carrying(
-                    scenario, worlds, fold.clock.steps[places[part]], int(wanted / _FOLDS)
-                )
+        built = [build(fold.document(law), ()) for law in laws]
+        stands_in = any(map(_is_dear, built)) if stands_in is None else stands_in
+        judges = [_extremes(one, measured) if stands_in else [one] for one in built]
+        steps = None if fold.clock is None else fold.clock.steps[places[part]]
+        judge = _judge(list(chain.from_iterable(judges)), values[part], steps, measured)
+        for law, own in zip(laws, judges, strict=True):
+            record = Record(
+                *(np.sum(parts, axis=0) for parts in zip(*map(judge, own), strict=True))
+            )
             records[law].append(record if is_typical else record._replace(gains=np.empty(0)))
-    return {
-        law: Record(*map(np.concatenate, zip(*own, strict=True))) for law, own in records.items()
+    joined = (Record(*map(np.concatenate, zip(*own, strict=True))) for own in records.values())
+    return dict(zip(laws, joined, strict=True)), bool(stands_in)
+
+
+def _is_dear(scenario: Scenario) -> bool:
+    """Nothing tells how long a user's own problem takes to decide."""
+    affordable = Ration.LAW_TRIAL / _work(scenario)[0]
+    return isinstance(scenario.problem, OwnProblem) or affordable < FEWEST_ROWS
+
+
+def _extremes(scenario: Scenario, measured: str) -> list[Scenario]:
+    """Picking its lowest item, and picking its highest. Some such tail matters to any problem."""
+    written, items = scenario.written, scenario.items
+    document = {key: written[key] for key in ("budget", "correlation", "bins") if key in written}
+    document["items"] = [
+        {"name": one.name, "value": one[measured], "cost": one.cost} for one in items
+    ]
+    document["timing"] = {
+        "drift": scenario.timing.drift,
+        "period": written.get("timing", {}).get("period"),
     }
+    if "history" in written:
+        document["history"] = {**written["history"], "quantity": "value"}
+    problems = "min-element", "max-element"
+    return [build_scenario(document | {"problem": one}, scenario.source) for one in problems]
+
+
+def _judge(
+    scenarios: list[Scenario], rows: Floats, steps: Ints | None, measured: str
+) -> Callable[[Scenario], Record]:
+    """Plays any of these on as many of a fold's rows as the dearest of them can afford."""
+    deciding, adapting = np.max(list(map(_work, scenarios)), axis=0)
+    adapts = steps is not None or Ration.LAW_TRIAL / adapting >= _FAIR_ROWS
+    ration = Ration.LAW_TRIAL * (1 if steps is None else 2)
+    affordable = ration / (adapting if adapts else deciding)
+    most = int(np.clip(affordable, FEWEST_ROWS, _MOST_DECIDED) / _FOLDS)
+
+    def record(scenario: Scenario) -> Record:
+        quantity = "value" if isinstance(scenario.problem, Picking) else measured
+        worlds = recorded_worlds(scenario, quantity, rows)
+        if steps is None:
+            return _apart(scenario, worlds, most, adapts)
+        return _carrying(scenario, worlds, steps, most)
+
+    return record
 
 
 def _work(scenario: Scenario) -> tuple[float, float]:

@@ -96,11 +96,21 @@ def test_every_problem_gains_from_each_law_on_rows_that_need_it(keys):
     assert score(cyclic, "memory", **carrying) < score(cyclic, "copula", **carrying)
 
 
-def test_a_problem_that_picks_nothing_gets_the_recorded_rows_too():
-    scenario = simprobe.load(spikes(600, 3, 3, 0.2), problem="completion-time", budget=3)
-    assert said(scenario, "Chose").startswith(("Chose the recorded rows", "Chose a blend"))
-    plan = simprobe.plan(scenario, "search,effort=0.1").probe
-    assert sorted(scenario.names.index(name) // 3 for name in plan) == [0, 1, 2]
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"problem": "completion-time"},
+        {"problem": "top-k", "k": 2},
+        {"problem": "knapsack", "capacity": 2},
+    ],
+    ids=lambda keys: keys["problem"],
+)
+def test_other_problems_get_the_recorded_rows_too_and_plan_for_what_they_tell(keys):
+    policies = ["search,effort=0.3", "fixed,items=s0+s4+s8+s12", "none"]
+    result = simprobe.backtest(frame(spikes(1600, chance=0.1)), policies, budget=4, **keys)
+    assert said(result, "Chose").startswith(("Chose the recorded rows", "Chose a blend"))
+    gains = {row.name: row.gain.mean for row in result.rows}
+    assert gains[policies[0]] > 0.95 * gains[policies[1]]
 
 
 def test_the_copula_is_as_it_was_released_whatever_auto_would_choose():
@@ -137,3 +147,30 @@ def test_a_sweep_keeps_one_law_for_all_its_settings():
     alone = [said(simprobe.load(table, budget=budget, **HIGHEST), "Chose") for budget in (0, 3)]
     assert alone[0] != alone[1]
     assert {said(one.result, "Chose") for one in swept.runs} == {alone[1]}
+
+
+@pytest.mark.parametrize(
+    ("table", "drift", "law"),
+    [
+        (spikes(600, 3, 3, 0.2), False, "the recorded rows"),
+        (frame(Known("cyclic", 5).rows(300), "h"), True, "memory"),
+    ],
+    ids=["spikes", "cycle"],
+)
+def test_a_problem_of_ones_own_gets_its_law_without_being_asked_to_decide(table, drift, law):
+    class Cheapest(simprobe.Problem):
+        name, sense, quantity, calls = "cheapest", "min", ("fee", "delay"), 0
+
+        def choose(self, beliefs):
+            Cheapest.calls += 1
+            means = [one["delay"].mean for one in beliefs]
+            return [int(np.argmin(means))], min(means)
+
+        def worth(self, decision, values):
+            return values[decision[0]]["delay"]
+
+    scenario = simprobe.fit(table, drift=drift, problem=Cheapest, quantity="delay", budget=3)
+    assert said(scenario, "Chose").startswith(f"Chose {law}:")
+    assert Cheapest.calls == 0
+    result = simprobe.compare(scenario, ["random", "none"], episodes=60)
+    assert [row.name for row in result.rows] == ["random", "none"]
