@@ -40,6 +40,7 @@ _FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs 
 _MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows are tried.
 FEWEST_ROWS, _FAIR_ROWS, _MOST_DECIDED = 100, 600, 3000
 _FEWEST_JUDGED = 48
+_MOST_SWAPS = 250  # With more to try, a plan stays as the greedy made it.
 _LONGEST_FILLED = 3  # Rows. One value that stood for many would settle their mean by itself.
 _PROMISING_WORLDS, _TYPICAL = 512, 0.5
 
@@ -202,7 +203,8 @@ def _quick_plan(scenario: Scenario) -> Ints:
     items, sets = scenario.candidates, max(len(scenario.candidates) * scenario.most_probes, 1)
     objective = Scored(scenario, Ration.TRIAL_PLAN / sets / 2)
     climber = Climber(scenario, items, objective, 4 * Ration.TRIAL_PLAN)
-    return np.array(sorted(climber.improve(climber.fill(frozenset()))), np.int64)
+    plan = climber.fill(frozenset())
+    return np.array(sorted(climber.improve(plan) if sets <= _MOST_SWAPS else plan), np.int64)
 
 
 def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record:
