@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from simprobe.compiled import Bits, Flags, Ints
+from simprobe.compiled import Bits, Flags, Ints, mask_of
 from simprobe.engine import averages
 from simprobe.engine.situation import Situation
 from simprobe.engine.timed.rule import TimedRule, joined
@@ -39,7 +39,7 @@ class _DownRanking(TimedRule):
         self, scenario: Scenario, rank: Callable[[Situation], Ints], pacing: Pacing, share: float
     ) -> None:
         self._rank, self._pacing = rank, pacing
-        self._wanted = np.isin(np.arange(len(scenario.items)), scenario.candidates)
+        self._wanted = mask_of(scenario.candidates, len(scenario.items))
         whole = min(scenario.limit, scenario.costs[self._wanted].sum() * (1 + TOLERANCE))
         cheapest = scenario.costs[self._wanted].min(initial=np.inf)
         self._most = max(share * whole, min(cheapest, whole))

@@ -161,10 +161,8 @@ class Run:
         elif self.episodes is None and total.size < chunks.MOST_EPISODES:
             yield f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
         scenario = lineup.scenario
-        if (
-            scenario.drifts
-            and (rounds := scenario.law.cycle / scenario.timing.period) > scenario.timing.rounds
-        ):
+        rounds = scenario.law.cycle / scenario.timing.period
+        if scenario.drifts and rounds > scenario.timing.rounds:
             yield (
                 "Every episode starts just after the recorded rows, and sees only part of their"
                 f" cycle; --set timing.rounds={round(rounds)} covers it."

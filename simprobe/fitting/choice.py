@@ -39,33 +39,37 @@ class LawChoice(NamedTuple):
 def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float) -> LawChoice:
     """Raises Unsuitable if the laws cannot be tried."""
     plain: Law = "independent" if candidates.clear_copula is None else "copula"
-    laws: list[Law] = [*PLAIN] if candidates.clock is None else [plain, "memory"]
+    is_still = candidates.clock is None
+    laws: list[Law] = [*PLAIN] if is_still else [plain, "memory"]
     laws += "blend", "rows"
     records, stands_in = tried(candidates, laws, build, measured)
-    scored, sign = (_EXTREMES, -1.0) if stands_in else ("decisions scored", sign)
     broken = {law: why for law in laws if (why := _broken_promise(records[law]))}
-    doubts = broken | (
-        _doubts(candidates) if candidates.clock is None else _doubts_in_time(candidates, plain)
-    )
+    doubts = broken | (_doubts(candidates) if is_still else _doubts_in_time(candidates, plain))
     if "copula" in broken:  # Half of the blend is that copula.
         laws[-2:] = "rows", "blend"
     order = sorted(laws, key=doubts.__contains__)
     beaten = {law: by for law in laws if (by := _beaten_by(law, records))}
     best = next((law for law in order if law not in beaten), order[0])
-    scores = listing(
-        f"{figure(sign * records[law].losses.mean())} for {_NAMES[law]}" for law in records
-    )
-    note = (
+    faults = doubts | {law: f"{_NAMES[by]} did clearly better" for law, by in beaten.items()}
+    passed_over = {law: faults[law] for law in laws[: laws.index(best)]}
+    scoring = (_EXTREMES, -1.0) if stands_in else ("decisions scored", sign)
+    return LawChoice(best, _why(best, records, passed_over, *scoring))
+
+
+def _why(
+    best: Law, records: Mapping[Law, Record], faults: Mapping[Law, str], scored: str, sign: float
+) -> str:
+    means = {_NAMES[law]: figure(sign * own.losses.mean()) for law, own in records.items()}
+    scores = listing(f"{mean} for {name}" for name, mean in means.items())
+    sharing = defaultdict(list)
+    for law, fault in faults.items():
+        sharing[fault].append(_NAMES[law])
+    reasons = "".join(f" Not {', nor '.join(names)}: {why}." for why, names in sharing.items())
+    return (
         f"Chose {_NAMES[best]}: the simplest law that suits the rows, and is not clearly worse on"
+        f" {len(records[best].losses):,} held-out ones. There, {scored} {scores}.{reasons}"
+        f" To choose, --set dependence={'|'.join(records)}."
     )
-    note += f" {len(records[best].losses):,} held-out ones. There, {scored} {scores}."
-    reasons = defaultdict(list)
-    for law in laws[: laws.index(best)]:
-        reasons[
-            f"{_NAMES[beaten[law]]} did clearly better" if law in beaten else doubts[law]
-        ].append(_NAMES[law])
-    note += "".join(f" Not {', nor '.join(names)}: {why}." for why, names in reasons.items())
-    return LawChoice(best, f"{note} To choose, --set dependence={'|'.join(records)}.")
 
 
 def _beaten_by(law: Law, records: Mapping[Law, Record]) -> Law | None:

@@ -21,7 +21,7 @@ from simprobe.model.streams import Purpose, generator
 from simprobe.problems.selection.picking import Picking
 
 _CHECKING_FOLDS, _FEWEST_CHECKED = 3, 6
-_MOST_CHECKED = 6000
+_MOST_CHECKED, _NEARLY_ALL = 6000, 0.9
 
 
 class Fold(NamedTuple):
@@ -70,11 +70,7 @@ class Fit:
 
     def _scenario(self, candidates: Candidates, notes: Sequence[str] = ()) -> Scenario:
         draft, law = candidates.draft, self.law
-        own = (
-            candidates.drift_notes("independent")
-            if law is None
-            else candidates.notes(law, self._why)
-        )
+        own = candidates.notes(law, self._why) if law else candidates.drift_notes("independent")
         document = candidates.document(law or "independent")
         return self._build(document, [*draft.notes, *notes, *own, *draft.warnings])
 
@@ -163,10 +159,13 @@ class Fit:
         is_enough = len(judged_rows(self._candidates.rows)[0]) >= _FEWEST_CHECKED
         return "" if is_enough else "too few rows are complete"
 
-    def folds(self) -> tuple[list[Fold], bool]:
-        """For checking plans on held-out rows, and whether gaps in those rows were filled."""
+    def folds(self) -> tuple[list[Fold], str]:
+        """For checking plans on held-out rows, and what to say of the gaps in those rows."""
         candidates, measured = self._candidates, self._table.measured
         places, values, filled = judged_rows(candidates.rows)
+        gaps = " A short gap in them took its item's last value." * filled
+        if len(places) < _NEARLY_ALL * len(candidates.rows):
+            gaps += " Rows with gaps are left out, and may differ from these."
         if len(places) > _MOST_CHECKED:  # At random, since an even step could follow a cycle.
             rng = generator(0, Purpose.PLANNING_STRATA)
             some = np.sort(rng.choice(len(places), _MOST_CHECKED, replace=False))
@@ -178,7 +177,7 @@ class Fit:
             if isinstance(own := scenario.problem, Picking):  # It defines the score, so it stays.
                 own.empty = cast(Picking, self.scenario.problem).empty
             folds.append(Fold(scenario, recorded_worlds(scenario, measured, values[part])))
-        return folds, filled
+        return folds, gaps
 
 
 def is_replayable(scenario: Scenario, measured: str) -> bool:
@@ -189,10 +188,9 @@ def is_replayable(scenario: Scenario, measured: str) -> bool:
 
 
 def _check_lines_up(table: Table, drift: bool) -> None:
-    if table.positions is not None and (
-        drift or table.keys.dependence not in ("auto", "independent")
-    ):
-        what = "a copula" if drift or table.keys.dependence == "copula" else "that dependence"
+    is_joined = table.keys.dependence not in ("auto", "independent")
+    if table.positions is not None and (drift or is_joined):
+        what = "a copula" if table.keys.dependence in ("auto", *PLAIN) else "that dependence"
         raise InputError(f"{what} or a drift is fitted to numbers, and these are places")
     if drift and table.read.obstacle:
         raise InputError(f"a drift needs rows that line up in time: {table.read.obstacle}")

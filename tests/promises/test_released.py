@@ -111,9 +111,11 @@ def test_a_saved_run_whose_built_in_policy_was_mended_starts_again_and_keeps_its
 
 
 def test_a_scenario_of_format_2_opens_with_the_same_worlds():
-    policies = ["none", "round-robin"]
-    result = simprobe.compare(FIXTURES / "format-2" / "scenario.toml", policies, episodes=16)
-    assert [row.score.mean for row in result.rows] == approx([12.219075520833, 11.829361979167])
+    scenario = simprobe.load(FIXTURES / "format-2" / "scenario.toml", backup=False)
+    policies = [f"fixed,items={name}" for name in scenario.names]
+    result = simprobe.compare(scenario, policies, episodes=16)
+    means = {row.name: row.score.mean for row in result.rows}
+    assert [means[name] for name in policies] == approx([11.263671875, 11.398177083, 9.9390625])
 
 
 def test_a_saved_run_goes_on_with_the_policies_that_are_no_longer_defaults(tmp_path):

@@ -9,19 +9,15 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, mask_of
 from simprobe.engine.situation import Records, Situation
 from simprobe.engine.timed.rule import ProbedRows, TimedRule
-from simprobe.laws.fading import Pasts
-from simprobe.laws.memory.law import Filtered
 from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases
 from simprobe.policies.adaptive.lookahead.foresight import FORESIGHTS, future_of
 from simprobe.policies.adaptive.lookahead.one_step_kernels import (
     Preferences,
-    Settings,
     open_items,
     pick,
     pool_of,
-    probe_rows,
 )
 from simprobe.policies.adaptive.lookahead.picking_cases import Decision, PickingCases
 from simprobe.problems.selection.picking import Picking
@@ -39,9 +35,8 @@ class OneStep(TimedRule):
         self._scenario, self._future = scenario, future_of(scenario, FORESIGHTS[0])
         self._kind = PickingCases if PickingCases.suit(scenario) else BranchedCases
         self._sizes = self._kind.sizes(scenario, len(order), effort)
-        self._pool = order[
-            : max(self._sizes.pool, len(plan) + 2) if self._kind is BranchedCases else _MOST_ITEMS
-        ]
+        most = _MOST_ITEMS if self._kind is PickingCases else max(self._sizes.pool, len(plan) + 2)
+        self._pool = order[:most]
         self._listed = mask_of(self._pool, len(scenario.items))
         planned, spreads = mask_of(plan, len(scenario.items)), scenario.hints.spreads(scenario.law)
         prices, unit = scenario.price * scenario.costs, float(spreads.max())
@@ -65,9 +60,8 @@ class OneStep(TimedRule):
         scenario, (belief, which) = self._scenario, belief.in_item_order().distinct()
         fits = belief.spent(scenario.costs)[:, None] + scenario.costs <= scenario.limit
         usable = fits & self._listed & np.isnan(belief.by_item())
-        return self._wave(belief, usable, np.zeros(len(belief), np.int64), np.ones(usable.shape))[
-            :, which
-        ]
+        rounds_after, staleness = np.zeros(len(belief), np.int64), np.ones(usable.shape)
+        return self._wave(belief, usable, rounds_after, staleness)[:, which]
 
     def next_wave(self, situation: Situation) -> Ints:
         scenario = self._scenario
@@ -83,32 +77,25 @@ class OneStep(TimedRule):
     def probed_rows(
         self, records: Records, tracked: Belief, rounds: Ints, values: Floats
     ) -> ProbedRows | None:
+        from simprobe.policies.adaptive.lookahead import remembered_rounds  # It needs SciPy.
+
         scenario, timing, problem = self._scenario, self._scenario.timing, self._scenario.problem
-        if not (isinstance(tracked, Filtered) and isinstance(problem, Picking) and timing.cutoff):
+        if not (isinstance(problem, Picking) and timing.cutoff):
             return None
-        settings = Settings(
-            *(self._pool, self._listed, self._preferences, Decision.of(scenario, self._future)),
-            *(self._future.weights, scenario.drift_rates, -problem.sign, problem.backup),
-            *(float(scenario.limit), float(timing.period), timing.rounds),
+        settings = remembered_rounds.Settings(
+            order=self._pool,
+            listed=self._listed,
+            preferences=self._preferences,
+            decision=Decision.of(scenario, self._future),
+            weights=self._future.weights,
+            rates=scenario.drift_rates,
+            up=-problem.sign,
+            backup=problem.backup,
+            limit=float(scenario.limit),
+            period=float(timing.period),
+            rounds=timing.rounds,
         )
-        law, latest, (length, count) = (
-            tracked.law,
-            tracked.pasts.take(tracked.origins),
-            rounds.shape,
-        )
-        pasts = Pasts(*(np.empty((count * length, *part.shape[1:])) for part in latest))
-        spends, probed = np.empty((count, length)), np.zeros((count, length, law.count), bool)
-        for episode in range(count):
-            one, all_rounds = (
-                slice(episode, episode + 1),
-                slice(episode * length, (episode + 1) * length),
-            )
-            own = records.status[one], records.items[one], records.readings[one]
-            shown = rounds[:, episode].copy(), values[0, :, :, episode].T.copy()
-            out = pasts.within(all_rounds), spends[episode], probed[episode]
-            probe_rows(*shown, own, latest.within(one), law.filter, settings, out)
-        at_commits, as_tracked = (Filtered(law, tracked.fading, one) for one in (pasts, latest))
-        return ProbedRows(at_commits, as_tracked, spends, probed)
+        return remembered_rounds.probed_rows(records, tracked, rounds, values, settings)
 
     def _wave(self, belief: Belief, usable: Flags, rounds_after: Ints, staleness: Floats) -> Ints:
         wave, most = np.full((1, len(usable)), -1), self._sizes.most_episodes

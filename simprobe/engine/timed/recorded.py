@@ -19,10 +19,9 @@ class RecordedBlock(Block):
     """In each round an episode's world is the row that it is shown. The scenario must drift."""
 
     def __init__(self, scenario: Scenario, rule: TimedRule, seed: int, episodes: int) -> None:
-        keys = (episode_keys(seed, one, 0, episodes) for one in (Purpose.WORLD, Purpose.POLICY))
-        super().__init__(
-            scenario, Rules.of(scenario), next(keys), next(keys), None, rule.reads_averages
-        )
+        keys = episode_keys(seed, Purpose.WORLD, 0, episodes)
+        policy_keys = episode_keys(seed, Purpose.POLICY, 0, episodes)
+        super().__init__(scenario, Rules.of(scenario), keys, policy_keys, None, rule.reads_averages)
         self._rule, self._player = rule, TimedPlayer(scenario, rule)
 
     def refit(self, scenario: Scenario, rule: TimedRule) -> None:
@@ -38,9 +37,8 @@ class RecordedBlock(Block):
         In the rounds between, time passes and nothing else. Returns the score, the spend and the
         time, shaped [3, j, episode], and which items were probed, shaped [j, episode, item].
         """
-        size = max(
-            _MOST_TRACKED // (len(self.all) * (self.scenario.law.tracked_numbers() + 100)), 1
-        )
+        each_round = len(self.all) * (self.scenario.law.tracked_numbers() + 100)
+        size = max(_MOST_TRACKED // each_round, 1)
         parts = (slice(first, first + size) for first in range(0, len(rounds), size))
         played = (self._played(rounds[part], values[:, :, part]) for part in parts)
         results, probed = zip(*played, strict=True)

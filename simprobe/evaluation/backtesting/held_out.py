@@ -6,7 +6,7 @@ is then replayed on that block.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _FAIR_ROWS = 600  # So many are replayed however dear they are.
 _FAR_OFF_GAIN = 0.25  # A gain is a difference, so it may be further off than a score.
+_DISAGREE = "Warning: the fit and the held-out rows disagree"
 _IDLE = ""  # The name under which deciding at once is played.
 
 
@@ -48,7 +49,7 @@ class HeldOut:
         self._columns: dict[str, int] = {}
         if self._obstacle:
             return
-        (folds, self._filled), share = fit.folds(), 0.0
+        (folds, self._gaps), share = fit.folds(), 0.0
         parts: defaultdict[str, list[Floats]] = defaultdict(list)
         for done, (scenario, worlds) in enumerate(folds):
             progress("Checking on held-out rows", done, len(folds))
@@ -89,10 +90,10 @@ class HeldOut:
 
     def _note(self) -> str:
         rows = counted(self._tally.score[0].size, "recorded row")
-        gaps = " A gap in them took its item's last value." * self._filled
         return (
             f"The held-out scores are on {rows} in {self._folds} blocks, each decided by plans that"
-            f" were made without it.{gaps} The verdict rests on them, and all else on the fit."
+            f" were made without it.{self._gaps} The verdict rests on these scores, and all else on"
+            " the fit."
         )
 
     def _replayed(self, row: Row) -> Row:
@@ -140,26 +141,25 @@ class HeldOut:
         return conclusions(rows, None, self._sign, self._lead, False, *kind).verdict
 
     def _warnings(self, rows: list[Row]) -> Iterator[str]:
-        lead = "Warning: the fit and the held-out rows disagree"
-        for what, pairs, share in (
-            ("scores", [(row.estimate, self._replayed(row).score) for row in rows], 0.1),
-            ("gains", [(row.gain, self._replayed(row).gain) for row in rows], _FAR_OFF_GAIN),
-        ):
-            if off := [
-                (row, *pair)
-                for row, pair in zip(rows, pairs, strict=True)
-                if pair[0].is_far_from(pair[1], share)
-            ]:
-                row, fitted, held_out = off[0]
-                yield (
-                    f"{lead} on {listing((one[0].name for one in off), 4)}: {row.name} {what}"
-                    f" {figure(fitted.mean)} in the fit, and {figure(held_out.mean)} on those rows."
-                    " Trust the held-out scores."
-                )
-                break
+        pairs = [(row, self._replayed(row)) for row in rows]
+        scores = {row.name: (row.estimate, held.score) for row, held in pairs}
+        gains = {row.name: (row.gain, held.gain) for row, held in pairs}
+        if far_off := _far_off("scores", scores) or _far_off("gains", gains, _FAR_OFF_GAIN):
+            yield far_off
         first, leader = rows[0], max(rows, key=lambda row: self._lead(row, rows[0]).mean)
         if leader.rank > first.rank and _is_clear(self._lead(leader, first), first.expected):
-            yield f"{lead}: {first.name} leads in the fit, and {leader.name} on those rows."
+            yield f"{_DISAGREE}: {first.name} leads in the fit, and {leader.name} on those rows."
+
+
+def _far_off(verb: str, pairs: Mapping[str, tuple[Estimate, Estimate]], share: float = 0.1) -> str:
+    """A warning, if any policy's estimate in the fit is far from its held-out one."""
+    if not (names := [name for name, (fit, held) in pairs.items() if fit.is_far_from(held, share)]):
+        return ""
+    fitted, held_out = (figure(one.mean) for one in pairs[names[0]])
+    return (
+        f"{_DISAGREE} on {listing(names, 4)}: {names[0]} {verb} {fitted} in the fit, and {held_out}"
+        " on those rows. Trust the held-out scores."
+    )
 
 
 def _burden(row: Row) -> int:
