@@ -1,6 +1,7 @@
 """`auto` finds a law that decides and predicts well, and says why."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -130,11 +131,26 @@ REAL = {  # With the better prototype's gain.
 }
 
 
+def replayed_gains(path, sense, probes):
+    """Of `search`, `lookahead` and rolling `lookahead`, in percent of the gain from knowing all.
+
+    Both ends of that scale come from pandas, so a misread table cannot flatter the result.
+    """
+    up = 1 if sense == "max" else -1
+    table = up * pd.read_csv(path, index_col=0)
+    split = round(len(table) / 2)
+    earlier, later = table.iloc[:split], table.iloc[split:].dropna()
+    unprobed, best = later[earlier.mean().idxmax()].mean(), later.max(axis=1).mean()
+    keys = {"problem": f"{sense}-element", "budget": probes}
+    apart = {row.name: row for row in simprobe.backtest(path, ["search", "lookahead"], **keys).rows}
+    (rolling,) = simprobe.backtest(path, "lookahead", rolling=True, **keys).rows
+    scores = np.array([row.score.mean for row in (apart["search"], apart["lookahead"], rolling)])
+    return 100 * (up * scores - unprobed) / (best - unprobed)
+
+
 @needs_data
 def test_real_histories_gain_what_the_prototypes_do():
-    from benchmarks.history import gains
-
-    found = np.array([gains(DATA / f"{name}.csv", *own[:2]) for name, own in REAL.items()])
+    found = np.array([replayed_gains(DATA / f"{name}.csv", *own[:2]) for name, own in REAL.items()])
     search, lookahead, rolling = found.mean(axis=0)
     assert rolling >= 83
     assert (found[:, 2] >= [own[2] - 3 for own in REAL.values()]).all()
