@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Bits, Flags, Ints
+from simprobe.compiled import Bits, Flags, Ints, mask_of
 from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.situation import Situation
 from simprobe.engine.timed.rule import TimedRule, joined
@@ -207,7 +207,7 @@ class _Pacing(TimedRule):
 
     def __init__(self, scenario: Scenario, wave: Callable[[Belief, Bits, Flags], Ints]) -> None:
         self._wave, self._ranked = wave, by_worth_alone(scenario)
-        self._wanted = np.isin(np.arange(len(scenario.items)), self._ranked)
+        self._wanted = mask_of(self._ranked, len(scenario.items))
 
     def next_wave(self, situation: Situation) -> Ints:
         if not len(self._ranked):

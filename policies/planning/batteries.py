@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.compiled import Flags, Floats, Ints, kernel, mask_of
 from simprobe.engine.situation import Situation, Table
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.model import Scenario
@@ -57,7 +57,7 @@ class Rota(TimedRule):
 
     def __init__(self, scenario: Scenario, plan: Ints, understudies: Ints, most: float) -> None:
         self._order, self._planned = np.append(plan, understudies)[None], len(plan)
-        self._wanted = np.isin(np.arange(len(scenario.items)), self._order)
+        self._wanted = mask_of(self._order, len(scenario.items))
         self._most = most * (1 + TOLERANCE)
 
     def next_wave(self, situation: Situation) -> Ints:

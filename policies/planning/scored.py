@@ -1,6 +1,7 @@
 """The value of a fixed set of probes where the law's own belief is too dear to plan with."""
 
 import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -38,11 +39,18 @@ class Scored(SetObjective):
         most = min(_MOST_WORLDS, _MOST_CELLS / law.count)
         self._samples = int(np.clip(affordable, _FEWEST_WORLDS, most))
         self._worlds = StoredWorlds(law.stratified(np.arange(law.count), self._samples))
-        # Of each item's one uncertain number, shaped [item, world].
+
+    @cached_property
+    def _standard(self) -> Floats:
+        """Each item's one uncertain number in standard deviations, shaped [item, world]."""
+        law = self._scenario.law
         deviations = (self._worlds.values - law.prior_means[:, :, None]).sum(axis=0)
         spreads = law.prior_stds.sum(axis=0)[:, None]
-        self._standard = deviations / np.where(spreads > 0, spreads, 1.0)
-        self._correlation = self._standard @ self._standard.T / self._samples
+        return np.asarray(deviations / np.where(spreads > 0, spreads, 1.0))
+
+    @cached_property
+    def _correlation(self) -> Floats:
+        return self._standard @ self._standard.T / self._samples
 
     def _each(self, size: int) -> float:
         workload, law = self._scenario.workload, self._scenario.law

@@ -62,7 +62,7 @@ class Candidates:
 
     @cached_property
     def copula(self) -> Dependence:
-        found = vars(self).get("clear_copula") or fit_copula(self.sample, only_if_significant=False)
+        found = self.clear_copula or fit_copula(self.sample, only_if_significant=False)
         assert found is not None
         return found
 

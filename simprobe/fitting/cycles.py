@@ -50,7 +50,7 @@ def find_cycles(scores: Floats, steps: Ints, seconds: float) -> Found:
     """`scores` is shaped [row, item]. A step has so many `seconds`, or 0 if that is unknown."""
     series, count = _binned(scores, steps), scores.shape[1]
     families = _by_the_clock(series, seconds) if seconds else _strongest(series)
-    nothing = Found(Cycles(np.empty(0), np.empty((0, count)), np.empty((0, count))), {})
+    nothing = Found(Cycles.none(count), {})
     if not families:
         return nothing
     periods = np.concatenate(list(families.values()))

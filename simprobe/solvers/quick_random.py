@@ -1,8 +1,10 @@
-"""Reproducible choices inside local searches, where statistical quality matters little."""
+"""Reproducible stand-ins for random numbers, where statistical quality matters little."""
+
+import math
 
 import numpy as np
 
-from simprobe.compiled import kernel
+from simprobe.compiled import Floats, Ints, kernel
 
 
 @kernel
@@ -11,3 +13,8 @@ def roll(counter: int, sides: int) -> int:
     bits = np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
     return int(np.int64(bits >> np.uint64(33)) % sides)
+
+
+def evenly_spread(counters: Ints) -> Floats:
+    """A share in [0, 1) for each. Those of any run of counters cover that range about evenly."""
+    return np.asarray(counters * (math.sqrt(5) - 1) / 2 % 1)

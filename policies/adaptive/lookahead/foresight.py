@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats, kernel
+from simprobe.compiled import Flags, Floats, kernel, mask_of
 from simprobe.engine.situation import NEVER, Situation, Table
 from simprobe.laws.fading import kept_share
 from simprobe.model import Scenario
@@ -71,12 +71,9 @@ class Fees:
         thrift: Thrift,
         usual_gains: Callable[[], Floats],
     ) -> None:
-        self._scenario, everything = scenario, np.arange(len(scenario.items))
-        self._listed, self._planned = (
-            np.isin(everything, items.order),
-            np.isin(everything, items.plan),
-        )
-        self._spreads, self._usual = scenario.hints.spreads(scenario.law), np.zeros(len(everything))
+        self._scenario, count = scenario, len(scenario.items)
+        self._listed, self._planned = mask_of(items.order, count), mask_of(items.plan, count)
+        self._spreads, self._usual = scenario.hints.spreads(scenario.law), np.zeros(count)
         if need_pacing(scenario) and len(items.order):
             # Halfway between its own and the mean, since all items compete for the same decisions.
             gains = usual_gains().clip(0)

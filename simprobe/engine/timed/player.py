@@ -15,6 +15,7 @@ from simprobe.engine.waves import WavePolicy
 from simprobe.model import Belief, Scenario, Worlds
 from simprobe.model.streams import Purpose, episode_keys
 from simprobe.model.work import Overhead
+from simprobe.solvers.quick_random import evenly_spread
 
 Purchases = Callable[[Belief, Bits], Floats]
 
@@ -67,8 +68,8 @@ class TimedPlayer:
         cycle, period = self._scenario.law.cycle, self._scenario.timing.period
         if not (self._spreads and cycle and period < math.inf):
             return None
-        golden = np.arange(first, first + count) * (math.sqrt(5) - 1) / 2 % 1
-        return np.asarray(np.floor(golden * cycle / period) * period)
+        phases = evenly_spread(np.arange(first, first + count))
+        return np.asarray(np.floor(phases * cycle / period) * period)
 
     def probe(self, block: Block) -> Flags:
         """Until every episode would commit. Returns whether each has met its deadline."""

@@ -119,7 +119,6 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
 
 
 def _far_off(rows: list[Row]) -> list[str]:
-
     if not (off := [row for row in rows if row.predicted and row.score.is_far_from(row.predicted)]):
         return []
     assert off[0].predicted is not None

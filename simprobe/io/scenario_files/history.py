@@ -137,7 +137,7 @@ def _memory(table: Any, count: int, step: float) -> Memory:
     if "lags" in table:
         lags += _matrix(table, "lags", count, count)
     shocks = _matrix(table, "shocks", count, count)
-    cycles = Cycles(np.empty(0), np.empty((0, count)), np.empty((0, count)))
+    cycles = Cycles.none(count)
     if table.keys() & {"periods", "cosines", "sines"}:
         periods = numbers(_needed(table, "periods"), "periods")
         if not 2 <= periods.min() <= periods.max() <= _LAST_STEP:

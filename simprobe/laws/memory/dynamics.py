@@ -14,6 +14,7 @@ from scipy import special
 
 from simprobe.compiled import Floats, kernel
 from simprobe.errors import InputError
+from simprobe.solvers.quick_random import evenly_spread
 
 LEVEL_KEPT = 0.85  # From one step to the next, so a level spans about seven.
 _FORGOTTEN, _MOST_DOUBLINGS = 1e-6, 24
@@ -26,6 +27,10 @@ class Cycles(NamedTuple):
     periods: Floats
     cosines: Floats
     sines: Floats
+
+    @classmethod
+    def none(cls, items: int) -> Self:
+        return cls(np.empty(0), np.empty((0, items)), np.empty((0, items)))
 
     def at(self, steps: Floats) -> Floats:
         """Shaped [step, item]."""
@@ -106,8 +111,8 @@ def rescored(standard: Sequence[Floats], cycles: Cycles, spreads: Floats) -> lis
         return [own * spread for own, spread in zip(standard, spreads, strict=True)]
     longest = cycles.periods.max()
     span = round(longest * max(_PHASES // longest, 1))
-    golden = np.arange(_PHASES) * (math.sqrt(5) - 1) / 2 % 1
-    waves = np.sort(cycles.at(np.floor(golden * span)), axis=0)
+    phases = evenly_spread(np.arange(_PHASES))
+    waves = np.sort(cycles.at(np.floor(phases * span)), axis=0)
     found = []
     for own, wave, spread in zip(standard, waves.T, spreads, strict=True):
         centres = wave.reshape(_GROUPS, -1).mean(axis=1)
