@@ -1,6 +1,8 @@
 """A problem of one's own: rent k links for a pipeline, which runs at the speed of the slowest."""
 
-from itertools import combinations, pairwise
+from itertools import combinations
+
+import numpy as np
 
 import simprobe
 
@@ -22,10 +24,6 @@ class Pipeline(simprobe.Problem):
 
 def slowest(beliefs):
     """The expected minimum: add up each step between two speeds, times the chance to pass it."""
-    speeds = sorted({speed for belief in beliefs for speed in belief.values})
-    total = speeds[0]
-    for low, high in pairwise(speeds):
-        for belief in beliefs:
-            high = low + (high - low) * belief.probs[belief.values > low].sum()
-        total += high - low
-    return total
+    speeds = np.unique(np.concatenate([belief.values for belief in beliefs]))
+    chances = [(belief.values > speeds[:-1, None]) @ belief.probs for belief in beliefs]
+    return speeds[0] + np.diff(speeds) @ np.prod(chances, axis=0)

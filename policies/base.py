@@ -94,10 +94,13 @@ class BuiltIn(WavePolicy):
         self.notes = (*self.notes, text)
 
     def require_exactness(self) -> None:
-        if not self.scenario.law.exact_beliefs:
-            raise Unsuitable("it is exact only for independent items, and these are correlated")
-        if not self.scenario.estimator.expects_exactly(self.scenario.law):
+        law = self.scenario.law
+        if law.exact_beliefs and self.scenario.estimator.expects_exactly(law):
+            return
+        # In preplanning an exact law is enough, so there it is the size that is at fault.
+        if law.exact_beliefs and (law.independent or self.scenario.problem.goods is not None):
             raise Unsuitable(UNPROVED)
+        raise Unsuitable("it is exact only for independent items, and these are correlated")
 
     def adopt(self, problem: Problem) -> None:
         """Decide with this copy of the scenario's problem."""

@@ -12,7 +12,7 @@ from pydantic import create_model
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, at, describe_failure, unknown
-from simprobe.model import Belief, Choice, Entries, Item, Quantity, Worlds
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.capabilities import Effort, Features
 from simprobe.model.keys import Keys
 from simprobe.problems.remembering import Remembering
@@ -112,6 +112,10 @@ class Problem(Remembering, Effort, Features):
             form = f"a list of up to {self.decision_size} whole numbers from 0"
             raise InputError(f"a decision is {form}, not {brief(decision)}")
         return np.array(numbers + [-1] * (self.decision_size - len(numbers)), np.int64)
+
+    def expects_exactly(self, law: JointLaw) -> bool:
+        # `choose` sees each item's belief alone, so it cannot allow for how they vary together.
+        return law.independent
 
     def score_work(self, varied: bool) -> float:
         return 2e3 + 100.0 * self.decision_size

@@ -167,3 +167,10 @@ def test_the_rivals_are_among_a_rolling_backtests_defaults():
     result = simprobe.backtest(Known("persistent", 3).rows(24), rolling=True, refit=False)
     assert {"round-robin", "sticky", "ucb", "thompson", "lookahead"} <= by_name(result).keys()
     assert result.engine == "fast"
+
+
+def test_no_refit_without_rolling_says_that_it_changes_nothing():
+    rows = Known("independent", 3).rows(40)
+    usual, unrefitted = (simprobe.backtest(rows, "none", refit=refit) for refit in (True, False))
+    (note,) = set(unrefitted.notes) - set(usual.notes)
+    assert "nothing without --rolling" in note

@@ -108,6 +108,17 @@ def test_every_default_policy_runs_on_it_and_both_engines_agree(keys):
         assert row["gap"] is None or row["exact"] is None or row["gap"] >= -1e-9, name
 
 
+def test_a_problem_that_sees_the_items_apart_is_scored_on_the_worlds():
+    pipeline = runpy.run_path(ROOT / "examples" / "pipeline.py")["Pipeline"]
+    scenario = stormy(budget=0, quantity="speed", problem=pipeline, k=4)
+    truth = sum(p * min(speeds) for speeds, p in WORLDS)
+    result = simprobe.compare(scenario, ["none", "optimal"], episodes=4000, reduce_variance=True)
+    (row,) = result.rows
+    assert row.exact is None
+    assert row.expected == approx(truth, abs=2 * row.score.margin)
+    assert "these are correlated" in str(result.skipped)
+
+
 def test_an_environment_shows_what_a_reading_tells_of_the_others():
     env = gymnasium.make("simprobe/Routes-v0", scenario=stormy())
     check_env(env.unwrapped, skip_render_check=True)

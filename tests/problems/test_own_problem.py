@@ -14,6 +14,7 @@ from pytest import approx
 import simprobe
 from brute import Brute, coin, scenario, table
 from cases import ROOT, rows
+from histories import spikes
 from simprobe import model as core
 
 EXAMPLE = ROOT / "examples" / "pipeline.py"
@@ -61,6 +62,24 @@ def test_it_has_environments_pages_tables_and_time():
     common = np.random.default_rng(0).normal(size=(100, 4)).cumsum(axis=1).round()
     row = simprobe.backtest(common, "none", problem=Pipeline, k=4).rows[0]
     assert row.score.mean == approx(common[50:].min(axis=1).mean())
+
+
+def test_its_own_expectation_is_not_called_exact_where_items_vary_together():
+    """Two links that are always equal: their minimum is 50 on average, and 25 if independent."""
+    items = [{"name": name, "speed": coin(0.5, 100)} for name in "ab"]
+    apart = simprobe.load(problem=Pipeline, items=items, budget=0)
+    together = simprobe.load(problem=Pipeline, items=items, budget=0, correlation=np.ones((2, 2)))
+    assert simprobe.compare(apart, "none", episodes=10).rows[0].exact == approx(25)
+    (row,) = simprobe.compare(together, "none", episodes=4000).rows
+    assert row.exact is None
+    assert [row.expected, simprobe.plan(together, "none").expected] == approx([50, 50], abs=4)
+
+
+def test_a_backtest_predicts_it_from_the_recorded_rows():
+    recorded = spikes(400, groups=2, size=2, chance=0.3).round()
+    keys = {"problem": Pipeline, "budget": 0, "dependence": "rows"}
+    (row,) = simprobe.backtest(recorded, "none", **keys).rows
+    assert row.predicted.mean == approx(recorded[:200, :2].min(axis=1).mean(), rel=0.05)
 
 
 def test_a_scenario_file_never_loads_code(cli, tmp_path):

@@ -27,6 +27,9 @@ from simprobe.wording import brief, figure, listing
 
 _FITS = 4  # Each fit plans every policy again, so they are few.
 _FEWEST_DEPLOYMENTS, _MOST_DEPLOYMENTS = 12, 200  # For a prediction.
+_NOTHING_TO_REFIT = (
+    "--no-refit changes nothing without --rolling: there is one fit, and no row is remembered."
+)
 
 
 def backtest(
@@ -82,6 +85,7 @@ def backtest(
     ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
     rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
     found = conclusions(ranking.rows, None, sign, ranking.lead, False, bool(rolling), "replayed")
+    unused = () if rolling or refit else (_NOTHING_TO_REFIT,)
     result = Comparison(
         **heading_of(scenario),
         rounds=1,
@@ -90,7 +94,7 @@ def backtest(
         reference=ranking.reference,
         rows=tuple(rows),
         skipped=tuple(skipped),
-        notes=(*scenario.notes, *history.notes, *_far_off(rows), *ranking.notes),
+        notes=(*scenario.notes, *history.notes, *unused, *_far_off(rows), *ranking.notes),
         **found._asdict(),
         preplanning=None,
         replayed=True,
