@@ -22,7 +22,7 @@ def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
 def in_time(scenario: Scenario, objective: SetObjective) -> SetObjective:
     timing = scenario.timing
     late = scenario.time_matters and min(timing.cutoff, timing.timeout) < math.inf
-    late = late and bool(scenario.slowest.any() or scenario.loss_chances.any())
+    late = late and not scenario.answers_at_once
     return Timed(scenario, objective) if late or timing.delay_price else objective
 
 

@@ -73,8 +73,7 @@ def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
 
 
 def _beats(row: Row, other: Row, lead: Lead) -> bool:
-    ahead = lead(row, other)
-    return ahead.mean > 0 and not ahead.may_be_zero(other.expected)
+    return lead(row, other).is_clearly_positive(other.expected)
 
 
 def _best(rows: Sequence[Row], lead: Lead) -> Row | None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -15,11 +14,11 @@ from simprobe.fitting.document import Draft
 from simprobe.fitting.memory import Remembered, fit_memory
 from simprobe.fitting.rows import KeptRows, best_widths, kept_rows
 from simprobe.io.scenario_files.quantity import number
+from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Document, Table
 from simprobe.laws.rows.weights import Widths
 from simprobe.wording import counted, listing
 
-Law = Literal["independent", "copula", "memory", "blend", "rows"]
 PLAIN: tuple[Law, ...] = "independent", "copula"
 
 MOST_CORRELATED = 1000

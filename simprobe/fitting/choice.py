@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.fitting.candidates import PLAIN, Candidates, Law
+from simprobe.fitting.candidates import PLAIN, Candidates
 from simprobe.fitting.ranks import standard_error
 from simprobe.fitting.tails import strays_together
 from simprobe.fitting.trial import Build, Record, tried
+from simprobe.io.tables.options import LAW_NAMES, Law
 from simprobe.wording import figure, listing
 
 # Standard errors. Several laws get the chance to beat each, so the first is high. Neither a blend
@@ -22,13 +23,6 @@ from simprobe.wording import figure, listing
 _CLEAR, _CLEAR_AMONG_RECORDED = 2.8, 1.0
 _BROKEN, _FAR_OFF = 3.0, 0.1  # A promise is broken by so many errors, and this share of the gain.
 _EXTREMES = "the items picked as highest and as lowest lay apart by"
-_NAMES = {
-    "independent": "independent items",
-    "copula": "a copula",
-    "memory": "memory",
-    "blend": "a blend",
-    "rows": "the recorded rows",
-}
 
 
 class LawChoice(NamedTuple):
@@ -50,7 +44,7 @@ def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float)
     order = sorted(laws, key=doubts.__contains__)
     beaten = {law: by for law in laws if (by := _beaten_by(law, records))}
     best = next((law for law in order if law not in beaten), order[0])
-    faults = doubts | {law: f"{_NAMES[by]} did clearly better" for law, by in beaten.items()}
+    faults = doubts | {law: f"{LAW_NAMES[by]} did clearly better" for law, by in beaten.items()}
     passed_over = {law: faults[law] for law in laws[: laws.index(best)]}
     scoring = (_EXTREMES, -1.0) if stands_in else ("decisions scored", sign)
     return LawChoice(best, _why(best, records, passed_over, *scoring))
@@ -59,15 +53,15 @@ def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float)
 def _why(
     best: Law, records: Mapping[Law, Record], faults: Mapping[Law, str], scored: str, sign: float
 ) -> str:
-    means = {_NAMES[law]: figure(sign * own.losses.mean()) for law, own in records.items()}
+    means = {LAW_NAMES[law]: figure(sign * own.losses.mean()) for law, own in records.items()}
     scores = listing(f"{mean} for {name}" for name, mean in means.items())
     sharing = defaultdict(list)
     for law, fault in faults.items():
-        sharing[fault].append(_NAMES[law])
+        sharing[fault].append(LAW_NAMES[law])
     reasons = "".join(f" Not {', nor '.join(names)}: {why}." for why, names in sharing.items())
     return (
-        f"Chose {_NAMES[best]}: the simplest law that suits the rows, and is not clearly worse on"
-        f" {len(records[best].losses):,} held-out ones. There, {scored} {scores}.{reasons}"
+        f"Chose {LAW_NAMES[best]}: the simplest law that suits the rows, and is not clearly worse"
+        f" on {len(records[best].losses):,} held-out ones. There, {scored} {scores}.{reasons}"
         f" To choose, --set dependence={'|'.join(records)}."
     )
 

@@ -37,7 +37,7 @@ def fit_copula(rows: Floats, *, only_if_significant: bool) -> Dependence | None:
     `only_if_significant` spares that work, and gives None, if the items may well be independent.
     """
     n, present = rows.shape[1], np.isfinite(rows)
-    scores, series = _normal_scores(rows)
+    scores, series = normal_scores(rows, _HERMITE_TERMS)
     observed, overlap = pairwise_correlation(scores, present.astype(float))
     # Rows that follow one another closely count for less than their number (Bartlett).
     lagged = (scores[1:] * scores[:-1]).sum(axis=0) / np.maximum((scores**2).sum(axis=0), 1e-300)
@@ -67,7 +67,7 @@ def fit_copula(rows: Floats, *, only_if_significant: bool) -> Dependence | None:
 
 def fit_drift(rows: Floats) -> float:
     """The rate a row at which values fade: minus the log of the scores' lag-one correlation."""
-    scores, present = _normal_scores(rows)[0], np.isfinite(rows)
+    scores, present = normal_scores(rows)[0], np.isfinite(rows)
     both = present[1:] & present[:-1]
     earlier, later = scores[:-1][both], scores[1:][both]
     spread = math.sqrt((earlier**2).sum() * (later**2).sum())
@@ -75,12 +75,13 @@ def fit_drift(rows: Floats) -> float:
     return min(max(-math.log(max(kept, 1e-300)), _SLOWEST_DRIFT), _FASTEST_DRIFT)
 
 
-def _normal_scores(rows: Floats) -> tuple[Floats, Floats]:
+def normal_scores(rows: Floats, terms: int = 0) -> tuple[Floats, Floats]:
     """Each value's mean score over its rank interval, and each item's Hermite series of those.
 
-    The score is 0 for a missing reading, and for an item that never varies.
+    The score is 0 for a missing reading, and for an item that never varies. A series has so many
+    `terms`.
     """
-    scores, series = np.zeros(rows.shape), np.zeros((rows.shape[1], _HERMITE_TERMS))
+    scores, series = np.zeros(rows.shape), np.zeros((rows.shape[1], terms))
     present = np.isfinite(rows)
     # Items with equally many distinct values are worked out together. Padding the others to fit
     # would change the order of the sums, and so their last digits.
@@ -90,29 +91,23 @@ def _normal_scores(rows: Floats) -> tuple[Floats, Floats]:
         if len(counts) > 1:
             alike[len(counts)].append((item, which, counts))
     for group in alike.values():
-        levels, own_series = _with_series(np.array([counts for _, _, counts in group]))
+        levels, own_series = _score_steps(np.array([counts for _, _, counts in group]), terms)
         for place, (item, which, _) in enumerate(group):
             scores[present[:, item], item], series[item] = levels[place, which], own_series[place]
     return scores, series
 
 
-def score_steps(counts: Ints) -> tuple[Floats, Floats, Floats]:
-    """For each row of counts of ascending values: their scores, the cuts, and the density there."""
+def _score_steps(counts: Ints, terms: int) -> tuple[Floats, Floats]:
+    """For each row of counts of ascending values: their scores, and that step function's series."""
     total = counts.sum(axis=1, keepdims=True)
     cuts = special.ndtri(np.cumsum(counts, axis=1)[:, :-1] / total)
     density = np.exp(-0.5 * cuts**2) / np.sqrt(2 * np.pi)
     levels = -np.diff(density, prepend=0.0, append=0.0) * total / counts
     levels /= np.sqrt((levels**2 * counts).sum(axis=1, keepdims=True) / total)
-    return levels, cuts, density
-
-
-def _with_series(counts: Ints) -> tuple[Floats, Floats]:
-    """The scores of `score_steps`, and the series of that step function."""
-    levels, cuts, density = score_steps(counts)
     weights = np.diff(levels) * density
-    series = np.empty((len(counts), _HERMITE_TERMS))
+    series = np.empty((len(counts), terms))
     previous, hermite = np.zeros(cuts.shape), np.ones(cuts.shape)
-    for k in range(_HERMITE_TERMS):
+    for k in range(terms):
         series[:, k] = (weights * hermite).sum(axis=1) / math.sqrt(k + 1)
         previous, hermite = hermite, (cuts * hermite - math.sqrt(k) * previous) / math.sqrt(k + 1)
     return levels, series

@@ -9,12 +9,13 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, Unsuitable
-from simprobe.fitting.candidates import MOST_CORRELATED, PLAIN, Candidates, Law
+from simprobe.fitting.candidates import MOST_CORRELATED, PLAIN, Candidates
 from simprobe.fitting.choice import LawChoice, chosen_law
 from simprobe.fitting.clock import RowClock
 from simprobe.fitting.document import Draft, drafted
 from simprobe.fitting.trial import FEWEST_ROWS, Build, folds_of, judged_rows, recorded_worlds
 from simprobe.io.scenario_files.history import MOST_REMEMBERED, misfit
+from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Table
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, generator

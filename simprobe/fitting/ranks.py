@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.fitting.dependence import pairwise_correlation, score_steps
+from simprobe.fitting.dependence import normal_scores, pairwise_correlation
 from simprobe.model.distribution import standard_deviation
 
 _BATCHES = 20
@@ -13,13 +13,7 @@ _BATCHES = 20
 
 def rank_scores(rows: Floats) -> Floats:
     """Each value's mean normal score over its ranks, at unit variance. Gaps stay NaN."""
-    scores = np.where(np.isnan(rows), np.nan, 0.0)
-    for column, out in zip(rows.T, scores.T, strict=True):
-        read = ~np.isnan(column)
-        _, which, counts = np.unique(column[read], return_inverse=True, return_counts=True)
-        if len(counts) > 1:
-            out[read] = score_steps(counts[None])[0][0, which]
-    return scores
+    return np.where(np.isnan(rows), np.nan, normal_scores(rows)[0])
 
 
 def correlation_of(values: Floats) -> Floats:

@@ -18,9 +18,10 @@ from simprobe.engine.expectation import settled
 from simprobe.engine.timed.recorded import RecordedBlock
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.errors import Unsuitable
-from simprobe.fitting.candidates import Candidates, Law
+from simprobe.fitting.candidates import Candidates
 from simprobe.fitting.screening import carried_forward
 from simprobe.io.scenario_files.document import build_scenario
+from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Document
 from simprobe.model.distribution import Distribution
 from simprobe.model.law import StoredWorlds

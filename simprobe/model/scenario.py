@@ -138,6 +138,11 @@ class Scenario:
     def slowest(self) -> Floats:
         return frozen(np.array([item.latency.values[-1] for item in self.items], float))
 
+    @property
+    def answers_at_once(self) -> bool:
+        """Whether no probe takes any time, or is ever lost."""
+        return not (self.slowest.any() or self.loss_chances.any())
+
     @cached_property
     def events(self) -> str:
         """What can happen here besides sure answers in one round, if anything.

@@ -24,6 +24,9 @@ class Estimate(NamedTuple):
         """`scale` is the size of the numbers that were subtracted, to allow for rounding."""
         return self.margin is None or abs(self.mean) <= self.margin + 1e-12 * abs(scale)
 
+    def is_clearly_positive(self, scale: float) -> bool:
+        return self.mean > 0 and not self.may_be_zero(scale)
+
     def is_far_from(self, other: "Estimate", share: float = 0.1) -> bool:
         """By more than both their margins together and this share of the larger."""
         noise = math.hypot(self.margin or 0.0, other.margin or 0.0)

@@ -137,7 +137,7 @@ def _check(scenario: Scenario) -> None:
         )
     # Only then can a queued probe do more than one that is sent once its lane is free.
     queues = (timing.parallel or math.inf) < min(scenario.most_probes, law.count)
-    ends_on_cutoff = scenario.slowest.any() or scenario.loss_chances.any() or not timing.cutoff
+    ends_on_cutoff = not scenario.answers_at_once or not timing.cutoff
     if queues and timing.cutoff < math.inf and ends_on_cutoff and not scenario.quickest.all():
         raise Unsuitable("it has no exact program for instant probes that queue at a deadline")
 

@@ -51,9 +51,8 @@ class OneStep(TimedRule):
         """Whether it is a deployment of picking, in which probes are free, sure and instant."""
         timing = scenario.timing
         is_paid = scenario.price or np.isfinite(scenario.batteries).any()
-        is_slow = scenario.slowest.any() or scenario.loss_chances.any()
         goes_on = timing.rounds > 1 and scenario.drifts
-        return goes_on and not (is_paid or is_slow) and PickingCases.suit(scenario)
+        return goes_on and not is_paid and scenario.answers_at_once and PickingCases.suit(scenario)
 
     def __call__(self, belief: Belief) -> Ints:
         """The wave, where values hold still."""

@@ -118,7 +118,7 @@ class HeldOut:
             return _burden(row), self._sign * row.expected, row.spend, row.name not in PREFERRED
 
         rows = list(map(self._replayed, sorted(rows, key=handiness)))
-        gainful = [row for row in rows if _is_clear(row.gain, row.expected)]
+        gainful = [row for row in rows if row.gain.is_clearly_positive(row.expected)]
         if not gainful:
             verdict = self._sentence([max(rows, key=lambda row: row.gain.mean)])
             agrees = of_the_fit.startswith(("Do not", "Too few"))
@@ -147,7 +147,8 @@ class HeldOut:
         if far_off := _far_off("scores", scores) or _far_off("gains", gains, _FAR_OFF_GAIN):
             yield far_off
         first, leader = rows[0], max(rows, key=lambda row: self._lead(row, rows[0]).mean)
-        if leader.rank > first.rank and _is_clear(self._lead(leader, first), first.expected):
+        lead = self._lead(leader, first)
+        if leader.rank > first.rank and lead.is_clearly_positive(first.expected):
             yield f"{_DISAGREE}: {first.name} leads in the fit, and {leader.name} on those rows."
 
 
@@ -165,7 +166,3 @@ def _far_off(verb: str, pairs: Mapping[str, tuple[Estimate, Estimate]], share: f
 def _burden(row: Row) -> int:
     """A fixed plan is the easiest to act on, and one that adapts the hardest."""
     return 0 if row.fixed else 2 if row.adaptive else 1
-
-
-def _is_clear(lead: Estimate, scale: float) -> bool:
-    return lead.mean > 0 and not lead.may_be_zero(scale)

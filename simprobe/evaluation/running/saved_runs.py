@@ -24,6 +24,7 @@ from simprobe.evaluation.running.locking import locked
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.io.arrays import read_arrays, write_arrays
 from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
+from simprobe.io.tables.options import LAW_NAMES
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
 from simprobe.kernel_cache import source_hash
@@ -35,12 +36,8 @@ from simprobe.version import versions
 from simprobe.wording import listing
 
 RESULT = "result.json"
-_EARLIER_LAWS = {
-    "independent": "independent items",
-    "copula": "a copula",
-    "blend": "a blend",
-    "rows": "the recorded rows",
-}
+# A run's table is fitted with no drift, which a memory needs.
+_EARLIER_LAWS = {law: words for law, words in LAW_NAMES.items() if law != "memory"}
 _ELSEWHERE = "choose another folder for --out, or delete this one"
 
 

@@ -14,6 +14,15 @@ from simprobe.wording import brief
 # A problem may have a key of one of these names, and then keeps it.
 _YIELDING = ("where", "columns", "every", "hold", "skip_bad_lines", "header")
 
+Law = Literal["independent", "copula", "memory", "blend", "rows"]
+LAW_NAMES: dict[Law, str] = {
+    "independent": "independent items",
+    "copula": "a copula",
+    "memory": "memory",
+    "blend": "a blend",
+    "rows": "the recorded rows",
+}
+
 
 class ReadingKeys(Keys):
     """Those that serve an edge list too."""

@@ -52,10 +52,12 @@ def move(
 
 @kernel
 def _forget(moments: Floats, time: float, prior: Floats, rates: Floats, kept: Floats) -> None:
+    if time == 0:
+        return
     n, is_prior = len(rates), True
     for item in range(n):
         is_prior &= moments[n, item] == 0 and moments[item, item] == prior[item, item]
-    if time == 0 or is_prior:
+    if is_prior:
         return
     for item in range(n):
         kept[item] = math.exp(-rates[item] * time)
