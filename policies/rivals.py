@@ -52,9 +52,8 @@ class _DownRanking(TimedRule):
         # Ranking may be dear, and is of no use to a round that has all its readings.
         costs, spent = situation.scenario.costs, situation.status["spent"][:, None]
         fits = due & ~situation.fresh & (spent + costs <= situation.scenario.limit)
-        fits &= (situation.fresh * costs).sum(axis=1, keepdims=True) + costs <= self._most * (
-            1 + TOLERANCE
-        )
+        paid = (situation.paid_for * costs).sum(axis=1, keepdims=True)
+        fits &= paid + costs <= self._most * (1 + TOLERANCE)
         if not len(going := np.flatnonzero(fits.any(axis=1))):
             return np.empty((0, len(situation)), np.int64)
         own, paced = situation.take(going), Pace(paced.due[going], paced.allowance[going])

@@ -66,7 +66,15 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
     Raises:
         InputError: The message names the source, the place in it and the cause.
     """
-    overrides = _overrides(keys)
+    return _loaded(source, _overrides(keys), drift=False)
+
+
+def load_drifting(source: object, /, **keys: Any) -> Scenario:
+    """As `load`, but a table whose rows line up in time is fitted with a drift."""
+    return _loaded(source, _overrides(keys), drift=True)
+
+
+def _loaded(source: object, overrides: dict[str, Any], drift: bool) -> Scenario:
     if isinstance(source, Scenario):
         if not overrides:
             return source
@@ -90,18 +98,18 @@ def load(source: object = None, /, **keys: Any) -> Scenario:
             return _resized(source, overrides)
     if files := _several(source):
         with at(files.name):
-            return fitted(_read_table(files, overrides), files.name)
+            return _from_table(files, files.name, overrides, drift)
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         path = _locate(name, is_name=isinstance(source, str))
         with at(name):
-            return _from_file(path, read_bytes(path), name, overrides)
+            return _from_file(path, read_bytes(path), name, overrides, drift)
     if isinstance(source, Piped):
         with at(source.name):
-            return _from_file(Path(source.name), source.raw, source.name, overrides)
+            return _from_file(Path(source.name), source.raw, source.name, overrides, drift)
     if _is_frame(source):
         with at("table"):
-            return fitted(_read_table(source, overrides), "table")
+            return _from_table(source, "table", overrides, drift)
     raise InputError(
         f"a source is a name, a path, a dict, a frame or an array, not {brief(source)}"
     )
@@ -224,6 +232,7 @@ def _built(
     if (
         has_history(document, kind)
         and "history" not in overrides
+        and not _is_only_a_clock(document["history"])
         and overrides.keys() & {"correlation", kind.items_key}
     ):
         document = {key: own for key, own in document.items() if key not in ("history", "format")}
@@ -241,11 +250,22 @@ def _built(
     return build_scenario(document, name, [*notes, *read, *assumed], also)
 
 
-def _from_file(path: Path, raw: bytes, name: str, overrides: dict[str, Any]) -> Scenario:
+def _is_only_a_clock(history: object) -> bool:
+    return isinstance(history, Mapping) and not history.keys() & {"rows", "memory"}
+
+
+def _from_table(source: object, name: str, overrides: dict[str, Any], drift: bool) -> Scenario:
+    table = _read_table(source, overrides)
+    return fitted(table, name, drift and table.positions is None and not table.read.obstacle)
+
+
+def _from_file(
+    path: Path, raw: bytes, name: str, overrides: dict[str, Any], drift: bool
+) -> Scenario:
     if not _is_toml(path, raw):
         if "problem" in overrides and _lists_edges(raw, overrides):
             return _built({"graph": Piped(os.fspath(path), raw)}, overrides, name)
-        return fitted(_read_table(raw, overrides), name)
+        return _from_table(raw, name, overrides, drift)
     limits.check(len(raw), limits.SCENARIO_BYTES, "bytes")
     text, notes = as_utf8(raw, overrides.pop("encoding", None))
     return _built(parse_toml(text.decode()), overrides, name, notes, folder=path.parent)

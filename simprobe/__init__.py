@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from simprobe.evaluation.suite import suite as suite
     from simprobe.evaluation.sweep import sweep as sweep
     from simprobe.live.advisor import Advisor as Advisor
+    from simprobe.live.controller import Controller as Controller
     from simprobe.live.plan import plan as plan
     from simprobe.model.actions import Buy as Buy
     from simprobe.model.actions import Commit as Commit
@@ -39,6 +40,7 @@ _HOMES = {
     "Agent": "policies.learned.agent",
     "Buy": "model.actions",
     "Commit": "model.actions",
+    "Controller": "live.controller",
     "InputError": "errors",
     "Policy": "engine.policy",
     "PolicyError": "errors",

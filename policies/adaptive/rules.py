@@ -205,6 +205,8 @@ class _Pacing(TimedRule):
     Where the rule insists on another item, the next best by its worth alone steps in.
     """
 
+    is_scripted = True
+
     def __init__(self, scenario: Scenario, wave: Callable[[Belief, Bits, Flags], Ints]) -> None:
         self._wave, self._ranked = wave, by_worth_alone(scenario)
         self._wanted = mask_of(self._ranked, len(scenario.items))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,10 @@ class Trained(Policy):
         if not sound or "item.second.bias" not in weights or "problem" not in about:
             raise InputError(f"the file is damaged, or holds no policy; {_REMEDY}")
         return cls(weights, str(about["problem"]), bool(about.get("detailed")))
+
+    def fingerprint(self) -> str:
+        weights = (own.astype("<f8").tobytes() for _, own in sorted(self._weights.items()))
+        return sha256(b"".join(weights)).hexdigest()[:16]
 
     def plan(self, scenario: Scenario) -> None:
         if (problem := scenario.problem.name) != self.problem:

@@ -48,7 +48,7 @@ def in_turn(situation: Situation, order: Ints, paced: Pace, most: float, enough:
     With this round's readings they cost no more than `most`. If the first `enough` are all to be
     had, no others are sent.
     """
-    scenario, state = situation.scenario, (situation.status, situation.fresh)
+    scenario, state = situation.scenario, (situation.status, situation.fresh, situation.paid_for)
     return _in_turn(order, *paced, *state, scenario.costs, scenario.limit, most, enough)
 
 
@@ -100,6 +100,7 @@ def _in_turn(
     allowance: Floats,
     status: Table,
     fresh: Flags,
+    paid_for: Flags,
     costs: Floats,
     limit: float,
     most: float,
@@ -109,7 +110,7 @@ def _in_turn(
     for episode, now in enumerate(status):
         spent, planned, sent, whole = now.spent, 0.0, 0, True
         for item in range(len(costs)):
-            planned += costs[item] * fresh[episode, item]
+            planned += costs[item] * paid_for[episode, item]
         for place, item in enumerate(order[episode if len(order) > 1 else 0]):
             if place == enough and whole:
                 break

@@ -86,6 +86,23 @@ def plan(
 
 @app.command()
 @options.with_shared
+def serve(
+    keys: Keys,
+    source: Source,
+    policy: options.LivePolicy = "lookahead",
+    seed: Annotated[int, option("--seed", "N", "For a policy's random choices. Default: 0.")] = 0,
+    state: Annotated[
+        str | None, option("--state", "FILE", "Keep the state there, and resume from it.")
+    ] = None,
+) -> None:
+    """Run a policy live: one JSON object a line, in and out."""
+    from simprobe.cli import serving
+
+    serving.serve(source, policy, seed, state, keys)
+
+
+@app.command()
+@options.with_shared
 def run(
     keys: Keys,
     source: Source,

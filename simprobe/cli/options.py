@@ -76,6 +76,7 @@ Policies = Annotated[
     list[str] | None, option("--policy", "POLICY", f"{_POLICY} Repeatable. Default: all that fit.")
 ]
 OnePolicy = Annotated[str, option("--policy", "POLICY", f"{_POLICY} Default: search.")]
+LivePolicy = Annotated[str, option("--policy", "POLICY", f"{_POLICY} Default: lookahead.")]
 
 
 def with_shared(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,7 +2,7 @@
 
 It knows budgets, lanes, batteries, deadlines and rounds. It does not know where answers come from,
 or who keeps the clock: a *driver* supplies those. `Driver` does so from a world on SimPy, and
-`Advisor` from a user. The batch engine's kernels are a second form of the same rules.
+`Controller` from a user. The batch engine's kernels are a second form of the same rules.
 """
 
 import copy
@@ -15,6 +15,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.engine import averages
+from simprobe.engine.situation import UNRESTRICTED
 from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
 from simprobe.model import Item, Scenario
@@ -69,6 +70,7 @@ class Episode:
     decision: Any = None
     recording, defers = True, False
     listener: Callable[[Event], None] | None = None
+    restrictions = UNRESTRICTED
     _steps = 0
     _last: Action | None = None
     _latest_reading: RoundTime = 0, 0.0  # Before there is one, the start.
@@ -116,6 +118,8 @@ class Episode:
             self._tracked,
             self._awaited,
             self._averages.copy(),
+            self._latest_reading,
+            self.restrictions,
         )
 
     def record(self, kind: str, item: int | None = None, value: Any = None) -> None:
@@ -225,21 +229,26 @@ class Episode:
         if reading is None:
             self.record("lost", index)
         else:
-            now = self._seen_at[index] = self.round, self.clock
-            self.revealed[index] = shown = self.scenario.problem.shown(reading)
-            if self._tracked is not None:
-                silence = self.scenario.timing.between(self._latest_reading, now)
-                slots = slots_of({index: reading}, self.scenario.law.width)
-                self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
-                self._latest_reading = now
-            if self.scenario.timing.rounds > 1:
-                self._add_to_averages(index, reading)
-            if self.recording:
-                self.record("reveal", index, shown)
-        if not (awaited and self._queue):
-            return None
+            self._hear(index, reading, (self.round, self.clock))
+        return self._next_in_queue() if awaited and self._queue else None
+
+    def _next_in_queue(self) -> int:
         self.pending[leaving := self._queue.pop(0)] = self.clock
         return leaving
+
+    def _hear(self, index: int, reading: Reading, now: RoundTime) -> None:
+        """No earlier reading may follow this one."""
+        self._seen_at[index] = now
+        self.revealed[index] = shown = self.scenario.problem.shown(reading)
+        if self._tracked is not None:
+            silence = self.scenario.timing.between(self._latest_reading, now)
+            slots = slots_of({index: reading}, self.scenario.law.width)
+            self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
+        self._latest_reading = now
+        if self.scenario.timing.rounds > 1:
+            self._add_to_averages(index, reading)
+        if self.recording:
+            self.record("reveal", index, shown)
 
     def _add_to_averages(self, index: int, reading: Reading) -> None:
         before = self._averages.get(index)  # Views and copies hold on to it.
@@ -258,21 +267,15 @@ class Episode:
         self.clock += timing.commit_latency
         self.phase = Phase.IN_EFFECT if self.round + 1 < timing.rounds else Phase.OVER
 
-    def next_round(self, key: int, rounds: int = 1) -> None:
-        """With more `rounds` than one, those between pass with nothing done."""
-        self.round += rounds
-        self.phase, self.key = Phase.OPEN, key
-        self.origin = self.round * self.scenario.timing.period
+    def next_round(self, key: int) -> None:
+        self._open(self.round + 1, key, (self.round + 1) * self.scenario.timing.period)
+
+    def _open(self, round: int, key: int, origin: float) -> None:
+        self.round, self.key, self.origin, self.phase = round, key, origin, Phase.OPEN
         self.clock, self.spent, self._steps, self.attempts = 0.0, 0.0, 0, {}
         self._last = self.decided = self.expected = None
         if len(self.events) > _MOST_EVENTS:
             del self.events[: -_MOST_EVENTS // 2]
-
-    def refit(self, scenario: Scenario) -> None:
-        """Between two rounds, go on under a new fit of the same items."""
-        if self._tracked is not None and scenario is not self.scenario:
-            self._tracked = self.view().situation().retracked(scenario.prior)
-        self.scenario = scenario
 
 
 def _too_dear(item: Item, purse: str, left: float) -> InputError:

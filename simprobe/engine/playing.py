@@ -46,9 +46,9 @@ def finish(driver: AnyDriver, policy: Policy, name: str = "") -> AnyDriver:
     return driver
 
 
-def play_round(driver: Driver, policy: Policy, name: str, moment: str = "") -> Round:
+def play_round(driver: Driver, policy: Policy, name: str) -> Round:
     round = driver.state.round
-    with blaming(policy, name, moment or f"episode {driver.episode}"):
+    with blaming(policy, name, f"episode {driver.episode}"):
         while driver.state.round == round and not driver.done:
             driver.follow(policy)
     return driver.latest

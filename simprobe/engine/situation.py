@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.laws.withdrawn import in_service
 from simprobe.model import Belief, Scenario
-from simprobe.model.belief import slots_where
+from simprobe.model.belief import heard_in_turn, slots_where
 from simprobe.model.timing import SAME_INSTANT
 
 NEVER = -1
+EARLIER = -2
+"""Stands for the rounds before round 0, in a deployment that has started over."""
 QUEUED = math.inf
 
 STATUS = np.dtype(
@@ -79,6 +82,18 @@ class Records(NamedTuple):
     averages: Floats
 
 
+class Restrictions(NamedTuple):
+    """What a live deployment rules out. `barred` items may not be probed, and have the `excluded`
+    among them, which may not be chosen either.
+    """
+
+    excluded: frozenset[int] = frozenset()
+    barred: frozenset[int] = frozenset()
+
+
+UNRESTRICTED = Restrictions()
+
+
 class Situation:
     """Nothing in it is hidden. It lasts until the episodes' next move, and must not be changed.
 
@@ -87,9 +102,15 @@ class Situation:
     """
 
     def __init__(
-        self, scenario: Scenario, records: Records, tracked: Belief | None, rows: Ints
+        self,
+        scenario: Scenario,
+        records: Records,
+        tracked: Belief | None,
+        rows: Ints,
+        restrictions: Restrictions = UNRESTRICTED,
     ) -> None:
         self.scenario, self._tracked, self._rows = scenario, tracked, rows
+        self._restrictions = restrictions
         self.status, self.items, self.readings, self.averages = self._records = records
 
     def __len__(self) -> int:
@@ -100,15 +121,24 @@ class Situation:
         if len(episodes) == len(self):
             return self
         records = Records(*(part.take(episodes, 0) for part in self._records))
-        return type(self)(self.scenario, records, self._tracked, self._rows[episodes])
+        rows = self._rows[episodes]
+        return type(self)(self.scenario, records, self._tracked, rows, self._restrictions)
 
     @cached_property
     def belief(self) -> Belief:
-        if self._tracked is None:
-            return self.knowing(self.items["read_round"] != NEVER)
-        tracked = self._tracked
-        tracked = tracked if len(tracked) == len(self) else tracked.take(self._rows)
-        return tracked.after(_silences(self.status, self.scenario.timing.period))
+        if (tracked := self._tracked) is None:
+            whole = self.knowing(self.items["read_round"] != NEVER)
+        else:
+            tracked = tracked if len(tracked) == len(self) else tracked.take(self._rows)
+            whole = tracked.after(_silences(self.status, self.scenario.timing.period))
+        return in_service(whole, self.scenario.problem, self._restrictions.excluded)
+
+    def unbarred(self, items: Flags) -> Flags:
+        """These items, but for any that a live deployment has barred. They are the last axis."""
+        if self._restrictions.barred:
+            items = items.copy()
+            items[..., list(self._restrictions.barred)] = False
+        return items
 
     def knowing(self, read: Flags) -> Belief:
         """The belief from the latest readings of these items alone, as if values held still."""
@@ -120,17 +150,17 @@ class Situation:
         read = np.flatnonzero(items["read_round"] != NEVER)
         rounds = items["read_round"][read]
         times = np.where(rounds > 0, self.scenario.timing.period, 0.0) * rounds
-        times += items["read_clock"][read]
-        order = np.argsort(times, kind="stable")
-        silences = np.diff(times[order], prepend=0.0)[:, None]
-        return prior.hearing(
-            read[order, None], readings[read[order]].T[:, :, None].copy(), silences
-        )
+        return heard_in_turn(prior, read, readings[read], times + items["read_clock"][read])
 
     @cached_property
     def fresh(self) -> Flags:
         """The items that have been read in this round."""
         return np.asarray(self.items["read_round"] == self.status["round"][:, None])
+
+    @cached_property
+    def paid_for(self) -> Flags:
+        """The `fresh` items that were probed. A live deployment may read others for nothing."""
+        return np.asarray(self.fresh & (self.items["attempts"] > 0))
 
     @cached_property
     def ages(self) -> Floats:
@@ -158,7 +188,7 @@ class Situation:
         scenario, items = self.scenario, self.items
         allowed = self.status["spent"][:, None] + scenario.costs <= scenario.hard_limit
         allowed &= items["drained"] + scenario.costs <= scenario.battery_limits
-        allowed &= np.isnan(items["launched"])
+        allowed = self.unbarred(allowed & np.isnan(items["launched"]))
         return np.asarray(allowed if scenario.drifts else allowed & (items["read_round"] == NEVER))
 
     @cached_property
@@ -167,7 +197,7 @@ class Situation:
         scenario, timing = self.scenario, self.scenario.timing
         limits = scenario.costs, scenario.battery_limits, scenario.most_attempts
         news, times = (scenario.quickest, scenario.drift_rates), (timing.cutoff, timing.timeout)
-        return _hopeful(self.status, self.items, *limits, *news, *times)
+        return self.unbarred(_hopeful(self.status, self.items, *limits, *news, *times))
 
     def affordable(self, wanted: Ints, usable: Flags, limit: float) -> Ints:
         """The wave of those `wanted` items that are usable, while the spend stays in the limit.
@@ -191,7 +221,7 @@ def _silences(status: Table, period: float) -> Floats:
     """The time since each episode's latest reading, or since its start."""
     result = np.empty(len(status))
     for episode, now in enumerate(status):
-        before = max(now.read_round, 0), now.read_clock
+        before = 0 if now.read_round == NEVER else now.read_round, now.read_clock
         result[episode] = time_since(now.round, now.clock, *before, period)
     return result
 

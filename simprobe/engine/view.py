@@ -15,12 +15,15 @@ from simprobe.engine.situation import (
     NEVER,
     QUEUED,
     STATUS,
+    UNRESTRICTED,
     Records,
+    Restrictions,
     Situation,
     fill_items,
     untouched_items,
 )
 from simprobe.errors import unknown
+from simprobe.laws.withdrawn import in_service
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action
 from simprobe.model.belief import as_readings
@@ -79,6 +82,18 @@ class View:
     _tracked: Belief | None = field(default=None, repr=False)
     _awaited: tuple[int, ...] = field(default=(), repr=False)
     _averages: dict[int, Floats] = field(default_factory=dict, repr=False)
+    _latest_reading: RoundTime = field(default=(0, 0.0), repr=False)
+    _restrictions: Restrictions = field(default=UNRESTRICTED, repr=False)
+
+    @property
+    def excluded(self) -> frozenset[int]:
+        """The items that a `Controller` has taken out of service."""
+        return self._restrictions.excluded
+
+    @property
+    def barred(self) -> frozenset[int]:
+        """The `excluded` items, and those that a `Controller` has given up for this round."""
+        return self._restrictions.barred
 
     @property
     def remaining(self) -> float:
@@ -151,7 +166,8 @@ class View:
         That is before prices, and as if the answer came at once and for sure. It is never below 0.
         """
         scenario, index = self.scenario, self.scenario.problem.item_index(item)
-        if index in self.revealed and not scenario.drift_rates[index] * self.ages[index]:
+        is_known = index in self.revealed and not scenario.drift_rates[index] * self.ages[index]
+        if is_known or index in self.excluded:
             return 0.0
         _, values, probs = self.joint_belief.outcomes(0, np.array([index]))
         parents, items = np.zeros(len(probs), np.int64), np.full(len(probs), index)
@@ -182,23 +198,25 @@ class View:
         allowed = self.spent + scenario.costs <= scenario.hard_limit
         if scenario.events:
             allowed &= self._used + scenario.costs <= scenario.battery_limits
-        allowed[[*self.pending, *(() if scenario.drifts else self.revealed)]] = False
+        allowed[[*self.pending, *self.barred, *(() if scenario.drifts else self.revealed)]] = False
         return allowed
 
     @cached_property
     def joint_belief(self) -> Belief:
         """About all the items together, in the form that problems and built-in policies ask."""
-        if self._tracked is not None:
-            since_start = self.scenario.timing.between((0, 0.0), (self.round, self.elapsed))
-            return self._tracked.after(np.array([min(self.ages.values(), default=since_start)]))
-        coded = self.scenario.problem.coded
-        return self.scenario.prior.told({item: coded(one) for item, one in self.revealed.items()})
+        scenario, coded = self.scenario, self.scenario.problem.coded
+        if self._tracked is None:
+            whole = scenario.prior.told({item: coded(one) for item, one in self.revealed.items()})
+        else:
+            silence = scenario.timing.between(self._latest_reading, (self.round, self.elapsed))
+            whole = self._tracked.after(np.array([silence]))
+        return in_service(whole, scenario.problem, self.excluded)
 
     def situation(self, with_averages: bool = False) -> Situation:
         """The same as a block of one episode, which is the form that built-in policies ask."""
         scenario, count = self.scenario, len(self.scenario.items)
         seen_at = dict.fromkeys(self.revealed, (self.round, self.elapsed)) | self._seen_at
-        latest = max(seen_at.values(), default=(NEVER, 0.0))
+        latest = self._latest_reading if seen_at else (NEVER, self._latest_reading[1])
         now = self.key, self.round, self.elapsed, self.spent, len(self.pending), *latest
         width, coded, touched = scenario.law.width, scenario.problem.coded, list[float]()
         for item in {*self._drained, *self.revealed, *self.pending}:
@@ -215,12 +233,14 @@ class View:
         for item, running in self._averages.items() if with_averages else ():
             kept[0, item] = running
         records = Records(np.array([now], STATUS), items, readings, kept)
-        return Situation(scenario, records, self._tracked, np.zeros(1, np.int64))
+        return Situation(
+            scenario, records, self._tracked, np.zeros(1, np.int64), self._restrictions
+        )
 
     @property
     def fresh(self) -> dict[int, Any]:
         """The readings of this round."""
-        if not self.round:
+        if not self._seen_at:
             return self.revealed
         seen = self._seen_at.items()
         return {item: self.revealed[item] for item, (round, _) in seen if round == self.round}

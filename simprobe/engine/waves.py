@@ -111,6 +111,10 @@ class WavePolicy(Policy):
         """What to do when there is no probe to send."""
         if self.keeps_waiting(view):
             return Wait()
+        return self.closing(view)
+
+    def closing(self, view: View) -> Action:
+        """The next purchase, or the commit."""
         problem = self.scenario.problem
         if problem.goods is not None:
             return self._next_purchase(view, problem.goods)
@@ -157,7 +161,7 @@ class FixedPlan(WavePolicy):
 
     def next_probes(self, view: View) -> list[int]:
         if self.in_time is not None:
-            if view.now or view.attempts or view.revealed or view.spent:
+            if view.now or view.attempts or view.revealed or view.spent or view.barred:
                 return super().next_probes(view)
             if self._opening is None:  # It is the same in every episode.
                 self._opening = super().next_probes(view)

@@ -17,6 +17,7 @@ from simprobe.io.scenario_files.quantity import number
 from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Document, Table
 from simprobe.laws.rows.weights import Widths
+from simprobe.problems import problem_class
 from simprobe.wording import counted, listing
 
 PLAIN: tuple[Law, ...] = "independent", "copula"
@@ -118,7 +119,15 @@ class Candidates:
             document["timing"] = self.timing
         if history:
             document["history"] = {"quantity": measured, **self._clock(), **history}
+        elif self.clock is not None and self.clock.start and not self.history_is_taken:
+            document["history"] = {k: own for k, own in self._clock().items() if k != "drift"}
         return document
+
+    @property
+    def history_is_taken(self) -> bool:
+        """Whether the user, or a problem of theirs, has a key of that name."""
+        own = problem_class(self._table.problem).keys_type.model_fields
+        return "history" in (*own, *self._table.overrides)
 
     def _clock(self) -> Document:
         if self.clock is None:

@@ -60,8 +60,6 @@ class Fit:
         self._candidates = self._candidates_of(draft)
         notes = self._choose(draft)
         self.scenario = self._scenario(self._candidates, notes)
-        if self.clock is not None and "history" not in self.scenario.written:
-            self.clock = RowClock.in_order(len(self.clock.steps), len(self._candidates.rows))
 
     def _candidates_of(self, draft: Draft) -> Candidates:
         clock = self.clock
@@ -137,7 +135,7 @@ class Fit:
     def _no_history(self, law: Law) -> str:
         """Why the scenario cannot have a law with a `[history]`, if it cannot."""
         scenario, drift = self._plainest, self._candidates.timing["drift"] if self.clock else 0.0
-        if "history" in (*scenario.problem.keys_type.model_fields, *self._table.overrides):
+        if self._candidates.history_is_taken:
             return "the key 'history' is taken"
         if law == "memory" and self.clock is None:
             return "a memory needs a drift: use fit --drift, or backtest --rolling"

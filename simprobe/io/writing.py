@@ -1,5 +1,6 @@
 """Writing files so that nothing is lost."""
 
+import glob
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from simprobe.errors import InputError
+
+_DRAFT = ".{}.{}.tmp"
 
 
 def check_output(path: Path, inputs: Iterable[object]) -> None:
@@ -41,7 +44,7 @@ def make_room(
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """The file ends up with its old content or the new, never a part."""
     target = path.resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(_DRAFT.format(target.name[:100], secrets.token_hex(4)))
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: this is not an ordinary file")
@@ -53,6 +56,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     except OSError as error:
         raise InputError(f"{path}: cannot write the file: {error.strerror or error}") from None
     finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def remove_drafts(path: Path) -> None:
+    """Those that a killed process left. No other may be writing to this path."""
+    target = path.resolve()
+    for draft in target.parent.glob(_DRAFT.format(glob.escape(target.name[:100]), "[0-9a-f]" * 8)):
         with suppress(OSError):
             draft.unlink()
 

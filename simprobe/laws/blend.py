@@ -4,7 +4,7 @@ The shares stay as they are whatever is read. Two rough laws seldom err alike, s
 often better than either.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import ClassVar, Self
 
@@ -172,6 +172,12 @@ class _AveragedInTime(_Averaged):
     def replacing(self, episodes: Ints, others: Self) -> Self:
         pairs = zip(self._parts, others._parts, strict=True)
         return type(self)(self.law, *(own.replacing(episodes, other) for own, other in pairs))
+
+    def tracked(self) -> list[Floats]:
+        return [array for part in self._parts for array in part.tracked()]
+
+    def tracking(self, arrays: Iterator[Floats]) -> Self:
+        return self._each(lambda part: part.tracking(arrays))
 
     def take(self, episodes: Ints) -> Self:
         return self._each(lambda part: part.take(episodes))

@@ -7,7 +7,7 @@ moment. What a probe may show (`branches`, `outcomes` and `outlook`) is answered
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -120,6 +120,12 @@ class FadingBelief(Belief):
         for own, new in zip(pasts, others.pasts.take(others.origins), strict=True):
             own[episodes] = new
         return type(self)(self.law, self.fading, pasts, None, self.imagined)
+
+    def tracked(self) -> list[Floats]:
+        return list(self.pasts.take(self.origins))
+
+    def tracking(self, arrays: Iterator[Floats]) -> Self:
+        return type(self)(self.law, self.fading, Pasts(*(next(arrays) for _ in self.pasts)))
 
     # What planners imagine.
 

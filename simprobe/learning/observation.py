@@ -196,13 +196,13 @@ class Observer:
         """The observation and the mask of one episode."""
         scenario, goods = self.scenario, self.scenario.problem.goods
         bought = goods.amounts(view.bought)[None] if goods else _NO_GOODS
-        if scenario.drifts:
+        if scenario.drifts or (view.barred and not goods):
             situation = view.situation()
             out, masks = self.of_situation(situation, self.estimates(situation), bought, over)
             return out[0], masks[0]
         belief, expected = self._belief_and_estimate(view)
         expected = self.paid(bought)[0] if goods else expected
-        if scenario.events:
+        if scenario.events or view.barred:
             out, masks = self.of_situation(view.situation(), np.array([expected]), bought, over)
             return out[0], masks[0]
         sent, since = np.array([*view.revealed, *view.pending], np.int64)[:, None], None
@@ -236,6 +236,7 @@ class Observer:
         scenario, now, belief = self.scenario, situation.status, situation.belief
         pending, times_out = situation.under_way
         ages = situation.ages[np.arange(len(situation)), belief.items]
+        ages[ages == np.inf] = 0.0  # An item that is out of service seems freshly read.
         status = np.empty((4, len(situation)))
         status[0], status[1], status[2], status[3] = now["spent"], now["clock"], expected, over
         sent, since = np.vstack((belief.items, pending)), np.vstack((ages, times_out))

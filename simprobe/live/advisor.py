@@ -9,7 +9,7 @@ from simprobe.engine.playing import blaming
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.evaluation.planned_policy import sole_entrant
-from simprobe.live.plan import seen_readings
+from simprobe.live.readings import seen_readings
 from simprobe.model.actions import Action, Buy, Commit, Probe
 from simprobe.policies.lookup import PolicyLike, make_policy
 from simprobe.scenarios.loading import load
@@ -26,7 +26,7 @@ class Advisor:
     """Plans when it is made. `advisor(seen)` then says what to do, given readings by item name.
 
     Unlike `simprobe.plan` it does not plan afresh, so a fixed plan keeps to its own items. The
-    arguments are as for `plan`.
+    arguments are as for `plan`. It knows one clean round; for a deployment, see `Controller`.
     """
 
     def __init__(self, scenario: object, policy: PolicyLike = "lookahead", **keys: Any) -> None:

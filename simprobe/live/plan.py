@@ -2,31 +2,26 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simprobe.engine.playing import blaming, finish
 from simprobe.engine.simulation import Simulation
-from simprobe.errors import InputError, at, unknown
 from simprobe.evaluation.planned_policy import Entrant, sole_entrant
 from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Job
 from simprobe.evaluation.statistics.moments import Moments
-from simprobe.io.scenario_files.overrides import parse_value
-from simprobe.io.scenario_files.quantity import number
-from simprobe.model import Scenario
+from simprobe.live.readings import seen_readings
 from simprobe.model.actions import Commit, Probe, Wait
-from simprobe.model.marginals import Reading
 from simprobe.model.streams import whole_number
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
-from simprobe.problems.clients.base import Clients
 from simprobe.results.base import FORMAT
 from simprobe.results.estimate import Estimate
 from simprobe.scenarios.loading import load
-from simprobe.wording import brief, figure, listing
+from simprobe.wording import figure
 
 _MOST_EPISODES = 20_000
 
@@ -108,7 +103,7 @@ def plan(
     if prior.drifts and prior.law.cycle:
         notes.append(
             "The values have a cycle, and this advice is for the step just after the recorded rows."
-            " For any time of day, fit without --drift."
+            " For any other time, use a Controller or simprobe serve."
         )
     if paid > prior.limit > 0:
         notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
@@ -148,66 +143,3 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
     episodes = min(max(wanted, chunks.FEWEST_EPISODES), _MOST_EPISODES)
     tally = chunks.tally_of(Job([entrant], seed), episodes, 1, chunks.silently)
     return tally.score[0].estimate()
-
-
-def seen_readings(
-    scenario: Scenario, seen: Mapping[str | int, Any]
-) -> tuple[Scenario, dict[int, Reading]]:
-    """With the scenario, which gains a point for each client seen at new coordinates."""
-    if not isinstance(seen, Mapping):
-        raise InputError(f"seen must be a dict of items and values, not {brief(seen)}")
-    index = {name: place for place, name in enumerate(scenario.names)}
-    readings: dict[int, Reading] = {}
-    for key, given in seen.items():
-        with at("seen"):
-            if isinstance(key, int | np.integer) and 0 <= key < len(index):
-                key = scenario.names[key]
-            if key not in index:
-                raise unknown("item", key, index)
-        with at(f"seen {key!r}"):
-            if isinstance(scenario.problem, Clients):
-                problem, readings[index[key]] = scenario.problem.admitting(given)
-                scenario = replace(scenario, problem=problem)
-            elif scenario.problem.quantities[0].is_chance:
-                readings[index[key]] = _presence(scenario, index[key], given)
-            else:
-                readings[index[key]] = _reading(scenario, index[key], given)
-    return scenario, readings
-
-
-def _presence(scenario: Scenario, index: int, given: object) -> Reading:
-    """Absent, or present with its size or its place. True stands for the only one it can have."""
-    problem, (_, *others) = scenario.problem, scenario.law.marginals[index]
-    word = given.strip().lower() if isinstance(given, str) else given
-    if word is None or word is False or word in ("absent", "false", "no"):
-        return problem.coded(None if others else 0)
-    if word is True or word in ("present", "true", "yes"):
-        if others and not others[0].is_certain:
-            raise InputError(f"give its {problem.quantities[1].name}, or 'absent'")
-        return (1.0, others[0].mean) if others else 1.0
-    if problem.quantities[-1].is_place:
-        return problem.coded(given)
-    value = number(parse_value(given) if isinstance(given, str) else given, "it")
-    if value < 0 or (not others and value not in (0, 1)):
-        form = "a size" if others else "1, 0, present"
-        raise InputError(f"must be {form} or absent, not {value:g}")
-    return problem.coded(value)
-
-
-def _reading(scenario: Scenario, index: int, given: object) -> Reading:
-    """A number for each of the item's quantities, or one number if only one is uncertain."""
-    quantities, item = scenario.problem.quantities, scenario.items[index]
-    if isinstance(given, str):
-        given = [parse_value(part) for part in given.split(",")]
-    values = list(given) if isinstance(given, list | tuple) else [given]
-    uncertain = [one for one in quantities if not item[one.name].is_certain]
-    if len(values) == len(uncertain) == 1:
-        values = [values[0] if one in uncertain else item[one.name].mean for one in quantities]
-    if len(values) != len(quantities):
-        raise InputError(f"give its {listing(one.name for one in quantities)}, not {brief(given)}")
-    pairs = zip(quantities, values, strict=True)
-    checked = [number(value, f"its {one.name}") for one, value in pairs]
-    for one, value in zip(quantities, checked, strict=True):
-        if value < 0 and not one.may_be_negative:
-            raise InputError(f"its {one.name} must not be negative, but is {value:g}")
-    return checked[0] if len(checked) == 1 else tuple(checked)

@@ -187,6 +187,14 @@ class Belief(ABC):
         """With other beliefs for these episodes. Only a belief whose readings fade needs it."""
         raise NotImplementedError
 
+    def tracked(self) -> list[Floats]:
+        """All that it keeps of its readings, for saving. Only a belief that fades needs it."""
+        raise NotImplementedError
+
+    def tracking(self, arrays: Iterator[Floats]) -> Self:
+        """With the next of these arrays in place of those that it has `tracked`."""
+        raise NotImplementedError
+
     # What planners imagine.
 
     def holding(self, items: Ints, values: Floats) -> Self:
@@ -243,6 +251,22 @@ def slots_of(readings: Mapping[int, Reading], width: int) -> tuple[Ints, Floats]
     """One episode's readings as a belief's `items` and `values`."""
     values = np.array(list(readings.values()), float).reshape(-1, width)
     return np.array(list(readings), np.int64).reshape(-1, 1), values.T.copy()[:, :, None]
+
+
+def prior_at(prior: Belief, time: float) -> Belief:
+    """One episode's prior at another time than 0, which may be earlier."""
+    if time < 0:  # A law can be set back, but finds its place in a cycle only by moving forward.
+        lead = 1 - 2 * time
+        return prior.after(np.array([time - lead])).after(np.array([lead]))
+    return prior.after(np.array([time]))
+
+
+def heard_in_turn(prior: Belief, items: Ints, readings: Floats, times: Floats) -> Belief:
+    """One episode's belief as of the last of these readings, which are shaped [item, quantity]."""
+    order, start = np.argsort(times, kind="stable"), float(times.min(initial=0.0))
+    silences = np.diff(times[order], prepend=start)[:, None]
+    values = readings[order].T[:, :, None].copy()
+    return prior_at(prior, start).hearing(items[order, None], values, silences)
 
 
 @kernel

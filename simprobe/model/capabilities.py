@@ -1,9 +1,9 @@
 """What a problem may offer beyond its core, to make policies faster or references tighter.
 
 A problem offers a capability by inheriting from it, and overriding what it can do better. Callers
-ask `Capability.of(problem)`, which gives the defaults for a problem that does not. Three more stand
-nearer to what they need: `Workload` in `work`, `Bounds` in `problems.bounds`, and the goods to buy
-in `problems.preplanning`.
+ask `Capability.of(problem)`, which gives the defaults for a problem that does not. Four more have
+files of their own: `Workload` in `work`, `Withdrawal` in `withdrawal`, `Bounds` in
+`problems.bounds`, and the goods to buy in `problems.preplanning`.
 """
 
 from abc import ABC, abstractmethod

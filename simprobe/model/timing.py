@@ -7,6 +7,9 @@ from functools import cached_property
 # Lets an answer after 0.1 and 0.2 meet a deadline of 0.3.
 SAME_INSTANT = 1e-9
 
+ENDLESS = 10**9
+"""So many rounds that a policy plans as if another always follows."""
+
 RoundTime = tuple[int, float]
 """A round, and the time since it began. A single number would lose digits in late rounds."""
 
@@ -46,6 +49,11 @@ class Timing:
     def between(self, earlier: RoundTime, later: RoundTime) -> float:
         rounds = later[0] - earlier[0]
         return max((rounds * self.period if rounds else 0.0) + later[1] - earlier[1], 0.0)
+
+
+def rounding_of(time: float, span: float) -> float:
+    """How far off a span may be that was taken from a clock which shows about that time."""
+    return 4 * math.ulp(time) + SAME_INSTANT * abs(span)
 
 
 def most_attempts(loss: float) -> int:

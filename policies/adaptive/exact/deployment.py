@@ -75,7 +75,7 @@ class Exactly(TimedRule):
     reach. It then follows the rule that `stand_in` makes.
     """
 
-    waits_for_all, sends_midway = False, True
+    waits_for_all, sends_midway, is_scripted = False, True, True
 
     def __init__(self, solved: Solution, stand_in: Callable[[], TimedRule]) -> None:
         self._table, self._make_stand_in = solved[1:], stand_in

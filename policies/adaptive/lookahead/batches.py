@@ -47,7 +47,7 @@ class _Growing(NamedTuple):
 class Batches(TimedRule):
     """Sends up to `batch` probes at a time. If `hurried`, more where the deadline demands it.
 
-    In a single round of still values, a tree search looks deeper, and so gives a batch its first
+    In a single round of still values, a tree search looks `deeper`, and so gives a batch its first
     probe. `foresight` is as in `future_of`.
     """
 
@@ -60,6 +60,7 @@ class Batches(TimedRule):
         batch: int,
         foresight: float,
         thrift: Thrift,
+        deeper: bool = True,
     ) -> None:
         self._scenario, self._timing, self._order = scenario, scenario.timing, items.order
         self.batch, self._hurried, self._flights = batch, hurried, Flights(scenario)
@@ -75,7 +76,7 @@ class Batches(TimedRule):
         self._wait = float(self._flights.wave(items.order[:batch], math.inf)[1].mean())
         self._tree, self._memory = None, dict[bytes, Ints]()
         # The tree search and the memory know nothing of stale readings or of later rounds.
-        is_one_shot = not scenario.drifts and self._timing.rounds == 1
+        self.is_scripted = is_one_shot = deeper and not scenario.drifts and self._timing.rounds == 1
         if is_one_shot and len(items.order):
             at_once = min(batch, self._timing.parallel or batch)
             waiting = self._timing.delay_price * scenario.latencies / at_once

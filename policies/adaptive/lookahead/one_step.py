@@ -66,7 +66,7 @@ class OneStep(TimedRule):
         scenario = self._scenario
         limits = scenario.costs, scenario.limit, scenario.drift_rates, scenario.timing.period
         usable, staleness, is_any = open_items(
-            situation.status, situation.items, self._listed, *limits
+            situation.status, situation.items, situation.unbarred(self._listed), *limits
         )
         if not is_any:
             return np.empty((0, len(situation)), np.int64)

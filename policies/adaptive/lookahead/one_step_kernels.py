@@ -37,7 +37,8 @@ def open_items(
                 age = time_since(now.round, now.clock, own.read_round, own.read_clock, period)
                 staleness[episode, item] = -math.expm1(-rates[item] * age)
             fits = listed[item] and now.spent + costs[item] <= limit and np.isnan(own.launched)
-            usable[episode, item] = fits and staleness[episode, item] > 0
+            is_stale = own.read_round != now.round and staleness[episode, item] > 0
+            usable[episode, item] = fits and is_stale
             is_any |= usable[episode, item]
     return usable, staleness, is_any
 

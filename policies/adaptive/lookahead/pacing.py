@@ -56,6 +56,14 @@ def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[Ti
     return make(scenario, **settings), f"it chose batches of {settings['batch']}" * (len(sizes) > 1)
 
 
+def untuned(scenario: Scenario) -> TimedRule:
+    """With the usual settings and no search, so it is quick to make, and copes with any state."""
+    ranked = by_worth_alone(scenario)
+    items = Shortlist(ranked, ranked[:0], ranked[:0])
+    batch = _batch_sizes(scenario, items)[-1] if scenario.timing.delay_price else 1
+    return Batches(scenario, items, 1.0, True, batch, FORESIGHTS[0], _THRIFTS[0], deeper=False)
+
+
 def _is_pressed(scenario: Scenario) -> bool:
     """Whether there can be any harm in waiting for each answer."""
     timing = scenario.timing

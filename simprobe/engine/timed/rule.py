@@ -37,10 +37,13 @@ class TimedRule(ABC):
         sends_midway: Whether it is also asked for a wave while probes are under way. It is then
             asked again at once, in place of waiting.
         reads_averages: Whether its situations must have the running `averages`.
+        is_scripted: Whether it tells the spend from the readings, and cannot pass over an item.
+            A live deployment then needs a stand-in for it at times.
         round_work: The work that it takes in each round of an episode.
     """
 
     waits_for_all, sends_midway, reads_averages = True, False, False
+    is_scripted = False
     round_work = 0.0
 
     @abstractmethod
@@ -81,6 +84,8 @@ class Afresh(TimedRule):
     What it asks for is sent if it can be, so a lost probe is sent again while the budget lasts. An
     old reading of a value that holds still answers it at once.
     """
+
+    is_scripted = True
 
     def __init__(self, wave: Callable[[Belief, Bits], Ints]) -> None:
         self._wave = wave

@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from simprobe.errors import InputError, Unsuitable, at
+from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.backtesting.replay import (
     Recorded,
     Replay,
@@ -21,10 +20,12 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.fitting.fit import is_replayable
 from simprobe.fitting.screening import carried_forward, without_timeouts
 from simprobe.fitting.trial import recorded_worlds
-from simprobe.io.scenario_files.timing import with_period
+from simprobe.io.scenario_files.timing import with_rounds
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
+from simprobe.model.timing import ENDLESS
+from simprobe.policies.planning.batteries import need_pacing
 from simprobe.policies.planning.trials import rounds_for_batteries, shortened
 from simprobe.policies.rivals import Rival
 from simprobe.problems.bounds import Bounds, Reference
@@ -52,6 +53,7 @@ class History:
             )
         self._fit = fit = fit_table(table, name, split, drift=bool(fits))
         self._rounds = fit.clock.steps[split:] if fit.clock else np.arange(series.shape[1] - split)
+        self._has_horizon = fit.scenario.timing.rounds > 1
         self.scenario = scenario = self._deployed(fit.scenario)
         if not is_replayable(scenario, table.measured):
             raise InputError(
@@ -94,24 +96,33 @@ class History:
                 " goes on being kept; --no-refit keeps the first fit. The prediction, and the"
                 " choice of law, are the first fit's."
             )
+        if need_pacing(self.scenario) and not self._has_horizon:
+            yield (
+                "Made the batteries last the whole replay. A Controller knows no such end, so to"
+                " replay what it does, give both the same timing.rounds."
+            )
 
     def _deployed(self, scenario: Scenario) -> Scenario:
         if not self._fit_count:
             return scenario.still()
-        timing = replace(scenario.timing, rounds=int(self._rounds[-1]) + 2)
-        with at("timing"):
-            return with_period(replace(scenario, timing=timing))
+        if self._has_horizon:
+            return scenario
+        whole = int(self._rounds[-1]) + 2
+        has_batteries = np.isfinite(scenario.batteries).any()
+        return with_rounds(scenario, whole if has_batteries else max(whole, ENDLESS))
 
     @cached_property
     def for_predicting(self) -> Scenario:
         scenario = self.scenario
+        if self._has_horizon and scenario.timing.rounds <= _MOST_PREDICTED:
+            return scenario
         wanted = max(rounds_for_batteries(scenario), scenario.law.cycle / scenario.timing.period)
         return shortened(scenario, round(np.clip(wanted, _PREDICTED_ROUNDS, _MOST_PREDICTED)))
 
     def replay(self, entrant: Entrant, seed: int) -> Replay:
         self._planning, began = 0.0, time.perf_counter()
         if self._fit_count:
-            replay = replay_carrying(self._stages(entrant), seed, entrant.engine)
+            replay = replay_carrying(self._stages(entrant), seed, entrant.engine, self._has_horizon)
         else:
             replay = replay_apart(entrant, self._values, seed)
         return replay._replace(seconds=time.perf_counter() - began - self._planning)

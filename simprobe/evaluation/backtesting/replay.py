@@ -9,12 +9,14 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver
-from simprobe.engine.playing import finish, play_round
+from simprobe.engine.driver import Driver, Round
+from simprobe.engine.episode import Phase
+from simprobe.engine.ongoing import Ongoing
+from simprobe.engine.playing import blaming, finish
 from simprobe.engine.timed.player import player_of
 from simprobe.engine.timed.recorded import RecordedBlock
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model import StoredWorlds, Worlds
+from simprobe.model import Scenario, StoredWorlds, Worlds
 
 _BLOCK = 1024
 
@@ -69,11 +71,16 @@ class Stage(NamedTuple):
     values: Floats
 
 
-def replay_carrying(stages: Iterable[Stage], seed: int, engine: str) -> Replay:
-    """One deployment, with a new plan from each stage on. Between its rounds, only time passes."""
+def replay_carrying(stages: Iterable[Stage], seed: int, engine: str, horizon: bool) -> Replay:
+    """One deployment, with a new plan from each stage on. Between its rounds, only time passes.
+
+    With a `horizon` it starts over after the scenario's rounds, which the batch engine cannot do.
+    """
     first = next(stages := iter(stages))
     in_batch = first.entrant.rule is not None and first.entrant.scenario.drifts and engine == "fast"
-    return (_in_batch if in_batch else _on_simpy)(chain([first], stages), seed)
+    if in_batch and not horizon:
+        return _in_batch(chain([first], stages), seed)
+    return _on_simpy(chain([first], stages), seed, horizon)
 
 
 def _in_batch(stages: Iterable[Stage], seed: int) -> Replay:
@@ -90,24 +97,40 @@ def _in_batch(stages: Iterable[Stage], seed: int) -> Replay:
     return Replay(Played(*np.hstack(results)), np.sum(probes, axis=0))
 
 
-def _on_simpy(stages: Iterable[Stage], seed: int) -> Replay:
+class _RowDriver(Driver):
+    """After a round it stops, until it is told when the next begins."""
+
+    state: Ongoing
+
+    def __init__(self, scenario: Scenario, seed: int, horizon: bool) -> None:
+        self._recorded = Recorded.one(scenario, seed, 0)
+        super().__init__(scenario, self._recorded)
+        self.state = Ongoing(scenario, seed, 0, horizon)
+
+    def play(self, stage: Stage, row: int) -> Round:
+        entrant, round = stage.entrant, int(stage.rounds[row])
+        self._recorded.show(stage.values, row).scenario = entrant.scenario
+        self.state.refit(entrant.scenario)
+        self.state.begin_round(round * entrant.scenario.timing.period)
+        self.score = None
+        with blaming(entrant.policy, entrant.name, f"row {round + 1} of the replay"):
+            while self.state.phase is Phase.OPEN:
+                self.follow(entrant.policy)
+        return self.latest
+
+    def _settle_next(self) -> bool:
+        return super()._settle_next() or self.state.phase is not Phase.COMMITTED
+
+
+def _on_simpy(stages: Iterable[Stage], seed: int, horizon: bool) -> Replay:
     results, probes, illegal, driver = [], list[int](), 0, None
-    for entrant, rounds, values in stages:
-        if driver is None:
-            recorded = Recorded.one(entrant.scenario, seed, 0)
-            driver = Driver(entrant.scenario, recorded)
-        state, before = driver.state, entrant.illegal
-        state.refit(entrant.scenario)
-        recorded.scenario, state.recording = entrant.scenario, False
-        for row, round in enumerate(rounds.tolist()):
-            if state.round < round:
-                state.next_round(recorded.round_key(round), round - state.round)
-            recorded.show(values, row)
-            played = play_round(
-                driver, entrant.policy, entrant.name, f"row {round + 1} of the replay"
-            )
+    for stage in stages:
+        driver = driver or _RowDriver(stage.entrant.scenario, seed, horizon)
+        before = stage.entrant.illegal
+        for row in range(len(stage.rounds)):
+            played = driver.play(stage, row)
             results.append((played.score, played.spend, played.time))
             probes += played.probed
-        illegal += entrant.illegal - before
-    counts = np.bincount(np.array(probes, np.int64), minlength=values.shape[1]).astype(float)
+        illegal += stage.entrant.illegal - before
+    counts = np.bincount(np.array(probes, np.int64), minlength=stage.values.shape[1]).astype(float)
     return Replay(Played(*np.array(results).T), counts, illegal)

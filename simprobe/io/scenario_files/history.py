@@ -54,12 +54,15 @@ def with_history(
 ) -> tuple[JointLaw, list[str]]:
     """The law, and notes. `plain` is the one without this table, and `drift` that of `[timing]`."""
     keys = _HistoryKeys.parse(table, also=("rows", "memory"))
-    if "rows" not in table and "memory" not in table:
-        raise InputError("it needs rows or a memory")
+    is_only_a_clock = "rows" not in table and "memory" not in table
+    if is_only_a_clock and None in (keys.start, keys.seconds):
+        raise InputError("it needs rows or a memory, or else a start and seconds")
     try:
         datetime.fromisoformat("2025-03-14" if keys.start is None else keys.start)
     except (TypeError, ValueError):
         raise InputError('start must be a time in quotes, like "2025-03-14T08:00:00"') from None
+    if is_only_a_clock:
+        return plain, []
     names = list(items[0].quantities)
     if (quantity := keys.quantity or names[0]) not in names:
         raise unknown("quantity", quantity, names)

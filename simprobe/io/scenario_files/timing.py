@@ -64,6 +64,11 @@ def check_items_timing(scenario: Scenario) -> None:
         scenario.law.check_drift(scenario.drift_rates, scenario.names)
 
 
+def with_rounds(scenario: Scenario, rounds: int) -> Scenario:
+    with at("timing"):
+        return with_period(replace(scenario, timing=replace(scenario.timing, rounds=rounds)))
+
+
 def with_period(scenario: Scenario) -> Scenario:
     """Checks that rounds do not overlap. The default period leaves time for any policy."""
     timing = scenario.timing

@@ -16,6 +16,7 @@ from simprobe.errors import InputError
 from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.capabilities import Features
 from simprobe.model.marginals import Reading
+from simprobe.model.withdrawal import Withdrawal
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import Recombinant
 from simprobe.solvers.clustering.centres import Clouds
@@ -49,7 +50,7 @@ class Distances(NamedTuple):
         return lengths
 
 
-class Clients(Recombinant, Features):
+class Clients(Recombinant, Features, Withdrawal):
     """A client's one quantity is the index of its point, or NOWHERE if it is absent.
 
     In a decision, client i is the node i and point p is the node `count + p`.
@@ -57,6 +58,7 @@ class Clients(Recombinant, Features):
 
     quantities = (Quantity("location", is_place=True),)
     setting = "places"
+    avoids_items = False
 
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries)
@@ -126,6 +128,9 @@ class Clients(Recombinant, Features):
             return self, float(NOWHERE)
         places, point = self.places.including(given)
         return self if places is self.places else self.changed(places=places), float(point)
+
+    def placeholder(self, belief: Belief) -> Floats | None:
+        return np.array([float(NOWHERE)]) if "present" in self.item_keys else None
 
     def features(self, values: Floats) -> Floats:
         """The distances to three far-flung points, and presence."""

@@ -1,6 +1,6 @@
 """What `k-median` and `k-center` share: a decision is k centres, then each client's centre."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -92,6 +92,13 @@ class Clustering(Clients):
         if self.assigned:
             described["assignment"] = dict(zip(self.names, map(name, targets), strict=True))
         return described
+
+    def struck(self, decision: Any, names: Collection[str]) -> Any:
+        """A centre is a point, and stays even if a client has its name."""
+        if "assignment" not in decision:
+            return decision
+        served = decision["assignment"].items()
+        return decision | {"assignment": {one: at for one, at in served if one not in names}}
 
     def journeys(self, decisions: Ints) -> tuple[Ints, Ints]:
         """Every client, and its centre."""

@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -140,6 +141,14 @@ class SpanningTree(Joining):
             return self.names[node] if node < n else {"point": self.places.names[node - n]}
 
         return [[name(u), name(v)] for u, v in decision.reshape(2, -1).T.tolist() if u >= 0]
+
+    def struck(self, decision: Any, names: Collection[str]) -> Any:
+        """The neighbours of a client that is out of service are joined in a chain."""
+        for name in sorted(names):
+            neighbours = [v if u == name else u for u, v in decision if name in (u, v)]
+            others = [pair for pair in decision if name not in pair]
+            decision = [*others, *map(list, pairwise(neighbours))]
+        return decision
 
     def references(self, scenario: Scenario) -> list[Reference]:
         # Hang the tree from any client: each of the others has an edge of its own.

@@ -21,6 +21,7 @@ from simprobe.model.capabilities import Effort
 from simprobe.model.goods import Goods
 from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
+from simprobe.model.withdrawal import Unaffected
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import Reference
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
@@ -63,7 +64,7 @@ def meets(cost: float, bound: float) -> bool:
     return cost <= bound * (1 + _PROOF)
 
 
-class Preplanning(Remembering, Effort):
+class Preplanning(Remembering, Effort, Unaffected):
     """The default decision is the best purchase that a local search finds; see `exactly`."""
 
     sense = "min"

@@ -11,6 +11,7 @@ from simprobe.errors import at
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.capabilities import Features, SetObjective
 from simprobe.model.keys import Amount, Keys
+from simprobe.model.withdrawal import Vanishing
 from simprobe.problems.bounds import Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.solvers.scheduling.completion import urgency, with_outliers
@@ -23,7 +24,7 @@ class _JobKeys(Keys):
     weight: Amount = 1.0
 
 
-class CompletionTime(Recombinant, Features):
+class CompletionTime(Recombinant, Features, Vanishing):
     """Smith's rule on the expected sizes is the best order, under any law."""
 
     name = "completion-time"

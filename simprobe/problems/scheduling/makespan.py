@@ -11,6 +11,7 @@ from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import whole_number
+from simprobe.model.withdrawal import Vanishing
 from simprobe.model.work import Ration
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step, listed
 from simprobe.solvers.scheduling import exact_makespan
@@ -28,7 +29,7 @@ class MakespanKeys(Keys):
     machines: Count
 
 
-class Makespan(Recombinant):
+class Makespan(Recombinant, Vanishing):
     """A decision's column has each job's machine.
 
     Small scenarios are solved by branch and bound. Larger ones start from the published schedule

@@ -1,6 +1,6 @@
 """`shortest-path`: pick a path between two nodes, and score its length. The edges are the items."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity
 from simprobe.model.capabilities import Features
 from simprobe.model.keys import Keys
+from simprobe.model.withdrawal import Withdrawal
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.networks.paths import Adjacency, dijkstra, empty_heap
@@ -22,7 +23,7 @@ class PathKeys(Keys):
     sink: Any
 
 
-class ShortestPath(Selection, Features):
+class ShortestPath(Selection, Features, Withdrawal):
     """Edges are undirected. An unprobed edge counts at its expected length."""
 
     name = "shortest-path"
@@ -71,6 +72,12 @@ class ShortestPath(Selection, Features):
         if node != self._sink:
             raise InputError("the edges do not lead from the source to the sink")
         return np.array(edges or [-1])
+
+    def check_service(self, excluded: Collection[int]) -> None:
+        lengths = np.ones(len(self.names))
+        lengths[list(excluded)] = np.inf
+        if self._graph.distances(lengths, self._source)[self._sink] == np.inf:
+            raise InputError("every path has an edge that is out of service; include one")
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
         return 40.0 + 22.0 * law.count + law.belief_work(revealed)

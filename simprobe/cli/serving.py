@@ -1,0 +1,58 @@
+"""`simprobe serve`: a controller on standard input and output."""
+
+import gc
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from pathlib import Path
+from typing import IO
+
+from simprobe.cli.options import Keys
+from simprobe.cli.progress import showing_progress
+from simprobe.errors import InputError
+from simprobe.io.locking import holding_lock
+from simprobe.io.text import STANDARD_INPUT
+from simprobe.io.writing import check_output, remove_drafts
+from simprobe.live.controller import Controller
+from simprobe.live.protocol import answer_to, lines_of
+from simprobe.scenarios.loading import inputs_of
+from simprobe.wording import plain
+
+
+def serve(source: str | list[str], policy: str, seed: int, state: str | None, keys: Keys) -> None:
+    """Until the input ends."""
+    inputs = [*inputs_of(source, keys), policy]
+    if str(STANDARD_INPUT) in map(str, inputs):
+        raise InputError("serve reads its requests from standard input, so give it a file")
+    out = sys.stdout
+    # Whatever a user's policy prints must stay out of the answers.
+    with (
+        nullcontext() if state is None else _claiming(Path(state), inputs),
+        redirect_stdout(sys.stderr),
+    ):
+        with showing_progress():
+            controller = Controller(source, policy, seed, set=keys)
+        if state is not None:
+            controller.keep_in(state)
+        gc.freeze()  # A search for garbage among the libraries' objects would hold up an answer.
+        print(*map(plain, controller.notes), "simprobe serve: ready", sep="\n", file=sys.stderr)
+        sys.stderr.flush()
+        for line in lines_of(_requests()):
+            print(answer_to(line, controller), file=out, flush=True)
+
+
+@contextmanager
+def _claiming(state: Path, inputs: list[object]) -> Iterator[None]:
+    check_output(state, inputs)
+    target = state.resolve()
+    taken = f"{state}: another serve is using this state; stop it, or choose another file"
+    with holding_lock(target.with_name(f".{target.name}.lock"), taken, f"{state}: cannot lock it"):
+        remove_drafts(state)
+        yield
+
+
+def _requests() -> IO[bytes]:
+    if sys.stdin is None:  # It was closed before the command started.
+        return io.BytesIO()
+    return getattr(sys.stdin, "buffer", None) or io.BytesIO(sys.stdin.read().encode())

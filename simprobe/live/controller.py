@@ -1,0 +1,254 @@
+"""A policy in live use: it says what to probe and what to commit to, round after round."""
+
+import copy
+import math
+import os
+import threading
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simprobe.engine.ongoing import Ongoing
+from simprobe.engine.policy import Policy
+from simprobe.engine.view import View
+from simprobe.errors import InputError, at
+from simprobe.evaluation.planned_policy import sole_entrant
+from simprobe.io.scenario_files.timing import with_rounds
+from simprobe.io.scenario_files.toml_writer import fingerprint
+from simprobe.io.writing import check_output, write_atomically
+from simprobe.live.clock import Clock, Now
+from simprobe.live.deployment import Deployment
+from simprobe.live.deputy import Deputy
+from simprobe.live.readings import reading_of
+from simprobe.live.rehearsal import rehearse
+from simprobe.live.saved_state import Identity, encoded, read_state
+from simprobe.live.surprises import Surprises
+from simprobe.model import Scenario
+from simprobe.model.streams import LAST_EPISODE, whole_number
+from simprobe.model.timing import ENDLESS
+from simprobe.policies.base import BuiltIn
+from simprobe.policies.learned.trained import Trained
+from simprobe.policies.lookup import PolicyLike, make_policy
+from simprobe.policies.nonadaptive.fixed import Fixed
+from simprobe.scenarios.loading import inputs_of, load_drifting
+
+_NEW_WORLDS = (
+    "The values do not drift, so each round is taken as a new world, and forgets the last one's"
+    " readings. To carry them over, fit with --drift, or set timing.drift."
+)
+_NO_REFILL = "The batteries are never refilled, nor made to last. Set timing.rounds for both."
+_NOTHING_CHOSEN = "The round is over, and its decision is to take nothing."
+
+
+class Step(NamedTuple):
+    """What `Controller.ask` returns.
+
+    Attributes:
+        probe: The items to probe now. They count as sent.
+        commit: The decision, once the round is over; otherwise None.
+        wait_until: If there is nothing to do but wait for answers, when to ask again at the
+            latest. It has the form that `now` had.
+        warning: What a person should know, such as that it is time to fit again; otherwise None.
+        done: Whether the round is over. A decision to take no item is None too, so this tells.
+    """
+
+    probe: list[str]
+    commit: Any
+    wait_until: Now
+    warning: str | None
+    done: bool
+
+
+class Controller:
+    """Runs a policy on real measurements. It plans and compiles when it is made.
+
+    Call `ask`, send its probes, `tell` what they show, and ask again, until a step has the
+    decision. The next `ask` begins a new round. Threads may share one, and a call that raises
+    changes nothing.
+
+    Args:
+        scenario: A scenario, or a source for `simprobe.load`, which also gets `keys`. A table is
+            fitted with a drift, as by a rolling backtest.
+        seed: With `episode`, it keys the policy's own random choices, as in `Simulation`.
+
+    Attributes:
+        notes: What was read and what was assumed.
+    """
+
+    def __init__(
+        self,
+        scenario: object,
+        policy: PolicyLike = "lookahead",
+        seed: int = 0,
+        episode: int = 0,
+        **keys: Any,
+    ) -> None:
+        seed = whole_number("seed", seed)
+        episode = whole_number("episode", episode, 0, LAST_EPISODE)
+        self._inputs, self._policy = [*inputs_of(scenario, keys), policy], _own_copy(policy)
+        self.scenario = load_drifting(scenario, **keys)
+        with at(self.scenario.source):
+            planned, self.notes = _deployed(self.scenario)
+        self._deputy = Deputy(sole_entrant(self._policy, planned))
+        self._clock, self._surprises = Clock(self.scenario), Surprises(planned)
+        self._lock = threading.RLock()
+        self._file: Path | None = None
+        self._deployment = Deployment(self._new_episode(seed, episode))
+        rehearse(self._deployment, self._deputy, self._surprises)
+
+    def _new_episode(self, seed: int = 0, episode: int = 0) -> Ongoing:
+        horizon = self.scenario.timing.rounds > 1
+        return Ongoing(self._deputy.entrant.scenario, seed, episode, horizon)
+
+    def ask(self, now: Now = None) -> Step:
+        """What to do now. The first call after a commit begins a new round.
+
+        Args:
+            now: A number in the scenario's time. For a scenario fitted to timestamps it may be a
+                `datetime` or an ISO string, and the default is the present. Otherwise, by default,
+                rounds begin a period apart and no time passes within one.
+        """
+        with self._lock:
+            told, draft = self._clock.read(now), self._deployment.copy()
+            calendar, episode = self._clock.calendar, draft.episode
+            row = calendar.step if calendar and told.moment else 0.0
+            probes = [self.scenario.names[item] for item in draft.ask(told.time, row, self._deputy)]
+            warning = self._surprises.warning(draft.evidence, episode.restrictions.excluded)
+            if draft.is_open:
+                until = None if probes else self._clock.like(told, draft.wait_until())
+                step = Step(probes, None, until, warning, False)
+            else:
+                warning = warning or (_NOTHING_CHOSEN if episode.decision is None else None)
+                step = Step(probes, copy.deepcopy(episode.decision), None, warning, True)
+            self._adopt(draft)
+        return step
+
+    def tell(self, item: str | int, value: Any, now: Now = None) -> None:
+        """A reading, asked for or not. None says that the item's probe was lost.
+
+        Args:
+            item: Its name, or its index.
+            value: A number, or one for each quantity; for a client, a point, coordinates or
+                "absent".
+            now: When it was read, as for `ask`. It may be earlier than other calls' times.
+        """
+        index = self._index(item)
+        with at(f"item {self.scenario.names[index]!r}"):
+            reading = None if value is None else reading_of(self.scenario, index, value)
+        with self._lock:
+            time, draft = self._clock.read(now).time, self._deployment.copy()
+            draft.tell(index, reading, time, self._surprises)
+            self._adopt(draft)
+
+    def exclude(self, item: str | int) -> None:
+        """Take an item out of service: it is neither probed nor chosen until it is included."""
+        self._set_service(self._index(item), False)
+
+    def include(self, item: str | int) -> None:
+        """Put an item back in service."""
+        self._set_service(self._index(item), True)
+
+    def _set_service(self, index: int, in_service: bool) -> None:
+        with self._lock:
+            draft = self._deployment.copy()
+            excluded = draft.episode.restrictions.excluded
+            draft.set_excluded(excluded - {index} if in_service else excluded | {index})
+            self._adopt(draft)
+
+    def _index(self, item: object) -> int:
+        problem = self.scenario.problem
+        index = problem.item_index(item)
+        if not isinstance(item, str) and problem.names[index] != str(item) in problem.names:
+            raise InputError(f"{item} is one item's index and another's name; give a name as text")
+        return index
+
+    @property
+    def view(self) -> View:
+        """What the policy knows, as of the latest call."""
+        return self._deployment.episode.view()
+
+    @property
+    def pending(self) -> list[str]:
+        """The probes that `ask` has handed out, and still awaits."""
+        return [self.scenario.names[item] for item in self._deployment.in_flight()]
+
+    @property
+    def excluded(self) -> list[str]:
+        """The items that are out of service."""
+        return [self.scenario.names[item] for item in sorted(self.view.excluded)]
+
+    @property
+    def decision(self) -> Any:
+        """The latest; None before the first."""
+        return copy.deepcopy(self._deployment.episode.decision)
+
+    # The state in a file.
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state as JSON. The file keeps its old content until the new is whole."""
+        check_output(Path(path), self._inputs)
+        with self._lock:
+            write_atomically(Path(path), encoded(self._deployment, self._identity))
+
+    def restore(self, path: str | os.PathLike[str]) -> None:
+        """Go on from a state of the same scenario and policy, and with its seed."""
+        identity = self._identity
+        with self._lock:
+            with at(os.fspath(path)):
+                restored = read_state(Path(path), identity, self._new_episode())
+            self._adopt(restored)
+
+    def keep_in(self, path: str | os.PathLike[str]) -> None:
+        """Restore from this file if it exists. From now on, every call saves before it returns."""
+        check_output(Path(path), self._inputs)
+        with self._lock:
+            self._file = None
+            if os.path.exists(path):
+                self.restore(path)
+            self.save(path)
+            self._file = Path(path).absolute()
+
+    def _adopt(self, draft: Deployment) -> None:
+        if self._file is not None:
+            write_atomically(self._file, encoded(draft, self._identity))
+        self._deployment = draft
+
+    @cached_property
+    def _identity(self) -> Identity:
+        return Identity(fingerprint(self.scenario), _described(self._policy))
+
+
+def _own_copy(policy: PolicyLike) -> Policy:
+    """The caller may go on to plan the same object for another scenario."""
+    made = make_policy(policy)
+    return copy.copy(made) if isinstance(made, BuiltIn | Trained) else made
+
+
+def _deployed(scenario: Scenario) -> tuple[Scenario, tuple[str, ...]]:
+    """The scenario to plan for, and the notes."""
+    if scenario.timing.rounds > 1:
+        return scenario, scenario.notes
+    has_batteries = bool(np.isfinite(scenario.batteries).any())
+    if not scenario.drifts:
+        return scenario, (*scenario.notes, _NEW_WORLDS, *[_NO_REFILL] * has_batteries)
+    rounds = float(ENDLESS)
+    if has_batteries:  # Over a longer horizon than they last, a policy would hoard them.
+        paid = scenario.costs > 0
+        probes = (scenario.batteries[paid] / scenario.costs[paid]).tolist()
+        rounds = min([rounds, *probes])
+    planned = with_rounds(scenario, max(math.floor(rounds), 2))
+    return planned, (*planned.notes, *[_NO_REFILL] * has_batteries)
+
+
+def _described(policy: Policy) -> str:
+    """The same however the policy was spelt, and wherever its file lies."""
+    if isinstance(policy, Trained):
+        return f"trained {policy.fingerprint()}"
+    if not isinstance(policy, BuiltIn) or "kind" not in vars(type(policy)):
+        return type(policy).__name__
+    options = policy.options.model_dump(exclude_defaults=True)
+    if isinstance(policy, Fixed):
+        options["items"] = "+".join(policy.scenario.names[item] for item in policy.chosen)
+    return ",".join([policy.kind, *(f"{key}={own}" for key, own in sorted(options.items()))])

@@ -1,0 +1,233 @@
+"""The driver of a live episode: the user keeps the clock and brings the answers.
+
+Times here are the user's, as numbers in the scenario's unit. They may step back or jump ahead.
+"""
+
+import copy
+import math
+from typing import NamedTuple, Self
+
+from simprobe.engine.episode import Phase
+from simprobe.engine.ongoing import Ongoing
+from simprobe.live.deputy import Deputy
+from simprobe.live.surprises import Evidence, Surprises
+from simprobe.model.actions import Wait
+from simprobe.model.marginals import Reading
+from simprobe.model.timing import rounding_of
+from simprobe.model.withdrawal import Withdrawal
+
+# With no timeout and no deadline, a probe is given up after so many times its longest latency.
+_PATIENCE = 10.0
+
+
+class Answer(NamedTuple):
+    """An item's latest reading as it was told, by which a repeat is known."""
+
+    time: float
+    reading: Reading
+
+
+class Deployment:
+    """A call that raises may leave it half changed, so work on a `copy`.
+
+    Attributes:
+        began: When the present round began; None before the first call.
+        has_news: Whether anything has happened since the policy chose to wait.
+        unsent: The probes that a lane has come free for, which the next `ask` hands out.
+        owed: The items with a probe that was given up, and may yet answer.
+        answers: By item.
+    """
+
+    began: float | None = None
+    has_news = False
+
+    def __init__(self, episode: Ongoing) -> None:
+        self.episode = episode
+        self.unsent: list[int] = []
+        self.owed: frozenset[int] = frozenset()
+        self.answers: dict[int, Answer] = {}
+        self.evidence: Evidence = {}
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.episode, twin.unsent = self.episode.copy(), self.unsent.copy()
+        twin.answers, twin.evidence = self.answers.copy(), self.evidence.copy()
+        return twin
+
+    @property
+    def is_open(self) -> bool:
+        return self.episode.phase is Phase.OPEN
+
+    # Asking.
+
+    def ask(self, time: float | None, row: float, deputy: Deputy) -> list[int]:
+        """Returns the probes to send. Rounds about a `row` or more apart begin on whole rows."""
+        episode = self.episode
+        Withdrawal.of(episode.scenario.problem).check_service(episode.restrictions.excluded)
+        waiting = self.is_open
+        if time is not None:
+            self._follow_clock(time)
+        if waiting:
+            self._give_up_overdue(at_this_instant=True)
+        else:
+            self._begin_round(time, row)
+        if waiting and (self.has_news or episode.clock >= episode.scenario.timing.cutoff):
+            waiting, abandoned = False, self.in_flight()
+            episode.meet_deadline()
+        else:
+            abandoned = self.in_flight()
+        self.has_news, leaving = False, list[int]()
+        for item in self.unsent if self.is_open else ():
+            episode.pending[item] = episode.clock
+        if self.is_open and not waiting:
+            leaving = self._let_act(deputy)
+        if self.is_open:
+            leaving = [*self.unsent, *leaving]
+        elif abandoned or leaving:
+            self.owed = self.owed.union(abandoned, leaving)
+        self.unsent = []
+        return leaving
+
+    def _let_act(self, deputy: Deputy) -> list[int]:
+        """Until the policy waits or commits. Returns the probes that leave."""
+        episode, leaving, action = self.episode, list[int](), None
+        with deputy.blaming(episode.count):
+            while self.is_open and not isinstance(action, Wait):
+                for action in deputy.moves(episode.view()):
+                    if (item := episode.take(action)) is not None:
+                        leaving.append(item)
+        return leaving
+
+    def wait_until(self) -> float:
+        """The first timeout, or the deadline."""
+        assert self.began is not None
+        ends = map(self._overdue_at, self.in_flight())
+        return self.began + min([self.episode.scenario.timing.cutoff, *ends])
+
+    # The clock.
+
+    def _start(self, time: float) -> float:
+        if self.began is None:
+            self.began = time
+            self.episode.start_at(time)
+        return self.began
+
+    def _clock_at(self, time: float, *instants: float) -> float:
+        """The time since the round began, as one of these instants if only rounding parts them."""
+        began, episode = self._start(time), self.episode
+        clock = time - began
+        rounding = rounding_of(max(abs(time), abs(began)), clock)
+        for instant in (episode.clock, episode.scenario.timing.cutoff, *instants):
+            if abs(clock - instant) <= rounding:
+                return instant
+        return clock
+
+    def _follow_clock(self, time: float) -> None:
+        """If it has stepped back, no time has passed, and time goes on from there."""
+        episode = self.episode
+        clock = self._clock_at(time, *map(self._overdue_at, self.in_flight()))
+        if clock >= episode.clock:
+            episode.clock = clock if self.is_open else episode.clock  # Else a new round begins.
+            return
+        self.began = time - episode.clock
+        if episode.origin - self.began > episode.scenario.timing.period:
+            episode.set_back(self.began)  # Or its cycles would stay ahead of the clock.
+
+    def _begin_round(self, time: float | None, row: float) -> None:
+        episode, is_first = self.episode, self.episode.count < 0
+        if time is None:
+            period = episode.scenario.timing.period
+            gap = 0.0 if is_first or period == math.inf else period
+            time = self._start(0.0) + max(gap, episode.clock)
+        origin = time
+        if row and (is_first or time - self._start(time) >= row / 2):
+            origin = round(time / row) * row  # As a backtest counts the rows.
+        if is_first and not episode.revealed:
+            episode.start_at(origin)
+        episode.begin_round(origin)
+        self.began = time
+
+    def in_flight(self) -> list[int]:
+        launches = self.episode.pending.items()
+        return [item for item, at in launches if not math.isnan(at) and item not in self.unsent]
+
+    def _overdue_at(self, item: int) -> float:
+        scenario = self.episode.scenario
+        patience = scenario.timing.timeout
+        if patience == scenario.timing.cutoff == math.inf:
+            patience = _PATIENCE * (scenario.slowest.item(item) or 1.0)
+        return self.episode.pending[item] + patience
+
+    def _give_up_overdue(self, at_this_instant: bool) -> None:
+        """An answer exactly on its timeout counts, so only an `ask` ends that instant."""
+        for item in self.in_flight():
+            end, clock = self._overdue_at(item), self.episode.clock
+            if end < clock or (at_this_instant and end == clock):
+                self.owed |= {item}
+                self._lose(item)
+
+    # What the user tells.
+
+    def tell(
+        self, item: int, reading: Reading | None, time: float | None, surprises: Surprises
+    ) -> None:
+        episode = self.episode
+        time = self._start(0.0) + episode.clock if time is None else time
+        clock = self._clock_at(time, *self._instants_of(item))
+        if clock > episode.clock:
+            episode.clock = clock
+            self._give_up_overdue(at_this_instant=False)
+        launched = episode.pending.get(item)
+        if reading is not None and self._is_repeat(item, Answer(time, reading), clock):
+            return
+        if launched is not None and clock < launched and item in self.owed:
+            launched = None  # It is from the probe before this one.
+        self.owed -= {item}
+        if reading is None:
+            if launched is not None and item in self.in_flight():
+                self._lose(item)
+            return
+        if launched is not None:
+            clock = clock if math.isnan(launched) else max(clock, launched)
+            self._end_probe(item)
+        if (age := episode.age_at(item, clock)) >= 0:
+            surprises.weigh(self.evidence, item, reading, age, episode.whole_belief)
+            episode.hear(item, reading, clock)
+            self.answers[item], self.has_news = Answer(time, reading), True
+
+    def _instants_of(self, item: int) -> list[float]:
+        """When the scenario has its probe end, so that a simulated one ends exactly then."""
+        if math.isnan(launched := self.episode.pending.get(item, math.nan)):
+            return []
+        latencies, _ = self.episode.scenario.latency_tables[item]
+        return [self._overdue_at(item), *(launched + latency for latency in latencies)]
+
+    def _is_repeat(self, item: int, answer: Answer, clock: float) -> bool:
+        """The same reading again: from before a new probe left, or with none in under a period."""
+        last, episode = self.answers.get(item), self.episode
+        if last is None or last.reading != answer.reading:
+            return False
+        if item in episode.pending:
+            return last.time == answer.time and clock < episode.pending[item]
+        period = episode.scenario.timing.period
+        return item in episode.revealed and abs(answer.time - last.time) < period / 2
+
+    def _lose(self, item: int) -> None:
+        scenario = self.episode.scenario
+        self._end_probe(item)
+        if not (scenario.loss_chances[item] or scenario.slowest[item] > scenario.timing.timeout):
+            self.episode.give_up(item)  # No plan allows for this, so it would be sent for ever.
+
+    def _end_probe(self, item: int) -> None:
+        self.has_news = True
+        if item in self.unsent:
+            self.unsent.remove(item)
+        if (leaving := self.episode.end_probe(item)) is not None:
+            self.unsent.append(leaving)
+
+    def set_excluded(self, items: frozenset[int]) -> None:
+        self.owed |= items.intersection(self.in_flight())
+        for item in [item for item in self.episode.pending if item in items]:
+            self._end_probe(item)
+        self.has_news |= items != self.episode.restrictions.excluded
+        self.episode.exclude(items)
