@@ -5,7 +5,6 @@ or who keeps the clock: a *driver* supplies those. `Driver` does so from a world
 `Controller` from a user. The batch engine's kernels are a second form of the same rules.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from enum import Enum
@@ -20,7 +19,6 @@ from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
 from simprobe.model import Item, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.model.belief import slots_of
 from simprobe.model.goods import Name
 from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
@@ -31,6 +29,10 @@ from simprobe.wording import brief
 _MOST_STEPS, _STEPS_PER_THING = 10_000, 100
 # Beyond this a long deployment forgets the older half, so that its memory stays flat.
 _MOST_EVENTS = 20_000
+_CONTAINERS = (
+    *("events", "revealed", "pending", "attempts", "bought"),
+    *("_seen_at", "_drained", "_queue", "_averages"),
+)
 
 
 class Event(NamedTuple):
@@ -92,8 +94,10 @@ class Episode:
 
     def copy(self) -> Self:
         """One that goes its own way, with no listener."""
-        twin = copy.copy(self)
-        vars(twin).update({k: v.copy() for k, v in vars(self).items() if type(v) in (dict, list)})
+        twin = object.__new__(type(self))  # `copy.copy` takes several times as long.
+        twin.__dict__ = own = vars(self).copy()
+        for name in _CONTAINERS:
+            own[name] = own[name].copy()
         twin.listener = None
         return twin
 
@@ -242,8 +246,8 @@ class Episode:
         self.revealed[index] = shown = self.scenario.problem.shown(reading)
         if self._tracked is not None:
             silence = self.scenario.timing.between(self._latest_reading, now)
-            slots = slots_of({index: reading}, self.scenario.law.width)
-            self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
+            slot = np.array([[index]], np.int64), np.array(reading, float).reshape(-1, 1, 1)
+            self._tracked = self._tracked.hearing(*slot, np.array([[silence]]))
         self._latest_reading = now
         if self.scenario.timing.rounds > 1:
             self._add_to_averages(index, reading)

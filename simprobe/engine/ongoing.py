@@ -151,7 +151,8 @@ class Ongoing(Episode):
 
     def whole_belief(self) -> Belief:
         """With every item in service."""
-        return replace(self.view(), _restrictions=UNRESTRICTED).joint_belief
+        view = self.view()
+        return (replace(view, _restrictions=UNRESTRICTED) if view.excluded else view).joint_belief
 
     def hear(self, index: int, reading: Reading, clock: float) -> None:
         """A reading from that time, which may be long past. It ends no probe."""

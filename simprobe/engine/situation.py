@@ -1,7 +1,9 @@
 """What the built-in policies see where time matters: a `View`, for a block of episodes at once."""
 
 import math
+from collections.abc import Collection, Iterable
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -40,7 +42,6 @@ ITEM = np.dtype(
     ]
 )
 Table = NDArray[Any]
-ITEM_FIELDS = len(ITEM.names or ())
 
 
 def untouched_items(episodes: int, count: int) -> Table:
@@ -57,15 +58,45 @@ def _clear(items: Table) -> None:
             own.launched, own.awaited = np.nan, 0
 
 
+def run_of(items: Collection[int], numbers: Iterable[float] = ()) -> Iterable[float]:
+    """A part of what `fill_items` takes: how many items, which, and then each one's numbers."""
+    return chain((len(items),), items, numbers)
+
+
 @kernel
-def fill_items(items: Table, readings: Floats, touched: Floats) -> None:
-    """Of one episode. Each row of `touched` is an item, its fields, and then its reading."""
-    for row in touched:
-        own = items[int(row[0])]
-        own.attempts, own.drained, own.read_round = int(row[1]), row[2], int(row[3])
-        own.read_clock, own.launched, own.awaited = row[4], row[5], int(row[6])
-        for quantity in range(readings.shape[1]):
-            readings[int(row[0]), quantity] = row[1 + ITEM_FIELDS + quantity]
+def _next_run(runs: Floats, width: int) -> tuple[Ints, Floats, Floats]:
+    """The first run's items and their numbers, and the other runs."""
+    count = int(runs[0])
+    end = 1 + count + count * width
+    items = np.empty(count, np.int64)
+    for place in range(count):
+        items[place] = int(runs[1 + place])
+    return items, runs[1 + count : end].reshape(count, width), runs[end:]
+
+
+@kernel
+def fill_items(items: Table, readings: Floats, runs: Floats) -> None:
+    """Of a block of one episode. Python passes one flat array far sooner than many small ones."""
+    _clear(items)
+    own, readings[:] = items[0], np.nan
+    some, numbers, runs = _next_run(runs, readings.shape[2])
+    for place, item in enumerate(some):
+        for quantity in range(readings.shape[2]):
+            readings[0, item, quantity] = numbers[place, quantity]
+    some, numbers, runs = _next_run(runs, 2)
+    for place, item in enumerate(some):
+        own[item].read_round, own[item].read_clock = int(numbers[place, 0]), numbers[place, 1]
+    some, numbers, runs = _next_run(runs, 1)
+    for place, item in enumerate(some):
+        own[item].drained = numbers[place, 0]
+    some, numbers, runs = _next_run(runs, 1)
+    for place, item in enumerate(some):
+        own[item].attempts = int(numbers[place, 0])
+    some, numbers, runs = _next_run(runs, 1)
+    for place, item in enumerate(some):
+        own[item].launched = QUEUED if np.isnan(numbers[place, 0]) else numbers[place, 0]
+    for item in _next_run(runs, 0)[0]:
+        own[item].awaited = 1
 
 
 class Records(NamedTuple):

@@ -1,8 +1,10 @@
 """What a policy sees when it is asked to act."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +13,15 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags, Floats
 from simprobe.engine import averages
 from simprobe.engine.situation import (
-    ITEM_FIELDS,
+    ITEM,
     NEVER,
-    QUEUED,
     STATUS,
     UNRESTRICTED,
     Records,
     Restrictions,
     Situation,
     fill_items,
-    untouched_items,
+    run_of,
 )
 from simprobe.errors import unknown
 from simprobe.laws.withdrawn import in_service
@@ -215,20 +216,22 @@ class View:
     def situation(self, with_averages: bool = False) -> Situation:
         """The same as a block of one episode, which is the form that built-in policies ask."""
         scenario, count = self.scenario, len(self.scenario.items)
-        seen_at = dict.fromkeys(self.revealed, (self.round, self.elapsed)) | self._seen_at
+        seen_at, width = self._seen_at, scenario.law.width
+        if len(seen_at) < len(self.revealed):
+            seen_at = dict.fromkeys(self.revealed, (self.round, self.elapsed)) | seen_at
         latest = self._latest_reading if seen_at else (NEVER, self._latest_reading[1])
         now = self.key, self.round, self.elapsed, self.spent, len(self.pending), *latest
-        width, coded, touched = scenario.law.width, scenario.problem.coded, list[float]()
-        for item in {*self._drained, *self.revealed, *self.pending}:
-            launched = self._launched.get(item, math.nan)
-            launched = QUEUED if math.isnan(launched) and item in self.pending else launched
-            reading = coded(self.revealed[item]) if item in self.revealed else (math.nan,) * width
-            touched += item, self.attempts.get(item, 0), self._drained.get(item, 0.0)
-            touched += *seen_at.get(item, (NEVER, 0.0)), launched, item in self._awaited
-            touched += reading if isinstance(reading, tuple) else (reading,)
-        rows = np.array(touched, float).reshape(-1, 1 + ITEM_FIELDS + width)
-        items, readings = untouched_items(1, count), np.full((1, count, width), np.nan)
-        fill_items(items[0], readings[0], rows)
+        coded: Iterable[Any] = map(scenario.problem.coded, self.revealed.values())
+        runs = chain(
+            run_of(self.revealed, coded if width == 1 else chain.from_iterable(coded)),
+            run_of(seen_at, chain.from_iterable(seen_at.values())),
+            run_of(self._drained, self._drained.values()),
+            run_of(self.attempts, self.attempts.values()),
+            run_of(self.pending, [self._launched.get(item, math.nan) for item in self.pending]),
+            run_of(self._awaited),
+        )
+        items, readings = np.empty((1, count), ITEM), np.empty((1, count, width))
+        fill_items(items, readings, np.fromiter(runs, float))
         kept = np.zeros((1, count * with_averages, *averages.SHAPE))
         for item, running in self._averages.items() if with_averages else ():
             kept[0, item] = running

@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
-from simprobe.model.belief import Belief, Branches, Outlook
+from simprobe.model.belief import NO_LINKS, Belief, Branches, Outlook
 from simprobe.model.law import JointLaw, StoredWorlds, Worlds
 from simprobe.model.marginals import Reading
 from simprobe.model.streams import uniforms
@@ -135,7 +135,7 @@ class _Averaged(Belief):
             self._mean((first.means, second.means)),
             np.concatenate((first.answers, second.answers), axis=2),
             np.concatenate(probs, axis=2),
-            *np.empty((2, 0, 0, 0)),
+            *NO_LINKS,
         )
 
     def holding(self, items: Ints, values: Floats) -> Self:

@@ -49,7 +49,8 @@ class Pasts(NamedTuple):
         return cls(np.full((1, law.count), np.inf), readings, moments[None].copy())
 
     def take(self, rows: Ints) -> "Pasts":
-        return Pasts(*(part.take(rows, 0) for part in self))
+        ages, readings, moments = self
+        return Pasts(ages.take(rows, 0), readings.take(rows, 0), moments.take(rows, 0))
 
     def within(self, rows: slice) -> "Pasts":
         """It shares their memory."""
@@ -96,7 +97,7 @@ class FadingBelief(Belief):
         return self.hearing(items, values, np.zeros(items.shape))
 
     def after(self, times: Floats) -> Self:
-        if not times.any():
+        if not np.count_nonzero(times):  # Quicker than `any`.
             return self
         nothing = np.empty((self.law.width, 0, len(self)))
         return self._moved(np.empty((0, len(self)), np.int64), nothing, nothing[0], times)

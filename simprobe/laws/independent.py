@@ -11,7 +11,7 @@ from simprobe.laws.fading import Fading, FadingBelief, Pasts, kept_share, withou
 from simprobe.laws.lazy_worlds import LazyWorlds, Sampler
 from simprobe.laws.tails import tilted_sample
 from simprobe.model import Belief, Branches, Distribution, JointLaw, Worlds
-from simprobe.model.belief import Outlook
+from simprobe.model.belief import NO_LINKS, Outlook
 from simprobe.model.law import Support
 from simprobe.model.marginals import Marginals, Outcomes, Reading
 from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
@@ -153,7 +153,7 @@ class _DriftingBelief(FadingBelief):
         fresh = self.law.merged_outcomes(_OUTLOOK_ANSWERS)
         usual, rates = self.law.prior_means[0], self.fading.rates
         found = _outlook(ages, readings, self.origins, rates, usual, *fresh)
-        return Outlook(*found, *np.empty((2, 0, 0, 0)))
+        return Outlook(*found, *NO_LINKS)
 
     @property
     def _recurring(self) -> Floats:

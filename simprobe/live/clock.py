@@ -58,7 +58,7 @@ class Clock:
             if self.calendar is None:
                 return Told(None)
             now = datetime.now(self.calendar.start.tzinfo)
-        if isinstance(now, Real) and not isinstance(now, bool):
+        if isinstance(now, (float, int, Real)) and not isinstance(now, bool):  # Real is slow.
             if not -_LATEST <= now <= _LATEST:  # type: ignore[operator]
                 raise InputError(f"now must be finite, and at most {_LATEST:g} in size")
             return Told(float(now))

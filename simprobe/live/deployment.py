@@ -3,7 +3,6 @@
 Times here are the user's, as numbers in the scenario's unit. They may step back or jump ahead.
 """
 
-import copy
 import math
 from typing import NamedTuple, Self
 
@@ -49,7 +48,8 @@ class Deployment:
         self.evidence: Evidence = {}
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        twin.__dict__ = vars(self).copy()
         twin.episode, twin.unsent = self.episode.copy(), self.unsent.copy()
         twin.answers, twin.evidence = self.answers.copy(), self.evidence.copy()
         return twin
@@ -63,7 +63,8 @@ class Deployment:
     def ask(self, time: float | None, row: float, deputy: Deputy) -> list[int]:
         """Returns the probes to send. Rounds about a `row` or more apart begin on whole rows."""
         episode = self.episode
-        Withdrawal.of(episode.scenario.problem).check_service(episode.restrictions.excluded)
+        if excluded := episode.restrictions.excluded:
+            Withdrawal.of(episode.scenario.problem).check_service(excluded)
         waiting = self.is_open
         if time is not None:
             self._follow_clock(time)
@@ -116,6 +117,8 @@ class Deployment:
         """The time since the round began, as one of these instants if only rounding parts them."""
         began, episode = self._start(time), self.episode
         clock = time - began
+        if clock == episode.clock:
+            return clock
         rounding = rounding_of(max(abs(time), abs(began)), clock)
         for instant in (episode.clock, episode.scenario.timing.cutoff, *instants):
             if abs(clock - instant) <= rounding:

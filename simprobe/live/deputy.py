@@ -33,7 +33,8 @@ class Deputy:
 
     def moves(self, view: View) -> Sequence[Action]:
         """The next few actions, to be taken in turn."""
-        if not view.barred and view.attempts.keys() >= view.fresh.keys():
+        has_free_readings = not view.attempts.keys() >= view.fresh.keys()
+        if not (view.barred or has_free_readings):
             return self._own_moves(view)
         if (
             self._is_scripted

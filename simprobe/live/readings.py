@@ -10,6 +10,7 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
 from simprobe.model import Scenario
+from simprobe.model.keys import LARGEST_VALUE
 from simprobe.model.marginals import Reading
 from simprobe.problems.clients.base import Clients
 from simprobe.wording import brief, listing
@@ -74,6 +75,8 @@ def _presence(scenario: Scenario, index: int, given: object) -> Reading:
 def _numbers(scenario: Scenario, index: int, given: object) -> Reading:
     """A number for each of the item's quantities, or one number if only one is uncertain."""
     quantities, item = scenario.problem.quantities, scenario.items[index]
+    if len(quantities) == 1 and isinstance(given, float) and 0 <= given <= LARGEST_VALUE:
+        return float(given)  # The usual case, and a controller is in a hurry.
     if isinstance(given, str):
         given = [parse_value(part) for part in given.split(",")]
     if isinstance(given, np.ndarray):

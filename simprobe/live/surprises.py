@@ -20,6 +20,8 @@ _FOR, _AGAINST = math.log(0.5 / 0.1), math.log(0.5 / 0.9)
 _ONE_ITEM, _ALL_ITEMS = 14.0, 24.0  # Nine surprises in a row, and fifteen.
 _CEILING = 1.5  # Times the threshold, so that a warning ends soon after its cause.
 _LEAST_WEIGHT = 0.3
+# Asking the belief is slow, so up to this share of a threshold every unusual reading is a surprise.
+_DOUBT = 0.25
 
 ALL = -1
 Evidence = dict[int, float]
@@ -69,7 +71,7 @@ class Surprises:
         numbers = reading if isinstance(reading, tuple) else (reading,)
         if self._scenario.problem.quantities[0].is_chance and not numbers[0]:
             numbers = numbers[:1]  # An absent item has no size and no place.
-        weight, is_surprise = 1.0, False
+        weight, is_surprise, sums = 1.0, False, ((item, _ONE_ITEM), (ALL, _ALL_ITEMS))
         if rate := self._scenario.drift_rates.item(item):
             # A value that moves slowly tells the same story in many readings.
             weight = max(-math.expm1(-2 * rate * age), _LEAST_WEIGHT)
@@ -79,9 +81,10 @@ class Surprises:
             elif not own.wild_below <= value <= own.wild_above:
                 weight, is_surprise = 1.0, True
             elif not own.low <= value <= own.high:
-                is_surprise |= _is_unforeseen(own, value, item, quantity, belief)
+                is_doubted = any(evidence.get(key, 0.0) > _DOUBT * most for key, most in sums)
+                is_surprise |= not is_doubted or _is_unforeseen(own, value, item, quantity, belief)
         step = weight * (_FOR if is_surprise else _AGAINST)
-        for key, threshold in ((item, _ONE_ITEM), (ALL, _ALL_ITEMS)):
+        for key, threshold in sums:
             if (total := min(evidence.pop(key, 0.0) + step, _CEILING * threshold)) > 0:
                 evidence[key] = total
 
@@ -106,9 +109,17 @@ def _is_unforeseen(
     levels, is_high = own.levels, value > own.high
     if not levels[0] <= value <= levels[-1]:
         return True
-    _, values, probs = belief().outcomes(0, np.array([item]))
-    if is_high:  # A belief knows only the levels, so it gets the benefit of a whole one.
-        near = values[quantity] >= levels[max(bisect_right(levels, value) - 2, 0)]
+    known = belief()
+    outlook = known.outlook() if known.law.width == 1 else None  # The quicker of the two.
+    if outlook is None:
+        _, values, probs = known.outcomes(0, np.array([item]))
+        values = values[quantity]
     else:
-        near = values[quantity] <= levels[min(bisect_left(levels, value) + 1, len(levels) - 1)]
+        values, probs = outlook.answers[0, item], outlook.probs[0, item]
+    if is_high:  # A belief knows only the levels, and blurs them, so half of one is near enough.
+        place = bisect_right(levels, value) - 1
+        near = values >= (levels[max(place - 1, 0)] + levels[place]) / 2
+    else:
+        place = bisect_left(levels, value)
+        near = values <= (levels[place] + levels[min(place + 1, len(levels) - 1)]) / 2
     return bool(probs @ near < _TAIL)

@@ -56,6 +56,10 @@ class Outlook(NamedTuple):
     scores: Floats
 
 
+NO_LINKS = tuple(np.empty((2, 0, 0, 0)))
+"""The last two fields of an `Outlook` of independent items."""
+
+
 class Belief(ABC):
     """A law's subclass writes `branches` and `sample`, and may speed up `means` and `spreads`.
 

@@ -68,7 +68,12 @@ def fed(live, scenario, seed, episode, tells_losses=False, start=0.0):
     """As `simulated`, from a controller whose probes meet that episode's world and fates."""
     draws, timing, commits, answered = Draws.one(scenario, seed, episode), scenario.timing, [], []
     for round in range(timing.rounds):
-        origin, clock, flights, attempts = round * timing.period if round else 0.0, 0.0, [], Counter()
+        origin, clock, flights, attempts = (
+            round * timing.period if round else 0.0,
+            0.0,
+            [],
+            Counter(),
+        )
         while not (step := live.ask(now=start + origin + clock)).done:
             for name in step.probe:
                 item = scenario.names.index(name)
@@ -85,7 +90,9 @@ def fed(live, scenario, seed, episode, tells_losses=False, start=0.0):
             for due, item, lost in flights:
                 if due == clock and not lost:
                     value = scenario.problem.shown(draws.reading(item, origin + clock))
-                    live.tell(item, "absent" if value is None else value, now=start + origin + clock)
+                    live.tell(
+                        item, "absent" if value is None else value, now=start + origin + clock
+                    )
                     answered.append((origin + clock, scenario.names[item]))
                 elif due == clock and tells_losses:
                     live.tell(item, None, now=start + origin + clock)

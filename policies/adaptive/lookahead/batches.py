@@ -73,6 +73,7 @@ class Batches(TimedRule):
         self._rank[items.order] = np.arange(len(items.order))
         self._noise = NOISE * float(scenario.hints.spreads(scenario.law).max())
         self._usual_latency = float(np.median(scenario.latencies[items.order].tolist() or [0.0]))
+        self._usual_cost = float(np.mean(scenario.costs[items.order].tolist() or 0.0)) or 1.0
         self._wait = float(self._flights.wave(items.order[:batch], math.inf)[1].mean())
         self._tree, self._memory = None, dict[bytes, Ints]()
         # The tree search and the memory know nothing of stale readings or of later rounds.
@@ -186,9 +187,8 @@ class Batches(TimedRule):
         """If hurried, enough that the batches which still fit the time can spend the budget."""
         if not self._hurried or self._timing.cutoff == math.inf or not self._wait:
             return np.full(len(situation), self.batch)
-        costs = self._scenario.costs[self._order]
-        left = (self._scenario.budget - situation.status["spent"]) / (costs.mean() or 1.0)
-        each = np.minimum(left, len(costs)) / np.maximum(situation.time_left // self._wait, 1)
+        left = (self._scenario.budget - situation.status["spent"]) / self._usual_cost
+        each = np.minimum(left, len(self._order)) / np.maximum(situation.time_left // self._wait, 1)
         return np.asarray(np.maximum(self.batch, np.ceil(each - 1e-9)), np.int64)
 
     def _pool(

@@ -15,6 +15,7 @@ from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases
 from simprobe.policies.adaptive.lookahead.foresight import FORESIGHTS, future_of
 from simprobe.policies.adaptive.lookahead.one_step_kernels import (
     Preferences,
+    empty_wave,
     open_items,
     pick,
     pool_of,
@@ -97,8 +98,7 @@ class OneStep(TimedRule):
         return remembered_rounds.probed_rows(records, tracked, rounds, values, settings)
 
     def _wave(self, belief: Belief, usable: Flags, rounds_after: Ints, staleness: Floats) -> Ints:
-        wave, most = np.full((1, len(usable)), -1), self._sizes.most_episodes
-        going = np.flatnonzero(usable.any(axis=1))
+        (wave, going), most = empty_wave(usable), self._sizes.most_episodes
         for start in range(0, len(going), most):
             own = going[start : start + most]
             some = belief if len(own) == len(usable) else belief.take(own)

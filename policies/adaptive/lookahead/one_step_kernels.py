@@ -44,6 +44,19 @@ def open_items(
 
 
 @kernel
+def empty_wave(usable: Flags) -> tuple[Ints, Ints]:
+    """With the episodes that have an item to probe."""
+    going, count = np.empty(len(usable), np.int64), 0
+    for episode in range(len(usable)):
+        going[count] = episode
+        for is_usable in usable[episode]:
+            if is_usable:
+                count += 1
+                break
+    return np.full((1, len(usable)), -1), going[:count]
+
+
+@kernel
 def pool_of(usable: Flags, episodes: Ints, order: Ints) -> Ints:
     pool = np.empty((len(episodes), len(order)), np.int64)
     for row, episode in enumerate(episodes):

@@ -56,14 +56,13 @@ class PickingCases(Cases):
         assert isinstance(problem, Picking)
         assert outlook is not None
         up, self._most_cases = -problem.sign, sizes.cases
-        self._outlook = outlook._replace(means=up * outlook.means, answers=up * outlook.answers)
+        self._outlook = outlook if up > 0 else Outlook(-outlook[0], -outlook[1], *outlook[2:])
         self._weights = future.weights_in(rounds_after)
         self._decision = Decision.of(scenario, future)
-        held = self._outlook.means[:, None]
-        takeable = np.ones(held.shape, bool)
+        takeable, chances = _one_case(*outlook.means.shape)
         if not problem.backup:
             takeable = ~np.isnan(belief.by_item())[:, None]
-        self._state = State(held, takeable, np.ones((len(belief), 1)))
+        self._state = State(self._outlook.means[:, None], takeable, chances)
 
     @staticmethod
     def suit(scenario: Scenario) -> bool:
@@ -93,6 +92,11 @@ class PickingCases(Cases):
 
     def add(self, items: Ints, odds: Floats) -> None:
         self._state = State(*_branched(items, odds, self._state, self._outlook, self._most_cases))
+
+
+@kernel
+def _one_case(episodes: int, count: int) -> tuple[Flags, Floats]:
+    return np.ones((episodes, 1, count), np.bool_), np.ones((episodes, 1))
 
 
 @kernel

@@ -12,7 +12,7 @@ from simprobe.laws.rows import chain, weights
 from simprobe.laws.rows.chain import Chain, Succession
 from simprobe.laws.rows.weights import WIDTHS, Recorded, Starts, Widths
 from simprobe.laws.stepped import SteppedBelief, stepped_fading, whole_steps
-from simprobe.model.belief import Belief, Branches, Outlook, slots_of
+from simprobe.model.belief import NO_LINKS, Belief, Branches, Outlook, slots_of
 from simprobe.model.distribution import DEFAULT_BINS, Distribution
 from simprobe.model.law import JointLaw, StoredWorlds, Worlds
 from simprobe.model.marginals import Marginals, Reading
@@ -175,7 +175,7 @@ class _Weighing(Belief):
         """`readings` is shaped [episode, item], and has NaN for what is not sure."""
         start, _, levels, _ = self.law.recorded.steps
         found = _outlook(weights.chances(*self._state), readings, start, levels)
-        return Outlook(*found, *np.empty((2, 0, 0, 0)))
+        return Outlook(*found, *NO_LINKS)
 
 
 class _Tracking(SteppedBelief):

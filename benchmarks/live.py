@@ -1,0 +1,108 @@
+"""How soon a `Controller` answers, and whether it lasts."""
+
+import gc
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import simprobe
+from benchmarks.common import peak_megabytes
+from benchmarks.history import synthetic
+
+ITEMS, PROBES = 30, 4
+KEYS = {"problem": "max-element", "budget": PROBES}
+FITTED, ROUNDS, LONG_RUN = 2000, 4000, 1_000_000
+
+
+def written(timing: dict[str, float]) -> simprobe.Scenario:
+    """Normal items, each pair with a correlation of 0.5."""
+    items = [
+        {"name": str(item), "value": {"dist": "norm", "loc": 50 + item / 10, "scale": 10}}
+        for item in range(ITEMS)
+    ]
+    correlation = (np.eye(ITEMS) + 1) / 2
+    return simprobe.load(**KEYS, items=items, correlation=correlation, timing=timing)
+
+
+def wandering(rows: int, kept: float) -> np.ndarray:
+    """Values that follow the law of `written`, and keep this share from one row to the next."""
+    rng, scores = np.random.default_rng(0), np.empty((rows, ITEMS))
+    shocks = (rng.normal(size=(rows, 1)) + rng.normal(size=(rows, ITEMS))) / np.sqrt(2)
+    scores[0] = shocks[0]
+    for row in range(1, rows):
+        scores[row] = kept * scores[row - 1] + np.sqrt(1 - kept**2) * shocks[row]
+    return 50 + np.arange(ITEMS) / 10 + 10 * scores
+
+
+def play(
+    live: simprobe.Controller, row: list[float], now: float, note: Callable[[float], None]
+) -> int:
+    """One round. Notes the time of each `ask` with the `tell`s that follow it."""
+    while True:
+        began = time.perf_counter()
+        step = live.ask(now=now)
+        for name in step.probe:
+            live.tell(name, row[int(name)], now=now)
+        note(time.perf_counter() - began)
+        if step.done:
+            return int(step.commit)
+
+
+def show(name: str, times: list[float], rounds: int) -> None:
+    median, tail = 1e3 * np.percentile(times, (50, 99))
+    print(f"{name:32}{median:8.3f}{tail:8.3f}{1e3 * sum(times) / rounds:9.2f}")
+
+
+def latency(name: str, source: object, rows: np.ndarray, period: float = 1, **keys: object) -> None:
+    live, times = simprobe.Controller(source, **keys), list[float]()
+    gc.collect()
+    for round, row in enumerate(rows.tolist()):
+        play(live, row, round * period, times.append)
+    show(name, times, len(rows))
+
+
+def advisor_latency(rows: np.ndarray) -> None:
+    advisor, times = simprobe.Advisor(written({})), []
+    for row in rows.tolist():
+        seen: dict[str | int, float] = {}
+        while True:
+            began = time.perf_counter()
+            advice = advisor(seen)
+            times.append(time.perf_counter() - began)
+            if not advice.probe:
+                break
+            seen |= {name: row[int(name)] for name in advice.probe}
+    show("Advisor, on still values", times, len(rows))
+
+
+def long_run(source: object, rows: np.ndarray, **keys: object) -> None:
+    """The same rows again and again, so that a sound belief gains as much in each pass."""
+    live, listed = simprobe.Controller(source, **keys), rows.tolist()
+    usual, best, passes = rows.mean(axis=0).max(), rows.max(axis=1).mean(), LONG_RUN // len(rows)
+    for number in range(passes):
+        first = number * len(rows)
+        picked = [row[play(live, row, first + j, bool)] for j, row in enumerate(listed)]
+        if number in (1, passes // 2, passes - 1):
+            share = (np.mean(picked) - usual) / (best - usual)
+            rounds = first + len(rows)
+            print(f"{rounds:>10,} rounds: {peak_megabytes():.1f} MB; it gains {share:.2%}")
+
+
+def main(long: bool = False) -> None:
+    plain = wandering(ROUNDS, np.exp(-0.1))
+    earlier, later = np.split(synthetic(FITTED + 4008, ITEMS), [FITTED])  # Whole days.
+    print(f"{'ms for an ask and its tells':32}{'median':>8}{'99%':>8}{'a round':>9}")
+    latency("copula, instant probes", written({"drift": 0.1, "period": 1, "latency": 0}), plain)
+    latency("copula, timed probes", written({"drift": 0.01, "period": 10}), plain, 10)
+    for law in ("memory", "rows", "blend"):
+        latency(f"a table, under {law}", earlier, later, **KEYS, dependence=law)
+    latency("copula, no drift", written({}), plain[:300])
+    advisor_latency(plain[:300])
+    if long:
+        long_run(earlier, later, **KEYS, dependence="memory")
+
+
+if __name__ == "__main__":
+    main(long="long" in sys.argv)
