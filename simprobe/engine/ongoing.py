@@ -22,7 +22,7 @@ from simprobe.model.belief import as_readings, heard_in_turn, prior_at
 from simprobe.model.marginals import Reading
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys
 from simprobe.model.timing import RoundTime, rounding_of
-from simprobe.model.withdrawal import Withdrawal
+from simprobe.problems.withdrawal import Withdrawal
 
 # Readings that fade by less than this between them may be taken in either order.
 _SAME_AGE = 0.01

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
-from simprobe.laws.withdrawn import in_service
 from simprobe.model import Belief, Scenario
 from simprobe.model.belief import heard_in_turn, slots_where
 from simprobe.model.timing import SAME_INSTANT
+from simprobe.problems.withdrawal import in_service
 
 NEVER = -1
 EARLIER = -2

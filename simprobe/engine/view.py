@@ -24,13 +24,13 @@ from simprobe.engine.situation import (
     run_of,
 )
 from simprobe.errors import unknown
-from simprobe.laws.withdrawn import in_service
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action
 from simprobe.model.belief import as_readings
 from simprobe.model.goods import Name
 from simprobe.model.timing import RoundTime
 from simprobe.problems.preplanning.base import Preplanning
+from simprobe.problems.withdrawal import in_service
 
 # A gain below this share of the score is rounding.
 _NOISE = 1e-12

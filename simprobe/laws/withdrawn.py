@@ -1,6 +1,5 @@
 """A belief in which some items are out of service, under any law."""
 
-from collections.abc import Collection
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -10,18 +9,9 @@ from simprobe.compiled import Floats, Ints, mask_of
 from simprobe.model.belief import Belief, Branches, Outlook
 from simprobe.model.distribution import Distribution
 from simprobe.model.marginals import Marginals
-from simprobe.model.problem import Problem
-from simprobe.model.withdrawal import Withdrawal
 
 
-def in_service(belief: Belief, problem: Problem, excluded: Collection[int]) -> Belief:
-    """The belief to decide on while these items are out of service."""
-    if not excluded or (reading := Withdrawal.of(problem).placeholder(belief)) is None:
-        return belief
-    return _Withdrawn(belief, np.array(sorted(excluded), np.int64), reading)
-
-
-class _Withdrawn(Belief):
+class Withdrawn(Belief):
     """Each `excluded` item seems to have shown this reading, which tells nothing of the others."""
 
     readings_hold: ClassVar[bool] = False

@@ -30,7 +30,8 @@ class Calendar(NamedTuple):
         keys = scenario.written["history"]
         if keys.get("start") is None or keys.get("seconds") is None:
             return None
-        return cls(datetime.fromisoformat(keys["start"]), keys["seconds"], keys.get("step", 1.0))
+        start = datetime.fromisoformat(keys["start"])
+        return cls(start, float(keys["seconds"]), float(keys.get("step", 1.0)))
 
     def time_of(self, moment: datetime) -> float:
         """Where just one of the two has a zone, the other is in this machine's."""

@@ -13,7 +13,7 @@ from simprobe.live.surprises import Evidence, Surprises
 from simprobe.model.actions import Wait
 from simprobe.model.marginals import Reading
 from simprobe.model.timing import rounding_of
-from simprobe.model.withdrawal import Withdrawal
+from simprobe.problems.withdrawal import Withdrawal
 
 # With no timeout and no deadline, a probe is given up after so many times its longest latency.
 _PATIENCE = 10.0
@@ -100,10 +100,12 @@ class Deployment:
         return leaving
 
     def wait_until(self) -> float:
-        """The first timeout, or the deadline."""
         assert self.began is not None
-        ends = map(self._overdue_at, self.in_flight())
-        return self.began + min([self.episode.scenario.timing.cutoff, *ends])
+        return self.began + self._longest_wait()
+
+    def _longest_wait(self) -> float:
+        """Until the first timeout, or the deadline."""
+        return min([self.episode.scenario.timing.cutoff, *map(self._overdue_at, self.in_flight())])
 
     # The clock.
 
@@ -129,6 +131,8 @@ class Deployment:
         """If it has stepped back, no time has passed, and time goes on from there."""
         episode = self.episode
         clock = self._clock_at(time, *map(self._overdue_at, self.in_flight()))
+        if self.is_open and time >= self.wait_until():  # Even if the clock is too coarse to tell.
+            clock = max(clock, self._longest_wait())
         if clock >= episode.clock:
             episode.clock = clock if self.is_open else episode.clock  # Else a new round begins.
             return

@@ -124,7 +124,8 @@ def _checked_document(path: Path, identity: Identity) -> dict[str, Any]:
         raise InputError(f"{_DAMAGED}: its checksum does not match")
     if document.get("scenario") != identity.scenario:
         raise InputError(
-            "it was saved for another scenario, or for this one with other keys or another fit"
+            "it was saved for another scenario, or for this one with other keys or another fit;"
+            " to start afresh, use a new file"
         )
     if (policy := document.get("policy")) != identity.policy:
         raise InputError(f"it was saved for the policy {brief(policy)}, not {identity.policy!r}")

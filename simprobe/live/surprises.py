@@ -1,7 +1,7 @@
 """Noticing that the world has changed: readings keep falling where the fit says they should not.
 
-Page's cumulative sum weighs the chance that half of the readings are surprises against the chance
-that a tenth are, for each item and for all together. Under a right fit, fewer than a twentieth are.
+Page's cumulative sum weighs the chance that 35% of the readings are surprises against the chance
+that 8% are, for each item and for all together. Under a right fit, fewer than 5% are.
 """
 
 import math
@@ -16,8 +16,8 @@ from simprobe.model.marginals import Reading
 from simprobe.wording import listing
 
 _TAIL = 0.025
-_FOR, _AGAINST = math.log(0.5 / 0.1), math.log(0.5 / 0.9)
-_ONE_ITEM, _ALL_ITEMS = 14.0, 24.0  # Nine surprises in a row, and fifteen.
+_FOR, _AGAINST = math.log(0.35 / 0.08), math.log(0.65 / 0.92)
+_ONE_ITEM, _ALL_ITEMS = 14.0, 20.0  # Ten surprises in a row, and fourteen.
 _CEILING = 1.5  # Times the threshold, so that a warning ends soon after its cause.
 _LEAST_WEIGHT = 0.3
 # Asking the belief is slow, so up to this share of a threshold every unusual reading is a surprise.

@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -121,3 +123,10 @@ class OverLines:
 
     def tell(self, item, value, now=None):
         assert self(op="tell", item=item, value=value, now=now) == {"ok": True}
+
+
+def state_of(live):
+    """All that a controller holds, as its file has it."""
+    with TemporaryDirectory() as folder:
+        live.save(path := Path(folder, "state.json"))
+        return json.loads(path.read_text())["state"]

@@ -16,9 +16,9 @@ from simprobe.errors import InputError
 from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.capabilities import Features
 from simprobe.model.marginals import Reading
-from simprobe.model.withdrawal import Withdrawal
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import Recombinant
+from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.clustering.centres import Clouds
 from simprobe.solvers.clustering.metric import NOWHERE, Metric, distance
 

@@ -21,7 +21,6 @@ from simprobe.model.capabilities import Effort
 from simprobe.model.goods import Goods
 from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
-from simprobe.model.withdrawal import Unaffected
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import Reference
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
@@ -35,6 +34,7 @@ from simprobe.problems.preplanning.demands import (
 )
 from simprobe.problems.preplanning.purchase_search import PurchaseSearch
 from simprobe.problems.remembering import Remembering
+from simprobe.problems.withdrawal import Unaffected
 from simprobe.solvers.programs.highs import SolveError
 from simprobe.solvers.programs.program import Program
 from simprobe.wording import brief

@@ -11,9 +11,9 @@ from simprobe.errors import at
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.capabilities import Features, SetObjective
 from simprobe.model.keys import Amount, Keys
-from simprobe.model.withdrawal import Vanishing
 from simprobe.problems.bounds import Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
+from simprobe.problems.withdrawal import Vanishing
 from simprobe.solvers.scheduling.completion import urgency, with_outliers
 from simprobe.solvers.sorting import sort_descending
 

@@ -11,9 +11,9 @@ from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import whole_number
-from simprobe.model.withdrawal import Vanishing
 from simprobe.model.work import Ration
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step, listed
+from simprobe.problems.withdrawal import Vanishing
 from simprobe.solvers.scheduling import exact_makespan
 from simprobe.solvers.scheduling.balancing import kicked_balance, rebalance
 from simprobe.solvers.scheduling.effective_sizes import Jobs, graham

@@ -10,9 +10,9 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity
 from simprobe.model.capabilities import Features
 from simprobe.model.keys import Keys
-from simprobe.model.withdrawal import Withdrawal
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
+from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.networks.paths import Adjacency, dijkstra, empty_heap
 
 Trip = tuple[int, int]  # The source and the sink.

@@ -7,8 +7,10 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
+from simprobe.laws.withdrawn import Withdrawn
 from simprobe.model.belief import Belief
 from simprobe.model.capabilities import Capability
+from simprobe.model.problem import Problem
 
 _FAR = 1000.0  # Times all the items' values together.
 
@@ -69,3 +71,10 @@ class Unaffected(Withdrawal):
 
     def struck(self, decision: Any, names: Collection[str]) -> Any:
         return decision
+
+
+def in_service(belief: Belief, problem: Problem, excluded: Collection[int]) -> Belief:
+    """The belief to decide on while these items are out of service."""
+    if not excluded or (reading := Withdrawal.of(problem).placeholder(belief)) is None:
+        return belief
+    return Withdrawn(belief, np.array(sorted(excluded), np.int64), reading)
