@@ -75,6 +75,15 @@ class Clock:
             raise InputError(f"now must be {form}, not {brief(now)}") from None
         return Told(self.read(time).time, moment, isinstance(now, str))
 
+    def warning(self, told: Told) -> str | None:
+        """Taken as the scenario's time, a Unix time would put the ages and the cycles far out."""
+        if self.calendar is None or told.moment or not 1e9 <= (told.time or 0.0) < 4e9:
+            return None
+        return (
+            "now looks like a Unix time, but a number counts rows from the end of the fit. Give a"
+            " date and time, or leave now out."
+        )
+
     def like(self, told: Told, time: float) -> Now:
         """That time, in the form that the call had."""
         if told.moment is None or told.time is None or self.calendar is None:

@@ -116,6 +116,7 @@ class Controller:
             row = calendar.step if calendar and told.moment else 0.0
             probes = [self.scenario.names[item] for item in draft.ask(told.time, row, self._deputy)]
             warning = self._surprises.warning(draft.evidence, episode.restrictions.excluded)
+            warning = warning or self._clock.warning(told)
             if draft.is_open:
                 until = None if probes else self._clock.like(told, draft.wait_until())
                 step = Step(probes, None, until, warning, False)

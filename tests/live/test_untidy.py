@@ -239,6 +239,12 @@ def test_a_date_finds_its_place_in_the_daily_cycle_however_far_off(dated):
     assert means(noon + timedelta(hours=12)) != approx(means(noon), rel=0.2)
 
 
+def test_a_unix_time_in_place_of_a_date_brings_a_warning(dated):
+    live = simprobe.Controller(dated, "none")
+    assert live.ask(now=3).warning is None
+    assert "looks like a Unix time" in live.ask(now=1.75e9).warning
+
+
 def test_wait_until_has_the_form_of_now_whose_default_is_the_present(dated):
     keys = {"set": {"timing.timeout": 0.5}}
     live = simprobe.Controller(dated, "fixed,items=s0", **keys)

@@ -18,11 +18,13 @@ def blocks(page):
 
 
 def commands(code):
+    """Each one's words, with its standard input."""
+    code, _, typed = code.removesuffix("END\n").partition(" <<'END'\n")
     for line in code.replace("\\\n", " ").splitlines():
         words = shlex.split(line.replace("make demo", "simprobe compare routes"), comments=True)
         if words != ["make", "test"]:
             assert words[0] == "simprobe", line
-            yield words[1:]
+            yield words[1:], typed
 
 
 def as_it_printed(block):
@@ -50,8 +52,8 @@ def test_a_pages_examples_run_in_order(page, cli, tmp_path, monkeypatch, capsys)
     printed = []
     for language, code in page:
         if language == "sh":
-            for words in commands(code):
-                outcome = cli(*words)
+            for words, typed in commands(code):
+                outcome = cli(*words, typed=typed)
                 assert outcome.status == 0, outcome.err
                 printed = outcome.out.splitlines()
         elif language == "text":
