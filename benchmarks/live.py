@@ -1,15 +1,18 @@
 """How soon a `Controller` answers, and whether it lasts."""
 
 import gc
+import math
+import os
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 import simprobe
 from benchmarks.common import peak_megabytes
-from benchmarks.history import synthetic
+from benchmarks.history import TABLES, rows_of, synthetic
 
 ITEMS, PROBES = 30, 4
 KEYS = {"problem": "max-element", "budget": PROBES}
@@ -77,31 +80,66 @@ def advisor_latency(rows: np.ndarray) -> None:
     show("Advisor, on still values", times, len(rows))
 
 
+def warned(live: simprobe.Controller, rows: np.ndarray) -> np.ndarray:
+    """For each row, whether its commit had a warning."""
+    found = []
+    for now, row in enumerate(rows.tolist()):
+        while not (step := live.ask(now=now)).done:
+            for name in step.probe:
+                value = row[int(name)]
+                live.tell(name, None if np.isnan(value) else value, now=now)
+        found.append(step.warning is not None)
+    return np.array(found)
+
+
+def change_warning(name: str, rows: np.ndarray, **keys: object) -> None:
+    """Fitted on the first half. The second is played as it is, and then scaled."""
+    earlier, later = np.split(rows, [len(rows) // 2])
+    scenario = simprobe.Controller(earlier, "none", **keys).scenario
+    alarms, delays = warned(simprobe.Controller(scenario), later).sum(), []
+    for factor in (2, 4):
+        found = warned(simprobe.Controller(scenario), factor * later[:300])
+        delays.append(f"{found.argmax() + 1 if found.any() else 'none'} at ×{factor}")
+    print(f"{name:28}{alarms} of {len(later):,} rounds warn; first warning: {', '.join(delays)}")
+
+
 def long_run(source: object, rows: np.ndarray, **keys: object) -> None:
     """The same rows again and again, so that a sound belief gains as much in each pass."""
     live, listed = simprobe.Controller(source, **keys), rows.tolist()
-    usual, best, passes = rows.mean(axis=0).max(), rows.max(axis=1).mean(), LONG_RUN // len(rows)
+    usual, best = rows.mean(axis=0).max(), rows.max(axis=1).mean()
+    passes = math.ceil(LONG_RUN / len(rows))
     for number in range(passes):
         first = number * len(rows)
         picked = [row[play(live, row, first + j, bool)] for j, row in enumerate(listed)]
+        if number == 1:
+            early = live.view.means
         if number in (1, passes // 2, passes - 1):
             share = (np.mean(picked) - usual) / (best - usual)
-            rounds = first + len(rows)
-            print(f"{rounds:>10,} rounds: {peak_megabytes():.1f} MB; it gains {share:.2%}")
+            print(
+                f"{first + len(rows):>10,} rounds: {peak_megabytes():.1f} MB; it gains {share:.2%};"
+                f" its means are {np.abs(live.view.means - early).max():.1g} from the second pass's"
+            )
 
 
 def main(long: bool = False) -> None:
     plain = wandering(ROUNDS, np.exp(-0.1))
     earlier, later = np.split(synthetic(FITTED + 4008, ITEMS), [FITTED])  # Whole days.
+    instant = written({"drift": 0.1, "period": 1, "latency": 0})
+    if long:
+        long_run(instant, plain)
+        long_run(earlier, later, **KEYS, dependence="memory")
+        return
     print(f"{'ms for an ask and its tells':32}{'median':>8}{'99%':>8}{'a round':>9}")
-    latency("copula, instant probes", written({"drift": 0.1, "period": 1, "latency": 0}), plain)
+    latency("copula, instant probes", instant, plain)
     latency("copula, timed probes", written({"drift": 0.01, "period": 10}), plain, 10)
     for law in ("memory", "rows", "blend"):
         latency(f"a table, under {law}", earlier, later, **KEYS, dependence=law)
     latency("copula, no drift", written({}), plain[:300])
     advisor_latency(plain[:300])
-    if long:
-        long_run(earlier, later, **KEYS, dependence="memory")
+    change_warning("synthetic", synthetic(10_000, ITEMS), **KEYS)
+    for name, (sense, probes) in TABLES.items() if "SIMPROBE_DATA" in os.environ else ():
+        rows = rows_of(Path(os.environ["SIMPROBE_DATA"], f"{name}.csv"))
+        change_warning(name, rows, problem=f"{sense}-element", budget=probes)
 
 
 if __name__ == "__main__":
