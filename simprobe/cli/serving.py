@@ -25,7 +25,8 @@ def serve(source: str | list[str], policy: str, seed: int, state: str | None, ke
     inputs = [*inputs_of(source, keys), policy]
     if str(STANDARD_INPUT) in map(str, inputs):
         raise InputError("serve reads its requests from standard input, so give it a file")
-    out = sys.stdout
+    if (out := sys.stdout) is None:
+        raise InputError("standard output is closed, so serve could not answer")
     # Whatever a user's policy prints must stay out of the answers.
     with (
         nullcontext() if state is None else _claiming(Path(state), inputs),
@@ -36,8 +37,8 @@ def serve(source: str | list[str], policy: str, seed: int, state: str | None, ke
         if state is not None:
             controller.keep_in(state)
         gc.freeze()  # A search for garbage among the libraries' objects would hold up an answer.
-        print(*map(plain, controller.notes), "simprobe serve: ready", sep="\n", file=sys.stderr)
-        sys.stderr.flush()
+        news = *map(plain, controller.notes), "simprobe serve: ready"
+        print(*news, sep="\n", file=sys.stderr, flush=True)
         for line in lines_of(_requests()):
             print(answer_to(line, controller), file=out, flush=True)
 
@@ -45,6 +46,8 @@ def serve(source: str | list[str], policy: str, seed: int, state: str | None, ke
 @contextmanager
 def _claiming(state: Path, inputs: list[object]) -> Iterator[None]:
     check_output(state, inputs)
+    if state.exists() and not state.is_file():
+        raise InputError(f"{state}: this is not an ordinary file")
     target = state.resolve()
     taken = f"{state}: another serve is using this state; stop it, or choose another file"
     with holding_lock(target.with_name(f".{target.name}.lock"), taken, f"{state}: cannot lock it"):

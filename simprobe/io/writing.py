@@ -15,6 +15,13 @@ _DRAFT = ".{}.{}.tmp"
 
 def check_output(path: Path, inputs: Iterable[object]) -> None:
     """Refuse, before any work, a place that cannot or must not be written."""
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:  # Such as a loop of links, or too long a name.
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"{path}: cannot write the file: {cause}") from None
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a file")
     if not path.absolute().parent.is_dir():

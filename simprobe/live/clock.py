@@ -1,9 +1,11 @@
 """From the user's `now` to the scenario's time, and back."""
 
 import math
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from numbers import Real
 from typing import NamedTuple, Self
+
+import numpy as np
 
 from simprobe.errors import InputError
 from simprobe.io.scenario_files.document import has_history
@@ -59,13 +61,14 @@ class Clock:
             if self.calendar is None:
                 return Told(None)
             now = datetime.now(self.calendar.start.tzinfo)
-        if isinstance(now, (float, int, Real)) and not isinstance(now, bool):  # Real is slow.
+        is_real = isinstance(now, (float, int, Real))  # Real alone is slow.
+        if is_real and not isinstance(now, (bool, np.timedelta64)):
             if not -_LATEST <= now <= _LATEST:  # type: ignore[operator]
                 raise InputError(f"now must be finite, and at most {_LATEST:g} in size")
-            return Told(float(now))
+            return Told(float(now))  # type: ignore[arg-type]
         if self.calendar is None:
-            why = ", as only a scenario fitted to timestamps with --drift knows dates"
-            is_date = isinstance(now, datetime | str)
+            why = ", as dates need a fit with --drift to timestamps at even steps (see --every)"
+            is_date = isinstance(now, date | str)
             raise InputError(f"now must be a number{why * is_date}; not {brief(now)}")
         try:
             moment = _as_datetime(now)
@@ -75,9 +78,24 @@ class Clock:
             raise InputError(f"now must be {form}, not {brief(now)}") from None
         return Told(self.read(time).time, moment, isinstance(now, str))
 
+    def is_far_from_present(self, told: Told) -> bool:
+        """By more than a row, as when a log is played back."""
+        if self.calendar is None or told.time is None:
+            return False
+        present = self.calendar.time_of(datetime.now(self.calendar.start.tzinfo))
+        return abs(told.time - present) > self.calendar.step
+
+    def notes(self, scenario: Scenario) -> tuple[str, ...]:
+        """A log's own numbers for its times are not kept, and would be taken for these."""
+        if self.calendar is not None or not scenario.drifts:
+            return ()
+        period = f"a round, or a row of a log, lasts {scenario.timing.period:g}"
+        start = ", and the cycles have 0 as the row after the fit's last" * bool(scenario.law.cycle)
+        return (f"Give now in the scenario's own time: {period}{start}.",)
+
     def warning(self, told: Told) -> str | None:
         """Taken as the scenario's time, a Unix time would put the ages and the cycles far out."""
-        if self.calendar is None or told.moment or not 1e9 <= (told.time or 0.0) < 4e9:
+        if self.calendar is None or told.moment or (told.time or 0.0) < 1e9:
             return None
         return (
             "now looks like a Unix time, but a number counts rows from the end of the fit. Give a"
@@ -98,7 +116,7 @@ class Clock:
 
 def _as_datetime(now: object) -> datetime:
     """A plain one with a fixed offset, since adding to one in a region can skip an hour."""
-    if hasattr(now, "astype"):  # NumPy's.
+    if isinstance(now, np.datetime64):
         now = now.astype("datetime64[us]").item()
-    text = now.isoformat() if isinstance(now, datetime) else now
+    text = now.isoformat() if isinstance(now, date) else now
     return datetime.fromisoformat(text)  # type: ignore[arg-type]

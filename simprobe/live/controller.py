@@ -93,8 +93,10 @@ class Controller:
             planned, self.notes = _deployed(self.scenario)
         self._deputy = Deputy(sole_entrant(self._policy, planned))
         self._clock, self._surprises = Clock(self.scenario), Surprises(planned)
+        self.notes += self._clock.notes(self.scenario)
         self._lock = threading.RLock()
         self._file: Path | None = None
+        self._is_replaying = False
         self._deployment = Deployment(self._new_episode(seed, episode))
         rehearse(self._deployment, self._deputy, self._surprises)
 
@@ -124,6 +126,7 @@ class Controller:
                 warning = warning or (_NOTHING_CHOSEN if episode.decision is None else None)
                 step = Step(probes, copy.deepcopy(episode.decision), None, warning, True)
             self._adopt(draft)
+            self._is_replaying = now is not None and self._clock.is_far_from_present(told)
         return step
 
     def tell(self, item: str | int, value: Any, now: Now = None) -> None:
@@ -133,13 +136,15 @@ class Controller:
             item: Its name, or its index.
             value: A number, or one for each quantity; for a client, a point, coordinates or
                 "absent".
-            now: When it was read, as for `ask`. It may be earlier than other calls' times.
+            now: When it was read, as for `ask`. It may be earlier than other calls' times. After
+                an `ask` at a time far from the present, the default is that time.
         """
         index = self._index(item)
         with at(f"item {self.scenario.names[index]!r}"):
             reading = None if value is None else reading_of(self.scenario, index, value)
         with self._lock:
-            time, draft = self._clock.read(now).time, self._deployment.copy()
+            time = None if now is None and self._is_replaying else self._clock.read(now).time
+            draft = self._deployment.copy()
             draft.tell(index, reading, time, self._surprises)
             self._adopt(draft)
 
@@ -195,21 +200,21 @@ class Controller:
 
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Go on from a state of the same scenario and policy, and with its seed."""
-        identity = self._identity
         with self._lock:
-            with at(os.fspath(path)):
-                restored = read_state(Path(path), identity, self._new_episode())
-            self._adopt(restored)
+            self._adopt(self._read(path))
+
+    def _read(self, path: str | os.PathLike[str]) -> Deployment:
+        identity = self._identity
+        with at(os.fspath(path)):
+            return read_state(Path(path), identity, self._new_episode())
 
     def keep_in(self, path: str | os.PathLike[str]) -> None:
         """Restore from this file if it exists. From now on, every call saves before it returns."""
         check_output(Path(path), self._inputs)
         with self._lock:
-            self._file = None
-            if os.path.exists(path):
-                self.restore(path)
-            self.save(path)
-            self._file = Path(path).absolute()
+            kept = self._read(path) if os.path.exists(path) else self._deployment
+            write_atomically(Path(path), encoded(kept, self._identity))
+            self._deployment, self._file = kept, Path(path).absolute()
 
     def _adopt(self, draft: Deployment) -> None:
         if self._file is not None:

@@ -35,6 +35,8 @@ class Deployment:
         unsent: The probes that a lane has come free for, which the next `ask` hands out.
         owed: The items with a probe that was given up, and may yet answer.
         answers: By item.
+        backdated: The readings since the last `ask` that were stamped before the present. The next
+            `ask` shows whether they were late, or the clock had stepped back.
     """
 
     began: float | None = None
@@ -45,6 +47,7 @@ class Deployment:
         self.unsent: list[int] = []
         self.owed: frozenset[int] = frozenset()
         self.answers: dict[int, Answer] = {}
+        self.backdated: dict[int, Answer] = {}
         self.evidence: Evidence = {}
 
     def copy(self) -> Self:
@@ -52,6 +55,7 @@ class Deployment:
         twin.__dict__ = vars(self).copy()
         twin.episode, twin.unsent = self.episode.copy(), self.unsent.copy()
         twin.answers, twin.evidence = self.answers.copy(), self.evidence.copy()
+        twin.backdated = self.backdated.copy()
         return twin
 
     @property
@@ -68,6 +72,7 @@ class Deployment:
         waiting = self.is_open
         if time is not None:
             self._follow_clock(time)
+        self.backdated = {}
         if waiting:
             self._give_up_overdue(at_this_instant=True)
         else:
@@ -136,9 +141,14 @@ class Deployment:
         if clock >= episode.clock:
             episode.clock = clock if self.is_open else episode.clock  # Else a new round begins.
             return
-        self.began = time - episode.clock
+        step, self.began = episode.clock - clock, time - episode.clock
         if episode.origin - self.began > episode.scenario.timing.period:
             episode.set_back(self.began)  # Or its cycles would stay ahead of the clock.
+        for item, answer in self.backdated.items():
+            if abs(time - answer.time) < step / 2:  # It was stamped by the new clock.
+                if item in episode.pending:
+                    self._end_probe(item)
+                self._hear(item, answer, episode.clock)
 
     def _begin_round(self, time: float | None, row: float) -> None:
         episode, is_first = self.episode, self.episode.count < 0
@@ -184,23 +194,41 @@ class Deployment:
         if clock > episode.clock:
             episode.clock = clock
             self._give_up_overdue(at_this_instant=False)
-        launched = episode.pending.get(item)
         if reading is not None and self._is_repeat(item, Answer(time, reading), clock):
             return
-        if launched is not None and clock < launched and item in self.owed:
-            launched = None  # It is from the probe before this one.
+        ends_probe = self._ends_probe(item, time, clock)
         self.owed -= {item}
         if reading is None:
-            if launched is not None and item in self.in_flight():
+            if ends_probe and item in self.in_flight():
                 self._lose(item)
             return
-        if launched is not None:
+        if ends_probe:
+            launched = episode.pending[item]
             clock = clock if math.isnan(launched) else max(clock, launched)
             self._end_probe(item)
+        elif clock < episode.clock:
+            self.backdated[item] = Answer(time, reading)
         if (age := episode.age_at(item, clock)) >= 0:
             surprises.weigh(self.evidence, item, reading, age, episode.whole_belief)
-            episode.hear(item, reading, clock)
-            self.answers[item], self.has_news = Answer(time, reading), True
+            self._hear(item, Answer(time, reading), clock)
+
+    def _hear(self, item: int, answer: Answer, clock: float) -> None:
+        self.episode.hear(item, answer.reading, clock)
+        self.answers[item], self.has_news = answer, True
+
+    def _ends_probe(self, item: int, time: float, clock: float) -> bool:
+        """Clocks differ a little, so an answer may be stamped just before its probe left."""
+        episode, last = self.episode, self.answers.get(item)
+        if (launched := episode.pending.get(item)) is None:
+            return False
+        if math.isnan(launched):
+            launched = episode.clock
+        if clock >= launched:
+            return True
+        has_forerunner = item in self.owed or episode.attempts.get(item, 0) > 1
+        is_newer = last is None or time > last.time
+        is_near = launched - clock < episode.scenario.timing.period / 2
+        return is_newer and is_near and not has_forerunner
 
     def _instants_of(self, item: int) -> list[float]:
         """When the scenario has its probe end, so that a simulated one ends exactly then."""
@@ -216,8 +244,10 @@ class Deployment:
             return False
         if item in episode.pending:
             return last.time == answer.time and clock < episode.pending[item]
-        period = episode.scenario.timing.period
-        return item in episode.revealed and abs(answer.time - last.time) < period / 2
+        timing = episode.scenario.timing
+        if timing.rounds == 1 and not self.is_open:  # A later one is of the next world.
+            return answer.time == last.time
+        return item in episode.revealed and abs(answer.time - last.time) < timing.period / 2
 
     def _lose(self, item: int) -> None:
         scenario = self.episode.scenario

@@ -1,6 +1,7 @@
 """A controller's state as a file: one JSON object with a format version and a checksum."""
 
 import json
+import os
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,6 +31,9 @@ class Identity(NamedTuple):
     policy: str
 
 
+_Answers = dict[ItemIndex, tuple[float, list[float]]]
+
+
 class _State(Stored):
     """The attributes of `Deployment`."""
 
@@ -39,7 +43,8 @@ class _State(Stored):
     has_news: bool
     unsent: list[ItemIndex]
     owed: list[ItemIndex]
-    answers: dict[ItemIndex, tuple[float, list[float]]]
+    answers: _Answers
+    backdated: _Answers
     evidence: dict[ItemIndex, float]
     joint_evidence: float
 
@@ -57,7 +62,6 @@ def _plainer(thing: object) -> object:
 
 
 def encoded(deployment: Deployment, identity: Identity) -> bytes:
-    answers = deployment.answers.items()
     state = _State.of(
         episode=deployment.episode.snapshot(),
         decision=plain_data(deployment.episode.decision),
@@ -65,12 +69,24 @@ def encoded(deployment: Deployment, identity: Identity) -> bytes:
         has_news=deployment.has_news,
         unsent=deployment.unsent,
         owed=sorted(deployment.owed),
-        answers={item: (time, np.atleast_1d(own).tolist()) for item, (time, own) in answers},
+        answers=_listed(deployment.answers),
+        backdated=_listed(deployment.backdated),
         evidence={item: total for item, total in deployment.evidence.items() if item != ALL},
         joint_evidence=deployment.evidence.get(ALL, 0.0),
     )
     document = {"format": FORMAT, "kind": _KIND, **identity._asdict(), "state": state.model_dump()}
     return json.dumps(document | {"checksum": _checksum(document)}).encode() + b"\n"
+
+
+def _listed(answers: dict[int, Answer]) -> _Answers:
+    return {item: (time, np.atleast_1d(own).tolist()) for item, (time, own) in answers.items()}
+
+
+def _unlisted(answers: _Answers, width: int) -> dict[int, Answer]:
+    return {
+        item: Answer(time, as_readings(np.reshape(own, (width, 1)))[0])
+        for item, (time, own) in answers.items()
+    }
 
 
 def _checksum(document: dict[str, Any]) -> str:
@@ -88,10 +104,8 @@ def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
             state.began is None and episode.count >= 0
         ):
             raise ValueError("its parts do not match")
-        answers = {
-            item: Answer(time, as_readings(np.reshape(own, (episode.scenario.law.width, 1)))[0])
-            for item, (time, own) in state.answers.items()
-        }
+        width = episode.scenario.law.width
+        answers = _unlisted(state.answers, width), _unlisted(state.backdated, width)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, ("state", *first["loc"])))
@@ -101,12 +115,13 @@ def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
     deployment, episode.decision = Deployment(episode), state.decision
     deployment.began, deployment.has_news = state.began, state.has_news
     deployment.unsent, deployment.owed = state.unsent, frozenset(state.owed)
-    deployment.answers, deployment.evidence = answers, state.evidence | {ALL: state.joint_evidence}
+    deployment.answers, deployment.backdated = answers
+    deployment.evidence = state.evidence | {ALL: state.joint_evidence}
     return deployment
 
 
 def _checked_document(path: Path, identity: Identity) -> dict[str, Any]:
-    if not path.exists():
+    if not os.path.exists(path):
         raise InputError("no such file")
     if not (path.is_file() or path.is_dir()):
         raise InputError("this is not an ordinary file")

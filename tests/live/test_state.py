@@ -134,6 +134,17 @@ def test_a_call_that_cannot_be_saved_is_refused_and_changes_nothing(saved, monke
     assert list(saved.parent.iterdir()) == [saved]
 
 
+def test_a_file_that_cannot_be_kept_leaves_the_earlier_one_in_use(saved, tmp_path):
+    live = simprobe.Controller(bells())
+    live.keep_in(saved)
+    (tmp_path / "damaged").write_text("{")
+    for name in ("damaged", "x" * 300):
+        with pytest.raises(simprobe.InputError, match=name):
+            live.keep_in(tmp_path / name)
+    live.exclude("b")
+    assert json.loads(saved.read_text())["state"]["episode"]["excluded"] == [1]
+
+
 def test_it_is_never_saved_over_its_scenario(tmp_path):
     path = shutil.copy(STORED / "plain.toml", tmp_path)
     with pytest.raises(simprobe.InputError, match="input"):

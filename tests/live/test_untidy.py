@@ -3,7 +3,7 @@
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -107,9 +107,11 @@ def test_answers_out_of_order_give_the_belief_of_those_in_order():
 def test_a_reading_older_than_the_items_latest_is_ignored():
     live = timed("none")
     live.tell("a", 35, now=20)
-    before = state_of(live)
+    before = state_of(live)["episode"]
     live.tell("a", 70, now=5)
-    assert state_of(live) == before
+    assert state_of(live)["episode"] == before
+    live.ask(now=21)
+    assert (live.view.revealed, live.view.ages) == ({0: 35}, {0: 1})
 
 
 def test_an_answer_for_a_round_that_is_over_counts_at_its_own_time_and_ends_no_new_probe():
@@ -120,6 +122,51 @@ def test_an_answer_for_a_round_that_is_over_counts_at_its_own_time_and_ends_no_n
     live.tell("a", 20, now=9)
     assert live.pending == ["a", "b"]
     assert (live.view.revealed, live.view.ages) == ({0: 20}, {0: approx(1)})
+
+
+@pytest.mark.parametrize(("late", "kept", "age"), [((10, 1), 30, 9), ((10, 13), 10, 7)])
+def test_an_old_answer_is_never_taken_for_that_of_a_new_probe(late, kept, age):
+    live = timed("fixed,items=a")
+    play_round(live, {"a": 10}, 1)
+    play_round(live, {"a": 30}, 11)
+    live.ask(now=20)
+    live.tell("a", *late)
+    assert live.ask(now=20).wait_until == 23
+    assert (live.view.revealed, live.view.ages) == ({0: kept}, {0: approx(age)})
+
+
+def test_a_loss_that_is_told_twice_does_not_end_the_second_try():
+    live = timed("fixed,items=a", loss=0.3)
+    live.ask(now=0)
+    live.tell("a", None, now=1)
+    assert live.ask(now=2).probe == ["a"]
+    live.tell("a", None, now=1)
+    assert live.pending == ["a"]
+
+
+def test_an_answer_from_a_clock_that_is_a_little_behind_ends_its_probe():
+    live = timed("fixed,items=a")
+    live.ask(now=20)
+    live.tell("a", 10, now=19.9)
+    assert live.ask(now=20).commit == "a"
+
+
+def test_answers_between_a_step_back_and_the_next_ask_are_fresh():
+    live = timed("fixed,items=a")
+    live.tell("b", 70, now=999)
+    live.ask(now=1000)
+    live.tell("a", 30, now=501)
+    live.tell("b", np.float32(10), now=501)
+    assert live.ask(now=501).commit == "b"
+    assert live.view.ages == {0: 0, 1: 0}
+
+
+def test_the_same_value_read_again_between_two_still_worlds_counts_for_the_second():
+    live = simprobe.Controller(two_valued(), "fixed,items=d")
+    play_round(live, {"d": 21}, 0)
+    live.tell("d", 21, now=50)
+    live.ask(now=51)
+    assert live.view.revealed == {3: 21}
 
 
 def test_a_reading_that_was_not_asked_for_is_free_and_counts():
@@ -161,7 +208,8 @@ def test_a_wild_reading_is_taken_as_it_is_and_leaves_the_belief_sound(law):
         (("a", True), "must be a number"),
         (("a", [1, 2]), "give its value"),
         (("a", 1, math.nan), "now must be finite"),
-        (("a", 1, "2025-01-01"), "fitted to timestamps"),
+        (("a", 1, "2025-01-01"), "dates need a fit"),
+        (("a", 1, np.timedelta64(3, "s")), "now must be a number"),
     ],
 )
 def test_a_bad_call_says_why_and_changes_nothing(call, cause):
@@ -237,6 +285,18 @@ def test_a_date_finds_its_place_in_the_daily_cycle_however_far_off(dated):
     assert means("2031-07-09T14:00:00+02:00") == approx(means(noon))
     assert means(noon - timedelta(days=900)) == approx(means(noon))
     assert means(noon + timedelta(hours=12)) != approx(means(noon), rel=0.2)
+
+
+def test_when_a_log_is_played_back_a_tell_has_the_time_of_its_ask(dated):
+    live = simprobe.Controller(dated, "fixed,items=s0+s1")
+    live.ask(now=date(2025, 4, 1))
+    live.tell("s0", 9)
+    assert (live.pending, live.view.elapsed) == (["s1"], 0)
+
+
+def test_without_dates_a_note_says_how_time_counts():
+    live = simprobe.Controller(frame(Known("cyclic", 4).rows(480)), dependence="memory")
+    assert "lasts 1, and the cycles have 0 as the row after" in live.notes[-1]
 
 
 def test_a_unix_time_in_place_of_a_date_brings_a_warning(dated):

@@ -55,8 +55,10 @@ def chance(given: object, what: str) -> Distribution:
 
 
 def number(given: object, what: str) -> float:
-    if isinstance(given, bool | np.bool_) or not isinstance(given, Real):
+    if isinstance(given, bool | np.bool_ | np.timedelta64) or not isinstance(given, Real):
         raise InputError(f"{what} must be a number, not {brief(given)}")
+    if isinstance(given, np.floating):  # A narrow one cannot hold the limit.
+        given = float(given)
     if given != given:
         raise InputError(f"{what} is NaN")
     if abs(given) > LARGEST_VALUE:  # type: ignore[operator]
