@@ -8,6 +8,9 @@ LOWEST := .venv/lowest
 # The oldest libraries have no wheels for a Python after 3.12.
 found = $(shell $(1) --version >/dev/null 2>&1 && echo $(1))
 LOWEST_PYTHON ?= $(or $(call found,python3.11),$(call found,python3.12),$(PYTHON))
+LOWEST_INSTALL = $(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
+	$(INSTALL_FLAGS) --only-binary :all: --requirement $(LOWEST)/requirements.txt
+LOWEST_WORKERS ?= auto
 # Between them, these run every problem and use every library but PyTorch's.
 QUICK_TESTS := tests/cli tests/environments tests/io tests/laws tests/report \
 	$(patsubst %,tests/%.py,engine/test_host evaluation/test_locking kernels/test_without_jit \
@@ -31,7 +34,8 @@ digits: .venv/.test
 # Old libraries use what the newest of their own dependencies deprecate. That is not ours to mend.
 test-lowest: $(LOWEST)/.ready
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest \
-		-n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning $(QUICK_TESTS)
+		-n $(LOWEST_WORKERS) --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \
+		-p no:cacheprovider $(QUICK_TESTS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -42,11 +46,15 @@ lint: .venv/.lint
 bench: .venv/.bench .venv/.learn .venv/pcst/.ready
 	$(BIN)/python -m benchmarks
 
-$(LOWEST)/.ready: pyproject.toml .ci/lowest_versions.py
+# This step writes nothing in the checkout, so it can run beside another install.
+$(LOWEST)/.libraries: pyproject.toml .ci/lowest_versions.py
 	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/requirements.txt
-	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check $(INSTALL_FLAGS) \
-		--only-binary :all: --requirement $(LOWEST)/requirements.txt --editable .
+	$(LOWEST_INSTALL)
+	touch $@
+
+$(LOWEST)/.ready: $(LOWEST)/.libraries
+	$(LOWEST_INSTALL) --editable .
 	touch $@
 
 # pcst_fast gives wrong trees under NumPy 2, so this rival has an environment of its own.

@@ -1,5 +1,6 @@
 """Users of a `Controller`: one that has a simulated world, and one that has a table's rows."""
 
+import itertools
 import json
 from collections import Counter
 from pathlib import Path
@@ -76,7 +77,9 @@ def fed(live, scenario, seed, episode, tells_losses=False, start=0.0):
             [],
             Counter(),
         )
+        asks = itertools.count()
         while not (step := live.ask(now=start + origin + clock)).done:
+            assert next(asks) < 200, "the round does not end"
             for name in step.probe:
                 item = scenario.names.index(name)
                 duration, lost = draws.flight(item, round, attempts[item])
