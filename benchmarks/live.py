@@ -104,20 +104,24 @@ def change_warning(name: str, rows: np.ndarray, **keys: object) -> None:
 
 
 def long_run(source: object, rows: np.ndarray, **keys: object) -> None:
-    """The same rows again and again, so that a sound belief gains as much in each pass."""
+    """The same rows again and again. Old readings fade, so a sound belief agrees with that of a
+    new controller which has heard only the latest pass.
+    """
     live, listed = simprobe.Controller(source, **keys), rows.tolist()
     usual, best = rows.mean(axis=0).max(), rows.max(axis=1).mean()
     passes = math.ceil(LONG_RUN / len(rows))
     for number in range(passes):
-        first = number * len(rows)
-        picked = [row[play(live, row, first + j, bool)] for j, row in enumerate(listed)]
-        if number == 1:
-            early = live.view.means
-        if number in (1, passes // 2, passes - 1):
+        is_checked = number in (1, passes // 2, passes - 1)
+        new, picked = simprobe.Controller(live.scenario, "none") if is_checked else None, []
+        for now, row in enumerate(listed, number * len(rows)):
+            picked.append(row[play(live, row, now, bool)])
+            for item in live.view.attempts if new else ():
+                new.tell(item, row[item], now=now)
+        if new:
             share = (np.mean(picked) - usual) / (best - usual)
             print(
-                f"{first + len(rows):>10,} rounds: {peak_megabytes():.1f} MB; it gains {share:.2%};"
-                f" its means are {np.abs(live.view.means - early).max():.1g} from the second pass's"
+                f"{now + 1:>10,} rounds: {peak_megabytes():.1f} MB; it gains {share:.2%}; its means"
+                f" are within {np.abs(live.view.means - new.view.means).max():.0e} of a new one's"
             )
 
 
