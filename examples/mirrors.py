@@ -109,8 +109,9 @@ async def choose(live: simprobe.Controller, ports: Ports) -> str:
     flying: set[asyncio.Task[None]] = set()
     while not (step := live.ask()).done:
         flying |= {asyncio.create_task(probe(mirror)) for mirror in step.probe}
-        if isinstance(step.wait_until, datetime):
-            left = (step.wait_until - datetime.now(UTC)).total_seconds()
+        if (until := step.wait_until) is not None:
+            # A log whose rows came too unevenly gives a fit that knows no dates.
+            left = until.timestamp() - time.time() if isinstance(until, datetime) else None
             _, flying = await asyncio.wait(flying, timeout=left, return_when="FIRST_COMPLETED")
     for straggler in flying:
         straggler.cancel()
