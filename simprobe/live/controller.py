@@ -140,8 +140,10 @@ class Controller:
                 an `ask` at a time far from the present, the default is that time.
         """
         index = self._index(item)
-        with at(f"item {self.scenario.names[index]!r}"):
+        try:
             reading = None if value is None else reading_of(self.scenario, index, value)
+        except InputError as error:
+            raise InputError(f"item {self.scenario.names[index]!r}: {error}") from None
         with self._lock:
             time = None if now is None and self._is_replaying else self._clock.read(now).time
             draft = self._deployment.copy()

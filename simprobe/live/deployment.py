@@ -82,7 +82,7 @@ class Deployment:
             episode.meet_deadline()
         else:
             abandoned = self.in_flight()
-        self.has_news, leaving = False, list[int]()
+        self.has_news, leaving = False, []
         for item in self.unsent if self.is_open else ():
             episode.pending[item] = episode.clock
         if self.is_open and not waiting:
@@ -96,12 +96,15 @@ class Deployment:
 
     def _let_act(self, deputy: Deputy) -> list[int]:
         """Until the policy waits or commits. Returns the probes that leave."""
-        episode, leaving, action = self.episode, list[int](), None
-        with deputy.blaming(episode.count):
+        episode, leaving, action = self.episode, [], None
+        try:
             while self.is_open and not isinstance(action, Wait):
                 for action in deputy.moves(episode.view()):
                     if (item := episode.take(action)) is not None:
                         leaving.append(item)
+        except BaseException:
+            with deputy.blaming(episode.count):  # Only now, since entering it takes a while.
+                raise
         return leaving
 
     def wait_until(self) -> float:

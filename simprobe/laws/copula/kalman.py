@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
-from simprobe.laws.copula.scores import TINY_VARIANCE, Steps, condition, last_below
+from simprobe.laws.copula.scores import TINY_VARIANCE, Steps, condition, last_below, means_given
 from simprobe.laws.fading import kept_share
 from simprobe.solvers.probability.normal import mass_between, truncated_moments
 
@@ -121,6 +121,28 @@ def outlook(
                 scale = inverse[row] * inverse[column]
                 links[episode, row, column] = moments[past, row, column] * scale
     return means, answers, probs, links, scores
+
+
+@kernel
+def outlook_of_pasts(
+    usual: Floats,
+    grid: Floats,
+    ages: Floats,
+    readings: Floats,
+    moments: Floats,
+    origins: Ints,
+    rates: Floats,
+    steps: Steps,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """With nothing imagined, in one call. `usual` and `grid` are as `means_given` takes them."""
+    n = len(rates)
+    centre, spread = np.empty((len(origins), n)), np.empty((len(origins), n))
+    for episode, past in enumerate(origins):
+        for item in range(n):
+            centre[episode, item] = moments[past, n, item]
+            spread[episode, item] = math.sqrt(max(moments[past, item, item], TINY_VARIANCE))
+    blurred = means_given(centre, spread, usual, grid, steps)
+    return outlook(blurred, ages, readings, moments, origins, rates, steps)
 
 
 @kernel

@@ -197,8 +197,10 @@ class _KalmanFilter(InferringBelief):
         return kalman.sharpnesses(self.items, self._slots[2], self.pasts.moments, self.origins)
 
     def outlook(self) -> Outlook:
-        means, rates = self.cases.means(), self.fading.rates
-        return Outlook(*kalman.outlook(means, *self.pasts, self.origins, rates, self.law.steps))
+        law, known = self.law, (*self.pasts, self.origins, self.fading.rates, self.law.steps)
+        if len(self.imagined.items):
+            return Outlook(*kalman.outlook(self.cases.means(), *known))
+        return Outlook(*kalman.outlook_of_pasts(law.prior_means, law.mean_grid, *known))
 
 
 def _masses(cuts: Floats) -> Floats:

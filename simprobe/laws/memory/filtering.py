@@ -11,7 +11,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.laws.copula import kalman
-from simprobe.laws.copula.scores import TINY_VARIANCE, Steps, means_given, nearest_outcome
+from simprobe.laws.copula.scores import TINY_VARIANCE, Steps, nearest_outcome
 from simprobe.laws.fading import Pasts
 from simprobe.laws.memory.dynamics import Dynamics, add_cycles
 from simprobe.laws.stepped import clock_after, read_in_step
@@ -132,12 +132,9 @@ def outlook(
     """The fields of an `Outlook`."""
     count, moments = len(rates), of_scores(pasts.moments, len(rates))
     holding = read_in_step(pasts.ages, pasts.moments, law.dynamics.step)
-    centre, spread = np.empty((len(origins), count)), np.empty((len(origins), count))
     ages = np.empty(holding.shape)
-    for episode, past in enumerate(origins):
+    for past in origins:
         for item in range(count):
-            centre[episode, item] = moments[past, count, item]
-            spread[episode, item] = math.sqrt(max(moments[past, item, item], TINY_VARIANCE))
             ages[past, item] = 0.0 if holding[past, item] else np.inf  # Else only in the moments.
-    means = means_given(centre, spread, law.usual, law.grid, law.steps)
-    return kalman.outlook(means, ages, pasts.readings, moments, origins, rates, law.steps)
+    known = ages, pasts.readings, moments, origins, rates, law.steps
+    return kalman.outlook_of_pasts(law.usual, law.grid, *known)
