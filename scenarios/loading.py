@@ -21,6 +21,7 @@ from simprobe.io.scenario_files.document import (
 )
 from simprobe.io.scenario_files.overrides import with_overrides
 from simprobe.io.scenario_files.shorthand import with_items
+from simprobe.io.scenario_files.timing import is_only_a_clock
 from simprobe.io.several_files import Files, several_files
 from simprobe.io.tables.options import TABLE_KEYS
 from simprobe.io.text import STANDARD_INPUT, Piped, as_utf8, is_binary_table, read_bytes
@@ -232,7 +233,7 @@ def _built(
     if (
         has_history(document, kind)
         and "history" not in overrides
-        and not _is_only_a_clock(document["history"])
+        and not is_only_a_clock(document["history"])
         and overrides.keys() & {"correlation", kind.items_key}
     ):
         document = {key: own for key, own in document.items() if key not in ("history", "format")}
@@ -248,10 +249,6 @@ def _built(
     document, assumed = with_items(document, kind)
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." in k})
     return build_scenario(document, name, [*notes, *read, *assumed], also)
-
-
-def _is_only_a_clock(history: object) -> bool:
-    return isinstance(history, Mapping) and not history.keys() & {"rows", "memory"}
 
 
 def _from_table(source: object, name: str, overrides: dict[str, Any], drift: bool) -> Scenario:

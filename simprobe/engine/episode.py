@@ -19,6 +19,7 @@ from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
 from simprobe.model import Item, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.model.belief import slots_of
 from simprobe.model.goods import Name
 from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
@@ -246,8 +247,8 @@ class Episode:
         self.revealed[index] = shown = self.scenario.problem.shown(reading)
         if self._tracked is not None:
             silence = self.scenario.timing.between(self._latest_reading, now)
-            slot = np.array([[index]], np.int64), np.array(reading, float).reshape(-1, 1, 1)
-            self._tracked = self._tracked.hearing(*slot, np.array([[silence]]))
+            slots = slots_of({index: reading}, self.scenario.law.width)
+            self._tracked = self._tracked.hearing(*slots, np.array([[silence]]))
         self._latest_reading = now
         if self.scenario.timing.rounds > 1:
             self._add_to_averages(index, reading)

@@ -77,11 +77,10 @@ class Deployment:
             self._give_up_overdue(at_this_instant=True)
         else:
             self._begin_round(time, row)
+        abandoned = self.in_flight()  # If this call commits.
         if waiting and (self.has_news or episode.clock >= episode.scenario.timing.cutoff):
-            waiting, abandoned = False, self.in_flight()
+            waiting = False
             episode.meet_deadline()
-        else:
-            abandoned = self.in_flight()
         self.has_news, leaving = False, []
         for item in self.unsent if self.is_open else ():
             episode.pending[item] = episode.clock

@@ -2,7 +2,7 @@
 
 A problem offers a capability by inheriting from it, and overriding what it can do better. Callers
 ask `Capability.of(problem)`, which gives the defaults for a problem that does not. Four more have
-files of their own: `Workload` in `work`, `Withdrawal` in `withdrawal`, `Bounds` in
+files of their own: `Workload` in `work`, `Withdrawal` in `problems.withdrawal`, `Bounds` in
 `problems.bounds`, and the goods to buy in `problems.preplanning`.
 """
 

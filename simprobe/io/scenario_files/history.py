@@ -11,6 +11,7 @@ from simprobe.compiled import Floats
 from simprobe.errors import InputError, at, unknown
 from simprobe.io import limits
 from simprobe.io.scenario_files.quantity import numbers
+from simprobe.io.scenario_files.timing import is_only_a_clock
 from simprobe.laws.blend import Blend
 from simprobe.laws.copula.law import GaussianCopula
 from simprobe.laws.memory.dynamics import Cycles, Memory
@@ -54,14 +55,13 @@ def with_history(
 ) -> tuple[JointLaw, list[str]]:
     """The law, and notes. `plain` is the one without this table, and `drift` that of `[timing]`."""
     keys = _HistoryKeys.parse(table, also=("rows", "memory"))
-    is_only_a_clock = "rows" not in table and "memory" not in table
-    if is_only_a_clock and None in (keys.start, keys.seconds):
+    if is_only_a_clock(table) and None in (keys.start, keys.seconds):
         raise InputError("it needs rows or a memory, or else a start and seconds")
     try:
         datetime.fromisoformat("2025-03-14" if keys.start is None else keys.start)
     except (TypeError, ValueError):
         raise InputError('start must be a time in quotes, like "2025-03-14T08:00:00"') from None
-    if is_only_a_clock:
+    if is_only_a_clock(table):
         return plain, []
     names = list(items[0].quantities)
     if (quantity := keys.quantity or names[0]) not in names:

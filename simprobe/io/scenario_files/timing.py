@@ -1,6 +1,7 @@
 """The keys of `[timing]`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated
 
@@ -62,6 +63,11 @@ def check_items_timing(scenario: Scenario) -> None:
             raise InputError(f"{_NO_TIMEOUT}; set timing.timeout")
     with at("correlation"):
         scenario.law.check_drift(scenario.drift_rates, scenario.names)
+
+
+def is_only_a_clock(history: object) -> bool:
+    """Whether a `[history]` table has no law in it, and so just dates the scenario's time."""
+    return isinstance(history, Mapping) and not history.keys() & {"rows", "memory"}
 
 
 def with_rounds(scenario: Scenario, rounds: int) -> Scenario:
