@@ -17,7 +17,7 @@ from simprobe.environments.picture import picture
 from simprobe.environments.source import Source
 from simprobe.environments.vector import BatchVectorEnv, SteppedVectorEnv
 from simprobe.errors import InputError, unknown
-from simprobe.learning.observation import Observations, Observer
+from simprobe.learning.observations.flat import Observations, Observer
 from simprobe.model.actions import Commit
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
 from simprobe.policies.learned.agent import action_number
@@ -77,7 +77,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
             raise unknown("reward", reward, ("score", "expected"))
         self.render_mode, self._reward = render_mode, reward
         scenario = self.default_scenario if scenario is None else scenario
-        self.source = scenario if isinstance(scenario, Source) else Source(scenario, resample, keys)
+        self.source = scenario if isinstance(scenario, Source) else Source(scenario, resample, keys, Observer)
         self._adopt(self.source.largest)
         name = self.scenario.problem.name
         if self.family and name in PROBLEMS and PROBLEMS[name].family != self.family:

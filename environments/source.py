@@ -1,10 +1,11 @@
 """Where an environment's scenarios come from: one for good, or a new one at each reset."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from simprobe.errors import InputError
-from simprobe.learning.observation import Observer
+from simprobe.learning.observations.observer import BaseObserver
 from simprobe.model import Scenario
 from simprobe.model.streams import whole_number
 from simprobe.scenarios import GENERATORS
@@ -14,16 +15,24 @@ from simprobe.wording import brief, listing
 # Drawn instances lie above any that a person would name, so they are never trained and tested on.
 _FIRST_DRAWN = 2**64
 
+Seeing = TypeVar("Seeing", bound=BaseObserver)
 
-class Source:
+
+class Source(Generic[Seeing]):
     """`largest` observes the scenario that sets the spaces. `size` may be a pair, low and high.
 
     With `hard`, a soft budget becomes a hard one.
     """
 
     def __init__(
-        self, scenario: object, resample: bool, keys: dict[str, Any], hard: bool = False
+        self,
+        scenario: object,
+        resample: bool,
+        keys: dict[str, Any],
+        observer: Callable[..., Seeing],
+        hard: bool = False,
     ) -> None:
+        self._observer = observer
         dotted = keys.pop("set", None) or {}
         self._keys = keys = keys | dotted if isinstance(dotted, dict) else keys | {"set": dotted}
         self._name, self._sizes, self._hard = scenario, None, hard
@@ -38,17 +47,17 @@ class Source:
         self.resamples = bool(resample or self._sizes)
         if self.resamples and not (isinstance(scenario, str) and scenario in GENERATORS):
             raise InputError(f"new scenarios come from a generator: {listing(GENERATORS, 30)}")
-        self.largest = Observer(self._loaded(keys))
+        self.largest = observer(self._loaded(keys))
         self.variety = f"{self.resamples} {self._sizes}"
 
-    def drawn(self, key: int) -> Observer:
+    def drawn(self, key: int) -> Seeing:
         """The observer of the scenario for a random key."""
         if not self.resamples:
             return self.largest
         keys = self._keys | {"instance": _FIRST_DRAWN + key}
         if self._sizes:
             keys["size"] = self._sizes[key % len(self._sizes)]
-        return Observer(self._loaded(keys), room=self.largest.shape)
+        return self._observer(self._loaded(keys), room=self.largest)
 
     def _loaded(self, keys: dict[str, Any]) -> Scenario:
         scenario = load(self._name, **keys)

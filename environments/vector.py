@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.learning.observation import Observations, Observer
+from simprobe.learning.observations.flat import Observations, Observer
 from simprobe.learning.player import AnyLockstep, lockstep_for
 from simprobe.model.streams import Purpose, random_bits, stream, whole_number
 from simprobe.wording import brief

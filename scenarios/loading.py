@@ -26,7 +26,7 @@ from simprobe.io.several_files import Files, several_files
 from simprobe.io.tables.options import TABLE_KEYS
 from simprobe.io.text import STANDARD_INPUT, Piped, as_utf8, is_binary_table, read_bytes
 from simprobe.model import Scenario
-from simprobe.scenarios import FILES, GENERATORS, RESIZABLE, paper_examples
+from simprobe.scenarios import FILES, GENERATORS, HARD, RESIZABLE, hard, paper_examples
 from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
@@ -40,6 +40,8 @@ _GRAPH = re.compile(
     r"(\.gz)?$",
     re.IGNORECASE,
 )
+
+_BUILT_IN = (*FILES, *GENERATORS, *HARD)
 
 _FOR_TABLES = (
     *("item", "value", "time", "columns", "where", "every", "hold", "attributes", "missing"),
@@ -94,6 +96,9 @@ def _loaded(source: object, overrides: dict[str, Any], drift: bool) -> Scenario:
     if isinstance(source, str) and source in GENERATORS:
         with at(source):
             return _generated(source, overrides)
+    if isinstance(source, str) and source in HARD:
+        with at(source):
+            return _built(hard.document(source), overrides, source)
     if isinstance(source, str) and source in RESIZABLE and "size" in overrides:
         with at(source):
             return _resized(source, overrides)
@@ -131,7 +136,7 @@ def load_table(source: object, /, **keys: Any) -> tuple["Table", str]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a table is a path, a data frame or an array, not {brief(source)}")
     name = os.fspath(source)
-    if name not in (*FILES, *GENERATORS) and not _GRAPH.search(name):
+    if name not in _BUILT_IN and not _GRAPH.search(name):
         path = _locate(name, is_name=False)
         with at(name):
             if not _is_toml(path, raw := read_bytes(path)):
@@ -208,7 +213,7 @@ def rereadable(source: object) -> object:
 
 def _several(source: object) -> Files | None:
     """A built-in scenario's name wins over a folder's, as over a file's."""
-    is_built_in = isinstance(source, str) and (source in FILES or source in GENERATORS)
+    is_built_in = isinstance(source, str) and source in _BUILT_IN
     return None if is_built_in else several_files(source)
 
 
@@ -300,7 +305,7 @@ def _locate(name: str, is_name: bool) -> Path:
         return Path(name)
     if not is_name or Path(name).suffix or os.sep in name:
         raise InputError(f"{name}: no such file")
-    raise InputError(f"no such file, and {unknown('scenario', name, [*FILES, *GENERATORS])}")
+    raise InputError(f"no such file, and {unknown('scenario', name, _BUILT_IN)}")
 
 
 def _is_toml(path: Path, raw: bytes) -> bool:

@@ -1,18 +1,23 @@
 """Any agent of the Gymnasium environments as a policy."""
 
+import copy
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Dict
 
+from simprobe.compiled import Flags, Ints
 from simprobe.engine.policy import Policy
 from simprobe.engine.view import View
 from simprobe.errors import InputError
-from simprobe.learning.observation import Observer
+from simprobe.learning.observations.forms import observer_class
+from simprobe.learning.observations.observer import rows_of
 from simprobe.model import Scenario
 from simprobe.model.actions import Action, Commit
-from simprobe.wording import brief
+from simprobe.wording import brief, counted
 
 
 class Agent(Policy):
@@ -21,34 +26,72 @@ class Agent(Policy):
     It sees what the environment would show, and returns an action's number. `predict` is asked to
     be deterministic and is given the mask, if it takes `deterministic` and `action_masks`. A
     masked action commits, and is counted in `illegal`.
+
+    Args:
+        batched: It is given a row of each for many episodes, and returns an action for each row.
+            It then runs in the batch engine. The rows differ from call to call.
+        observation: `"flat"` or `"dict"`. The default is flat, unless the model's
+            `observation_space` is a `Dict`.
     """
 
-    def __init__(self, agent: Any, name: str = "") -> None:
+    step_work = 5e3  # A guess, which sets only the default number of episodes.
+
+    def __init__(
+        self, agent: Any, name: str = "", *, batched: bool = False, observation: str | None = None
+    ) -> None:
         if not hasattr(agent, "predict") and not callable(agent):
             raise InputError(f"an agent has a predict method or is a function, not {brief(agent)}")
-        self._agent, self.illegal = agent, 0
+        self._agent, self.illegal, self.batched = agent, 0, bool(batched)
         self.name = name or str(getattr(agent, "__name__", type(agent).__name__))
         self._takes = _keywords(agent.predict) if hasattr(agent, "predict") else None
+        self._space = getattr(agent, "observation_space", None)
+        usual = "dict" if isinstance(self._space, Dict) else "flat"
+        self._form = observer_class(usual if observation is None else observation)
 
     def plan(self, scenario: Scenario) -> None:
-        self._observer = Observer(scenario)
-        shape = getattr(getattr(self._agent, "observation_space", None), "shape", None)
-        if shape not in (None, (size := self._observer.shape.size,)):
-            raise InputError(
-                f"it takes observations of shape {shape}, and this scenario's have {size} numbers;"
-                " compare it on the scenario that it was trained on"
-            )
+        self.observer = self._form(scenario)
+        takes, given = _shapes(self._space), _shapes(self.observer.space())
+        if takes is None or takes == given:
+            return
+        if isinstance(takes, dict) != isinstance(given, dict):
+            right = "dict" if isinstance(takes, dict) else "flat"
+            raise InputError(f'its observations have the other form; pass observation="{right}"')
+        if isinstance(takes, dict):
+            key = min(key for key in takes | given if takes.get(key) != given.get(key))
+            clash = f"{key!r} of shape {takes.get(key)}, and this scenario's is {given.get(key)}"
+        else:
+            clash = f"observations of shape {takes}, and this scenario's have {given[0]} numbers"
+        raise InputError(f"it takes {clash}; compare it on the scenario that it was trained on")
 
     def act(self, view: View) -> Action:
-        observation, mask = self._observer.of_view(view)
+        observation, mask = self.observer.of_view(view)
+        if self.batched:
+            number = int(self.choose(rows_of(observation, None), mask[None])[0])
+        else:
+            number = action_number(self._answer(observation, mask), len(mask))
+            self.illegal += not mask[number]
+        return self.observer.action(number, view) if mask[number] else Commit()
+
+    def choose(self, observations: Any, masks: Flags) -> Ints:
+        """Of a `batched` agent."""
+        actions = action_numbers(self._answer(observations, masks), *masks.shape)
+        self.illegal += len(masks) - int(masks[np.arange(len(masks)), actions].sum())
+        return actions
+
+    def _answer(self, observation: Any, mask: Flags) -> Any:
         if self._takes is None:
             answer = self._agent(observation, mask.copy())
         else:
-            offered = {"action_masks": mask.copy(), "mask": mask.copy(), "deterministic": True}
-            answer = self._agent.predict(observation, **{key: offered[key] for key in self._takes})
-        number = action_number(answer[0] if isinstance(answer, tuple) else answer, len(mask))
-        self.illegal += not mask[number]
-        return self._observer.action(number, view) if mask[number] else Commit()
+            offered = {"action_masks": mask, "mask": mask, "deterministic": True}
+            given = {key: copy.copy(offered[key]) for key in self._takes}
+            answer = self._agent.predict(observation, **given)
+        return answer[0] if isinstance(answer, tuple) else answer
+
+
+def _shapes(space: Any) -> Any:
+    if isinstance(space, Dict):
+        return {name: own.shape for name, own in space.items()}
+    return getattr(space, "shape", None)
 
 
 def _keywords(predict: Callable[..., Any]) -> set[str]:
@@ -67,3 +110,15 @@ def action_number(action: Any, actions: int) -> int:
             f"an action is a whole number from 0 to {actions - 1}, not {brief(action)}"
         )
     return action
+
+
+def action_numbers(actions: Any, count: int, most: int) -> Ints:
+    """One for each of `count` episodes, checked."""
+    with suppress(ValueError):  # Rows of unequal lengths make no array.
+        given = np.asarray(actions)
+        if given.shape in ((count,), (count, 1)) and given.dtype.kind in "iu":
+            numbers = np.ascontiguousarray(given, np.int64).ravel()
+            if numbers.view(np.uint64).max() < most:  # A negative number is then a huge one.
+                return numbers
+    wanted = f"{counted(count, 'action')}, each a whole number from 0 to {most - 1}"
+    raise InputError(f"give {wanted}, not {brief(actions)}")

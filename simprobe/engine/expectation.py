@@ -18,6 +18,14 @@ def can_expect(scenario: Scenario) -> bool:
     return scenario.estimator.expects_exactly(law)
 
 
+def can_expect_faded(scenario: Scenario) -> bool:
+    """The same, also under a drift. Comparisons and the environments do not use it there."""
+    if not scenario.drifts:
+        return can_expect(scenario)
+    law, estimator = scenario.law, scenario.estimator
+    return law.exact_beliefs and estimator.expects_exactly(law) and estimator.expects_faded_exactly(law)
+
+
 def settled(
     scenario: Scenario, belief: Belief, worlds: Worlds, expecting: bool, bought: Decisions | None
 ) -> Floats:

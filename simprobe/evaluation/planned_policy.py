@@ -47,7 +47,8 @@ class Entrant:
     ) -> None:
         self.policy, self.name = policy, name or name_of(policy)
         self.rule = policy if runs_in_batch(policy) else None
-        if engine == "fast" and self.rule is None and not isinstance(policy, Trained):
+        self._learner = _acting_on_blocks(policy)
+        if engine == "fast" and self.rule is None and self._learner is None:
             raise InputError(
                 f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
             )
@@ -62,12 +63,13 @@ class Entrant:
 
     def equip(self, planning: bool, expecting: bool) -> None:
         """Make its player. There is none where it plays on SimPy."""
-        self._modes, policy = (planning, expecting), self.policy
+        self._modes, learner = (planning, expecting), self._learner
         self._player: BatchPlayer | TimedPlayer | LockstepPlayer | None = None
         if self.rule and not self._on_simpy:
             self._player = player_of(self.rule, *self._modes)
-        elif isinstance(policy, Trained) and not self._on_simpy:
-            self._player = LockstepPlayer(policy.observer, policy.choose, *self._modes)
+        elif learner and not self._on_simpy:
+            playing = learner.observer, learner.choose, planning, expecting
+            self._player = LockstepPlayer(*playing, skips_forced=isinstance(learner, Trained))
 
     def again(self, scenario: Scenario) -> "Entrant":
         """A twin that plays true scores. If its policy has planned since, it plans again."""
@@ -80,6 +82,11 @@ class Entrant:
     @property
     def engine(self) -> str:
         return "fast" if self._player else "simpy"
+
+    @property
+    def may_keep_state(self) -> bool:
+        """Whether it is a user's code, whose episodes must then be played in order."""
+        return not self._player or isinstance(self.policy, Agent)
 
     @property
     def exact(self) -> float | None:
@@ -125,9 +132,9 @@ class Entrant:
         varied = not self._player or self.fixed_plan != []
         work = law.draw_work() + self._deciding_work(probes) + workload.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
-        if isinstance(self.policy, Trained):
+        if self._learner:
             purchases = scenario.problem.decision_size / 2 if scenario.problem.goods else 0.0
-            each = self.policy.step_work + workload.estimate_work(law, probes)
+            each = self._learner.step_work + workload.estimate_work(law, probes)
             work += each * (2 * probes + 1 + purchases)
         if not self._player:
             return self._work_on_simpy(work, probes)
@@ -159,6 +166,9 @@ class Entrant:
         return timing.rounds * (work + Overhead.SIMPY_EPISODE + each * steps)
 
     def play(self, seed: int, first: int, count: int) -> Played:
+        if self._player and isinstance(self.policy, Agent):
+            with blaming(self.policy, self.name, f"episodes {first} to {first + count - 1}"):
+                return self._player.play(seed, first, count)
         if self._player:
             return self._player.play(seed, first, count)
         episodes = seed, first, count
@@ -172,6 +182,12 @@ class Entrant:
                 simulation.step(action)
                 sent += [int(action.item)] if isinstance(action, Probe) else []
         return sent, action
+
+
+def _acting_on_blocks(policy: Policy) -> Agent | Trained | None:
+    """A subclass with its own `act` is more than its `choose`."""
+    is_batched = isinstance(policy, Agent) and policy.batched and type(policy).act is Agent.act
+    return policy if isinstance(policy, Trained) or (isinstance(policy, Agent) and is_batched) else None
 
 
 def sole_entrant(policy: Policy, scenario: Scenario) -> Entrant:

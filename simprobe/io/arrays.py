@@ -14,16 +14,16 @@ from simprobe.io import limits
 from simprobe.io.text import read_bytes
 from simprobe.io.writing import write_atomically
 
-FORMAT = 1
 
-
-def write_arrays(path: Path, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    content: dict[str, Any] = {"format": FORMAT, "about": json.dumps(about), **arrays}
+def write_arrays(
+    path: Path, about: Mapping[str, Any], arrays: Mapping[str, Any], version: int = 1
+) -> None:
+    content: dict[str, Any] = {"format": version, "about": json.dumps(about), **arrays}
     np.savez(out := io.BytesIO(), **content)
     write_atomically(path, out.getvalue())
 
 
-def read_arrays(path: Path, remedy: str) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_arrays(path: Path, remedy: str, newest: int = 1) -> tuple[dict[str, Any], dict[str, Any]]:
     """The description and the arrays. `remedy` says what to do about a damaged file."""
     if not path.exists():
         raise InputError("no such file")
@@ -34,9 +34,9 @@ def read_arrays(path: Path, remedy: str) -> tuple[dict[str, Any], dict[str, Any]
             limits.check(unpacked, limits.ARRAY_BYTES, "bytes")
         with np.load(io.BytesIO(raw), allow_pickle=False) as file:
             version = int(file["format"])
-            if version != FORMAT:
+            if not 1 <= version <= newest:
                 raise InputError(
-                    f"it has format {version}, and this simprobe reads {FORMAT}; upgrade"
+                    f"it has format {version}, and this simprobe reads up to {newest}; upgrade"
                 )
             arrays = {name: file[name] for name in file if name != "format"}
         about = dict(json.loads(str(arrays.pop("about"))))

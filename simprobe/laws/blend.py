@@ -157,7 +157,7 @@ class _AveragedInTime(_Averaged):
     def spreads(self) -> Floats:
         return self._mean(part.spreads() for part in self._parts)
 
-    def outcomes(self, episode: int, items: Ints) -> Branches:
+    def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
         return self._pooled(part.outcomes(episode, items) for part in self._parts)
 
     def told(self, readings: Mapping[int, Reading]) -> Self:

@@ -15,7 +15,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Branches, JointLaw
-from simprobe.model.belief import slots_of, slots_where
+from simprobe.model.belief import slots_holding, slots_of, slots_where
 from simprobe.model.marginals import Marginals, Reading
 
 
@@ -167,10 +167,11 @@ class FadingBelief(Belief):
         means = self.expected_values()[0].T
         return np.asarray(means[:, :, None] + narrowing[:, :, None] * deviations)
 
-    def outcomes(self, episode: int, items: Ints) -> Branches:
-        real = len(self.items) - len(self.imagined.items)
-        probes, slots = np.nonzero(items[:, None] == self.items[:real, episode])
-        readings, chances = self._slots[1][:, slots, episode], self._recurring[slots, episode]
+    def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
+        real, episodes = len(self.items) - len(self.imagined.items), np.full(len(items), episode)
+        probes, slots = slots_holding(self.items[:real], episodes, items, self.law.count)
+        own = episodes[probes]
+        readings, chances = self._slots[1][:, slots, own], self._recurring[slots, own]
         return self.cases.outcomes(episode, items).mixed(probes, readings, chances)
 
     def distributions(self, episode: int) -> Marginals:

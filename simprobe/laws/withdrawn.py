@@ -62,7 +62,7 @@ class Withdrawn(Belief):
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         return self._pinned(self._whole.branches(episodes, items, most), items)
 
-    def outcomes(self, episode: int, items: Ints) -> Branches:
+    def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
         return self._pinned(self._whole.outcomes(episode, items), items)
 
     def distributions(self, episode: int) -> Marginals:

@@ -11,7 +11,7 @@ import numpy as np
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.engine.batch import Played
 from simprobe.engine.expectation import settled
-from simprobe.learning.observation import Observations, Observer, Sights
+from simprobe.learning.observations.flat import Observations, Observer, Sights
 from simprobe.model import Belief, StoredWorlds, Worlds
 
 _SPENT, _NOW, _EXPECTED, _OVER = range(4)

@@ -1,6 +1,7 @@
 """Playing an agent on the batch engine, one numbered action at a time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from simprobe.compiled import Bits, Flags, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.timed.block import block_size
 from simprobe.learning.lockstep import Lockstep
-from simprobe.learning.observation import Observations, Observer
+from simprobe.learning.observations.flat import Observer
+from simprobe.learning.observations.observer import BaseObserver
 from simprobe.learning.timed_lockstep import TimedLockstep
 from simprobe.model.streams import Purpose, episode_keys
 
@@ -17,8 +19,10 @@ _BLOCK_ROWS = 16_384  # Actions over a block's episodes, which bounds the networ
 AnyLockstep = Lockstep | TimedLockstep
 
 
-def lockstep_for(observer: Observer, keys: Bits, expecting: bool) -> AnyLockstep:
-    return (TimedLockstep if observer.scenario.events else Lockstep)(observer, keys, expecting)
+def lockstep_for(observer: BaseObserver, keys: Bits, expecting: bool) -> AnyLockstep:
+    if isinstance(observer, Observer) and not observer.scenario.events:
+        return Lockstep(observer, keys, expecting)
+    return TimedLockstep(observer, keys, expecting)
 
 
 class LockstepPlayer:
@@ -26,25 +30,41 @@ class LockstepPlayer:
 
     def __init__(
         self,
-        observer: Observer,
-        rule: Callable[[Observations, Flags], Ints],
+        observer: BaseObserver,
+        rule: Callable[[Any, Flags], Ints],
         planning: bool = False,
         expecting: bool = False,
+        skips_forced: bool = False,
     ) -> None:
+        """If it `skips_forced` moves, the rule may not be asked where only one action is legal."""
+        self._skips_forced = skips_forced
         self._observer, self._rule, self._expecting = observer, rule, expecting
         self._stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
 
     def play(self, seed: int, first: int, count: int) -> Played:
-        results, size = np.empty((3, count)), max(_BLOCK_ROWS // self._observer.shape.actions, 16)
-        if self._observer.scenario.events:
-            size = min(size, block_size(self._observer.scenario))
+        observer, results = self._observer, np.empty((3, count))
+        size = max(_BLOCK_ROWS // observer.actions, 16)
+        if observer.scenario.events:
+            size = min(size, block_size(observer.scenario))
+        size = min(size, observer.most_episodes)
         for start in range(0, count, size):
             keys = episode_keys(seed, self._stream, first + start, min(size, count - start))
-            block = lockstep_for(self._observer, keys, self._expecting)
-            actions = np.zeros_like(keys, int)
+            block = lockstep_for(observer, keys, self._expecting)
             while len(going := np.flatnonzero(~block.over)):
-                observations, masks = block.observe()
-                actions[going] = self._rule(observations[going], masks[going])
-                ended, played, *_ = block.step(actions)
+                ended, played, *_ = block.step(self._actions(block, going))
                 results[:, start + ended] = played
         return Played(*results)
+
+    def _actions(self, block: AnyLockstep, going: Ints) -> Ints:
+        actions = np.zeros(len(block.over), np.int64)
+        if isinstance(block, Lockstep):
+            observations, masks = block.observe()
+            whole = len(going) == len(actions)
+            actions[going] = self._rule(observations if whole else observations[going], masks[going])
+            return actions
+        if self._skips_forced:
+            masks = block.look()
+            actions, going = masks.argmax(axis=1), going[masks[going].sum(axis=1) > 1]
+        if len(going):
+            actions[going] = self._rule(*block.observe(going))
+        return actions

@@ -1,4 +1,7 @@
-"""As `lockstep`, for the scenarios with events: rounds, drift, batteries, loss and deadlines."""
+"""As `lockstep`, for every form of observation, and for the scenarios with events."""
+
+import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -6,21 +9,30 @@ from simprobe.compiled import Bits, Flags, Floats, Ints
 from simprobe.engine.timed.block import Block
 from simprobe.engine.timed.moves import Rules
 from simprobe.learning.lockstep import Outcome
-from simprobe.learning.observation import Observations, Observer
+from simprobe.learning.observations.observer import BaseObserver
+from simprobe.model import Branches
+
+_QUICK_ESTIMATE = 1000.0
+REST = -1
+"""In place of an action, for an episode that is to stay as it is."""
 
 
 class TimedLockstep:
     """Episodes that are over ignore their actions. A masked action counts as a commit."""
 
-    def __init__(self, observer: Observer, keys: Bits, expecting: bool = False) -> None:
+    def __init__(self, observer: BaseObserver, keys: Bits, expecting: bool = False) -> None:
         self._observer, self._expecting = observer, expecting
         self._scenario = scenario = observer.scenario
         # An agent draws its own random numbers, so the policies' keys go unused.
         self._block = Block(scenario, Rules.of(scenario), keys, np.zeros_like(keys))
-        self.over, self._expected = np.zeros(len(keys), bool), np.zeros(len(keys))
+        self.over, self.expected = np.zeros(len(keys), bool), np.zeros(len(keys))
         self._changed = np.ones(len(keys), bool)  # Whose expected score is out of date.
         goods = scenario.problem.decision_size if scenario.problem.goods else 0
         self._bought = np.zeros((len(keys), goods))
+        self.masks = np.zeros((len(keys), observer.actions), np.bool_)
+        # A quick estimate takes less than making a second belief for only some of the episodes.
+        work = scenario.workload.faded_work(scenario.law, scenario.most_probes)
+        self._estimates_all = scenario.drifts and work < _QUICK_ESTIMATE
 
     def restart(self, which: Ints, keys: Bits) -> None:
         if len(which):
@@ -33,20 +45,57 @@ class TimedLockstep:
         origins = status["round"] * timing.period if timing.rounds > 1 else 0.0
         return origins + status["clock"], status["round"].copy()
 
-    def observe(self) -> tuple[Observations, Flags]:
-        """Call it before each step. The arrays are new, and the masks must be left as they are."""
-        observer, situation = self._observer, self._block.situation(self._block.all)
+    def stop(self, which: Ints) -> None:
+        """Treat these episodes as over."""
+        self.over[which] = True
+
+    def observe(self, rows: Ints | None = None) -> tuple[Any, Flags]:
+        """Call it before each step, for all the episodes or for some ascending `rows` that act.
+
+        The arrays are new, and the masks must be left as they are.
+        """
+        observer, rows = self._observer, self._block.all if rows is None else rows
+        situation, bought = self._block.situation(rows), self._bought[rows]
         if self._scenario.problem.goods:
-            self._expected = observer.paid(self._bought)
-        elif len(changed := np.flatnonzero(self._changed)):
-            self._expected[changed] = observer.estimates(situation.take(changed))
-        self._changed[:] = False
-        shown = self._expected, self._bought, self.over
-        observations, self.masks = observer.of_situation(situation, *shown)
-        return observations, self.masks
+            self.expected[rows] = observer.paid(bought)
+        elif len(changed := np.flatnonzero(self._changed[rows])):
+            changed = np.arange(len(rows)) if self._estimates_all else changed
+            self.expected[rows[changed]] = observer.estimates(situation.take(changed))
+        self._changed[rows] = False
+        shown = self.expected[rows], bought, self.over[rows]
+        observations, masks = observer.of_situation(situation, *shown)
+        self.masks[rows] = masks
+        return observations, masks
+
+    def look(self) -> Flags:
+        """Only the masks, in place of `observe`."""
+        situation = self._block.situation(self._block.all)
+        self.masks = self._observer.masks_in(situation, self._bought, self.over)
+        return self.masks
+
+    def totals(self) -> tuple[Floats, Floats]:
+        """The summed score of the rounds that have ended, and the charges of the present one."""
+        block, scenario = self._block, self._scenario
+        charges = scenario.charges(block.status["spent"], block.status["clock"])
+        return block.results(block.all).score * scenario.timing.rounds, charges
+
+    def next_outcomes(self, rows: Ints) -> tuple[Ints, Ints, Branches]:
+        """Of these episodes, those whose wait will bring an answer, its item, and what it may be."""
+        items, delays = self._block.next_answers(rows)
+        rows, delays, items = (own[items >= 0] for own in (rows, delays, items))
+        belief = self._block.situation(rows).belief.after(delays)
+        return rows, items, belief.outcomes(np.arange(len(rows)), items)
+
+    def supposing(self, rows: Ints, items: Ints, values: Floats) -> Self:
+        """As `Block.supposing`, for the next wait."""
+        twin = copy.copy(self)
+        own = "over", "expected", "masks", "_changed", "_bought"
+        vars(twin).update({name: getattr(self, name)[rows] for name in own})
+        vars(twin).update(_block=self._block.supposing(rows, items, values))
+        return twin
 
     def step(self, actions: Ints) -> Outcome:
-        block, wait, going = self._block, self._observer.shape.items, ~self.over
+        block, wait, going = self._block, self._observer.items, ~self.over & (actions != REST)
         illegal = going & ~self.masks[block.all, actions]
         actions = np.where(illegal, wait + 1, actions)
         if len(probing := np.flatnonzero(going & (actions < wait))):

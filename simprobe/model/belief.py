@@ -132,11 +132,15 @@ class Belief(ABC):
         values[:, self.items[slot, episode], episode] = self.values[:, slot, episode]
         return values
 
-    def outcomes(self, episode: int, items: Ints) -> Branches:
-        """All that these items may be at present in one episode, read or not, with none merged."""
-        unread = self.branches(np.full(len(items), episode), items, int(self.law.sizes.max()) + 1)
-        probes, slots = np.nonzero(items[:, None] == self.items[:, episode])
-        return unread.mixed(probes, self.values[:, slots, episode], np.ones(len(slots)))
+    def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
+        """All that these items may be at present, read or not, with none merged.
+
+        They are of one episode, or each of its own.
+        """
+        episodes = np.full(len(items), episode)
+        unread = self.branches(episodes, items, int(self.law.sizes.max()) + 1)
+        probes, slots = slots_holding(self.items, episodes, items, self.law.count)
+        return unread.mixed(probes, self.values[:, slots, episodes[probes]], np.ones(len(slots)))
 
     def distributions(self, episode: int) -> Marginals:
         """What one episode should decide on: the distribution of each item's each quantity."""
@@ -255,6 +259,14 @@ def slots_of(readings: Mapping[int, Reading], width: int) -> tuple[Ints, Floats]
     """One episode's readings as a belief's `items` and `values`."""
     values = np.array(list(readings.values()), float).reshape(-1, width)
     return np.array(list(readings), np.int64).reshape(-1, 1), values.T.copy()[:, :, None]
+
+
+def slots_holding(held: Ints, episodes: Ints, items: Ints, count: int) -> tuple[Ints, Ints]:
+    """Each j for which `episodes[j]` has `items[j]` in one of the slots `held`, and that slot."""
+    slot_of = np.full((held.shape[1], count + 1), -1)
+    slot_of[np.arange(held.shape[1]), held] = np.arange(len(held))[:, None]
+    slots = slot_of[episodes, items]
+    return np.flatnonzero(slots >= 0), slots[slots >= 0]
 
 
 def prior_at(prior: Belief, time: float) -> Belief:

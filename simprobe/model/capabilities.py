@@ -1,9 +1,9 @@
 """What a problem may offer beyond its core, to make policies faster or references tighter.
 
 A problem offers a capability by inheriting from it, and overriding what it can do better. Callers
-ask `Capability.of(problem)`, which gives the defaults for a problem that does not. Four more have
-files of their own: `Workload` in `work`, `Withdrawal` in `problems.withdrawal`, `Bounds` in
-`problems.bounds`, and the goods to buy in `problems.preplanning`.
+ask `Capability.of(problem)`, which gives the defaults for a problem that does not. Five more have
+files of their own: `Workload` in `work`, and in `problems` the `withdrawal` of an item, `bounds`,
+the `layout` on a graph or on points, and the goods to buy in `preplanning`.
 """
 
 from abc import ABC, abstractmethod
@@ -119,7 +119,14 @@ class Effort(Capability):
 
 
 class Features(Capability):
-    """How the items look to a learner."""
+    """How the problem and its items look to a learner."""
+
+    trait_labels: tuple[str, ...] = ()
+
+    @property
+    def feature_labels(self) -> tuple[str, ...]:
+        """One for each row of `features`."""
+        return tuple(quantity.name for quantity in self._owner.quantities)
 
     def features(self, values: Floats) -> Floats:
         """Readings, shaped [quantity, reading], as numbers whose size means something."""
@@ -128,3 +135,20 @@ class Features(Capability):
     def traits(self, law: JointLaw) -> Floats:
         """What else an agent needs to tell the items apart, shaped [trait, item]."""
         return np.empty((0, law.count))
+
+    def shown_traits(self, law: JointLaw) -> dict[str, Floats]:
+        """The `traits` by name. Named observations may show more than the flat ones ever will."""
+        rows = self.traits(law)
+        labels = self.trait_labels or [f"trait {row + 1}" for row in range(len(rows))]
+        return dict(zip(labels, rows, strict=True))
+
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        """The problem's own keys, as numbers with no unit. Every scenario must give the same names."""
+        return {}
+
+    def break_even(self, belief: Belief) -> Floats | None:
+        """The first quantity at which each item would enter or leave the best decision.
+
+        It is shaped [episode, item], may be rough or infinite, and assumes that the others stay.
+        """
+        return None

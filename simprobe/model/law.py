@@ -12,6 +12,8 @@ from simprobe.model.belief import Belief
 from simprobe.model.marginals import MarginalLaw, Reading
 from simprobe.model.streams import Purpose, episode_keys
 
+_CORRELATED_WORLDS = 1024
+
 
 class Worlds(ABC):
     """A block's hidden values, which no policy may read. They come as [quantity, row, episode]."""
@@ -79,6 +81,20 @@ class JointLaw(MarginalLaw, ABC):
         """
         return self.planning_worlds(samples).read_rows(items)
 
+    def correlations(self) -> Floats:
+        """Between the items' scores. By default it is measured on a sample of worlds."""
+        if self.independent:
+            return np.eye(self.count)
+        values = self.stratified(np.arange(self.count), _CORRELATED_WORLDS)
+        uncertain = np.ptp(values, axis=2).astype(bool).argmax(axis=0)
+        values = values[uncertain, np.arange(self.count)]
+        # A value's rank is the middle of those that tie with it, which no far value can sway.
+        ranks = np.array([_ranks(own) for own in values])
+        ranks -= ranks.mean(axis=1, keepdims=True)
+        ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1.0)
+        np.fill_diagonal(found := (ranks @ ranks.T).clip(-1, 1), 1.0)
+        return np.asarray(found)
+
     def support(self, most: float) -> Support | None:
         """All the worlds, if their chances are known exactly and they are at most this many."""
         return None
@@ -128,3 +144,8 @@ class JointLaw(MarginalLaw, ABC):
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(f"the law {type(self).__name__} has no {method}, which {purpose} needs")
+
+
+def _ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return np.asarray(ordered.searchsorted(values) + ordered.searchsorted(values, "right"), float)

@@ -83,6 +83,14 @@ class Problem(Remembering, Effort, Features):
         """The decision for people. By default its numbers are items."""
         return [self.names[item] for item in decision if item >= 0]
 
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        return {key: own for key, own in self.keys.items() if isinstance(own, int | float)}
+
+    def shown_traits(self, law: JointLaw) -> dict[str, Floats]:
+        columns = {key: [own[key] for own in self.attributes] for key in self.item_defaults}
+        numeric = (key for key, own in columns.items() if isinstance(own[0], int | float))
+        return super().shown_traits(law) | {key: np.array(columns[key], float) for key in numeric}
+
     def solve(self, belief: Belief) -> Choice:
         decisions, expected = np.full((self.decision_size, len(belief)), -1), np.empty(len(belief))
         for state in range(len(belief)):

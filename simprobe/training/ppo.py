@@ -1,24 +1,31 @@
 """The part of training that needs PyTorch: the network under MaskablePPO, and imitation."""
 
 import random
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box, Discrete
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from simprobe.learning.network import forward, layout, parts
-from simprobe.learning.observation import PADDING, Shape
-from simprobe.training.rollouts import Lessons, Practice
+from simprobe.learning.links import links_of
+from simprobe.learning.network import forward, layout
+from simprobe.learning.observations.packed import PackedObserver, Packing
+from simprobe.training.lessons import Lessons
+from simprobe.training.rollouts import ROLLOUT_STEPS, Critic, Practice
 
-_ACTOR_WIDTH, _CRITIC_WIDTH = 48, 24
+import os
+def K(n, d): return type(d)(os.environ.get(n, d))
+_ACTOR_WIDTH, _CRITIC_WIDTH = K("AW", 32), K("CW", 32)
 _LEAST_SPREAD = 0.1  # A feature that hardly varies is not blown up.
-_BATCH, _IMITATION_BATCH, _IMITATION_RATE = 512, 256, 3e-3
+_BATCH, _IMITATION_BATCH, _IMITATION_RATE = K("MB", 512), 256, 3e-3
+_CRITIC_HASTE = K("CH", 2.0)  # It starts from nothing, so it learns at this many times the actor's rate.
 
 
 @contextmanager
@@ -37,50 +44,77 @@ def isolated() -> Iterator[None]:
 
 
 class _Network(torch.nn.Module):  # type: ignore[misc]
-    def __init__(self, shape: Shape, width: int, actor: bool) -> None:
+    def __init__(self, packing: Packing, width: int, actor: bool) -> None:
         super().__init__()
-        self.shape, self.weights = shape, {}
-        for name, size in layout(shape, width, actor).items():
+        self.packing, self.weights = packing, {}
+        for name, size in layout(packing, width, actor).items():
             values = torch.zeros(size)
-            if not name.endswith(("bias", "scaling")):
+            # Links start at 0, so a relation that training never meets has no effect.
+            if not name.endswith(("bias", "scaling", "link")):
                 values.normal_(0, (0.03 if name.endswith("out") else 1.0) / size[0] ** 0.5)
             self.weights[name] = torch.nn.Parameter(values, not name.endswith("scaling"))
             self.register_parameter(name.replace(".", "_"), self.weights[name])
 
-    def forward(self, observations: Any) -> Any:
-        return forward(self.weights, observations, self.shape, torch)
+    def forward(self, observations: Any, links: Mapping[str, Any]) -> Any:
+        """Each of the `links` has a matrix for each scenario that an observation's tag may name."""
+        tags = observations[:, -1].long()
+        senders = {
+            name: partial(torch.matmul, own[tags] if len(own) > 1 else own)
+            for name, own in links.items()
+        }
+        return forward(self.weights, observations, self.packing, senders, torch)
 
 
 class _Pair(torch.nn.Module):  # type: ignore[misc]
     """In the place of Stable-Baselines3's two MLPs. It gives the logits and the value."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, packing: Packing) -> None:
         super().__init__()
-        self.forward_actor = _Network(shape, _ACTOR_WIDTH, True)
-        self.forward_critic = _Network(shape, _CRITIC_WIDTH, False)
+        self.actor = _Network(packing, _ACTOR_WIDTH, True)
+        self.critic = _Network(packing, _CRITIC_WIDTH, False)
+
+    def link(self, observers: Sequence[PackedObserver]) -> None:
+        """For observations that are tagged with their places among these."""
+        each = list(map(links_of, observers))
+        self._links = {
+            name: torch.as_tensor(np.array([own[name].toarray() for own in each], np.float32))
+            for name in each[0]
+        }
+
+    def forward_actor(self, observations: Any) -> Any:
+        return self.actor(observations, self._links)
+
+    def forward_critic(self, observations: Any) -> Any:
+        return self.critic(observations, self._links)
 
     def forward(self, observations: Any) -> tuple[Any, Any]:
         return self.forward_actor(observations), self.forward_critic(observations)
 
 
 class _SharedPolicy(MaskableActorCriticPolicy):  # type: ignore[misc]
-    def __init__(self, *arguments: Any, shape: Shape) -> None:
-        self._shape = shape
+    def __init__(self, *arguments: Any, packing: Packing) -> None:
+        self._packing = packing
         super().__init__(*arguments)
 
     def _build(self, schedule: Callable[[float], float]) -> None:
-        self.mlp_extractor = _Pair(self._shape)
+        self.mlp_extractor = _Pair(self._packing)
         self.action_net = self.value_net = torch.nn.Identity()
-        learnt = [one for one in self.parameters() if one.requires_grad]
-        self.optimizer = torch.optim.Adam(learnt, schedule(1), eps=1e-5)
+        groups = [{"params": _learnt(network)} for network in self.mlp_extractor.children()]
+        self.optimizer = torch.optim.Adam(groups, schedule(1), eps=1e-5, fused=True)
+
+
+def _learnt(network: Any) -> list[Any]:
+    return [one for one in network.parameters() if one.requires_grad]
 
 
 class _Environments(VecEnv):  # type: ignore[misc]
     """The practice, behind Stable-Baselines3's interface."""
 
-    def __init__(self, practice: Practice) -> None:
-        self._practice = practice
-        super().__init__(practice.count, *practice.spaces)
+    def __init__(self, practice: Practice, critic: Critic) -> None:
+        self._practice, self._critic = practice, critic
+        largest = practice.largest
+        tagged = Box(-1.0, np.inf, (largest.packing.size + 1,), np.float32)
+        super().__init__(practice.count, tagged, Discrete(largest.actions))
 
     def reset(self) -> Any:
         return self._practice.reset()
@@ -89,7 +123,8 @@ class _Environments(VecEnv):  # type: ignore[misc]
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, ...]:
-        return *self._practice.step(self._actions), [{}] * self.num_envs
+        rewards, ended = self._practice.step(self._actions, self._critic)
+        return self._practice.observations(), rewards, ended, [{}] * self.num_envs
 
     def env_method(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         return getattr(self._practice, name)()
@@ -108,17 +143,30 @@ class _Environments(VecEnv):  # type: ignore[misc]
 
 
 class _RenewingPPO(MaskablePPO):  # type: ignore[misc]
-    """Before each rollout it reports its steps, and draws new scenarios if the practice does."""
+    """Before each rollout it reports its steps, and now and then starts the practice afresh."""
 
     practice: Practice
     report: Callable[[int], None]
+    rate: Callable[[int], float]
 
     def collect_rollouts(self, *arguments: Any, **keywords: Any) -> Any:
-        self.report(self.num_timesteps)
-        if self.practice.renews and self.num_timesteps:
-            self._last_obs = self.practice.reset()
-            self._last_episode_starts = np.ones(self.practice.count, bool)
+        practice, steps = self.practice, self.num_timesteps
+        self.report(steps)
+        lasting = 1 + int(2 * practice.scales.length / ROLLOUT_STEPS)
+        renews = practice.renews and steps // practice.rollout % lasting == 0
+        if steps and renews:
+            practice.reset()
+        if renews or not steps:
+            self.policy.mlp_extractor.link(practice.observers)
+            practice.stagger(lambda seen, masks: self.predict(seen, action_masks=masks)[0])
+            self._last_obs = practice.observations()
+            self._last_episode_starts = np.ones(practice.count, bool)
         return super().collect_rollouts(*arguments, **keywords)
+
+    def _update_learning_rate(self, optimizer: Any) -> None:
+        actor, critic = optimizer.param_groups
+        actor["lr"] = self.rate(self.num_timesteps - self.practice.rollout)
+        critic["lr"] = _CRITIC_HASTE * actor["lr"]
 
 
 class Learner:
@@ -128,52 +176,61 @@ class Learner:
         self._practice = practice
         self._model = _RenewingPPO(
             _SharedPolicy,
-            _Environments(practice),
-            n_steps=practice.rollout // practice.count,
+            _Environments(practice, self._values),
+            n_steps=ROLLOUT_STEPS,
             batch_size=_BATCH,
-            n_epochs=3,
+            n_epochs=K("EP", 2),
             gamma=1.0,
-            gae_lambda=0.9,
-            ent_coef=0.003,
-            policy_kwargs={"shape": practice.shape},
+            gae_lambda=K("LAM", 0.8),
+            ent_coef=K("ENT", 0.003),
+            policy_kwargs={"packing": practice.largest.packing},
             seed=seed % 2**32,
             device="cpu",
         )
         self._model.set_logger(Logger(None, []))
         self._pair = self._model.policy.mlp_extractor
 
-    def scale_inputs(self, observations: Any) -> None:
-        for kind, rows in parts(observations, self._practice.shape).items():
-            rows = rows if kind == "episode" else rows[rows[:, :, 0] != PADDING]
-            scaling = np.array([rows.mean(axis=0), 1 / np.maximum(rows.std(axis=0), _LEAST_SPREAD)])
+    def _values(self, observations: Any) -> Any:
+        with torch.no_grad():
+            return self._pair.forward_critic(torch.as_tensor(observations))[:, 0].numpy()
+
+    def scale_inputs(self, *observations: Any) -> None:
+        """A feature that never varies is left out, so another value of it can do no harm."""
+        for kind, rows in self._practice.largest.packing.parts(np.vstack(observations)).items():
+            rows = rows if kind == "episode" else rows[rows[:, :, 0] > 0]
+            factors = (np.ptp(rows, axis=0) > 0) / np.maximum(rows.std(axis=0), _LEAST_SPREAD)
+            scaling = torch.as_tensor(np.array([rows.mean(axis=0), factors]))
             for network in self._pair.children():
-                network.weights[f"{kind}.scaling"].data[:] = torch.as_tensor(scaling)
+                network.weights[f"{kind}.scaling"].data[:] = scaling
 
     def imitate(self, lessons: Lessons, updates: int, report: Callable[[int, int], None]) -> None:
-        observations, masks, actions, returns = map(torch.as_tensor, lessons)
-        optimizer = torch.optim.Adam(self._model.policy.optimizer.param_groups[0]["params"])
+        observations, masks, actions = map(torch.as_tensor, lessons[:3])
+        self._pair.link(lessons.observers)
+        optimizer = torch.optim.Adam(_learnt(self._pair.actor), fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _IMITATION_RATE, updates + 1)
         for update in range(updates):
             report(update, updates)
             rows = torch.randint(len(actions), (_IMITATION_BATCH,))
-            logits, values = self._pair(observations[rows])
-            legal = logits.masked_fill(~masks[rows], -1e8)
-            loss = torch.nn.functional.cross_entropy(legal, actions[rows])
+            legal = self._pair.forward_actor(observations[rows]).masked_fill(~masks[rows], -1e8)
             optimizer.zero_grad()
-            (loss + 0.5 * ((values[:, 0] - returns[rows]) ** 2).mean()).backward()
+            torch.nn.functional.cross_entropy(legal, actions[rows]).backward()
             optimizer.step()
             schedule.step()
 
-    def learn(self, steps: int, rate: float, seed: int, report: Callable[[int], None]) -> None:
-        """The outcome depends only on the state and the arguments, so a resumed run ends alike."""
+    def learn(
+        self, steps: int, rate: Callable[[int], float], seed: int, report: Callable[[int], None]
+    ) -> None:
+        """The outcome depends only on the state and the arguments, so a resumed run ends alike.
+
+        `rate` and `report` are given the steps taken since the call.
+        """
         self._practice.seed(seed)
         self._model.set_random_seed(seed % 2**32)
-        self._model.lr_schedule = lambda remaining: rate
-        self._model.practice, self._model.report = self._practice, report
+        self._model.practice, self._model.report, self._model.rate = self._practice, report, rate
         self._model.learn(steps, log_interval=None)
 
     def weights(self) -> dict[str, Any]:
-        return {k: v.detach().numpy().copy() for k, v in self._pair.forward_actor.weights.items()}
+        return {k: v.detach().numpy().copy() for k, v in self._pair.actor.weights.items()}
 
     def state(self) -> dict[str, Any]:
         arrays = {f"network/{k}": v.numpy() for k, v in self._pair.state_dict().items()}

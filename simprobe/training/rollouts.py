@@ -1,121 +1,200 @@
-"""What a learner practises on: training worlds, and the lessons of a teacher."""
+"""What a learner practises on: blocks of episodes in training worlds, on the batch engine."""
 
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.policy import Policy
-from simprobe.environments.base import ProbingEnv
+from simprobe.compiled import Bits, Flags, Floats, Ints
+from simprobe.engine.expectation import can_expect_faded
 from simprobe.environments.source import Source
-from simprobe.learning.observation import Observations, Observer
+from simprobe.learning.observations.flat import Observations
+from simprobe.learning.observations.observer import BaseObserver
+from simprobe.learning.observations.packed import PackedObserver
+from simprobe.learning.timed_lockstep import REST, TimedLockstep
+from simprobe.model import Branches
 from simprobe.model.streams import Purpose, generator
-from simprobe.model.work import Ration
-from simprobe.policies.lookup import make_policy
 from simprobe.problems.preplanning.base import Preplanning
 
-_ROLLOUT, _ENVIRONMENTS, _GROUPS = 4096, 128, 16
-_TIMED_ENVIRONMENTS = 32  # Their episodes are longer, and a rollout should see much of each.
-_LESSON_STEPS, _LESSON_SCENARIOS, _LESSON_NUMBERS = 16_000, 100, 5e7
+ROLLOUT_STEPS = 32
+_ENVIRONMENTS, _DEPLOYMENTS, _GROUPS = 128, 128, 16
+_MOST_OUTCOMES = 6
+import os
+def K(n, d): return type(d)(os.environ.get(n, d))
+_LONGEST_STAGGER = 400
+
+Critic = Callable[[Observations], Floats]
+"""The rewards that are still to come."""
 
 
-class Lessons(NamedTuple):
-    """A row for each step of some episodes. `returns` is the reward still to come."""
+class Scales(NamedTuple):
+    """What the teacher's episodes were like. Rewards are centred and scaled by it.
 
-    observations: Observations
-    masks: Flags
-    actions: Ints
-    returns: NDArray[np.float32]
+    Attributes:
+        gain: The mean of a round, over committing at once.
+        unit: The size of a round's gain.
+        length: The choices in an episode.
+    """
 
-
-def _fixed(source: Source, observer: Observer) -> Source:
-    """The source, held at one of its scenarios."""
-    fixed = copy.copy(source)
-    fixed.largest, fixed.resamples = observer, False
-    return fixed
+    gain: float = 0.0
+    unit: float = 1.0
+    length: float = 1.0
 
 
-def _idle_reward(observer: Observer) -> float:
-    """A round's reward for committing at once. Rewards count from it, so they centre on 0."""
-    scenario, problem, score = observer.scenario, observer.scenario.problem, observer.unprobed
+def idle_score(observer: BaseObserver) -> float:
+    """Of a round in which one commits at once."""
+    scenario, problem = observer.scenario, observer.scenario.problem
     if isinstance(problem, Preplanning):
         demands = problem.demands(scenario.law, work=0.0)
-        score = problem.value(np.zeros(problem.decision_size), demands, quick=True)
-    return -problem.sign * score / scenario.timing.rounds
+        return problem.value(np.zeros(problem.decision_size), demands, quick=True)
+    return observer.unprobed
+
+
+def tagged(observations: Observations, scenario: int) -> Observations:
+    """With a last column that says whose links they go with."""
+    return np.hstack((observations, np.full((len(observations), 1), scenario, np.float32)))
+
+
+class _Group:
+    """Episodes of one scenario. Two devices make the rewards easier to learn from.
+
+    A reward comes as soon as the expected score moves, and not only at the commit. And the luck of
+    a reading is taken out: the step is also played with each answer that could have come, and the
+    reward makes up the difference between their mean worth and that of the real one. Neither
+    changes what a policy can expect in total.
+    """
+
+    def __init__(
+        self, observer: PackedObserver, count: int, scales: Scales, rng: np.random.Generator
+    ) -> None:
+        self._observer, self._scenario, self._rng = observer, observer.scenario, rng
+        self._expecting, self._scales = can_expect_faded(self._scenario) or K("APX", 0), scales
+        self._block = TimedLockstep(observer, self._keys(count), self._expecting)
+        self._idle = idle_score(observer)
+        self.observations, self.masks = self._block.observe()
+
+    def _keys(self, count: int) -> Bits:
+        return self._rng.integers(2**64, size=count, dtype=np.uint64)
+
+    def step(self, actions: Ints, cut: Flags, critic: Critic | None) -> tuple[Floats, Flags]:
+        """The rewards, and which episodes have ended. Those and the `cut` ones begin anew."""
+        block, wait = self._block, self._observer.items
+        before, waits = self._earned(block), actions == wait
+        block.step(np.where(waits, REST, actions))
+        moves = np.where(waits, wait, _forced(block))
+        imagined = self._imagined(np.flatnonzero(moves == wait), critic)
+        _play_on(block, moves)
+        ended, final = block.over.copy(), self._earned(block)
+        renewed = np.flatnonzero(ended | cut)
+        block.restart(renewed, self._keys(len(renewed)))
+        self.observations, self.masks = block.observe()
+        after = np.where(ended, final, self._earned(block))
+        if imagined and critic:
+            rows, worth = imagined
+            after[rows] = worth - critic(self.observations[rows]) * ~ended[rows]
+        return after - before, ended
+
+    def _earned(self, block: TimedLockstep) -> Floats:
+        """The rewards so far. For an episode that goes on, it must just have been observed."""
+        sign, (total, charges) = self._scenario.problem.sign, block.totals()
+        commits = block.clocks()[1] + block.over
+        standing = np.where(block.over, 0.0, self._observer.unprobed - block.expected - charges)
+        gain = sign * (commits * self._idle - total + standing)
+        return np.asarray(gain - commits * self._scales.gain) / self._scales.unit
+
+    def _imagined(self, waiting: Ints, critic: Critic | None) -> tuple[Ints, Floats] | None:
+        """The episodes that await an answer, and their mean worth once it has come."""
+        if not (critic and self._expecting and len(waiting)):
+            return None
+        rows, items, outcomes = self._block.next_outcomes(waiting)
+        if not len(rows):
+            return None
+        probe, values, chances = _few(outcomes, len(rows), self._rng)
+        twin = self._block.supposing(rows[probe], items[probe], values)
+        _play_on(twin, np.full(len(probe), self._observer.items))
+        to_come = critic(twin.observe()[0]) * ~twin.over
+        return rows, np.bincount(probe, chances * (self._earned(twin) + to_come))
+
+
+def _forced(block: TimedLockstep) -> Ints:
+    """Each episode's only legal action, or a rest."""
+    masks = block.look()
+    return np.where((masks.sum(axis=1) == 1) & ~block.over, masks.argmax(axis=1), REST)
+
+
+def _play_on(block: TimedLockstep, moves: Ints) -> None:
+    """These moves, and then a forced one. Any more are left to the learner."""
+    block.step(moves)
+    block.step(_forced(block))
+
+
+def _few(outcomes: Branches, probes: int, rng: np.random.Generator) -> Branches:
+    """All that can happen, or if that is too many, an even sample."""
+    probe, values, chances = outcomes
+    order = np.flatnonzero(chances > 0)
+    if len(order) <= _MOST_OUTCOMES * probes:
+        return Branches(probe[order], values[:, order], chances[order])
+    order = order[np.argsort(probe[order], kind="stable")]
+    owners = np.arange(probes).repeat(_MOST_OUTCOMES)
+    # Each probe's chances sum to 1, so its outcomes fill one unit of the running sum.
+    marks = np.arange(len(owners)) + rng.uniform(1e-6, 1 - 1e-6, probes)[owners]
+    picks = order[np.searchsorted(np.cumsum(chances[order]), marks / _MOST_OUTCOMES)]
+    return Branches(owners, values[:, picks], np.full(len(owners), 1 / _MOST_OUTCOMES))
 
 
 class Practice:
-    """Vector environments side by side. If it `renews`, each reset draws new scenarios for them."""
+    """Groups of episodes side by side. If it `renews`, each reset draws new scenarios for them."""
 
     render_mode = None
-    rollout = _ROLLOUT
-    reward_unit = 1.0
+    scales = Scales()
+    observers: Sequence[PackedObserver]
 
-    def __init__(self, source: Source) -> None:
-        self._source, self.shape, self.renews = source, source.largest.shape, source.resamples
-        self.spaces, scenario = source.largest.spaces(), source.largest.scenario
-        self.count = _TIMED_ENVIRONMENTS if scenario.events else _ENVIRONMENTS
+    def __init__(self, source: Source[PackedObserver]) -> None:
+        self._source, self.renews = source, source.resamples
+        self.largest = source.largest
+        self.count = _DEPLOYMENTS if self.largest.scenario.timing.rounds > 1 else _ENVIRONMENTS
+        self.rollout = self.count * ROLLOUT_STEPS
         self.seed(0)
 
     def seed(self, seed: int) -> None:
         self._rng = generator(seed, Purpose.TRAINING_WORLD)
 
-    def _key(self) -> int:
-        return int(self._rng.integers(2**63))
-
     def reset(self) -> Observations:
-        observers = [self._source.drawn(self._key()) for _ in range(_GROUPS if self.renews else 1)]
-        each = self.count // len(observers)
-        make = partial(ProbingEnv.vector, each, "SameStep", reward="expected")
-        self._groups = [make(scenario=_fixed(self._source, one)) for one in observers]
-        self._idle = np.repeat(list(map(_idle_reward, observers)), each)
-        self._rounds = np.zeros(self.count, int)
-        return np.concatenate([group.reset(seed=self._key())[0] for group in self._groups])
+        keys = self._rng.integers(2**63, size=_GROUPS if self.renews else 1).tolist()
+        self.observers = list(map(self._source.drawn, keys))
+        each = self.count // len(keys)
+        self._groups = [_Group(one, each, self.scales, self._rng) for one in self.observers]
+        return self.observations()
 
-    def step(self, actions: Ints) -> tuple[Observations, Floats, Flags]:
-        shares = zip(self._groups, np.split(actions, len(self._groups)), strict=True)
-        steps: list[Any] = [group.step(own) for group, own in shares]
-        observations, rewards, ended = (np.concatenate([one[i] for one in steps]) for i in range(3))
-        before, self._rounds = self._rounds, np.concatenate([one[4]["round"] for one in steps])
-        rewards = rewards - self._idle * (ended | (self._rounds != before))
-        return observations, rewards / self.reward_unit, ended
+    def stagger(self, rule: Callable[[Observations, Flags], Ints]) -> None:
+        """Play on and begin anew in turn, so that a rollout sees all parts of a long episode."""
+        steps = min(round(self.scales.length), _LONGEST_STAGGER)
+        for step in range(steps if steps > ROLLOUT_STEPS / 2 else 0):
+            cut = self._spread_over(steps) == step
+            self.step(rule(self.observations(), self.action_masks()), None, cut)
+
+    def _spread_over(self, steps: int) -> Ints:
+        each = self.count // len(self._groups)
+        return np.arange(self.count) % each * steps // each
+
+    def observations(self) -> Observations:
+        return np.vstack([tagged(one.observations, n) for n, one in enumerate(self._groups)])
+
+    def step(
+        self, actions: Ints, critic: Critic | None, cut: Flags | None = None
+    ) -> tuple[Floats, Flags]:
+        """The `critic` is given tagged observations."""
+        cut, steps = np.zeros(self.count, bool) if cut is None else cut, []
+        shares = (own.reshape(len(self._groups), -1) for own in (actions, cut))
+        for place, (group, own, own_cut) in enumerate(zip(self._groups, *shares, strict=True)):
+            steps.append(group.step(own, own_cut, critic and partial(_valued, critic, place)))
+        rewards, ended = map(np.concatenate, zip(*steps, strict=True))
+        return rewards, ended
 
     def action_masks(self) -> Flags:
-        return np.concatenate([group.action_masks() for group in self._groups])
-
-    def lessons(self, teacher: str, share: float, report: Callable[[int, int], None]) -> Lessons:
-        """A `share` of the usual number of steps. They also set the unit of the rewards."""
-        scenarios, rows = max(int(share * _LESSON_SCENARIOS), 1) if self.renews else 1, []
-        for done in range(scenarios):
-            report(done, scenarios)
-            observer, policy = self._source.drawn(self._key()), make_policy(teacher)
-            policy.plan(observer.scenario)
-            step_work = getattr(policy, "episode_work", 0) / (2 * observer.scenario.most_probes + 1)
-            affordable = Ration.LESSONS / (step_work + 1)
-            most = min(_LESSON_STEPS, affordable, _LESSON_NUMBERS / self.shape.size)
-            env = ProbingEnv(_fixed(self._source, observer), reward="expected")
-            idle = _idle_reward(observer)
-            own: list[tuple[Any, ...]] = []
-            while len(own) < share * most / scenarios:
-                own += _episode(env, policy, None if own else self._key(), idle)
-            rows += own
-        observations, masks, actions, returns = (np.array(part) for part in zip(*rows, strict=True))
-        self.reward_unit = float(np.hypot.reduce(returns) / np.sqrt(len(returns))) or 1.0
-        scaled = (returns / self.reward_unit).astype(np.float32)
-        return Lessons(observations, masks, actions, scaled)
+        return np.concatenate([group.masks for group in self._groups])
 
 
-def _episode(env: ProbingEnv, teacher: Policy, seed: int | None, idle: float) -> list[Any]:
-    (observation, info), steps, rewards, ended = env.reset(seed=seed), [], [], False
-    while not ended:
-        mask, round = env.action_masks(), info["round"]
-        number = env.observer.number(teacher.act(env.view))
-        steps.append((observation, mask, number if mask[number] else env.observer.shape.items + 1))
-        observation, reward, ended, _, info = env.step(number)
-        rewards.append(reward - idle * (ended or info["round"] != round))
-    to_come = np.cumsum(rewards[::-1])[::-1].tolist()
-    return [(*step, own) for step, own in zip(steps, to_come, strict=True)]
+def _valued(critic: Critic, scenario: int, observations: Observations) -> Floats:
+    return critic(tagged(observations, scenario))

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,57 +11,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from simprobe.environments.source import Source
 from simprobe.errors import InputError, at
 from simprobe.evaluation.running.chunks import Progress, silently
-from simprobe.io.arrays import FORMAT, read_arrays, write_arrays
+from simprobe.io.arrays import read_arrays, write_arrays
 from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output
+from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model.streams import whole_number
-from simprobe.policies.learned.trained import PREFIX, Trained
-from simprobe.training.rollouts import Practice
+from simprobe.policies.learned.trained import FORMAT, PREFIX, Trained
+from simprobe.training.lessons import watched
+from simprobe.training.outcome import Point, Training
+from simprobe.training.rollouts import Practice, Scales
 from simprobe.training.validation import Validator
 
 if TYPE_CHECKING:
     from simprobe.training.ppo import Learner
 
+def K(n, d): return type(d)(os.environ.get(n, d))
 DEFAULT_STEPS = 160_000
 _STAGES, _LONGEST_STAGE = 10, 25
-_IMITATION_UPDATES = 1500
-_COLD_RATE, _WARM_RATE = 2e-3, 3e-4  # A high rate would undo the imitation.
-
-
-class Point(NamedTuple):
-    """`share` is its gain over `none` as a share of the best algorithm's, if that has any."""
-
-    steps: int
-    score: float
-    share: float | None
-
-
-@dataclass(frozen=True)
-class Training:
-    """What `simprobe.train` returns. `policy` is the one at the best point of the `curve`.
-
-    `idle` is the score of `none`, and `best` that of `rival`, the best algorithm.
-    """
-
-    policy: Trained
-    output: str | None
-    curve: tuple[Point, ...]
-    kept: Point
-    rival: str
-    best: float
-    idle: float
-    notes: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "output": self.output,
-            "rival": {"name": self.rival, "mean": self.best},
-            "none": self.idle,
-            "kept": self.kept._asdict(),
-            "curve": [point._asdict() for point in self.curve],
-            "notes": list(self.notes),
-        }
+_IMITATION_UPDATES, _LEAST_IMITATION = 1500, 0.25
+_COLD_RATE, _WARM_RATE = 2e-3, K("LR", 6e-4)  # A high rate would undo the imitation.
+_FAR_BEHIND = 0.9  # As a share of the best algorithm's gain.
 
 
 def checkpoint_of(output: str | os.PathLike[str]) -> Path:
@@ -84,7 +53,7 @@ def train(
     Args:
         scenario: A scenario, or a source for `simprobe.load`, which also gets `keys`.
         output: The `.npz` file to write. A checkpoint beside it lets the same call resume.
-        steps: Of the environments, rounded up to whole rollouts.
+        steps: The learner's choices, rounded up to whole rollouts.
         warm_start: Imitate `lookahead` first.
         resample: Train on ever new scenarios from a generator. `size=(10, 20)` implies it.
     """
@@ -93,110 +62,186 @@ def train(
         check_output(Path(output), [scenario])
         if Path(output).suffix != ".npz":
             raise InputError(f"{output}: a trained policy's name must end in .npz")
-    source = Source(scenario, resample, keys, hard=True)
+    source = Source(scenario, resample, keys, PackedObserver, hard=True)
     if not (find_spec("sb3_contrib") and find_spec("torch")):
         raise InputError(
             'training needs the learn extra; in the checkout, run pip install ".[learn]"'
         )
     from simprobe.training.ppo import Learner, isolated
 
-    report = progress or silently
-    settings = [fingerprint(source.largest.scenario), source.variety, steps, bool(warm_start), seed]
+    run = _Run(steps, bool(warm_start), seed)
     with isolated():
-        stages = _Stages(source, practice := Practice(source), Learner(practice, seed), report)
-        return stages.run(settings, Path(output) if output else None, steps, bool(warm_start), seed)
+        learner = Learner(practice := Practice(source), seed)
+        stages = _Stages(source, practice, learner, run, progress or silently)
+        return stages.run(Path(output) if output else None)
+
+
+class _Run(NamedTuple):
+    steps: int
+    warm_start: bool
+    seed: int
+
+
+class _Kept(NamedTuple):
+    """The best policy so far, its loss on the worlds that pick, and its place on the curve."""
+
+    policy: Trained
+    loss: float
+    place: int
 
 
 class _Stages:
-    def __init__(self, source: Source, practice: Practice, learner: "Learner", report: Progress):
-        self._source, self._practice = source, practice
+    def __init__(
+        self,
+        source: Source[PackedObserver],
+        practice: Practice,
+        learner: "Learner",
+        run: _Run,
+        report: Progress,
+    ) -> None:
+        self._source, self._practice, self._run = source, practice, run
         self._learner, self._report = learner, report
-        self._problem, self._notes = source.largest.scenario.problem, list[str]()
+        self._scenario, self._notes = source.largest.scenario, list[str]()
+        self._settings = [fingerprint(self._scenario), source.variety, *run]
+        self._total = math.ceil(run.steps / practice.rollout) * practice.rollout
         self._curve: list[Point] = []
-        self._kept: dict[str, Any] = {}
+        self._kept: _Kept | None = None
 
-    def run(
-        self, settings: list[Any], output: Path | None, steps: int, warm: bool, seed: int
-    ) -> Training:
-        checkpoint, rollout = output and checkpoint_of(output), self._practice.rollout
+    def run(self, output: Path | None) -> Training:
+        checkpoint, first, earlier = output and checkpoint_of(output), 0, None
         if checkpoint and checkpoint.exists():
             with at(checkpoint):
-                self._resume(checkpoint, settings)
-        else:
-            self._begin(warm, min(steps / DEFAULT_STEPS, 1.0), seed)
+                first, earlier = self._resume(checkpoint)
+        if not self._curve:
+            self._begin()
         self._report("Measuring the algorithms", 0, 0)
-        judge = Validator(self._source, self._policy(self._learner.weights()))
-        total = math.ceil(steps / rollout) * rollout
-        stage = min(math.ceil(total / rollout / _STAGES), _LONGEST_STAGE) * rollout
-        for done in [*range(0, total, stage), total][len(self._curve) :]:
-            if done:
-                self._learn(done, total, _WARM_RATE if warm else _COLD_RATE, seed, judge.rival)
-            self._validate(judge, done)
+        effort = max(self._stage() / DEFAULT_STEPS * _STAGES / 4, 1.0)
+        judge = Validator(self._source, self._present(), effort)
+        if earlier:
+            self._validate(judge, first, earlier)
+        for done in self._stops(first, includes_first=earlier is not None or not self._curve):
+            if self._curve and done > self._curve[-1].steps:
+                self._learn(done, judge.rival)
+            self._validate(judge, done, self._present())
             if checkpoint:
-                about = {"settings": settings, "unit": self._practice.reward_unit}
-                self._write(checkpoint, about, self._learner.state())
+                self._write(checkpoint, self._progress(), self._learner.state())
         if output and checkpoint:
-            self._write(output, {"seed": seed}, {})
+            self._write(output, {"seed": self._run.seed}, {})
             checkpoint.unlink(missing_ok=True)
-        kept = min(reversed(self._curve), key=lambda point: judge.sign * point.score)
-        policy = self._policy(self._kept)
-        policy.name = os.fspath(output or "trained")
-        notes = (*self._source.largest.scenario.notes, *self._notes)
-        results = judge.rival, judge.best, judge.idle, notes
-        return Training(policy, policy.name if output else None, tuple(self._curve), kept, *results)
+        return self._result(judge, output)
 
-    def _begin(self, warm: bool, share: float, seed: int) -> None:
-        self._practice.seed(seed)
+    def _stage(self) -> int:
+        rollout = self._practice.rollout
+        return min(math.ceil(self._total / rollout / _STAGES), _LONGEST_STAGE) * rollout
+
+    def _stops(self, first: int, includes_first: bool) -> list[int]:
+        """The steps at which the curve has a point."""
+        stops = *range(0, self._total, self._stage()), self._total
+        return [first] * includes_first + [done for done in stops if done > first]
+
+    def _begin(self) -> None:
+        steps, warm_start, seed = self._run
+        share = min(max(steps / DEFAULT_STEPS, _LEAST_IMITATION), 1.0)
         teacher = "lookahead,effort=0.1" if self._source.resamples else "lookahead"
-        if warm:
-            watching = partial(self._report, "Watching lookahead")
-            lessons = self._practice.lessons(teacher, share, watching)
-        else:  # These only set the scales.
-            lessons = self._practice.lessons(
-                "random", share / 10, partial(self._report, "Exploring")
-            )
-        self._learner.scale_inputs(lessons.observations)
-        if warm:
+        watch = partial(watched, self._source, seed=seed)
+        # Random play shows features vary that the teacher's episodes may hold still.
+        explored = watch("random", share / 10, report=partial(self._report, "Exploring"))
+        lessons = explored
+        if warm_start:
+            lessons = watch(teacher, share, report=partial(self._report, "Watching lookahead"))
+        self._practice.scales = lessons.scales
+        self._learner.scale_inputs(explored.observations, lessons.observations)
+        if warm_start:
             updates = math.ceil(share * _IMITATION_UPDATES)
             self._learner.imitate(lessons, updates, partial(self._report, "Imitating"))
             self._notes.append("Began by imitating lookahead; --no-warm-start leaves that out.")
+        if warm_start and share < 1:
+            self._notes.append(
+                f"With fewer than {DEFAULT_STEPS:,} steps, the imitation was cut to {share:.0%} too."
+            )
 
-    def _resume(self, checkpoint: Path, settings: list[Any]) -> None:
+    def _resume(self, checkpoint: Path) -> tuple[int, Trained | None]:
+        """The steps that are done, and any policy of an older network, which can learn no more."""
         remedy = "delete it to start afresh"
-        about, arrays = read_arrays(checkpoint, remedy)
-        if about.get("settings") != settings:
+        about, arrays = read_arrays(checkpoint, remedy, FORMAT)
+        if about.get("settings") != self._settings:
             raise InputError(
                 "it is from another scenario, seed or number of steps; run that command again, or"
                 f" {remedy}"
             )
         try:
+            policy = Trained.of(about, arrays)
+            if "scales" not in about:
+                done = min(int(about["curve"][-1][0]), self._total)
+                self._notes.append(
+                    f"Resumed from {checkpoint} at {done:,} steps. It is of format 1, so a new"
+                    " network takes the other steps, and the better of the two is kept."
+                )
+                return done, policy
             self._learner.restore(arrays)
-            self._curve = [Point(*point) for point in about["curve"]]
-            self._practice.reward_unit = float(about["unit"])
-        except (KeyError, RuntimeError, TypeError, ValueError):
+            self._curve = list(map(Point.from_dict, about["curve"]))
+            self._practice.scales = Scales(*map(float, about["scales"]))
+            self._kept = _Kept(policy, float(about["loss"]), int(about["place"]))
+            done = self._curve[-1].steps
+        except (IndexError, KeyError, RuntimeError, TypeError, ValueError):
             raise InputError(f"the file is damaged; {remedy}") from None
-        self._kept = {k.removeprefix(PREFIX): v for k, v in arrays.items() if k.startswith(PREFIX)}
-        self._notes.append(f"Resumed from {checkpoint} at {self._curve[-1].steps:,} steps.")
+        self._notes.append(f"Resumed from {checkpoint} at {done:,} steps.")
+        return done, None
 
-    def _learn(self, until: int, total: int, first_rate: float, seed: int, rival: str) -> None:
-        before, _, share = self._curve[-1]
+    def _learn(self, until: int, rival: str) -> None:
+        (before, _, share), total, seed = self._curve[-1], self._total, self._run.seed
         doing = "Training" + ("" if share is None else f" ({share:.0%} of {rival}'s gain)")
-        steps, rate = until - before, first_rate * (1 - before / total)
-        key = (seed << 64) + until + seed
-        self._learner.learn(steps, rate, key, lambda new: self._report(doing, before + new, total))
+        first_rate = _WARM_RATE if self._run.warm_start else _COLD_RATE
+        self._learner.learn(
+            until - before,
+            lambda new: first_rate * (1 - (before + new) / total),
+            (seed << 64) + until + seed,
+            lambda new: self._report(doing, before + new, total),
+        )
 
-    def _validate(self, judge: Validator, steps: int) -> None:
-        score = judge.score(self._policy(weights := self._learner.weights()))
-        if all(judge.sign * score <= judge.sign * point.score for point in self._curve):
-            self._kept = weights
-        gains = judge.sign * (judge.idle - judge.best) > 1e-9 * abs(judge.idle)
-        share = (score - judge.idle) / (judge.best - judge.idle) + 0.0 if gains else None
-        self._curve.append(Point(steps, score, share))
+    def _validate(self, judge: Validator, steps: int, policy: Trained) -> None:
+        score, share, loss = judge.judged(policy)
+        if self._kept is None or loss <= self._kept.loss:
+            self._kept = _Kept(policy, loss, len(self._curve))
+        self._curve.append(Point.of(steps, score, share))
 
-    def _policy(self, weights: dict[str, Any]) -> Trained:
-        return Trained(weights, self._problem.name, self._practice.shape.detailed)
+    def _present(self) -> Trained:
+        return Trained(self._learner.weights(), self._scenario.problem.name)
+
+    def _progress(self) -> dict[str, Any]:
+        assert self._kept is not None
+        kept = {"loss": self._kept.loss, "place": self._kept.place}
+        return {"settings": self._settings, "scales": self._practice.scales, **kept}
 
     def _write(self, path: Path, about: dict[str, Any], arrays: dict[str, Any]) -> None:
-        about |= {"problem": self._problem.name, "detailed": self._practice.shape.detailed}
-        weights = {PREFIX + name: own for name, own in self._kept.items()}
-        write_arrays(path, about | {"curve": self._curve}, weights | arrays)
+        assert self._kept is not None
+        policy, curve = self._kept.policy, [point.to_dict() for point in self._curve]
+        about |= {"problem": policy.problem, "detailed": policy.detailed, "curve": curve}
+        weights = {PREFIX + name: own.astype("f4") for name, own in policy.weights.items()}
+        write_arrays(path, about, weights | arrays, FORMAT)
+
+    def _result(self, judge: Validator, output: Path | None) -> Training:
+        assert self._kept is not None
+        policy, kept = self._kept.policy, self._curve[self._kept.place]
+        policy.name = os.fspath(output or "trained")
+        return Training(
+            policy=policy,
+            output=policy.name if output else None,
+            curve=tuple(self._curve),
+            kept=kept,
+            rival=judge.rival,
+            best=judge.best.mean,
+            idle=judge.idle.mean,
+            notes=(*self._scenario.notes, *self._notes, *_warnings(kept, judge.rival)),
+            best_ci=judge.best.interval,
+            idle_ci=judge.idle.interval,
+        )
+
+
+def _warnings(kept: Point, rival: str) -> Iterator[str]:
+    if kept.share is not None and kept.share < _FAR_BEHIND:
+        gains = f"only {kept.share:.0%} of what {rival} does" if kept.share > 0.005 else "nothing"
+        yield (
+            f"Warning: this policy is far behind {rival}. Over deciding at once it gains {gains};"
+            f" train it with more --steps, or use {rival}."
+        )

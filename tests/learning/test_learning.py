@@ -12,7 +12,7 @@ import simprobe
 from cases import FIXTURES, needs_learn, rows
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.learning.network import forward, layout
-from simprobe.learning.observation import Observer
+from simprobe.learning.observations.flat import Observer
 from simprobe.policies.learned.trained import Trained
 
 TRAINED = FIXTURES / "format-1" / "policy.npz"

@@ -1,5 +1,8 @@
 """A block of episodes in time, each with a clock of its own. Its moves apply to some `rows`."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from simprobe.compiled import Bits, Flags, Floats, Ints
@@ -25,6 +28,8 @@ class Block:
 
     Under a drift, the episodes may begin at other `starts` in their worlds than time 0.
     """
+
+    _supposed: tuple[Ints, Floats] | None = None
 
     def __init__(
         self,
@@ -65,6 +70,39 @@ class Block:
         else:
             self._tracked = self._tracked.replacing(rows, new._tracked)
 
+    def next_answers(self, rows: Ints) -> tuple[Ints, Floats]:
+        """The item whose probe will end first, or −1 if that brings no answer, and how soon.
+
+        That is hidden, so only a learner's rewards may depend on it.
+        """
+        flights, status = self._flights[rows], self.status[rows]
+        flying = np.arange(flights.shape[1]) < status["pending"].clip(max=self._rules.lanes)[:, None]
+        dues = np.where(flying, flights["due"], np.inf)
+        first, due = flights[np.arange(len(rows)), dues.argmin(axis=1)], dues.min(axis=1)
+        answers = (due < np.inf) & (first["lost"] == 0)
+        return np.where(answers, first["item"], -1), np.where(answers, due - status["clock"], 0.0)
+
+    def supposing(self, rows: Ints, items: Ints, values: Floats) -> Self:
+        """A copy of episode `rows[j]` in which `items[j]` shows `values[:, j]`, for each j.
+
+        Its worlds are not changed to match, so it must be scored by expectation.
+        """
+        twin = copy.copy(self)
+        vars(twin).update(
+            _keys=self._keys[rows],
+            _policy_keys=self._policy_keys[rows],
+            _records=(records := Records(*(part.take(rows, 0) for part in self._records))),
+            _flights=self._flights.take(rows, 0),
+            _totals=self._totals.take(rows, 1),
+            _supposed=(items, values),
+        )
+        twin.all, (twin.status, twin.items) = np.arange(len(rows)), records[:2]
+        if self._tracked is None:
+            vars(twin).update(_values=self._values.take(rows, 2))
+        else:
+            vars(twin).update(_tracked=self._tracked.take(rows))
+        return twin
+
     def situation(self, rows: Ints) -> Situation:
         return Situation(self.scenario, self._records, self._tracked, self.all).take(rows)
 
@@ -85,6 +123,11 @@ class Block:
             shown = moves.still_values(self._values, answered, rows)
         else:
             shown = self._shown_at(rows, answered, times)
+        if self._supposed is not None:
+            items, values = self._supposed
+            shown = np.where(answered == items[rows], values[:, None, rows], shown).copy("C")
+            self._supposed = None
+        if self._tracked is not None:
             heard = answered, shown, silences
             if len(rows) == len(self.all):
                 self._tracked = self._tracked.hearing(*heard)

@@ -160,7 +160,7 @@ class Runner(Protocol):
 class Threads:
     def __init__(self, job: Job, threads: int) -> None:
         # A Python policy may keep state, so its episodes run one at a time and in order.
-        alone = threads == 1 or any(player.engine == "simpy" for player in job.players)
+        alone = threads == 1 or any(getattr(one, "may_keep_state", False) for one in job.players)
         self._job, self._pool = job, None if alone else ThreadPoolExecutor(threads)
         self.ahead = 0 if alone else 4 * threads
 

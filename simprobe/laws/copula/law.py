@@ -63,6 +63,9 @@ class GaussianCopula(JointLaw):
     def stratified(self, items: Ints, samples: int) -> Floats:
         return self.hypercube(samples)[1].take(items, axis=1)
 
+    def correlations(self) -> Floats:
+        return self.correlation
+
     def hypercube(self, samples: int) -> tuple[Floats, Floats]:
         """The scores and the values of a Latin hypercube."""
         if samples not in self._hypercubes:

@@ -17,6 +17,7 @@ from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Worlds
 from simprobe.model.capabilities import Features
 from simprobe.model.marginals import Reading
 from simprobe.problems.clients.places import Places
+from simprobe.problems.layout import Layout
 from simprobe.problems.outliers import Recombinant
 from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.clustering.centres import Clouds
@@ -50,7 +51,7 @@ class Distances(NamedTuple):
         return lengths
 
 
-class Clients(Recombinant, Features, Withdrawal):
+class Clients(Recombinant, Features, Layout, Withdrawal):
     """A client's one quantity is the index of its point, or NOWHERE if it is absent.
 
     In a decision, client i is the node i and point p is the node `count + p`.
@@ -59,10 +60,14 @@ class Clients(Recombinant, Features, Withdrawal):
     quantities = (Quantity("location", is_place=True),)
     setting = "places"
     avoids_items = False
+    feature_labels = ("distance_1", "distance_2", "distance_3", "present")
 
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries)
         self.places = places
+
+    def points(self) -> Places:
+        return self.places
 
     @cached_property
     def clouds(self) -> Clouds:

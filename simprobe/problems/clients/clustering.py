@@ -8,7 +8,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
-from simprobe.model import Belief, Entries, Item
+from simprobe.model import Belief, Entries, Item, JointLaw
 from simprobe.problems.clients.base import Clients, Distances, Sightings
 from simprobe.problems.clients.places import Places
 from simprobe.problems.outliers import listed
@@ -27,6 +27,9 @@ class Clustering(Clients):
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:
         super().__init__(keys, items, entries, places)
         self._allowed: int = keys.k
+
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        return {"k": self.k, "assigned": self.assigned, "at_points": self.uses_candidates}
 
     @cached_property
     def sites(self) -> Ints:

@@ -17,7 +17,7 @@ from pydantic import Field
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
-from simprobe.model.capabilities import Effort
+from simprobe.model.capabilities import Effort, Features
 from simprobe.model.goods import Goods
 from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
@@ -64,7 +64,7 @@ def meets(cost: float, bound: float) -> bool:
     return cost <= bound * (1 + _PROOF)
 
 
-class Preplanning(Remembering, Effort, Unaffected):
+class Preplanning(Remembering, Effort, Features, Unaffected):
     """The default decision is the best purchase that a local search finds; see `exactly`."""
 
     sense = "min"
@@ -80,6 +80,9 @@ class Preplanning(Remembering, Effort, Unaffected):
     @property
     def decision_size(self) -> int:  # type: ignore[override]
         return len(self.goods.names)
+
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        return {"inflation": self.inflation}
 
     @abstractmethod
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:

@@ -47,6 +47,10 @@ class PreplanBins(Preplanning):
         super().__init__(keys, items, entries)
         self._capacity: float = getattr(keys, "capacity", None) or keys.horizon or np.inf
 
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        capacity = self._capacity / (float(law.prior_means[1].mean()) or 1.0)
+        return super().shown_keys(law) | {"capacity": capacity, "machines": self._machines}
+
     def under(self, law: JointLaw) -> Self:
         largest = np.array([size.values[-1] * there.values[-1] for there, size in law.marginals])
         if largest.max() > self._capacity * (1 + TOLERANCE):

@@ -9,6 +9,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Entries, Item, JointLaw
 from simprobe.model.goods import Goods
+from simprobe.problems.layout import Graph, Layout, on_nodes
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -22,7 +23,7 @@ MOST_VARIABLES = 30_000
 _LEAST_INFLATION = 3.15  # Below it the paper buys nothing (Section 5.2).
 
 
-class PreplanCover(Preplanning):
+class PreplanCover(Preplanning, Layout):
     """The edges are the items."""
 
     name = "preplan-cover"
@@ -38,6 +39,10 @@ class PreplanCover(Preplanning):
         super().__init__(keys, items, entries)
         self._network = network
         self.goods = Goods.singles(network.names, np.ones(len(network.names)))
+
+    def graph(self) -> Graph:
+        graph = Graph.of(self._network)
+        return graph._replace(items=graph.edges, goods=on_nodes(np.arange(graph.nodes)))
 
     def complete(self, bought: Floats, needs: Floats, inflation: float, limit: float) -> Late:
         graph = self._network.adjacency, self._network.ends

@@ -8,11 +8,11 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Entries, Item, JointLaw, Quantity
-from simprobe.model.capabilities import Features
 from simprobe.model.goods import Goods
 from simprobe.model.keys import Amount
 from simprobe.model.marginals import Reading
 from simprobe.problems.clients.places import Places
+from simprobe.problems.layout import Layout
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
 from simprobe.solvers.clustering.facilities import open_sites
@@ -25,10 +25,11 @@ class FacilityKeys(PreplanKeys):
     opening: Amount
 
 
-class PreplanFacility(Preplanning, Features):
+class PreplanFacility(Preplanning, Layout):
     """A present client's need is its point."""
 
     name = "preplan-facility"
+    feature_labels = ("present", "distance_1", "distance_2")
     quantities = (PRESENT, Quantity("location", is_place=True))
     keys_type = FacilityKeys
     setting = "places"
@@ -39,6 +40,13 @@ class PreplanFacility(Preplanning, Features):
         self.places, self._opening = places, float(keys.opening)
         names = tuple(places.names[point] for point in places.candidates)
         self.goods = Goods.singles(names, np.full(len(names), self._opening))
+
+    def points(self) -> Places:
+        return self.places
+
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        usual_distance = float(self._reach[self._reach < np.inf].mean()) or 1.0
+        return super().shown_keys(law) | {"opening": self._opening / usual_distance}
 
     @cached_property
     def _reach(self) -> Floats:

@@ -13,6 +13,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError, at
 from simprobe.model import Distribution, Entries, Item, JointLaw, Quantity
 from simprobe.model.goods import Goods
+from simprobe.problems.layout import Graph, Layout
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -36,7 +37,7 @@ class FlowKeys(PreplanKeys):
     sink: Any
 
 
-class PreplanFlow(Preplanning):
+class PreplanFlow(Preplanning, Layout):
     """The items' demands add up. Fractions may be bought, so the extensive form is linear."""
 
     name = "preplan-flow"
@@ -55,6 +56,10 @@ class PreplanFlow(Preplanning):
         self._network, halves = network, Adjacency.of_halves(network.ends, len(network.names))
         self._arcs = Arcs(halves, network.ends, network.lengths, network.capacities, source, sink)
         self.goods = self._goods([item["demand"] for item in items])
+
+    def graph(self) -> Graph:
+        graph, arcs = Graph.of(self._network), self._arcs
+        return graph._replace(goods=graph.edges, source=arcs.source, sink=arcs.sink)
 
     def _goods(self, demands: Sequence[Distribution]) -> Goods:
         network, highest = self._network, sum(float(one.values[-1]) for one in demands)

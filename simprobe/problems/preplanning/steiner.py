@@ -11,6 +11,7 @@ from simprobe.errors import InputError, at
 from simprobe.model import Entries, Item, JointLaw
 from simprobe.model.goods import Goods
 from simprobe.model.work import Ration
+from simprobe.problems.layout import Graph, Layout, on_nodes
 from simprobe.problems.network import Network
 from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning, Purchase
 from simprobe.problems.preplanning.demands import Demands, Late
@@ -28,7 +29,7 @@ class SteinerKeys(PreplanKeys):
     root: Any = None
 
 
-class PreplanSteiner(Preplanning):
+class PreplanSteiner(Preplanning, Layout):
     """An item's name is its node. With a `root`, the clients must reach that too."""
 
     name = "preplan-steiner"
@@ -48,6 +49,10 @@ class PreplanSteiner(Preplanning):
         with at("root"):
             self.root = -1 if keys.root is None else network.index(keys.root)
         self.goods = Goods.singles(network.pairs, network.lengths)
+
+    def graph(self) -> Graph:
+        graph = Graph.of(self.network)
+        return graph._replace(items=on_nodes(self.nodes), goods=graph.edges, source=self.root)
 
     def under(self, law: JointLaw) -> Self:
         pieces = self.network.pieces

@@ -28,6 +28,7 @@ class CompletionTime(Recombinant, Features, Vanishing):
     """Smith's rule on the expected sizes is the best order, under any law."""
 
     name = "completion-time"
+    trait_labels = ("weight",)
     quantities = (Quantity("size", may_be_negative=False),)
     keys_type = Keys
     item_keys = ("weight",)

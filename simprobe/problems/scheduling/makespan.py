@@ -9,6 +9,7 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
+from simprobe.model.capabilities import Features
 from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import whole_number
 from simprobe.model.work import Ration
@@ -29,7 +30,7 @@ class MakespanKeys(Keys):
     machines: Count
 
 
-class Makespan(Recombinant, Vanishing):
+class Makespan(Recombinant, Features, Vanishing):
     """A decision's column has each job's machine.
 
     Small scenarios are solved by branch and bound. Larger ones start from the published schedule
@@ -45,6 +46,9 @@ class Makespan(Recombinant, Vanishing):
         self.decision_size = self.count
         self._listed_machines = keys.machines
         self.machines = min(keys.machines, self.count)
+
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        return {"machines": self.machines}
 
     @cached_property
     def _jobs(self) -> Jobs:

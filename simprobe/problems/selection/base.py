@@ -7,11 +7,11 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, JointLaw, Problem, Worlds
-from simprobe.model.capabilities import Estimator, Hints
+from simprobe.model.capabilities import Estimator, Features, Hints
 from simprobe.model.work import Workload
 
 
-class Selection(Problem, Estimator, Hints, Workload):
+class Selection(Problem, Estimator, Hints, Workload, Features):
     """A decision's column lists items, with −1 for a place left empty."""
 
     backup = True

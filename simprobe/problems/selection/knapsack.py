@@ -72,6 +72,17 @@ class Knapsack(Selection):
     def promise(self, law: JointLaw) -> Floats:
         return _density(law)
 
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        usual_size = float(law.prior_means[1].mean()) or 1.0
+        return {"capacity": self.capacity / usual_size, "backup": self.backup}
+
+    def break_even(self, belief: Belief) -> Floats:
+        """The profit that its room would earn otherwise, if items could be split."""
+        profits, sizes = belief.expected_values().swapaxes(1, 2).copy()
+        if not self.backup:
+            profits[np.isnan(belief.by_item())] = 0.0
+        return _displaced(profits.clip(0), sizes, self.room)
+
     def _solve(self, belief: Belief, rows: int) -> Choice:
         law = belief.law
         means = belief.means() if self.backup else law.prior_means[None].copy()
@@ -132,3 +143,22 @@ def _packed_profit(profits: Floats, sizes: Floats, room: float) -> Floats:
                 total[episode] += profits[row, episode]
                 used[episode] += sizes[row, episode]
     return total
+
+
+@kernel
+def _displaced(profits: Floats, sizes: Floats, room: float) -> Floats:
+    found, count = np.empty(profits.shape), profits.shape[1]
+    for episode in range(len(profits)):
+        profit, size = profits[episode], sizes[episode]
+        order = np.argsort(-profit / np.maximum(size, 1e-300), kind="mergesort")
+        for item in range(count):
+            lost = filled = 0.0
+            for other in order:  # Those that lie in the last `size[item]` of the room.
+                if filled >= room:
+                    break
+                if other != item and size[other] > 0:
+                    overlap = min(filled + size[other], room) - max(filled, room - size[item])
+                    lost += profit[other] * max(overlap, 0.0) / size[other]
+                    filled += size[other]
+            found[episode, item] = lost if size[item] <= room else np.inf
+    return found

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model import Entries, Item, JointLaw, Quantity, Scenario
+from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Scenario
 from simprobe.model.capabilities import Shortcuts
 from simprobe.model.keys import Keys, Number
 from simprobe.model.marginals import MarginalLaw
@@ -48,6 +48,25 @@ class Picking(Selection, Shortcuts, Bounds):
             worst = max(self.sign * self.empty, (self.sign * law.outcomes.values).max())
             problem.empty = float(self.sign * worst)
         return problem
+
+    def shown_keys(self, law: JointLaw) -> dict[str, float]:
+        spread = float(law.prior_stds.mean()) or 1.0
+        return {
+            "k": self.decision_size,
+            "backup": self.backup,
+            "may_stay_empty": self.worst_accepted < np.inf,
+            "empty": (self.empty - float(law.prior_means.mean())) / spread,
+        }
+
+    def break_even(self, belief: Belief) -> Floats:
+        """That of the best item left out, or for those left out, of the worst one taken."""
+        own, k = self.sign * belief.expected_values()[0].T, self.decision_size
+        if not self.backup:
+            own[np.isnan(belief.by_item())] = np.inf
+        own = np.column_stack((own, np.full(len(own), np.inf)))
+        last, runner_up = np.partition(own, (k - 1, k), axis=1)[:, k - 1 : k + 1].T[:, :, None]
+        rival = np.where(own[:, :-1] <= last, runner_up, last)
+        return np.asarray(self.sign * np.minimum(rival, self.sign * self.empty))
 
     @abstractmethod
     def clairvoyant_loss(self, items: Variables, values: Floats) -> float | None:

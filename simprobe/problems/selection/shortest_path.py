@@ -8,8 +8,8 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError, at, unknown
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity
-from simprobe.model.capabilities import Features
 from simprobe.model.keys import Keys
+from simprobe.problems.layout import Graph, Layout
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
 from simprobe.problems.withdrawal import Withdrawal
@@ -23,7 +23,7 @@ class PathKeys(Keys):
     sink: Any
 
 
-class ShortestPath(Selection, Features, Withdrawal):
+class ShortestPath(Selection, Layout, Withdrawal):
     """Edges are undirected. An unprobed edge counts at its expected length."""
 
     name = "shortest-path"
@@ -32,6 +32,7 @@ class ShortestPath(Selection, Features, Withdrawal):
     keys_type = PathKeys
     items_key = "edges"
     item_keys = ("from", "to")
+    trait_labels = ("directness",)
 
     def __init__(self, keys: PathKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
@@ -88,6 +89,16 @@ class ShortestPath(Selection, Features, Withdrawal):
     def traits(self, law: JointLaw) -> Floats:
         return self.promise(law)[None]
 
+    def break_even(self, belief: Belief) -> Floats:
+        lengths = np.ascontiguousarray(belief.expected_values()[0].T)
+        return _break_even(lengths, self._graph, self._ends, (self._source, self._sink))
+
+    def graph(self) -> Graph:
+        ends, nodes = self._ends, len(self._graph.start) - 1
+        # The lengths are the items' own, and uncertain.
+        sure, unlimited = np.zeros(len(ends)), np.full(len(ends), np.inf)
+        return Graph(nodes, ends, sure, unlimited, ends, source=self._source, sink=self._sink)
+
     def worth_probing(self, law: JointLaw) -> Flags:
         uncertain = super().worth_probing(law)
         if not law.independent:  # Any edge may tell about the others.
@@ -130,3 +141,27 @@ def _routes(
             decisions[place, episode] = via[node]
             node, place = ends[via[node], 0] + ends[via[node], 1] - node, place + 1
     return decisions, expected
+
+
+@kernel
+def _break_even(lengths: Floats, graph: Adjacency, ends: Ints, trip: Trip) -> Floats:
+    """The best path without an edge, less the rest of the best path through it."""
+    (source, sink), nodes, found = trip, len(graph.start) - 1, np.empty(lengths.shape)
+    there, back, other = np.empty(nodes), np.empty(nodes), np.empty(nodes)
+    onward, unused = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    heap = empty_heap(len(graph.edges) + 1)
+    for episode in range(len(lengths)):
+        own = lengths[episode].copy()
+        dijkstra(graph, own, source, -1, there, unused, heap)
+        dijkstra(graph, own, sink, -1, back, onward, heap)
+        best, node = back[source], source
+        for edge in range(len(ends)):
+            u, v = ends[edge, 0], ends[edge, 1]
+            found[episode, edge] = best - min(there[u] + back[v], there[v] + back[u])
+        while node != sink:
+            edge = onward[node]
+            length, own[edge] = own[edge], np.inf
+            dijkstra(graph, own, source, sink, other, unused, heap)
+            found[episode, edge], own[edge] = other[sink] - (best - length), length
+            node = ends[edge, 0] + ends[edge, 1] - node
+    return found

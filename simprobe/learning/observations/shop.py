@@ -3,8 +3,10 @@
 import numpy as np
 
 from simprobe.compiled import Floats, kernel
-from simprobe.learning.scaling import squashed, typical
+from simprobe.learning.observations.scaling import squashed, typical
 from simprobe.problems.preplanning.base import Preplanning
+
+GOOD_FEATURES = ("bought", "price", "need")
 
 
 class Shop:

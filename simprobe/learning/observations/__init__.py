@@ -1,0 +1,1 @@
+"""What an agent sees: the flat form, the named arrays, and the vector of a trained policy."""
