@@ -1,5 +1,6 @@
 """The environments beside Gymnasium's CartPole. Both replay recorded random legal actions."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import gymnasium
 import numpy as np
 
 import simprobe
-from benchmarks.common import random_routes, seconds
+from benchmarks.common import random_routes, side_by_side
 
 ENVIRONMENTS, VECTOR_STEPS, SINGLE_STEPS = 1024, 300, 10_000
 
@@ -40,22 +41,49 @@ def replay_single(env: Any, actions: list[Any]) -> None:
             env.reset()
 
 
+def replayed(name: str, vector: bool, steps: int, **keys: Any) -> tuple[Callable[[], None], int]:
+    """The work to time, and its number of steps."""
+    if vector:
+        env = gymnasium.make_vec(name, num_envs=ENVIRONMENTS, **keys)
+        return partial(replay_vector, env, recorded(env, steps)), steps * ENVIRONMENTS
+    env = gymnasium.make(name, **keys)
+    return partial(replay_single, env, recorded(env, steps)), steps
+
+
+def report(title: str, rival: str, *sides: tuple[Callable[[], None], int]) -> None:
+    works, steps = zip(*sides, strict=True)
+    ours, theirs = np.divide(steps, side_by_side(works, 9))
+    print(f"{title}: {ours:,.0f} steps/s, {rival} {theirs:,.0f}: {ours / theirs:.2f} times")
+
+
 def main() -> None:
     scenario = simprobe.load(random_routes(items=32, values=8, probes=8))
-    for title, make, replay, steps, each in (
-        (
-            "vector",
-            partial(gymnasium.make_vec, num_envs=ENVIRONMENTS),
-            replay_vector,
-            VECTOR_STEPS,
-            ENVIRONMENTS,
-        ),
-        ("single", gymnasium.make, replay_single, SINGLE_STEPS, 1),
-    ):
-        ours, rival = (
-            steps * each / seconds(partial(replay, env, recorded(env, steps)), 9)
-            for env in (make("simprobe/Routes-v0", scenario=scenario), make("CartPole-v1"))
-        )
+    routes = partial(replayed, "simprobe/Routes-v0", scenario=scenario)
+    field = partial(replayed, "simprobe/Sensors-v0", scenario="sensor-field")
+    cart = partial(replayed, "CartPole-v1")
+    report("vector", "CartPole", routes(True, VECTOR_STEPS), cart(True, VECTOR_STEPS))
+    lanes = routes(True, VECTOR_STEPS, timing={"parallel": 2})
+    report("vector, with lanes", "CartPole", lanes, cart(True, VECTOR_STEPS))
+    report("single", "CartPole", routes(False, SINGLE_STEPS), cart(False, SINGLE_STEPS))
+    for form in ("flat", "dict"):
+        sides = field(True, 100, observation=form), field(False, 1000, observation=form)
+        report(f"vector on sensor-field, {form}", "single", *sides)
+    agents()
+
+
+def agents() -> None:
+    """An agent that takes the first legal action, so nearly all of its time is simprobe's."""
+
+    def first_legal(observations: Any, masks: Any) -> Any:
+        return masks.argmax(axis=-1)
+
+    for source, episodes in (("routes", 20_000), ("sensor-field", 1000)):
+        policies = "lookahead", simprobe.Agent(first_legal, batched=True), first_legal
+        times = []
+        for policy, count in zip(policies, (episodes, episodes, episodes // 50), strict=True):
+            runs = (simprobe.compare(source, policy, episodes=count, threads=1) for _ in range(2))
+            times.append(min(run.rows[0].run_seconds for run in runs) / count)
         print(
-            f"{title}: {ours:>11,.0f} steps/s, CartPole {rival:>11,.0f}: {ours / rival:.2f} times"
+            f"a batched agent on {source}: {1e6 * times[1]:.1f} µs an episode, which is"
+            f" {times[1] / times[0]:.1f} times lookahead's; unbatched, {times[2] / times[0]:.0f}"
         )

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import TimeLimit
 
 from simprobe.compiled import Flags
 from simprobe.engine.draws import Draws
@@ -17,7 +18,9 @@ from simprobe.environments.picture import picture
 from simprobe.environments.source import Source
 from simprobe.environments.vector import BatchVectorEnv, SteppedVectorEnv
 from simprobe.errors import InputError, unknown
-from simprobe.learning.observations.flat import Observations, Observer
+from simprobe.learning.observations.flat import Observer
+from simprobe.learning.observations.forms import observer_class
+from simprobe.learning.observations.named import NamedObserver
 from simprobe.model.actions import Commit
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
 from simprobe.policies.learned.agent import action_number
@@ -27,7 +30,7 @@ from simprobe.wording import counted, decision_text, figure, listing, plain, rea
 _DRAWN_AHEAD = 64
 
 
-class ProbingEnv(gymnasium.Env[Observations, Any]):
+class ProbingEnv(gymnasium.Env[Any, Any]):
     """Probe items within a budget, then commit to the best decision given what is known.
 
     ## Actions
@@ -38,7 +41,8 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
 
     ## Observations
     A flat vector in [−1, 1]: the features of each item in turn, of each thing to buy, and of the
-    episode.
+    episode. `feature_names` names them. `observation="dict"` gives named arrays that also hold the
+    quantiles, the graph or the positions, the correlation and the timing; see `column_names`.
 
     ## Start
     `reset(seed=s)` starts the training worlds of seed s, which no comparison meets, and each later
@@ -51,7 +55,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
 
     ## Episode end
     The last round's commit terminates the episode, also one that a deadline forces during a wait.
-    It is never truncated.
+    Only `max_episode_steps` truncates it.
 
     ## Arguments
     `scenario` is a scenario or any source that `simprobe.load` takes; other keywords go to `load`.
@@ -69,6 +73,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         render_mode: str | None = None,
         reward: str = "score",
         resample: bool = False,
+        observation: str = "flat",
         **keys: Any,
     ):
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
@@ -77,7 +82,9 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
             raise unknown("reward", reward, ("score", "expected"))
         self.render_mode, self._reward = render_mode, reward
         scenario = self.default_scenario if scenario is None else scenario
-        self.source = scenario if isinstance(scenario, Source) else Source(scenario, resample, keys, Observer)
+        self.source = Source[Observer | NamedObserver](
+            scenario, resample, keys, observer_class(observation)
+        )
         self._adopt(self.source.largest)
         name = self.scenario.problem.name
         if self.family and name in PROBLEMS and PROBLEMS[name].family != self.family:
@@ -89,16 +96,36 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
 
     @classmethod
     def vector(
-        cls, num_envs: int = 1, autoreset_mode: Any = "NextStep", **arguments: Any
+        cls,
+        num_envs: int = 1,
+        autoreset_mode: Any = "NextStep",
+        max_episode_steps: int | None = None,
+        **arguments: Any,
     ) -> BatchVectorEnv | SteppedVectorEnv:
         """What `gymnasium.make_vec` calls."""
         env = cls(**arguments)
         num_envs, mode = whole_number("num_envs", num_envs, 1), AutoresetMode(autoreset_mode)
+        unlimited = max_episode_steps in (None, -1)  # As `gymnasium.make` takes it.
+        most = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         if env.source.resamples or env.render_mode:
-            return SteppedVectorEnv([partial(_twin, env)] * num_envs, autoreset_mode=mode)
-        return BatchVectorEnv(env.observer, env.expecting, num_envs, mode)
+            return SteppedVectorEnv([partial(_twin, env, most)] * num_envs, autoreset_mode=mode)
+        return BatchVectorEnv(env, num_envs, mode, most)
 
-    def _adopt(self, observer: Observer) -> None:
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """One for each entry of the flat observation, such as `items.fibre.value.mean`."""
+        own = self.observer
+        return (own if isinstance(own, Observer) else Observer(self.scenario)).feature_names
+
+    @property
+    def column_names(self) -> dict[str, tuple[str, ...]]:
+        """The columns of those arrays of `observation="dict"` that hold several features."""
+        own = self.observer
+        return dict(
+            (own if isinstance(own, NamedObserver) else NamedObserver(self.scenario)).column_names
+        )
+
+    def _adopt(self, observer: Observer | NamedObserver) -> None:
         self.observer, self.scenario = observer, observer.scenario
         self.expecting = self._reward == "expected" and can_expect(self.scenario)
 
@@ -109,7 +136,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         if seed is not None or self._driver is None:
             self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
@@ -134,7 +161,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
             self._ahead = list(block)[::-1]
         return self._ahead.pop()
 
-    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         driver = self._current
         if driver.done:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
@@ -159,7 +186,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         if self.render_mode is None:
             return None
         if self.render_mode == "rgb_array":
-            return picture(self.view)
+            return picture(self.view, self.observer.items)
         text = self._text()
         if self.render_mode == "ansi":
             return text
@@ -172,14 +199,14 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._driver
 
-    def _observe(self, driver: Driver, info: dict[str, Any]) -> tuple[Observations, dict[str, Any]]:
+    def _observe(self, driver: Driver, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         self._view = view = driver.view
         observation, self._mask = self.observer.of_view(view, driver.done)
         if self.render_mode == "human":
             self.render()
         # Gymnasium's spaces sample from int8 masks only.
         info["action_mask"] = self._mask.astype(np.int8)
-        info["now"], info["round"] = view.now, view.round
+        info["now"], info["round"] = float(view.now), view.round
         return observation, info
 
     def _text(self) -> str:
@@ -215,7 +242,7 @@ class ProbingEnv(gymnasium.Env[Observations, Any]):
         return "\n".join(lines) + "\n"
 
 
-def _twin(env: ProbingEnv) -> ProbingEnv:
+def _twin(env: ProbingEnv, most_steps: int | None) -> gymnasium.Env[Any, Any]:
     twin = copy.copy(env)
     twin.action_space, twin.metadata = copy.deepcopy(env.action_space), dict(env.metadata)
-    return twin
+    return twin if most_steps is None else TimeLimit(twin, most_steps)

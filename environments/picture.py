@@ -16,11 +16,12 @@ _GREY, _PALE, _BLACK = (150, 150, 150), (228, 228, 228), (0, 0, 0)
 _BLUE, _ORANGE, _GREEN = (0, 114, 178), (230, 159, 0), (0, 158, 115)
 
 
-def picture(view: View) -> NDArray[np.uint8]:
+def picture(view: View, room: int) -> NDArray[np.uint8]:
+    """It has `room` for so many items, so all of an environment's frames have one size."""
     scenario, timing = view.scenario, view.scenario.timing
-    n, top = len(scenario.items), _MARGIN + 3 * (_BAR + 4) + _MARGIN
-    pitch = int(np.clip(_TALLEST // n, 2, 16))
-    image = np.full((2 * ((top + n * pitch + _MARGIN + 1) // 2), _WIDTH, 3), 255, np.uint8)
+    top = _MARGIN + 3 * (_BAR + 4) + _MARGIN
+    pitch = int(np.clip(_TALLEST // room, 2, 16))
+    image = np.full((2 * ((top + room * pitch + _MARGIN + 1) // 2), _WIDTH, 3), 255, np.uint8)
 
     def gauge(rows: slice, left: int, part: float, whole: float, colour: tuple[int, ...]) -> None:
         bar = image[rows, left : _WIDTH - _MARGIN]

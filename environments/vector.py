@@ -10,13 +10,28 @@ from gymnasium.vector.utils import batch_space
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.learning.observations.flat import Observations, Observer
+from simprobe.learning.observations.observer import BaseObserver, rows_of
 from simprobe.learning.player import AnyLockstep, lockstep_for
-from simprobe.model.streams import Purpose, random_bits, stream, whole_number
+from simprobe.model.streams import (
+    LAST_EPISODE,
+    Purpose,
+    episode_keys,
+    random_bits,
+    stream,
+    whole_number,
+)
+from simprobe.policies.learned.agent import action_numbers
 from simprobe.wording import brief
 
 Seeds = int | Sequence[int | None] | None
 Info = dict[str, Any]
+
+_NOBODY = np.empty(0, np.int64)
+# What a single environment has that is the same for all, whatever their episodes.
+_SHARED = (
+    *("scenario", "feature_names", "column_names", "observation_space", "action_space"),
+    *("metadata", "render_mode", "spec"),
+)
 
 
 def _seeds(seed: Seeds, count: int) -> list[int | None]:
@@ -34,76 +49,168 @@ class SteppedVectorEnv(SyncVectorEnv):
     """For a new scenario at each reset, or for rendering."""
 
     def reset(self, *, seed: Seeds = None, options: Info | None = None) -> Any:
-        return super().reset(seed=_seeds(seed, self.num_envs), options=options)
+        # Gymnasium would take `reset_mask` out of the caller's own dict.
+        return super().reset(seed=_seeds(seed, self.num_envs), options=options and dict(options))
 
     def action_masks(self) -> Flags:
         return np.array(self.call("action_masks"))
 
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """Those of the first environment."""
+        return tuple(self.envs[0].get_wrapper_attr("feature_names"))
 
-class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
+    @property
+    def column_names(self) -> dict[str, tuple[str, ...]]:
+        return dict(self.envs[0].get_wrapper_attr("column_names"))
+
+
+class BatchVectorEnv(VectorEnv[Any, Any, Any]):
     """Steps all its episodes through compiled kernels. The rules are those of `ProbingEnv`.
 
-    With a list of seeds, each environment plays just as a single one with its seed does.
+    With a list of seeds, it gives just what a `SyncVectorEnv` of single environments does.
     """
 
-    def __init__(
-        self, observer: Observer, expecting: bool, num_envs: int, mode: AutoresetMode
-    ) -> None:
-        self.scenario, self.num_envs, self._mode = observer.scenario, num_envs, mode
-        self.metadata = {"render_modes": [], "autoreset_mode": mode}
-        self.observer, self.expecting = observer, expecting
-        self.single_observation_space, self.single_action_space = observer.spaces()
+    def __init__(self, single: Any, num_envs: int, mode: AutoresetMode, most_steps: int | None):
+        """`single` is a `ProbingEnv`, which is never stepped."""
+        self._single, self.num_envs, self._mode = single, num_envs, mode
+        self.scenario, self.expecting, self._most_steps = (
+            single.scenario,
+            single.expecting,
+            most_steps,
+        )
+        self.observer: BaseObserver = single.observer
+        self.metadata = {**single.metadata, "autoreset_mode": mode}
+        self.single_observation_space, self.single_action_space = self.observer.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._seeds: list[int | None] = [None] * num_envs
         self._streams, self._episodes = np.zeros(num_envs, np.uint64), np.zeros(num_envs, np.int64)
+        self._steps, self._everyone = np.zeros(num_envs, np.int64), np.ones(num_envs, np.bool_)
         self._block: AnyLockstep | None = None
-        self._ended: Ints = np.empty(0, np.int64)
+        self._ended: Ints = _NOBODY
+        self._attributes: dict[str, tuple[Any, ...]] = {}
 
-    def reset(
-        self, *, seed: Seeds = None, options: Info | None = None
-    ) -> tuple[Observations, Info]:
-        seeds = _seeds(seed, self.num_envs)
+    def reset(self, *, seed: Seeds = None, options: Info | None = None) -> tuple[Any, Info]:
+        seeds, options = _seeds(seed, self.num_envs), options or {}
+        if options.keys() - {"reset_mask", "episode"}:
+            raise InputError(f"the options are reset_mask and episode, not {brief(options)}")
+        wanted = self._checked_mask(options.get("reset_mask"))
+        episode = options.get("episode")
+        episode = None if episode is None else whole_number("episode", episode, 0, LAST_EPISODE)
         super().reset(seed=seed if isinstance(seed, int) else None)
-        if (options or {}).keys() - {"reset_mask"}:
-            raise InputError(f"a vector environment's only option is reset_mask: {brief(options)}")
-        wanted = (options or {}).get("reset_mask") if self._block else None
-        which = np.arange(self.num_envs) if wanted is None else np.flatnonzero(wanted)
+        which = np.flatnonzero(wanted)
         for place in which.tolist():
-            if (own := seeds[place]) is not None or self._block is None:
-                own = int(self.np_random.integers(2**63)) if own is None else own
+            if (own := seeds[place]) is not None or self._seeds[place] is None:
+                self._seeds[place] = own = (
+                    int(self.np_random.integers(2**63)) if own is None else own
+                )
                 self._streams[place], self._episodes[place] = stream(own, Purpose.TRAINING_WORLD), 0
-        keys = _next_keys(which, self._streams, self._episodes)
+        if episode is None:
+            keys = _next_keys(which, self._streams, self._episodes)
+        else:
+            each = (episode_keys(self._seeds[i] or 0, Purpose.WORLD, episode, 1)[0] for i in which)
+            keys = np.fromiter(each, np.uint64)
         if self._block is None:
             self._block = lockstep_for(self.observer, keys, self.expecting)
         self._block.restart(which, keys)
-        self._ended = np.setdiff1d(self._ended, which)
-        return self._observed(self._block, {})
+        self._steps[which], self._ended = 0, np.setdiff1d(self._ended, which)
+        observations, state = self._observed(self._block)
+        return observations, _held_by(wanted, state)
 
-    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
+    def _checked_mask(self, mask: Any) -> Flags:
+        """The first reset is of all the environments."""
+        given = self._everyone if mask is None else np.asarray(mask)
+        if given.shape != (self.num_envs,) or given.dtype != np.bool_:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, not {brief(mask)}")
+        return given if self._block else self._everyone
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, Info]:
         block, count, waiting = self._current, self.num_envs, self._ended
         if len(waiting) and self._mode is AutoresetMode.DISABLED:
             raise gymnasium.error.ResetNeeded("some episodes are over; reset them with reset_mask")
-        self._ended, played, illegal, gained = block.step(self._checked(actions))
-        results, terminated = np.zeros((4, count)), np.zeros(count, np.bool_)
-        _spread(self._ended, *played, self.scenario.problem.sign, results, terminated)
-        if gained is not None:
-            results[0] = -self.scenario.problem.sign * gained + 0.0
-        info: Info = {"illegal": illegal, "_illegal": np.ones(count, np.bool_)}
-        if len(self._ended):
-            final = terminated.copy()
+        numbers, sign = (
+            action_numbers(actions, count, self.observer.actions),
+            self.scenario.problem.sign,
+        )
+        ended, played, illegal, gained = block.step(numbers)
+        results, flags = _spread(count, waiting, ended, *played, sign)
+        rewards = results[0] if gained is None else -sign * gained + 0.0
+        terminated, truncated, stepped = flags[0], flags[1], flags[2]
+        info: Info = {"illegal": illegal, "_illegal": stepped} if len(waiting) < count else {}
+        if len(ended):
             info |= {"score": results[1], "spend": results[2], "time": results[3]}
-            info |= {"_score": final, "_spend": final, "_time": final}
-            if self._mode is AutoresetMode.SAME_STEP:
-                info |= self._final(block, info, final)
-                waiting, self._ended = self._ended, waiting
+            info |= {"_score": flags[3], "_spend": flags[4], "_time": flags[5]}
+        if self._most_steps is not None:
+            self._steps += 1
+            truncated = stepped & (self._steps >= self._most_steps)
+            ended = np.flatnonzero(terminated | truncated)
+        if self._mode is AutoresetMode.SAME_STEP and len(ended):
+            info, waiting, ended = self._with_finals(info, terminated | truncated), ended, waiting
         if len(waiting):
             block.restart(waiting, _next_keys(waiting, self._streams, self._episodes))
-        observations, info = self._observed(block, info)
-        return observations, results[0], terminated, np.zeros(count, np.bool_), info
+        observations, state = self._observed(block)
+        if self._most_steps is not None:
+            self._steps[waiting] = 0
+            block.stop(ended)
+        self._ended = ended
+        state |= {"_action_mask": flags[6], "_now": flags[7], "_round": flags[8]}
+        return observations, rewards, terminated, truncated, info | state
+
+    def _observed(self, block: AnyLockstep) -> tuple[Any, Info]:
+        (observations, masks), (now, round) = block.observe(), block.clocks()
+        return observations, {"action_mask": masks.view(np.int8).copy(), "now": now, "round": round}
+
+    def _with_finals(self, info: Info, ended: Flags) -> Info:
+        """What the step says of the episodes that end moves into `final_info`."""
+        observations, state = self._observed(self._current)
+        final = np.full(self.num_envs, None, object)
+        for place in np.flatnonzero(ended).tolist():
+            final[place] = rows_of(observations, place)
+        illegal = {"illegal": info.pop("illegal")}
+        finals = {"final_obs": final, "final_info": info | _held_by(ended, illegal | state)}
+        masks = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
+        return finals | masks | _held_by(~ended, illegal)
 
     def action_masks(self) -> Flags:
         """Which actions are legal now, with a row for each environment."""
         return self._current.masks.copy()
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(self._single.feature_names)
+
+    @property
+    def column_names(self) -> dict[str, tuple[str, ...]]:
+        return dict(self._single.column_names)
+
+    def render(self) -> tuple[Any, ...]:
+        """It has no `render_mode`, so each environment gives None."""
+        return (None,) * self.num_envs
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Each environment's attribute of this name, or what its method returns."""
+        if name in ("action_masks", "render"):
+            return tuple(getattr(self, name)(*arguments, **keywords))
+        if name in _SHARED:
+            return (getattr(self._single, name),) * self.num_envs
+        if name in self._attributes:
+            given = self._attributes[name]
+            return tuple(one(*arguments, **keywords) if callable(one) else one for one in given)
+        hint = '; pass vectorization_mode="sync"' if name in dir(self._single) else ""
+        raise AttributeError(f"the environments of a batch have no {name!r} of their own{hint}")
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """One value for all, or a list with one for each. Built-in attributes are refused."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"give one value, or one for each of the {self.num_envs} environments")
+        if name in dir(self._single):
+            raise AttributeError(f'a batch cannot change {name!r}; pass vectorization_mode="sync"')
+        self._attributes[name] = tuple(values)
 
     @property
     def _current(self) -> AnyLockstep:
@@ -111,29 +218,14 @@ class BatchVectorEnv(VectorEnv[Observations, Any, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._block
 
-    def _checked(self, actions: Any) -> Ints:
-        given, most = np.asarray(actions), self.observer.shape.actions
-        if given.shape == (self.num_envs,) and given.dtype.kind in "iu":
-            numbers = np.ascontiguousarray(given, np.int64)
-            if _all_below(numbers, most):
-                return numbers
-        wanted = f"{self.num_envs} actions, each a whole number from 0 to {most - 1}"
-        raise InputError(f"give {wanted}, not {brief(actions)}")
 
-    def _observed(self, block: AnyLockstep, info: Info) -> tuple[Observations, Info]:
-        observations, masks = block.observe()
-        every = info["_illegal"] if info else np.ones(self.num_envs, np.bool_)
-        now, round = block.clocks()
-        info |= {"action_mask": masks.view(np.int8).copy(), "now": now, "round": round}
-        return observations, info | {"_action_mask": every, "_now": every, "_round": every}
-
-    def _final(self, block: AnyLockstep, info: Info, ended: Flags) -> Info:
-        observations, final_info = self._observed(block, dict(info))
-        final = np.full(self.num_envs, None, object)
-        for place in np.flatnonzero(ended).tolist():
-            final[place] = observations[place]
-        masks = {"_final_obs": ended, "_final_info": ended}
-        return {"final_obs": final, "final_info": final_info, **masks}
+def _held_by(holders: Flags, entries: Info) -> Info:
+    """As Gymnasium gathers an `info` that only some have: zeros for the others, and a mask."""
+    info: Info = {}
+    for key, values in entries.items() if holders.any() else ():
+        info[key], info[f"_{key}"] = values.copy(), holders.copy()
+        info[key][~holders] = 0
+    return info
 
 
 @kernel
@@ -146,17 +238,20 @@ def _next_keys(which: Ints, streams: Bits, episodes: Ints) -> Bits:
 
 
 @kernel
-def _all_below(actions: Ints, most: int) -> bool:
-    wrong = False
-    for place in range(len(actions)):
-        wrong |= (actions[place] < 0) | (actions[place] >= most)
-    return not wrong
-
-
-@kernel
 def _spread(
-    ended: Ints, score: Floats, spend: Floats, time: Floats, sign: float, out: Floats, over: Flags
-) -> None:
+    count: int, waiting: Ints, ended: Ints, score: Floats, spend: Floats, time: Floats, sign: float
+) -> tuple[Floats, Flags]:
+    """All of a step's arrays at once, which is quicker than making each in Python.
+
+    The numbers are the reward, score, spend and time. The flags are for who is terminated, who is
+    truncated and who has stepped, and then three that repeat the first and three that are all set.
+    """
+    numbers, flags = np.zeros((4, count)), np.zeros((9, count), np.bool_)
+    flags[2], flags[6:] = True, True
+    for env in waiting:
+        flags[2, env] = False
     for place, env in enumerate(ended):
-        out[0, env], out[1, env] = -sign * score[place] + 0.0, score[place]
-        out[2, env], out[3, env], over[env] = spend[place], time[place], True
+        numbers[0, env], numbers[1, env] = -sign * score[place] + 0.0, score[place]
+        numbers[2, env], numbers[3, env] = spend[place], time[place]
+        flags[0, env] = flags[3, env] = flags[4, env] = flags[5, env] = True
+    return numbers, flags

@@ -39,15 +39,15 @@ RESIZABLE = {
 
 # The hard suite's. Each is the function in `hard` with the same name.
 HARD = {
-    "metered-uplinks-12": ("min-element", "each probe has a price, and some routes seldom change"),
     "shared-backbones-15": ("min-element", "routes on one backbone drift together"),
     "lossy-race-20": ("min-element", "slow and lossy probes on four lanes, before a deadline"),
     "city-grid-60": ("shortest-path", "cross a grid of roads that may jam"),
-    "daily-drive-24": ("shortest-path", "cross such a grid again and again, as jams come and go"),
+    "daily-drive-24": ("shortest-path", "cross a grid as jams come and go, and pay for each probe"),
+    "rushed-grid-24": ("shortest-path", "scout a grid on three lossy lanes, before a deadline"),
     "thin-batteries-16": ("max-element", "each battery pays for three probes in forty rounds"),
     "wide-field-64": ("top-k", "track the three hottest spots, on two probes a battery"),
     "smog-map-50": ("top-k", "find the three worst spots, where near ones are alike"),
-    "shifting-load-14": ("knapsack", "keep the best queries as they drift, with a price on probes"),
+    "shifting-load-14": ("knapsack", "keep the best queries as they drift, and pay for each probe"),
     "rushed-queue-50": ("completion-time", "size up queries on three lanes, before a deadline"),
     "roaming-clients-14": ("k-median", "move three depots as the clients roam"),
     "survey-first-12": ("preplan-steiner", "survey three towns, then lay fibre"),

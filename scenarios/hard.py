@@ -77,7 +77,9 @@ def _grid(instance: int, side: int) -> Document:
         if max(row + down, column + 1 - down) < side
     ]
     edges = []
-    for (start, end), (free, jam, delay) in zip(roads, _draws(instance, len(roads), 3), strict=True):
+    for (start, end), (free, jam, delay) in zip(
+        roads, _draws(instance, len(roads), 3), strict=True
+    ):
         clear, chance = 4 + 4 * free, 0.25 + 0.3 * jam
         length = _chances([clear, clear + 10 + 30 * delay], [1 - chance, chance])
         edges.append({"from": start, "to": end, "length": length})
@@ -94,12 +96,6 @@ def _clients(instance: int, count: int, points: int) -> Document:
         probs = [round(1 - chance, 2), chance / 2, chance / 2]
         items.append({"name": f"client{number}", "location": {"values": places, "probs": probs}})
     return {"points": spots, "items": items}
-
-
-def metered_uplinks_12() -> Document:
-    _with_drifts(items := _routes(1, 12), 2, 90, 3000)
-    timing = {"rounds": 40, "period": 60, "latency": 1}
-    return {"budget": 3, "price": 2.5, "items": items, "timing": timing}
 
 
 def shared_backbones_15() -> Document:
@@ -127,7 +123,17 @@ def city_grid_60() -> Document:
 def daily_drive_24() -> Document:
     roads = _grid(7, 4)
     _with_drifts(roads["edges"], 8, 120, 2400)
-    return {"budget": 2, **roads, "timing": {"rounds": 20, "period": 60, "latency": 1}}
+    timing = {"rounds": 20, "period": 60, "latency": 1}
+    return {"budget": 4, "price": 1.5, **roads, "timing": timing}
+
+
+def rushed_grid_24() -> Document:
+    roads = _grid(30, 4)
+    for edge, (slow, lossy) in zip(roads["edges"], _draws(31, 24, 2), strict=True):
+        usual = 10 + 15 * slow
+        edge["latency"] = _chances([usual, 2 * usual, 4 * usual], [0.6, 0.25, 0.15])
+        edge["loss"] = round(0.2 * lossy, 2)
+    return {"budget": 8, **roads, "timing": {"parallel": 3, "timeout": 70, "deadline": 100}}
 
 
 def thin_batteries_16() -> Document:
@@ -171,23 +177,10 @@ def rushed_queue_50() -> Document:
     return {"budget": 12, "items": items, "timing": {"parallel": 3, "deadline": 25}}
 
 
-def cold_caches_12() -> Document:
-    items = []
-    for number, (length, cold) in enumerate(_draws(18, 12, 2), 1):
-        warm, chance = 2 + 28 * length**2, 0.1 + 0.4 * cold
-        size = _chances([warm, warm + 1 + 60 * (1 - length) ** 2], [1 - chance, chance])
-        items.append({"name": f"build{number}", "size": size})
-    return {"machines": 4, "budget": 4, "items": items}
-
-
 def roaming_clients_14() -> Document:
     clients = _clients(19, 14, 10)
     _with_drifts(clients["items"], 21, 90, 3000)
     return {"k": 3, "budget": 2, **clients, "timing": {"rounds": 16, "period": 60, "latency": 1}}
-
-
-def service_round_10() -> Document:
-    return {"budget": 3, **_clients(22, 10, 14)}
 
 
 def survey_first_12() -> Document:
@@ -207,11 +200,3 @@ def survey_first_12() -> Document:
     items = [{"name": f"town{town}"} for town in range(1, 13)]
     keys = {"inflation": 4, "budget": 3, "root": "town0"}
     return keys | {"edges": edges, "items": items, "scenarios": scenarios}
-
-
-def scouted_parcels_16() -> Document:
-    items = []
-    for number, (chance, bulk) in enumerate(_draws(26, 16, 2), 1):
-        volume = _chances([round(10 + 50 * bulk**2), round(20 + 75 * bulk**2)], [0.6, 0.4])
-        items.append({"name": f"parcel{number}", "present": round(0.1 + 0.8 * chance, 2), "size": volume})
-    return {"inflation": 4, "capacity": 100, "budget": 4, "items": items}

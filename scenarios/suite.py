@@ -1,4 +1,4 @@
-"""The standard suite. A released version never changes; a test pins each scenario."""
+"""The standard suite, and the episodes of the hard one. A released version never changes."""
 
 from typing import Any
 
@@ -21,4 +21,20 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
     "backbone": ("backbone", {}),
     "parcels-6": ("parcels", {"size": 6}),
     "patrols-8": ("patrols", {"size": 8}),
+}
+
+HARD_VERSION = 1
+HARD_EPISODES = {
+    "shared-backbones-15": 2000,
+    "lossy-race-20": 10_000,
+    "city-grid-60": 10_000,
+    "daily-drive-24": 3000,
+    "rushed-grid-24": 10_000,
+    "thin-batteries-16": 4000,
+    "wide-field-64": 2000,
+    "smog-map-50": 10_000,
+    "shifting-load-14": 1000,
+    "rushed-queue-50": 10_000,
+    "roaming-clients-14": 1000,
+    "survey-first-12": 4000,
 }

@@ -15,8 +15,8 @@ from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.io.arrays import read_arrays
 from simprobe.learning import first_network, network
-from simprobe.learning.observations.flat import Observations, Observer
 from simprobe.learning.links import heard_through, links_of
+from simprobe.learning.observations.flat import Observations, Observer
 from simprobe.learning.observations.observer import BaseObserver
 from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model import Scenario
@@ -73,7 +73,9 @@ class Trained(Policy):
             self.observer = packed = PackedObserver(scenario)
             wanted = network.layout(packed.packing, width := weights[_BIAS].size)
             senders = {name: partial(heard_through, own) for name, own in links_of(packed).items()}
-            self._logits = partial(network.forward, weights, packing=packed.packing, senders=senders)
+            self._logits = partial(
+                network.forward, weights, packing=packed.packing, senders=senders
+            )
         if {name: own.shape for name, own in weights.items()} != wanted:
             raise InputError(f"its weights do not fit this scenario's observations; {_REMEDY}")
         self.step_work = 5e3 + 0.6 * width**2 * self.observer.actions

@@ -6,7 +6,7 @@ from typing import Any
 from simprobe.policies.catalogue import GROUPS, POLICIES, Entry
 from simprobe.problems import PROBLEMS
 from simprobe.report.plain_text import page_width
-from simprobe.scenarios import catalogue
+from simprobe.scenarios import HARD, catalogue
 
 
 def catalogue_dict() -> dict[str, Any]:
@@ -15,6 +15,10 @@ def catalogue_dict() -> dict[str, Any]:
         "scenarios": [
             {"name": name, "problem": problem, "summary": summary}
             for name, (problem, summary) in catalogue().items()
+        ],
+        "hard": [
+            {"name": name, "problem": problem, "summary": summary}
+            for name, (problem, summary) in HARD.items()
         ],
         "problems": [
             {"name": name, "family": entry.family, "summary": entry.summary}
@@ -35,6 +39,9 @@ def _policy_text(entry: Entry) -> str:
 def catalogue_text() -> str:
     sections = {
         "Scenarios": {name: f"{text} ({problem})" for name, (problem, text) in catalogue().items()},
+        "Synthetic scenarios of the hard suite": {
+            name: f"{text} ({problem})" for name, (problem, text) in HARD.items()
+        },
         "Problems": {name: entry.summary for name, entry in PROBLEMS.items()},
         "Policies": {name: _policy_text(entry) for name, entry in POLICIES.items()},
     }

@@ -120,17 +120,25 @@ def backtest(
 @options.with_shared
 def suite(
     outputs: Keys,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="standard, the default, or hard.")
+    ] = None,
+    only: Annotated[
+        list[str] | None, option("--only", "NAME", "A scenario or a family. Repeatable.")
+    ] = None,
     policy: Annotated[
         list[str] | None,
-        option("--policy", "POLICY", "Repeatable. Default: random, search and lookahead."),
+        option(
+            "--policy", "POLICY", "Repeatable. Default: random, search, lookahead and any rivals."
+        ),
     ] = None,
     episodes: Annotated[int | None, option("--episodes", "N", "Default: the standard.")] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Score policies on the standard suite of scenarios."""
-    size: Keys = {} if episodes is None else {"episodes": episodes}
-    _present(partial(simprobe.suite, policy or None, seed=seed, **size), [], outputs, as_json)
+    """Score policies on a suite of scenarios."""
+    which: Keys = {"name": name, "only": only or None, "episodes": episodes, "seed": seed}
+    _present(partial(simprobe.suite, policy or None, **which), [], outputs, as_json)
 
 
 def _inputs(source: list[str], keys: Keys) -> list[object]:

@@ -23,7 +23,11 @@ def can_expect_faded(scenario: Scenario) -> bool:
     if not scenario.drifts:
         return can_expect(scenario)
     law, estimator = scenario.law, scenario.estimator
-    return law.exact_beliefs and estimator.expects_exactly(law) and estimator.expects_faded_exactly(law)
+    return (
+        law.exact_beliefs
+        and estimator.expects_exactly(law)
+        and estimator.expects_faded_exactly(law)
+    )
 
 
 def settled(

@@ -145,7 +145,7 @@ class Run:
             else:
                 enough = partial(rule.is_met, lineup=lineup)
                 total = chunks.total_of(played, 0, self.progress, enough)
-        notes = [*(store.notes if store else ()), *self._notes(lineup, total)]
+        notes = [*(store.notes if store else ()), *self.notes(lineup, total)]
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
         result = lineup.result(total, self.seed, notes)
@@ -155,7 +155,7 @@ class Run:
             result.save(store.folder / RESULT)
         return result
 
-    def _notes(self, lineup: Lineup, total: Chunk) -> Iterator[str]:
+    def notes(self, lineup: Lineup, total: Chunk) -> Iterator[str]:
         if self.precision is not None:
             yield self.precision.note(total.tally, lineup)
         elif self.episodes is None and total.size < chunks.MOST_EPISODES:

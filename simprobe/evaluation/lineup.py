@@ -29,6 +29,8 @@ from simprobe.policies.catalogue import fitting
 from simprobe.policies.lookup import PolicyLike, make_policy
 
 Policies = Iterable[PolicyLike] | PolicyLike | None
+Planned = tuple[list[Entrant], list[tuple[str, str]]]
+"""The entrants, and the policies that were skipped, with the reasons."""
 
 
 def made_policies(policies: Policies) -> list[Policy] | None:
@@ -61,11 +63,8 @@ def plan_all(
     progress: Progress,
     expecting: bool = False,
     begun: Collection[str] = (),
-) -> tuple[list[Entrant], list[tuple[str, str]]]:
-    """The entrants, and the policies that were skipped, with the reasons.
-
-    A saved run goes on with the policies that it has `begun` with, exact here or not.
-    """
+) -> Planned:
+    """A saved run goes on with the policies that it has `begun` with, exact here or not."""
     made = made_policies(policies) or _defaults(scenario)
     entrants, skipped, rounds = [], [], min(scenario.timing.rounds, 200)
     for done, (policy, name) in enumerate(zip(made, distinct_names(made), strict=True)):
@@ -120,9 +119,11 @@ class Lineup:
         expecting: bool,
         begun: Collection[str] = (),
         progress: Progress = silently,
+        planned: Planned | None = None,
     ) -> None:
+        """Policies that are already `planned` take the place of `policies`."""
         self.scenario = scenario
-        self.entrants, self._skipped = plan_all(
+        self.entrants, self._skipped = planned or plan_all(
             scenario, policies, engine, progress, expecting, begun
         )
         progress("Finding the optimum", 0, 0)

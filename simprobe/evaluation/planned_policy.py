@@ -187,7 +187,11 @@ class Entrant:
 def _acting_on_blocks(policy: Policy) -> Agent | Trained | None:
     """A subclass with its own `act` is more than its `choose`."""
     is_batched = isinstance(policy, Agent) and policy.batched and type(policy).act is Agent.act
-    return policy if isinstance(policy, Trained) or (isinstance(policy, Agent) and is_batched) else None
+    return (
+        policy
+        if isinstance(policy, Trained) or (isinstance(policy, Agent) and is_batched)
+        else None
+    )
 
 
 def sole_entrant(policy: Policy, scenario: Scenario) -> Entrant:

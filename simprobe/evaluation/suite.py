@@ -1,56 +1,153 @@
-"""Scoring policies on the standard suite, so that two people's results can be compared."""
+"""Scoring policies on a suite, so that two people's results can be compared."""
 
-from simprobe.errors import at
-from simprobe.evaluation.compare import compare
+from collections.abc import Iterable, Mapping, Sequence
+
+from simprobe.engine.policy import Policy
+from simprobe.errors import InputError, PolicyError, at, unknown
+from simprobe.evaluation.heat import Heat
 from simprobe.evaluation.lineup import Policies, distinct_names, made_policies
 from simprobe.evaluation.presenting import Comparison, Suite
 from simprobe.evaluation.running.chunks import Progress, silently
+from simprobe.evaluation.statistics.shares import share_of
+from simprobe.model import Scenario
+from simprobe.policies.base import BuiltIn
 from simprobe.policies.baselines import NoProbes
+from simprobe.policies.catalogue import POLICIES, RIVALS, policy_class
 from simprobe.policies.learned.trained import Trained
+from simprobe.problems import PROBLEMS
 from simprobe.results.comparison import Row
 from simprobe.results.estimate import Estimate
-from simprobe.results.suite import Trial
+from simprobe.results.suite import Failure, Standing, Trial
 from simprobe.scenarios.loading import load
-from simprobe.scenarios.suite import EPISODES, SCENARIOS, VERSION
+from simprobe.scenarios.suite import EPISODES, HARD_EPISODES, HARD_VERSION, SCENARIOS, VERSION
 
 _USUAL = ("random", "search", "lookahead")
+_NAMES = ("standard", "hard")
 
 
 def suite(
     policies: Policies = None,
     *,
-    episodes: int = EPISODES,
+    name: str | None = None,
+    only: str | Iterable[str] | None = None,
+    episodes: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Suite:
-    """Score policies on every scenario of the standard suite that they fit.
+    """Score policies on every scenario of a suite that they fit.
 
-    Results are comparable only with the default `episodes` and `seed`. The default policies are
-    `random`, `search` and `lookahead`.
+    Results are comparable only with the default `episodes` and `seed`. A policy that fails on one
+    scenario keeps its other results.
+
+    Args:
+        policies: The default is `random`, `search` and `lookahead`, and on the hard suite's
+            deployments also their rivals.
+        name: `"standard"`, the default, or `"hard"`. That one also plays all the built-in
+            algorithms, and scores each policy against the best of them.
+        only: Scenarios, or families of them.
     """
-    made = made_policies(_USUAL if policies is None else policies) or []
-    names, trials = distinct_names(made), list[Trial[Comparison]]()
-    for name, (source, keys) in SCENARIOS.items():
-        (progress or silently)(f"Scoring on {name}", len(trials), len(SCENARIOS))
-        scenario = load(source, **keys)
-        fitting = {
-            label: one
-            for label, one in zip(names, made, strict=True)
-            if not isinstance(one, Trained) or one.problem == scenario.problem.name
-        }
-        lineup = [*fitting.values(), NoProbes()]
-        with at(name):
-            result = compare(scenario, lineup, episodes=episodes, seed=seed, reduce_variance=True)
-        by_name = {row.name: row for row in result.rows}
-        *rows, idle = map(by_name.get, distinct_names(lineup))
-        assert idle is not None
-        shares = {
-            label: _share(row, idle, result)
-            for label, row in zip(fitting, rows, strict=True)
-            if row and not row.apart and result.reference  # A withdrawn one leaves no shares.
-        }
-        trials.append(Trial(name, result, shares))
-    return Suite(tuple(names), tuple(trials), VERSION, (episodes, seed) == (EPISODES, 0))
+    if (name := "standard" if name is None else name) not in _NAMES:
+        raise unknown("suite", name, _NAMES)
+    is_hard, usual = name == "hard", (*_USUAL, *RIVALS) if name == "hard" else _USUAL
+    sources = {one: (one, {}) for one in HARD_EPISODES} if is_hard else SCENARIOS
+    scenarios = _chosen(
+        {one: load(source, **keys) for one, (source, keys) in sources.items()}, only
+    )
+    made = made_policies(usual if policies is None else policies) or []
+    named = dict(
+        zip(_names_beside_algorithms(made) if is_hard else distinct_names(made), made, strict=True)
+    )
+    trials, standings, failures = list[Trial[Comparison]](), list[Standing](), list[Failure]()
+    is_standard = seed == 0
+    for label, scenario in scenarios.items():
+        (progress or silently)(f"Scoring on {label}", len(trials), len(scenarios))
+        standard = HARD_EPISODES[label] if is_hard else EPISODES
+        is_standard &= episodes in (None, standard)
+        heat = Heat(scenario, standard if episodes is None else episodes, seed)
+        with at(label):
+            algorithms = heat.enter_algorithms() if is_hard else []
+            # By default the hard suite shows some of the algorithms, and adds nothing to them.
+            idle = _enter(heat, scenario, {} if is_hard and policies is None else named)
+            result = heat.result()
+        rows = {row.name: row for row in result.rows if not row.apart}
+        shown = [one for one in named if one in rows]
+        # A withdrawn reference leaves no shares.
+        shares = {one: _share(rows[one], rows[idle], result) for one in shown if result.reference}
+        trials.append(Trial(label, result, shares))
+        failures += [Failure(label, one, str(error)) for one, error in heat.failed.items()]
+        if is_hard:
+            standings.append(_standing(heat, result, [a for a in algorithms if a in rows], shown))
+    if failures and not any(row.name in named for one in trials for row in one.result.rows):
+        raise PolicyError(f"{failures[0].scenario}: {failures[0].error}")
+    return Suite(
+        policies=tuple(named),
+        trials=tuple(trials),
+        version=HARD_VERSION if is_hard else VERSION,
+        is_standard=is_standard,
+        name=name,
+        size=len(sources),
+        standings=tuple(standings),
+        failures=tuple(failures),
+    )
+
+
+def _chosen(
+    scenarios: dict[str, Scenario], only: str | Iterable[str] | None
+) -> dict[str, Scenario]:
+    if only is None:
+        return scenarios
+    wanted = [only] if isinstance(only, str) else list(only)
+    families = {name: PROBLEMS[one.problem.name].family for name, one in scenarios.items()}
+    known = list(dict.fromkeys((*families.values(), *scenarios)))
+    if not wanted:
+        raise InputError("only names no scenario; leave it out to score on all")
+    for one in wanted:
+        if one not in known:
+            raise unknown("scenario or family", one, known)
+    return {name: one for name, one in scenarios.items() if {name, families[name]} & {*wanted}}
+
+
+def _names_beside_algorithms(policies: Sequence[Policy]) -> list[str]:
+    """Only a built-in algorithm itself, as it comes, may have its name."""
+    plain = {
+        one.name: one
+        for one in policies
+        if isinstance(one, BuiltIn) and one.name in POLICIES and not one.given_options
+        if type(one) is policy_class(one.name)
+    }
+    reserved = [plain.get(name) or policy_class(name)() for name in POLICIES if name != "fixed"]
+    everyone = [*reserved, *(one for one in policies if plain.get(one.name) is not one)]
+    names = dict(zip(map(id, everyone), distinct_names(everyone), strict=True))
+    return [names[id(one)] for one in policies]
+
+
+def _enter(heat: Heat, scenario: Scenario, policies: Mapping[str, Policy]) -> str:
+    """Returns the name of the row that decides at once."""
+    if heat.has("none"):
+        idle = "none"
+    else:
+        idle = distinct_names([*policies.values(), NoProbes()])[-1]
+        policies = {**policies, idle: NoProbes()}
+    for name, policy in policies.items():
+        fits = not isinstance(policy, Trained) or policy.problem == scenario.problem.name
+        if fits and not heat.has(name):
+            heat.enter(name, policy)
+    return idle
+
+
+def _standing(heat: Heat, result: Comparison, algorithms: list[str], shown: list[str]) -> Standing:
+    def gain(name: str) -> float:
+        return float(heat.gains(name).mean())
+
+    # Where `lookahead` follows `search`, they tie, and the simpler one comes first.
+    best = max(algorithms, key=gain)
+    other = max((one for one in algorithms if one not in shown), key=gain, default=None)
+    names = [*shown, *filter(None, [other])]
+    shares = {one: own for one in names if (own := share_of(heat.gains(one), heat.gains(best)))}
+    (idle,), reference = (row for row in result.rows if row.name == "none"), result.reference
+    bound = abs(reference.value - idle.score.mean) / gain(best) if reference and shares else None
+    runner_up = (other, shares.pop(other)) if other in shares else None
+    return Standing(best, shares, runner_up, bound)
 
 
 def _share(row: Row, idle: Row, result: Comparison) -> Estimate:

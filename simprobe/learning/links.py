@@ -19,12 +19,13 @@ def links_of(observer: BaseObserver) -> dict[str, Any]:
     Row u says how much unit u hears from each of the others.
     """
     law, layout = observer.scenario.law, Layout.of(observer.scenario.problem)
-    graph, places, links = layout.graph(), layout.points(), {}
+    graph, places, links = layout.graph(), layout.ground(), {}
     if not law.independent:
         # The square is how much of one's variance the other's reading takes away.
         shared = law.correlations() ** 2 - np.eye(law.count)
         shared /= max(shared.sum(axis=1).max(), 1.0)
-        links["correlated"] = *(pairs := np.nonzero(shared)), shared[pairs]
+        hearers, senders = np.nonzero(shared)
+        links["correlated"] = hearers, senders, shared[hearers, senders]
     if graph:
         links["near"] = _averaging(*_sharing_a_node(graph, observer.items))
     elif places:

@@ -1,7 +1,7 @@
 """A block of episodes that each take one numbered action at a time, on the batch engine's kernels.
 
 The vector environments step it, and trained policies play on it. It follows the SimPy engine step
-for step, on the scenarios that have no `events`; `timed_lockstep` takes the others.
+for step. It is for flat observations with no `events`; `player` picks among its kin.
 """
 
 from typing import NamedTuple
@@ -75,6 +75,10 @@ class Lockstep:
         if isinstance(self._worlds, StoredWorlds) and len(which):
             everything = np.arange(self._law.count)
             self._worlds.values[:, :, which] = self._law.worlds(keys).read_rows(everything)
+
+    def stop(self, which: Ints) -> None:
+        """Treat these episodes as over."""
+        self.status[_OVER, which] = 1.0
 
     @property
     def over(self) -> Flags:

@@ -62,7 +62,9 @@ def forward(
 
     def context(block: int, units: Any) -> Any:
         heed = times(f"{block}.attention", units).swapaxes(1, 2) + _UNHEEDED * (real - 1)
-        shares = library.concatenate((real, library.exp(heed - library.amax(heed, 2)[..., None])), 1)
+        shares = library.concatenate(
+            (real, library.exp(heed - library.amax(heed, 2)[..., None])), 1
+        )
         means = (shares / shares.sum(2)[..., None]) @ units
         pooled = library.concatenate((means.reshape(len(units), -1), episode), 1)
         return relu(layer(f"{block}.context", pooled))
@@ -76,7 +78,9 @@ def forward(
     first, *others = (relu(embedded(kind, rows)) for kind, rows in given.items())
     units = library.concatenate((first, *others), 1) if others else first
     for block in range(_BLOCKS):
-        heard = times(f"{block}.own", units) + layer(f"{block}.told", context(block, units))[:, None]
+        heard = (
+            times(f"{block}.own", units) + layer(f"{block}.told", context(block, units))[:, None]
+        )
         for relation, send in senders.items():
             heard = heard + times(f"{block}.{relation}.link", send(units))
         units = units + relu(heard)

@@ -8,6 +8,7 @@ import numpy as np
 from simprobe.compiled import Bits, Flags, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.timed.block import block_size
+from simprobe.learning.element_lockstep import ElementLockstep
 from simprobe.learning.lockstep import Lockstep
 from simprobe.learning.observations.flat import Observer
 from simprobe.learning.observations.observer import BaseObserver
@@ -16,12 +17,13 @@ from simprobe.model.streams import Purpose, episode_keys
 
 _BLOCK_ROWS = 16_384  # Actions over a block's episodes, which bounds the network's arrays.
 
-AnyLockstep = Lockstep | TimedLockstep
+AnyLockstep = ElementLockstep | Lockstep | TimedLockstep
 
 
 def lockstep_for(observer: BaseObserver, keys: Bits, expecting: bool) -> AnyLockstep:
     if isinstance(observer, Observer) and not observer.scenario.events:
-        return Lockstep(observer, keys, expecting)
+        kind = ElementLockstep if ElementLockstep.suits(observer) else Lockstep
+        return kind(observer, keys, expecting)
     return TimedLockstep(observer, keys, expecting)
 
 
@@ -57,10 +59,12 @@ class LockstepPlayer:
 
     def _actions(self, block: AnyLockstep, going: Ints) -> Ints:
         actions = np.zeros(len(block.over), np.int64)
-        if isinstance(block, Lockstep):
+        if not isinstance(block, TimedLockstep):
             observations, masks = block.observe()
             whole = len(going) == len(actions)
-            actions[going] = self._rule(observations if whole else observations[going], masks[going])
+            actions[going] = self._rule(
+                observations if whole else observations[going], masks[going]
+            )
             return actions
         if self._skips_forced:
             masks = block.look()

@@ -80,9 +80,9 @@ class TimedLockstep:
         return block.results(block.all).score * scenario.timing.rounds, charges
 
     def next_outcomes(self, rows: Ints) -> tuple[Ints, Ints, Branches]:
-        """Of these episodes, those whose wait will bring an answer, its item, and what it may be."""
+        """Those of the episodes whose wait will bring an answer, its item, and its outcomes."""
         items, delays = self._block.next_answers(rows)
-        rows, delays, items = (own[items >= 0] for own in (rows, delays, items))
+        rows, delays, items = rows[items >= 0], delays[items >= 0], items[items >= 0]
         belief = self._block.situation(rows).belief.after(delays)
         return rows, items, belief.outcomes(np.arange(len(rows)), items)
 

@@ -143,7 +143,7 @@ class Features(Capability):
         return dict(zip(labels, rows, strict=True))
 
     def shown_keys(self, law: JointLaw) -> dict[str, float]:
-        """The problem's own keys, as numbers with no unit. Every scenario must give the same names."""
+        """The problem's own keys, as numbers with no unit. The names must never vary."""
         return {}
 
     def break_even(self, belief: Belief) -> Floats | None:

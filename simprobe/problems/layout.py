@@ -40,6 +40,6 @@ class Layout(Capability):
     def graph(self) -> Graph | None:
         return None
 
-    def points(self) -> Places | None:
-        """Those that the last quantity names. Any goods stand at their `candidates`."""
+    def ground(self) -> Places | None:
+        """The points that the last quantity names. Any goods stand at the `candidates`."""
         return None

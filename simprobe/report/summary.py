@@ -7,19 +7,12 @@ from rich.cells import cell_len
 
 from simprobe.report.plain_text import Column, columns_text, page_width, paragraph
 from simprobe.report.ranking_table import footnotes, heading, number_format, ranking_columns
+from simprobe.report.suite_table import suite_heading, suite_table, suite_warnings
 from simprobe.results.base import ResultData
 from simprobe.results.comparison import ComparisonData
-from simprobe.results.estimate import Estimate
 from simprobe.results.suite import SuiteData
 from simprobe.results.sweep import SweepData, value_text
 from simprobe.wording import counted, figure, listing
-
-_NOT_STANDARD = "Warning: with other episodes or another seed, these are not the standard results."
-_SUITE_LEGEND = (
-    "Each figure is the policy's gain over none, as a share of the reference's; no policy"
-    " reaches 100% of a bound. It is exact unless it has ±, a 95% interval. A gap means that"
-    " the policy does not fit the scenario or its budget."
-)
 
 
 class Summary(NamedTuple):
@@ -102,28 +95,7 @@ def _of_sweep(sweep: SweepData[ComparisonData]) -> Summary:
 
 
 def _of_suite(suite: SuiteData[ComparisonData]) -> Summary:
-    trials, first = suite.trials, suite.trials[0].result
-
-    def shown(share: Estimate | None) -> str:
-        if share is None:
-            return ""
-        return f"{share.mean:.1%}" + (f" ±{100 * share.margin:.1f}" if share.margin else "")
-
-    def cells(policy: str) -> list[str]:
-        shares, mean = [shown(trial.shares.get(policy)) for trial in trials], suite.mean(policy)
-        return [*shares, "" if mean is None else f"{mean:.1%}"]
-
-    references = [own.kind if (own := trial.result.reference) else "" for trial in trials]
-    columns: list[Column] = [
-        ("scenario", "<", [*(trial.name for trial in trials), "mean"]),
-        ("problem", "<", [*(trial.result.problem for trial in trials), ""]),
-        ("against", "<", [*references, ""]),
-        *((policy, ">", cells(policy)) for policy in suite.policies),
-    ]
-    notes = ((trial.name, note) for trial in trials for note in trial.result.notes)
-    warnings = [f"{name}: {note}" for name, note in notes if note.startswith("Warning")]
-    if not suite.is_standard:
-        warnings.append(_NOT_STANDARD)
-    size = f"{counted(first.episodes, 'episode')}, seed {first.seed}"
-    title = f"The standard suite, version {suite.version}: {size}"
-    return Summary(title, warnings, [(columns, 1)], [_SUITE_LEGEND], suite.verdict)
+    table, legend = suite_table(suite)
+    return Summary(
+        suite_heading(suite), [*suite_warnings(suite)], [(table, 1)], [legend], suite.verdict
+    )

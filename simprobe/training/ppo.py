@@ -20,12 +20,10 @@ from simprobe.learning.observations.packed import PackedObserver, Packing
 from simprobe.training.lessons import Lessons
 from simprobe.training.rollouts import ROLLOUT_STEPS, Critic, Practice
 
-import os
-def K(n, d): return type(d)(os.environ.get(n, d))
-_ACTOR_WIDTH, _CRITIC_WIDTH = K("AW", 32), K("CW", 32)
-_LEAST_SPREAD = 0.1  # A feature that hardly varies is not blown up.
-_BATCH, _IMITATION_BATCH, _IMITATION_RATE = K("MB", 512), 256, 3e-3
-_CRITIC_HASTE = K("CH", 2.0)  # It starts from nothing, so it learns at this many times the actor's rate.
+_WIDTH = 32
+_LEAST_SPREAD = 0.04  # A feature that hardly varies is not blown up.
+_BATCH, _IMITATION_RATE, _CRITIC_RATE = 256, 3e-3, 3e-3
+_COLD_RATE, _WARM_RATE = 2e-3, 6e-4  # The actor's. A high rate would undo the imitation.
 
 
 @contextmanager
@@ -44,10 +42,10 @@ def isolated() -> Iterator[None]:
 
 
 class _Network(torch.nn.Module):  # type: ignore[misc]
-    def __init__(self, packing: Packing, width: int, actor: bool) -> None:
+    def __init__(self, packing: Packing, actor: bool) -> None:
         super().__init__()
         self.packing, self.weights = packing, {}
-        for name, size in layout(packing, width, actor).items():
+        for name, size in layout(packing, _WIDTH, actor).items():
             values = torch.zeros(size)
             # Links start at 0, so a relation that training never meets has no effect.
             if not name.endswith(("bias", "scaling", "link")):
@@ -70,8 +68,8 @@ class _Pair(torch.nn.Module):  # type: ignore[misc]
 
     def __init__(self, packing: Packing) -> None:
         super().__init__()
-        self.actor = _Network(packing, _ACTOR_WIDTH, True)
-        self.critic = _Network(packing, _CRITIC_WIDTH, False)
+        self.actor = _Network(packing, actor=True)
+        self.critic = _Network(packing, actor=False)
 
     def link(self, observers: Sequence[PackedObserver]) -> None:
         """For observations that are tagged with their places among these."""
@@ -147,7 +145,7 @@ class _RenewingPPO(MaskablePPO):  # type: ignore[misc]
 
     practice: Practice
     report: Callable[[int], None]
-    rate: Callable[[int], float]
+    share_left: Callable[[int], float]
 
     def collect_rollouts(self, *arguments: Any, **keywords: Any) -> Any:
         practice, steps = self.practice, self.num_timesteps
@@ -165,24 +163,25 @@ class _RenewingPPO(MaskablePPO):  # type: ignore[misc]
 
     def _update_learning_rate(self, optimizer: Any) -> None:
         actor, critic = optimizer.param_groups
-        actor["lr"] = self.rate(self.num_timesteps - self.practice.rollout)
-        critic["lr"] = _CRITIC_HASTE * actor["lr"]
+        left = self.share_left(self.num_timesteps - self.practice.rollout)
+        actor["lr"], critic["lr"] = self.learning_rate * left, _CRITIC_RATE * left
 
 
 class Learner:
     """Its whole state is plain arrays, so that a checkpoint needs no pickle."""
 
-    def __init__(self, practice: Practice, seed: int) -> None:
+    def __init__(self, practice: Practice, seed: int, warm_start: bool) -> None:
         self._practice = practice
         self._model = _RenewingPPO(
             _SharedPolicy,
             _Environments(practice, self._values),
+            learning_rate=_WARM_RATE if warm_start else _COLD_RATE,
             n_steps=ROLLOUT_STEPS,
             batch_size=_BATCH,
-            n_epochs=K("EP", 2),
+            n_epochs=2,
             gamma=1.0,
-            gae_lambda=K("LAM", 0.8),
-            ent_coef=K("ENT", 0.003),
+            gae_lambda=0.8,
+            ent_coef=0.003,
             policy_kwargs={"packing": practice.largest.packing},
             seed=seed % 2**32,
             device="cpu",
@@ -210,7 +209,7 @@ class Learner:
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _IMITATION_RATE, updates + 1)
         for update in range(updates):
             report(update, updates)
-            rows = torch.randint(len(actions), (_IMITATION_BATCH,))
+            rows = torch.randint(len(actions), (_BATCH,))
             legal = self._pair.forward_actor(observations[rows]).masked_fill(~masks[rows], -1e8)
             optimizer.zero_grad()
             torch.nn.functional.cross_entropy(legal, actions[rows]).backward()
@@ -218,15 +217,17 @@ class Learner:
             schedule.step()
 
     def learn(
-        self, steps: int, rate: Callable[[int], float], seed: int, report: Callable[[int], None]
+        self, steps: int, left: Callable[[int], float], seed: int, report: Callable[[int], None]
     ) -> None:
         """The outcome depends only on the state and the arguments, so a resumed run ends alike.
 
-        `rate` and `report` are given the steps taken since the call.
+        `left` gives the share of all the training that is left. It and `report` are given the steps
+        taken since the call.
         """
         self._practice.seed(seed)
         self._model.set_random_seed(seed % 2**32)
-        self._model.practice, self._model.report, self._model.rate = self._practice, report, rate
+        self._model.practice, self._model.report = self._practice, report
+        self._model.share_left = left
         self._model.learn(steps, log_interval=None)
 
     def weights(self) -> dict[str, Any]:

@@ -18,10 +18,9 @@ from simprobe.model.streams import Purpose, generator
 from simprobe.problems.preplanning.base import Preplanning
 
 ROLLOUT_STEPS = 32
-_ENVIRONMENTS, _DEPLOYMENTS, _GROUPS = 128, 128, 16
+_ENVIRONMENTS, _GROUPS = 128, 16
 _MOST_OUTCOMES = 6
-import os
-def K(n, d): return type(d)(os.environ.get(n, d))
+
 _LONGEST_STAGGER = 400
 
 Critic = Callable[[Observations], Floats]
@@ -69,7 +68,7 @@ class _Group:
         self, observer: PackedObserver, count: int, scales: Scales, rng: np.random.Generator
     ) -> None:
         self._observer, self._scenario, self._rng = observer, observer.scenario, rng
-        self._expecting, self._scales = can_expect_faded(self._scenario) or K("APX", 0), scales
+        self._expecting, self._scales = can_expect_faded(self._scenario), scales
         self._block = TimedLockstep(observer, self._keys(count), self._expecting)
         self._idle = idle_score(observer)
         self.observations, self.masks = self._block.observe()
@@ -101,7 +100,7 @@ class _Group:
         commits = block.clocks()[1] + block.over
         standing = np.where(block.over, 0.0, self._observer.unprobed - block.expected - charges)
         gain = sign * (commits * self._idle - total + standing)
-        return np.asarray(gain - commits * self._scales.gain) / self._scales.unit
+        return np.asarray((gain - commits * self._scales.gain) / self._scales.unit)
 
     def _imagined(self, waiting: Ints, critic: Critic | None) -> tuple[Ints, Floats] | None:
         """The episodes that await an answer, and their mean worth once it has come."""
@@ -114,7 +113,7 @@ class _Group:
         twin = self._block.supposing(rows[probe], items[probe], values)
         _play_on(twin, np.full(len(probe), self._observer.items))
         to_come = critic(twin.observe()[0]) * ~twin.over
-        return rows, np.bincount(probe, chances * (self._earned(twin) + to_come))
+        return rows, np.bincount(probe, chances * (self._earned(twin) + to_come)).astype(float)
 
 
 def _forced(block: TimedLockstep) -> Ints:
@@ -147,14 +146,13 @@ class Practice:
     """Groups of episodes side by side. If it `renews`, each reset draws new scenarios for them."""
 
     render_mode = None
+    count, rollout = _ENVIRONMENTS, _ENVIRONMENTS * ROLLOUT_STEPS
     scales = Scales()
     observers: Sequence[PackedObserver]
 
     def __init__(self, source: Source[PackedObserver]) -> None:
         self._source, self.renews = source, source.resamples
         self.largest = source.largest
-        self.count = _DEPLOYMENTS if self.largest.scenario.timing.rounds > 1 else _ENVIRONMENTS
-        self.rollout = self.count * ROLLOUT_STEPS
         self.seed(0)
 
     def seed(self, seed: int) -> None:

@@ -25,11 +25,9 @@ from simprobe.training.validation import Validator
 if TYPE_CHECKING:
     from simprobe.training.ppo import Learner
 
-def K(n, d): return type(d)(os.environ.get(n, d))
 DEFAULT_STEPS = 160_000
 _STAGES, _LONGEST_STAGE = 10, 25
 _IMITATION_UPDATES, _LEAST_IMITATION = 1500, 0.25
-_COLD_RATE, _WARM_RATE = 2e-3, K("LR", 6e-4)  # A high rate would undo the imitation.
 _FAR_BEHIND = 0.9  # As a share of the best algorithm's gain.
 
 
@@ -71,7 +69,7 @@ def train(
 
     run = _Run(steps, bool(warm_start), seed)
     with isolated():
-        learner = Learner(practice := Practice(source), seed)
+        learner = Learner(practice := Practice(source), seed, run.warm_start)
         stages = _Stages(source, practice, learner, run, progress or silently)
         return stages.run(Path(output) if output else None)
 
@@ -157,7 +155,7 @@ class _Stages:
             self._notes.append("Began by imitating lookahead; --no-warm-start leaves that out.")
         if warm_start and share < 1:
             self._notes.append(
-                f"With fewer than {DEFAULT_STEPS:,} steps, the imitation was cut to {share:.0%} too."
+                f"Under {DEFAULT_STEPS:,} steps the imitation is cut too, here to {share:.0%}."
             )
 
     def _resume(self, checkpoint: Path) -> tuple[int, Trained | None]:
@@ -191,10 +189,9 @@ class _Stages:
     def _learn(self, until: int, rival: str) -> None:
         (before, _, share), total, seed = self._curve[-1], self._total, self._run.seed
         doing = "Training" + ("" if share is None else f" ({share:.0%} of {rival}'s gain)")
-        first_rate = _WARM_RATE if self._run.warm_start else _COLD_RATE
         self._learner.learn(
             until - before,
-            lambda new: first_rate * (1 - (before + new) / total),
+            lambda new: 1 - (before + new) / total,
             (seed << 64) + until + seed,
             lambda new: self._report(doing, before + new, total),
         )

@@ -11,7 +11,7 @@ from pytest import approx
 import simprobe
 from cases import FIXTURES, needs_learn, rows
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.learning.network import forward, layout
+from simprobe.learning.first_network import forward, layout
 from simprobe.learning.observations.flat import Observer
 from simprobe.policies.learned.trained import Trained
 
@@ -80,7 +80,7 @@ def test_a_trained_policy_scores_alike_on_both_engines(source, keys):
 def test_the_network_treats_all_items_alike_and_ignores_padding():
     scenario = simprobe.load("routes")
     plain, view = Observer(scenario), simprobe.Simulation(scenario).view
-    padded = Observer(scenario, room=plain.shape._replace(items=14))
+    padded = Observer(scenario, room=Observer(simprobe.load("multi-homing", size=14)))
     backwards = simprobe.load(scenario, items=scenario.written["items"][::-1])
     weights = random_weights(plain.shape)
     logits = [
@@ -111,7 +111,7 @@ def test_a_wrong_policy_file_exits_2_and_says_what_to_do(cli, tmp_path):
     arrays, raw = dict(np.load(TRAINED)), TRAINED.read_bytes()
     (tmp_path / "cut.npz").write_bytes(raw[: len(raw) // 2])
     np.savez(tmp_path / "pickled.npz", **arrays | {"about": np.array({}, object)})
-    np.savez(tmp_path / "newer.npz", **arrays | {"format": 2})
+    np.savez(tmp_path / "newer.npz", **arrays | {"format": 3})
     np.savez(tmp_path / "nan.npz", **arrays | {"policy/out": arrays["policy/out"] * np.nan})
     np.savez(tmp_path / "short.npz", **arrays | {"policy/out": arrays["policy/out"][1:]})
     for source, name, words in (

@@ -76,7 +76,9 @@ class Block:
         That is hidden, so only a learner's rewards may depend on it.
         """
         flights, status = self._flights[rows], self.status[rows]
-        flying = np.arange(flights.shape[1]) < status["pending"].clip(max=self._rules.lanes)[:, None]
+        flying = (
+            np.arange(flights.shape[1]) < status["pending"].clip(max=self._rules.lanes)[:, None]
+        )
         dues = np.where(flying, flights["due"], np.inf)
         first, due = flights[np.arange(len(rows)), dues.argmin(axis=1)], dues.min(axis=1)
         answers = (due < np.inf) & (first["lost"] == 0)

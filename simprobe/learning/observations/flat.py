@@ -24,7 +24,7 @@ QUANTITY_FEATURES = ("mean", "prior_mean", "prior_spread", "lowest", "highest")
 TIME_FEATURES = ("latency", "age", "time_out", "battery")
 EPISODE_FEATURES = ("budget_left", "time", "expected", "gain", "price", "time_left", "rounds_left")
 REVEALED, PENDING, PADDING = 1.0, -0.5, -1.0
-_FIRST_QUANTITY, _PER_QUANTITY, _PER_EPISODE = 2, len(QUANTITY_FEATURES), len(EPISODE_FEATURES)
+FIRST_QUANTITY, _PER_QUANTITY, _PER_EPISODE = 2, len(QUANTITY_FEATURES), len(EPISODE_FEATURES)
 
 
 class Shape(NamedTuple):
@@ -85,7 +85,7 @@ class Observer(BaseObserver):
         self._template[0, -3:] = squashed(np.array(fixed))
         limits = scenario.budget, scenario.hard_limit, units.cost, units.time
         scores = self.score_origin, unit, self.unprobed, scenario.problem.sign
-        self._constants = np.array([*limits, *scores, self.items, self.shape.features])
+        self.constants = np.array([*limits, *scores, self.items, self.shape.features])
         self._latest: tuple[object, Belief, float] | None = None
 
     def space(self) -> Box:
@@ -157,7 +157,7 @@ class Observer(BaseObserver):
                 readings = usual + belief.trust * (readings - usual)
         out = np.empty((count, self._template.shape[1]), np.float32)
         masks = np.zeros((count, self.shape.actions), np.bool_)
-        tables = self._template, self.scenario.costs, self._scaling, self._constants
+        tables = self._template, self.scenario.costs, self._scaling, self.constants
         _fill(out, masks, sent, belief.items, readings, status, *tables)
         if self.shape.detailed or not belief.law.independent:
             self._add_details(self._items(out)[:, : belief.law.count], sights)
@@ -177,7 +177,7 @@ class Observer(BaseObserver):
             own = 1 if self.scenario.problem.quantities[-1].is_place else width
             unseen = (trust == 0) & trust.any(axis=1, keepdims=True)
             means = (belief.means()[:, :own].swapaxes(1, 2) - centre[:own]) / scale[:own]
-            present = rows[:, :, _FIRST_QUANTITY::_PER_QUANTITY][:, :, :own]
+            present = rows[:, :, FIRST_QUANTITY::_PER_QUANTITY][:, :, :own]
             np.copyto(present, squashed(means), where=unseen)
             if self.shape.detailed:
                 believed = belief.spreads()[:, :own].swapaxes(1, 2)
@@ -239,7 +239,7 @@ class Observer(BaseObserver):
 
 
 @kernel
-def _ratio(value: float, unit: float) -> float:
+def ratio(value: float, unit: float) -> float:
     """`value / unit`, squashed into [−1, 1]."""
     return value / (unit + abs(value))
 
@@ -278,10 +278,10 @@ def _fill(
                 continue
             out[episode, row] += REVEALED
             for quantity in range(len(readings)):
-                column = row + np.uint64(_FIRST_QUANTITY + quantity * _PER_QUANTITY)
+                column = row + np.uint64(FIRST_QUANTITY + quantity * _PER_QUANTITY)
                 reading = readings[quantity, slot, episode] - scaling[0, quantity]
-                out[episode, column] = _ratio(reading, scaling[1, quantity])
-        out[episode, last] = _ratio(min(budget - spent, UNLIMITED * cost_unit), cost_unit)
-        out[episode, last + 1] = _ratio(status[1, episode], time_unit)
-        out[episode, last + 2] = _ratio(status[2, episode] - origin, unit)
-        out[episode, last + 3] = _ratio(sign * (unprobed - status[2, episode]), unit)
+                out[episode, column] = ratio(reading, scaling[1, quantity])
+        out[episode, last] = ratio(min(budget - spent, UNLIMITED * cost_unit), cost_unit)
+        out[episode, last + 1] = ratio(status[1, episode], time_unit)
+        out[episode, last + 2] = ratio(status[2, episode] - origin, unit)
+        out[episode, last + 3] = ratio(sign * (unprobed - status[2, episode]), unit)

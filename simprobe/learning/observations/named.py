@@ -22,12 +22,12 @@ _AXES = 3
 
 
 class NamedObserver(BaseObserver):
-    """Every array is in [−1, 1], but for those that number nodes. Padding is 0, or the last node."""
+    """Arrays are in [−1, 1], but for those that number nodes. Padding is 0, or a spare node."""
 
     def __init__(self, scenario: Scenario, room: "NamedObserver | None" = None) -> None:
         super().__init__(scenario, room)
         self._rows, layout = Rows(self), Layout.of(scenario.problem)
-        graph, self._places = layout.graph(), layout.points()
+        graph, self._places = layout.graph(), layout.ground()
         points = len(self._places.names) if self._places else 0
         own = (graph.nodes, len(graph.edges), points) if graph else (0, 0, points)
         self.sizes: tuple[int, int, int] = room.sizes if room else own
@@ -113,7 +113,7 @@ def coordinates(places: Places) -> Floats:
     nearest = places.metric.between(places.candidates[:1], every)[0]
     reached = nearest < np.inf
     for _ in range(_AXES):
-        farthest = np.where(reached, nearest, 0.0).argmax(keepdims=True)
+        farthest = np.array([np.where(reached, nearest, 0.0).argmax()])
         columns.append(np.where(reached, places.metric.between(farthest, every)[0], 0.0))
         nearest = np.min(columns, axis=0)
     return np.column_stack(columns)

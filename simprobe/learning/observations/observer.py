@@ -25,7 +25,7 @@ _NO_GOODS = np.empty((1, 0))
 
 
 class BaseObserver(ABC):
-    """The actions are a probe for each of `items`, the wait, the commit, and one for each of `goods`.
+    """The actions are a probe for each of `items`, the wait, the commit, and one for each good.
 
     With `room`, those counts are another observer's, so that the spaces serve several scenarios.
 
@@ -34,6 +34,8 @@ class BaseObserver(ABC):
         score_origin: With `score_unit`, how scores are scaled.
     """
 
+    items: int
+    goods: int
     most_episodes = 2**62
     """Whose observations may be held at once."""
 

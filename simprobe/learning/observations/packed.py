@@ -80,4 +80,6 @@ class PackedObserver(BaseObserver):
         if self.goods:
             parts["good"][:] = named["goods"]
         parts["episode"][:] = named["episode"]
+        # Much of the squashing is undone, since what a reading is worth grows with its size.
+        out /= 6 - 5 * np.abs(out)
         return out, masks

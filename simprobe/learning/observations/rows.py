@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags, Floats
 from simprobe.engine.episode import Episode
 from simprobe.engine.situation import NEVER, Situation
-from simprobe.learning.observations.distributions import FIRST_QUANTILE, LEVELS, MEAN, SPREAD, summaries
+from simprobe.learning.observations.distributions import (
+    FIRST_QUANTILE,
+    LEVELS,
+    MEAN,
+    SPREAD,
+    summaries,
+)
 from simprobe.learning.observations.observer import BaseObserver
 from simprobe.learning.observations.scaling import UNLIMITED, typical
 from simprobe.learning.observations.shop import GOOD_FEATURES
@@ -45,7 +51,9 @@ class Rows:
         break_even = self._features.break_even(belief)
         given = np.full(usable.shape, np.inf) if break_even is None else break_even
         numbers, stakes = summaries(belief, self._features, np.ascontiguousarray(given))
-        items = self._items(situation, numbers, usable) | self._stakes(numbers, break_even, stakes, usable)
+        items = self._items(situation, numbers, usable) | self._stakes(
+            numbers, break_even, stakes, usable
+        )
         by_item = {"items": items, "quantiles": self._quantiles(numbers)}
         by_item["timing"] = self._timing(situation)
         named = {
@@ -117,7 +125,7 @@ class Rows:
     def _timing(self, situation: Situation) -> Columns:
         scenario, time, status = self._scenario, self._units.time, situation.status
         timing, rates, ages = scenario.timing, scenario.drift_rates, situation.ages
-        step = timing.period if timing.rounds > 1 else time
+        step = timing.period if timing.rounds > 1 and 0 < timing.period < np.inf else time
         read, batteries = ages < np.inf, situation.batteries / self._units.cost
         ages = np.where(read, ages, 0.0)
         times_out = np.fmax(status["clock"][:, None] - situation.items["launched"], 0.0)
@@ -161,7 +169,9 @@ class Rows:
         }
         for row, label in enumerate(self._features.feature_labels):
             columns[f"{label}.zero"] = -self._units.centre[row] / self._units.scale[row]
-        return columns | {f"key.{k}": _flag(v) if isinstance(v, bool) else v for k, v in self._keys.items()}
+        return columns | {
+            f"key.{k}": _flag(v) if isinstance(v, bool) else v for k, v in self._keys.items()
+        }
 
 
 def _flag(flags: Flags | bool) -> Floats:

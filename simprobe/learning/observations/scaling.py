@@ -45,4 +45,6 @@ class Units:
         self.centre = np.median(means, axis=1, keepdims=True)
         if isinstance(problem, Element):  # What matters is how an item compares with the best.
             self.centre = means[:, [scenario.hints.promise(law).argmax()]]
-        self.scale = np.array([[typical(own)] for own in np.hypot(self.spreads, means - self.centre)])
+        self.scale = np.array(
+            [[typical(own)] for own in np.hypot(self.spreads, means - self.centre)]
+        )

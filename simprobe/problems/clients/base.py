@@ -66,7 +66,7 @@ class Clients(Recombinant, Features, Layout, Withdrawal):
         super().__init__(keys, items, entries)
         self.places = places
 
-    def points(self) -> Places:
+    def ground(self) -> Places:
         return self.places
 
     @cached_property

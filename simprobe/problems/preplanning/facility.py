@@ -41,7 +41,7 @@ class PreplanFacility(Preplanning, Layout):
         names = tuple(places.names[point] for point in places.candidates)
         self.goods = Goods.singles(names, np.full(len(names), self._opening))
 
-    def points(self) -> Places:
+    def ground(self) -> Places:
         return self.places
 
     def shown_keys(self, law: JointLaw) -> dict[str, float]:
