@@ -133,6 +133,8 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
             action_numbers(actions, count, self.observer.actions),
             self.scenario.problem.sign,
         )
+        if self._most_steps is not None:
+            block.stop(waiting)
         ended, played, illegal, gained = block.step(numbers)
         results, flags = _spread(count, waiting, ended, *played, sign)
         rewards = results[0] if gained is None else -sign * gained + 0.0
@@ -152,7 +154,6 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
         observations, state = self._observed(block)
         if self._most_steps is not None:
             self._steps[waiting] = 0
-            block.stop(ended)
         self._ended = ended
         state |= {"_action_mask": flags[6], "_now": flags[7], "_round": flags[8]}
         return observations, rewards, terminated, truncated, info | state

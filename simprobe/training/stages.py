@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from simprobe.compiled import Floats
 from simprobe.environments.source import Source
 from simprobe.errors import InputError, at
 from simprobe.evaluation.running.chunks import Progress, silently
@@ -20,7 +21,7 @@ from simprobe.policies.learned.trained import FORMAT, PREFIX, Trained
 from simprobe.training.lessons import watched
 from simprobe.training.outcome import Point, Training
 from simprobe.training.rollouts import Practice, Scales
-from simprobe.training.validation import Validator
+from simprobe.training.validation import Validator, is_clearly_worse
 
 if TYPE_CHECKING:
     from simprobe.training.ppo import Learner
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 DEFAULT_STEPS = 160_000
 _STAGES, _LONGEST_STAGE = 10, 25
 _IMITATION_UPDATES, _LEAST_IMITATION = 1500, 0.25
+_VALIDATION = 2.5  # Its effort at the default steps.
 _FAR_BEHIND = 0.9  # As a share of the best algorithm's gain.
 
 
@@ -81,11 +83,13 @@ class _Run(NamedTuple):
 
 
 class _Kept(NamedTuple):
-    """The best policy so far, its loss on the worlds that pick, and its place on the curve."""
+    """The latest policy that is not clearly worse than the `least_losses` so far on the picking
+    worlds, and its place on the curve.
+    """
 
     policy: Trained
-    loss: float
     place: int
+    least_losses: Floats
 
 
 class _Stages:
@@ -113,7 +117,7 @@ class _Stages:
         if not self._curve:
             self._begin()
         self._report("Measuring the algorithms", 0, 0)
-        effort = max(self._stage() / DEFAULT_STEPS * _STAGES / 4, 1.0)
+        effort = _VALIDATION * math.sqrt(self._stage() * _STAGES / DEFAULT_STEPS)
         judge = Validator(self._source, self._present(), effort)
         if earlier:
             self._validate(judge, first, earlier)
@@ -122,7 +126,7 @@ class _Stages:
                 self._learn(done, judge.rival)
             self._validate(judge, done, self._present())
             if checkpoint:
-                self._write(checkpoint, self._progress(), self._learner.state())
+                self._write_checkpoint(checkpoint)
         if output and checkpoint:
             self._write(output, {"seed": self._run.seed}, {})
             checkpoint.unlink(missing_ok=True)
@@ -179,7 +183,7 @@ class _Stages:
             self._learner.restore(arrays)
             self._curve = list(map(Point.from_dict, about["curve"]))
             self._practice.scales = Scales(*map(float, about["scales"]))
-            self._kept = _Kept(policy, float(about["loss"]), int(about["place"]))
+            self._kept = _Kept(policy, int(about["place"]), arrays["least_losses"])
             done = self._curve[-1].steps
         except (IndexError, KeyError, RuntimeError, TypeError, ValueError):
             raise InputError(f"the file is damaged; {remedy}") from None
@@ -197,18 +201,21 @@ class _Stages:
         )
 
     def _validate(self, judge: Validator, steps: int, policy: Trained) -> None:
-        score, share, loss = judge.judged(policy)
-        if self._kept is None or loss <= self._kept.loss:
-            self._kept = _Kept(policy, loss, len(self._curve))
+        score, share, losses = judge.judged(policy)
+        least = losses if self._kept is None else self._kept.least_losses
+        if not is_clearly_worse(losses, least):
+            least = losses if losses.mean() < least.mean() else least
+            self._kept = _Kept(policy, len(self._curve), least)
         self._curve.append(Point.of(steps, score, share))
 
     def _present(self) -> Trained:
         return Trained(self._learner.weights(), self._scenario.problem.name)
 
-    def _progress(self) -> dict[str, Any]:
-        assert self._kept is not None
-        kept = {"loss": self._kept.loss, "place": self._kept.place}
-        return {"settings": self._settings, "scales": self._practice.scales, **kept}
+    def _write_checkpoint(self, path: Path) -> None:
+        kept = self._kept
+        assert kept is not None
+        about = {"settings": self._settings, "scales": self._practice.scales, "place": kept.place}
+        self._write(path, about, self._learner.state() | {"least_losses": kept.least_losses})
 
     def _write(self, path: Path, about: dict[str, Any], arrays: dict[str, Any]) -> None:
         assert self._kept is not None

@@ -7,12 +7,12 @@ pick cannot flatter them.
 import copy
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simprobe.compiled import Floats
+from simprobe.engine.expectation import can_expect_faded
 from simprobe.engine.policy import Policy
 from simprobe.environments.source import Source
 from simprobe.errors import Unsuitable
@@ -31,11 +31,11 @@ _PICKING_SEED, _SHOWN_SEED = 1, 2
 
 
 class Judgement(NamedTuple):
-    """`share` is of the best algorithm's gain over `none`. A lower `loss` picks the weights."""
+    """`share` is of the best algorithm's gain over `none`. The `losses` are on the picking worlds."""
 
     score: Estimate
     share: Estimate | None
-    loss: float
+    losses: Floats
 
 
 class Validator:
@@ -66,7 +66,8 @@ class Validator:
 
     def _scores(self, entrants: list[Entrant], seed: int) -> Floats:
         """Of independent cases: the episodes of one scenario, or the means of several."""
-        played = np.array([one.play(seed, 0, self._episodes).score for one in entrants])
+        episodes = self._episodes if seed == _SHOWN_SEED else self._episodes // 2
+        played = np.array([one.play(seed, 0, episodes).score for one in entrants])
         return np.asarray(played[0] if len(played) == 1 else played.mean(axis=1))
 
     def _gains(self, scores: Floats) -> Floats:
@@ -77,11 +78,19 @@ class Validator:
         picking = self._scores(_entrants(copy.copy, policy, self._picking), _PICKING_SEED)
         shown = self._scores(_entrants(copy.copy, policy, self._shown), _SHOWN_SEED)
         share = share_of(self._gains(shown), self._rivals_gains)
-        return Judgement(mean_of(shown), share, self.sign * mean_of(picking).mean)
+        return Judgement(mean_of(shown), share, self.sign * picking)
+
+
+def is_clearly_worse(losses: Floats, than: Floats) -> bool:
+    """By more than a standard error. Later weights tend to be better, so less is not enough."""
+    behind, margin = mean_of(losses - than)
+    return behind > (margin or 0.0) / 2
 
 
 def _entrants(
     make: Callable[[Any], Policy], policy: object, scenarios: list[Scenario]
 ) -> list[Entrant]:
-    planned = partial(Entrant, planning=True, expecting=True)
-    return [planned(make(policy), one) for one in scenarios]
+    entrants = [Entrant(make(policy), one) for one in scenarios]
+    for one in entrants:
+        one.equip(planning=True, expecting=can_expect_faded(one.scenario))
+    return entrants

@@ -4,13 +4,12 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from pytest import approx
 
 import simprobe
 from builders import in_random_time
 from cases import PROBING, small
+from environment_cases import assert_alike, id_of, random_actions
 from simprobe.environments.vector import BatchVectorEnv
-from simprobe.problems import PROBLEMS
 from simprobe.scenarios import GENERATORS
 
 LANES = {"timing": {"parallel": 2, "delay_price": 0.1, "commit_latency": 0.5}, "price": 0.3}
@@ -24,6 +23,19 @@ CASES = [
     ),
     ("routes", {"soft": True, "backup": False}),
     ("routes", {"reward": "expected"}),
+    (
+        "routes",
+        {
+            "price": 0.5,
+            "empty": 30,
+            "set": {"items.laser.latency": 2.5, "timing.commit_latency": 1},
+        },
+    ),
+    ("fair-coins", {}),
+    *[(small(seed, "max-element"), {}) for seed in range(4)],
+    *[(name, {"observation": "dict"}) for name in ("routes", "clients", "survey-first-12")],
+    *[(in_random_time(4, problem), {"observation": "dict"}) for problem in PROBING[:5]],
+    ("shared-backbones-15", {"observation": "dict"}),
     ("rush-hour", {}),
     ("jobs", {}),
     ("spot-capacity", {"budget": 1}),
@@ -35,17 +47,6 @@ CASES = [
     *[(in_random_time(seed, "top-k"), {"reward": "expected"}) for seed in range(3, 9)],
     *[(in_random_time(seed, "preplan-cover"), {}) for seed in range(3)],
 ]
-
-
-def id_of(source):
-    problem = simprobe.load(source).problem.name
-    return f"simprobe/{PROBLEMS[problem].family.title()}-v0"
-
-
-def random_actions(rng, masks, illegal=0.0):
-    """Commits are rare, so that episodes go deep."""
-    weights = rng.random(masks.shape) * (masks + (rng.random(masks.shape) < illegal))
-    return weights.argmax(axis=1)
 
 
 @pytest.mark.parametrize(
@@ -60,11 +61,7 @@ def test_it_matches_the_single_environment_step_for_step(source, keys):
     one, other = ours.reset(seed=seeds), theirs.reset(seed=seeds)
     for _ in range(50):
         assert one[0] in ours.observation_space
-        assert one[0] == approx(other[0], abs=1e-6)
-        for own, expected in zip(one[1:-1], other[1:-1], strict=True):
-            assert (own.dtype, own) == (expected.dtype, approx(expected, rel=1e-12))
-        for key in [key for key in other[-1] if not key.startswith("_")]:
-            assert one[-1][key] == approx(other[-1][key], rel=1e-12), key
+        assert_alike(one, other)
         assert np.array_equal(ours.action_masks(), one[-1]["action_mask"])
         actions = random_actions(rng, ours.action_masks(), illegal=0.02)
         one, other = ours.step(actions), theirs.step(actions)
@@ -73,21 +70,6 @@ def test_it_matches_the_single_environment_step_for_step(source, keys):
 @pytest.mark.parametrize("family", ["Routes", "Sensors", "Jobs", "Clients", "Preplan"])
 def test_every_default_is_native(family):
     assert isinstance(gymnasium.make_vec(f"simprobe/{family}-v0", 2), BatchVectorEnv)
-
-
-def test_the_same_step_mode_matches_too():
-    mode, rng = AutoresetMode.SAME_STEP, np.random.default_rng(0)
-    ours = gymnasium.make_vec("simprobe/Routes-v0", 2, autoreset_mode=mode)
-    theirs = gymnasium.make_vec("simprobe/Routes-v0", 2, "sync", {"autoreset_mode": mode})
-    ours.reset(seed=[1, 2])
-    theirs.reset(seed=[1, 2])
-    for _ in range(40):
-        actions = random_actions(rng, ours.action_masks())
-        one, other = ours.step(actions), theirs.step(actions)
-        assert all(map(np.array_equal, one[:4], other[:4]))
-        for place in np.flatnonzero(one[2]):
-            assert np.array_equal(one[4]["final_obs"][place], other[4]["final_obs"][place])
-            assert one[4]["final_info"]["score"][place] == other[4]["final_info"]["score"][place]
 
 
 def worlds_of(envs, seed, items):

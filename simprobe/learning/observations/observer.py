@@ -95,7 +95,9 @@ class BaseObserver(ABC):
         going = ~np.broadcast_to(over, len(situation))
         steps = situation.items["attempts"].sum(axis=1) + np.ceil(bought).sum(axis=1)
         may_act = (going & (steps < MOST_STEPS))[:, None]
-        masks[:, : len(scenario.items)] = situation.allowed & may_act
+        # A trained policy keeps the situation's soft budget as a hard one.
+        fits = situation.status["spent"][:, None] + scenario.costs <= scenario.hard_limit
+        masks[:, : len(scenario.items)] = situation.allowed & fits & may_act
         has_deadline = scenario.timing.cutoff < np.inf
         masks[:, wait] = (situation.status["pending"] > 0) | (going & has_deadline)
         masks[:, wait + 1] = True

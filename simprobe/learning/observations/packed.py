@@ -49,7 +49,7 @@ class PackedObserver(BaseObserver):
         self._is_hurried = bool(timing.delay_price or fades or in_turn > timing.cutoff)
         self._waiting_costs = bool(timing.delay_price or fades)
         sizes = {name: len(columns) for name, columns in self._rows.names.items()}
-        widths = {"item": sizes["items"] + sizes["quantiles"] + sizes["timing"]}
+        widths = {"item": sizes["item_features"] + sizes["quantiles"] + sizes["timing"]}
         widths |= {"good": sizes["goods"]} if self.goods else {}
         self.packing = Packing(self.items, self.goods, widths | {"episode": sizes["episode"]})
 
@@ -76,7 +76,9 @@ class PackedObserver(BaseObserver):
         named = self._rows(situation, expected, bought, masks)
         out = np.empty((len(masks), self.packing.size), np.float32)
         parts = self.packing.parts(out)
-        np.concatenate([named[n] for n in ("items", "quantiles", "timing")], 2, out=parts["item"])
+        np.concatenate(
+            [named[n] for n in ("item_features", "quantiles", "timing")], 2, out=parts["item"]
+        )
         if self.goods:
             parts["good"][:] = named["goods"]
         parts["episode"][:] = named["episode"]

@@ -54,7 +54,7 @@ class Rows:
         items = self._items(situation, numbers, usable) | self._stakes(
             numbers, break_even, stakes, usable
         )
-        by_item = {"items": items, "quantiles": self._quantiles(numbers)}
+        by_item = {"item_features": items, "quantiles": self._quantiles(numbers)}
         by_item["timing"] = self._timing(situation)
         named = {
             name: self._stacked(name, own, (count, observer.items), usable.shape[1])
