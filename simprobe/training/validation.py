@@ -31,7 +31,7 @@ _PICKING_SEED, _SHOWN_SEED = 1, 2
 
 
 class Judgement(NamedTuple):
-    """`share` is of the best algorithm's gain over `none`. The `losses` are on the picking worlds."""
+    """`share` is of the best algorithm's gain. The `losses` are those on the picking worlds."""
 
     score: Estimate
     share: Estimate | None

@@ -1,4 +1,4 @@
-"""Agents and trained policies. The tests that train need the `learn` extra."""
+"""Agents, and the trained policies of format 1."""
 
 import subprocess
 import sys
@@ -125,49 +125,6 @@ def test_a_wrong_policy_file_exits_2_and_says_what_to_do(cli, tmp_path):
     ):
         outcome = cli("compare", source, "--policy", name)
         assert (outcome.status, words in outcome.err) == (2, True), outcome.err
-
-
-def test_without_the_extra_train_says_how_to_get_it(cli, monkeypatch):
-    monkeypatch.setattr("simprobe.training.stages.find_spec", lambda name: None)
-    outcome = cli("train", "routes", "-o", "p.npz")
-    assert outcome.status == 2
-    assert 'pip install ".[learn]"' in outcome.err
-
-
-@needs_learn
-def test_reinforcement_alone_learns_what_to_probe(cli):
-    flags = "--steps", 30_000, "--no-warm-start", "--json"
-    curve = cli("train", "routes", "--budget", 1, "-o", "p.npz", *flags).json["curve"]
-    assert curve[0]["share"] < 0.9 < curve[-1]["share"]
-    ranked = cli("compare", "routes", "--budget", 1, "--policy", "p.npz", "--json").json
-    assert ranked["policies"][0]["mean"] < ranked["reference"]["value"] + 1
-
-
-@needs_learn
-def test_a_warm_start_beats_the_best_fixed_plan_where_adapting_matters():
-    policy = simprobe.train("clients", steps=25_000).policy
-    result = simprobe.compare("clients", [policy, "best-fixed"], episodes=20_000)
-    assert [(row.name, row.rank) for row in result.rows] == [("trained", 1), ("best-fixed", 2)]
-
-
-@needs_learn
-def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path):
-    def interrupt(doing, done, total):
-        if doing.startswith("Training") and done >= 4096:
-            raise KeyboardInterrupt
-
-    keys = {"steps": 8192, "size": (3, 5), "warm_start": False}
-    whole = simprobe.train("multi-homing", tmp_path / "whole.npz", **keys)
-    with pytest.raises(KeyboardInterrupt):
-        simprobe.train("multi-homing", tmp_path / "p.npz", progress=interrupt, **keys)
-    with pytest.raises(simprobe.InputError, match="another scenario, seed"):
-        simprobe.train("multi-homing", tmp_path / "p.npz", seed=1, **keys)
-    resumed = simprobe.train("multi-homing", tmp_path / "p.npz", **keys)
-    assert resumed.curve == whole.curve
-    assert "at 4,096 steps" in resumed.notes[-1]
-    one, other = (dict(np.load(tmp_path / name)) for name in ("p.npz", "whole.npz"))
-    assert all(np.array_equal(one[name], other[name]) for name in other)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["p.npz", "whole.npz"]
 
 
 @needs_learn

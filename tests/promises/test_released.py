@@ -16,7 +16,7 @@ import simprobe
 from cases import FIXTURES
 from simprobe.cli.commands import app
 from simprobe.io.scenario_files.toml_writer import fingerprint
-from simprobe.scenarios.suite import SCENARIOS, VERSION
+from simprobe.scenarios.suite import HARD_EPISODES, HARD_VERSION, SCENARIOS, VERSION
 
 STORED = FIXTURES / "format-1"
 
@@ -47,6 +47,10 @@ def interface():
         "suite": {
             f"{VERSION}/{name}": fingerprint(simprobe.load(source, **keys))[:16]
             for name, (source, keys) in SCENARIOS.items()
+        },
+        "hard suite": {
+            f"{HARD_VERSION}/{name}": f"{fingerprint(simprobe.load(name))[:16]} {episodes}"
+            for name, episodes in HARD_EPISODES.items()
         },
     }
 
