@@ -14,7 +14,7 @@ from simprobe.evaluation.running.chunks import Progress
 from simprobe.wording import plain
 
 _QUIET_SECONDS = 1.0
-_LOG_SECONDS = 5.0
+_LOG_SECONDS, _REPEAT_SECONDS = 5.0, 60.0
 
 
 class _Display(threading.Thread):
@@ -35,14 +35,14 @@ class _Display(threading.Thread):
             self._log()
 
     def _log(self) -> None:
-        said_compiling, last = False, time.monotonic()
+        said_compiling, said, last = False, None, time.monotonic()
         while not self.finished.wait(0.2):
             if self.compiling and not said_compiling:
                 said_compiling = True
                 print("Compiling kernels; later runs reuse them.", file=sys.stderr)
-            if time.monotonic() - last >= _LOG_SECONDS:
-                last = time.monotonic()
-                doing, done, total = self.state
+            if time.monotonic() - last >= (_REPEAT_SECONDS if self.state == said else _LOG_SECONDS):
+                said, last = self.state, time.monotonic()
+                doing, done, total = said
                 share = f": {done:,} of {total:,}" if total else ""
                 print(plain(doing + share), file=sys.stderr)
 

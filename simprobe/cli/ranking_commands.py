@@ -132,7 +132,9 @@ def suite(
             "--policy", "POLICY", "Repeatable. Default: random, search, lookahead and any rivals."
         ),
     ] = None,
-    episodes: Annotated[int | None, option("--episodes", "N", "Default: the standard.")] = None,
+    episodes: Annotated[
+        int | None, option("--episodes", "N", "Default: the suite's own, for comparable results.")
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:

@@ -63,9 +63,9 @@ def suite_table(suite: _Suite) -> tuple[list[Column], str]:
         return [names, problems, ("against", "<", [*kinds, ""]), *policies], _LEGEND
     bests = [one.best for one in standings]
     bounds = ["" if one.bound is None else f"{one.bound:.0%}" for one in standings]
-    others = [f"{one.other[0]} {_shown(one.other[1])}" if one.other else "" for one in standings]
+    others = [f"{_shown(one.other[1])} {one.other[0]}" if one.other else "" for one in standings]
     columns: list[Column] = [names, ("best", "<", [*bests, ""]), ("bound", ">", [*bounds, ""])]
-    return [*columns, *policies, ("best of the others", ">", [*others, ""])], _HARD_LEGEND
+    return [*columns, *policies, ("best of the others", "<", [*others, ""])], _HARD_LEGEND
 
 
 def _shown(share: Estimate | None) -> str:

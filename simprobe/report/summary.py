@@ -1,6 +1,7 @@
 """Any result as a heading, tables, notes and a verdict. Every form of output shares it."""
 
 from collections import Counter
+from itertools import compress
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -47,15 +48,21 @@ def summary_text(result: ResultData) -> str:
 
 
 def _fitted(columns: list[Column], leading: int) -> list[str]:
-    """A table that is too wide goes on below, with its leading columns again."""
+    """A table that is too wide goes on below, in the rows that have more to show."""
     parts, (first, *rest) = [], columns[leading:]
     shown = [*columns[:leading], first]
     for column in rest:
         if max(map(cell_len, columns_text([*shown, column]).splitlines())) > page_width():
-            parts.append(columns_text(shown))
+            parts.append(shown)
             shown = columns[:leading]
         shown.append(column)
-    return [*parts, columns_text(shown)]
+    top, *below = *parts, shown
+    return [columns_text(top), *(columns_text(_filled_rows(part, leading)) for part in below)]
+
+
+def _filled_rows(columns: list[Column], leading: int) -> list[Column]:
+    filled = list(map(any, zip(*(cells for _, _, cells in columns[leading:]), strict=True)))
+    return [(title, side, list(compress(cells, filled))) for title, side, cells in columns]
 
 
 def _of_sweep(sweep: SweepData[ComparisonData]) -> Summary:

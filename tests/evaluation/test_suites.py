@@ -117,3 +117,12 @@ def test_a_policy_cannot_take_an_algorithms_name(quick):
 def test_a_wrong_name_exits_2(cli, words, error):
     outcome = cli("suite", *words)
     assert (outcome.status, error in outcome.err) == (2, True), outcome.err
+
+
+def test_a_table_that_goes_on_below_leaves_out_its_empty_rows(quick, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    result = simprobe.suite(["variance", "random", "weitzman"], name="hard", episodes=50)
+    parts = [part.splitlines() for part in str(result).split("\n\n") if part.startswith("scenario")]
+    assert [line.split()[0] for line in parts[0][1:]] == ["routes", "detour", "sensors", "mean"]
+    assert [line.split()[0] for line in parts[-1][1:]] == ["routes", "detour", "sensors"]
+    assert all("%" in line for part in parts[1:] for line in part[1:])
