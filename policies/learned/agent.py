@@ -85,7 +85,11 @@ class Agent(Policy):
             offered = {"action_masks": mask, "mask": mask, "deterministic": True}
             given = {key: copy.copy(offered[key]) for key in self._takes}
             answer = self._agent.predict(observation, **given)
-        return answer[0] if isinstance(answer, tuple) else answer
+        if not isinstance(answer, tuple):
+            return answer
+        # Stable-Baselines3 returns the actions and a state, but a tuple may also be of actions.
+        of_actions = self.batched and all(isinstance(one, int | np.integer) for one in answer)
+        return answer if of_actions or not answer else answer[0]
 
 
 def _shapes(space: Any) -> Any:

@@ -48,11 +48,13 @@ def suite(
     """
     if (name := "standard" if name is None else name) not in _NAMES:
         raise unknown("suite", name, _NAMES)
-    is_hard, usual = name == "hard", (*_USUAL, *RIVALS) if name == "hard" else _USUAL
+    is_hard = name == "hard"
     sources = {one: (one, {}) for one in HARD_EPISODES} if is_hard else SCENARIOS
     scenarios = _chosen(
         {one: load(source, **keys) for one, (source, keys) in sources.items()}, only
     )
+    has_rounds = any(one.timing.rounds > 1 for one in scenarios.values())
+    usual = (*_USUAL, *RIVALS) if is_hard and has_rounds else _USUAL
     made = made_policies(usual if policies is None else policies) or []
     named = dict(
         zip(_names_beside_algorithms(made) if is_hard else distinct_names(made), made, strict=True)

@@ -58,6 +58,10 @@ class Blend(JointLaw):
     def drifting_prior(self, rates: Floats, lead: float) -> Belief:
         return _AveragedInTime(self, *(part.drifting_prior(rates, lead) for part in self.parts))
 
+    def fading_rates(self, rates: Floats) -> Floats:
+        first, second = (part.fading_rates(rates) for part in self.parts)
+        return (1 - self.share) * first + self.share * second
+
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
         first, second = (part.given(seen) for part in self.parts)
         return Blend(first, second, self.share)

@@ -119,6 +119,10 @@ class JointLaw(MarginalLaw, ABC):
         """One episode's prior under this drift, for decisions that take `lead` to take effect."""
         raise self._lacks("drifting_prior", "a drift")
 
+    def fading_rates(self, rates: Floats) -> Floats:
+        """How soon a reading of each item goes stale, under a drift at these rates."""
+        return rates
+
     def check_drift(self, rates: Floats, names: tuple[str, ...]) -> None:
         """Raises InputError if the items, which have these names, cannot drift at these rates."""
 

@@ -34,6 +34,12 @@ def suite_heading(suite: _Suite) -> str:
 def suite_warnings(suite: _Suite) -> Iterator[str]:
     for name, result, _ in suite.trials:
         yield from (f"{name}: {note}" for note in result.notes if note.startswith("Warning"))
+    for trial, standing in zip(suite.trials, suite.standings, strict=False):
+        if not standing.shares and not standing.other:
+            yield (
+                f"Warning: on {trial.name}, no algorithm gains clearly in"
+                f" {counted(trial.result.episodes, 'episode')}, so there are no shares."
+            )
     for policy in suite.policies:
         if own := [failure for failure in suite.failures if failure.policy == policy]:
             where = listing((failure.scenario for failure in own), 99)

@@ -87,7 +87,10 @@ class SuiteData(ResultData, Generic[AnyComparison]):
             shares = self.against_best(policy) if self.standings else self.shares(policy)
             ran, total, mean = len(shares), len(self.trials), _mean(shares)
             part = f" on {counted(ran, 'scenario')} of {total}" if ran < total else ""
-            return f"{policy} ran on none" if mean is None else f"{policy} gains {mean:.1%}{part}"
+            if mean is not None:
+                return f"{policy} gains {mean:.1%}{part}"
+            played = any(row.name == policy for one in self.trials for row in one.result.rows)
+            return f"{policy} has no share" if played else f"{policy} ran on none"
 
         each = listing(map(scored, self.policies), 99)
         if not self.standings:

@@ -236,13 +236,19 @@ class _Stages:
             rival=judge.rival,
             best=judge.best.mean,
             idle=judge.idle.mean,
-            notes=(*self._scenario.notes, *self._notes, *_warnings(kept, judge.rival)),
+            notes=(*self._scenario.notes, *self._notes, *_warnings(policy, kept, judge)),
             best_ci=judge.best.interval,
             idle_ci=judge.idle.interval,
         )
 
 
-def _warnings(kept: Point, rival: str) -> Iterator[str]:
+def _warnings(policy: Trained, kept: Point, judge: Validator) -> Iterator[str]:
+    rival = judge.rival
+    if kept.share is None and judge.does_harm(policy):
+        yield (
+            f"Warning: this policy is far behind {rival}, and worse than deciding at once. No"
+            " algorithm gains clearly here; train it with more --steps, or use none."
+        )
     if kept.share is not None and kept.share < _FAR_BEHIND:
         gains = f"only {kept.share:.0%} of what {rival} does" if kept.share > 0.005 else "nothing"
         yield (

@@ -74,6 +74,11 @@ class Validator:
         gains = self.sign * (self._idle - scores)
         return np.where(np.abs(gains) > 1e-9 * np.abs(scores), gains, 0.0)
 
+    def does_harm(self, policy: Policy) -> bool:
+        """Whether it is clearly worse than deciding at once."""
+        shown = self._scores(_entrants(copy.copy, policy, self._shown), _SHOWN_SEED)
+        return mean_of(-self._gains(shown)).is_clearly_positive(abs(self.idle.mean))
+
     def judged(self, policy: Policy) -> Judgement:
         picking = self._scores(_entrants(copy.copy, policy, self._picking), _PICKING_SEED)
         shown = self._scores(_entrants(copy.copy, policy, self._shown), _SHOWN_SEED)

@@ -8,7 +8,7 @@ from pytest import approx
 
 import simprobe
 from cases import needs_learn, small
-from environment_cases import id_of, random_actions
+from environment_cases import assert_alike, id_of, random_actions
 from simprobe.learning.observations.distributions import LEVELS
 from simprobe.problems import PROBLEMS
 
@@ -204,3 +204,57 @@ def test_maskable_ppo_trains_with_no_wrapper_and_then_plays(source):
     one, other = simprobe.compare(source, agents, episodes=2).rows
     assert {one.engine, other.engine} == {"fast", "simpy"}
     assert (one.score.mean, one.illegal, other.illegal) == (approx(other.score.mean), 0, 0)
+
+
+@pytest.mark.parametrize("problem", [name for name in PROBLEMS if name.startswith("preplan")])
+def test_a_batch_shows_no_more_of_an_absent_item_than_its_view_does(problem):
+    keys = {"scenario": small(1, problem), "observation": "dict", "budget": 3}
+    batch, singles = (
+        gymnasium.make_vec("simprobe/Preplan-v0", 12, mode, **keys) for mode in (None, "sync")
+    )
+    for envs in (batch, singles):
+        envs.reset(seed=list(range(12)))
+    wait = len(batch.unwrapped.scenario.items)
+    for action in (0, wait, 1, wait):
+        assert_alike(batch.step([action] * 12)[0], singles.step([action] * 12)[0])
+
+
+def test_a_client_that_may_not_come_has_only_that_chance_to_be_anywhere():
+    location = {"values": ["a", "b"], "probs": [0.25, 0.75]}
+    scenario = {"problem": "preplan-facility", "inflation": 3, "opening": 2, "budget": 1}
+    scenario["points"] = {"a": [0, 0], "b": [1, 0]}
+    scenario["items"] = [{"name": "shop", "present": 0.6, "location": location}]
+    env, seen = make(scenario), set()
+    for seed in range(30):
+        assert env.reset(seed=seed)[0]["positions"][0] == approx([0.15, 0.45])
+        env.step(0)
+        seen.add(tuple(env.step(1)[0]["positions"][0]))
+    assert seen == {(0, 0), (1, 0), (0, 1)}
+
+
+def test_under_a_law_with_memory_each_item_keeps_its_own_share_of_a_reading():
+    value, persistence = {"values": [1, 3], "probs": [0.5, 0.5]}, np.array([0.95, 0.1])
+    memory = {"persistence": persistence.tolist(), "shocks": np.diag(1 - persistence**2).tolist()}
+    env = make(
+        {
+            "format": 2,
+            "problem": "min-element",
+            "budget": 2,
+            "items": [{"name": name, "value": value} for name in "ab"],
+            "timing": {"drift": 0.3, "rounds": 4, "period": 1, "latency": 0},
+            "history": {"drift": 0.3, "memory": memory},
+        }
+    )
+    assert column(env, env.reset(seed=0)[0], "timing", "drift") == approx(-np.log(persistence))
+    for action in (0, 2, 1, 2, 3):
+        observation = env.step(action)[0]
+    assert observation["timing"][:, env.column_names["timing"].index("kept")] == approx(persistence)
+
+
+def test_an_edge_that_no_path_can_use_is_shown_as_the_least_direct():
+    env = gymnasium.make("simprobe/Routes-v0", scenario=roads("st", "sa", "at", "xy"))
+    observation, _ = env.reset(seed=0)
+    shown = dict(zip(env.unwrapped.feature_names, observation, strict=True))
+    assert observation in env.observation_space
+    directness = [shown[f"items.{name}.trait.directness"] for name in ("s-t", "s-a", "x-y")]
+    assert directness[0] > directness[1] == directness[2]

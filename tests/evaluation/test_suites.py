@@ -126,3 +126,10 @@ def test_a_table_that_goes_on_below_leaves_out_its_empty_rows(quick, monkeypatch
     assert [line.split()[0] for line in parts[0][1:]] == ["routes", "detour", "sensors", "mean"]
     assert [line.split()[0] for line in parts[-1][1:]] == ["routes", "detour", "sensors"]
     assert all("%" in line for part in parts[1:] for line in part[1:])
+
+
+def test_too_few_episodes_for_a_share_are_named_and_no_rival_is_shown_without_rounds(quick):
+    result = simprobe.suite(name="hard", only="sensors", episodes=1)
+    assert result.policies == ("random", "search", "lookahead")
+    assert "on sensors, no algorithm gains clearly in 1 episode" in " ".join(str(result).split())
+    assert "lookahead has no share" in result.verdict

@@ -10,6 +10,14 @@ from pytest import approx
 import simprobe
 from cases import rows
 
+SIZE = {"values": [0.3, 0.8], "probs": [0.5, 0.5]}
+ITEMS_THAT_MAY_NOT_COME = {
+    "problem": "preplan-bins",
+    "inflation": 3,
+    "budget": 3,
+    "items": [{"name": name, "present": 0.5, "size": SIZE} for name in "abcd"],
+}
+
 
 def chooser(observations, masks):
     """For one episode or many. Any difference in what it is shown changes its choice."""
@@ -29,6 +37,7 @@ def chooser(observations, masks):
         ("clients", {}),
         ("failover", {}),
         ("backbone", {"budget": 1}),
+        (ITEMS_THAT_MAY_NOT_COME, {}),
         ("sensor-field", {"size": 4, "set": {"timing.rounds": 3}}),
     ],
 )
@@ -85,3 +94,12 @@ def test_a_model_of_another_scenario_or_form_is_told_so():
         simprobe.compare("failover", Model(), episodes=1)
     with pytest.raises(simprobe.PolicyError, match='pass observation="dict"'):
         simprobe.compare("routes", simprobe.Agent(Model(), observation="flat"), episodes=1)
+
+
+def test_a_tuple_is_of_actions_or_of_the_actions_and_a_state():
+    forms = np.asarray, tuple, lambda actions: (actions, None)
+    agents = [
+        simprobe.Agent(lambda *seen, form=form: form(chooser(*seen)), batched=True)
+        for form in forms
+    ]
+    assert len({row.score for row in simprobe.compare("routes", agents, episodes=20).rows}) == 1

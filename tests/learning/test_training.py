@@ -107,3 +107,15 @@ def test_a_checkpoint_of_format_1_resumes_and_its_policy_can_win(tmp_path, monke
     assert result.kept is result.curve[0]
     kept, old = map(simprobe.make_policy, (tmp_path / "training.npz", stored))
     assert kept.fingerprint() == old.fingerprint()
+
+
+@needs_learn
+def test_a_policy_that_is_worse_than_not_probing_gets_a_warning(monkeypatch):
+    def probing_always(learner, *arguments):
+        learner._pair.actor.weights["episode.out.bias"].data[1] = -100.0
+
+    monkeypatch.setattr("simprobe.training.ppo.Learner.imitate", probing_always)
+    monkeypatch.setattr("simprobe.training.lessons._STEPS", 40)
+    training = simprobe.train("routes", steps=1, price=1000)
+    assert training.kept.share is None
+    assert "worse than deciding at once" in training.notes[-1]

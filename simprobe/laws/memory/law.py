@@ -21,6 +21,8 @@ from simprobe.model.belief import Belief, Outlook
 from simprobe.model.law import JointLaw, StoredWorlds, Worlds
 from simprobe.model.marginals import Marginals, Reading
 
+_LEAST_KEPT = 1e-6
+
 
 class CopulaWithMemory(GaussianCopula):
     def __init__(self, marginals: Marginals, correlation: Floats, memory: Memory) -> None:
@@ -50,6 +52,14 @@ class CopulaWithMemory(GaussianCopula):
             return super().drifting_prior(rates, lead)
         fading = stepped_fading(rates, lead, self.dynamics.step)
         return Filtered(self, fading, Pasts.unread(self, self._at_start))
+
+    def fading_rates(self, rates: Floats) -> Floats:
+        """From each departure's correlation with itself one step later."""
+        if not rates.any():
+            return rates
+        step, _, powers, _, usual = self.dynamics
+        kept = np.diag(powers[0] @ usual) / np.maximum(np.diag(usual), TINY_VARIANCE)
+        return np.asarray(-np.log(np.abs(kept[: self.count]).clip(_LEAST_KEPT, 1)) / step)
 
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
         """For the first step, and with no memory beyond it."""

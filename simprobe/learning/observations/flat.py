@@ -119,7 +119,7 @@ class Observer(BaseObserver):
         ends = (side.reduceat(units.values, first, axis=1) for side in (np.minimum, np.maximum))
         means = units.means - centre
         parts = means, means, units.spreads, *(end - centre for end in ends)
-        traits = Features.of(scenario.problem).traits(law)
+        traits = _within_finite_range(Features.of(scenario.problem).traits(law))
         traits = traits - np.median(traits, axis=1, keepdims=True)
         rows = [
             np.zeros(law.count),
@@ -144,9 +144,7 @@ class Observer(BaseObserver):
     def of_block(self, sights: Sights) -> tuple[Observations, Flags]:
         """New arrays, with a row for each episode."""
         belief, sent, status, bought, _ = sights
-        problem, count = self.scenario.problem, len(belief)
-        if self.shop:
-            belief = self.scenario.shortcuts.condense(belief)
+        problem, count, belief = self.scenario.problem, len(belief), self.public(belief)
         readings = belief.values
         if problem.quantities[-1].is_place:
             slots = belief.items >= 0
@@ -285,3 +283,12 @@ def _fill(
         out[episode, last + 1] = ratio(status[1, episode], time_unit)
         out[episode, last + 2] = ratio(status[2, episode] - origin, unit)
         out[episode, last + 3] = ratio(sign * (unprobed - status[2, episode]), unit)
+
+
+def _within_finite_range(traits: Floats) -> Floats:
+    """An edge that no path can use has an infinite trait. It gets the nearest finite one."""
+    bounded = np.zeros_like(traits)
+    for out, trait in zip(bounded, traits, strict=True):
+        if len(finite := trait[np.isfinite(trait)]):
+            out[:] = trait.clip(finite.min(), finite.max())
+    return bounded

@@ -100,7 +100,8 @@ def whereabouts(belief: Belief) -> tuple[Ints, Ints, Floats]:
     """Pairs of an episode and a client, numbered in turn, each with a point and its chance."""
     count = belief.law.count
     pairs, values, chances = belief.outcomes(*np.divmod(np.arange(len(belief) * count), count))
-    there = values[-1] >= 0
+    # An absent client is nowhere, or in preplanning has a presence of 0 before its place.
+    there = (values[-1] >= 0) & values[:-1].all(axis=0)
     return pairs[there], values[-1, there].astype(np.int64), chances[there]
 
 

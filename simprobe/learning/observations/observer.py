@@ -15,7 +15,7 @@ from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.learning.observations.scaling import Units
 from simprobe.learning.observations.shop import Shop
-from simprobe.model import Scenario
+from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.problems.preplanning.base import Preplanning
 
@@ -82,6 +82,10 @@ class BaseObserver(ABC):
 
     def bought_in(self, view: View) -> Floats:
         return self.shop.goods.amounts(view.bought)[None] if self.shop else _NO_GOODS
+
+    def public(self, belief: Belief) -> Belief:
+        """In preplanning, the engines keep the size or place that an absent item would have had."""
+        return self.scenario.shortcuts.condense(belief) if self.shop else belief
 
     def estimates(self, situation: Situation) -> Floats:
         """The scores that committing now is expected to give."""

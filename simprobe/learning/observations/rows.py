@@ -38,6 +38,7 @@ class Rows:
         self._traits = self._features.shown_traits(self._scenario.law)
         self._keys = self._features.shown_keys(self._scenario.law)
         self._latency_spreads = np.array([item.latency.std for item in self._scenario.items])
+        self._fading = self._scenario.law.fading_rates(self._scenario.drift_rates)
         self.names: dict[str, tuple[str, ...]] = {}
         start = Episode(self._scenario, 0).view()
         masks = np.zeros((1, observer.actions), np.bool_)
@@ -47,7 +48,8 @@ class Rows:
         self, situation: Situation, expected: Floats, bought: Floats, masks: Flags
     ) -> Named:
         observer, count = self._observer, len(situation)
-        belief, usable = situation.belief, masks[:, : len(self._scenario.items)] & situation.hopeful
+        belief = observer.public(situation.belief)
+        usable = masks[:, : len(self._scenario.items)] & situation.hopeful
         break_even = self._features.break_even(belief)
         given = np.full(usable.shape, np.inf) if break_even is None else break_even
         numbers, stakes = summaries(belief, self._features, np.ascontiguousarray(given))
@@ -124,7 +126,7 @@ class Rows:
 
     def _timing(self, situation: Situation) -> Columns:
         scenario, time, status = self._scenario, self._units.time, situation.status
-        timing, rates, ages = scenario.timing, scenario.drift_rates, situation.ages
+        timing, rates, ages = scenario.timing, self._fading, situation.ages
         step = timing.period if timing.rounds > 1 and 0 < timing.period < np.inf else time
         read, batteries = ages < np.inf, situation.batteries / self._units.cost
         ages = np.where(read, ages, 0.0)
