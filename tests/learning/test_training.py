@@ -110,6 +110,15 @@ def test_a_checkpoint_of_format_1_resumes_and_its_policy_can_win(tmp_path, monke
 
 
 @needs_learn
+def test_a_checkpoint_of_format_2_resumes_with_what_it_had_learnt(tmp_path):
+    shutil.copy(FIXTURES / "format-2" / "training.checkpoint.npz", tmp_path)
+    result = simprobe.train("routes", tmp_path / "training.npz", steps=8192)
+    assert [point.steps for point in result.curve] == [0, 4096, 8192]
+    assert result.notes[-1].endswith("at 4,096 steps.")
+    assert result.curve[-1].share > 0.99
+
+
+@needs_learn
 def test_a_policy_that_is_worse_than_not_probing_gets_a_warning(monkeypatch):
     def probing_always(learner, *arguments):
         learner._pair.actor.weights["episode.out.bias"].data[1] = -100.0

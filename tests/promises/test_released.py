@@ -136,6 +136,14 @@ def test_a_policy_of_format_1_opens_and_still_plays_well():
     assert result.rows[1].behind.mean < 0.01
 
 
+def test_a_policy_of_format_2_plays_as_it_did_and_beats_the_algorithms():
+    policies = [FIXTURES / "format-2" / "policy.npz", "lookahead", "search"]
+    result = simprobe.compare("rushed-grid-24", policies, episodes=2000, reduce_variance=True)
+    trained, *others = result.rows
+    assert trained.score.mean == approx(61.348, abs=0.005)
+    assert all(row.behind.interval[0] > 0 for row in others)
+
+
 @pytest.mark.parametrize("text", ["", "[]", '{"format": 2}', '{"format": 1, "policies": 3}'])
 def test_a_damaged_result_is_a_clear_error(tmp_path, text):
     (tmp_path / "r.json").write_text(text)
