@@ -70,18 +70,21 @@ class Validator:
         played = np.array([one.play(seed, 0, episodes).score for one in entrants])
         return np.asarray(played[0] if len(played) == 1 else played.mean(axis=1))
 
+    def _shown_scores(self, policy: Policy) -> Floats:
+        return self._scores(_entrants(copy.copy, policy, self._shown), _SHOWN_SEED)
+
     def _gains(self, scores: Floats) -> Floats:
         gains = self.sign * (self._idle - scores)
         return np.where(np.abs(gains) > 1e-9 * np.abs(scores), gains, 0.0)
 
     def does_harm(self, policy: Policy) -> bool:
         """Whether it is clearly worse than deciding at once."""
-        shown = self._scores(_entrants(copy.copy, policy, self._shown), _SHOWN_SEED)
-        return mean_of(-self._gains(shown)).is_clearly_positive(abs(self.idle.mean))
+        harm = -self._gains(self._shown_scores(policy))
+        return mean_of(harm).is_clearly_positive(abs(self.idle.mean))
 
     def judged(self, policy: Policy) -> Judgement:
         picking = self._scores(_entrants(copy.copy, policy, self._picking), _PICKING_SEED)
-        shown = self._scores(_entrants(copy.copy, policy, self._shown), _SHOWN_SEED)
+        shown = self._shown_scores(policy)
         share = share_of(self._gains(shown), self._rivals_gains)
         return Judgement(mean_of(shown), share, self.sign * picking)
 
