@@ -53,6 +53,20 @@ HARD = {
     "survey-first-12": ("preplan-steiner", "survey three towns, then lay fibre"),
 }
 
+# The units of the generators' and the hard suite's scores. The files give their own.
+UNITS = {
+    name: unit
+    for unit, names in {
+        "ms": ("multi-homing", "shared-backbones-15", "lossy-race-20"),
+        "%": ("anomaly-search",),
+        "minutes": ("road-grid", "build-farm", "city-grid-60", "daily-drive-24", "rushed-grid-24"),
+        "°C": ("battery-sensors", "sensor-field", "thin-batteries-16"),
+        "km": ("commuters", "drifters", "field-teams", "roaming-clients-14"),
+        "km of fibre": ("fibre-rollout", "survey-first-12"),
+    }.items()
+    for name in names
+}
+
 
 def catalogue() -> dict[str, tuple[str, str]]:
     """Each scenario's problem and description."""

@@ -26,7 +26,8 @@ from simprobe.io.several_files import Files, several_files
 from simprobe.io.tables.options import TABLE_KEYS
 from simprobe.io.text import STANDARD_INPUT, Piped, as_utf8, is_binary_table, read_bytes
 from simprobe.model import Scenario
-from simprobe.scenarios import FILES, GENERATORS, HARD, RESIZABLE, hard, paper_examples
+from simprobe.problems import PROBLEMS
+from simprobe.scenarios import FILES, GENERATORS, HARD, RESIZABLE, UNITS, hard, paper_examples
 from simprobe.scenarios.generators import GeneratorKeys, generate
 from simprobe.wording import brief
 
@@ -98,7 +99,7 @@ def _loaded(source: object, overrides: dict[str, Any], drift: bool) -> Scenario:
             return _generated(source, overrides)
     if isinstance(source, str) and source in HARD:
         with at(source):
-            return _built(hard.document(source), overrides, source)
+            return _built(_with_unit(hard.document(source), source), overrides, source)
     if isinstance(source, str) and source in RESIZABLE and "size" in overrides:
         with at(source):
             return _resized(source, overrides)
@@ -233,6 +234,9 @@ def _built(
     folder: Path = Path(),
 ) -> Scenario:
     """Dotted keys are set last, so that they reach the edges and items that shorthand makes."""
+    if document.get("problem") in [*PROBLEMS] and not isinstance(overrides.get("problem", ""), str):
+        # The score of a problem of one's own may be in any unit.
+        document = {key: own for key, own in document.items() if key != "unit"}
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
     kind, read = named_problem(document), list[str]()
     if (
@@ -288,14 +292,23 @@ def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
     problem, description = GENERATORS[name]
     document = generate(name.replace("-", "_"), keys) | {"problem": problem}
     note = f"{description} This is size={keys.size}, instance={keys.instance}."
-    return _built(document, overrides, name, [note], also=own)
+    return _described(_built(_with_unit(document, name), overrides, name, [note], also=own), note)
+
+
+def _with_unit(document: dict[str, Any], name: str) -> dict[str, Any]:
+    return document | {"unit": UNITS[name]} if name in UNITS else document
+
+
+def _described(scenario: Scenario, description: str) -> Scenario:
+    """It is no key, since a saved run knows its scenario by the keys."""
+    return replace(scenario, description=scenario.description or description)
 
 
 def _resized(name: str, overrides: dict[str, Any]) -> Scenario:
     size = GeneratorKeys.parse({"size": overrides.pop("size")}).size
     document = getattr(paper_examples, name.replace("-", "_"))(size)
     note = f"Synthetic: a published example, with {RESIZABLE[name]} at {size:,}."
-    return _built(document, overrides, name, [note])
+    return _described(_built(document, overrides, name, [note]), note)
 
 
 def _locate(name: str, is_name: bool) -> Path:

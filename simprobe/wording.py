@@ -28,9 +28,25 @@ def figure(value: float, digits: int = 4) -> str:
     """About `digits` significant digits, without an exponent in the everyday range."""
     if value == 0 or not 1e-4 <= abs(value) < 1e9:
         return f"{value + 0.0:.{digits}g}"
-    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    decimals = _decimals(value, digits)
     text = f"{value:.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def figures_that_add_up(score: float, base: float) -> tuple[str, str, str]:
+    """Both, and the distance between them, rounded alike so that a reader's own sum agrees."""
+    distance, largest = abs(score - base), max(abs(score), abs(base))
+    if not 1e-4 <= largest < 1e9 or distance < 1e-7 * largest:
+        return figure(score), figure(base), figure(distance)
+    smallest = min(abs(score) or largest, abs(base) or largest)
+    # Four digits of each score and two of their distance, but no more than eight of any.
+    wanted = max(_decimals(smallest, 4), _decimals(distance, 2))
+    score, base = (round(one, min(wanted, _decimals(largest, 8))) for one in (score, base))
+    return figure(score, 9), figure(base, 9), figure(round(abs(score - base), wanted), 9)
+
+
+def _decimals(value: float, digits: int) -> int:
+    return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
 
 
 def reading_text(reading: Any) -> str:

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 _MOST_IN_RANGE = 10_000
 
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Show every row, percentile and note on a guarantee.")
+]
+
 
 @options.with_shared
 def compare(
@@ -37,6 +41,7 @@ def compare(
     no_held_out: Annotated[
         bool, typer.Option("--no-held-out", help="On a table, skip the check on held-out rows.")
     ] = False,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Rank policies on the same random worlds, against the optimum."""
@@ -49,6 +54,7 @@ def compare(
         _inputs(source, keys),
         outputs,
         as_json,
+        verbose,
     )
 
 
@@ -109,12 +115,13 @@ def backtest(
         str, option("--gaps", "skip|fill", "For later rows with an empty cell. Default: skip.")
     ] = "skip",
     seed: Seed = 0,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Fit on the earlier rows, and replay the later ones as recorded."""
     split: Keys = {"train": train, "rolling": rolling, "refit": not no_refit, "gaps": gaps}
     work = partial(simprobe.backtest, table, policy or None, seed=seed, set=keys, **split)
-    _present(work, _inputs(table, keys), outputs, as_json)
+    _present(work, _inputs(table, keys), outputs, as_json, verbose)
 
 
 @options.with_shared
@@ -150,7 +157,11 @@ def _inputs(source: list[str], keys: Keys) -> list[object]:
 
 
 def _present(
-    work: Callable[..., "Result"], inputs: list[object], outputs: Keys, as_json: bool
+    work: Callable[..., "Result"],
+    inputs: list[object],
+    outputs: Keys,
+    as_json: bool,
+    verbose: bool = False,
 ) -> None:
     from simprobe.cli.progress import showing_progress
     from simprobe.evaluation.presenting import Result
@@ -160,7 +171,7 @@ def _present(
     with showing_progress() as progress, redirect_stdout(sys.stderr):
         result = work(progress=progress)
     # The result is printed first, so that a file that cannot be written does not lose it.
-    print(options.json_text(result.to_dict()) if as_json else result, flush=True)
+    print(options.json_text(result.to_dict()) if as_json else result.to_text(verbose), flush=True)
     for path in filter(None, outputs.values()):
         with showing_progress() as progress, redirect_stdout(sys.stderr):
             progress(f"Writing {path}", 0, 0)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
+from simprobe.compiled import Floats
 from simprobe.engine.draws import Draws
 from simprobe.engine.episode import Episode, Phase
 from simprobe.engine.host import Instant
@@ -21,6 +22,7 @@ from simprobe.engine.view import View
 from simprobe.engine.waves import runs_in_batch
 from simprobe.model import Scenario
 from simprobe.model.actions import Action, Commit, Wait
+from simprobe.model.problem import Decisions
 from simprobe.model.timing import SAME_INSTANT
 from simprobe.problems.preplanning.base import Preplanning
 
@@ -33,6 +35,7 @@ class Round(NamedTuple):
     time: float
     worth: float
     probed: Collection[int]
+    decided: Decisions | None
 
 
 class Driver:
@@ -42,9 +45,11 @@ class Driver:
         state: The episode itself.
         score: The mean score of a round, prices included; None until `done`.
         total_score: The sum over the rounds that have ended, of which `latest` is the last.
+        by_round: If it is set, each round's score is written to it.
     """
 
     score: float | None = None
+    by_round: Floats | None = None
     latest: Round
     total_score = _total_spend = _total_time = 0.0
     _rounds_ended = 0
@@ -178,7 +183,9 @@ class Driver:
         state.take_effect()
         worth = self._worth()
         score = worth + scenario.charges(state.spent, state.clock)
-        self.latest = Round(score, state.spent, state.clock, worth, state.attempts)
+        self.latest = Round(score, state.spent, state.clock, worth, state.attempts, state.decided)
+        if self.by_round is not None:
+            self.by_round[state.round] = score
         self.total_score += score
         self._total_time += state.clock
         self._rounds_ended += 1

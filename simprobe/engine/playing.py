@@ -63,8 +63,12 @@ def play_stepwise(
     name: str = "",
     planning: bool = False,
     expecting: bool = False,
+    by_round: Floats | None = None,
 ) -> Played:
-    """Where nothing follows a commit, the default decisions are made for a block at a time."""
+    """Where nothing follows a commit, the default decisions are made for a block at a time.
+
+    Over several rounds, `by_round` is filled with each one's score, at [round, episode].
+    """
     results, stream = [], Purpose.PLANNING_WORLD if planning else Purpose.WORLD
     deferring = scenario.timing.rounds == 1 and not scenario.drifts
     for start in range(first, first + count, _BLOCK):
@@ -74,6 +78,8 @@ def play_stepwise(
         for episode, draws in enumerate(block, start):
             driver = Driver(scenario, draws, episode, expecting)
             driver.state.recording, driver.state.defers = False, deferring
+            if by_round is not None:
+                driver.by_round = by_round[:, episode - first]
             try:  # Entering `blaming` for every episode would be slow.
                 while driver.score is None:
                     driver.follow(policy)

@@ -128,7 +128,13 @@ class Run:
         check: HeldOut | None = None,
     ) -> Comparison:
         scenario, rule = lineup.scenario, self.precision
-        job = Job(lineup.players, self.seed, scenario.timing.rounds, scores is not None)
+        job = Job(
+            lineup.players,
+            self.seed,
+            scenario.timing.rounds,
+            scores is not None,
+            keeps_spreads=True,
+        )
         usual = chunks.default_episodes(job.players, job.rounds)
         episodes = self.episodes or (rule.most(usual) if rule else usual)
         with ExitStack() as stack:

@@ -1,6 +1,7 @@
-"""The details for a page, which come from playing the first episodes again."""
+"""The details for a page. Most come from playing the first episodes again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -8,13 +9,47 @@ from simprobe.compiled import Floats
 from simprobe.engine.draws import Draws
 from simprobe.engine.driver import Driver
 from simprobe.engine.playing import play_round
+from simprobe.engine.timed.block import block_size
+from simprobe.engine.timed.player import player_of
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Scenario
+from simprobe.model.streams import Purpose, episode_keys
 from simprobe.model.work import Overhead, Ration
-from simprobe.results.details import Details, ExampleRound
+from simprobe.problems.selection.base import Selection
+from simprobe.results.details import Details, ExampleRound, RoundLog
+from simprobe.results.spread import Spread
 
-_MOST_SCORED = 20_000  # Enough to draw a tail of 1 in 1,000.
-_MOST_STEPPED = 400  # It gives the share of each probe to within 5 points.
+_FEWEST_SCORED, _MOST_SCORED = 1000, 20_000  # Decisions, for a tail of 1 in 100 or in 1,000.
+_FEWEST_COUNTED, _MOST_COUNTED = 30, 400  # The latter gives each probe's share to within 5 points.
+_FEWEST_LOGGED, _MOST_LOGGED = 60, 5000
+
+
+def details_of(
+    scenario: Scenario,
+    ranked: Sequence[Entrant],
+    spreads: Sequence[Spread | None],
+    shown: int,
+    seed: int,
+    episodes: int,
+) -> Details:
+    """`shown` is the place of the policy whose first episode is drawn."""
+    entrants, rounds = [one.again(scenario) for one in ranked], scenario.timing.rounds
+    affordable = Ration.PAGE / sum(one.episode_work for one in entrants)
+    scored = int(min(max(affordable, _FEWEST_SCORED / rounds, 1), _MOST_SCORED, episodes))
+    found = [
+        spread or Spread.of(one.play_rounds(seed, 0, scored)[1])
+        for one, spread in zip(entrants, spreads, strict=True)
+    ]
+    counted = _counted_decisions(scenario, entrants, episodes)
+    rates = np.array([_probe_counts(one, seed, counted) / counted for one in entrants])
+    example = entrants[shown]
+    first = example_round(example, Draws.one(example.scenario, seed, 0))
+    log = round_log(example, _rounds_of(example, seed, 0), rounds) if rounds > 1 else None
+
+    def first_scores() -> list[Floats]:
+        return [one.again(scenario).play(seed, 0, scored).score for one in entrants]
+
+    return Details(scenario, found, rates, counted, first, rounds, log, first_scores)
 
 
 def example_round(entrant: Entrant, draws: Draws) -> ExampleRound:
@@ -24,28 +59,66 @@ def example_round(entrant: Entrant, draws: Draws) -> ExampleRound:
     return ExampleRound(entrant.name, events, driver.state.decision, values)
 
 
-def details_of(scenario: Scenario, ranked: Sequence[Entrant], seed: int, episodes: int) -> Details:
-    entrants = [one.again(scenario) for one in ranked]
-    work, rounds = sum(one.episode_work for one in entrants), scenario.timing.rounds
-    scored = int(min(max(Ration.PAGE / work, 1, 100 // rounds), _MOST_SCORED, episodes))
-    scores = [one.play(seed, 0, scored).score for one in entrants]
-    steps = len(entrants) * (scenario.most_probes + 2) * Overhead.SIMPY_STEP
-    counted = int(np.clip(Ration.PAGE / (work / rounds + steps), 30, _MOST_STEPPED))
-    counted = min(counted, episodes * rounds)
-    rates = np.array([_probe_rates(one, seed, counted) for one in entrants])
-    first = example_round(entrants[0], Draws.one(entrants[0].scenario, seed, 0))
-    return Details(scenario, scores, rates, counted, first)
+def round_log(entrant: Entrant, played: Iterable[Driver], rounds: int) -> RoundLog:
+    """`played` gives the driver after each round. As many are taken as a page may spend on."""
+    scenario, problem = entrant.scenario, entrant.scenario.problem
+    affordable = Ration.PAGE / _stepped_round_work(entrant)
+    probed, chosen, batteries = [], [], []
+    capacities = scenario.batteries[np.isfinite(scenario.batteries)]
+    has_batteries = scenario.timing.rounds > 1 and capacities.any()
+    for driver in islice(played, int(np.clip(affordable, _FEWEST_LOGGED, _MOST_LOGGED))):
+        latest, picked = driver.latest, []
+        if isinstance(problem, Selection) and latest.decided is not None:
+            names = problem.describe(latest.decided[:, 0]) or []
+            picked = list(map(problem.item_index, [names] if isinstance(names, str) else names))
+        probed.append(sorted(latest.probed))
+        chosen.append(picked)
+        if has_batteries:
+            batteries.append(driver.view.batteries)
+    left = np.array(batteries) if batteries else None
+    return RoundLog(entrant.name, rounds, probed, chosen, left)
 
 
-def _probe_rates(entrant: Entrant, seed: int, decisions: int) -> Floats:
-    counts = np.zeros(len(entrant.scenario.items))
-    if entrant.fixed_plan is not None and not entrant.scenario.events:
-        counts[entrant.fixed_plan] = 1.0
-        return counts
+def _stepped_round_work(entrant: Entrant) -> float:
+    scenario = entrant.scenario
+    steps = (scenario.most_probes + 2) * Overhead.SIMPY_STEP
+    return entrant.episode_work / scenario.timing.rounds + steps
+
+
+def _counted_decisions(scenario: Scenario, entrants: Sequence[Entrant], episodes: int) -> int:
+    """Whole episodes where one is affordable, since later rounds differ from the first."""
+    rounds = scenario.timing.rounds
+    affordable = Ration.PAGE / sum(
+        one.episode_work / rounds if _counts_in_batch(one) else _stepped_round_work(one)
+        for one in entrants
+    )
+    most = max(_MOST_COUNTED, rounds * min(_FEWEST_COUNTED, block_size(scenario)))
+    decisions = int(min(max(affordable, _FEWEST_COUNTED), most, episodes * rounds))
+    return decisions if decisions < rounds else decisions - decisions % rounds
+
+
+def _counts_in_batch(entrant: Entrant) -> bool:
+    stepping = entrant.scenario.timing.rounds * Overhead.BLOCK_ROUND
+    return entrant.rule is not None and entrant.engine == "fast" and stepping < Ration.PAGE / 10
+
+
+def _probe_counts(entrant: Entrant, seed: int, decisions: int) -> Floats:
+    """In how many of the first decisions each item was probed."""
     scenario, rounds = entrant.scenario, entrant.scenario.timing.rounds
+    if entrant.rule is not None and _counts_in_batch(entrant) and decisions >= rounds:
+        count = decisions // rounds
+        worlds = scenario.law.worlds(episode_keys(seed, Purpose.WORLD, 0, count))
+        return player_of(entrant.rule).play_on(worlds, seed, 0, count)[1].astype(float)
+    counts = np.zeros(len(scenario.items))
     for first in range(0, decisions, rounds):
-        driver = Driver(scenario, Draws.one(scenario, seed, first // rounds), first // rounds)
-        driver.state.recording = False
-        for _ in range(min(rounds, decisions - first)):
-            counts[list(play_round(driver, entrant.policy, entrant.name).probed)] += 1
-    return counts / decisions
+        for driver in islice(_rounds_of(entrant, seed, first // rounds), decisions - first):
+            counts[list(driver.latest.probed)] += 1
+    return counts
+
+
+def _rounds_of(entrant: Entrant, seed: int, episode: int) -> Iterator[Driver]:
+    driver = Driver(entrant.scenario, Draws.one(entrant.scenario, seed, episode), episode)
+    driver.state.recording = False
+    while not driver.done:
+        play_round(driver, entrant.policy, entrant.name)
+        yield driver

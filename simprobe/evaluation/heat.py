@@ -98,7 +98,7 @@ class Heat:
         lineup = Lineup(scenario, None, "auto", True, planned=(entrants, skipped))
         replays = [_Replay(self._played[one.name], one.exact) for one in entrants]
         yardsticks = lineup.players[len(replays) :]
-        job = Job([*replays, *yardsticks], run.seed, scenario.timing.rounds)
+        job = Job([*replays, *yardsticks], run.seed, scenario.timing.rounds, keeps_spreads=True)
         with closing(Threads(job, run.threads)) as runner:
             total = total_of(in_order(runner, job.batches(self._episodes)), 0, silently)
         total.seconds[: len(replays)], total.illegal[: len(replays)] = self._seconds, self._illegal

@@ -155,6 +155,8 @@ class Lineup:
         found = conclusions(
             ranking.rows, idle.exact, problem.sign, ranking.lead, buying, scenario.timing.rounds > 1
         )
+        spreads = [total.spreads[ranking.column(row)] for row in ranking.rows]
+        replayed = scenario, ranked, spreads, found.place_among(ranking.rows), seed, total.size
         return Comparison(
             **heading_of(scenario),
             rounds=scenario.timing.rounds,
@@ -166,7 +168,7 @@ class Lineup:
             notes=(*scenario.notes, *notes, *ranking.notes),
             **found._asdict(),
             preplanning=self._planning.values(total.tally),
-            details=partial(details_of, scenario, ranked, seed, total.size) if ranked else None,
+            details=partial(details_of, *replayed) if ranked else None,
         )
 
 
@@ -174,6 +176,8 @@ def heading_of(scenario: Scenario) -> dict[str, Any]:
     """What a `Comparison` says of its scenario."""
     return {
         "source": scenario.source,
+        "description": scenario.description,
+        "unit": scenario.unit,
         "problem": scenario.problem.name,
         "sense": scenario.problem.sense,
         "items": len(scenario.items),

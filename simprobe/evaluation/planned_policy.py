@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from simprobe.compiled import Floats
 from simprobe.engine.batch import BatchPlayer, Played
 from simprobe.engine.expectation import can_expect
 from simprobe.engine.playing import blaming, play_stepwise
@@ -165,14 +166,30 @@ class Entrant:
             each += (0.0 if law.independent else 10.0 * law.draw_work()) + Overhead.THINKING
         return timing.rounds * (work + Overhead.SIMPY_EPISODE + each * steps)
 
-    def play(self, seed: int, first: int, count: int) -> Played:
-        if self._player and isinstance(self.policy, Agent):
+    @property
+    def plays_true_scores(self) -> bool:
+        _, expecting = self._modes
+        return not expecting
+
+    def play(self, seed: int, first: int, count: int, by_round: Floats | None = None) -> Played:
+        episodes, player = (seed, first, count), self._player
+        if player is None:
+            who = self.scenario, self.policy
+            return play_stepwise(*who, *episodes, self.name, *self._modes, by_round=by_round)
+        if isinstance(player, BatchPlayer):
+            return player.play(*episodes)
+        if isinstance(self.policy, Agent):
             with blaming(self.policy, self.name, f"episodes {first} to {first + count - 1}"):
-                return self._player.play(seed, first, count)
-        if self._player:
-            return self._player.play(seed, first, count)
-        episodes = seed, first, count
-        return play_stepwise(self.scenario, self.policy, *episodes, self.name, *self._modes)
+                return player.play(*episodes, by_round)
+        return player.play(*episodes, by_round)
+
+    def play_rounds(self, seed: int, first: int, count: int) -> tuple[Played, Floats]:
+        """With the score of each single decision, shaped [round, episode]."""
+        if (rounds := self.scenario.timing.rounds) == 1:
+            played = self.play(seed, first, count)
+            return played, np.broadcast_to(played.score, (1, count))
+        by_round = np.empty((rounds, count))
+        return self.play(seed, first, count, by_round), by_round
 
     def opening(self, simulation: Simulation) -> tuple[list[int], Action]:
         """Step through what it probes or buys now. Returns the probes, and what it does next."""

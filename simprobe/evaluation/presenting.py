@@ -38,6 +38,10 @@ class Result(ResultData):
         """Text that a spreadsheet could take for a formula gets an apostrophe in front."""
         return csv_text(self.records())
 
+    def to_text(self, verbose: bool = False) -> str:
+        """As it prints. With `verbose`, a ranking has every row, percentile and note."""
+        return summary_text(self, verbose)
+
     def to_markdown(self) -> str:
         return markdown_text(self)
 
@@ -48,7 +52,7 @@ class Result(ResultData):
         return page(self, command)
 
     def figures(self) -> dict[str, "Figure"]:
-        """The page's plots, by name."""
+        """The page's plots by name, and those that it leaves out as saying nothing more."""
         from simprobe.report.page import plots
 
         return {plot.name: plot.figure for plot in plots(self)}
@@ -82,7 +86,7 @@ class Result(ResultData):
         cls.check_name(path, inputs, _PAGES)
 
     def __str__(self) -> str:
-        return summary_text(self)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
         return notebook_html(self)

@@ -79,6 +79,8 @@ class Ranking:
             gain = tally.difference(idle, i).times(sign)
             if unplayed is not None:
                 gain = Estimate(_gap(unplayed, expected, sign), 0.0)
+            spread = total.spreads[i]
+            percentiles: dict[str, Any] = spread.percentiles(sign) if spread else {}
             row = Row(
                 name=entrant.name,
                 rank=rank,
@@ -102,6 +104,7 @@ class Ranking:
                 run_seconds=total.seconds[i],
                 illegal=total.illegal[i],
                 schedule=self._schedule(entrant),
+                **percentiles,
             )
             rows.append(row)
             self._column[id(row)] = i

@@ -3,20 +3,23 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from simprobe.results.comparison import Advantage, Row
+from simprobe.results.comparison import PREFERRED, Advantage, Row
 from simprobe.results.estimate import Estimate
-from simprobe.wording import decision_text, figure, listing
+from simprobe.wording import decision_text, figure, figures_that_add_up, listing
 
 Lead = Callable[[Row, Row], Estimate]
 """How much better the first row is than the second."""
-
-PREFERRED = ("search", "lookahead")
 
 
 class Conclusions(NamedTuple):
     benefit_of_probing: Advantage | None
     adaptivity_gap: Advantage | None
     verdict: str
+
+    def place_among(self, rows: Sequence[Row]) -> int:
+        """That of the row which the verdict is about, or else of the first."""
+        chosen = self.benefit_of_probing and self.benefit_of_probing.policy
+        return next((place for place, row in enumerate(rows) if row.name == chosen), 0)
 
 
 def conclusions(
@@ -63,8 +66,12 @@ def conclusions(
             advice = f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell"
         sentence = f"{advice}: no policy here is clearly better than {way}, where the {kind} score"
         return Conclusions(benefit, adaptivity, f"{sentence} is {figure(unprobed)}.")
-    sentence = _sentence(best, fixed, benefit, unprobed, buying, deployed, kind)
-    return Conclusions(benefit, adaptivity, sentence)
+    sentences = [
+        _advice(best, benefit, unprobed, buying, deployed, kind),
+        "" if kind == "held-out" else _ties(best, within_budget, lead),  # That check has its own.
+        "" if fixed is None or fixed is best else _alternative(fixed, deployed),
+    ]
+    return Conclusions(benefit, adaptivity, " ".join(filter(None, sentences)))
 
 
 def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:
@@ -94,14 +101,8 @@ def _best(rows: Sequence[Row], lead: Lead) -> Row | None:
     return best
 
 
-def _sentence(
-    best: Row,
-    fixed: Row | None,
-    benefit: Advantage,
-    unprobed: float,
-    buying: bool,
-    deployed: bool,
-    kind: str,
+def _advice(
+    best: Row, benefit: Advantage, unprobed: float, buying: bool, deployed: bool, kind: str
 ) -> str:
     if best.buy:
         advice = f"Buy {decision_text(best.buy, 10)} now ({best.name})"
@@ -115,17 +116,32 @@ def _sentence(
         advice = f"Follow {best.name}"
     share = f" ({benefit.share:.1%})" if benefit.share and benefit.share < 10 else ""
     idle = "nothing bought early" if buying else "no probes"
-    sentence = (
-        f"{advice}: the {kind} score is {figure(best.expected)}, against {figure(unprobed)}"
-        f" with {idle}, a gain of {figure(benefit.size.mean)}{share}."
-    )
-    if fixed is not None and fixed is not best and deployed and fixed.spend:
-        sentence += f" To fix all probes in advance, follow {_schedule(fixed)}"
-        sentence += f", for {figure(fixed.expected)}."
-    elif fixed is not None and fixed is not best and fixed.probe:
-        plan = f"{listing(fixed.probe, 10)} ({fixed.name})"
-        sentence += f" To send all probes at once, probe {plan}, for {figure(fixed.expected)}."
-    return sentence
+    score, base, gain = figures_that_add_up(best.expected, unprobed)
+    scores = f"the {kind} score is {score}, against {base} with {idle}"
+    return f"{advice}: {scores}, a gain of {gain}{share}."
+
+
+def _ties(best: Row, rows: Sequence[Row], lead: Lead) -> str:
+    def is_level(row: Row) -> bool:
+        return lead(best, row).may_be_zero(best.expected)
+
+    tied = [row for row in rows if row is not best and (row.rank == best.rank or is_level(row))]
+    if not tied:
+        return ""
+    names = listing((row.name for row in tied), 4)
+    if all(map(is_level, tied)):
+        return f"It ties with {names}."
+    return f"In these episodes it ties with {names}, but the exact scores differ."
+
+
+def _alternative(fixed: Row, deployed: bool) -> str:
+    score = figure(fixed.expected)
+    if deployed and fixed.spend:
+        return f"To fix all probes in advance, follow {_schedule(fixed)}, for {score}."
+    if not fixed.probe:
+        return ""
+    plan = f"{listing(fixed.probe, 10)} ({fixed.name})"
+    return f"To send all probes at once, probe {plan}, for {score}."
 
 
 def _schedule(row: Row) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
 from simprobe.fitting.screening import warnings_for, without_timeouts
+from simprobe.io.scenario_files.document import LONGEST_UNIT
 from simprobe.io.tables.table import Document, Table
 from simprobe.problems import problem_class
 from simprobe.wording import counted, figure, listing
@@ -47,6 +48,8 @@ def drafted(table: Table, times: int | None = None, names: Sequence[str] | None 
     if table.positions is not None:
         return Draft(_with_defaults(table, document | table.positions, notes), notes, [], None)
     read, series = table.read, table.read.series
+    if read.unit and _scores_what_is_measured(table):
+        document["unit"] = read.unit[:LONGEST_UNIT]
     if times is not None:
         series = np.asarray(series)[:, :times]
     series = without_timeouts(series, table.timeouts, notes)
@@ -73,6 +76,13 @@ def drafted(table: Table, times: int | None = None, names: Sequence[str] | None 
         recorded = (read.recorded[i] for i in kept)
         samples = [_ascending(np.where(np.isinf(own), np.nan, own)) for own in recorded]
     return Draft(document, notes, warnings_for(names, samples, table.keys.hold), rows)
+
+
+def _scores_what_is_measured(table: Table) -> bool:
+    """A purchase's cost is in another unit, and so may be the score of a problem of one's own."""
+    kind = problem_class(table.problem)
+    is_built_in = isinstance(table.problem, str)
+    return is_built_in and table.measured == kind.quantities[0].name
 
 
 def _items(

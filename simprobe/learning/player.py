@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.compiled import Bits, Flags, Ints
+from simprobe.compiled import Bits, Flags, Floats, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.timed.block import block_size
 from simprobe.learning.element_lockstep import ElementLockstep
@@ -43,7 +43,8 @@ class LockstepPlayer:
         self._observer, self._rule, self._expecting = observer, rule, expecting
         self._stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
 
-    def play(self, seed: int, first: int, count: int) -> Played:
+    def play(self, seed: int, first: int, count: int, by_round: Floats | None = None) -> Played:
+        """Over several rounds, `by_round` is filled with each one's score, at [round, episode]."""
         observer, results = self._observer, np.empty((3, count))
         size = max(_BLOCK_ROWS // observer.actions, 16)
         if observer.scenario.events:
@@ -52,6 +53,8 @@ class LockstepPlayer:
         for start in range(0, count, size):
             keys = episode_keys(seed, self._stream, first + start, min(size, count - start))
             block = lockstep_for(observer, keys, self._expecting)
+            if by_round is not None and isinstance(block, TimedLockstep):
+                block.write_scores_to(by_round[:, start : start + size])
             while len(going := np.flatnonzero(~block.over)):
                 ended, played, *_ = block.step(self._actions(block, going))
                 results[:, start + ended] = played

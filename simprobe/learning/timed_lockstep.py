@@ -34,6 +34,9 @@ class TimedLockstep:
         work = scenario.workload.faded_work(scenario.law, scenario.most_probes)
         self._estimates_all = scenario.drifts and work < _QUICK_ESTIMATE
 
+    def write_scores_to(self, by_round: Floats) -> None:
+        self._block.by_round = by_round
+
     def restart(self, which: Ints, keys: Bits) -> None:
         if len(which):
             self._block.restart(which, keys)

@@ -31,7 +31,7 @@ class Scenario:
 
     `budget` is for each round, and is infinite when there is none.
     `notes` say what was read and what was assumed. `written` holds the keys that it was built
-    from, with each quantity as its distribution.
+    from, with each quantity as its distribution. `unit` is the score's, and only labels results.
     """
 
     problem: Problem
@@ -44,6 +44,8 @@ class Scenario:
     source: str = "scenario"
     notes: tuple[str, ...] = ()
     written: Mapping[str, Any] = field(default_factory=dict)
+    description: str = ""
+    unit: str = ""
 
     def __repr__(self) -> str:
         size = counted(len(self.items), "item")

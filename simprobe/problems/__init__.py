@@ -38,7 +38,7 @@ PROBLEMS = {
         "clients.k_center", "clients", "open k centres for the least largest distance"
     ),
     "spanning-tree": Entry("clients.trees", "clients", "join the clients by a shortest tree"),
-    "steiner-tree": Entry("clients.trees", "clients", "the same, and it may branch at points"),
+    "steiner-tree": Entry("clients.trees", "clients", "join the clients by a tree that may branch"),
     "tour": Entry("clients.tour", "clients", "visit every client in a shortest round trip"),
     "preplan-flow": Entry("preplanning.flow", "preplan", "buy capacity for a demand"),
     "preplan-bins": Entry("preplanning.bins", "preplan", "buy bins for items that may come"),

@@ -30,7 +30,7 @@ def list_html(lines: Iterable[str]) -> str:
 
 
 def notebook_html(result: ResultData) -> str:
-    heading, notes, tables, footnotes, verdict = summary_of(result)
+    heading, notes, tables, footnotes, verdict = summary_of(result, "to_text(verbose=True)")
     warnings = [note for note in notes if note.startswith("Warning")]
     # The classes keep MathJax away from names with dollar signs.
     return (

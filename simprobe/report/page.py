@@ -5,12 +5,18 @@ import re
 
 import matplotlib
 
+from simprobe.report.introduction import introduction
 from simprobe.report.markup import list_html, table_html, text
 from simprobe.report.plots.canvas import Plot, styled
+from simprobe.report.plots.cast import Cast
+from simprobe.report.plots.decisions import decision_plots
 from simprobe.report.plots.problem import picture
-from simprobe.report.plots.ranking import detail_plots, ranking_plots
+from simprobe.report.plots.ranking import ranking_plots
+from simprobe.report.plots.rounds import round_plots
+from simprobe.report.plots.suite import suite_plots
 from simprobe.report.plots.sweep import sweep_plots
-from simprobe.report.summary import summary_of
+from simprobe.report.plots.timeline import timeline
+from simprobe.report.summary import Summary, summary_of
 from simprobe.results.base import ResultData
 from simprobe.results.comparison import ComparisonData
 from simprobe.results.suite import SuiteData
@@ -20,10 +26,13 @@ from simprobe.version import versions
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; margin: 0 auto;
   max-width: 72rem; padding: 1.5rem 1rem; overflow-wrap: anywhere }
-h1 { font-size: clamp(1.1rem, 3vw, 1.45rem); line-height: 1.35; font-weight: 600; margin: 0;
-  border-left: 5px solid #0072b2; padding-left: .8rem }
+h1 { font-size: clamp(1.3rem, 4vw, 1.8rem); line-height: 1.25; font-weight: 600; margin: 0 0 .5rem }
 h2 { font-size: 1.1rem; margin: 2rem 0 .4rem }
-.about, figcaption, li, footer { color: #4a535d; font-size: .9rem }
+figcaption, li, footer, summary { color: #4a535d; font-size: .9rem }
+.about { color: #4a535d; margin: .2rem 0 }
+.verdict { font-size: 1.1rem; background: #f3f5f7; border-left: 5px solid #1c2127;
+  padding: .6rem .8rem }
+summary { cursor: pointer }
 .warning { background: #fff4dc; border-left: 5px solid #e69f00; padding: .4rem .8rem }
 .table { overflow-x: auto; margin: .8rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem }
@@ -37,7 +46,8 @@ svg { width: 100%; max-width: 36rem; height: auto }
 pre { background: #f3f5f7; padding: .6rem .8rem; white-space: pre-wrap }
 @media print { figure { break-inside: avoid } }
 """
-_MOST_COLUMNS = 8
+_MOST_COLUMNS = 11  # All of a ranking's.
+_WHOLE = "Every row and note"
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -46,42 +56,57 @@ def plots(result: ResultData) -> list[Plot]:
     with styled():
         if isinstance(result, SweepData):
             return list(sweep_plots(result))
+        if isinstance(result, SuiteData):
+            return list(suite_plots(result))
         if not isinstance(result, ComparisonData) or not result.rows:
             return []
-        found = list(ranking_plots(result))
+        found = list(ranking_plots(cast := Cast(result)))
         if result.details is not None:
             details = result.details()
-            found += [*detail_plots(result, details), picture(details)]
+            found[1:1] = round_plots(cast, details)
+            found += decision_plots(cast, details)
+            found.append(timeline(details.episode, details.scenario.names, result.replayed))
+            found.append(picture(details))
         return found
 
 
 def page(result: ResultData, command: str | None) -> str:
-    heading, notes, tables, footnotes, verdict = summary_of(result)
-    warnings = [note for note in notes if note.startswith("Warning")]
-    assumed = [note for note in notes if note not in warnings]
-    figures = f'<div class="plots">{"".join(map(_figure, plots(result)))}</div>'
-    narrow = (
-        [*columns[:leading], *columns[first : first + _MOST_COLUMNS]]
-        for columns, leading in tables
-        for first in range(leading, len(columns), _MOST_COLUMNS)
-    )
-    ranking = "".join(map(table_html, narrow)) + list_html(footnotes)
+    summary, whole = summary_of(result, more=f"“{_WHOLE}”"), summary_of(result)
+    warnings = [note for note in summary.notes if note.startswith("Warning")]
+    first = _first_comparison(result)
+    assumed = [note for note in summary.notes if note not in (*warnings, first.description)]
+    drawn = (_figure(plot) for plot in plots(result) if not plot.repeats)
+    figures, ranking = f'<div class="plots">{"".join(drawn)}</div>', _tables(summary)
+    if whole != summary:
+        ranking += f"<details><summary>{_WHOLE}</summary>{_tables(whole)}</details>"
     body = [ranking, figures]
     if isinstance(result, SweepData):
         body = [figures, "<h2>Every setting</h2>", ranking]
+    title, about = introduction(result)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<link rel="icon" href="data:,">',
-        f"<title>{text(heading)}</title><style>{_STYLE}</style></head>",
-        f'<body><h1>{text(verdict)}</h1><p class="about">{text(heading)}</p>',
+        f"<title>{text(title)}</title><style>{_STYLE}</style></head>",
+        f"<body><h1>{text(title)}</h1>",
+        *(f'<p class="about">{text(line)}</p>' for line in about),
+        f'<p class="verdict">{text(summary.verdict)}</p>',
         *(f'<p class="warning">{text(warning)}</p>' for warning in warnings),
         *body,
         f"<h2>What was read and assumed</h2>{list_html(assumed)}" if assumed else "",
-        f"<footer><h2>To reproduce it</h2>{_provenance(result, command)}</footer></body></html>",
+        f"<footer><h2>To reproduce it</h2>{_provenance(first, command)}</footer></body></html>",
     ]
     return "\n".join(parts) + "\n"
+
+
+def _tables(summary: Summary) -> str:
+    narrow = (
+        [*columns[:leading], *columns[first : first + _MOST_COLUMNS]]
+        for columns, leading in summary.tables
+        for first in range(leading, len(columns), _MOST_COLUMNS)
+    )
+    return "".join(map(table_html, narrow)) + list_html(summary.footnotes)
 
 
 def _figure(plot: Plot) -> str:
@@ -98,13 +123,17 @@ def _figure(plot: Plot) -> str:
     )
 
 
-def _provenance(result: ResultData, command: str | None) -> str:
+def _first_comparison(result: ResultData) -> ComparisonData:
     first = result
     if isinstance(result, SweepData):
         first = result.runs[0].result
     elif isinstance(result, SuiteData):
         first = result.trials[0].result
     assert isinstance(first, ComparisonData)
+    return first
+
+
+def _provenance(first: ComparisonData, command: str | None) -> str:
     made = f"<p>Made from Python, on {text(first.source)}.</p>"
     if command:
         made = f"<pre>{text(command)}</pre>"

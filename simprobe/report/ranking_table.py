@@ -1,22 +1,23 @@
 """A comparison as a ranking table."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 
+from simprobe.report.folding import Line
 from simprobe.report.plain_text import Column
 from simprobe.results.comparison import ComparisonData, Row
 from simprobe.results.estimate import Estimate
-from simprobe.wording import counted, figure, listing
-
-_PREPLANNING_TITLES = ("Value of the stochastic solution", "Value of perfect information")
-_APART = {
-    "augmented": "* Given a larger budget, so ranked apart.",
-    "over budget": "* Spends more than the budget on average, so ranked apart.",
-}
+from simprobe.results.spread import PERCENTILES
+from simprobe.wording import counted, figure
 
 
 def heading(result: ComparisonData) -> str:
+    unit = f", scores in {result.unit}" if result.unit else ""
+    return f"{result.source}: {result.problem} ({result.better} is better), {sizes(result)}{unit}"
+
+
+def sizes(result: ComparisonData) -> str:
     budget = "no budget" if result.budget is None else f"budget {figure(result.budget, 6)}"
     if result.soft:
         budget += " on average"
@@ -26,12 +27,13 @@ def heading(result: ComparisonData) -> str:
         parts.append(f"price {figure(result.price, 6)}")
     if result.rounds > 1:
         parts.append(f"{result.rounds:,} rounds")
-    return f"{result.source}: {result.problem} ({result.better} is better), {', '.join(parts)}"
+    return ", ".join(parts)
 
 
-def ranking_columns(result: ComparisonData) -> list[Column]:
-    number = number_format(result.rows)
-    sharing = Counter((row.apart is None, row.rank) for row in result.rows)
+def ranking_columns(result: ComparisonData, lines: Sequence[Line]) -> list[Column]:
+    rows, number = [line.row for line in lines], number_format(result.rows)
+    is_bound = result.reference is not None and result.reference.kind == "bound"
+    sharing = Counter((row.apart is None, row.rank) for row in rows)
 
     def estimate(value: Estimate) -> str:
         return number(value.mean) + ("" if value.margin is None else f" ±{number(value.margin)}")
@@ -44,23 +46,23 @@ def ranking_columns(result: ComparisonData) -> list[Column]:
         if row.gap is None or result.reference is None:
             return ""
         size = abs(result.reference.value)
-        if row.gap == 0 or size == 0:
+        # Beyond a bound of the other sign, the optimum may be 0, and no share is sure.
+        if row.gap == 0 or size == 0 or (is_bound and row.expected * result.reference.value < 0):
             return figure(row.gap, 3)
         if abs(row.gap) >= 99.99 * size:
             return ">9999%"
         share = row.gap / size
         return f"{share:.{2 if abs(share) < 0.1 else 1 if share < 1 else 0}%}"
 
-    rows = result.rows
     columns: list[Column] = [
         ("#", "<", [rank(row) for row in rows]),
-        ("policy", "<", [row.name for row in rows]),
+        ("policy", "<", [line.name for line in lines]),
         ("replayed" if result.replayed else "mean", ">", _aligned(estimate(r.score) for r in rows)),
         ("predicted", ">", [number(row.predicted.mean) if row.predicted else "" for row in rows]),
         ("held out", ">", _aligned(estimate(r.held_out) if r.held_out else "" for r in rows)),
         ("exact", ">", ["" if row.exact is None else number(row.exact) for row in rows]),
         ("behind", ">", ["", *_aligned(estimate(row.behind) for row in rows[1:])]),
-        ("gap", ">", [gap(row) for row in rows]),
+        ("gap at most" if is_bound else "gap", ">", [gap(row) for row in rows]),
         ("spend", ">", [figure(row.spend, 3) for row in rows]),
         ("time", ">", [figure(row.time, 3) for row in rows]),
     ]
@@ -68,6 +70,14 @@ def ranking_columns(result: ComparisonData) -> list[Column]:
         columns = columns[:-2]
     elif result.is_checked:  # To keep within a terminal. A table's probes seldom have times.
         columns = columns[:-1]
+    return [column for column in columns if any(column[2])]
+
+
+def tail_columns(result: ComparisonData, lines: Sequence[Line]) -> list[Column]:
+    number, columns = number_format(result.rows), list[Column]()
+    for name in PERCENTILES:
+        scores = [line.row.percentiles[name] for line in lines]
+        columns.append((name, ">", ["" if one is None else number(one) for one in scores]))
     return [column for column in columns if any(column[2])]
 
 
@@ -93,41 +103,9 @@ def _aligned(cells: Iterable[str]) -> list[str]:
     return [mean + sign + margin.ljust(width) for mean, sign, margin in parts]
 
 
-def footnotes(result: ComparisonData) -> Iterable[str]:
-    legend = "interval; behind is the paired difference from the first row; = marks rows that"
-    legend += " cannot be told apart."
-    if result.rows and result.replayed:
-        rows = counted(result.episodes, "row")
-        yield f"{rows} replayed as recorded. ± is a 95% block-bootstrap {legend}"
-    elif result.rows:
-        engines = {"fast": "the batch engine", "simpy": "SimPy"}
-        used = listing(sorted({engines[row.engine] for row in result.rows}, reverse=True))
-        episodes = counted(result.episodes, "episode")
-        yield f"{episodes} on {used}, seed {result.seed}. ± is a 95% {legend}"
-    if (reference := result.reference) is not None:
-        side = "lower" if result.sense == "min" else "upper"
-        what = "the optimum" if reference.kind == "optimum" else f"a bound ({side})"
-        yield f"The gap is to {what}: {figure(reference.value, 5)}, by {reference.method}."
-    benefit = f"Benefit of {'planning' if result.preplanning else 'probing'}"
-    advantages = {benefit: result.benefit_of_probing, "Adaptivity gap": result.adaptivity_gap}
-    advantages |= zip(_PREPLANNING_TITLES, result.preplanning or (), strict=False)
-    for title, advantage in advantages.items():
-        if advantage is not None:
-            size, share = advantage.size, advantage.share
-            margin = f" ±{figure(size.margin, 2)}" if size.margin else ""
-            part = f" ({share:.1%})" if share and abs(share) < 10 else ""
-            who = f"{advantage.policy} over {advantage.over}"
-            yield f"{title}: {figure(size.mean)}{margin}{part}, {who}."
-    yield from dict.fromkeys(_APART[row.apart] for row in result.rows if row.apart)
-    noted, skipped = defaultdict(list), defaultdict(list)
-    for row in result.rows:
-        for note in row.notes:
-            noted[note].append(row.name)
-    for name, reason in result.skipped:
-        skipped[reason].append(name)
-    yield from (f"{listing(names, 12)}: {note}." for note, names in noted.items())
-    yield from (f"Skipped {listing(names, 12)}: {why}." for why, names in skipped.items())
-
-
 def score_label(result: ComparisonData) -> str:
-    return f"score ({result.better} is better)"
+    return f"{with_unit('score', result)} ({result.better} is better)"
+
+
+def with_unit(what: str, result: ComparisonData) -> str:
+    return f"{what} in {result.unit}" if result.unit else what

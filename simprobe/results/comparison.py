@@ -8,6 +8,10 @@ from simprobe.problems.bounds import Reference
 from simprobe.results.base import FORMAT, ResultData
 from simprobe.results.details import Details
 from simprobe.results.estimate import Estimate
+from simprobe.results.spread import PERCENTILES
+
+PREFERRED = ("search", "lookahead")
+"""Of policies that are as good as one another, these are named first."""
 
 _CHECKS = "predicted", "held_out"  # Only the results on a table have them.
 
@@ -32,6 +36,8 @@ class Row:
             it, if that is sharper than `score`.
         schedule: In a deployment, what `search` probes in each round. At its end it starts over.
         held_out: On a table, its mean on recorded rows that its plan never saw.
+        p50: The score that a single decision is worse than in 50 cases of 100; `p95` in 5, and
+            `p99` in 1. None where true scores were not kept.
     """
 
     name: str
@@ -58,6 +64,13 @@ class Row:
     paired: Estimate | None = None
     schedule: list[list[str]] | None = None
     held_out: Estimate | None = None
+    p50: float | None = None
+    p95: float | None = None
+    p99: float | None = None
+
+    @property
+    def percentiles(self) -> dict[str, float | None]:
+        return {name: getattr(self, name) for name in PERCENTILES}
 
     @property
     def estimate(self) -> Estimate:
@@ -88,6 +101,7 @@ class Row:
             "exact": self.exact,
             "paired": self.paired and self.paired.to_dict(),
             **checks,
+            **self.percentiles,
             "behind": self.behind.to_dict(),
             "gap": self.gap,
             "gain": self.gain.to_dict(),
@@ -172,6 +186,8 @@ class ComparisonData(ResultData):
     preplanning: PreplanningValues | None
     replayed: bool = False
     details: Callable[[], Details] | None = field(default=None, repr=False, compare=False)
+    description: str = ""
+    unit: str = ""
 
     @property
     def sign(self) -> int:
@@ -198,6 +214,8 @@ class ComparisonData(ResultData):
         return {
             "format": FORMAT,
             "source": self.source,
+            "description": self.description,
+            "unit": self.unit,
             "problem": self.problem,
             "sense": self.sense,
             "items": self.items,
@@ -257,4 +275,4 @@ def _record(row: Row, is_checked: bool) -> dict[str, Any]:
         low, high = (row.held_out and row.held_out.interval) or (None, None)
         mean = row.held_out and row.held_out.mean
         record |= {"held_out": mean, "held_out_low": low, "held_out_high": high}
-    return record
+    return record | row.percentiles

@@ -4,13 +4,14 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from simprobe.results.base import FORMAT, ResultData
 from simprobe.results.comparison import AnyComparison, ComparisonData, Row
-from simprobe.wording import figure, listing
+from simprobe.wording import figure, figures_that_add_up, listing
 
 # A budget is worth buying once it gives this share of the most that any gives.
 _MOST_OF_THE_GAIN = 0.9
@@ -53,6 +54,25 @@ class SweepData(ResultData, Generic[AnyComparison]):
     runs: tuple[Setting[AnyComparison], ...]
 
     @property
+    def is_over_budget_alone(self) -> bool:
+        return list(self.runs[0].keys) == ["budget"]
+
+    def idle_score(self, run: Setting[AnyComparison]) -> float | None:
+        """Of deciding at once. No budget changes it, so then all runs share one estimate."""
+        if self.is_over_budget_alone and run.best:
+            run = self._surest
+        benefit = run.result.benefit_of_probing
+        if run.best is None or benefit is None:
+            return None
+        return run.best.expected + run.result.sign * benefit.size.mean
+
+    @cached_property
+    def _surest(self) -> Setting[AnyComparison]:
+        """The run with the most episodes, and of those the one with the least budget."""
+        ranked = (run for run in self.runs if run.best)
+        return min(ranked, key=lambda run: (-run.result.episodes, float(run.keys["budget"])))
+
+    @property
     def verdict(self) -> str:
         ranked = [(run, row) for run in self.runs if (row := run.best)]
         if not ranked:
@@ -61,8 +81,8 @@ class SweepData(ResultData, Generic[AnyComparison]):
             return "The settings are different problems, so their scores cannot be compared."
         sign = self.runs[0].result.sign
         top, best = min(ranked, key=lambda pair: sign * pair[1].expected)
-        if list(top.keys) == ["budget"]:
-            return _budget_verdict(list(ranked))
+        if self.is_over_budget_alone:
+            return _budget_verdict(list(ranked), self.idle_score(top) or 0.0)
         worst, last = max(ranked, key=lambda pair: sign * pair[1].expected)
         names = listing(dict.fromkeys(row.name for _, row in ranked), 4).replace(" and ", " or ")
         return (
@@ -83,24 +103,27 @@ class SweepData(ResultData, Generic[AnyComparison]):
         ]
 
 
-def _budget_verdict(ranked: list[tuple[Setting[ComparisonData], Row]]) -> str:
+def _budget_verdict(ranked: list[tuple[Setting[ComparisonData], Row]], idle: float) -> str:
+    def clear_gain(run: Setting[ComparisonData], row: Row) -> float:
+        benefit = run.result.benefit_of_probing
+        is_clear = benefit is not None and not benefit.size.may_be_zero(0.0)
+        return run.result.sign * (idle - row.expected) if is_clear else 0.0
+
     ranked = sorted(ranked, key=lambda pair: float(pair[0].keys["budget"]))
-    benefits = [run.result.benefit_of_probing for run, _ in ranked]
-    gains = [own.size.mean if own and not own.size.may_be_zero(0.0) else 0.0 for own in benefits]
+    gains = [clear_gain(*pair) for pair in ranked]
     if (most := max(gains)) <= 0:
         return "No budget here is worth buying: no policy is clearly better than deciding at once."
     least = gains[0] if ranked[0][0].result.preplanning else 0.0  # Buying early gains by itself.
     wanted = _MOST_OF_THE_GAIN * (most - least)
     enough = next(i for i, own in enumerate(gains) if own - least >= wanted)
     (run, row), (top, best) = ranked[enough], ranked[gains.index(most)]
+    score, base, gain = figures_that_add_up(row.expected, idle)
     sentence = (
         f"A budget of {value_text(run.keys['budget'])} is worth buying: with {row.name} the"
-        f" expected score is {figure(row.expected)}, a gain of {figure(gains[enough])}"
+        f" expected score is {score}, against {base} for deciding at once. That gains {gain}"
     )
     if top is not run:
-        return (
-            f"{sentence}, which is {gains[enough] / most:.0%} of the most here"
-            f" ({figure(best.expected)} at a budget of {value_text(top.keys['budget'])})."
-        )
+        at_best = f"{figure(best.expected)} at a budget of {value_text(top.keys['budget'])}"
+        return f"{sentence}, which is {gains[enough] / most:.0%} of the most here ({at_best})."
     tail = "It is the largest tried, so try more" if run is ranked[-1][0] else "More adds nothing"
     return f"{sentence}. {tail}."

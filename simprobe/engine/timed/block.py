@@ -29,6 +29,8 @@ class Block:
     Under a drift, the episodes may begin at other `starts` in their worlds than time 0.
     """
 
+    by_round: Floats | None = None
+    """If it is set, each round's score is written to it, at [round, episode]."""
     _supposed: tuple[Ints, Floats] | None = None
 
     def __init__(
@@ -163,6 +165,8 @@ class Block:
             whole = len(rows) == len(self.all)
             worlds = StoredWorlds(self._values if whole else self._values.take(rows, 2))
         score = settled(scenario, belief, worlds, expecting, bought) + scenario.charges(spend, time)
+        if self.by_round is not None:
+            self.by_round[self.status["round"][rows], rows] = score
         before = self._totals.take(rows, 1)
         after = before + np.array((score, spend, time))
         self._totals[:, slice(None) if len(rows) == len(self.all) else rows] = after

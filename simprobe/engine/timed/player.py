@@ -38,14 +38,21 @@ class TimedPlayer:
         self._world_stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
         self._policy_stream = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
 
-    def play(self, seed: int, first: int, count: int) -> Played:
-        size, end = block_size(self._scenario), first + count
-        starts = range(first, end, size)
-        parts = [self.play_on(None, seed, start, min(size, end - start))[0] for start in starts]
+    def play(self, seed: int, first: int, count: int, by_round: Floats | None = None) -> Played:
+        """`by_round` is filled with each round's score, at [round, episode]."""
+        size, parts = block_size(self._scenario), []
+        for start in range(0, count, size):
+            own = None if by_round is None else by_round[:, start : start + size]
+            parts.append(self.play_on(None, seed, first + start, min(size, count - start), own)[0])
         return Played(*np.concatenate(parts, axis=1))
 
     def play_on(
-        self, worlds: Worlds | None, seed: int, first: int, count: int
+        self,
+        worlds: Worlds | None,
+        seed: int,
+        first: int,
+        count: int,
+        by_round: Floats | None = None,
     ) -> tuple[Played, Ints]:
         """With the number of rounds in which each item was probed, over all the episodes."""
         keys = episode_keys(seed, self._world_stream, first, count)
@@ -53,6 +60,7 @@ class TimedPlayer:
         averages = self._rule.reads_averages
         starts = self._starts(first, count)
         block = Block(self._scenario, self._rules, keys, policy_keys, worlds, averages, starts)
+        block.by_round = by_round
         probed = np.zeros(len(self._scenario.items), np.int64)
         for round in range(self._scenario.timing.rounds):
             if round:

@@ -79,12 +79,14 @@ def backtest(
         replays.append(history.replay(player, seed))
     seconds = [one.seconds for one in replays]
     played, sign = [one.played for one in replays], scenario.problem.sign
-    total = Chunk(Tally.of(played, Bootstrapped.of), seconds, [one.illegal for one in replays])
+    illegal, spreads = [one.illegal for one in replays], [one.spread for one in replays]
+    total = Chunk(Tally.of(played, Bootstrapped.of), seconds, illegal, spreads=spreads)
     nothing_exact = [None] * len(players)
     ranking = Ranking(scenario, entrants, total, idle, [history.hindsight()], nothing_exact)
     ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
     rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
     found = conclusions(ranking.rows, None, sign, ranking.lead, False, bool(rolling), "replayed")
+    shown = found.place_among(rows)
     unused = () if rolling or refit else (_NOTHING_TO_REFIT,)
     result = Comparison(
         **heading_of(scenario),
@@ -98,7 +100,7 @@ def backtest(
         **found._asdict(),
         preplanning=None,
         replayed=True,
-        details=partial(history.details, ranked, seed) if ranked else None,
+        details=partial(history.details, ranked, shown, seed) if ranked else None,
     )
     if report is not None:
         result.save(report)

@@ -22,10 +22,10 @@ from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.evaluation.verdict import PREFERRED, conclusions
+from simprobe.evaluation.verdict import conclusions
 from simprobe.model.work import Ration
 from simprobe.policies.baselines import NoProbes
-from simprobe.results.comparison import Row
+from simprobe.results.comparison import PREFERRED, Row
 from simprobe.results.estimate import Estimate
 from simprobe.wording import counted, figure, listing
 

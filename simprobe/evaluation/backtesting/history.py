@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from simprobe.compiled import Floats
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.backtesting.replay import (
     Recorded,
@@ -14,8 +15,10 @@ from simprobe.evaluation.backtesting.replay import (
     Stage,
     replay_apart,
     replay_carrying,
+    rows_apart,
+    rows_carrying,
 )
-from simprobe.evaluation.details import example_round
+from simprobe.evaluation.details import example_round, round_log
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.fitting.fit import is_replayable
 from simprobe.fitting.screening import carried_forward, without_timeouts
@@ -152,13 +155,22 @@ class History:
             yield Stage(planned, self._rounds[self._complete[rows]], self._values[:, :, rows])
             began = time.perf_counter()
 
-    def details(self, ranked: list[tuple[Entrant, Replay]], seed: int) -> Details:
-        best, scenario = ranked[0][0], self.scenario.one_round()
-        scores = [replay.played.score for _, replay in ranked]
-        rates = [replay.probes / len(replay.played.score) for _, replay in ranked]
-        row = Recorded.one(scenario, seed, 0).show(self._values, 0)
-        first = example_round(Entrant(best.policy, scenario, name=best.name), row)
-        return Details(scenario, scores, np.array(rates), len(scores[0]), first)
+    def details(self, ranked: list[tuple[Entrant, Replay]], shown: int, seed: int) -> Details:
+        """`shown` is the place of the policy whose rows are drawn one by one."""
+        best, scenario, rows = ranked[shown][0], self.scenario.one_round(), len(self._complete)
+        spreads = [replay.spread for _, replay in ranked]
+        rates = np.array([replay.probes / rows for _, replay in ranked])
+        alone = Entrant(best.policy, scenario, name=best.name)
+        first = example_round(alone, Recorded.one(scenario, seed, 0).show(self._values, 0))
+        if self._fit_count:
+            log = round_log(best, rows_carrying(self._stages(best), seed, self._has_horizon), rows)
+        else:
+            log = round_log(alone, rows_apart(alone, self._values, seed), rows)
+
+        def scores() -> list[Floats]:
+            return [replay.played.score for _, replay in ranked]
+
+        return Details(scenario, spreads, rates, rows, first, rows, log, scores)
 
     def hindsight(self) -> Reference:
         scenario = self.scenario

@@ -1,6 +1,6 @@
 """Playing policies on recorded rows in place of random worlds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver, Round
+from simprobe.engine.driver import Driver
 from simprobe.engine.episode import Phase
 from simprobe.engine.ongoing import Ongoing
 from simprobe.engine.playing import blaming, finish
@@ -17,6 +17,7 @@ from simprobe.engine.timed.player import player_of
 from simprobe.engine.timed.recorded import RecordedBlock
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Scenario, StoredWorlds, Worlds
+from simprobe.results.spread import Spread
 
 _BLOCK = 1024
 
@@ -42,6 +43,10 @@ class Replay(NamedTuple):
     illegal: int = 0
     seconds: float = 0.0
 
+    @property
+    def spread(self) -> Spread:
+        return Spread.of(self.played.score[:, None])
+
 
 def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
     """Each row is an episode of its own. `values` is shaped [quantity, item, row]."""
@@ -55,12 +60,17 @@ def replay_apart(entrant: Entrant, values: Floats, seed: int) -> Replay:
             results[:, first : first + _BLOCK] = np.broadcast_arrays(*played)
             probes += probed
         return Replay(Played(*results), probes)
-    for row in range(rows):
-        recorded = Recorded.one(entrant.scenario, seed, row).show(values, row)
-        driver = finish(Driver(entrant.scenario, recorded, row), entrant.policy, entrant.name)
+    for row, driver in enumerate(rows_apart(entrant, values, seed)):
         results[:, row] = driver.score, driver.spend, driver.time
         probes[list(driver.latest.probed)] += 1
     return Replay(Played(*results), probes, entrant.illegal - before)
+
+
+def rows_apart(entrant: Entrant, values: Floats, seed: int) -> Iterator[Driver]:
+    """On SimPy: the driver of each row, once that is played."""
+    for row in range(values.shape[2]):
+        recorded = Recorded.one(entrant.scenario, seed, row).show(values, row)
+        yield finish(Driver(entrant.scenario, recorded, row), entrant.policy, entrant.name)
 
 
 class Stage(NamedTuple):
@@ -80,7 +90,7 @@ def replay_carrying(stages: Iterable[Stage], seed: int, engine: str, horizon: bo
     in_batch = first.entrant.rule is not None and first.entrant.scenario.drifts and engine == "fast"
     if in_batch and not horizon:
         return _in_batch(chain([first], stages), seed)
-    return _on_simpy(chain([first], stages), seed, horizon)
+    return _on_simpy(first, stages, seed, horizon)
 
 
 def _in_batch(stages: Iterable[Stage], seed: int) -> Replay:
@@ -107,7 +117,7 @@ class _RowDriver(Driver):
         super().__init__(scenario, self._recorded)
         self.state = Ongoing(scenario, seed, 0, horizon)
 
-    def play(self, stage: Stage, row: int) -> Round:
+    def play(self, stage: Stage, row: int) -> None:
         entrant, round = stage.entrant, int(stage.rounds[row])
         self._recorded.show(stage.values, row).scenario = entrant.scenario
         self.state.refit(entrant.scenario)
@@ -116,21 +126,34 @@ class _RowDriver(Driver):
         with blaming(entrant.policy, entrant.name, f"row {round + 1} of the replay"):
             while self.state.phase is Phase.OPEN:
                 self.follow(entrant.policy)
-        return self.latest
 
     def _settle_next(self) -> bool:
         return super()._settle_next() or self.state.phase is not Phase.COMMITTED
 
 
-def _on_simpy(stages: Iterable[Stage], seed: int, horizon: bool) -> Replay:
-    results, probes, illegal, driver = [], list[int](), 0, None
+def rows_carrying(stages: Iterable[Stage], seed: int, horizon: bool) -> Iterator[Driver]:
+    """On SimPy: the one driver, after each row."""
+    driver = None
     for stage in stages:
         driver = driver or _RowDriver(stage.entrant.scenario, seed, horizon)
-        before = stage.entrant.illegal
         for row in range(len(stage.rounds)):
-            played = driver.play(stage, row)
-            results.append((played.score, played.spend, played.time))
-            probes += played.probed
-        illegal += stage.entrant.illegal - before
-    counts = np.bincount(np.array(probes, np.int64), minlength=stage.values.shape[1]).astype(float)
-    return Replay(Played(*np.array(results).T), counts, illegal)
+            driver.play(stage, row)
+            yield driver
+
+
+def _on_simpy(first: Stage, later: Iterable[Stage], seed: int, horizon: bool) -> Replay:
+    illegal = 0
+
+    def stages() -> Iterator[Stage]:
+        nonlocal illegal
+        for stage in chain([first], later):
+            before = stage.entrant.illegal
+            yield stage
+            illegal += stage.entrant.illegal - before
+
+    results, probes = [], np.zeros(first.values.shape[1])
+    for driver in rows_carrying(stages(), seed, horizon):
+        played = driver.latest
+        results.append((played.score, played.spend, played.time))
+        probes[list(played.probed)] += 1
+    return Replay(Played(*np.array(results).T), probes, illegal)

@@ -7,14 +7,17 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.engine.batch import Played
+from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.model.work import Overhead, Ration
+from simprobe.results.spread import Spread
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is finished, and how much there is."""
@@ -26,6 +29,9 @@ _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
 _GROWTH = 8  # A chunk is this part of all before it, so a stop comes at most that late.
 _LARGEST_BATCH = 64
 _FAIR_BLOCK = 256  # Episodes of a deployment that share the cost of stepping through its rounds.
+# The percentiles are of about so many first decisions. More would hardly move them, and a long
+# run's saved work would be hundreds of times as large.
+_SKETCHED = 2_000_000
 
 
 def silently(doing: str, done: int, total: int) -> None:
@@ -69,12 +75,17 @@ Batch = list[tuple[int, int]]
 
 
 class Chunk(NamedTuple):
-    """`seconds`, `illegal` and the rows of `scores` have an entry for each player."""
+    """`seconds`, `illegal`, `spreads` and the rows of `scores` have an entry for each player.
+
+    `spreads` is empty for episodes that have no part in the percentiles. An entry is None where
+    they should have one, but their true scores are not known.
+    """
 
     tally: Tally
     seconds: list[float]
     illegal: list[int]
     scores: Floats | None = None
+    spreads: Sequence[Spread | None] = ()
 
     @property
     def size(self) -> int:
@@ -83,7 +94,10 @@ class Chunk(NamedTuple):
     def merged(self, other: "Chunk") -> "Chunk":
         seconds = [a + b for a, b in zip(self.seconds, other.seconds, strict=True)]
         illegal = [a + b for a, b in zip(self.illegal, other.illegal, strict=True)]
-        return Chunk(self.tally.merged(other.tally), seconds, illegal)
+        spreads = self.spreads
+        if other.spreads:
+            spreads = [a and b and a.merged(b) for a, b in zip(spreads, other.spreads, strict=True)]
+        return Chunk(self.tally.merged(other.tally), seconds, illegal, None, spreads)
 
 
 class Job(NamedTuple):
@@ -93,6 +107,11 @@ class Job(NamedTuple):
     seed: int
     rounds: int = 1
     keeps_scores: bool = False
+    keeps_spreads: bool = False
+
+    def has_spreads(self, first: int) -> bool:
+        """Whether the chunk that starts at this episode has a part in the percentiles."""
+        return self.keeps_spreads and first * self.rounds < _SKETCHED
 
     def batches(self, episodes: int) -> Iterator[Batch]:
         """Chunks start small, and depend on nothing but the episode's number."""
@@ -116,30 +135,39 @@ class Job(NamedTuple):
         return self.rounds > 1 and all(player.engine == "fast" for player in self.players)
 
     def play(self, batch: Batch) -> list[Chunk]:
+        parts = [[one] for one in batch]
         if self._plays_batches_whole:
-            return self._chunks(batch)
-        return [chunk for one in batch for chunk in self._chunks([one])]
+            parts = [list(own) for _, own in groupby(batch, lambda one: self.has_spreads(one[0]))]
+        return [chunk for part in parts for chunk in self._chunks(part)]
 
     def _chunks(self, batch: Batch) -> list[Chunk]:
         """Played in one go. The first of them has the seconds and the illegal moves of all."""
         start, size = batch[0][0], sum(count for _, count in batch)
-        played, seconds, illegal = [], [], []
+        parts = [slice(first - start, first - start + count) for first, count in batch]
+        played, spreads, seconds, illegal = [], [], [], []
         for player in self.players:
             began, before = time.perf_counter(), getattr(player, "illegal", 0)
-            played.append(player.play(self.seed, start, size))
+            episodes, by_round = self._played(player, start, size)
             seconds.append(time.perf_counter() - began)
             illegal.append(getattr(player, "illegal", 0) - before)
+            played.append(episodes)
+            spreads.append([None if by_round is None else Spread.of(by_round[:, p]) for p in parts])
         chunks = []
-        for first, count in batch:
-            part = slice(first - start, first - start + count)
+        for part, own_spreads in zip(parts, zip(*spreads, strict=True), strict=True):
             own = [
                 Played(*(row[part] if len(row) == size else row for row in one)) for one in played
             ]
             scores = [one.score for one in own]
             kept = np.array(np.broadcast_arrays(*scores)) if self.keeps_scores else None
-            chunks.append(Chunk(Tally.of(own), seconds, illegal, kept))
+            sketched = own_spreads if self.has_spreads(start) else ()
+            chunks.append(Chunk(Tally.of(own), seconds, illegal, kept, sketched))
             seconds, illegal = [0.0] * len(own), [0] * len(own)
         return chunks
+
+    def _played(self, player: Player, first: int, count: int) -> tuple[Played, Floats | None]:
+        if self.has_spreads(first) and isinstance(player, Entrant) and player.plays_true_scores:
+            return player.play_rounds(self.seed, first, count)
+        return player.play(self.seed, first, count), None
 
 
 Pending = Callable[[], list[Chunk]]

@@ -14,15 +14,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simprobe.engine.policy import name_of
 from simprobe.errors import InputError, at
 from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.running.chunk_files import read_chunks, write_chunks
 from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Player, Runner
 from simprobe.evaluation.running.locking import locked
-from simprobe.evaluation.statistics.moments import Tally
-from simprobe.io.arrays import read_arrays, write_arrays
 from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 from simprobe.io.tables.options import LAW_NAMES
 from simprobe.io.text import read_text
@@ -214,26 +211,8 @@ class _Keeping:
         return self._folder / f"{batch[0][0]}-{sum(batch[-1])}.npz"
 
     def _write(self, batch: Batch, chunks: list[Chunk]) -> list[Chunk]:
-        tallies, seconds, illegal, scores = zip(*chunks, strict=True)
-        numbers = [one.numbers() for one in tallies]
-        arrays = {"tallies": numbers, "seconds": seconds, "illegal": illegal}
-        if self._job.keeps_scores:
-            arrays["scores"] = np.hstack(scores)  # type: ignore[assignment]
-        write_arrays(self._path(batch), {"chunks": batch}, arrays)
+        write_chunks(self._path(batch), batch, chunks)
         return chunks
 
     def _read(self, batch: Batch) -> list[Chunk] | None:
-        """None also for a damaged file, which is then played again."""
-        with suppress(InputError, KeyError, IndexError, TypeError, ValueError):
-            about, arrays = read_arrays(self._path(batch), "")
-            if list(map(tuple, about["chunks"])) != batch:
-                return None
-            start, players, chunks = batch[0][0], len(self._job.players), []
-            for row, (first, count) in enumerate(batch):
-                tally = Tally.of_numbers(arrays["tallies"][row].tolist(), players, count)
-                seconds, illegal = arrays["seconds"][row].tolist(), arrays["illegal"][row].tolist()
-                own = slice(first - start, first - start + count)
-                scores = arrays["scores"][:, own] if "scores" in arrays else None
-                chunks.append(Chunk(tally, seconds, illegal, scores))
-            return chunks
-        return None
+        return read_chunks(self._path(batch), batch, self._job)

@@ -68,7 +68,7 @@ def _attributes(found: EdgeColumns) -> list[dict[str, float]]:
         values = np.where(np.isin(values, codes), np.nan, values)
         source = Source(column, found.units if key == "length" else None)
         for attributes, value in zip(
-            rows, in_one_unit([source], [values])[0].tolist(), strict=True
+            rows, in_one_unit([source], [values]).columns[0].tolist(), strict=True
         ):
             if not np.isnan(value):
                 attributes[key] = value

@@ -5,9 +5,10 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError, at, unknown
@@ -35,6 +36,8 @@ from simprobe.wording import brief, counted
 FORMAT, HISTORY_FORMAT = 1, 2
 """A file has the second only if it has a `[history]`, so that older releases read all others."""
 
+LONGEST_UNIT = 40
+
 _QUOTED = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'""")
 _SETTING_KEYS = {None: (), "places": PLACE_KEYS, "network": ("edges", "nodes")}
 
@@ -42,6 +45,7 @@ _SETTING_KEYS = {None: (), "places": PLACE_KEYS, "network": ("edges", "nodes")}
 class _ScenarioKeys(Keys):
     format: int = FORMAT
     description: str = ""
+    unit: Annotated[str, Field(max_length=LONGEST_UNIT)] = ""
     budget: Amount | None = None
     soft: bool = False
     price: Amount = 0.0
@@ -94,7 +98,8 @@ def build_scenario(
         document = {**document, "budget": None}
     if "dependence" in document:
         raise InputError("dependence is for tables; a scenario file gives a correlation")
-    keys = _ScenarioKeys.parse(document, also=(*parts, *own_keys, *also))
+    common = {k: v for k, v in document.items() if k != "unit" or takes_unit(kind)}
+    keys = _ScenarioKeys.parse(common, also=(*parts, *own_keys, *also))
     for key, field in kind.keys_type.model_fields.items():
         if field.is_required() and key not in document:
             raise InputError(f"{kind.name} needs the key {key!r}; add it, or pass --set {key}=...")
@@ -151,6 +156,8 @@ def build_scenario(
         source=source,
         notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
         written=written,
+        description=keys.description,
+        unit=keys.unit,
     )
     check_items_timing(scenario)
     with at("timing"):
@@ -160,6 +167,11 @@ def build_scenario(
 def has_history(document: Mapping[str, Any], kind: type[Problem]) -> bool:
     """A problem's own key of that name wins."""
     return "history" in document and "history" not in kind.keys_type.model_fields
+
+
+def takes_unit(kind: type[Problem]) -> bool:
+    """A problem's own key of that name wins."""
+    return "unit" not in kind.keys_type.model_fields
 
 
 def _check_format(document: Mapping[str, Any]) -> None:

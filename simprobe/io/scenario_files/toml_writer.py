@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from hashlib import sha256
 from typing import Any
 
@@ -26,7 +27,10 @@ def scenario_toml(scenario: Scenario) -> str:
 
 
 def fingerprint(scenario: Scenario) -> str:
-    """The same for two scenarios only if their keys are."""
+    """The same for two scenarios only if their keys are, but for the unit, which is a label."""
+    if scenario.unit:
+        keys = {key: own for key, own in scenario.written.items() if key != "unit"}
+        scenario = replace(scenario, written=keys)
     return sha256("\n".join(_lines(scenario)).encode(errors="replace")).hexdigest()
 
 

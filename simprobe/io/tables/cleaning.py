@@ -14,8 +14,10 @@ from simprobe.io.tables.options import TableKeys
 from simprobe.wording import counted, figure
 
 
-def cleaned_values(layouts: list[Layout], keys: TableKeys, notes: list[str]) -> list[list[Floats]]:
-    """For each layout, those of its columns of values."""
+def cleaned_values(
+    layouts: list[Layout], keys: TableKeys, notes: list[str]
+) -> tuple[list[list[Floats]], str]:
+    """For each layout, those of its columns of values; and their unit, if they have one."""
     units = [layout.units or _units_in_names(layout.item) for layout in layouts]
     sources = [
         Source(one, own)
@@ -29,12 +31,13 @@ def cleaned_values(layouts: list[Layout], keys: TableKeys, notes: list[str]) -> 
         count = sum(int((own == code).sum()) for own in values)
         values = [np.where(own == code, np.nan, own) for own in values]
         notes.append(f"Left out {counted(count, 'cell')} with {figure(code, 8)}, as asked.")
-    converted = iter(in_one_unit(sources, values))
+    in_order, unit = in_one_unit(sources, values)
+    converted = iter(in_order)
     by_layout = [[next(converted) for _ in layout.values] for layout in layouts]
     for layout, own in zip(layouts, by_layout, strict=True):
         if layout.item is not None:
             own[0] = _with_timeouts(own[0], layout.unused, keys.timeout_rule, notes)
-    return by_layout
+    return by_layout, unit
 
 
 def _units_in_names(item: Column | None) -> Column | None:

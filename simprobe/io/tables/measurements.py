@@ -43,13 +43,14 @@ class Measurements:
     """Each item's readings as they were, where `series` holds means over steps."""
     times: Times | None = None
     """Of the matrix's columns, if the table has any."""
+    unit: str = ""
 
 
 def gathered(layouts: list[Layout], keys: TableKeys) -> Measurements:
     """There are several layouts where files have different headers."""
     first, said = layouts[0], layouts[0].values[0].style.notes
     notes = [_description(layout) for layout in layouts[:_MOST_DESCRIBED]]
-    values = cleaned_values(layouts, keys, notes)
+    values, unit = cleaned_values(layouts, keys, notes)
     settle_date_order([layout.time for layout in layouts])
     times = [read_times(layout.time) if layout.time else None for layout in layouts]
     for layout, own_times in zip(layouts, times, strict=True):
@@ -63,6 +64,7 @@ def gathered(layouts: list[Layout], keys: TableKeys) -> Measurements:
     else:
         parts = [_readings(*own, keys) for own in zip(layouts, values, times, strict=True)]
         read = _by_time(_end_to_end(parts), keys, notes, any(one.item for one in layouts))
+    read.unit = unit
     limits.check(len(read.names), limits.ITEMS, "items")
     warnings = name_warnings(read.names, first.item)
     for layout, own in zip(layouts, values, strict=True):

@@ -53,7 +53,7 @@ def positions_document(
     rows = np.column_stack(
         [numbers(one) for one in axes]
         if on_globe
-        else in_one_unit(list(map(Source, axes)), written)
+        else in_one_unit(list(map(Source, axes)), written).columns
     )
     for code in (one for one in style.missing if isinstance(one, float)):
         rows[rows == code] = np.nan

@@ -35,10 +35,13 @@ _STYLE: dict[Any, Any] = {
 
 
 class Plot(NamedTuple):
+    """A page leaves out one that `repeats` what another shows."""
+
     name: str
     title: str
     caption: str
     figure: Figure
+    repeats: bool = False
 
 
 @contextmanager
@@ -57,9 +60,15 @@ def label(name: object, most: int = 22) -> str:
     return shown.replace("$", r"\$")
 
 
+def layered(policy: str, colour: str, depth: int) -> dict[str, Any]:
+    """The style of a policy's line. Each is wider than those above it, so that none is hidden."""
+    sizes = {"linewidth": 1.3 + 0.8 * depth, "markersize": 4 + 1.7 * depth}
+    return sizes | {"zorder": 9 - depth, "color": colour, "label": f" {label(policy)}"}
+
+
 def canvas(xlabel: str = "", ylabel: str = "", height: float = 3.4) -> tuple[Figure, Axes]:
     figure = Figure((_WIDTH, height), layout="constrained")
-    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    axes = figure.add_subplot(xlabel=label(xlabel, 60), ylabel=label(ylabel, 44))
     axes.locator_params(axis="x", nbins=5)
     axes.grid(True)
     return figure, axes

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from simprobe.problems.clients.places import Places
 from simprobe.problems.scheduling.completion_time import CompletionTime
 from simprobe.problems.scheduling.makespan import Makespan
+from simprobe.problems.selection.base import Selection
 from simprobe.report.plots.canvas import MOST_ROWS, Plot, canvas, label, legend, rows_canvas
 from simprobe.report.plots.colours import BLUE, GREY, INK, ORANGE, PALE, RED, SKY
 from simprobe.results.details import Details
@@ -36,7 +37,7 @@ def picture(details: Details) -> Plot:
         draw = _graph
     figure, caption = draw(details)
     legend(figure)
-    caption += " The episode is the one in the timeline."
+    caption += f" It is the first decision of {details.episode.policy}."
     return Plot("problem", "The problem", caption, figure)
 
 
@@ -50,7 +51,9 @@ def _distributions(details: Details) -> tuple[Figure, str]:
     chosen = decision if isinstance(decision, list) else [decision]
     picked = np.array([name in chosen for name in scenario.names])
     ranked = np.lexsort((-scenario.hints.promise(law), -details.rates[0], ~picked))
-    items, xlabel = np.sort(ranked[:MOST_ROWS]), label(problem.quantities[quantity].name)
+    items, xlabel = np.sort(ranked[:MOST_ROWS]), problem.quantities[quantity].name
+    if scenario.unit and isinstance(problem, Selection) and quantity == 0:
+        xlabel += f" in {scenario.unit}"
     figure, axes = rows_canvas([scenario.names[i] for i in items], xlabel)
     for place, item in enumerate(items):
         own = law.marginals[item][quantity]
@@ -76,7 +79,8 @@ def _schedule(details: Details) -> tuple[Figure, str]:
     machines.sort(key=lambda jobs: -sum(sizes[job] for job in jobs))
     shown = machines[:MOST_ROWS]
     rows = decision if by_job else [f"machine {place + 1}" for place in range(len(shown))]
-    figure, axes = rows_canvas(rows, "time", 1.2 + 0.5 * (not by_job))
+    xlabel = f"time in {unit}" if (unit := details.scenario.unit) else "time"
+    figure, axes = rows_canvas(rows, xlabel, 1.2 + 0.5 * (not by_job))
     longest = sum(sizes[job] for job in shown[0]) or 1.0
     for machine, jobs in enumerate(shown):
         lengths = np.array([sizes[job] for job in jobs])

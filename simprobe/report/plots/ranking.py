@@ -1,89 +1,114 @@
-"""The plots of one comparison."""
+"""The plots of a ranking's means."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from simprobe.report.plots.canvas import MOST_ROWS, Plot, canvas, label, legend, rows_canvas
-from simprobe.report.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SERIES
-from simprobe.report.ranking_table import score_label
-from simprobe.results.comparison import ComparisonData, Row
-from simprobe.results.details import Details, ExampleRound
+from simprobe.compiled import Floats
+from simprobe.report.plots.canvas import Plot, canvas, label, legend, rows_canvas
+from simprobe.report.plots.cast import Cast
+from simprobe.report.plots.colours import INK, PALE
+from simprobe.report.ranking_table import score_label, with_unit
+from simprobe.results.comparison import PREFERRED, Row
 from simprobe.results.estimate import Estimate
-from simprobe.wording import counted, decision_text, reading_text
+
+_ALIKE = 0.1  # Spends or times within this share of one another make no trade-off.
 
 
-def ranking_plots(result: ComparisonData) -> Iterator[Plot]:
-    yield _ranking(result)
-    if len(result.rows) > 1:
-        yield _differences(result)
-    for name, title in (("spend", "spend on probes"), ("time", "time until the decision")):
-        if not result.preplanning or any(getattr(row, name) for row in result.rows):
-            yield _trade_off(result, name, title)
+def ranking_plots(cast: Cast) -> Iterator[Plot]:
+    yield _ranking(cast)
+    rows = [line.row for line in cast.rows]
+    if len(cast.result.rows) > 1:
+        yield _differences(cast)._replace(repeats=not _pairing_tells_more(rows))
+    probing = [row for row in rows if row.spend]
+    spends, times = (
+        np.array([getattr(row, name) for row in probing]) for name in ("spend", "time")
+    )
+    if probing or not cast.result.preplanning:
+        yield _trade_off(cast, "spend", "spend on probes")._replace(repeats=not _varies(spends))
+    if any(row.time for row in rows) or not cast.result.preplanning:
+        is_news = _varies(times) and _varies(times / spends)
+        yield _trade_off(cast, "time", "time until the decision")._replace(repeats=not is_news)
 
 
-def detail_plots(result: ComparisonData, details: Details) -> Iterator[Plot]:
-    yield _spread(result, details)
-    yield _tail(result, details)
-    if details.rates.any():
-        yield _probes(result, details)
-    yield _timeline(details.episode, details.scenario.names, result.replayed)
+def _varies(values: Floats) -> bool:
+    return len(values) > 1 and bool(np.ptp(values) > _ALIKE * values.max())
 
 
-def _marks(row: Row) -> dict[str, Any]:
+def _pairing_tells_more(rows: list[Row]) -> bool:
+    """Whether some row's own interval meets the leader's, though it is clearly behind."""
+    best, *others = rows
+    return any(
+        row.behind.is_clearly_positive(best.expected)
+        and not row.score.is_far_from(best.score, share=0.0)
+        for row in others
+    )
+
+
+def _marker(axes: Axes, row: Row) -> str:
+    """Its shape says what kind of policy it is, and so goes into the legend."""
+    marker, kind = "D", "at random"
     if row.apart:
-        return {"color": RED, "marker": "X", "label": "over the budget"}
-    if row.fixed:
-        return {"color": ORANGE, "marker": "s", "label": "fixed plan"}
-    if row.adaptive:
-        return {"color": BLUE, "marker": "o", "label": "adaptive"}
-    return {"color": GREY, "marker": "D", "label": "at random"}
+        marker, kind = "X", "over the budget"
+    elif row.fixed:
+        marker, kind = "s", "fixed plan"
+    elif row.adaptive:
+        marker, kind = "o", "adaptive"
+    axes.plot([], [], marker, color=INK, fillstyle="none", label=kind)
+    return marker
 
 
-def _interval(axes: Axes, place: int, estimate: Estimate, row: Row) -> None:
-    axes.errorbar(estimate.mean, place, xerr=estimate.margin or 0, linestyle="", **_marks(row))
+def _interval(axes: Axes, cast: Cast, place: int, estimate: Estimate, row: Row) -> None:
+    marker, colour = _marker(axes, row), cast.colour(row.name)
+    axes.errorbar(estimate.mean, place, xerr=estimate.margin or 0, fmt=marker, color=colour)
 
 
-def _ranking(result: ComparisonData) -> Plot:
-    figure, axes = rows_canvas([row.name for row in result.rows], score_label(result), 1.3)
-    for place, row in enumerate(result.rows):
-        _interval(axes, place, row.score, row)
-        if row.predicted is not None:
-            axes.plot(row.predicted.mean, place, "|", color=INK, markersize=10, label="predicted")
+def _ranking(cast: Cast) -> Plot:
+    result = cast.result
+    figure, axes = rows_canvas(cast.names, score_label(result), 1.3)
+    for place, (row, *_) in enumerate(cast.rows):
+        _interval(axes, cast, place, row.score, row)
+        for name, other in (("predicted", row.predicted), ("held out", row.held_out)):
+            if other is not None:
+                axes.plot(other.mean, place, "|", color=INK, markersize=10, label=name)
     caption = "Means with 95% intervals, which may be smaller than the marks."
     if (reference := result.reference) is not None:
-        axes.axvline(reference.value, color=INK, linestyle="--", linewidth=1, label=reference.kind)
+        style = {"color": INK, "linestyle": "--", "linewidth": 1, "zorder": 1}
+        axes.axvline(reference.value, label=reference.kind, **style)  # type: ignore[arg-type]
         caption += f" The {reference.kind} is by {reference.method}."
     legend(figure)
     return Plot("ranking", "The ranking", caption, figure)
 
 
-def _differences(result: ComparisonData) -> Plot:
-    best, *others = result.rows
-    xlabel = f"worse than {label(best.name)} by"
-    figure, axes = rows_canvas([row.name for row in others], xlabel, 1.3)
-    for place, row in enumerate(others):
-        _interval(axes, place, row.behind, row)
+def _differences(cast: Cast) -> Plot:
+    best, *others = cast.rows
+    xlabel = with_unit("difference", cast.result)
+    figure, axes = rows_canvas([line.name for line in others], xlabel, 1.3)
+    for place, (row, *_) in enumerate(others):
+        _interval(axes, cast, place, row.behind, row)
     axes.axvline(0, color=INK, linewidth=1)
     legend(figure)
-    caption = "On the same worlds, episode by episode. An interval that crosses 0 is a tie."
+    caption = f"How much worse than {best.row.name}, on the same worlds."
+    caption += " An interval that crosses 0 is a tie."
     return Plot("differences", "Paired differences", caption, figure)
 
 
-def _trade_off(result: ComparisonData, name: str, title: str) -> Plot:
-    figure, axes = canvas(f"mean {title}", score_label(result))
-    sign, front = result.sign, list[Row]()
+def _trade_off(cast: Cast, name: str, title: str) -> Plot:
+    figure, axes = canvas(f"mean {title}", score_label(cast.result))
+    sign, front = cast.result.sign, list[Row]()
 
     def order(row: Row) -> tuple[float, float, bool]:
         rounded = (float(f"{one:.10g}") for one in (getattr(row, name), sign * row.expected))
-        return next(rounded), next(rounded), row.name not in ("search", "lookahead")
+        return next(rounded), next(rounded), row.name not in PREFERRED
 
-    for row in sorted(result.rows, key=order):
-        axes.plot(getattr(row, name), row.expected, linestyle="", **_marks(row))
-        if not front or sign * (front[-1].expected - row.expected) > 1e-9 * abs(row.expected):
+    for row in sorted((line.row for line in cast.rows), key=order):
+        ahead = sign * (front[-1].expected - row.expected) if front else np.inf
+        is_best = ahead > 1e-9 * abs(row.expected)
+        if is_best:
             front.append(row)
+        spot, marker = (getattr(row, name), row.expected), _marker(axes, row)
+        axes.plot(*spot, marker, color=cast.colour(row.name), zorder=2 + is_best)
     points = np.array([(getattr(row, name), row.expected) for row in front])
     axes.plot(*points.T, color=PALE, zorder=1)
     axes.margins(0.08, 0.14)
@@ -97,94 +122,3 @@ def _trade_off(result: ComparisonData, name: str, title: str) -> Plot:
     legend(figure)
     caption = f"The line joins the policies that no other beats with as little {name}."
     return Plot(name, f"Score against {name}", caption, figure)
-
-
-def _spread(result: ComparisonData, details: Details) -> Plot:
-    figure, axes = rows_canvas([row.name for row in result.rows], score_label(result), 1.3)
-    for place, scores in enumerate(details.scores):
-        low, first, median, third, high = np.quantile(scores, [0.05, 0.25, 0.5, 0.75, 0.95])
-        worst = np.quantile(scores, 0.99 if result.sense == "min" else 0.01)
-        axes.hlines(place, low, high, GREY, linewidth=1, label="5% to 95%")
-        axes.hlines(place, first, third, BLUE, linewidth=7, label="middle half")
-        axes.plot(median, place, "|", color=INK, markersize=11, label="median")
-        axes.plot(worst, place, "x", color=RED, label="1 in 100 is worse")
-    legend(figure, 2)
-    return Plot("distribution", "How the scores spread", _sample(result, details), figure)
-
-
-def _sample(result: ComparisonData, details: Details) -> str:
-    size = len(details.scores[0])
-    if result.replayed:
-        return f"From the {counted(size, 'replayed row')}."
-    return f"From the first {counted(size, 'episode')}."
-
-
-def _tail(result: ComparisonData, details: Details) -> Plot:
-    figure, axes = canvas(score_label(result), "share that is this bad or worse")
-    rows, sign = result.rows, result.sign
-    familiar = (place for place, row in enumerate(rows) if row.name in ("search", "random"))
-    shown = dict.fromkeys([0, *familiar, len(rows) - 1, *range(len(rows))])
-    for place, (colour, marker), dashes in zip(shown, SERIES, ("-", "--", ":", "-."), strict=False):
-        losses, counts = np.unique(-sign * details.scores[place], return_counts=True)
-        kept = np.unique(np.geomspace(1, len(losses), 300).round().astype(int)) - 1
-        shares, name = counts.cumsum()[kept] / counts.sum(), f" {label(rows[place].name)}"
-        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "marker": marker}
-        axes.step(-sign * losses[kept], shares, label=name, where="post", markevery=[0], **style)
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    axes.yaxis.set_minor_formatter(lambda share, _: "")
-    legend(figure, 2)
-    return Plot("tail", "The bad tail", _sample(result, details), figure)
-
-
-def _probes(result: ComparisonData, details: Details) -> Plot:
-    names, rates = details.scenario.names, details.rates
-    items = np.argsort(-(rates.mean(axis=0) + rates[0]), kind="stable")[:MOST_ROWS]
-    figure, axes = rows_canvas([names[item] for item in items], "", 1.9)
-    spots = np.arange(len(rates)), np.arange(len(items))
-    edges = (np.arange(len(own) + 1) - 0.5 for own in spots)
-    mesh = axes.pcolormesh(*edges, rates[:, items].T, cmap="Blues", vmin=0, vmax=1, edgecolors="w")
-    policies = [label(row.name, 18) for row in result.rows]
-    axes.set_xticks(spots[0], policies, rotation=60, ha="right", rotation_mode="anchor")
-    axes.grid(False)
-    figure.colorbar(mesh, ticks=[0, 0.5, 1], format=lambda share, _: f"{share:.0%}")
-    decisions = counted(details.counted, "decision")
-    caption = f"The share of {decisions} in which each policy probed the item."
-    if len(items) < len(names):
-        caption += f" These are the {len(items)} most probed of {len(names):,}."
-    return Plot("probes", "What gets probed", caption, figure)
-
-
-def _timeline(episode: ExampleRound, names: tuple[str, ...], replayed: bool) -> Plot:
-    commit = next(event.time for event in episode.events if event.kind == "commit")
-    bars: list[list[Any]] = []
-    under_way: dict[int | None, list[Any]] = {}
-    for time, kind, item, value, _ in episode.events:
-        if kind == "probe" and item is not None:
-            bars.append(under_way.setdefault(item, [names[item], time, commit, "abandoned", ""]))
-        elif item in under_way:
-            shown = "" if kind == "lost" else reading_text(value)
-            under_way.pop(item)[2:] = time, "lost" if kind == "lost" else "answered", shown
-        elif kind == "commit":
-            bars.append(decided := ["commit", time, time, "commit", ""])
-        elif kind == "buy":
-            how = "bought late" if value.get("late") else "bought early"
-            bars.append([decision_text(value), time, time, how, ""])
-    shown_bars = [bar for place, bar in enumerate(bars) if place < MOST_ROWS or bar is decided]
-    cut, bars = len(bars) - len(shown_bars), shown_bars
-    figure, axes = rows_canvas([bar[0] for bar in bars], "time", 1.2)
-    styles = {"answered": (BLUE, "o"), "lost": (RED, "X"), "abandoned": (GREY, "|")}
-    styles |= {"bought early": (ORANGE, "s"), "bought late": (RED, "D"), "commit": (GREEN, "P")}
-    for place, (_, start, end, how, shown) in enumerate(bars):
-        colour, marker = styles[how]
-        axes.plot([start, end], [place] * 2, color=colour, marker=marker, markevery=[1], label=how)
-        text = label(shown, 14)
-        axes.annotate(text, (end, place), (7, 0), textcoords="offset points", va="center")
-    span = max(event.time for event in episode.events) or 1.0
-    axes.set_xlim(-0.04 * span, 1.35 * span)
-    legend(figure)
-    first, decision = "replayed row" if replayed else "decision", decision_text(episode.decision)
-    caption = f"The first {first} of {episode.policy}, which commits to {decision}."
-    if cut:
-        caption += f" {counted(cut, 'more event')} left out."
-    return Plot("timeline", "One episode", caption, figure)

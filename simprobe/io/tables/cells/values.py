@@ -27,6 +27,11 @@ class Source(NamedTuple):
     units: Column | None = None
 
 
+class Converted(NamedTuple):
+    columns: list[Floats]
+    unit: str
+
+
 class _Marked(NamedTuple):
     """Each cell's place in `units`, or None if all have the first. The unit may be empty."""
 
@@ -43,10 +48,10 @@ class _Marked(NamedTuple):
 
 def numbers(column: Column) -> Floats:
     """NaN where a cell is empty or other text, and infinite for a timeout."""
-    return in_one_unit([Source(column)], [column.written.values])[0]
+    return in_one_unit([Source(column)], [column.written.values]).columns[0]
 
 
-def in_one_unit(sources: Sequence[Source], values: Sequence[Floats]) -> list[Floats]:
+def in_one_unit(sources: Sequence[Source], values: Sequence[Floats]) -> Converted:
     """`values` are the sources' as written. The unit is that of the first cell that has one."""
     columns = [source.column for source in sources]
     notes = columns[0].style.notes
@@ -67,7 +72,7 @@ def in_one_unit(sources: Sequence[Source], values: Sequence[Floats]) -> list[Flo
             notes.append(f"Read the cells in the unit {used[0]!r}.")
         notes += _bare_cell_warning(results, marked, used[0])
     notes += _spelling_notes(columns)
-    return list(map(_checked, columns, results))
+    return Converted(list(map(_checked, columns, results)), used[0] if used else "")
 
 
 def _marked(source: Source, values: Floats, header: str) -> _Marked:

@@ -1,0 +1,105 @@
+"""What is said below a ranking."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from simprobe.report.folding import Line
+from simprobe.results.comparison import ComparisonData
+from simprobe.results.spread import PERCENTILES
+from simprobe.wording import counted, figure, listing
+
+_PREPLANNING_TITLES = ("Value of the stochastic solution", "Value of perfect information")
+_APART = {
+    "augmented": "* Given a larger budget, so ranked apart.",
+    "over budget": "* Spends more than the budget on average, so ranked apart.",
+}
+_ENGINES = {"fast": "the batch engine", "simpy": "SimPy"}
+
+
+def footnotes(
+    result: ComparisonData, lines: Sequence[Line], more: str, tails: Sequence[str]
+) -> Iterator[str]:
+    """`more` says where the guarantees' notes are, and is empty if they are to stand here.
+
+    `tails` are the percentiles that the table has.
+    """
+    if result.rows:
+        yield _legend(result)
+    for line in (line for line in lines if line.alike):
+        yield f"The same plan as {line.row.name}: {listing(line.alike, 99)}."
+    yield from _reference(result)
+    yield from _tails(result, lines, tails)
+    yield from _advantages(result)
+    yield from dict.fromkeys(_APART[row.apart] for row in result.rows if row.apart)
+    yield from _notes(result, more)
+    skipped = defaultdict(list)
+    for name, reason in result.skipped:
+        skipped[reason].append(name)
+    yield from (f"Skipped {listing(names, 12)}: {why}." for why, names in skipped.items())
+
+
+def _legend(result: ComparisonData) -> str:
+    legend = "interval; behind is the paired difference from the first row; = marks rows that"
+    legend += " cannot be told apart."
+    if result.replayed:
+        rows = counted(result.episodes, "row")
+        return f"{rows} replayed as recorded. ± is a 95% block-bootstrap {legend}"
+    used = listing(sorted({_ENGINES[row.engine] for row in result.rows}, reverse=True))
+    episodes = counted(result.episodes, "episode")
+    return f"{episodes} on {used}, seed {result.seed}. ± is a 95% {legend}"
+
+
+def _reference(result: ComparisonData) -> Iterator[str]:
+    if (reference := result.reference) is None:
+        return
+    found = f"{figure(reference.value, 5)}, by {reference.method}."
+    if reference.kind == "optimum":
+        yield f"The gap is to the optimum: {found}"
+    else:
+        side = "lower" if result.sense == "min" else "upper"
+        yield f"The gap is to a bound ({side}): {found} The gap to the optimum may be far less."
+
+
+def _tails(result: ComparisonData, lines: Sequence[Line], shown: Sequence[str]) -> Iterator[str]:
+    if not (known := [line.row for line in lines if line.row.p50 is not None]):
+        return
+    what, names = "A round" if result.rounds > 1 else "A decision", shown or [*PERCENTILES]
+    cases = listing(str(PERCENTILES[name]) for name in names)
+    meaning = f"{what} is worse than {listing(names)} in {cases} cases of 100."
+    if shown:
+        yield meaning
+        return
+    advantages = result.benefit_of_probing, result.adaptivity_gap
+    named = {name for one in advantages if one for name in (one.policy, one.over)}
+    each = (
+        f"{' / '.join(figure(one or 0.0) for one in row.percentiles.values())} for {row.name}"
+        for row in [row for row in known if row.name in named] or known[:1]
+    )
+    yield f"{meaning} They are {listing(each)}."
+
+
+def _advantages(result: ComparisonData) -> Iterator[str]:
+    benefit = f"Benefit of {'planning' if result.preplanning else 'probing'}"
+    advantages = {benefit: result.benefit_of_probing, "Adaptivity gap": result.adaptivity_gap}
+    advantages |= zip(_PREPLANNING_TITLES, result.preplanning or (), strict=False)
+    for title, advantage in advantages.items():
+        if advantage is not None and advantage.policy != advantage.over:
+            size, share = advantage.size, advantage.share
+            margin = f" ±{figure(size.margin, 2)}" if size.margin else ""
+            part = f" ({share:.1%})" if share and abs(share) < 10 else ""
+            who = f"{advantage.policy} over {advantage.over}"
+            yield f"{title}: {figure(size.mean)}{margin}{part}, {who}."
+
+
+def _notes(result: ComparisonData, more: str) -> Iterator[str]:
+    noted = defaultdict(list)
+    for row in result.rows:
+        for note in row.notes:
+            noted[note].append(row.name)
+    on_guarantees = [note for note in noted if "guarantee" in note]
+    affected = dict.fromkeys(name for note in on_guarantees for name in noted[note])
+    if more and (len(on_guarantees) > 1 or len(affected) > 3):
+        names = listing(affected, 3)
+        yield f"The guarantees of {names} do not hold here in full; {more} says why."
+        noted = defaultdict(list, {k: v for k, v in noted.items() if k not in on_guarantees})
+    yield from (f"{listing(names, 12)}: {note}." for note, names in noted.items())
