@@ -14,8 +14,10 @@ from simprobe.engine.timed.rule import SameSet, TimedRule
 from simprobe.engine.waves import FixedPlan, WavePolicy
 from simprobe.errors import Unsuitable
 from simprobe.model import Problem, Scenario
+from simprobe.model.capabilities import Effort
 from simprobe.model.keys import Keys
-from simprobe.model.work import MILLISECOND, Ration
+from simprobe.model.work import MILLISECOND, SECOND, Ration
+from simprobe.notices import LONG_SECONDS, announce, duration
 from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
 from simprobe.policies.planning.batteries import Rota, runs_out
 from simprobe.policies.planning.flights import finishes
@@ -27,6 +29,7 @@ from simprobe.wording import listing
 
 _MOST_REPLANS, _PLANNED_ITEMS = 8, 100
 UNPROVED = "the best decision cannot be proved at this size"
+SLOW = "it is slow at this size; ask for it with --policy"
 
 
 EffortOption = Annotated[float, Field(gt=0, le=1e6)]
@@ -39,8 +42,8 @@ class BuiltIn(WavePolicy):
     kind: ClassVar[str]
     options_type: ClassVar[type[Keys]] = Keys
     given_options: tuple[str, ...] = ()
-    only_if_exact = False
-    """Whether an exact policy declines a scenario in which it would not be exact."""
+    unasked = False
+    """Whether it runs only by default. It then declines where it would be slow, or not exact."""
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name") or vars(cls).get("kind") or cls.__name__
@@ -76,9 +79,25 @@ class BuiltIn(WavePolicy):
             group = GROUPS.get(problems, listing(problems))
             lead = "it is" if group.startswith("not") else "it is for"
             raise Unsuitable(f"{lead} {group}, and this is {name}")
+        if self.unasked and self.is_slow_to_plan(scenario):
+            raise Unsuitable(SLOW)
+        if (seconds := self.planning_work(scenario) / SECOND) >= LONG_SECONDS:
+            announce(f"Planning {self.spelt_out()} may take about {duration(seconds)}.")
         super().plan(scenario)
         if scenario.time_matters:
             self.allow_for_time()
+
+    def planning_work(self, scenario: Scenario) -> float:
+        """Roughly, where that grows with the scenario or with `effort`."""
+        return Ration.SEARCH * getattr(self, "effort", 0.0)
+
+    def is_slow_to_plan(self, scenario: Scenario) -> bool:
+        return self.planning_work(scenario) > Ration.UNASKED_PLAN
+
+    def proving(self) -> Problem:
+        """The problem with decisions that are proved best. Unasked, it gives up a long proof."""
+        effort = Effort.of(self.scenario.problem)
+        return effort.exactly_if_quick if self.unasked else effort.exactly
 
     def allow_for_time(self) -> None:
         """Mend what was worked out as if time did not matter."""
@@ -86,7 +105,7 @@ class BuiltIn(WavePolicy):
 
     def concede(self, reason: str) -> None:
         """For an exact policy that is not exact here."""
-        if self.only_if_exact:
+        if self.unasked:
             raise Unsuitable(f"{reason}; with --policy it tries an inexact plan")
         self.note(f"it is not exact here: {reason}")
 

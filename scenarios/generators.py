@@ -9,6 +9,7 @@ from pydantic import Field
 
 from simprobe.model.keys import Keys
 from simprobe.model.streams import Purpose, generator
+from simprobe.scenarios.neighbours import distances, nearest_earlier, neighbours_at
 
 Document = dict[str, Any]
 Story = Callable[[np.random.Generator, int], Document]
@@ -131,11 +132,11 @@ def _towns(rng: np.random.Generator, size: int) -> Document:
 def _wanderers(rng: np.random.Generator, size: int, name: str, points: Document) -> list[Document]:
     """Each has a home and two haunts, which for most of them are near."""
     names, spots = list(points), np.array(list(points.values()))
-    items = []
-    for number, (reach, away) in enumerate(rng.random((size, 2)).tolist()):
-        ranked = np.argsort(np.hypot(*(spots - spots[number]).T), kind="stable")
-        far = 2 + int((len(spots) - 2) * reach**3)
-        values = [names[point] for point in (number, ranked[far // 2], ranked[far])]
+    reaches, absences = rng.random((size, 2)).T.tolist()
+    far = np.array([2 + int((len(spots) - 2) * reach**3) for reach in reaches])
+    haunts, items = neighbours_at(spots, np.column_stack((far // 2, far))), []
+    for number, away in enumerate(absences):
+        values = [names[point] for point in (number, *haunts[number])]
         chance = 0.2 + 0.5 * away
         location = {"values": values, "probs": [1 - chance, 0.3 * chance, 0.7 * chance]}
         items.append({"name": f"{name}{number + 1}", "location": location})
@@ -183,11 +184,11 @@ def night_batch(rng: np.random.Generator, size: int) -> Document:
 def _roads(rng: np.random.Generator, size: int, each: int) -> list[Document]:
     """Towns on a square of 100 km, each linked to the nearest few of those before it."""
     spots, edges = 100 * rng.random((size, 2)), []
-    for town in range(1, size):
-        lengths = np.hypot(*(spots[:town] - spots[town]).T)
-        for other in np.argsort(lengths, kind="stable")[:each].tolist():
+    for town, others in enumerate(nearest_earlier(spots, each)):
+        lengths = distances(spots[others], spots[town]).tolist()
+        for other, length in zip(others, lengths, strict=True):
             ends = {"from": f"town{other + 1}", "to": f"town{town + 1}"}
-            edges.append(ends | {"length": round(float(lengths[other]) + 0.1, 1)})
+            edges.append(ends | {"length": round(length + 0.1, 1)})
     return edges
 
 

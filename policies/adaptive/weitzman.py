@@ -6,7 +6,7 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.model import Belief, Scenario
-from simprobe.model.work import Ration
+from simprobe.model.work import MICROSECOND, Ration
 from simprobe.policies.adaptive.rules import (
     Adaptive,
     Measured,
@@ -24,6 +24,7 @@ _MOST_STATES = 20_000
 _MULTIPLES = (1, 0.25, 0.5, 2, 4, 8, 16)  # Of the Lagrangian price, to order by.
 # A soft budget tries them anew at each of many prices.
 _SOFT_RESERVES = 8
+_TRIAL_WORK = 150 * MICROSECOND  # For each item.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,11 @@ class Weitzman(Augmentable, Adaptive):
     """
 
     kind = "weitzman"
+
+    def planning_work(self, scenario: Scenario) -> float:
+        """Under a hard budget it plays a dozen rules, which may pass every item at each probe."""
+        binds = not scenario.soft and scenario.costs.sum() > scenario.limit
+        return (_TRIAL_WORK if binds else 0.0) * len(scenario.items)
 
     def prepare(self) -> None:
         self.multiply_budget()

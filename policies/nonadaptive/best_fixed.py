@@ -6,7 +6,6 @@ import numpy as np
 
 from simprobe.compiled import Ints
 from simprobe.errors import Unsuitable
-from simprobe.model.capabilities import Effort
 from simprobe.model.scenario import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.state_table import StateTable
@@ -35,7 +34,7 @@ class BestFixed(BuiltInPlan):
         self.require_exactness()
         if obstacle := _obstacle(self.scenario):
             self.concede(f"it does not allow exactly for {obstacle}")
-        self.adopt(Effort.of(self.scenario.problem).exactly)
+        self.adopt(self.proving())
         if self.scenario.problem.goods is not None:  # Each state's purchase must be proved best.
             StateTable(self.scenario, free_items(self.scenario), self.effort)
         scenario, effort = self.scenario, self.effort

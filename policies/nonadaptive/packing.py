@@ -16,7 +16,8 @@ from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
 from simprobe.laws.independent import Independent
-from simprobe.model.work import Ration
+from simprobe.model import Scenario
+from simprobe.model.work import MICROSECOND, Ration
 from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.published import Augmentable
@@ -60,6 +61,10 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
     """With unequal costs, restart from every set of up to this many items, as work allows."""
     printed_implies: ClassVar[Mapping[str, object]] = {"seeds": 0}
     _allows_backup = _tries_best_single = False
+    _item_work = 150 * MICROSECOND
+
+    def planning_work(self, scenario: Scenario) -> float:
+        return self._item_work * len(scenario.items)
 
     def prepare(self) -> None:
         self.multiply_budget()
@@ -194,6 +199,7 @@ class HeavyTail(KnapsackGreedy):
 
     kind = "heavy-tail"
     _tries_best_single = True
+    _item_work = 300 * MICROSECOND
 
     def choose(self) -> Ints:
         if not len(self._affordable):
@@ -258,6 +264,7 @@ class Mixed(HeavyTail):
 
     kind = "mixed"
     _allows_backup = True
+    _item_work = 600 * MICROSECOND
 
     def choose(self) -> Ints:
         problem = self.scenario.problem

@@ -17,7 +17,7 @@ from simprobe.policies.base import BuiltInPlan, EffortOption, fill_in_order, wit
 from simprobe.policies.catalogue import fitting
 from simprobe.policies.nonadaptive.timetable import best_timetable
 from simprobe.policies.planning.objective import objective_for, sampled_score
-from simprobe.policies.planning.plans import plan_of
+from simprobe.policies.planning.plans import is_slow_to_plan, plan_of
 from simprobe.policies.planning.shortlist import by_worth_alone, shortlist
 
 Plan = frozenset[int]
@@ -80,7 +80,7 @@ class Search(BuiltInPlan):
     def _starts(self) -> Iterator[Plan]:
         useful = set(self.scenario.candidates.tolist())
         for name in fitting(self.scenario.problem.name):
-            if name in _STARTS:
+            if name in _STARTS and not is_slow_to_plan(name, self.scenario):
                 with suppress(Unsuitable):
                     yield frozenset(useful.intersection(plan_of(name, self.scenario).tolist()))
 

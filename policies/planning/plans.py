@@ -1,5 +1,6 @@
 """The plans of other policies, for those that start from them."""
 
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from simprobe.compiled import Ints
@@ -19,6 +20,11 @@ def remember_plan(name: str, scenario: Scenario, policy: FixedPlan) -> None:
 def plan_of(name: str, scenario: Scenario) -> Ints:
     """What the named fixed policy probes with its default options. May raise Unsuitable."""
     return _made(name, scenario)[0]
+
+
+def is_slow_to_plan(name: str, scenario: Scenario) -> bool:
+    policy: Any = make_policy(name)
+    return bool(policy.is_slow_to_plan(scenario))
 
 
 def rule_of(name: str, scenario: Scenario) -> TimedRule:

@@ -1,5 +1,6 @@
 """Progress on standard error, once a command has run long enough to need it."""
 
+import logging
 import sys
 import threading
 import time
@@ -11,6 +12,7 @@ from typing import Any
 from numba.core import event
 
 from simprobe.evaluation.running.chunks import Progress
+from simprobe.notices import LOGGER
 from simprobe.wording import plain
 
 _QUIET_SECONDS = 1.0
@@ -25,6 +27,13 @@ class _Display(threading.Thread):
         self.finished = threading.Event()
         self.state = ("Loading", 0, 0)
         self.compiling = False
+        self.console: Any = None  # While there is a bar.
+
+    def say(self, notice: str) -> None:
+        if self.console is None:
+            print(notice, file=sys.stderr)
+        else:
+            self.console.print(notice, markup=False, highlight=False, emoji=False)
 
     def run(self) -> None:
         if self.finished.wait(_QUIET_SECONDS):
@@ -60,7 +69,7 @@ class _Display(threading.Thread):
             redirect_stdout=False,
             redirect_stderr=False,
         ) as bar:
-            task, shown = None, ""
+            task, shown, self.console = None, "", bar.console
             while not self.finished.wait(0.1):
                 doing, done, total = self.state
                 if task is None or doing != shown:
@@ -93,13 +102,19 @@ def showing_progress() -> Iterator[Progress]:
         def on_end(self, _: Any) -> None:
             display.compiling = False
 
+    class Notices(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            display.say(record.getMessage())
+
     def update(doing: str, done: int, total: int) -> None:
         display.state = (doing, done, total)
 
     display.start()
+    LOGGER.addHandler(notices := Notices())
     try:
         with event.install_listener("numba:compile", Compiles()):
             yield update
     finally:
+        LOGGER.removeHandler(notices)
         display.finished.set()
         display.join()

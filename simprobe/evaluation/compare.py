@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,10 @@ from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress, Runner, Threads
 from simprobe.evaluation.running.cluster import Cluster, connected
+from simprobe.evaluation.running.forecast import Forecast
 from simprobe.evaluation.running.locking import check_not_in_use
 from simprobe.evaluation.running.saved_runs import RESULT, Store, holding, loaded_as_begun
+from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.stopping_rule import Precision
 from simprobe.io.scores import check_scores_path, writing_scores
 from simprobe.io.writing import make_room
@@ -25,6 +26,8 @@ from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.scenarios.loading import fit_of, inputs_of
 
 ENGINES = ("auto", "fast", "simpy")
+_REMEDY = "fewer --episodes or policies take less, and --out keeps the work"
+_PRECISION_REMEDY = "a wider --precision takes less, and --out keeps the work"
 PathLike = str | os.PathLike[str]
 
 
@@ -137,6 +140,7 @@ class Run:
         )
         usual = chunks.default_episodes(job.players, job.rounds)
         episodes = self.episodes or (rule.most(usual) if rule else usual)
+        resumes = store is not None and bool(store.policies)
         with ExitStack() as stack:
             runner: Runner = cluster.runner(job) if cluster else Threads(job, self.threads)
             stack.enter_context(closing(runner))
@@ -146,11 +150,17 @@ class Run:
             if scores is not None:
                 names = [one.name for one in lineup.entrants]
                 played = _written(played, stack.enter_context(writing_scores(scores, names)))
-            if rule is None:
-                total = chunks.total_of(played, episodes, self.progress)
-            else:
-                enough = partial(rule.is_met, lineup=lineup)
-                total = chunks.total_of(played, 0, self.progress, enough)
+            forecast = Forecast("The episodes", _PRECISION_REMEDY if rule else _REMEDY)
+            if rule is None and not resumes:
+                forecast.expect(job.seconds(episodes, max(runner.ahead // chunks.AHEAD_EACH, 1)))
+
+            def is_enough(tally: Tally) -> bool:
+                if forecast.is_due():
+                    wanted = episodes if rule is None else rule.needed(tally, lineup)
+                    forecast.reached(tally.score[0].size, min(wanted, episodes))
+                return rule is not None and rule.is_met(tally, lineup)
+
+            total = chunks.total_of(played, 0 if rule else episodes, self.progress, is_enough)
         notes = [*(store.notes if store else ()), *self.notes(lineup, total)]
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
@@ -174,7 +184,10 @@ class Run:
                 f" cycle; --set timing.rounds={round(rounds)} covers it."
             )
         if self.expecting and can_expect(lineup.scenario):
-            yield "Scored each default decision by its expectation given what was revealed."
+            yield (
+                "Scored each default decision by its expectation given what was revealed, so there"
+                " are no percentiles."
+            )
         elif self.expecting:
             yield "The expected score is not exact here, so the variance is not reduced."
 

@@ -23,7 +23,7 @@ from simprobe.evaluation.running.chunks import Chunk, Player, Progress, fewest_e
 from simprobe.evaluation.verdict import conclusions
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
-from simprobe.policies.base import BuiltIn
+from simprobe.policies.base import SLOW, BuiltIn
 from simprobe.policies.baselines import NoProbes
 from simprobe.policies.catalogue import fitting
 from simprobe.policies.lookup import PolicyLike, make_policy
@@ -74,7 +74,7 @@ def plan_all(
                 entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
             work = (entrant.rule.episode_work if entrant.rule else 0.0) * rounds
             if policies is None and work * fewest_episodes(rounds) > Ration.LONGEST_RUN / 2:
-                raise Unsuitable("it is slow at this size; ask for it with --policy")
+                raise Unsuitable(SLOW)
             entrants.append(entrant)
         except Unsuitable as error:
             skipped.append((name, str(error)))
@@ -89,11 +89,11 @@ def _defaults(scenario: Scenario) -> list[Policy]:
 def _unasked(policy: Policy) -> Iterator[None]:
     """While it plans for the ranking. A backtest has it plan again, and then it must go on."""
     assert isinstance(policy, BuiltIn)
-    policy.only_if_exact = True
+    policy.unasked = True
     try:
         yield
     finally:
-        policy.only_if_exact = False
+        policy.unasked = False
 
 
 class _Unplayed(NamedTuple):

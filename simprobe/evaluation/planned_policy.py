@@ -27,6 +27,8 @@ from simprobe.policies.nonadaptive.timetable import Timetable
 from simprobe.problems.remembering import Remembering
 
 _TYPICAL_EPISODES = 5000  # Of a run; they share the cost of each state.
+# With more items than this, their tables miss the processor's caches, and a step is so much slower.
+_CACHED_ITEMS, _UNCACHED = 10_000, 3.0
 _LAST_PLANNED: "WeakValueDictionary[int, Entrant]" = WeakValueDictionary()
 
 
@@ -137,6 +139,8 @@ class Entrant:
             purchases = scenario.problem.decision_size / 2 if scenario.problem.goods else 0.0
             each = self._learner.step_work + workload.estimate_work(law, probes)
             work += each * (2 * probes + 1 + purchases)
+        if law.count > _CACHED_ITEMS:
+            work *= _UNCACHED
         if not self._player:
             return self._work_on_simpy(work, probes)
         if not scenario.events:

@@ -1,8 +1,11 @@
 """The rule that stops a run once its policies are told apart, or are known well enough."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
+
+import numpy as np
 
 from simprobe.errors import InputError
 from simprobe.evaluation.lineup import Lineup
@@ -44,18 +47,33 @@ class Precision:
             return True
         if tally.score[0].size < _FEWEST * fewest_episodes(lineup.scenario.timing.rounds):
             return False
+        return next(self._unsettled(tally, lineup), None) is None
+
+    def needed(self, tally: Tally, lineup: Lineup) -> float:
+        """About how many episodes it will take in all, if the means stay where they are."""
+        width = self._width(tally, lineup)
+        shrinkings = (
+            (found.margin or 0.0) / max(width / 2, separates, 1e-300)
+            for found, separates in self._unsettled(tally, lineup)
+        )
+        return tally.score[0].size * float(np.clip(max(shrinkings, default=1.0), 1, 1e9)) ** 2
+
+    def _width(self, tally: Tally, lineup: Lineup) -> float:
+        sign, means = lineup.scenario.problem.sign, tally.score[: len(lineup.entrants)]
+        best = abs(min((sign * one.mean for one in means), default=0.0))
+        return self.width * best if self.relative else self.width
+
+    def _unsettled(self, tally: Tally, lineup: Lineup) -> Iterator[tuple[Estimate, float]]:
+        """Each estimate that is still too wide, with the margin at which it would exclude 0."""
         tally, exact = tally.sequential(), [one.exact for one in lineup.entrants]
-        width, sign = self.width, lineup.scenario.problem.sign
-        if self.relative:
-            width *= abs(min(sign * one.mean for one in tally.score[: len(exact)]))
-        if len(exact) == 1:
-            return _is_narrow(tally.score[0].estimate(), exact[0], width)
+        width = self._width(tally, lineup)
+        if len(exact) == 1 and not _is_narrow(mean := tally.score[0].estimate(), exact[0], width):
+            yield mean, 0.0
         for (i, one), (j, other) in combinations(enumerate(exact), 2):
             found = tally.difference(i, j)
             truth = None if one is None or other is None else one - other
             if found.may_be_zero(tally.score[i].mean) and not _is_narrow(found, truth, width):
-                return False
-        return True
+                yield found, abs(found.mean if truth is None else truth)
 
     def note(self, tally: Tally, lineup: Lineup) -> str:
         share = f"{figure(100 * self.width)}% of the best mean"

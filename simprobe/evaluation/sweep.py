@@ -16,6 +16,7 @@ from simprobe.evaluation.lineup import Lineup, Policies, made_policies
 from simprobe.evaluation.presenting import Sweep
 from simprobe.evaluation.running.chunks import Progress
 from simprobe.evaluation.running.cluster import connected
+from simprobe.evaluation.running.forecast import Forecast
 from simprobe.evaluation.running.locking import check_not_in_use
 from simprobe.evaluation.running.saved_runs import RESULT, Store, claim, holding, loaded_as_begun
 from simprobe.io.writing import make_room
@@ -67,7 +68,7 @@ def sweep(
         stores: list[Store | None] = [None] * len(settings)
         if out is not None:
             stores = _stores(Path(out), settings, scenarios, run)
-        runs = []
+        runs, forecast = [], Forecast("The other settings", "fewer, or fewer policies, take less")
         with connected(workers, scheduler, client) as cluster:
             jobs = [
                 (scenario, made, engine, run.expecting, store.policies if store else ())
@@ -80,6 +81,7 @@ def sweep(
                     result = run.play(lineup, cluster, store, None)
                 # The details hold every plan and its tables, which is too much to keep for all.
                 runs.append(Setting(as_json(setting), replace(result, details=None)))
+                forecast.reached(place + 1, len(settings))
         swept = Sweep(tuple(runs))
         for path in (report, out and Path(out) / RESULT):
             if path:

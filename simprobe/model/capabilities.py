@@ -114,6 +114,11 @@ class Effort(Capability):
         """The problem with decisions that are proved best, where that is a dearer way."""
         return self._owner
 
+    @property
+    def exactly_if_quick(self) -> Problem:
+        """The same, but where a proof would be long, it gives a decision and a bound apart."""
+        return self.exactly
+
     def with_effort(self, effort: float) -> Problem:
         return self._owner
 

@@ -24,6 +24,7 @@ class Ration:
     DEPLOYED_BATCH = 2 * SECOND  # The same for a deployment, which is quicker in large blocks.
     PAGE = 2 * SECOND  # Each of the two replays that a page's plots need.
     HELD_OUT = 4 * SECOND  # Replaying all the policies on a table's held-out rows.
+    PRICED_BOUND = 500 * MILLISECOND  # Choosing a bound's price, and again for sampling at it.
     PREDICTION = 1 * SECOND  # Of the scores in a rolling backtest.
     VALIDATION = 1 * SECOND  # Each point of a learning curve.
     LESSONS = 20 * SECOND  # Watching the teacher before training.
@@ -31,6 +32,9 @@ class Ration:
     # Choosing a table's law.
     LAW_TRIAL = 1 * SECOND  # Deciding all the held-out rows under the dearest law.
     TRIAL_PLAN = 60 * MILLISECOND  # Each of the many plans that are made for that.
+
+    # Planning.
+    UNASKED_PLAN = 5 * SECOND  # A default policy that would plan for longer is skipped.
 
     # Fixed plans.
     SEARCH = 3 * SECOND  # The local search over sets of probes.
@@ -76,6 +80,7 @@ class Ration:
     VALUING = 400 * MILLISECOND  # Valuing one purchase on every world.
     QUANTILE = 1 * SECOND  # The sampled worlds whose quantile is the number of bins to buy.
     SHARING = 6 * SECOND  # Drawing the worlds' Steiner trees together.
+    REGROWTH = 2 * SECOND  # Ruining some of those trees and growing them again.
     LATE = 1.5 * MILLISECOND  # Proving one world's late purchase the best.
     QUICK_LATE = 20 * MICROSECOND  # The same inside a search, which values many purchases.
     SURE_LATE = 200 * MILLISECOND  # The same where nothing is uncertain, so there is one world.

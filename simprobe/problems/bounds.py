@@ -4,9 +4,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats
-from simprobe.model import Belief, Scenario
+from simprobe.compiled import Floats, Ints
+from simprobe.model import Belief, JointLaw, Scenario
 from simprobe.model.capabilities import Capability
+
+PRICED = "Lagrangian relaxation"
+"""The method of a bound in which a price on probes takes the place of the budget."""
 
 
 class Reference(NamedTuple):
@@ -26,6 +29,12 @@ class Bounds(Capability):
         """Bounds of the problem's own that hold for this scenario."""
         return []
 
+    def swings(self, law: JointLaw) -> Floats | None:
+        """If every decision scores a weighted sum of the items' first quantities, and nothing else
+        is uncertain: how far each item's weight can differ between two decisions.
+        """
+        return None
+
 
 def outlier_bound(value: float) -> list[Reference]:
     return [Reference("bound", float(value), "relaxed outlier problem")] if value > 0 else []
@@ -36,7 +45,20 @@ def least_left(burdens: Floats, scenario: Scenario) -> float:
     paid = scenario.costs > 0
     burdens, costs = burdens[paid], scenario.costs[paid]
     probed = np.minimum(burdens, scenario.price * costs)
-    order = np.argsort((probed - burdens) / costs, kind="stable")
-    unpaid = np.clip((np.cumsum(costs[order]) - scenario.limit) / costs[order], 0.0, 1.0)
+    order, unpaid = _unpaid_shares(burdens - probed, costs, scenario.limit)
     # Summing what is left keeps small burdens that subtracting the large ones would lose.
     return float(unpaid @ burdens[order] + (1 - unpaid) @ probed[order])
+
+
+def most_gained(gains: Floats, scenario: Scenario) -> float:
+    """The most that the probed items' gains can sum to on average, less the probes' price."""
+    paid = scenario.costs > 0
+    net = np.maximum(gains - scenario.price * scenario.costs, 0.0)[paid]
+    order, unpaid = _unpaid_shares(net, scenario.costs[paid], scenario.limit)
+    return float(gains[~paid].sum() + (1 - unpaid) @ net[order])
+
+
+def _unpaid_shares(gains: Floats, costs: Floats, limit: float) -> tuple[Ints, Floats]:
+    """The items by their gain for their cost, and how much of each lies beyond the limit."""
+    order = np.argsort(-gains / costs, kind="stable")
+    return order, np.clip((np.cumsum(costs[order]) - limit) / costs[order], 0.0, 1.0)

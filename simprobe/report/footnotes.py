@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from simprobe.report.folding import Line
-from simprobe.results.comparison import ComparisonData
+from simprobe.results.comparison import Advantage, ComparisonData
 from simprobe.results.spread import PERCENTILES
-from simprobe.wording import counted, figure, listing
+from simprobe.wording import counted, figure, figures_that_add_up, listing
 
 _PREPLANNING_TITLES = ("Value of the stochastic solution", "Value of perfect information")
 _APART = {
@@ -88,7 +88,16 @@ def _advantages(result: ComparisonData) -> Iterator[str]:
             margin = f" ±{figure(size.margin, 2)}" if size.margin else ""
             part = f" ({share:.1%})" if share and abs(share) < 10 else ""
             who = f"{advantage.policy} over {advantage.over}"
-            yield f"{title}: {figure(size.mean)}{margin}{part}, {who}."
+            shown = _as_in_verdict(result, advantage) if title == benefit else figure(size.mean)
+            yield f"{title}: {shown}{margin}{part}, {who}."
+
+
+def _as_in_verdict(result: ComparisonData, benefit: Advantage) -> str:
+    """The verdict rounds the gain so that its three figures add up."""
+    score = next((row.expected for row in result.rows if row.name == benefit.policy), None)
+    if score is None or benefit.size.mean <= 0:
+        return figure(benefit.size.mean)
+    return figures_that_add_up(score, score + result.sign * benefit.size.mean)[2]
 
 
 def _notes(result: ComparisonData, more: str) -> Iterator[str]:

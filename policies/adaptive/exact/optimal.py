@@ -7,7 +7,6 @@ from functools import partial
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.errors import Unsuitable
 from simprobe.model import Scenario
-from simprobe.model.capabilities import Effort
 from simprobe.policies.adaptive.exact.deployment import Exactly, solution
 from simprobe.policies.adaptive.exact.element_table import ElementTable
 from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
@@ -54,7 +53,7 @@ class Optimal(Adaptive):
 
     def solve_in_time(self, effort: float) -> None:
         given = self.scenario
-        exactly = replace(given, problem=Effort.of(given.problem).exactly)
+        exactly = replace(given, problem=self.proving())
         solved = solution(given, exactly, effort)
         self.adopt(exactly.problem)
         self.in_time = Exactly(solved, partial(_stand_in, self.scenario))
@@ -67,7 +66,7 @@ class Optimal(Adaptive):
     def solve_exactly(self, effort: float) -> None:
         self.require_exactness()
         given = self.scenario
-        self.adopt(Effort.of(given.problem).exactly)
+        self.adopt(self.proving())
         try:
             self._solve(effort)
         except Unsuitable:

@@ -16,7 +16,7 @@ from pydantic import Field
 from simprobe.compiled import Bits, Flags, Ints
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model import Belief
+from simprobe.model import Belief, Problem
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
@@ -64,6 +64,9 @@ class Lookahead(Optimal):
     """Search the whole tree at once, as `optimal` does, when it is tiny."""
     batch: Annotated[int, Field(ge=1)] | None = None
     """Send up to this many probes at a time. The default is whatever suits the timing."""
+
+    def proving(self) -> Problem:
+        return Effort.of(self.scenario.problem).exactly_if_quick
 
     def prepare(self) -> None:
         self._delegate: WavePolicy | None = None

@@ -59,6 +59,8 @@ def _index_policies(scenario: Scenario) -> list[WavePolicy]:
     planned: list[WavePolicy] = []
     if isinstance(scenario.problem, Element) and scenario.law.independent:
         for policy in (Weitzman(), FixedOrder()):
+            if policy.is_slow_to_plan(scenario):
+                continue
             with suppress(Unsuitable):
                 policy.plan(scenario)
                 planned.append(policy)

@@ -1,18 +1,19 @@
 """The yardsticks for a scenario: its optimum, or else bounds that hold."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references import drifting
 from simprobe.evaluation.references.clairvoyant import CLAIRVOYANT, Clairvoyant
+from simprobe.evaluation.references.priced import priced_bounds
 from simprobe.model import Scenario
 from simprobe.policies.adaptive.exact.deployment import Exactly
 from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.policy import Lookahead
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.problems.preplanning.bounds import may_probe
+from simprobe.problems.selection.picking import Picking
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
@@ -46,25 +47,28 @@ def _optimum_in_time(scenario: Scenario, entrants: Sequence[Entrant]) -> float |
     tried = [one.rule for one in entrants if type(one.rule) in (Optimal, Lookahead)]
     if solved := [rule.exact for rule in tried if rule and isinstance(rule.in_time, Exactly)]:
         return solved[0]
+    return _unasked_optimum(scenario)
+
+
+def _unasked_optimum(scenario: Scenario) -> float | None:
     policy = Optimal(effort=_UNASKED_EFFORT)
-    policy.only_if_exact = True
-    with suppress(Unsuitable):
+    policy.unasked = True
+    try:
         policy.plan(scenario)
+    except Unsuitable:
+        return None
     return policy.exact
 
 
 def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
     solved = next((one.rule for one in entrants if type(one.rule) is Optimal), None)
-    if solved is None:
-        try:
-            (solved := Optimal(effort=_UNASKED_EFFORT)).plan(scenario)
-        except Unsuitable:
-            solved = None
-    if solved is not None and solved.exact is not None:
+    if (optimum := _unasked_optimum(scenario) if solved is None else solved.exact) is not None:
         by_program = scenario.problem.goods is not None and not may_probe(scenario)
         method = "exact program" if by_program else "dynamic program"
-        return [Reference("optimum", solved.exact, method)]
-    return Bounds.of(scenario.problem).references(scenario)
+        return [Reference("optimum", optimum, method)]
+    found = Bounds.of(scenario.problem).references(scenario)
+    has_formula = isinstance(scenario.problem, Picking) and found  # Theirs is that bound, exactly.
+    return found if has_formula else [*found, *priced_bounds(scenario)]
 
 
 def sampled_yardstick(references: Sequence[Reference], scenario: Scenario) -> Clairvoyant | None:

@@ -32,6 +32,7 @@ class Clairvoyant:
         self._scenario, self._method, self._moments, law = scenario, method, moments, scenario.law
         # With everything revealed no belief is needed, and a copula's would be slow.
         self._nothing_to_infer = Independent(law.marginals)
+        self._everything = np.arange(law.count)
         each = law.draw_work() + scenario.workload.clairvoyant_work(law) + 6.0 * law.count
         self.episode_work = len(moments) * (each + law.drift_work() + 50.0 * law.count) or each
 
@@ -41,12 +42,12 @@ class Clairvoyant:
             keys = episode_keys(seed, Purpose.WORLD, start, min(block, first + count - start))
             still = not self._moments
             bounds.append(
-                self._best(self._scenario.law.worlds(keys)) if still else self._timed(keys)
+                self.best(self._scenario.law.worlds(keys)) if still else self._timed(keys)
             )
         return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))
 
-    def _best(self, worlds: Worlds) -> Floats:
-        everything = np.arange(self._scenario.law.count)
+    def best(self, worlds: Worlds) -> Floats:
+        everything = self._everything
         belief = self._nothing_to_infer.after_probing(everything, worlds.read_rows(everything))
         return Bounds.of(self._scenario.problem).clairvoyant(belief)
 
@@ -54,7 +55,7 @@ class Clairvoyant:
         scenario, sign, least = self._scenario, self._scenario.problem.sign, np.inf
         for moment in self._moments:
             worlds = scenario.law.drifted(keys, np.full(len(keys), moment), scenario.drift_rates)
-            least = np.minimum(least, sign * (self._best(worlds) + scenario.charges(0.0, moment)))
+            least = np.minimum(least, sign * (self.best(worlds) + scenario.charges(0.0, moment)))
         return np.asarray(sign * least)
 
     def reference(self, sampled: Estimate, episodes: int) -> Reference:

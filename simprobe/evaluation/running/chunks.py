@@ -16,7 +16,7 @@ from simprobe.compiled import Floats
 from simprobe.engine.batch import Played
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.model.work import Overhead, Ration
+from simprobe.model.work import SECOND, Overhead, Ration
 from simprobe.results.spread import Spread
 
 Progress = Callable[[str, int, int], None]
@@ -24,10 +24,12 @@ Progress = Callable[[str, int, int], None]
 
 _FAIR_EPISODES = 1000  # Fewer seldom tell policies apart, so a run may take longer for these.
 FEWEST_EPISODES, MOST_EPISODES = 200, 100_000
+_FEWEST_DEAR_EPISODES = 10  # However long they take, since fewer give no useful interval.
 MOST_STEPPED_EPISODES = 2_000  # For a forecast: nothing tells how long a Python policy thinks.
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 128, 65_536
 _GROWTH = 8  # A chunk is this part of all before it, so a stop comes at most that late.
 _LARGEST_BATCH = 64
+AHEAD_EACH = 4  # Batches that are kept under way for each thread.
 _FAIR_BLOCK = 256  # Episodes of a deployment that share the cost of stepping through its rounds.
 # The percentiles are of about so many first decisions. More would hardly move them, and a long
 # run's saved work would be hundreds of times as large.
@@ -60,7 +62,8 @@ def default_episodes(players: Sequence[Player], rounds: int = 1) -> int:
     """A round number that takes a few seconds. It is the same on every machine."""
     work = max(sum(player.episode_work for player in players), 1.0)
     affordable = max(Ration.RUN / work, min(Ration.LONGEST_RUN / work, _FAIR_EPISODES))
-    affordable = min(max(affordable, fewest_episodes(rounds)), MOST_EPISODES)
+    fewest = min(fewest_episodes(rounds), _FEWEST_DEAR_EPISODES)
+    affordable = min(max(affordable, fewest), MOST_EPISODES)
     power = 10 ** math.floor(math.log10(affordable) + 1e-9)
     return int(max(digit * power for digit in (1, 2, 5) if digit * power <= affordable))
 
@@ -129,6 +132,15 @@ class Job(NamedTuple):
                 first += count
             yield batch
 
+    def seconds(self, episodes: int, at_once: int) -> float:
+        """An estimate, with so many batches played at once. It knows nothing of a user's code."""
+        work = sum(player.episode_work for player in self.players)
+        if self._plays_batches_whole:
+            blocks = math.ceil(episodes / _FAIR_BLOCK)
+            at_once = min(at_once, blocks)
+            work += self.rounds * len(self.players) * Overhead.BLOCK_ROUND / min(episodes, 4096)
+        return work * episodes / at_once / SECOND
+
     @property
     def _plays_batches_whole(self) -> bool:
         """A deployment's chunks are small, and the batch engine steps through rounds for each."""
@@ -190,7 +202,7 @@ class Threads:
         # A Python policy may keep state, so its episodes run one at a time and in order.
         alone = threads == 1 or any(getattr(one, "may_keep_state", False) for one in job.players)
         self._job, self._pool = job, None if alone else ThreadPoolExecutor(threads)
-        self.ahead = 0 if alone else 4 * threads
+        self.ahead = 0 if alone else AHEAD_EACH * threads
 
     def start(self, batch: Batch) -> Pending:
         # The first is played alone, so that whatever must be compiled is compiled once.

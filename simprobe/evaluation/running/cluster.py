@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any
 
 from simprobe.errors import InputError, describe_failure
-from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending
+from simprobe.evaluation.running.chunks import AHEAD_EACH, Batch, Chunk, Job, Pending
 from simprobe.model.streams import whole_number
 from simprobe.version import __version__
 from simprobe.wording import brief
@@ -151,7 +151,10 @@ class _Tasks:
     @property
     def ahead(self) -> int:
         if time.monotonic() - self._counted > 5:  # Workers may join at any time.
-            self._counted, self._most = time.monotonic(), 4 * max(self._cluster.threads(), 2)
+            self._counted, self._most = (
+                time.monotonic(),
+                AHEAD_EACH * max(self._cluster.threads(), 2),
+            )
         return int(self._most)
 
     def start(self, batch: Batch) -> Pending:

@@ -98,6 +98,10 @@ class PreplanBins(Preplanning):
         late = (demands.probs * np.maximum(least - floor, 0.0)).sum()
         return Purchase(amounts, float(floor[0] + self.inflation * late))
 
+    @property
+    def _branches(self) -> bool:
+        return False
+
     def extensive_form(self, program: Program, early: Ints, demands: Demands) -> None:
         rows = program.rows(self._units(demands.needs, self.late_limit)[1])
         program.add(rows, early)

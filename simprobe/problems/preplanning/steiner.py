@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints, kernel
+from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import InputError, at
 from simprobe.model import Entries, Item, JointLaw
 from simprobe.model.goods import Goods
@@ -17,12 +17,16 @@ from simprobe.problems.preplanning.base import PRESENT, PreplanKeys, Preplanning
 from simprobe.problems.preplanning.demands import Demands, Late
 from simprobe.problems.preplanning.predesign import Predesign
 from simprobe.solvers.networks import steiner
+from simprobe.solvers.networks.hierarchies import pays_early
 from simprobe.solvers.networks.paths import Adjacency
+from simprobe.solvers.networks.shared_trees import MOST_RUINED, PASSES, annealed
 from simprobe.solvers.programs.program import Program
 
 _Priced = tuple[Adjacency, Ints, Floats]  # A graph, its edges' ends, and their prices.
 _SHARING_ROUNDS = 16
 _MOST_CLOSURE = 1500
+_FEW_EDGES = 48  # On these, the search over purchases needs no help.
+_STEPS_PER_EDGE = 60
 
 
 class SteinerKeys(PreplanKeys):
@@ -36,6 +40,7 @@ class PreplanSteiner(Preplanning, Layout):
     quantities = (PRESENT,)
     keys_type = SteinerKeys
     setting = "network"
+    _quickly_relaxed = 25_000
 
     def __init__(
         self, keys: Any, items: Sequence[Item], entries: Entries, network: Network
@@ -148,6 +153,24 @@ class PreplanSteiner(Preplanning, Layout):
             yield self.cheapest(design.embedded(), demands)
         for steepness in (0.4, 0.75) if law is self.law else ():
             yield self._shared(demands, steepness)
+        if law is self.law and len(self.network.ends) > _FEW_EDGES:
+            yield from self._regrown(demands)
+
+    def _regrown(self, demands: Demands) -> Iterator[Floats]:
+        """Moves of single edges cannot shift a trunk that several worlds' trees hang from."""
+        network, every = self.network, list(map(self.terminals, demands.needs))
+        worlds = [world for world, own in enumerate(every) if len(own) > 1]
+        each = MOST_RUINED / 2 * PASSES * self.late_work(0.0)
+        steps = min(Ration.REGROWTH * self._effort / each, _STEPS_PER_EDGE * len(network.ends))
+        if len(worlds) < 2 or steps < len(worlds):
+            return
+        graph = network.adjacency, network.ends, network.lengths
+        terminals = [every[world] for world in worlds]
+        joined = offsets(list(map(len, terminals))), np.concatenate(terminals)
+        weights = self.inflation * demands.probs[worlds]
+        trees = self.late(np.zeros(len(network.ends)), demands.needs, quick=True).usage
+        shares = annealed(*graph, *joined, weights, trees[worlds] > 0, int(steps))
+        yield pays_early(shares / self.inflation, self.inflation).astype(float)
 
     def _shared(self, demands: Demands, steepness: float) -> Floats:
         """Regrow each world's tree in turn, paying only what it adds to each edge's cost.

@@ -94,6 +94,10 @@ class CompletionTime(Recombinant, Features, Vanishing):
         choice = self.solve(belief)
         return choice.decisions[:, 0], float(choice.expected[0])
 
+    def swings(self, law: JointLaw) -> Floats:
+        """A job's size counts for its own weight, and for that of the jobs after it."""
+        return np.asarray(self.weights.sum() * (1 + 1e-12) - self.weights)
+
     def references(self, scenario: Scenario) -> list[Reference]:
         if not scenario.law.independent:
             return []

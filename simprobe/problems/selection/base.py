@@ -9,9 +9,10 @@ from simprobe.errors import InputError
 from simprobe.model import Belief, JointLaw, Problem, Worlds
 from simprobe.model.capabilities import Estimator, Features, Hints
 from simprobe.model.work import Workload
+from simprobe.problems.bounds import Bounds
 
 
-class Selection(Problem, Estimator, Hints, Workload, Features):
+class Selection(Problem, Estimator, Hints, Workload, Features, Bounds):
     """A decision's column lists items, with −1 for a place left empty."""
 
     backup = True
@@ -23,6 +24,9 @@ class Selection(Problem, Estimator, Hints, Workload, Features):
     @property
     def scores_by_means(self) -> bool:
         return self.backup
+
+    def swings(self, law: JointLaw) -> Floats | None:
+        return np.ones(law.count)
 
     def describe(self, decision: Ints) -> str | list[str] | None:
         return [self.names[item] for item in decision if item >= 0]

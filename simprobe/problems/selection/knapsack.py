@@ -8,12 +8,14 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
-from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Worlds
+from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.keys import Amount, Keys
 from simprobe.model.marginals import MarginalLaw
 from simprobe.model.scenario import TOLERANCE
+from simprobe.problems.bounds import PRICED, Reference, most_gained
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.selection.knapsack import MOST_STATES, pack
+from simprobe.solvers.selection.reservation_values import best_multiplier
 
 
 class KnapsackKeys(Keys):
@@ -68,6 +70,32 @@ class Knapsack(Selection):
         if not self.backup:
             return 250.0 + 5.0 * law.count + 60.0 * revealed
         return 250.0 + (22.0 + min(revealed, 60) / 2) * law.count + law.belief_work(revealed)
+
+    def swings(self, law: JointLaw) -> Floats | None:
+        return super().swings(law) if _ranking(law)[1].all() else None
+
+    def references(self, scenario: Scenario) -> list[Reference]:
+        """Let the capacity and the budget hold only on average, and put a rent on room.
+
+        Each item then stands alone: it earns its profit less its rent, where that is above 0. A
+        probe lets it choose for each outcome, and whether it is probed cannot depend on its own.
+        """
+        if not (law := scenario.law).independent:
+            return []
+        start, (profits, sizes), probs = law.outcomes
+        chances, (means, usual_sizes) = probs * (sizes <= self.room), law.prior_means
+        may_go_unseen = _ranking(law)[1] & self.backup & (usual_sizes <= self.room)
+
+        def least_loss(rent: float) -> float:
+            seen = np.add.reduceat(chances * np.maximum(profits - rent * sizes, 0.0), start[:-1])
+            unseen = np.maximum(means - rent * usual_sizes, 0.0) * may_go_unseen
+            gained = most_gained(np.maximum(seen - unseen, 0.0), scenario)
+            return -(rent * self.room + math.fsum(unseen) + gained)
+
+        with np.errstate(over="ignore"):
+            highest = (profits[sizes > 0] / sizes[sizes > 0]).max(initial=0.0)
+        loss, _ = best_multiplier(least_loss, min(highest, 1e280 / max(sizes.max(), self.room, 1)))
+        return [Reference("bound", 0.0 - float(loss), PRICED)]
 
     def promise(self, law: JointLaw) -> Floats:
         return _density(law)

@@ -14,7 +14,7 @@ from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Scenario
 from simprobe.model.capabilities import Shortcuts
 from simprobe.model.keys import Keys, Number
 from simprobe.model.marginals import MarginalLaw
-from simprobe.problems.bounds import Bounds, Reference
+from simprobe.problems.bounds import PRICED, Reference
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.selection.reservation_values import best_multiplier, surrogates
@@ -25,7 +25,7 @@ class PickingKeys(Keys):
     empty: Number | None = None
 
 
-class Picking(Selection, Shortcuts, Bounds):
+class Picking(Selection, Shortcuts):
     """`empty` is the score of a place left empty. If the scenario sets it, that is an option."""
 
     quantities = (Quantity("value"),)
@@ -85,7 +85,7 @@ class Picking(Selection, Shortcuts, Bounds):
         if not (refusals or self.backup):
             return [Reference("optimum", relaxed, "Weitzman's index")]
         known_all = Reference("bound", self.sign * clairvoyant + 0.0, "clairvoyant value")
-        return [known_all, Reference("bound", relaxed, "Lagrangian relaxation")]
+        return [known_all, Reference("bound", relaxed, PRICED)]
 
     def lagrangian(self, scenario: Scenario, backup: bool) -> tuple[float, float]:
         """A lower bound on the loss for independent items, and the best extra price of a probe."""
@@ -107,9 +107,10 @@ class Picking(Selection, Shortcuts, Bounds):
 
 @lru_cache(maxsize=8)
 def losses(law: JointLaw, sign: float) -> Variables:
-    """The items' marginals as losses, so that the best item is always the minimum."""
+    """The items' first quantities as losses, so that the best item is always the minimum."""
     step = int(sign)
-    return Variables([(sign * one.values[::step], one.probs[::step]) for (one,) in law.marginals])
+    firsts = (item[0] for item in law.marginals)
+    return Variables([(sign * one.values[::step], one.probs[::step]) for one in firsts])
 
 
 @lru_cache(maxsize=8)

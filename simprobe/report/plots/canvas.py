@@ -60,9 +60,9 @@ def label(name: object, most: int = 22) -> str:
     return shown.replace("$", r"\$")
 
 
-def layered(policy: str, colour: str, depth: int) -> dict[str, Any]:
+def layered(policy: str, colour: str, depth: int, step: float = 0.8) -> dict[str, Any]:
     """The style of a policy's line. Each is wider than those above it, so that none is hidden."""
-    sizes = {"linewidth": 1.3 + 0.8 * depth, "markersize": 4 + 1.7 * depth}
+    sizes = {"linewidth": 1.3 + step * depth, "markersize": 4 + 1.7 * depth}
     return sizes | {"zorder": 9 - depth, "color": colour, "label": f" {label(policy)}"}
 
 

@@ -12,7 +12,6 @@ from simprobe.report.plots.canvas import (
     MOST_ROWS,
     Plot,
     canvas,
-    label,
     layered,
     legend,
     rows_canvas,

@@ -87,7 +87,7 @@ def _curves(axes: Axes, runs: list[Run], spots: Sequence[float], drawn: list[str
     for depth, name in enumerate(drawn):
         rows = [{row.name: row for row in run.result.rows}.get(name) for run in runs]
         margins = [row.estimate.margin or 0 if row else 0 for row in rows]
-        style = layered(name, palette[name], depth)
+        style = layered(name, palette[name], depth, step=1.5)  # These often coincide.
         axes.errorbar(spots, _scores(runs, name), margins, marker="o", elinewidth=1, **style)
     references = [run.result.reference for run in runs]
     for kind, marker in (("optimum", "x"), ("bound", "_")):

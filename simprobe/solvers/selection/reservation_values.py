@@ -20,17 +20,26 @@ def surrogates(variables: Variables, fees: Floats, unseen_allowed: bool, never: 
     """The variables' values with the fees folded in, so that looking is free.
 
     Choosing among the surrogates with full knowledge costs no more than any policy pays in
-    values and fees. A surrogate is max(X, σ). If a variable may be chosen unseen, it is also
-    capped at the β with E[(X − β)⁺] = fee, or is just the mean when σ ≥ β. The variables in
-    `never` cannot be looked at.
+    values and fees.
     """
-    owner = variables.owner
-    floor = np.where(never, np.inf, reservation_values(variables, fees))
-    values = np.maximum(variables.values, floor[owner])
+    floors, caps = surrogate_limits(variables, fees, unseen_allowed, never)
+    return np.asarray(variables.values.clip(floors[variables.owner], caps[variables.owner]))
+
+
+def surrogate_limits(
+    variables: Variables, fees: Floats, unseen_allowed: bool, never: Flags
+) -> tuple[Floats, Floats]:
+    """What each variable X is clipped to. The floor is its reservation value, σ.
+
+    If it may be chosen unseen, the cap is the β with E[(X − β)⁺] = fee, and both are just the mean
+    when σ ≥ β. The variables in `never` cannot be looked at.
+    """
+    floors = np.where(never, np.inf, reservation_values(variables, fees))
     if not unseen_allowed:
-        return np.asarray(values)
-    cap = _reservation(variables.start, variables.values, variables.probs, fees, -1)
-    return np.where((floor < cap)[owner], np.minimum(values, cap[owner]), variables.means[owner])
+        return floors, np.full(len(floors), np.inf)
+    caps = _reservation(variables.start, variables.values, variables.probs, fees, -1)
+    is_open, means = floors < caps, variables.means
+    return np.where(is_open, floors, means), np.where(is_open, caps, means)
 
 
 def best_multiplier(dual: Callable[[float], float], largest: float) -> tuple[float, float]:
