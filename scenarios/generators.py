@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from simprobe.errors import InputError
 from simprobe.model.keys import Keys
 from simprobe.model.streams import Purpose, generator
 from simprobe.scenarios.neighbours import distances, nearest_earlier, neighbours_at
@@ -20,7 +21,18 @@ class GeneratorKeys(Keys):
     instance: Annotated[int, Field(ge=0)] = 0
 
 
+# These problems' decisions weigh each item against many others, so larger ones take minutes each.
+_LARGEST = dict.fromkeys(
+    ("build_farm", "commuters", "drifters", "field_teams", "pop_up_shops"), 20_000
+)
+
+
 def generate(function: str, keys: GeneratorKeys) -> Document:
+    if keys.size > _LARGEST.get(function, keys.size):
+        raise InputError(
+            f"size must be at most {_LARGEST[function]:,}, not {keys.size:,}: beyond that limit,"
+            " this problem's decisions are too slow to compare"
+        )
     story: Story = globals()[function]
     return story(generator(keys.instance, Purpose.GENERATOR), keys.size)
 
