@@ -1,0 +1,111 @@
+"""A default run keeps to its ration, and a long one says how long it will be."""
+
+import logging
+import re
+
+import numpy as np
+import pytest
+
+import simprobe
+from cases import planned
+from simprobe.evaluation.running import chunks, forecast
+from simprobe.notices import duration
+from simprobe.scenarios.neighbours import nearest_earlier, neighbours_at
+
+
+def spots_with_ties(seed, count):
+    return np.random.default_rng(seed).integers(0, 3 + 10 * seed, (count, 2)) / 10
+
+
+def by_distance(spots, spot):
+    return np.argsort(np.hypot(*(spots - spot).T), kind="stable")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_generators_neighbours_are_those_of_measuring_every_pair(seed):
+    spots = spots_with_ties(seed, 300)
+    ranks = np.random.default_rng(seed).integers(0, 300, (298, 2))
+    expected = [by_distance(spots, spots[point])[own] for point, own in enumerate(ranks)]
+    assert neighbours_at(spots, ranks).tolist() == np.array(expected).tolist()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_so_are_the_nearest_earlier_towns(seed):
+    spots = np.random.default_rng(seed).random((300, 2))
+    expected = [by_distance(spots[:point], spot)[:3].tolist() for point, spot in enumerate(spots)]
+    assert list(nearest_earlier(spots, 3)) == expected
+
+
+def test_a_size_beyond_the_limit_is_refused_with_the_limit(cli):
+    outcome = cli("compare", "commuters", "--set", "size=48000")
+    assert outcome.status == 2
+    assert "size must be at most 20,000, not 48,000" in outcome.err
+
+
+def test_a_long_proof_gives_way_to_a_bound():
+    result = simprobe.compare("fibre-rollout", "none", size=60, episodes=50)
+    assert result.reference.kind == "bound"
+    assert 0.9 * OPTIMUM_OF_60 < result.reference.value <= OPTIMUM_OF_60
+
+
+OPTIMUM_OF_60 = 299.7
+"""Of `fibre-rollout` at that size. `--policy optimal` proves it in several minutes."""
+
+
+def test_search_gains_99_percent_of_what_that_optimum_does():
+    found, idle = (planned(name, "fibre-rollout", size=60).exact for name in ("search", "none"))
+    assert 0.99 <= (idle - found) / (idle - OPTIMUM_OF_60) <= 1 + 1e-6
+
+
+def test_a_slow_policy_is_skipped_with_the_reason_unless_it_is_named(monkeypatch):
+    monkeypatch.setattr("simprobe.policies.nonadaptive.packing.Mixed._item_work", 1e9)
+    skipped = dict(simprobe.compare("sensors", episodes=10).skipped)
+    assert skipped["mixed"] == "it is slow at this size; ask for it with --policy"
+    assert simprobe.compare("sensors", "mixed", episodes=10).rows
+
+
+def test_a_long_run_says_so_before_its_first_episode(cli, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(chunks.Job, "play", stop)
+    outcome = cli("compare", "routes", "--policy", "search", "--episodes", 10**13, "--json")
+    assert re.search(r"The episodes will take about \d+ (hours|days)", outcome.err)
+    assert outcome.out == ""
+
+
+def test_a_short_run_says_nothing(caplog):
+    with caplog.at_level(logging.INFO, "simprobe"):
+        simprobe.compare("routes", "search", episodes=1000)
+    assert caplog.messages == []
+
+
+def test_a_forecast_follows_the_measured_pace(monkeypatch, caplog):
+    """A user's policy may be far slower than any estimate."""
+    now = 0.0
+    monkeypatch.setattr(forecast.time, "monotonic", lambda: now)
+    one = forecast.Forecast("It", "be brief")
+    one.expect(5.0)
+    for done in range(600):
+        now += 1.0 if done < 100 else 0.01
+        one.reached(done, 600)
+    assert caplog.messages == ["It will take about 10 minutes; be brief."]
+
+
+def test_a_wrong_forecast_is_put_right(monkeypatch, caplog):
+    now = 0.0
+    monkeypatch.setattr(forecast.time, "monotonic", lambda: now)
+    one = forecast.Forecast("It", "be brief")
+    one.expect(120.0)
+    for done in range(20):
+        now += 1.0
+        one.reached(done, 3 * 3600)
+    assert caplog.messages[1:] == ["At its present pace, what is left will take about 3 hours."]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [(60, "1 minute"), (4000, "67 minutes"), (9000, "3 hours"), (1e6, "12 days"), (1e9, "32 years")],
+)
+def test_durations_are_round(seconds, words):
+    assert duration(seconds) == words

@@ -1,0 +1,84 @@
+"""A ranking as a person reads it: folded rows, short notes, ties, and an honest gap."""
+
+import csv
+import io
+import re
+
+import pytest
+
+import simprobe
+from brute import coin, scenario
+
+SAME = ["naive-greedy", "log-greedy", "search", "best-fixed"]
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
+def ranked(text):
+    return re.findall(r"^\d+=? +([a-z-]+(?: \(\+\d+\))?) ", text, re.M)
+
+
+@pytest.fixture(scope="module")
+def demo():
+    return simprobe.compare("routes", episodes=2000)
+
+
+def test_one_plan_is_one_row_and_exports_keep_them_all():
+    result = simprobe.compare("routes", [*SAME, "best-mean"], episodes=500)
+    assert ranked(str(result)) == ["search (+3)", "best-mean"]
+    assert "The same plan as search: naive-greedy, log-greedy and best-fixed." in str(result)
+    assert "search (+3)" in result.to_html()
+    every = {*SAME, "best-mean"}
+    assert set(ranked(result.to_text(verbose=True))) == every
+    assert {row["name"] for row in result.to_dict()["policies"]} == every
+    assert {row["policy"] for row in csv.DictReader(io.StringIO(result.to_csv()))} == every
+    assert all(f"| {name} " in result.to_markdown() for name in every)
+
+
+def test_other_plans_with_the_same_score_stay_apart_and_tie():
+    document = scenario("max-element", [coin(0.5), coin(0.5)], budget=1, backup=False)
+    result = simprobe.compare(document, ["fixed,items=x1", "fixed,items=x2"], episodes=400)
+    assert "(+1)" not in str(result)
+    assert "It ties with fixed,items=x" in result.verdict
+
+
+def test_a_clear_winner_ties_with_none():
+    assert "tie" not in simprobe.compare("routes", ["search", "random"], episodes=500).verdict
+
+
+def test_the_demo_has_no_two_rows_of_one_plan(demo):
+    shown = [name.split()[0] for name in ranked(str(demo))]
+    plans = [(row.probe, row.exact) for row in demo.rows if row.name in shown]
+    assert len(set(plans)) == len(plans) < len(demo.rows) - 5
+
+
+def test_notes_on_guarantees_are_short_unless_asked_for(cli):
+    arguments = "compare", "routes", "--set", "price=0.5", "--episodes", 100
+    short, whole = (cli(*arguments, *flags).out for flags in ((), ("--verbose",)))
+    assert flat(short).count("guarantee") == 1
+    assert "--verbose says why" in flat(short)
+    assert "a price" in flat(whole)
+    assert re.search("p50 +p95 +p99", whole)
+
+
+def test_a_gap_to_a_bound_is_at_most(demo):
+    bounded = simprobe.compare("multi-homing", "variance", size=60, episodes=100)
+    assert (bounded.reference.kind, demo.reference.kind) == ("bound", "optimum")
+    for form in (str, simprobe.Comparison.to_html, simprobe.Comparison.to_markdown):
+        assert ("gap at most" in form(bounded), "gap at most" in form(demo)) == (True, False)
+
+
+def test_the_tail_is_in_the_text(demo):
+    best = demo.rows[0]
+    assert re.search(rf"p95.*{best.p95:g}", flat(str(demo)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sweeps_figures_add_up(seed):
+    text = str(simprobe.sweep("jobs", {"budget": range(4)}, "random", episodes=50, seed=seed))
+    figures = re.findall(r"^ *\d +random +([\d.]+)(?: ±[\d.]+)? +([\d.]+) +(-?[\d.]+) ", text, re.M)
+    assert len(figures) == 4
+    for score, idle, gain in figures:
+        assert float(score) + float(gain) == pytest.approx(float(idle), abs=1e-9)
