@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 NAMES = "engine environments scale problems planning solvers quality factors tables learning"
-NAMES += " preplanning deployments history live"
+NAMES += " bounds preplanning deployments history live"
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES.split():

@@ -147,10 +147,10 @@ class _InRandomOrder(TimedRule):
 def _shuffled(keys: Bits, costs: Floats, limit: float, most: int) -> Ints:
     n = len(costs)
     wave = np.full((most + 1, len(keys)), -1)
-    deck, swaps = np.arange(n), np.empty(n, np.int64)
+    deck, swaps = np.empty(n, np.int64), np.empty(n, np.int64)
     cheapest = np.inf
-    for cost in costs:
-        cheapest = min(cheapest, cost)
+    for item in range(n):  # `np.arange` alone takes half a second to compile.
+        deck[item], cheapest = item, min(cheapest, costs[item])
     for episode in range(len(keys)):
         spent, sent, dealt = 0.0, 0, 0
         while dealt < n and sent <= most and spent + cheapest <= limit:

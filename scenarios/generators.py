@@ -23,7 +23,16 @@ class GeneratorKeys(Keys):
 
 # These problems' decisions weigh each item against many others, so larger ones take minutes each.
 _LARGEST = dict.fromkeys(
-    ("build_farm", "commuters", "drifters", "field_teams", "pop_up_shops"), 20_000
+    (
+        "build_farm",
+        "commuters",
+        "drifters",
+        "field_teams",
+        "night_batch",
+        "parcels",
+        "pop_up_shops",
+    ),
+    20_000,
 )
 
 

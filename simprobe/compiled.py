@@ -23,7 +23,8 @@ def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk wherever that is possible."""
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted(function))
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    # No kernel is called through a C pointer, so the wrapper for that need not be compiled.
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     if function.__module__.startswith("simprobe."):  # The cache would miss a change elsewhere.
         compiled._cache = KernelCache(function)  # noqa: SLF001 (Numba has no public way.)
     return cast(Function, compiled)

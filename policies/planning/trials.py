@@ -11,6 +11,7 @@ from simprobe.compiled import Floats
 from simprobe.engine.timed.player import TimedPlayer, round_work
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.model import Scenario
+from simprobe.model.work import Overhead
 
 _FEWEST_EPISODES, _MOST_EPISODES = 8, 200_000
 # A trial of so many rounds lets readings go stale, and still allows many episodes. Where batteries
@@ -46,6 +47,12 @@ def rounds_for_batteries(scenario: Scenario) -> float:
     probes = scenario.batteries[scenario.costs > 0] / scenario.costs[scenario.costs > 0]
     probes = probes[(probes >= 1) & (probes < np.inf)]
     return _FEW_PROBES * scenario.timing.rounds / float(np.median(probes)) if len(probes) else 0.0
+
+
+def least_work(scenario: Scenario, plays: int) -> float:
+    """Of the shortest trial, for rules that look at every item before each probe."""
+    rounds = min(scenario.timing.rounds, _FEWEST_ROUNDS) * _FEWEST_EPISODES / 2
+    return plays * rounds * scenario.most_probes * len(scenario.items) * 2 * Overhead.TIMED_ITEM
 
 
 class Trial:

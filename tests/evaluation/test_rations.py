@@ -105,7 +105,13 @@ def test_a_wrong_forecast_is_put_right(monkeypatch, caplog):
 
 @pytest.mark.parametrize(
     ("seconds", "words"),
-    [(60, "1 minute"), (4000, "67 minutes"), (9000, "3 hours"), (1e6, "12 days"), (1e9, "32 years")],
+    [
+        (60, "1 minute"),
+        (4000, "67 minutes"),
+        (9000, "3 hours"),
+        (1e6, "12 days"),
+        (1e9, "32 years"),
+    ],
 )
 def test_durations_are_round(seconds, words):
     assert duration(seconds) == words

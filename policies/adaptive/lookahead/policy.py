@@ -16,7 +16,7 @@ from pydantic import Field
 from simprobe.compiled import Bits, Flags, Ints
 from simprobe.engine.waves import WavePolicy
 from simprobe.errors import Unsuitable
-from simprobe.model import Belief, Problem
+from simprobe.model import Belief, Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
@@ -28,6 +28,7 @@ from simprobe.policies.adaptive.rules import Measured, enumerated, measured, pri
 from simprobe.policies.base import with_options
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
+from simprobe.policies.planning.trials import least_work
 
 # With more items than this, the search cannot reach those that matter only late in an episode, so
 # the fixed plan of `search` brings them in.
@@ -40,6 +41,7 @@ _EXHAUSTIVE_EFFORT = 0.05
 _TUNING_EFFORT = 0.03
 # The episodes that measure the spend at one price. The last two prices get several times as many.
 _FEWEST_TRIALS, _MOST_TRIALS, _CLOSER_LOOK = 100, 5000, 8
+_USUAL_PLAYS = 8  # The settings that `pacing` tries.
 
 
 @with_options
@@ -64,6 +66,10 @@ class Lookahead(Optimal):
     """Search the whole tree at once, as `optimal` does, when it is tiny."""
     batch: Annotated[int, Field(ge=1)] | None = None
     """Send up to this many probes at a time. The default is whatever suits the timing."""
+
+    def planning_work(self, scenario: Scenario) -> float:
+        pacing = least_work(scenario, _USUAL_PLAYS) if scenario.time_matters else 0.0
+        return max(super().planning_work(scenario), pacing)
 
     def proving(self) -> Problem:
         return Effort.of(self.scenario.problem).exactly_if_quick

@@ -151,10 +151,8 @@ class _Tasks:
     @property
     def ahead(self) -> int:
         if time.monotonic() - self._counted > 5:  # Workers may join at any time.
-            self._counted, self._most = (
-                time.monotonic(),
-                AHEAD_EACH * max(self._cluster.threads(), 2),
-            )
+            self._counted = time.monotonic()
+            self._most = AHEAD_EACH * max(self._cluster.threads(), 2)
         return int(self._most)
 
     def start(self, batch: Batch) -> Pending:

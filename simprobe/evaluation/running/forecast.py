@@ -5,9 +5,8 @@ import time
 
 from simprobe.notices import LONG_SECONDS, announce, duration
 
-_FIRST_LOOK = (
-    3.0  # Seconds over which the pace is first measured. Each later look is twice as long.
-)
+# Seconds over which the pace is first measured. Each later look is twice as long.
+_FIRST_LOOK = 3.0
 _FAR_OFF = 2.0  # A forecast is put right once it is off by this factor.
 
 
