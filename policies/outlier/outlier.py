@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
+from simprobe.model import Scenario
 from simprobe.model.work import MILLISECOND
 from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.nonadaptive.search import improved

@@ -86,6 +86,6 @@ def test_expected_scores_give_none():
 
 
 def test_a_backtests_are_of_its_replayed_rows():
-    values = np.random.default_rng(0).lognormal(size=(400, 1)) + [0, 100]
+    values = np.random.default_rng(0).lognormal(size=(400, 1)) + np.array([0, 100])
     result = simprobe.backtest(values, "none", budget=1)
     assert tails(result) == {"none": approx(by_sorting(values[200:, 0], 1))}

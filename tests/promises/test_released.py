@@ -21,6 +21,20 @@ from simprobe.scenarios.suite import HARD_EPISODES, HARD_VERSION, SCENARIOS, VER
 STORED = FIXTURES / "format-1"
 
 
+def json_keys():
+    table, keys = STORED / "synthetic-spikes.csv", {"dependence": "copula"}
+    results = {
+        "compare": simprobe.compare(table, "none", episodes=2, **keys),
+        "backtest": simprobe.backtest(table, "none", **keys),
+    }
+    found = {}
+    for name, result in results.items():
+        document = result.to_dict()
+        found[name] = " ".join(sorted(document))
+        found[f"a row of {name}"] = " ".join(sorted(document["policies"][0]))
+    return found
+
+
 def interface():
     def arguments(thing):
         plain = inspect.isclass(thing) and (
@@ -32,6 +46,10 @@ def interface():
     commands = typer.main.get_command(app).commands
     return {
         "python": {name: arguments(getattr(simprobe, name)) for name in simprobe.__all__},
+        "policies": {
+            name: arguments(getattr(simprobe.policies, name)) for name in simprobe.policies.__all__
+        },
+        "json": json_keys(),
         "flags": {
             name: " ".join(
                 sorted(
@@ -57,6 +75,38 @@ def interface():
 
 def test_the_interface_is_the_pinned_one():
     assert interface() == json.loads((FIXTURES / "interface.json").read_text())
+
+
+def test_the_pinned_interface_holds_the_released_one():
+    old, new = (
+        json.loads((FIXTURES / name).read_text())
+        for name in ("interface-1e5a9f9.json", "interface.json")
+    )
+    for name, arguments in old["python"].items():
+        kept = [one for one in new["python"][name].split() if one in arguments.split()]
+        assert kept == arguments.split(), name
+    for command, flags in old["flags"].items():
+        assert set(flags.split()) <= set(new["flags"][command].split()), command
+    assert set(old["environments"]) <= set(new["environments"])
+    assert old["suite"].items() <= new["suite"].items()
+
+
+def test_the_members_that_the_manual_shows_stay():
+    live = simprobe.Controller("routes", "none")
+    shown = [
+        (live, "ask tell exclude include save restore keep_in pending excluded decision notes"),
+        (live.ask(), "probe wait_until commit done warning"),
+        (live.view, "revealed pending affordable excluded spent remaining now round elapsed"),
+        (live.view, "time_left ages in_flight attempts batteries means belief expected_score"),
+        (live.view, "value_of rng scenario bought"),
+        (simprobe.load("routes"), "names items costs price description unit with_law"),
+        (
+            simprobe.read_result(STORED / "run"),
+            "verdict to_dict to_text to_frame to_csv to_markdown to_html figures save",
+        ),
+    ]
+    for thing, names in shown:
+        assert set(names.split()) <= set(dir(thing))
 
 
 def test_a_scenario_of_format_1_opens():
@@ -86,6 +136,23 @@ def test_a_saved_run_of_format_1_resumes(tmp_path):
     before = {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")}
     result = simprobe.compare(out / "scenario.toml", ["best-mean", "random"], episodes=256, out=out)
     assert result.rows[0].score == approx(simprobe.read_result(STORED / "run").rows[0].score)
+    assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
+
+
+def test_chunks_with_no_sketches_give_no_percentiles(tmp_path):
+    out = shutil.copytree(STORED / "run", tmp_path / "run")
+    result = simprobe.compare(out / "scenario.toml", ["best-mean", "random"], episodes=512, out=out)
+    assert [row.p95 for row in result.rows] == [None, None]
+
+
+def test_a_saved_run_with_sketches_and_a_unit_resumes_with_its_percentiles(tmp_path):
+    out = shutil.copytree(STORED / "run-with-sketches", tmp_path / "run")
+    before = {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")}
+    result = simprobe.compare(out / "scenario.toml", ["best-mean", "random"], episodes=128, out=out)
+    saved = simprobe.read_result(STORED / "run-with-sketches")
+    assert [row.percentiles for row in result.rows] == [row.percentiles for row in saved.rows]
+    assert None not in saved.rows[0].percentiles.values()
+    assert result.unit == saved.unit == "ms"
     assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
 
 

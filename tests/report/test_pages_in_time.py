@@ -69,7 +69,7 @@ def test_probes_choices_and_batteries_are_those_of_the_first_episode(field, cli)
 
 
 def test_a_backtest_shows_the_recorded_rows():
-    values = np.random.default_rng(0).random((80, 1)) + [0, 5, 6]
+    values = np.random.default_rng(0).random((80, 1)) + np.array([0, 5, 6])
     result = simprobe.backtest(values, ["none", "random"], budget=1)
     assert lines(result.figures()["rounds"])["none"].get_ydata() == approx(values[40:, 0])
     assert "The score, row by row" in titles(result)

@@ -66,7 +66,7 @@ def test_notes_on_guarantees_are_short_unless_asked_for(cli):
 def test_a_gap_to_a_bound_is_at_most(demo):
     bounded = simprobe.compare("multi-homing", "variance", size=60, episodes=100)
     assert (bounded.reference.kind, demo.reference.kind) == ("bound", "optimum")
-    for form in (str, simprobe.Comparison.to_html, simprobe.Comparison.to_markdown):
+    for form in (str, type(demo).to_html, type(demo).to_markdown):
         assert ("gap at most" in form(bounded), "gap at most" in form(demo)) == (True, False)
 
 
