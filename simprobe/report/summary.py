@@ -79,6 +79,8 @@ def _of_comparison(result: ComparisonData, more: str, width: float) -> Summary:
     lines, tables, tails = lines_of(result, folded=bool(more)), [], list[Column]()
     if lines:
         columns, tails = ranking_columns(result, lines), tail_columns(result, lines)
+        if result.is_checked and _width(columns) > width:  # The held-out scores matter more.
+            columns = [column for column in columns if column[0] != "exact"]
         while tails and _width(columns + tails) > width:
             tails.pop(-1 if tails[0][0] == "p95" else 0)  # It stays the longest.
         tables = [(columns + tails, 2)]

@@ -39,6 +39,8 @@ def sweep_tables(sweep: _Sweep) -> tuple[list[tuple[list[Column], int]], list[st
         for row in run.result.rows:
             cells[row.name][place] = row.shown(number) + ("*" if row.apart else "")
     scores = [(name, ">", own) for name, own in cells.items()]
+    if len(scores) == 1 and all(run.best for run in runs):  # The choices have them all.
+        scores = []
     tables = [([*keys, *own], len(keys)) for own in (_choices(sweep, number), scores) if own]
     return tables, _footnotes(sweep)
 

@@ -12,6 +12,9 @@ from simprobe.evaluation.running import chunks, forecast
 from simprobe.notices import duration
 from simprobe.scenarios.neighbours import nearest_earlier, neighbours_at
 
+OPTIMUM_OF_60 = 300.0
+"""Of `fibre-rollout` at that size. `--policy optimal` proves it in about ten minutes."""
+
 
 def spots_with_ties(seed, count):
     return np.random.default_rng(seed).integers(0, 3 + 10 * seed, (count, 2)) / 10
@@ -48,10 +51,6 @@ def test_a_long_proof_gives_way_to_a_bound():
     assert 0.9 * OPTIMUM_OF_60 < result.reference.value <= OPTIMUM_OF_60
 
 
-OPTIMUM_OF_60 = 299.7
-"""Of `fibre-rollout` at that size. `--policy optimal` proves it in several minutes."""
-
-
 def test_search_gains_99_percent_of_what_that_optimum_does():
     found, idle = (planned(name, "fibre-rollout", size=60).exact for name in ("search", "none"))
     assert 0.99 <= (idle - found) / (idle - OPTIMUM_OF_60) <= 1 + 1e-6
@@ -62,6 +61,16 @@ def test_a_slow_policy_is_skipped_with_the_reason_unless_it_is_named(monkeypatch
     skipped = dict(simprobe.compare("sensors", episodes=10).skipped)
     assert skipped["mixed"] == "it is slow at this size; ask for it with --policy"
     assert simprobe.compare("sensors", "mixed", episodes=10).rows
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "slow"),
+    [("lookahead", "sensor-field", 4800), ("outlier", "commuters", 2000)],
+)
+def test_a_policy_knows_before_it_plans_that_it_would_be_slow(name, source, slow):
+    policy = simprobe.make_policy(name)
+    found = [policy.is_slow_to_plan(simprobe.load(source, size=size)) for size in (480, slow)]
+    assert found == [False, True]
 
 
 def test_a_long_run_says_so_before_its_first_episode(cli, monkeypatch):

@@ -8,6 +8,7 @@ import pytest
 
 import simprobe
 from brute import coin, scenario
+from cases import ROOT
 
 SAME = ["naive-greedy", "log-greedy", "search", "best-fixed"]
 
@@ -73,6 +74,21 @@ def test_a_gap_to_a_bound_is_at_most(demo):
 def test_the_tail_is_in_the_text(demo):
     best = demo.rows[0]
     assert re.search(rf"p95.*{best.p95:g}", flat(str(demo)))
+
+
+def test_a_sweep_of_one_policy_gives_its_scores_once():
+    assert (
+        str(simprobe.sweep("jobs", {"budget": [1, 2]}, "random", episodes=5)).count("\nbudget") == 1
+    )
+
+
+def test_a_ranking_with_held_out_scores_is_one_table_in_a_terminal(cli):
+    names = "fixed-order", "variance", "entropy", "none"
+    policies = [word for name in names for word in ("--policy", name)]
+    table, law = ROOT / "examples/latency.csv", "dependence=copula"
+    text = cli("compare", table, "--budget", 2, "--set", law, *policies).out
+    (header,) = re.findall("^#.*", text, re.M)
+    assert re.search("held out.*gap at most +spend", header)
 
 
 @pytest.mark.parametrize("seed", range(5))
