@@ -102,7 +102,7 @@ class Sweep(SweepData[Comparison], Result):
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> Self:
         runs = (Setting(dict(run["setting"]), Comparison.from_dict(run)) for run in given["runs"])
-        return cls(tuple(runs))
+        return cls(tuple(runs), given.get("verdict", ""))
 
 
 class Suite(SuiteData[Comparison], Result):

@@ -8,6 +8,8 @@ from simprobe.report.summary import summary_of
 from simprobe.results.base import ResultData
 from simprobe.wording import plain
 
+WHOLE = "Every row and note"
+
 
 def text(words: str) -> str:
     return html.escape(plain(words))
@@ -30,12 +32,18 @@ def list_html(lines: Iterable[str]) -> str:
 
 
 def notebook_html(result: ResultData) -> str:
-    heading, notes, tables, footnotes, verdict = summary_of(result, "to_text(verbose=True)")
+    heading, notes, tables, _, verdict = summary_of(result, more=f"“{WHOLE}”")
     warnings = [note for note in notes if note.startswith("Warning")]
+    whole = summary_of(result)
+    every_row = "" if whole.tables == tables else _tables_html(whole.tables)
     # The classes keep MathJax away from names with dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{text(heading)}</strong></p>'
-        f"{''.join(table_html(columns) for columns, _ in tables)}<p>{text(verdict)}</p>"
-        f"{list_html(warnings)}<details><summary>Notes</summary>{list_html([*footnotes, *notes])}"
+        f"{_tables_html(tables)}<p>{text(verdict)}</p>{list_html(warnings)}"
+        f"<details><summary>{WHOLE}</summary>{every_row}{list_html([*whole.footnotes, *notes])}"
         "</details></div>"
     )
+
+
+def _tables_html(tables: Iterable[tuple[list[Column], int]]) -> str:
+    return "".join(table_html(columns) for columns, _ in tables)

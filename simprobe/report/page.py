@@ -6,7 +6,7 @@ import re
 import matplotlib
 
 from simprobe.report.introduction import introduction
-from simprobe.report.markup import list_html, table_html, text
+from simprobe.report.markup import WHOLE, list_html, table_html, text
 from simprobe.report.plots.canvas import Plot, styled
 from simprobe.report.plots.cast import Cast
 from simprobe.report.plots.decisions import decision_plots
@@ -47,7 +47,6 @@ pre { background: #f3f5f7; padding: .6rem .8rem; white-space: pre-wrap }
 @media print { figure { break-inside: avoid } }
 """
 _MOST_COLUMNS = 11  # All of a ranking's.
-_WHOLE = "Every row and note"
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -71,14 +70,14 @@ def plots(result: ResultData) -> list[Plot]:
 
 
 def page(result: ResultData, command: str | None) -> str:
-    summary, whole = summary_of(result, more=f"“{_WHOLE}”"), summary_of(result)
+    summary, whole = summary_of(result, more=f"“{WHOLE}”"), summary_of(result)
     warnings = [note for note in summary.notes if note.startswith("Warning")]
     first = _first_comparison(result)
     assumed = [note for note in summary.notes if note not in (*warnings, first.description)]
     drawn = (_figure(plot) for plot in plots(result) if not plot.repeats)
     figures, ranking = f'<div class="plots">{"".join(drawn)}</div>', _tables(summary)
     if whole != summary:
-        ranking += f"<details><summary>{_WHOLE}</summary>{_tables(whole)}</details>"
+        ranking += f"<details><summary>{WHOLE}</summary>{_tables(whole)}</details>"
     body = [ranking, figures]
     if isinstance(result, SweepData):
         body = [figures, "<h2>Every setting</h2>", ranking]

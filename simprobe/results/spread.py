@@ -1,5 +1,6 @@
 """How a policy's single decisions score, in little memory and whatever the order of merging."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ PERCENTILES = {"p50": 50, "p95": 5, "p99": 1}
 
 _MOST_GROUPS = 2048
 _MOST_DROPPED = 44  # Of a number's 52 binary places. The 8 that are left keep it within 0.4%.
+_SORTED_AT_ONCE = 16_384  # So that sorting takes little memory beside the scores.
 _MOST_STRETCHES = 60  # A plot of several policies has room for no more points.
 
 
@@ -68,7 +70,8 @@ class Spread(NamedTuple):
         """`scores` is shaped [round, episode]."""
         bounds = stretches(len(scores))
         means = np.add.reduceat(scores.mean(axis=1), bounds[:-1]) / np.diff(bounds)
-        return cls(Sketch.of(scores.ravel()), means, scores.shape[1])
+        parts = np.array_split(scores.ravel(), -(-scores.size // _SORTED_AT_ONCE))
+        return cls(reduce(Sketch.merged, map(Sketch.of, parts)), means, scores.shape[1])
 
     def merged(self, other: "Spread") -> "Spread":
         episodes = self.episodes + other.episodes

@@ -52,6 +52,8 @@ def as_json(value: Any) -> Any:
 @dataclass(frozen=True)
 class SweepData(ResultData, Generic[AnyComparison]):
     runs: tuple[Setting[AnyComparison], ...]
+    saved_verdict: str = ""
+    """A sweep that is opened from a file keeps the words that it was saved with."""
 
     @property
     def is_over_budget_alone(self) -> bool:
@@ -74,6 +76,9 @@ class SweepData(ResultData, Generic[AnyComparison]):
 
     @property
     def verdict(self) -> str:
+        return self.saved_verdict or self._conclusion()
+
+    def _conclusion(self) -> str:
         ranked = [(run, row) for run in self.runs if (row := run.best)]
         if not ranked:
             return "No policy could run on these settings."
@@ -120,7 +125,7 @@ def _budget_verdict(ranked: list[tuple[Setting[ComparisonData], Row]], idle: flo
     score, base, gain = figures_that_add_up(row.expected, idle)
     sentence = (
         f"A budget of {value_text(run.keys['budget'])} is worth buying: with {row.name} the"
-        f" expected score is {score}, against {base} for deciding at once. That gains {gain}"
+        f" expected score is {score}, against {base} for deciding at once, a gain of {gain}"
     )
     if top is not run:
         at_best = f"{figure(best.expected)} at a budget of {value_text(top.keys['budget'])}"

@@ -66,7 +66,7 @@ def test_over_rounds_they_are_of_single_rounds():
 
 
 @pytest.mark.parametrize(
-    ("source", "episodes"), [("routes", 1500), ("failover", 700), ("hot-spots", 40)]
+    ("source", "episodes"), [("routes", 1500), ("failover", 700), ("sensor-field", 40)]
 )
 def test_engines_threads_and_resuming_agree(source, episodes, tmp_path):
     def run(**keys):

@@ -59,10 +59,14 @@ def test_rare_luck_under_a_correlation(problem, sign):
     assert sign * bound == approx(200, rel=1e-3)
 
 
-def test_a_rare_small_size_that_lets_a_jackpot_in():
+def test_a_rare_small_size_that_lets_a_jackpot_in(monkeypatch):
     size = {"values": [1, 99], "probs": [1e-7, 1 - 1e-7]}
     items = [{"name": f"x{i}", "profit": 1e9, "size": size} for i in range(40)]
-    assert sampled_bound({"problem": "knapsack", "items": items, "capacity": 9, "budget": 8}) > 4e3
+    document = {"problem": "knapsack", "items": items, "capacity": 9, "budget": 8}
+    # Each of the 8 probes finds the jackpot with a chance of 1e-7.
+    assert simprobe.compare(document, "none", episodes=2).reference.value == approx(800)
+    monkeypatch.setattr("simprobe.problems.selection.knapsack.Knapsack.references", lambda *_: [])
+    assert sampled_bound(document) > 4e3
 
 
 def test_a_short_runs_bound_holds_as_often_as_it_says():

@@ -13,7 +13,7 @@ from brute_preplanning import small_preplan
 from builders import cover as cover_of
 from builders import one_of, steiner, ultrametric
 from cases import FIXTURES, planned
-from simprobe.problems.preplanning import base, cover
+from simprobe.problems.preplanning import cover, valuing
 from simprobe.solvers.networks import vertex_cover
 from simprobe.solvers.networks.paths import Adjacency
 
@@ -119,7 +119,7 @@ def test_rounding_checks_its_factor_against_the_program(monkeypatch):
 
 
 def test_rounding_takes_every_listed_scenario_and_disclaims_a_sample(monkeypatch):
-    monkeypatch.setattr(base, "_MOST_SAMPLES", 128)
+    monkeypatch.setattr(valuing, "MOST_SAMPLES", 128)
     pairs = [[f"hub{edge % 3}", str(edge)] for edge in range(47)]
     groups = [[one, other] for i, one in enumerate(pairs) for other in pairs[:i]]
     assert len(groups) > 1024

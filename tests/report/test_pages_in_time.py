@@ -18,7 +18,7 @@ def field():
 
 
 def lines(figure):
-    return {line.get_label(): line for line in figure.axes[0].lines}
+    return {line.get_label().strip(): line for line in figure.axes[0].lines}
 
 
 def titles(result):
@@ -76,7 +76,7 @@ def test_a_backtest_shows_the_recorded_rows():
 
 
 def test_a_policy_keeps_its_colour_across_plots_and_pages(field):
-    other = simprobe.compare("hot-spots", ["random", "sticky"], episodes=5)
+    other = simprobe.compare("thin-batteries-16", ["random", "sticky"], episodes=5)
     figures = [one.figures()[name] for one in (field, other) for name in ("rounds", "tail")]
     assert len({to_hex(lines(figure)["sticky"].get_color()) for figure in figures}) == 1
     assert len({to_hex(line.get_color()) for line in lines(figures[0]).values()}) == 3

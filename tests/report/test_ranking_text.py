@@ -18,7 +18,7 @@ def flat(text):
 
 
 def ranked(text):
-    return re.findall(r"^\d+=? +([a-z-]+(?: \(\+\d+\))?) ", text, re.M)
+    return re.findall(r"^\d+=? +([a-z-]+(?: \(\+\d+\))?) +\d", text, re.M)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_a_clear_winner_ties_with_none():
 
 def test_the_demo_has_no_two_rows_of_one_plan(demo):
     shown = [name.split()[0] for name in ranked(str(demo))]
-    plans = [(row.probe, row.exact) for row in demo.rows if row.name in shown]
+    plans = [(str(row.probe), row.exact) for row in demo.rows if row.name in shown]
     assert len(set(plans)) == len(plans) < len(demo.rows) - 5
 
 
@@ -61,7 +61,7 @@ def test_notes_on_guarantees_are_short_unless_asked_for(cli):
     assert flat(short).count("guarantee") == 1
     assert "--verbose says why" in flat(short)
     assert "a price" in flat(whole)
-    assert re.search("p50 +p95 +p99", whole)
+    assert {"p50", "p95", "p99"} <= set(" ".join(re.findall("^#.*", whole, re.M)).split())
 
 
 def test_a_gap_to_a_bound_is_at_most(demo):
@@ -97,4 +97,4 @@ def test_a_sweeps_figures_add_up(seed):
     figures = re.findall(r"^ *\d +random +([\d.]+)(?: ±[\d.]+)? +([\d.]+) +(-?[\d.]+) ", text, re.M)
     assert len(figures) == 4
     for score, idle, gain in figures:
-        assert float(score) + float(gain) == pytest.approx(float(idle), abs=1e-9)
+        assert float(idle) + float(gain) == pytest.approx(float(score), abs=1e-9)

@@ -215,13 +215,15 @@ def measured(folder, width):
     ("arguments", "plots"),
     [
         ("compare routes --episodes 500", 9),
-        ("compare multi-homing --set size=1 --policy search --episodes 1", 7),
+        ("compare multi-homing --set size=1 --policy search --episodes 1", 5),
         (
             "compare multi-homing --set size=1000 --policy variance --policy random --episodes 200",
-            9,
+            6,
         ),
         ("sweep routes --over budget=0..3 --episodes 100", 2),
-        ("backtest t.csv --policy search --policy random --rolling", 9),
+        ("backtest t.csv --policy search --policy random --rolling", 8),
+        ("compare sensor-field --policy sticky --policy random --episodes 20", 10),
+        ("suite --only sensors --policy search --policy random --episodes 100", 1),
     ],
 )
 def test_pages_fit_wide_and_narrow_browsers(cli, tmp_path, arguments, plots):
