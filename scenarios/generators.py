@@ -22,24 +22,16 @@ class GeneratorKeys(Keys):
 
 
 # These problems' decisions weigh each item against many others, so larger ones take minutes each.
-_LARGEST = dict.fromkeys(
-    (
-        "build_farm",
-        "commuters",
-        "drifters",
-        "field_teams",
-        "night_batch",
-        "parcels",
-        "pop_up_shops",
-    ),
-    20_000,
+_LIMITED = (
+    "build_farm commuters drifters field_teams parcels night_batch pop_up_shops fibre_rollout"
 )
+_LARGEST = 20_000
 
 
 def generate(function: str, keys: GeneratorKeys) -> Document:
-    if keys.size > _LARGEST.get(function, keys.size):
+    if keys.size > _LARGEST and function in _LIMITED.split():
         raise InputError(
-            f"size must be at most {_LARGEST[function]:,}, not {keys.size:,}: beyond that limit,"
+            f"size must be at most {_LARGEST:,}, not {keys.size:,}: beyond that limit,"
             " this problem's decisions are too slow to compare"
         )
     story: Story = globals()[function]

@@ -63,6 +63,9 @@ class Search(BuiltInPlan):
             starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
             items = np.sort(shortlist(scenario).order[: max(reach, size + 8)])
         climber = Climber(scenario, items, objective, Ration.SEARCH * effort)
+        if objective.work(size - 1, len(items)) > Ration.ONE_MOVE * effort:
+            self.note("no move is affordable at this size, so it takes the best of its starts")
+            return np.array(sorted(min(starts, key=climber.rank, default=())), np.int64)
         if reach > size or len(items) == len(scenario.candidates):
             starts.append(climber.fill(frozenset()))
         best = climber.best_of(map(climber.improve, sorted(set(starts), key=climber.rank)))

@@ -35,7 +35,8 @@ def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     if scenario.law.empirical and by_means:
         return Scored(scenario, work_per_set)
     each = scenario.workload.estimate_work(scenario.law, scenario.most_probes)
-    samples = int(np.clip(work_per_set / each, 256, 16_384))
+    fewest = np.clip(Ration.DEAR_SET / each, 32, 256)
+    samples = int(np.clip(work_per_set / each, fewest, 16_384))
     largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
     if scenario.law.exact_beliefs and np.log(largest).sum() <= math.log(samples):
         return Enumerated(scenario, quick=True)

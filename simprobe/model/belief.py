@@ -160,6 +160,12 @@ class Belief(ABC):
 
     def holds(self, items: Ints) -> Flags:
         """Whether episode e has revealed `items[..., e]`."""
+        if len(self.items) * len(items) > 16 * self.law.count and items.ndim > 1:
+            # A table of all the items is then far less work than comparing each pair.
+            episodes = np.arange(len(self))
+            is_read = np.zeros((self.law.count + 1, len(self)), bool)
+            is_read[self.items, episodes] = True
+            return np.asarray(is_read[items, episodes])
         held = np.zeros(np.broadcast_shapes(items.shape, (len(self),)), bool)
         for slot in self.items:
             held |= slot == items

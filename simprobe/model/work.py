@@ -38,6 +38,8 @@ class Ration:
 
     # Fixed plans.
     SEARCH = 3 * SECOND  # The local search over sets of probes.
+    ONE_MOVE = 15 * SECOND  # If trying every item in one place takes more, it makes no move.
+    DEAR_SET = 400 * MILLISECOND  # Valuing one set on the fewest samples that rank sets well.
     FRESH_STARTS = 200 * MILLISECOND  # Its restarts, which seldom find more.
     SHORTLIST = 150 * MILLISECOND  # Each of the two rankings of single items.
     EXACT_SCORE = 200 * MILLISECOND  # Every row asks for one, so it is kept short.

@@ -73,6 +73,20 @@ def test_a_policy_knows_before_it_plans_that_it_would_be_slow(name, source, slow
     assert found == [False, True]
 
 
+def test_search_takes_its_best_start_where_no_move_is_affordable(monkeypatch):
+    monkeypatch.setattr("simprobe.model.work.Ration.ONE_MOVE", 0.0)
+    search, start = planned("search", "jobs"), planned("variance", "jobs")
+    assert "no move is affordable" in search.notes[0]
+    assert search.exact >= start.exact
+
+
+def test_a_belief_of_many_readings_knows_which_items_it_holds():
+    law, rng = simprobe.load("multi-homing", size=100).law, np.random.default_rng(0)
+    read = np.array([rng.permutation(100)[:60] for _ in range(5)]).T
+    belief, asked = law.belief(read, np.ones((1, 60, 5))), rng.integers(0, 100, (80, 1))
+    assert belief.holds(asked).tolist() == [[item in own for own in read.T] for (item,) in asked]
+
+
 def test_a_long_run_says_so_before_its_first_episode(cli, monkeypatch):
     def stop(*_):
         raise KeyboardInterrupt

@@ -31,7 +31,7 @@ class Clairvoyant:
     ) -> None:
         self._scenario, self._method, self._moments, law = scenario, method, moments, scenario.law
         # With everything revealed no belief is needed, and a copula's would be slow.
-        self._nothing_to_infer = Independent(law.marginals)
+        self._nothing_to_infer = law if type(law) is Independent else Independent(law.marginals)
         self._everything = np.arange(law.count)
         each = law.draw_work() + scenario.workload.clairvoyant_work(law) + 6.0 * law.count
         self.episode_work = len(moments) * (each + law.drift_work() + 50.0 * law.count) or each

@@ -69,7 +69,9 @@ class Knapsack(Selection):
     def decide_work(self, law: JointLaw, revealed: int) -> float:
         if not self.backup:
             return 250.0 + 5.0 * law.count + 60.0 * revealed
-        return 250.0 + (22.0 + min(revealed, 60) / 2) * law.count + law.belief_work(revealed)
+        sorting = max(law.count / 1000, 1.0) ** 0.25  # Shell sort grows a little faster than n.
+        each = (22.0 + min(revealed, 60) / 2) * sorting
+        return 250.0 + each * law.count + law.belief_work(revealed)
 
     def swings(self, law: JointLaw) -> Floats | None:
         return super().swings(law) if _ranking(law)[1].all() else None
