@@ -24,8 +24,10 @@ QUICK_TESTS := tests/cli tests/environments tests/io tests/laws tests/report \
 demo: .venv/.run
 	$(BIN)/simprobe compare routes
 
+# SLOW=1 adds the slow tests.
 test: .venv/.test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal \
+		$(if $(SLOW),,-m "not slow")
 
 digits: .venv/.test
 	SIMPROBE_TEST_DIGITS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 \

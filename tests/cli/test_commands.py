@@ -54,6 +54,7 @@ def example(cli):
     return "s.toml"
 
 
+@pytest.mark.slow
 def test_compare(cli, example):
     document = cli("compare", example, "--json").json
     assert document["reference"] == {
@@ -66,6 +67,7 @@ def test_compare(cli, example):
     assert "Probe a and c" in cli("compare", example).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", catalogue())
 def test_every_built_in_scenario_reads_well_at_80_columns(cli, name):
     episodes = 500 // simprobe.load(name).timing.rounds

@@ -50,6 +50,7 @@ def test_the_files_that_were_asked_for_are_still_written(cli, tmp_path):
     assert "none" in (tmp_path / "table.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["--version", "--help"])
 @pytest.mark.parametrize(("unbuffered", "encoding"), [("", "utf-8"), ("1", "utf-8"), ("", "ascii")])
 def test_the_error_is_all_that_a_process_prints(command, unbuffered, encoding):

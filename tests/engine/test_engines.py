@@ -90,6 +90,7 @@ def check_changing_unrevealed_values_changes_no_action(entrant):
         assert finish(second, entrant.policy).events[:end] == first.events[:end], entrant.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", SOURCES)
 def test_the_engines_agree_and_hide_what_is_unrevealed(source):
     for entrant in entrants(source):  # Planning is the slow part, so the checks share it.
@@ -215,6 +216,7 @@ def test_wait_returns_after_all_events_of_the_next_instant():
         simulation.step(Wait())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "clone", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
 )
@@ -231,6 +233,7 @@ def test_a_copy_taken_in_flight_ends_as_the_original_does(clone, source):
     assert twin.score == original.score
 
 
+@pytest.mark.slow
 def test_a_score_does_not_depend_on_the_block_around_it():
     for source in ("routes", correlated(3)):
         for entrant in entrants(source):

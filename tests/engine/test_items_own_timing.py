@@ -28,6 +28,7 @@ def values_at(loaded, time):
 JOINED = np.array([[1, 0.6, 0.3, 0], [0.6, 1, 0.4, 0], [0.3, 0.4, 1, 0], [0, 0, 0, 1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [np.eye(4), JOINED])
 @pytest.mark.parametrize("start", [0, 359.5, 1e6])
 def test_each_value_forgets_at_its_own_rate(correlation, start):
@@ -84,6 +85,7 @@ def test_rates_that_no_joint_law_has_are_refused():
         normals([1, 4, 4], [[1, 0.7, 0.7], [0.7, 1, 0], [0.7, 0, 1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [Insistent, "best-mean"])
 def test_an_items_own_loss_replaces_the_timings(policy):
     document = scenario("max-element", [coin(0.5)] * 3, timing={"loss": 0.5, "timeout": 2})

@@ -39,6 +39,7 @@ def check_the_engines_agree(entrant, count):
     assert [stepped.score, stepped.spend, stepped.time] == [one[0] for one in batch], entrant.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "seed"), CASES)
 def test_the_engines_agree_on_random_timings(problem, seed, brief_planning):
     loaded, played = simprobe.load(in_random_time(seed, problem)), 0
@@ -61,6 +62,7 @@ def test_a_trained_policy_plays_alike_on_both(seed):
     check_the_engines_agree(Entrant(trained, loaded), 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["search", "thompson", "lookahead,batch=2"])
 def test_a_score_does_not_depend_on_the_block_around_it(name, brief_planning):
     correlation = 0.6 * np.eye(16) + 0.4

@@ -34,6 +34,7 @@ def test_the_time_for_n_probes_on_b_lanes(lanes, waves):
     assert found.score.mean == approx(1 - 3 * found.time, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_expected_largest_latency_and_the_queue_for_one_lane():
     latency = {"dist": "expon", "scale": 2}
     assert row(coins(5, latency=latency)).time == approx(
@@ -42,6 +43,7 @@ def test_the_expected_largest_latency_and_the_queue_for_one_lane():
     assert row(coins(5, latency=latency, parallel=1)).time == approx(10, rel=0.03)
 
 
+@pytest.mark.slow
 def test_retries_under_loss():
     found = row(coins(loss=0.6, timeout=5))
     assert found.spend == approx(1 / 0.4, rel=0.04)
@@ -67,6 +69,7 @@ def test_waiting_for_nothing_ends_at_the_deadline():
     assert (simulation.done, simulation.time) == (True, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("age", [0.3, 2, 7])
 def test_a_reading_decays(age):
     kept = math.exp(-0.4 * age)
@@ -180,6 +183,7 @@ def test_two_policies_that_probe_at_the_same_time_see_the_same():
             assert sorted(map(repr, one[:-1])) == sorted(map(repr, other[:-1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "clone", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
 )
@@ -245,6 +249,7 @@ def test_a_policy_that_probes_for_ever_is_stopped():
         row(coins(loss=1, timeout=1), episodes=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBING)
 @pytest.mark.parametrize("timing", [ROUGH, ROUGH | {"drift": 0}, {"loss": 1, "timeout": 1}])
 def test_every_policy_plays_under_all_of_it(problem, timing):
@@ -262,6 +267,7 @@ def test_every_policy_plays_under_all_of_it(problem, timing):
             assert one.time <= 5.5
 
 
+@pytest.mark.slow
 def test_adapting_wins_while_delay_is_cheap_and_lookahead_follows_the_winner():
     leads = []
     for price in (0, 0.05, 0.15, 0.5, 3, 30):
@@ -276,6 +282,7 @@ def test_adapting_wins_while_delay_is_cheap_and_lookahead_follows_the_winner():
     assert leads[4] < -3
 
 
+@pytest.mark.slow
 def test_nobody_clever_sends_a_probe_that_cannot_answer_in_time():
     loaded = simprobe.load("failover")
     for name in ("lookahead", "lookahead,batch=1", "lookahead,batch=3", "search", "optimal"):
@@ -299,6 +306,7 @@ def test_lookahead_waits_for_a_straggler_only_if_that_pays(price, action):
     assert set(chosen) == {action}
 
 
+@pytest.mark.slow
 def test_lookahead_probes_what_is_stale_and_spreads_its_batteries():
     policy = planned("lookahead", "sensor-field")
     probes = [e for e in finish(Simulation(policy.scenario), policy).events if e.kind == "probe"]
@@ -327,6 +335,7 @@ def test_carrying_readings_pays_under_a_correlation():
     assert slow.score.mean > fast.score.mean + 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("timing", "kind"),
     [
@@ -378,6 +387,7 @@ def test_a_person_chooses_the_actions(cli):
     assert "round 24" in cli("run", "sensor-field").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["ansi", "rgb_array"])
 @pytest.mark.parametrize(
     ("name", "source"),

@@ -68,6 +68,7 @@ def check_belief(view, item, outcomes):
         assert belief.mean == approx(sum(value * chance for value, chance in outcomes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING)
 def test_in_preplanning_a_probe_is_worth_what_it_saves_on_the_best_purchase(problem):
     for seed in range(5):
@@ -155,6 +156,7 @@ def manuals_policy():
     return names["ValueOfInformation"]
 
 
+@pytest.mark.slow
 def test_the_manuals_policy_is_the_one_step_greedy():
     values = [coin(0.5, 10), coin(0.3, 20), coin(0.8, 6), {"values": [2, 5], "probs": [0.5, 0.5]}]
     document = scenario("min-element", values, budget=2, price=0.05)
@@ -163,6 +165,7 @@ def test_the_manuals_policy_is_the_one_step_greedy():
     assert row.score.mean == approx(expected, abs=2 * row.score.margin)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", [{}, {"drift": 0.02, "rounds": 5, "period": 10}])
 @pytest.mark.parametrize("together", [0.0, 0.6])
 def test_the_manuals_policy_works_under_a_correlation_and_a_drift(together, timing):
@@ -176,6 +179,7 @@ def test_the_manuals_policy_works_under_a_correlation_and_a_drift(together, timi
     assert own["mean"] > 0.85 * best["mean"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["search", "lookahead"])
 def test_a_plan_lets_a_reading_fade_until_the_commit_takes_effect(policy):
     values = [{"values": [1, 99], "probs": [0.5, 0.5]}, 10]

@@ -35,6 +35,7 @@ def states(env, steps=25):
             observation, info = env.reset()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_gymnasiums_checker_has_no_warning(problem):
     name = f"simprobe/{PROBLEMS[problem].family.title()}-v0"
@@ -193,6 +194,7 @@ def test_a_wrong_form_and_a_huge_scenario_are_refused(monkeypatch):
         make("routes")
 
 
+@pytest.mark.slow
 @needs_learn
 @pytest.mark.parametrize("source", ["detour", "sensor-field", "jobs", "clients", "backbone"])
 def test_maskable_ppo_trains_with_no_wrapper_and_then_plays(source):

@@ -49,6 +49,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "keys"), CASES, ids=lambda one: one if isinstance(one, str) else ""
 )
@@ -115,6 +116,7 @@ def test_what_the_caller_keeps_never_changes_and_what_it_changes_does_no_harm():
     assert all(np.array_equal(*pair) for pair in kept)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["routes", "jobs", "clients", "backbone"])
 def test_the_expected_reward_has_the_same_mean_and_less_noise(source):
     rewards = []

@@ -27,6 +27,7 @@ def both(source, mode=AutoresetMode.NEXT_STEP, **keys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [None, 1, 4])
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(("source", "keys"), SOURCES)

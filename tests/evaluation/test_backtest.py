@@ -33,6 +33,7 @@ def by_name(result):
     return {row.name: row for row in result.rows}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"problem": "top-k", "k": 2, "dependence": "independent"}])
 def test_a_fitted_file_gives_the_tables_results(tmp_path, keys):
     table = synthetic(300).rename(columns={"a": 'a "quoted"\nname', "b": "東京"})
@@ -53,6 +54,7 @@ def test_fitted_positions_give_the_tables_results(tmp_path):
     assert (ours.probe, ours.score) == (theirs.probe, theirs.score)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [0.5, 0.95])
 def test_the_fitted_drift_is_the_true_one(kept):
     assert simprobe.fit(synthetic(20_000, kept), drift=True).timing.drift == approx(
@@ -70,6 +72,7 @@ def test_fit_never_overwrites_its_input(cli, tmp_path):
     assert simprobe.load(tmp_path / "s.toml").timing.drift > 0
 
 
+@pytest.mark.slow
 def test_the_replay_is_what_the_recorded_rows_give():
     table = synthetic(400)
     table.iloc[[10, 250, 399], 2] = np.nan
@@ -93,6 +96,7 @@ def test_a_python_policy_meets_the_same_rows():
     assert row.score.mean == approx(table[70:][["a", "b"]].max(axis=1).mean())
 
 
+@pytest.mark.slow
 def test_later_rows_never_change_the_plan_or_the_prediction():
     table = synthetic(200)
     table.iloc[5, 3] = np.inf
@@ -106,6 +110,7 @@ def test_later_rows_never_change_the_plan_or_the_prediction():
     assert ["far off" in " ".join(one.notes) for one in results] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_rolling_replay_never_sees_a_later_row():
     class Watcher(simprobe.Policy):
         def __init__(self):
@@ -132,6 +137,7 @@ def test_a_rolling_replay_never_sees_a_later_row():
     assert watchers[0].seen[0][0] != watchers[0].seen[50][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fitted_plan_is_within_a_percent_of_the_one_that_knows_the_law(seed):
     truth = synthetic(100_000, seed=99).to_numpy()
@@ -148,6 +154,7 @@ def test_the_block_intervals_cover_the_mean_of_a_slow_series(kept):
     assert 0.91 < np.mean([abs(one.mean) <= one.margin for one in estimates]) < 0.98
 
 
+@pytest.mark.slow
 def test_carrying_readings_pays_on_slow_values():
     table, keys = synthetic(300, 0.97), {"budget": 1, "problem": "max-element"}
     apart, carried = (
@@ -188,11 +195,13 @@ def test_the_advisor_agrees_with_an_episode(name):
     assert advice.commit == simulation.decision
 
 
+@pytest.mark.slow
 def test_the_advisor_takes_a_value_outside_the_fitted_support():
     advisor = simprobe.Advisor(synthetic(300), problem="max-element", budget=2, price=0.01)
     assert advisor({"h": 1e4, "a": -5.0}) == ([], "h")
 
 
+@pytest.mark.slow
 @needs_data
 def test_on_beijings_readings_the_copula_beats_independence():
     table, keys = DATA / "sensors/beijing_pm25_wide.csv", {"budget": 4, **MAXIMUM}
@@ -203,6 +212,7 @@ def test_on_beijings_readings_the_copula_beats_independence():
     )
 
 
+@pytest.mark.slow
 @needs_data
 def test_real_tables_get_the_warnings_that_they_need(cli):
     seattle = DATA / "latency/seattle_long.csv"
@@ -214,6 +224,7 @@ def test_real_tables_get_the_warnings_that_they_need(cli):
     assert "rows that line up in time" in refused.err
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize(
     "name", ["latency/seattle_long", "latency/planetlab_wide", "jobs/sat11_solver_runs"]
@@ -224,6 +235,7 @@ def test_real_tables_are_backtested_with_no_flags(cli, name):
     assert rows[0]["ci"][0] < rows[0]["mean"] < rows[0]["ci"][1]
 
 
+@pytest.mark.slow
 def test_a_rolling_prediction_has_its_share_of_the_batteries():
     keys = {"rolling": True, "budget": 2, "train": 0.7}
     table = ROOT / "examples" / "latency.csv"

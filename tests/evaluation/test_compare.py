@@ -32,6 +32,7 @@ def test_intervals_are_students(episodes):
         assert interval == approx([values.mean() - margin, values.mean() + margin])
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_nineteen_times_in_twenty():
     loaded = simprobe.load("routes")
     players = [Entrant(simprobe.make_policy(name), loaded) for name in ("search", "optimal")]
@@ -45,6 +46,7 @@ def test_intervals_cover_the_truth_nineteen_times_in_twenty():
     assert 0.93 < np.mean(single) < 0.97
 
 
+@pytest.mark.slow
 def test_means_agree_with_exact_values():
     for seed in range(12):
         for row in simprobe.compare(small(seed), episodes=20_000).rows:
@@ -148,6 +150,7 @@ def test_a_reading_outside_the_listed_values_is_normal(name, backup):
     assert (high.commit, high.expected) == (("x2", 0.5) if backup else ("x1", 70))
 
 
+@pytest.mark.slow
 @needs_data
 def test_on_the_beijing_readings_the_copula_beats_assuming_independence():
     table = DATA / "sensors" / "beijing_pm25_wide.csv"
@@ -165,6 +168,7 @@ def test_on_the_beijing_readings_the_copula_beats_assuming_independence():
     assert fitted > 165 > 125 > naive
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_seattle_routes_are_ranked_by_the_batch_engine():
     result = simprobe.compare(DATA / "latency" / "seattle_long.csv", budget=3, episodes=5000)

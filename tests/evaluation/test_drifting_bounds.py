@@ -44,6 +44,7 @@ def test_waiting_for_a_good_moment_beats_the_clairvoyant_and_meets_the_bounds():
     assert sampled(loaded).value == approx(1 - 0.8 * stays_low**3, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["shortest-path", "completion-time", "makespan"])
 def test_random_latencies_leave_the_bound_of_the_best_values(problem):
     timing = {"latency": {"dist": "expon"}, "deadline": 2, "rounds": 2}

@@ -47,6 +47,7 @@ def test_the_verdict_follows_the_held_out_rows_where_the_fit_misleads():
     assert "held_out" not in unchecked.to_dict()["policies"][0]
 
 
+@pytest.mark.slow
 def test_a_true_law_gets_no_warning_and_a_tie_goes_to_the_simpler():
     table = Known("independent", 6).rows(600)
     result = simprobe.compare(table, ["lookahead", "search", "none"], budget=2, **HIGHEST)
@@ -55,6 +56,7 @@ def test_a_true_law_gets_no_warning_and_a_tie_goes_to_the_simpler():
     assert result.verdict.endswith("That is a tie with lookahead; search is the simpler.")
 
 
+@pytest.mark.slow
 def test_adapting_is_advised_where_it_clearly_pays():
     """One pair or the other is high, and one probe tells which."""
     rng = np.random.default_rng(0)
@@ -110,6 +112,7 @@ def untidy_history(**keys):
     return History(*load_table(table, **keys), 0.5, 4, "skip")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "keys"),
     [
@@ -163,6 +166,7 @@ def test_a_pause_in_the_later_rows_keeps_the_cycle_in_step():
     assert result.rows[0].score.mean == approx(best, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_rivals_are_among_a_rolling_backtests_defaults():
     result = simprobe.backtest(Known("persistent", 3).rows(24), rolling=True, refit=False)
     assert {"round-robin", "sticky", "ucb", "thompson", "lookahead"} <= by_name(result).keys()

@@ -63,6 +63,7 @@ def test_a_sweep_and_a_run_on_one_of_its_settings_exclude_each_other(tmp_path):
     assert tries
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_no_lock(cli, tmp_path):
     arguments = "compare", "routes", "--policy", "random", "--episodes", 3000, "--engine", "simpy"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -114,6 +114,7 @@ def test_precision_stops_when_policies_are_separated_or_known():
     assert "ran out" in run("search", 0.001, episodes=5000).notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["routes", "jobs", "clients", "backbone"])
 def test_reduced_variance_keeps_the_mean_on_both_engines(source):
     plain, reduced, stepped = (
@@ -211,6 +212,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_work_whole(cli, tmp_path, m
     assert digits(cli(*arguments, "--out", "run").json) == digits(cli(*arguments).json)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["s.parquet", "s.csv"])
 def test_each_episodes_score_is_exported_also_from_a_saved_run(tmp_path, name):
     (policy := Counting()).name = "=1+1"
@@ -227,6 +229,7 @@ def test_each_episodes_score_is_exported_also_from_a_saved_run(tmp_path, name):
     assert frame.iloc[654, 1] == simulation.score
 
 
+@pytest.mark.slow
 def test_the_digits_survive_local_workers_and_every_death(mine, tmp_path):
     expected = answer(command("compare", *MIXED, cwd=tmp_path))
     process = command("compare", *MIXED, "--workers", 2, cwd=tmp_path, DIE="1")
@@ -248,6 +251,7 @@ def test_the_digits_survive_local_workers_and_every_death(mine, tmp_path):
     assert answer(command("compare", *MIXED, "--out", "run", cwd=tmp_path)) == expected
 
 
+@pytest.mark.slow
 def test_a_separate_scheduler_gives_the_same_digits_and_its_loss_is_clear(mine, tmp_path):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     common = "--scheduler-file", "found.json", "--host", "127.0.0.1", "--no-dashboard"
@@ -293,6 +297,7 @@ def test_an_unreachable_scheduler_exits_2(cli, monkeypatch):
     assert (outcome.status, "cannot reach the scheduler" in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_policy_that_never_yields(tmp_path):
     (tmp_path / "stuck.py").write_text(
         "import hashlib, simprobe\nclass Stuck(simprobe.Policy):\n    def act(self, view):\n"

@@ -65,6 +65,7 @@ def test_over_rounds_they_are_of_single_rounds():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "episodes"), [("routes", 1500), ("failover", 700), ("sensor-field", 40)]
 )

@@ -64,6 +64,7 @@ def test_a_very_dear_edge_that_is_needed_does_not_hide_the_cheap_ones():
     assert planned("optimal", document, root="far").exact - 1e12 == approx(14, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING)
 def test_optimum_and_bounds_equal_brute_force_across_many_powers_of_ten(problem):
     for seed in range(12):
@@ -75,6 +76,7 @@ def test_optimum_and_bounds_equal_brute_force_across_many_powers_of_ten(problem)
         assert all(one.value <= best * (1 + 1e-12) for one in loaded.problem.references(loaded))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING)
 def test_soft_budgets_and_prices_across_many_powers_of_ten(problem):
     for seed in range(3):
@@ -146,6 +148,7 @@ def test_the_confidence_limit_is_close_and_no_lucky_draw_moves_it():
     assert least_mean(np.append(np.ones(60), [1e30] * 4)) < 1
 
 
+@pytest.mark.slow
 def test_the_sampled_bound_holds_when_rare_demands_carry_the_cost():
     for chance in (1e-7, 1e-3):
         demands = [{1: 0.5}] * 20 + [{1e6: chance}]
@@ -177,6 +180,7 @@ def test_the_tail_sample_weighs_rare_worlds_of_a_copula_rightly():
     assert (present[1] >= present[2]).all()
 
 
+@pytest.mark.slow
 def test_search_meets_the_worlds_that_a_huge_inflation_makes_matter():
     rare = cover([(f"hub{edge // 5}", edge) for edge in range(40)], 1e-5, 1e9)
     for keys in ({}, {"correlation": (0.3 + 0.7 * np.eye(40)).tolist()}):

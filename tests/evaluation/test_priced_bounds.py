@@ -23,6 +23,7 @@ def clairvoyant(scenario):
     return Clairvoyant(scenario).play(0, 0, 20_000).score.mean()
 
 
+@pytest.mark.slow
 def test_the_knapsacks_bound_holds_against_brute_force():
     for seed in range(150):
         loaded = simprobe.load(document := small(seed, "knapsack"))
@@ -30,6 +31,7 @@ def test_the_knapsacks_bound_holds_against_brute_force():
         assert bound.value >= brute_force(document).optimal() - 1e-9, seed
 
 
+@pytest.mark.slow
 def test_the_knapsacks_bound_is_exact_where_room_is_plentiful():
     """Each probe finds a profit of 1 half the time, and only probed items may be packed."""
     items = [{"name": f"x{i}", "profit": coin(0.5), "size": 1} for i in range(40)]
@@ -37,6 +39,7 @@ def test_the_knapsacks_bound_is_exact_where_room_is_plentiful():
     assert simprobe.compare(loaded, "none", episodes=10).reference == ("bound", approx(3), PRICED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["knapsack", "top-k", "shortest-path", "completion-time"])
 def test_the_sampled_bound_holds_against_brute_force(problem, quickly):
     """It may fail 1 time in 40 where it is tight, and then only by its sampling error."""
@@ -60,6 +63,7 @@ def test_a_soft_budget_is_priced_too(quickly):
             assert bound.value >= best - 0.005 * abs(best), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("load-shedding", 0.85), ("query-queue", 0.6)])
 def test_at_40_items_most_of_the_gain_is_certified(name, least):
     loaded = simprobe.load(name, size=40)

@@ -45,12 +45,14 @@ def test_a_size_beyond_the_limit_is_refused_with_the_limit(cli):
     assert "size must be at most 20,000, not 48,000" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_long_proof_gives_way_to_a_bound():
     result = simprobe.compare("fibre-rollout", "none", size=60, episodes=50)
     assert result.reference.kind == "bound"
     assert 0.9 * OPTIMUM_OF_60 < result.reference.value <= OPTIMUM_OF_60
 
 
+@pytest.mark.slow
 def test_search_gains_99_percent_of_what_that_optimum_does():
     found, idle = (planned(name, "fibre-rollout", size=60).exact for name in ("search", "none"))
     assert 0.99 <= (idle - found) / (idle - OPTIMUM_OF_60) <= 1 + 1e-6

@@ -13,6 +13,7 @@ from simprobe.problems.bounds import Bounds, Reference
 from wild_cases import optimum, wild
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", EVERY)
 def test_across_many_powers_of_ten_references_hold_and_optima_equal_brute_force(problem):
     optima = 0
@@ -38,6 +39,7 @@ def test_a_lagrangian_bound_gives_up_its_rounding():
     assert 0.99 * optimum(document) < bound.value <= optimum(document)
 
 
+@pytest.mark.slow
 def test_a_sampled_bound_allows_for_rare_jackpots():
     result = simprobe.compare(FIXTURES / "cases" / "rare_jackpots.toml", "heavy-tail", episodes=999)
     assert result.rows[0].exact == approx(600)
@@ -121,6 +123,7 @@ class Copycat(simprobe.Policy):
         return self.model.act(view)
 
 
+@pytest.mark.slow
 def test_a_sampled_row_withdraws_a_reference_only_beyond_chance(monkeypatch):
     best = planned("search", "routes").exact
     claiming(monkeypatch, Reference("optimum", best, "a guess"))

@@ -18,6 +18,7 @@ def recorded_spikes():
     return np.loadtxt(FIXTURES / "cases/spikes_together.csv", delimiter=",", skiprows=1)[:, 1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "probes"),
     [(recorded_spikes(), 4), (spikes(2000), 4), (spikes(2000, 3, 5, 0.15, 1), 3)],
@@ -34,6 +35,7 @@ def test_items_that_spike_together_are_planned_for_and_predicted(rows, probes):
         assert row.predicted.mean == approx(row.score.mean, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "rolling", "law"),
     [
@@ -57,6 +59,7 @@ def test_auto_is_within_a_percent_of_a_filter_that_knows_the_law(kind, rolling, 
     assert kind == "independent" or scores["best-mean"] < 0.98 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rolling", [False, True])
 def test_later_rows_have_no_part_in_the_law_or_the_plan(rolling):
     table = frame(spikes(600, 2, 3, 0.1), "h")
@@ -71,6 +74,7 @@ def test_later_rows_have_no_part_in_the_law_or_the_plan(rolling):
     assert found[0] == found[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -97,6 +101,7 @@ def test_every_problem_gains_from_each_law_on_rows_that_need_it(keys):
     assert score(cyclic, "memory", **carrying) < score(cyclic, "copula", **carrying)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -148,6 +153,7 @@ def replayed_gains(path, sense, probes):
     return 100 * (up * scores - unprobed) / (best - unprobed)
 
 
+@pytest.mark.slow
 @needs_data
 def test_real_histories_gain_what_the_prototypes_do():
     found = np.array([replayed_gains(DATA / f"{name}.csv", *own[:2]) for name, own in REAL.items()])
@@ -165,6 +171,7 @@ def test_a_sweep_keeps_one_law_for_all_its_settings():
     assert {said(one.result, "Chose") for one in swept.runs} == {alone[1]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "drift", "law"),
     [

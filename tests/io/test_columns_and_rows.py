@@ -173,6 +173,7 @@ def test_where_can_make_a_wide_table_of_a_long_one(reading):
     assert reading(text, where="site=a").series == {"t1": A, "t2": B}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [12, 60, 3000])
 def test_only_a_column_that_splits_the_values_is_warned_of(reading, rows):
     for seed in range(12):

@@ -22,6 +22,7 @@ def test_every_file_has_its_answer():
     assert {path.name for path in FOLDER.iterdir()} == {*EXPECTED, "expected.json"}
 
 
+@pytest.mark.slow
 @having("means")
 def test_fit_finds_the_items_and_their_means(cli, name):
     said = cli("fit", FOLDER / name, "-o", "s.toml", "--json", *EXPECTED[name]["flags"]).json

@@ -93,6 +93,7 @@ def test_a_damaged_graph_is_refused_with_the_place(cli, tmp_path, name, text, wo
     assert words in outcome.err
 
 
+@pytest.mark.slow
 @needs_data
 def test_a_real_backbone_runs_from_its_file():
     keys = {"problem": "preplan-steiner", "inflation": 4, "present": 0.1}

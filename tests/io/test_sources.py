@@ -242,6 +242,7 @@ def test_a_sheet_of_notes_is_passed_over(reading, title, notes):
     assert (found.series, "Read the sheet 'Log'" in found.said) == (BOTH, True)
 
 
+@pytest.mark.slow
 def test_a_problems_own_key_wins_over_a_flag_of_its_name(tmp_path):
     class Held(simprobe.Problem):
         name, sense = "held", "min"

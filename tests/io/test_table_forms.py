@@ -115,6 +115,7 @@ def test_workbooks_parquet_and_standard_input_read_back_the_same(folder, monkeyp
         assert series("-") == expected
 
 
+@pytest.mark.slow
 def test_a_large_table_takes_the_quick_parser_to_the_same_numbers(folder):
     values = np.random.default_rng(0).lognormal(size=(3, 60_000)).round(4)
     lines = [f"{t},{NAMES[i]},{values[i, t]}\n" for t in range(60_000) for i in range(3)]
@@ -153,12 +154,14 @@ def load_damaged(path, raw, damage):
     assert path.name in outcome if isinstance(outcome, str) else np.isfinite(outcome).all()
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(form=FORMS, damage=DAMAGE)
 def test_a_damaged_table_gives_a_result_or_an_input_error(folder, form, damage):
     load_damaged(folder / "t.csv", saved(form), damage)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=60)
 @given(damage=DAMAGE)
 def test_so_does_a_damaged_workbook_or_parquet_file(folder, damage):
@@ -166,6 +169,7 @@ def test_so_does_a_damaged_workbook_or_parquet_file(folder, damage):
         load_damaged(path, path.read_bytes(), damage)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(name=st.sampled_from(sorted(FILES)), damage=DAMAGE)
 def test_so_does_a_damaged_scenario(folder, name, damage):

@@ -64,6 +64,7 @@ def assert_same(found, expected, unit=1):
         assert ours["value"].probs == approx(theirs["value"].probs)
 
 
+@pytest.mark.slow
 @seeded
 @given(seed=SEEDS, cycle=st.sampled_from([1, 60, 300, 86400]), epoch=st.booleans())
 def test_shifting_each_items_times_a_little_changes_nothing(fitted, seed, cycle, epoch):
@@ -77,6 +78,7 @@ def test_shifting_each_items_times_a_little_changes_nothing(fitted, seed, cycle,
     assert_same(fitted(long_rows(values, time)), fitted(long_rows(values)))
 
 
+@pytest.mark.slow
 @seeded
 @given(seed=SEEDS, units=st.sampled_from(UNITS), form=st.sampled_from([long_rows, wide_rows]))
 def test_rewriting_cells_in_other_units_changes_only_the_unit(fitted, seed, units, form):
@@ -90,6 +92,7 @@ def test_rewriting_cells_in_other_units_changes_only_the_unit(fitted, seed, unit
     assert_same(fitted(form(values, cell=cell)), fitted(form(values)), units[used[0]])
 
 
+@pytest.mark.slow
 @seeded
 @given(
     seed=SEEDS,

@@ -116,6 +116,7 @@ def test_what_was_assumed_is_said(read, text, expected, words):
     assert words in " ".join(loaded.notes)
 
 
+@pytest.mark.slow
 def test_costs_and_weights_come_from_columns_or_a_second_table(read, tmp_path):
     text = "job,secs,cost,weight\nx,1,2,5\ny,2,3,1\nx,3,2,5\ny,4,3,1\n"
     inline = read(text, problem="completion-time", budget=0)
@@ -132,6 +133,7 @@ def scores(correlation, rows, seed=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [np.exp, np.round, lambda z: (z > 0.3).astype(float)])
 def test_the_fitted_correlation_is_the_true_one_despite_ties_and_gaps(shape):
     truth = np.array([[1, 0.8, -0.4], [0.8, 1, 0], [-0.4, 0, 1]])
@@ -141,6 +143,7 @@ def test_the_fitted_correlation_is_the_true_one_despite_ties_and_gaps(shape):
     assert simprobe.load(readings, dependence="independent").law.independent
 
 
+@pytest.mark.slow
 def test_independent_columns_stay_independent_even_when_they_change_slowly():
     for seed in range(10):
         noise = stats.expon.rvs(size=(60, 12), random_state=seed)

@@ -85,6 +85,7 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("home", "linked"), [("policies", False), ("scenarios", True)])
 def test_a_constant_that_changed_in_another_file_reaches_the_kernel(tmp_path, home, linked):
     install = Install(tmp_path, home, linked)
@@ -93,6 +94,7 @@ def test_a_constant_that_changed_in_another_file_reaches_the_kernel(tmp_path, ho
     assert install.run() == (22, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["simprobe", "chosen", "home"])
 def test_a_changed_kernel_reaches_its_caller_and_replaces_the_old_files(install, place):
     if place == "chosen":
@@ -111,6 +113,7 @@ def test_with_nowhere_to_write_the_kernel_is_compiled(install):
     assert (install.run(), install.cached()) == ((21, False), [])
 
 
+@pytest.mark.slow
 def test_a_full_disk_after_an_upgrade_gives_the_new_answer(install):
     install.run()
     install.write("policies/constant.py", "OFFSET = 2")
@@ -119,6 +122,7 @@ def test_a_full_disk_after_an_upgrade_gives_the_new_answer(install):
     assert install.run() == (22, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [lambda old: old[: len(old) // 2], lambda old: old[:1000] + bytes(200) + old[1200:]],
@@ -131,6 +135,7 @@ def test_a_damaged_file_is_replaced(install, damage):
     assert [install.run(), install.run()] == [(21, False), (21, True)]
 
 
+@pytest.mark.slow
 def test_another_numba_compiles_afresh(install):
     install.run()
     assert install.run("import numba; numba.__version__ += '.1'") == (21, False)
@@ -141,6 +146,7 @@ def test_a_process_that_outlives_an_upgrade_caches_nothing(install):
     assert (install.run(upgrade), install.cached()) == ((21, False), [])
 
 
+@pytest.mark.slow
 def test_a_users_own_cached_functions_are_left_to_numba(install):
     own = "import numba\n@numba.njit(cache=True)\ndef answer(x):\n    return x\n"
     (install.folder / "own.py").write_text(own)

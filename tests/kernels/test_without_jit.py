@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from pytest import approx
 
 import simprobe
@@ -33,6 +34,7 @@ def numbers():
     }
 
 
+@pytest.mark.slow
 def test_every_problem_gives_the_same_numbers_and_no_warning():
     done = subprocess.run(
         [sys.executable, "-W", "error", __file__],

@@ -38,6 +38,7 @@ def values_at(own, time, count=20_000):
     return worlds.read_rows(np.arange(3))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "lag"), [(0, 0), (0, 1), (37, 1), (255, 2), (10**9 + 6, 9)])
 def test_the_worlds_have_the_laws_covariances_at_any_time(first, lag):
     own = scenario()
@@ -46,6 +47,7 @@ def test_the_worlds_have_the_laws_covariances_at_any_time(first, lag):
     assert later @ earlier.T / later.shape[1] == approx(expected, abs=0.035)
 
 
+@pytest.mark.slow
 def test_the_belief_is_the_kalman_filters():
     own, rng = scenario(step=0.1), np.random.default_rng(0)
     belief, mean, covariance = own.prior, np.zeros(6), USUAL
@@ -73,6 +75,7 @@ def test_over_a_whole_cycle_each_item_keeps_its_distribution():
             assert np.mean(drawn <= cut) == approx(share, abs=0.015)
 
 
+@pytest.mark.slow
 def test_a_policy_that_reads_nothing_still_follows_the_cycle():
     own = simprobe.load(scenario(**WAVE), timing={"rounds": 24})
     best = np.mean([values_at(own, time).mean(axis=1).max() for time in range(24)])
@@ -90,6 +93,7 @@ def test_a_wild_reading_leaves_a_sound_belief():
     assert np.linalg.eigvalsh(belief.pasts.moments[0, :-1, :-1]).min() > -1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", ["memory", "blend", "rows"])
 @pytest.mark.parametrize("timing", [{}, {"latency": 0.2, "loss": 0.2, "timeout": 0.3}])
 def test_both_engines_play_a_fitted_deployment_alike(dependence, timing):

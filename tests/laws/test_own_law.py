@@ -119,6 +119,7 @@ def test_a_problem_that_sees_the_items_apart_is_scored_on_the_worlds():
     assert "these are correlated" in str(result.skipped)
 
 
+@pytest.mark.slow
 def test_an_environment_shows_what_a_reading_tells_of_the_others():
     env = gymnasium.make("simprobe/Routes-v0", scenario=stormy())
     check_env(env.unwrapped, skip_render_check=True)

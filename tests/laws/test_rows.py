@@ -62,6 +62,7 @@ def test_the_belief_never_rests_on_one_row():
         assert 1 / (own**2).sum() > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", ["rows", "blend"])
 def test_a_beliefs_answers_agree_with_one_another(dependence):
     law = law_of(ROWS, dependence)

@@ -29,6 +29,7 @@ def chooser(observations, masks):
     return (masks * (1 + (np.arange(masks.shape[-1]) * 5 + turn[..., None]) % 11)).argmax(axis=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["flat", "dict"])
 @pytest.mark.parametrize(
     ("source", "keys"),

@@ -92,6 +92,7 @@ def test_the_network_treats_all_items_alike_and_ignores_padding():
     assert len(set(logits[0])) == 12
 
 
+@pytest.mark.slow
 def test_a_trained_file_runs_everywhere_without_torch(tmp_path):
     values = np.random.default_rng(0).random((40, 3))
     np.savetxt(tmp_path / "t.csv", values, header="a,b,c", comments="", delimiter=",")
@@ -137,6 +138,7 @@ def test_stable_baselines_checker_has_no_warning(name):
     assert env.observation_space.dtype == np.float32
 
 
+@pytest.mark.slow
 @needs_learn
 def test_maskable_ppo_runs_in_subprocesses_with_a_thousand_actions():
     script = (

@@ -63,6 +63,7 @@ def test_the_links_are_the_neighbours_on_the_graph_and_in_space():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "keys"),
     [
@@ -96,6 +97,7 @@ def first_episodes(source, keys, critic):
     return totals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "keys"),
     [

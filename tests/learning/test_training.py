@@ -21,6 +21,7 @@ def test_without_the_extra_train_says_how_to_get_it(cli, monkeypatch):
     assert 'pip install ".[learn]"' in outcome.err
 
 
+@pytest.mark.slow
 @needs_learn
 def test_reinforcement_alone_learns_what_to_probe(cli):
     flags = "--steps", 30_000, "--no-warm-start", "--json"
@@ -32,6 +33,7 @@ def test_reinforcement_alone_learns_what_to_probe(cli):
     assert ranked["policies"][0]["mean"] < ranked["reference"]["value"] + 1
 
 
+@pytest.mark.slow
 @needs_learn
 def test_a_warm_start_beats_the_best_fixed_plan_where_adapting_matters():
     policy = simprobe.train("clients", steps=25_000).policy
@@ -39,6 +41,7 @@ def test_a_warm_start_beats_the_best_fixed_plan_where_adapting_matters():
     assert [(row.name, row.rank) for row in result.rows] == [("trained", 1), ("best-fixed", 2)]
 
 
+@pytest.mark.slow
 @needs_learn
 def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path):
     def interrupt(doing, done, total):
@@ -59,6 +62,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["p.npz", "whole.npz"]
 
 
+@pytest.mark.slow
 @needs_learn
 def test_a_policy_that_never_probes_is_saved_with_a_warning(cli, monkeypatch):
     def untaught(learner, *arguments):
@@ -96,6 +100,7 @@ def test_later_weights_are_kept_unless_they_are_clearly_worse():
     assert not is_clearly_worse(noise, noise)
 
 
+@pytest.mark.slow
 @needs_learn
 def test_a_checkpoint_of_format_1_resumes_and_its_policy_can_win(tmp_path, monkeypatch):
     stored = FIXTURES / "format-1" / "training.checkpoint.npz"
@@ -109,6 +114,7 @@ def test_a_checkpoint_of_format_1_resumes_and_its_policy_can_win(tmp_path, monke
     assert kept.fingerprint() == old.fingerprint()
 
 
+@pytest.mark.slow
 @needs_learn
 def test_a_checkpoint_of_format_2_resumes_with_what_it_had_learnt(tmp_path):
     shutil.copy(FIXTURES / "format-2" / "training.checkpoint.npz", tmp_path)
@@ -118,6 +124,7 @@ def test_a_checkpoint_of_format_2_resumes_with_what_it_had_learnt(tmp_path):
     assert result.curve[-1].share > 0.99
 
 
+@pytest.mark.slow
 @needs_learn
 def test_a_policy_that_is_worse_than_not_probing_gets_a_warning(monkeypatch):
     def probing_always(learner, *arguments):

@@ -122,6 +122,7 @@ class User(RuleBasedStateMachine):
             assert view.belief(name).probs.sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETUPS)
 def test_a_user_who_does_anything(name, tmp_path):
     seeded = settings(

@@ -3,10 +3,13 @@
 import asyncio
 import runpy
 
+import pytest
+
 import simprobe
 from cases import ROOT
 
 
+@pytest.mark.slow
 def test_it_logs_fits_backtests_and_then_picks_fast_mirrors(tmp_path, capsys):
     example = runpy.run_path(ROOT / "examples" / "mirrors.py")
     means = asyncio.run(example["main"](tmp_path, rows=70, rounds=50))

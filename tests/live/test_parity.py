@@ -28,6 +28,7 @@ def assert_alike(found, expected):
         assert [time for time, _ in own] == pytest.approx([time for time, _ in theirs], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lookahead", "search", "random", "thompson", "ucb"])
 def test_a_deployment_with_loss_and_deadlines_decides_as_the_simulation_does(policy):
     scenario = two_valued(5, budget=4, battery=5, timing=UNTIDY | ROUNDS)
@@ -40,6 +41,7 @@ def test_a_deployment_with_loss_and_deadlines_decides_as_the_simulation_does(pol
     assert len(kinds) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lookahead", "weitzman"])
 @pytest.mark.parametrize("start", [0.0, 1.7e9])
 def test_each_round_of_a_single_decision_is_the_next_episode(policy, start):
@@ -81,6 +83,7 @@ def log():
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "keys"),
     [
@@ -101,6 +104,7 @@ def test_a_table_decides_as_the_rolling_backtest_does(log, policy, keys):
     assert np.mean(found) == pytest.approx(row.score.mean)
 
 
+@pytest.mark.slow
 def test_a_fitted_file_over_lines_decides_as_the_rolling_backtest_does(log, cli):
     split = round(len(log) / 2)
     log[:split].to_csv("earlier.csv", index=False)
@@ -117,6 +121,7 @@ def test_rows_without_times_are_a_period_apart():
     assert picked(live, table[150:], [None] * 150) == replayed(table, "lookahead", **keys)
 
 
+@pytest.mark.slow
 @needs_data
 def test_a_real_log_decides_as_the_rolling_backtest_does():
     table, keys = pd.read_csv(DATA / "history" / "tweets.csv")[:2000], HIGHEST | {"budget": 2}

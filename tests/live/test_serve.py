@@ -135,6 +135,7 @@ def requests():
         }
 
 
+@pytest.mark.slow
 def test_killed_at_any_moment_it_loses_nothing_that_it_had_answered(tmp_path):
     state, twin, script = tmp_path / "state.json", simprobe.Controller(SCENARIO), requests()
     same, answered = OverLines.of(twin), 0
@@ -152,6 +153,7 @@ def test_killed_at_any_moment_it_loses_nothing_that_it_had_answered(tmp_path):
     assert answered >= 60
 
 
+@pytest.mark.slow
 def test_it_opens_no_socket_compiles_nothing_once_ready_and_keeps_its_state_to_itself(
     cli, tmp_path
 ):

@@ -58,6 +58,7 @@ class InOrder(simprobe.Policy):
 POLICIES = ["lookahead", "search", "random", "weitzman", "fixed,items=a+b", InOrder()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [*POLICIES, "sticky", "ucb", "thompson", "round-robin"])
 def test_under_every_kind_of_policy_in_a_deployment(policy):
     live, values = simprobe.Controller(bells(), policy), dict.fromkeys("bcde", 60.0) | {"a": 1.0}

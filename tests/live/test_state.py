@@ -30,6 +30,7 @@ SCENARIOS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_one_that_is_restored_before_each_call_does_as_one_that_never_stopped(name, tmp_path):
     scenario, policy = SCENARIOS[name]()
@@ -76,6 +77,7 @@ def resealed(change):
     return damaged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [

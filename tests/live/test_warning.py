@@ -25,6 +25,7 @@ def cyclic():
     return simprobe.Controller(table[:500], **HIGHEST, budget=2).scenario, table[500:]
 
 
+@pytest.mark.slow
 def test_the_world_that_was_fitted_raises_none(cyclic):
     scenario, later = cyclic
     assert not any(warnings(simprobe.Controller(scenario), later.to_dict("records")))

@@ -27,6 +27,7 @@ def probes_by_round(policy, episode=0):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sensor-field", "failover", "rush-hour"])
 def test_search_and_lookahead_lead_on_the_built_in_deployments(name):
     extra = [] if name == "sensor-field" else [*fitting("min-element"), *RIVALS]
@@ -175,6 +176,7 @@ def test_thompsons_worlds_keep_the_beliefs_correlation():
     assert np.cov(worlds.T) == approx(view.joint_belief.pasts.moments[0, :-1], abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"problem": "top-k", "k": 2}, {"backup": False}])
 @pytest.mark.parametrize("link", [0, 0.6, -0.2])
 def test_the_compiled_gains_are_those_of_deciding_every_branch(keys, link):
@@ -206,6 +208,7 @@ def long_run(count, **keys):
     return rows(simprobe.compare(document, policies, episodes=100, **keys))
 
 
+@pytest.mark.slow
 def test_a_price_is_weighed_against_all_the_rounds_that_a_reading_serves():
     found = long_run(8, price=200, timing={"rounds": 1000})
     for name in ("lookahead,batch=1", "search"):

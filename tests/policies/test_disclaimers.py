@@ -119,6 +119,7 @@ def test_a_tree_of_too_many_nodes(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_sampling_too_coarse_for_the_tail():
     case = CASES / "lotteries.toml"
     assert disclaimed("knapsack-greedy", case) == "profits too rare for its samples"

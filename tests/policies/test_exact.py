@@ -12,6 +12,7 @@ from builders import tightness
 from cases import planned, rows, shortfall, small, walked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_optimal_and_best_fixed_equal_brute_force(first):
     for seed in range(first, first + 100):
@@ -25,6 +26,7 @@ def test_optimal_and_best_fixed_equal_brute_force(first):
         assert brute.fixed(best.chosen.tolist()) == approx(best.exact, abs=1e-9), seed
 
 
+@pytest.mark.slow
 def test_search_is_within_half_a_percent_of_the_best_fixed_plan():
     gaps = []
     for seed in range(300):
@@ -138,6 +140,7 @@ def wide(n, values, seed=0):
     return scenario("min-element", items, budget=8)
 
 
+@pytest.mark.slow
 def test_optimal_solves_twenty_items_with_eight_probes():
     result = rows(simprobe.compare(wide(20, 8), ["optimal", "search"], episodes=200_000))
     low, high = result["optimal"]["ci"]

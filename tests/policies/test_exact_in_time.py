@@ -14,6 +14,7 @@ TINY = [tiny(seed, batteries) for seed in range(20) for batteries in (False, Tru
 ROUGH = [tiny_and_rough(seed) for seed in range(40)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("document", TINY + ROUGH)
 def test_optimal_equals_a_brute_force_and_plays_to_its_value(document):
     result = simprobe.compare(document, ["optimal", "lookahead"], episodes=4000)
@@ -24,6 +25,7 @@ def test_optimal_equals_a_brute_force_and_plays_to_its_value(document):
         assert row.score.mean == approx(best, abs=2 * row.score.margin + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("document", TINY)
 def test_search_finds_the_best_schedule(document):
     found = rows(simprobe.compare(document, ["search", "none"], episodes=10))["search"]
@@ -47,6 +49,7 @@ def test_it_solves_other_problems_too(problem):
     assert best["rank"] == 1
 
 
+@pytest.mark.slow
 def test_the_exact_policies_are_skipped_where_they_are_not_exact_unless_asked_for():
     keys = {"episodes": 20, "size": 6, "timing": {"rounds": 30}}
     skipped = dict(simprobe.compare("sensor-field", **keys).skipped)
@@ -62,6 +65,7 @@ def test_the_exact_policies_are_skipped_where_they_are_not_exact_unless_asked_fo
         assert row.spend > 0.6  # Of the 0.8 that all six batteries can pay for.
 
 
+@pytest.mark.slow
 def test_it_goes_on_from_a_state_that_it_would_never_reach():
     policy = planned("optimal", "rush-hour")
     simulation = Simulation(policy.scenario)

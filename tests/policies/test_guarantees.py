@@ -64,6 +64,7 @@ def allowed_spend(name, document):
     return budget * factor + max((brute.costs[i] for i in usable), default=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["log-greedy", "naive-greedy", "cip-greedy", "scaled-cip"])
 def test_augmented_greedies_come_within_epsilon_for_the_theorems_spend(name):
     cases = [(d, Brute(d).best_fixed()) for d in (small(s, "min-element", True) for s in range(60))]
@@ -261,6 +262,7 @@ def priced(seed, problem=None, **keys):
     return document
 
 
+@pytest.mark.slow
 def test_weitzman_is_optimal_under_a_price():
     for seed in range(150):
         document = priced(seed, backup=False)
@@ -283,6 +285,7 @@ def test_weitzman_with_a_backup_gets_four_fifths():
         assert policy.exact >= 0.8 * Brute(document).optimal()
 
 
+@pytest.mark.slow
 def test_fixed_order_lies_between_the_best_fixed_plan_and_the_optimum():
     for seed in range(150):
         document = small(seed)
@@ -295,6 +298,7 @@ def test_fixed_order_lies_between_the_best_fixed_plan_and_the_optimum():
         assert low - 1e-9 <= own <= high + 1e-9, seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [*ELEMENT, "top-k"])
 def test_b8_every_reference_is_a_computed_bound_that_holds(problem):
     tighter = 0

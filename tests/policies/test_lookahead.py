@@ -19,6 +19,7 @@ from hard_cases import STORED, crowded, hardness, hidden
 TREE = "lookahead,exhaustive=false"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBING)
 @pytest.mark.usefixtures("tree_alone")
 def test_search_and_lookahead_are_close_on_small_scenarios(problem):
@@ -39,6 +40,7 @@ def hard(problem):
     return json.loads(STORED.read_text())[problem]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["min-element", "shortest-path"])
 @pytest.mark.usefixtures("tree_alone")
 def test_lookahead_is_close_where_fixed_plans_and_greedy_are_far_off(problem):
@@ -78,6 +80,7 @@ def test_with_the_least_effort_it_still_sees_pairs_and_free_long_shots():
     assert planned(f"{TREE},effort=1e-9", chain(5)).exact == approx(20 * (1 - 0.7**5))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("tree_alone")
 def test_it_stops_when_no_probe_is_worth_its_price():
     assert simprobe.plan(chain(2, price=6), TREE).probe == []
@@ -107,6 +110,7 @@ def test_rare_values_do_not_put_a_bad_policy_first():
     assert result.rows[1].score.mean < result.rows[0].score.mean
 
 
+@pytest.mark.slow
 def test_it_is_never_behind_a_policy_that_it_could_have_followed():
     loaded = simprobe.load("battery-sensors", size=60, budget=8)
     policy, rival = planned("lookahead", loaded), planned("fixed-order", loaded)

@@ -85,6 +85,7 @@ def far_apart(seed, problem, **keys):
     return document
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assigned", [False, True])
 def test_the_factor_of_truncated_median(assigned):
     printed, improved = [], []
@@ -99,6 +100,7 @@ def test_the_factor_of_truncated_median(assigned):
     assert max(improved) < 1.1
 
 
+@pytest.mark.slow
 def test_the_factor_of_completion_time():
     rare = jobs("completion-time", [coin(1 / 16)] * 16, budget=16)
     assert planned(PRINTED, rare).exact == approx(1.5 - 1 / 32)
@@ -112,12 +114,14 @@ def test_the_factor_of_completion_time():
         assert planned(f"{PRINTED},epsilon=0.5", document).exact <= 7 * brute.optimal() + 1e-9
 
 
+@pytest.mark.slow
 def test_probing_the_outliers_escapes_where_other_probes_are_seven_times_off():
     document = jobs("completion-time", [coin(0.02, 500)] * 20 + [coin(0.5, 1e-3)] * 40, budget=20)
     result = rows(simprobe.compare(document, [PRINTED, "none", "entropy"], episodes=100))
     assert min(result["none"]["exact"], result["entropy"]["exact"]) > 7 * result[PRINTED]["exact"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", WHOLE)
 def test_no_bound_exceeds_the_optimum(problem):
     positive = 0
@@ -129,6 +133,7 @@ def test_no_bound_exceeds_the_optimum(problem):
     assert positive > 5 or problem == "makespan"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", WHOLE)
 def test_the_papers_own_commit_is_legal_valued_exactly_and_never_better(problem):
     for seed in range(8):

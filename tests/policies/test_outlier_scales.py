@@ -140,6 +140,7 @@ def commuters_among_fidgets(problem, seed):
     return on_a_line(problem, points, locations, budget=6), far
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AUGMENTED)
 @pytest.mark.parametrize("problem", CLIENTS)
 def test_augmented_outliers_against_the_optimum_in_closed_form(problem, name):
@@ -157,6 +158,7 @@ def test_augmented_outliers_against_the_optimum_in_closed_form(problem, name):
         assert guess.expected > 1.5 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AUGMENTED)
 @pytest.mark.parametrize("problem", CLIENTS)
 def test_augmented_outliers_against_the_exact_optimum(problem, name):

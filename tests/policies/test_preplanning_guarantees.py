@@ -84,6 +84,7 @@ def test_the_k_matching_needs_independent_edges_of_one_chance():
     assert disclaimed("k-matching", document, set={"edges.a-b.present": 0.2}) == "unequal chances"
 
 
+@pytest.mark.slow
 def test_the_threshold_needs_a_sample_that_resolves_its_chance():
     items = [
         {"name": item, "present": 0.2 + item / 1e9, "size": 0.6 + item / 100} for item in range(30)

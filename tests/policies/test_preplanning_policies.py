@@ -93,6 +93,7 @@ def test_the_programs_for_ultrametrics_and_trees_equal_brute_force():
         assert planned("threshold", document).exact == approx(PreplanBrute(document).optimal())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4, 14))
 def test_the_program_for_ultrametrics_equals_the_extensive_form(seed):
     loaded = simprobe.load(ultrametric(seed, 5, [0, 0.05, 0.1, 0.15, 0.3], 4))
@@ -100,6 +101,7 @@ def test_the_program_for_ultrametrics_equals_the_extensive_form(seed):
     assert planned("ultrametric", loaded).exact == approx(by_program, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("document", [ultrametric(0, 40, [0.01, 0.05, 0.3], 4), tree(0, 200)])
 def test_their_formulas_hold_where_the_worlds_are_too_many_to_list(document):
     result = simprobe.compare(document, ["optimal", "none", "mst", "threshold"], episodes=400)
@@ -143,6 +145,7 @@ def independent(problem, chance, **keys):
     return make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor", "make"),
     [

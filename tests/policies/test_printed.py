@@ -116,6 +116,7 @@ def section_5(document, rounded=float):
     return figure_2(document, start=start)
 
 
+@pytest.mark.slow
 def test_the_algorithms_for_the_minimum_are_those_of_the_paper():
     slow = {
         "log-greedy": figure_2,

@@ -37,6 +37,7 @@ def tiny(problem, count, **keys):
     return [d for d in documents if len(d.get("items") or d["edges"]) <= 4][:count]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBING)
 def test_optimal_equals_the_linear_program(problem):
     for document in tiny(problem, 15):
@@ -59,6 +60,7 @@ def test_mixed_index_policies_are_optimal_with_no_backup(problem):
         assert policy.exact_spend <= 1.3 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBING)
 @pytest.mark.usefixtures("tree_alone")
 def test_lookahead_tunes_a_price_to_come_close(problem):
@@ -68,6 +70,7 @@ def test_lookahead_tunes_a_price_to_come_close(problem):
         assert policy.exact_spend <= 1.3 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["multi-homing", "load-shedding", "road-grid"])
 def test_the_mean_spend_meets_the_budget_at_a_size_that_needs_sampling(source):
     result = simprobe.compare(source, "lookahead", size=24, soft=True, budget=3.5, episodes=3000)

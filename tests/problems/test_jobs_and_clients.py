@@ -20,6 +20,7 @@ from simprobe.engine.playing import finish
 from simprobe.problems import outliers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem", [one for one in WHOLE if one not in ("completion-time", "spanning-tree")]
 )
@@ -38,6 +39,7 @@ def test_the_heuristic_commits_are_honest_and_close_to_exact(problem, monkeypatc
     assert 1 - 1e-9 < min(ratios) <= np.mean(ratios) < 1.01
 
 
+@pytest.mark.slow
 def test_a_sampled_makespan_is_not_called_exact():
     result = simprobe.compare("build-farm", ["none", "search", "best-fixed"], size=30, episodes=300)
     assert [row.exact for row in result.rows] == [None, None]
@@ -267,6 +269,7 @@ def published_instance(path, problem):
     return {"problem": problem, "edges": edges, "items": items, "budget": 0, **keys}
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize(
     ("published", "problem", "most"),
@@ -288,6 +291,7 @@ def test_the_default_commit_comes_near_the_published_optima(published, problem, 
     assert min(gaps) >= -0.001
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_real_tables_of_run_times_and_positions_load():
     for table, keys, count in (

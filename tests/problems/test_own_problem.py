@@ -39,6 +39,7 @@ def brute_optimum(loaded):
     return best(())
 
 
+@pytest.mark.slow
 def test_the_command_ranks_policies_on_it_against_the_true_optimum(cli):
     assert len(EXAMPLE.read_text().splitlines()) < 100
     result = cli("compare", SCENARIO, "--problem", f"{EXAMPLE}:Pipeline", "--json").json
@@ -50,6 +51,7 @@ def test_the_command_ranks_policies_on_it_against_the_true_optimum(cli):
         assert row["mean"] == approx(row["exact"], abs=row["ci"][1] - row["ci"][0])
 
 
+@pytest.mark.slow
 def test_it_has_environments_pages_tables_and_time():
     loaded = simprobe.load(SCENARIO, problem=Pipeline, k=3)
     check_env(gymnasium.make("simprobe/Routes-v0", scenario=loaded, render_mode="ansi").unwrapped)
@@ -206,6 +208,7 @@ def test_the_core_of_a_problem_is_enough():
     check_env(gymnasium.make("simprobe/Routes-v0", scenario=bare, render_mode="ansi").unwrapped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["knapsack", "min-element", "makespan"])
 def test_it_may_share_a_built_in_problems_name(name):
     alike = type("Alike", (Pipeline,), {"name": name})

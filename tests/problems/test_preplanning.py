@@ -22,6 +22,7 @@ from simprobe.solvers.networks.vertex_cover import smallest_cover
 from simprobe.solvers.scheduling.bin_packing import fewest_bins
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING)
 def test_optimal_equals_brute_force_and_search_is_close(problem):
     excess = []
@@ -36,6 +37,7 @@ def test_optimal_equals_brute_force_and_search_is_close(problem):
     assert max(excess) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING)
 def test_probing_before_buying(problem):
     gains = []
@@ -52,6 +54,7 @@ def test_probing_before_buying(problem):
     assert max(gains) > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING)
 def test_every_row_earns_its_exact_value_and_the_two_values_are_right(problem):
     for seed in range(5):
@@ -70,6 +73,7 @@ def test_every_row_earns_its_exact_value_and_the_two_values_are_right(problem):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PREPLANNING[1:])
 def test_references_hold_when_late_purchases_are_rough_and_worlds_are_sampled(problem, monkeypatch):
     documents = [small_preplan(seed, problem) for seed in range(8)]
@@ -156,6 +160,7 @@ def test_illegal_purchases(source, action, words):
         Simulation(simprobe.load(source)).step(action)
 
 
+@pytest.mark.slow
 def test_a_policy_that_buys_for_ever_is_stopped():
     class Hoarder(simprobe.Policy):
         def act(self, view):
@@ -233,6 +238,7 @@ def published(problem):
     ]
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("problem", ["vertex-cover", "steiner-tree"])
 def test_with_everything_certain_the_published_optima_are_reached(problem):

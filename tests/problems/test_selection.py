@@ -21,6 +21,7 @@ from simprobe.solvers.selection.knapsack import best_packing
 NEWER = ["top-k", "knapsack", "shortest-path"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [*NEWER, *WHOLE])
 def test_optimal_and_best_fixed_equal_brute_force(problem):
     for seed in range(100):
@@ -31,6 +32,7 @@ def test_optimal_and_best_fixed_equal_brute_force(problem):
         assert planned("best-fixed", document).exact == approx(brute.best_fixed(), abs=1e-9), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBING)
 def test_every_exact_value_is_what_the_policy_earns(problem):
     for seed in range(12):
@@ -71,6 +73,7 @@ def test_a_knapsack_too_hard_to_prove_is_nearly_filled_and_not_called_optimal():
     assert simprobe.compare(loaded, ["none"], episodes=2).reference.kind == "bound"
 
 
+@pytest.mark.slow
 @needs_data
 def test_certain_knapsacks_reach_the_published_optima():
     with (DATA / "benchmarks" / "optima.csv").open() as file:

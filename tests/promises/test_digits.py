@@ -26,6 +26,7 @@ def leaves(value):
     return [leaf for own in value for leaf in leaves(own)] if isinstance(value, list) else [value]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKED)
 def test_the_digits_are_as_recorded(name):
     # Observations have single precision, so another machine may round an entry the other way.

@@ -45,6 +45,7 @@ def examples():
             yield pytest.param(own, id=name, marks=needs_learn if "training" in name else ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(examples()))
 def test_a_pages_examples_run_in_order(page, cli, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from cases import ROOT
 
 FOLDERS = [
@@ -44,6 +46,7 @@ def test_a_folder_holds_few_files():
     assert crowded == []
 
 
+@pytest.mark.slow
 def test_mypy_finds_the_package_and_its_options_from_outside_the_checkout(tmp_path):
     (tmp_path / "script.py").write_text(
         "import simprobe\n"

@@ -51,6 +51,7 @@ def test_every_public_name_loads():
     assert all(getattr(simprobe, name).__doc__ for name in simprobe.__all__)
 
 
+@pytest.mark.slow
 def test_a_wheel_from_a_clone_without_symlinks_runs_beside_a_users_own_modules(tmp_path):
     source, site, work = (tmp_path / name for name in ("source", "site", "work"))
     for top in FOLDERS:
@@ -87,6 +88,7 @@ def test_help_and_list_load_nothing_heavy():
     assert "log-greedy" in python("-c", script, "list")
 
 
+@pytest.mark.slow
 def test_a_small_run_loads_neither_the_copula_nor_networkx():
     # Only a demand that fills the network needs an exact maximum flow, so this one leaves room.
     flow = {
@@ -105,6 +107,7 @@ def test_a_small_run_loads_neither_the_copula_nor_networkx():
     assert python("-c", script).strip() == "[]"
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     script = (
         "import simprobe\nfrom numba.core import event\n"

@@ -164,6 +164,7 @@ def resumed_on_the_table(name, tmp_path, policies=None):
     return result, [row.name for row in result.rows if row.score.mean != saved[row.name]]
 
 
+@pytest.mark.slow
 def test_a_saved_run_on_a_table_resumes_under_the_law_that_it_began_with(tmp_path):
     assert simprobe.load(STORED / "synthetic-spikes.csv", problem="max-element").law.empirical
     result, changed = resumed_on_the_table("table-run", tmp_path, ["search", "lookahead"])
@@ -172,6 +173,7 @@ def test_a_saved_run_on_a_table_resumes_under_the_law_that_it_began_with(tmp_pat
     assert all(row.held_out for row in result.rows)
 
 
+@pytest.mark.slow
 def test_a_saved_run_whose_built_in_policy_was_mended_starts_again_and_keeps_its_work(tmp_path):
     result, changed = resumed_on_the_table("table-run-of-defaults", tmp_path)
     assert changed == ["mixed"]
@@ -189,6 +191,7 @@ def test_a_scenario_of_format_2_opens_with_the_same_worlds():
     assert [means[name] for name in policies] == approx([11.263671875, 11.398177083, 9.9390625])
 
 
+@pytest.mark.slow
 def test_a_saved_run_goes_on_with_the_policies_that_are_no_longer_defaults(tmp_path):
     out = shutil.copytree(STORED / "failover-run", tmp_path / "run")
     result = simprobe.compare("failover", episodes=128, out=out)
@@ -203,6 +206,7 @@ def test_a_policy_of_format_1_opens_and_still_plays_well():
     assert result.rows[1].behind.mean < 0.01
 
 
+@pytest.mark.slow
 def test_a_policy_of_format_2_plays_as_it_did_and_beats_the_algorithms():
     policies = [FIXTURES / "format-2" / "policy.npz", "lookahead", "search"]
     result = simprobe.compare("rushed-grid-24", policies, episodes=2000, reduce_variance=True)

@@ -25,6 +25,7 @@ def titles(result):
     return re.findall("<figure><h2>(.*?)</h2>", result.to_html())
 
 
+@pytest.mark.slow
 def test_a_page_opens_with_a_title_the_scenario_and_its_unit(field):
     opening = field.to_html().partition("<body>")[2].partition('<p class="verdict">')[0]
     assert opening.startswith("<h1>Policies compared on sensor-field</h1>")
@@ -56,6 +57,7 @@ def test_the_plots_of_spread_and_of_rounds_agree_with_the_table(field):
         )
 
 
+@pytest.mark.slow
 def test_probes_choices_and_batteries_are_those_of_the_first_episode(field, cli):
     log, names = field.details().log, simprobe.load("sensor-field").names
     events = cli("run", "sensor-field", "--policy", log.policy, "--json").json["events"]
@@ -75,6 +77,7 @@ def test_a_backtest_shows_the_recorded_rows():
     assert "The score, row by row" in titles(result)
 
 
+@pytest.mark.slow
 def test_a_policy_keeps_its_colour_across_plots_and_pages(field):
     other = simprobe.compare("thin-batteries-16", ["random", "sticky"], episodes=5)
     figures = [one.figures()[name] for one in (field, other) for name in ("rounds", "tail")]

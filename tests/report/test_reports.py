@@ -210,6 +210,7 @@ def measured(folder, width):
     return json.loads(re.search(r"MEASURED(\{.*?\})", done.stdout)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("SIMPROBE_TEST_ALL"), reason="no Chromium")
 @pytest.mark.parametrize(
     ("arguments", "plots"),

@@ -54,6 +54,10 @@ class CompletionTime(Recombinant, Features, Vanishing):
         shuffling = min(revealed, 60) if law.independent else 60
         return 30.0 + (5.0 + 0.7 * shuffling) * self.count + law.belief_work(revealed)
 
+    def clairvoyant_work(self, law: JointLaw) -> float:
+        """Each world's order is then sorted afresh."""
+        return super().clairvoyant_work(law) * max(law.count / 1000, 1.0) ** 0.5
+
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _weighted_finishes(worlds.read(decisions)[0], decisions, self.weights)
 
