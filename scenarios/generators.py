@@ -23,13 +23,14 @@ class GeneratorKeys(Keys):
 
 # These problems' decisions weigh each item against many others, so larger ones take minutes each.
 _LIMITED = (
-    "build_farm commuters drifters field_teams parcels night_batch pop_up_shops fibre_rollout"
+    *("build_farm", "commuters", "drifters", "field_teams"),
+    *("parcels", "night_batch", "pop_up_shops", "fibre_rollout"),
 )
 _LARGEST = 20_000
 
 
 def generate(function: str, keys: GeneratorKeys) -> Document:
-    if keys.size > _LARGEST and function in _LIMITED.split():
+    if keys.size > _LARGEST and function in _LIMITED:
         raise InputError(
             f"size must be at most {_LARGEST:,}, not {keys.size:,}: beyond that limit,"
             " this problem's decisions are too slow to compare"

@@ -36,8 +36,10 @@ def details_of(
     entrants, rounds = [one.again(scenario) for one in ranked], scenario.timing.rounds
     affordable = Ration.PAGE / sum(one.episode_work for one in entrants)
     scored = int(min(max(affordable, _FEWEST_SCORED / rounds, 1), _MOST_SCORED, episodes))
+    # Where the run kept no spread, enough of it is played again to agree with the table.
+    replayed = int(min(scored * Ration.LONGEST_RUN / Ration.PAGE, _MOST_SCORED, episodes))
     found = [
-        spread or Spread.of(one.play_rounds(seed, 0, scored)[1])
+        spread or Spread.of(one.play_rounds(seed, 0, replayed)[1])
         for one, spread in zip(entrants, spreads, strict=True)
     ]
     counted = _counted_decisions(scenario, entrants, episodes)

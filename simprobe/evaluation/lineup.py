@@ -156,7 +156,7 @@ class Lineup:
             ranking.rows, idle.exact, problem.sign, ranking.lead, buying, scenario.timing.rounds > 1
         )
         spreads = [total.spreads[ranking.column(row)] for row in ranking.rows]
-        replayed = scenario, ranked, spreads, found.place_among(ranking.rows), seed, total.size
+        to_draw = scenario, ranked, spreads, found.place_among(ranking.rows), seed, total.size
         return Comparison(
             **heading_of(scenario),
             rounds=scenario.timing.rounds,
@@ -168,7 +168,7 @@ class Lineup:
             notes=(*scenario.notes, *notes, *ranking.notes),
             **found._asdict(),
             preplanning=self._planning.values(total.tally),
-            details=partial(details_of, *replayed) if ranked else None,
+            details=partial(details_of, *to_draw) if ranked else None,
         )
 
 

@@ -52,7 +52,7 @@ class Result(ResultData):
         return page(self, command)
 
     def figures(self) -> dict[str, "Figure"]:
-        """The page's plots by name, and those that it leaves out as saying nothing more."""
+        """The plots by name, including those that the page omits because they repeat another."""
         from simprobe.report.page import plots
 
         return {plot.name: plot.figure for plot in plots(self)}

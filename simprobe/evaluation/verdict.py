@@ -122,16 +122,17 @@ def _advice(
 
 
 def _ties(best: Row, rows: Sequence[Row], lead: Lead) -> str:
-    def is_level(row: Row) -> bool:
-        return lead(best, row).may_be_zero(best.expected)
-
-    tied = [row for row in rows if row is not best and (row.rank == best.rank or is_level(row))]
-    if not tied:
-        return ""
-    names = listing((row.name for row in tied), 4)
-    if all(map(is_level, tied)):
-        return f"It ties with {names}."
-    return f"In these episodes it ties with {names}, but the exact scores differ."
+    level, close = [], []
+    for row in (row for row in rows if row is not best):
+        if lead(best, row).may_be_zero(best.expected):
+            level.append(row.name)
+        elif row.rank == best.rank and None not in (row.exact, best.exact):
+            close.append(row.name)
+    sentences = [f"It ties with {listing(level, 4)}."] if level else []
+    if close:
+        tie = f"In these episodes it {'also ties' if level else 'ties'} with {listing(close, 4)}"
+        sentences.append(f"{tie}, but the exact scores differ.")
+    return " ".join(sentences)
 
 
 def _alternative(fixed: Row, deployed: bool) -> str:

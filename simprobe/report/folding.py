@@ -33,10 +33,10 @@ def lines_of(result: ComparisonData, folded: bool = True) -> list[Line]:
     chosen = result.benefit_of_probing and result.benefit_of_probing.policy
     names = [chosen, "none", *PREFERRED]
 
-    def familiarity(line: Line) -> int:
+    def preference(line: Line) -> int:
         return names.index(line.row.name) if line.row.name in names else len(names)
 
-    heads = [min(group, key=familiarity) for group in groups]
+    heads = [min(group, key=preference) for group in groups]
     return [
         head._replace(alike=tuple(line.row.name for line in group if line is not head))
         for head, group in zip(heads, groups, strict=True)
@@ -45,9 +45,13 @@ def lines_of(result: ComparisonData, folded: bool = True) -> list[Line]:
 
 def _is_same_plan(result: ComparisonData, one: Row, other: Row) -> bool:
     """They begin alike, and nothing that was measured of them differs."""
+    if one.probe is None:  # Nothing is known of how it begins.
+        return False
     if (one.probe, one.buy, one.apart) != (other.probe, other.buy, other.apart):
         return False
-    is_whole_plan = one.fixed and other.fixed and result.rounds == 1 and one.probe is not None
+    if one.schedule and other.schedule and one.schedule != other.schedule:
+        return False
+    is_whole_plan = one.fixed and other.fixed and result.rounds == 1
     if not is_whole_plan and result.episodes * result.rounds < _FEWEST_DECISIONS:
         return False
     pairs = zip(_figures(one), _figures(other), strict=True)

@@ -94,7 +94,7 @@ def page(result: ResultData, command: str | None) -> str:
         *(f'<p class="warning">{text(warning)}</p>' for warning in warnings),
         *body,
         f"<h2>What was read and assumed</h2>{list_html(assumed)}" if assumed else "",
-        f"<footer><h2>To reproduce it</h2>{_provenance(first, command)}</footer></body></html>",
+        f"<footer><h2>To reproduce it</h2>{_provenance(result, command)}</footer></body></html>",
     ]
     return "\n".join(parts) + "\n"
 
@@ -132,8 +132,10 @@ def _first_comparison(result: ResultData) -> ComparisonData:
     return first
 
 
-def _provenance(first: ComparisonData, command: str | None) -> str:
-    made = f"<p>Made from Python, on {text(first.source)}.</p>"
+def _provenance(result: ResultData, command: str | None) -> str:
+    first = _first_comparison(result)
+    source = "the suite" if isinstance(result, SuiteData) else first.source
+    made = f"<p>Made from Python, on {text(source)}.</p>"
     if command:
         made = f"<pre>{text(command)}</pre>"
     used = ", ".join(f"{name} {number}" for name, number in versions().items())

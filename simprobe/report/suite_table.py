@@ -10,7 +10,7 @@ from simprobe.wording import counted, listing
 
 _Suite = SuiteData[ComparisonData]
 
-_GAP = "A gap means that the policy does not fit the scenario or its budget."
+_GAP = "An empty cell means that the policy does not fit the scenario or its budget."
 _LEGEND = (
     "Each figure is the policy's gain over none, as a share of the reference's; no policy"
     f" reaches 100% of a bound. It is exact unless it has ±, a 95% interval. {_GAP}"

@@ -82,7 +82,7 @@ def _of_comparison(result: ComparisonData, more: str, width: float) -> Summary:
         if result.is_checked and _width(columns) > width:  # The held-out scores matter more.
             columns = [column for column in columns if column[0] != "exact"]
         while tails and _width(columns + tails) > width:
-            tails.pop(-1 if tails[0][0] == "p95" else 0)  # It stays the longest.
+            tails.pop(-1 if tails[0][0] == "p95" else 0)  # p95 is the last to go.
         tables = [(columns + tails, 2)]
     below = footnotes(result, lines, more, [title for title, _, _ in tails])
     return Summary(heading(result), [*result.notes], tables, [*below], result.verdict)

@@ -20,7 +20,8 @@ class Sketch(NamedTuple):
     """Scores in ascending groups, each kept as its highest score and its count.
 
     A group's scores differ only in their last `dropped` bits. Those are as few as keep the groups
-    to about 2,048, so a law with no more scores than that loses nothing.
+    to 2,048, so a law with no more scores than that loses nothing. Scores that span many powers of
+    two need more groups, to stay within 0.4%.
     """
 
     values: Floats

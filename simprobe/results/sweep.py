@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from simprobe.results.base import FORMAT, ResultData
-from simprobe.results.comparison import AnyComparison, ComparisonData, Row
+from simprobe.results.comparison import AnyComparison, Row
 from simprobe.wording import figure, figures_that_add_up, listing
 
 # A budget is worth buying once it gives this share of the most that any gives.
@@ -60,8 +60,8 @@ class SweepData(ResultData, Generic[AnyComparison]):
         return list(self.runs[0].keys) == ["budget"]
 
     def idle_score(self, run: Setting[AnyComparison]) -> float | None:
-        """Of deciding at once. No budget changes it, so then all runs share one estimate."""
-        if self.is_over_budget_alone and run.best:
+        """Of deciding at once. No budget changes it, so runs share one estimate where they can."""
+        if self.is_over_budget_alone and run.best and _serves(self._surest, run):
             run = self._surest
         benefit = run.result.benefit_of_probing
         if run.best is None or benefit is None:
@@ -87,7 +87,7 @@ class SweepData(ResultData, Generic[AnyComparison]):
         sign = self.runs[0].result.sign
         top, best = min(ranked, key=lambda pair: sign * pair[1].expected)
         if self.is_over_budget_alone:
-            return _budget_verdict(list(ranked), self.idle_score(top) or 0.0)
+            return _budget_verdict(list(ranked), lambda run: self.idle_score(run) or 0.0)
         worst, last = max(ranked, key=lambda pair: sign * pair[1].expected)
         names = listing(dict.fromkeys(row.name for _, row in ranked), 4).replace(" and ", " or ")
         return (
@@ -108,11 +108,23 @@ class SweepData(ResultData, Generic[AnyComparison]):
         ]
 
 
-def _budget_verdict(ranked: list[tuple[Setting[ComparisonData], Row]], idle: float) -> str:
-    def clear_gain(run: Setting[ComparisonData], row: Row) -> float:
+def _serves(lender: Setting[AnyComparison], run: Setting[AnyComparison]) -> bool:
+    """Whether its score for deciding at once is exact, or from the same episodes as the run's."""
+    benefit, best = lender.result.benefit_of_probing, lender.best
+    if benefit is None or best is None:
+        return False
+    is_exact = best.exact is not None and not benefit.size.margin
+    return is_exact or lender.result.episodes == run.result.episodes
+
+
+def _budget_verdict(
+    ranked: list[tuple[Setting[AnyComparison], Row]],
+    idle: Callable[[Setting[AnyComparison]], float],
+) -> str:
+    def clear_gain(run: Setting[AnyComparison], row: Row) -> float:
         benefit = run.result.benefit_of_probing
         is_clear = benefit is not None and not benefit.size.may_be_zero(0.0)
-        return run.result.sign * (idle - row.expected) if is_clear else 0.0
+        return run.result.sign * (idle(run) - row.expected) if is_clear else 0.0
 
     ranked = sorted(ranked, key=lambda pair: float(pair[0].keys["budget"]))
     gains = [clear_gain(*pair) for pair in ranked]
@@ -122,7 +134,7 @@ def _budget_verdict(ranked: list[tuple[Setting[ComparisonData], Row]], idle: flo
     wanted = _MOST_OF_THE_GAIN * (most - least)
     enough = next(i for i, own in enumerate(gains) if own - least >= wanted)
     (run, row), (top, best) = ranked[enough], ranked[gains.index(most)]
-    score, base, gain = figures_that_add_up(row.expected, idle)
+    score, base, gain = figures_that_add_up(row.expected, idle(run))
     sentence = (
         f"A budget of {value_text(run.keys['budget'])} is worth buying: with {row.name} the"
         f" expected score is {score}, against {base} for deciding at once, a gain of {gain}"

@@ -10,6 +10,7 @@ from pytest import approx
 import simprobe
 from brute import coin, scenario
 from cases import ROOT
+from simprobe.io.scenario_files.toml_writer import fingerprint
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +45,11 @@ def test_a_table_gives_its_unit_and_a_fit_keeps_it(tmp_path):
     simprobe.fit(table, tmp_path / "t.toml")
     for source in (table, tmp_path / "t.toml"):
         assert simprobe.compare(source, "none", episodes=2).to_dict()["unit"] == "ms"
+
+
+def test_a_unit_is_only_a_label():
+    prints = {fingerprint(simprobe.load("routes", unit=unit)) for unit in ("", "s", "ms")}
+    assert len(prints) == 1
 
 
 def test_the_plots_of_spread_and_of_rounds_agree_with_the_table(field):

@@ -45,6 +45,39 @@ def test_other_plans_with_the_same_score_stay_apart_and_tie():
     assert "It ties with fixed,items=x" in result.verdict
 
 
+def test_policies_whose_probes_are_not_known_stay_apart():
+    """Both end on the first item, whatever they read."""
+
+    class Reads(simprobe.Policy):
+        def __init__(self, item):
+            self.item, self.name = item, f"reads-{item}"
+
+        def act(self, view):
+            if view.revealed:
+                return simprobe.Commit()
+            return simprobe.Wait() if view.pending else simprobe.Probe(self.item)
+
+    dear = {"values": [10, 20], "probs": [0.5, 0.5]}
+    document = scenario("min-element", [coin(0.5), dear, dear], budget=1)
+    assert "(+1)" not in str(simprobe.compare(document, [Reads(1), Reads(2)], episodes=200))
+
+
+def test_a_true_tie_is_told_from_one_in_few_episodes():
+    verdict = simprobe.compare("routes", ["lookahead", "optimal", "search"], episodes=30).verdict
+    assert "It ties with optimal. In these episodes it also ties with search, but" in verdict
+
+
+def test_a_sweeps_gains_stay_paired_where_its_settings_play_other_episodes():
+    small = [{"values": [-3 - i, 55 + i], "probs": [0.9, 0.1]} for i in range(3)]
+    timing = {"rounds": 3, "drift": 0.3}
+    document = scenario("max-element", [coin(0.5, 100), *small], timing=timing)
+    sweep = simprobe.sweep(document, {"budget": [0, 2]}, ["round-robin", "none"], precision=0.5)
+    assert len({run.result.episodes for run in sweep.runs}) == 2
+    for run in sweep.runs:
+        gain = run.best.expected - sweep.idle_score(run)
+        assert gain == pytest.approx(run.result.benefit_of_probing.size.mean, abs=1e-9)
+
+
 def test_a_clear_winner_ties_with_none():
     assert "tie" not in simprobe.compare("routes", ["search", "random"], episodes=500).verdict
 

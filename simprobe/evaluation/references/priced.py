@@ -17,7 +17,7 @@ from simprobe.evaluation.statistics.moments import Moments
 from simprobe.model import Scenario, StoredWorlds, Worlds
 from simprobe.model.work import Ration
 from simprobe.problems.bounds import PRICED, Bounds, Reference
-from simprobe.problems.selection.picking import losses
+from simprobe.problems.selection.picking import highest_price, losses, worst_loss
 from simprobe.solvers.selection.reservation_values import best_multiplier, surrogate_limits
 
 _TRIED_PRICES = 75  # About as many as `best_multiplier` asks for.
@@ -35,8 +35,7 @@ class _Clipped(Clairvoyant):
             fees = np.minimum((scenario.price + extra) * costs / np.maximum(swings, 1e-300), 1e280)
         floors, caps = surrogate_limits(items, fees, backup, costs > scenario.hard_limit)
         # Without a backup, an item that no probe can reach is as bad as leaving its place empty.
-        useless = max(items.values.max(), problem.sign * getattr(problem, "empty", 0.0))
-        self._limits = np.minimum(floors, useless)[:, None], caps[:, None]
+        self._limits = np.minimum(floors, worst_loss(scenario))[:, None], caps[:, None]
         self.refund = problem.sign * extra * scenario.limit if extra else 0.0
 
     def best(self, worlds: Worlds) -> Floats:
@@ -62,11 +61,8 @@ def priced_bounds(scenario: Scenario) -> list[Reference]:
         return problem.sign * (float(player.best(worlds).mean()) - player.refund)
 
     extra = 0.0
-    if binds:  # At the highest price, no probe can gain what it costs.
-        values, paid = losses(law, problem.sign).values, costs[costs > 0]
-        reach = max(values.max(), problem.sign * getattr(problem, "empty", 0.0)) - values.min()
-        highest = min(float(reach) * float(swings.max()) / float(paid.min()), 1e280 / paid.max())
-        _, extra = best_multiplier(least_loss, highest)
+    if binds:
+        _, extra = best_multiplier(least_loss, highest_price(scenario, float(swings.max())))
     if not extra and not scenario.price:
         return []  # It would be the clairvoyant value.
     player = _Clipped(scenario, swings, extra)

@@ -34,7 +34,7 @@ from simprobe.solvers.probability.definite import is_positive_definite
 from simprobe.wording import brief, counted
 
 FORMAT, HISTORY_FORMAT = 1, 2
-"""A file has the second only if it has a `[history]`, so that older releases read all others."""
+"""A file has the second only if it has a `[history]`."""
 
 LONGEST_UNIT = 40
 

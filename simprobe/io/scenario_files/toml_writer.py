@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.errors import InputError
-from simprobe.io.scenario_files.document import FORMAT, document_of
+from simprobe.io.scenario_files.document import FORMAT, document_of, takes_unit
 from simprobe.model import Distribution, Scenario
 from simprobe.wording import brief, plain
 
@@ -28,7 +28,7 @@ def scenario_toml(scenario: Scenario) -> str:
 
 def fingerprint(scenario: Scenario) -> str:
     """The same for two scenarios only if their keys are, but for the unit, which is a label."""
-    if scenario.unit:
+    if takes_unit(type(scenario.problem)):
         keys = {key: own for key, own in scenario.written.items() if key != "unit"}
         scenario = replace(scenario, written=keys)
     return sha256("\n".join(_lines(scenario)).encode(errors="replace")).hexdigest()

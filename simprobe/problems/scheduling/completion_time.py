@@ -56,7 +56,7 @@ class CompletionTime(Recombinant, Features, Vanishing):
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         """Each world's order is then sorted afresh."""
-        return super().clairvoyant_work(law) * max(law.count / 1000, 1.0) ** 0.5
+        return super().clairvoyant_work(law) * math.sqrt(max(law.count / 1000, 1.0))
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _weighted_finishes(worlds.read(decisions)[0], decisions, self.weights)

@@ -69,7 +69,8 @@ class Knapsack(Selection):
     def decide_work(self, law: JointLaw, revealed: int) -> float:
         if not self.backup:
             return 250.0 + 5.0 * law.count + 60.0 * revealed
-        sorting = max(law.count / 1000, 1.0) ** 0.25  # Shell sort grows a little faster than n.
+        # The time of its Shell sort grows a little faster than the items.
+        sorting = math.pow(max(law.count / 1000, 1.0), 0.25)
         each = (22.0 + min(revealed, 60) / 2) * sorting
         return 250.0 + each * law.count + law.belief_work(revealed)
 

@@ -100,9 +100,21 @@ class Picking(Selection, Shortcuts):
 
         if math.fsum(costs[~never]) <= scenario.limit:
             return relaxed(0.0), 0.0
-        # At this price no probe can gain what it costs.
-        reach = max(self.sign * self.empty, items.values.max()) - items.values.min()
-        return best_multiplier(relaxed, min(reach / costs[costs > 0].min(), 1e280 / costs.max()))
+        return best_multiplier(relaxed, highest_price(scenario))
+
+
+def worst_loss(scenario: Scenario) -> float:
+    """Of any item, or of an empty place."""
+    problem = scenario.problem
+    highest = float(losses(scenario.law, problem.sign).values.max())
+    return max(highest, problem.sign * float(getattr(problem, "empty", 0.0)))
+
+
+def highest_price(scenario: Scenario, swing: float = 1.0) -> float:
+    """No probe then gains what it costs, if a value moves the score by at most `swing` times it."""
+    reach = worst_loss(scenario) - float(losses(scenario.law, scenario.problem.sign).values.min())
+    paid = scenario.costs[scenario.costs > 0]
+    return min(reach * swing / float(paid.min()), 1e280 / float(paid.max()))
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,7 @@ BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
 RED, PINK, SKY = "#d55e00", "#cc79a7", "#56b4e9"
 GREY, PALE, INK = "#78828c", "#cfd5db", "#1c2127"
 
-_FAMILIAR = {
+_OWN_COLOURS = {
     "lookahead": BLUE,
     "search": ORANGE,
     "optimal": GREEN,
@@ -35,4 +35,4 @@ class Palette:
 
     def __getitem__(self, name: str) -> str:
         by_name = _OTHERS[zlib.crc32(name.encode(errors="replace")) % len(_OTHERS)]
-        return self._of_lines.get(name) or _FAMILIAR.get(name, by_name)
+        return self._of_lines.get(name) or _OWN_COLOURS.get(name, by_name)
