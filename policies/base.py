@@ -17,7 +17,7 @@ from simprobe.model import Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.keys import Keys
 from simprobe.model.work import MILLISECOND, SECOND, Ration
-from simprobe.notices import LONG_SECONDS, announce, duration
+from simprobe.notices import announcing_if_slow
 from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
 from simprobe.policies.planning.batteries import Rota, runs_out
 from simprobe.policies.planning.flights import finishes
@@ -81,9 +81,8 @@ class BuiltIn(WavePolicy):
             raise Unsuitable(f"{lead} {group}, and this is {name}")
         if self.unasked and self.is_slow_to_plan(scenario):
             raise Unsuitable(SLOW)
-        if (seconds := self.planning_work(scenario) / SECOND) >= LONG_SECONDS:
-            announce(f"Planning {self.spelt_out()} may take about {duration(seconds)}.")
-        super().plan(scenario)
+        with announcing_if_slow(f"Planning {self.name}", self.planning_work(scenario) / SECOND):
+            super().plan(scenario)
         if scenario.time_matters:
             self.allow_for_time()
 

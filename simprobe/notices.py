@@ -1,16 +1,37 @@
 """What a user should hear before a long wait. By default it goes to standard error."""
 
 import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from simprobe.wording import counted, plain
 
 LOGGER = logging.getLogger("simprobe")
 LONG_SECONDS = 60.0
+_PATIENCE = 3.0  # Seconds.
 _UNITS = {"year": 365 * 86_400, "day": 86_400, "hour": 3600, "minute": 60}
 
 
 def announce(text: str) -> None:
     LOGGER.warning(plain(text))
+
+
+@contextmanager
+def announcing_if_slow(what: str, most_seconds: float) -> Iterator[None]:
+    """For work that may be long, but often ends at once. Then nothing is said."""
+    if most_seconds < LONG_SECONDS:
+        yield
+        return
+    timer = threading.Timer(
+        _PATIENCE, announce, [f"{what} may take about {duration(most_seconds)}."]
+    )
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def duration(seconds: float) -> str:

@@ -1,6 +1,7 @@
 """A default run keeps to its ration, and a long one says how long it will be."""
 
 import logging
+import queue
 import re
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import simprobe
 from cases import planned
+from simprobe import notices
 from simprobe.evaluation.running import chunks, forecast
 from simprobe.notices import duration
 from simprobe.scenarios.neighbours import nearest_earlier, neighbours_at
@@ -105,26 +107,35 @@ def test_a_short_run_says_nothing(caplog):
     assert caplog.messages == []
 
 
-def test_a_forecast_follows_the_measured_pace(monkeypatch, caplog):
-    """A user's policy may be far slower than any estimate."""
+def test_a_large_effort_is_announced_only_once_the_plan_proves_slow(monkeypatch, caplog):
+    monkeypatch.setattr(notices, "_PATIENCE", 3600.0)
+    planned("search,effort=100", "fair-coins")
+    assert caplog.messages == []
+    heard = queue.Queue()
+    monkeypatch.setattr(notices, "_PATIENCE", 0.0)
+    monkeypatch.setattr(notices, "announce", heard.put)
+    with notices.announcing_if_slow("Planning search", 300.0):
+        assert heard.get(timeout=60) == "Planning search may take about 5 minutes."
+
+
+def forecast_through(monkeypatch, expected, total, pauses):
     now = 0.0
     monkeypatch.setattr(forecast.time, "monotonic", lambda: now)
     one = forecast.Forecast("It", "be brief")
-    one.expect(5.0)
-    for done in range(600):
-        now += 1.0 if done < 100 else 0.01
-        one.reached(done, 600)
+    one.expect(expected)
+    for done, pause in enumerate(pauses):
+        now += pause
+        one.reached(done, total)
+
+
+def test_a_forecast_follows_the_measured_pace(monkeypatch, caplog):
+    """A user's policy may be far slower than any estimate."""
+    forecast_through(monkeypatch, 5.0, 600, [1.0] * 100 + [0.01] * 500)
     assert caplog.messages == ["It will take about 10 minutes; be brief."]
 
 
 def test_a_wrong_forecast_is_put_right(monkeypatch, caplog):
-    now = 0.0
-    monkeypatch.setattr(forecast.time, "monotonic", lambda: now)
-    one = forecast.Forecast("It", "be brief")
-    one.expect(120.0)
-    for done in range(20):
-        now += 1.0
-        one.reached(done, 3 * 3600)
+    forecast_through(monkeypatch, 120.0, 3 * 3600, [1.0] * 20)
     assert caplog.messages[1:] == ["At its present pace, what is left will take about 3 hours."]
 
 
