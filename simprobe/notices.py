@@ -23,9 +23,8 @@ def announcing_if_slow(what: str, most_seconds: float) -> Iterator[None]:
     if most_seconds < LONG_SECONDS:
         yield
         return
-    timer = threading.Timer(
-        _PATIENCE, announce, [f"{what} may take about {duration(most_seconds)}."]
-    )
+    text = f"{what} may take about {duration(most_seconds)}."
+    timer = threading.Timer(_PATIENCE, announce, [text])
     timer.daemon = True
     timer.start()
     try:
