@@ -68,6 +68,9 @@ def main() -> None:
     for form in ("flat", "dict"):
         sides = field(True, 100, observation=form), field(False, 1000, observation=form)
         report(f"vector on sensor-field, {form}", "single", *sides)
+    for family, source in (("Routes", "detour"), ("Jobs", "jobs"), ("Clients", "clients")):
+        other = replayed(f"simprobe/{family}-v0", True, VECTOR_STEPS, scenario=source)
+        report(f"vector on {source}", "CartPole", other, cart(True, VECTOR_STEPS))
     agents()
 
 
