@@ -223,7 +223,7 @@ def measured(folder, width):
         ),
         ("sweep routes --over budget=0..3 --episodes 100", 2),
         ("backtest t.csv --policy search --policy random --rolling", 8),
-        ("compare sensor-field --policy sticky --policy random --episodes 20", 10),
+        ("compare sensor-field --policy sticky --policy random --episodes 20", 11),
         ("suite --only sensors --policy search --policy random --episodes 100", 1),
     ],
 )
