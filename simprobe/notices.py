@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from simprobe.wording import counted, plain
 
@@ -18,12 +18,8 @@ def announce(text: str) -> None:
 
 
 @contextmanager
-def announcing_if_slow(what: str, most_seconds: float) -> Iterator[None]:
+def announcing_if_waiting(text: str) -> Iterator[None]:
     """For work that may be long, but often ends at once. Then nothing is said."""
-    if most_seconds < LONG_SECONDS:
-        yield
-        return
-    text = f"{what} may take about {duration(most_seconds)}."
     timer = threading.Timer(_PATIENCE, announce, [text])
     timer.daemon = True
     timer.start()
@@ -31,6 +27,13 @@ def announcing_if_slow(what: str, most_seconds: float) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+
+
+def announcing_if_slow(what: str, most_seconds: float) -> AbstractContextManager[None]:
+    """The same, where it is known how long the work may take."""
+    if most_seconds < LONG_SECONDS:
+        return nullcontext()
+    return announcing_if_waiting(f"{what} may take about {duration(most_seconds)}.")
 
 
 def duration(seconds: float) -> str:

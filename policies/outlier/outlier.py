@@ -21,13 +21,6 @@ from simprobe.problems.outliers import OutlierSearch, Recombinant, Step
 
 # Enough to tell an improvement from a loss that would matter to a constant factor.
 _CHECKING_SAMPLES, _SAMPLING_SLACK = 64, 1.25
-# The work of planning for each item, as measured at some thousands of them.
-_ITEM_WORK = {
-    "completion-time": 0.1 * MILLISECOND,
-    "k-median": 4 * MILLISECOND,
-    "k-center": 4 * MILLISECOND,
-    "steiner-tree": 4 * MILLISECOND,
-}
 
 
 @with_options
@@ -57,7 +50,8 @@ class Outlier(Augmentable, BuiltInPlan):
     plan_work: ClassVar[float] = 500 * MILLISECOND
 
     def planning_work(self, scenario: Scenario) -> float:
-        return _ITEM_WORK.get(scenario.problem.name, MILLISECOND) * len(scenario.items)
+        problem = scenario.problem
+        return problem.outlier_work * problem.count if isinstance(problem, Recombinant) else 0.0
 
     def choose(self) -> Ints:
         problem = self.scenario.problem

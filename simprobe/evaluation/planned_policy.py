@@ -136,9 +136,7 @@ class Entrant:
         work = law.draw_work() + self._deciding_work(probes) + workload.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
         if self._learner:
-            purchases = scenario.problem.decision_size / 2 if scenario.problem.goods else 0.0
-            each = self._learner.step_work + workload.estimate_work(law, probes)
-            work += each * (2 * probes + 1 + purchases)
+            work += self._learner_work(self._learner.step_work, probes)
         if law.count > _CACHED_ITEMS:
             work *= _UNCACHED
         if not self._player:
@@ -148,15 +146,28 @@ class Entrant:
         return scenario.timing.rounds * (work + round_work(scenario))
 
     def _deciding_work(self, probes: int) -> float:
-        scenario, sizes = self.scenario, self.scenario.law.sizes
+        scenario = self.scenario
         if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
             return 0.0
         work = scenario.workload.decide_work(scenario.law, probes)
         if isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
-            # It remembers its decisions, so few states cost little.
-            probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
-            work *= np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0))
+            work *= self._share_of_new_states(probes)
         return work
+
+    def _learner_work(self, step_work: float, probes: int) -> float:
+        scenario, steps = self.scenario, 2 * probes + 1
+        estimate = scenario.workload.estimate_work(scenario.law, probes)
+        if scenario.problem.goods is None:
+            return (step_work + estimate) * steps
+        # Here an estimate is a remembered decision, and buying does not change it.
+        estimate *= self._share_of_new_states(probes)
+        return (step_work + estimate) * steps + step_work * scenario.problem.decision_size / 2
+
+    def _share_of_new_states(self, probes: int) -> float:
+        """Of its episodes. Where decisions are remembered, the others cost nothing to decide."""
+        sizes = self.scenario.law.sizes
+        probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
+        return float(np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0)))
 
     def _work_on_simpy(self, work: float, probes: int) -> float:
         scenario, law, timing = self.scenario, self.scenario.law, self.scenario.timing

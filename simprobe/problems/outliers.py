@@ -13,7 +13,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw
-from simprobe.model.work import Overhead, Ration
+from simprobe.model.work import MILLISECOND, Overhead, Ration
 from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
 
@@ -53,6 +53,8 @@ class Recombinant(Remembering):
     sense = "min"
     outlier_spend: ClassVar[float] = 1.0
     """The multiple of the budget that the theorem spends."""
+    outlier_work: ClassVar[float] = MILLISECOND
+    """For each item, the work of planning by outliers, at the size where that becomes slow."""
 
     _step: Step | None = None
     _step_work = 0.0

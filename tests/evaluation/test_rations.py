@@ -10,8 +10,10 @@ import pytest
 import simprobe
 from cases import planned
 from simprobe import notices
+from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.running import chunks, forecast
 from simprobe.notices import duration
+from simprobe.problems.preplanning.base import Preplanning
 from simprobe.scenarios.neighbours import nearest_earlier, neighbours_at
 
 OPTIMUM_OF_60 = 300.0
@@ -69,7 +71,11 @@ def test_a_slow_policy_is_skipped_with_the_reason_unless_it_is_named(monkeypatch
 
 @pytest.mark.parametrize(
     ("name", "source", "slow"),
-    [("lookahead", "sensor-field", 4800), ("outlier", "commuters", 2000)],
+    [
+        ("lookahead", "sensor-field", 4800),
+        ("outlier", "commuters", 2000),
+        ("outlier", "drifters", 1000),
+    ],
 )
 def test_a_policy_knows_before_it_plans_that_it_would_be_slow(name, source, slow):
     policy = simprobe.make_policy(name)
@@ -151,3 +157,30 @@ def test_a_wrong_forecast_is_put_right(monkeypatch, caplog):
 )
 def test_durations_are_round(seconds, words):
     assert duration(seconds) == words
+
+
+@pytest.mark.slow
+def test_a_learner_on_a_remembered_purchase_is_not_forecast_to_take_hours():
+    """With nothing to probe there is one state, and so one search for a purchase in all."""
+    agent = simprobe.Agent(lambda _, masks: masks.argmax(axis=1), "first", batched=True)
+    job = chunks.Job([Entrant(agent, simprobe.load("backbone"))], seed=0)
+    assert 1 < job.seconds(200_000, at_once=1) < notices.LONG_SECONDS
+
+
+def test_a_large_integer_program_is_announced_only_once_it_proves_slow(monkeypatch, caplog):
+    monkeypatch.setattr(notices, "_PATIENCE", 3600.0)
+    planned("optimal", "backbone")
+    assert caplog.messages == []
+
+    heard, solve = queue.Queue(), Preplanning.by_program
+
+    def solve_once_announced(*arguments, **keys):
+        assert "large integer program" in heard.get(timeout=60)
+        heard.put("large integer program")
+        return solve(*arguments, **keys)
+
+    monkeypatch.setattr(notices, "_PATIENCE", 0.0)
+    monkeypatch.setattr(notices, "announce", heard.put)
+    monkeypatch.setattr(Preplanning, "by_program", solve_once_announced)
+    planned("optimal", "backbone")
+    assert not heard.empty()

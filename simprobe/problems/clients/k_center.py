@@ -11,7 +11,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Scenario, Worlds
 from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import Purpose, generator
-from simprobe.model.work import Ration
+from simprobe.model.work import MILLISECOND, Ration
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Sightings
 from simprobe.problems.clients.clustering import Clustering
@@ -64,6 +64,7 @@ class KCenter(Clustering):
     """
 
     name = "k-center"
+    outlier_work = 6 * MILLISECOND
     keys_type = KCenterKeys
 
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:

@@ -11,7 +11,7 @@ from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Scenario, Worlds
 from simprobe.model.keys import Count, Keys
-from simprobe.model.work import Ration
+from simprobe.model.work import MILLISECOND, Ration
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.clustering import Clustering
@@ -38,6 +38,7 @@ class KMedian(Clustering):
     """
 
     name = "k-median"
+    outlier_work = 4 * MILLISECOND
     keys_type = KMedianKeys
 
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:

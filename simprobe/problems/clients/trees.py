@@ -13,7 +13,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, JointLaw, Scenario, Worlds
 from simprobe.model.keys import Keys
-from simprobe.model.work import Ration
+from simprobe.model.work import MILLISECOND, Ration
 from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Clients, Distances, Sightings, fill_distances
 from simprobe.problems.outliers import Outliers, OutlierSearch, Step, listed
@@ -168,6 +168,7 @@ class SteinerTree(SpanningTree):
     """Small scenarios try every set of points. Larger ones add and drop points."""
 
     name = "steiner-tree"
+    outlier_work = 10 * MILLISECOND
     uses_candidates = True
 
     @cached_property

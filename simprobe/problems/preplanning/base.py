@@ -7,7 +7,7 @@ Procrastination.
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cached_property, partial
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -21,12 +21,10 @@ from simprobe.model.capabilities import Effort, Features
 from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
 from simprobe.model.work import Ration
-from simprobe.notices import announce
+from simprobe.notices import announcing_if_waiting
 from simprobe.problems.bounds import Reference
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
-from simprobe.problems.preplanning.demands import (
-    Demands,
-)
+from simprobe.problems.preplanning.demands import Demands
 from simprobe.problems.preplanning.purchase_search import PurchaseSearch
 from simprobe.problems.preplanning.valuing import FEWEST_SAMPLES, MOST_SAMPLES, Valuing
 from simprobe.problems.withdrawal import Unaffected
@@ -37,6 +35,7 @@ from simprobe.wording import brief
 PRESENT = Quantity("present", is_chance=True)
 # Branching on more variables than this can take minutes, and no count of nodes limits that.
 _QUICKLY_BRANCHED = 5000
+_LONG_PROGRAM = "The best purchase needs a large integer program, which may take minutes."
 # A cost within this share of a bound meets it. The programs are solved more closely than that.
 _PROOF = 1e-9
 
@@ -143,9 +142,8 @@ class Preplanning(Valuing, Effort, Features, Unaffected):
         if not self._branches or self.program_size(whole) <= _QUICKLY_BRANCHED:
             return self.by_program(whole)
         if not self._gives_up:
-            if law is self.law:
-                announce("The best purchase needs a large integer program, which may take minutes.")
-            return self.by_program(whole)
+            with announcing_if_waiting(_LONG_PROGRAM) if law is self.law else nullcontext():
+                return self.by_program(whole)
         # Often the relaxation buys only whole goods, and so is a proof.
         amounts, bound = self._relaxation(law) or Purchase(np.zeros(self.decision_size))
         return Purchase(amounts.round(), bound)

@@ -11,6 +11,7 @@ from simprobe.errors import at
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.capabilities import Features, SetObjective
 from simprobe.model.keys import Amount, Keys
+from simprobe.model.work import MILLISECOND
 from simprobe.problems.bounds import Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.problems.withdrawal import Vanishing
@@ -28,6 +29,7 @@ class CompletionTime(Recombinant, Features, Vanishing):
     """Smith's rule on the expected sizes is the best order, under any law."""
 
     name = "completion-time"
+    outlier_work = 0.1 * MILLISECOND
     trait_labels = ("weight",)
     quantities = (Quantity("size", may_be_negative=False),)
     keys_type = Keys
