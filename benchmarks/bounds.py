@@ -20,7 +20,6 @@ def main() -> None:
         result = simprobe.compare(generated(problem), ["lookahead", "search", "none"])
         idle = next(row for row in result.rows if row.name == "none")
         best, reference = result.rows[0], result.reference
-        nothing = idle.score.mean if idle.exact is None else idle.exact
-        possible = abs(nothing - reference.value)
+        possible = abs(idle.expected - reference.value)
         share = f"{best.gain.mean / possible:.1%} ±{100 * best.gain.margin / possible:.1f}"
         print(problem, best.name, share, reference.method, sep=" | ", flush=True)

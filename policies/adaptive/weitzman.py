@@ -85,7 +85,7 @@ class Weitzman(Augmentable, Adaptive):
 
     def planning_work(self, scenario: Scenario) -> float:
         """Under a hard budget it plays a dozen rules, which may pass every item at each probe."""
-        binds = not scenario.soft and scenario.costs.sum() > scenario.limit
+        binds = not (scenario.soft or scenario.affords_all)
         return (_TRIAL_WORK if binds else 0.0) * len(scenario.items)
 
     def prepare(self) -> None:

@@ -63,7 +63,7 @@ class Search(BuiltInPlan):
             starts.append(frozenset(fill_in_order(scenario, by_worth_alone(scenario)).tolist()))
             items = np.sort(shortlist(scenario).order[: max(reach, size + 8)])
         climber = Climber(scenario, items, objective, Ration.SEARCH * effort)
-        if objective.work(size - 1, len(items)) > Ration.ONE_MOVE * effort:
+        if not _affords_a_move(objective, size - 1, len(items), effort):
             self.note("no move is affordable at this size, so it takes the best of its starts")
             return np.array(sorted(min(starts, key=climber.rank, default=())), np.int64)
         if reach > size or len(items) == len(scenario.candidates):
@@ -94,8 +94,8 @@ def improved(scenario: Scenario, chosen: Ints, effort: float = 0.4) -> Ints:
         return np.sort(chosen[(scenario.costs[chosen] == 0) | (scenario.price == 0)])
     objective, reach = _rationed(scenario, effort)
     items = scenario.candidates
-    if objective.work(len(chosen), min(len(items), len(chosen) + 8)) > 2 * Ration.SEARCH * effort:
-        return np.sort(chosen)  # Not even one move can be afforded.
+    if not _affords_a_move(objective, len(chosen), min(len(items), len(chosen) + 8), effort):
+        return np.sort(chosen)
     if reach < len(items):
         items = np.sort(by_worth_alone(scenario)[: max(reach, len(chosen) + 8)])
     climber = Climber(scenario, items, objective, Ration.SEARCH * effort)
@@ -103,6 +103,11 @@ def improved(scenario: Scenario, chosen: Ints, effort: float = 0.4) -> Ints:
     best = climber.improve(given & frozenset(scenario.candidates.tolist()))
     gained = climber.total(best) < climber.total(given) - 1e-12 * abs(climber.total(given))
     return np.array(sorted(best if gained else given), np.int64)
+
+
+def _affords_a_move(objective: SetObjective, kept: int, tried: int, effort: float) -> bool:
+    """A move tries so many items, each beside those that are kept."""
+    return objective.work(kept, tried) <= Ration.ONE_MOVE * effort
 
 
 def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
@@ -144,12 +149,15 @@ class Climber:
         self._costs, self._limit, self._price = scenario.costs, scenario.limit, scenario.price
         self._candidates = items
         self._uneven = len(np.unique(self._costs[self._candidates])) > 1
+        self._spends: dict[Plan, float] = {}
         self._totals: dict[Plan, float] = {}
         self._sweeps: dict[Plan, tuple[Ints, Floats]] = {}
         self._climbed: set[Plan] = set()
 
     def cost(self, plan: Plan) -> float:
-        return math.fsum(self._costs[list(plan)])
+        if plan not in self._spends:
+            self._spends[plan] = math.fsum(self._costs[list(plan)])
+        return self._spends[plan]
 
     def total(self, plan: Plan) -> float:
         """The plan's expected loss, price included."""

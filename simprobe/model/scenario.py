@@ -196,6 +196,11 @@ class Scenario:
         return math.inf if self.soft else self.limit
 
     @cached_property
+    def affords_all(self) -> bool:
+        """Whether the budget pays for probing every item once."""
+        return math.fsum(self.costs) <= self.limit
+
+    @cached_property
     def candidates(self) -> Ints:
         """The items that a plan could want: a probe can matter, answer and be paid for."""
         useful = self.hints.worth_probing(self.law)

@@ -75,7 +75,7 @@ class Optimal(Adaptive):
 
     def _solve(self, effort: float) -> None:
         scenario = self.scenario
-        if not scenario.soft or scenario.costs.sum() <= scenario.limit:
+        if not scenario.soft or scenario.affords_all:
             table = _table(scenario, effort)
             self.follow(table.wave, None)
             self.exact = scenario.problem.sign * table.solve(scenario.price) + 0.0

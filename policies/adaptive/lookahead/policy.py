@@ -89,7 +89,7 @@ class Lookahead(Optimal):
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
             except Unsuitable:
                 pass
-        if scenario.soft and scenario.costs.sum() > scenario.limit:
+        if scenario.soft and not scenario.affords_all:
             self._tune_price()
         elif scenario.law.empirical:
             items = shortlist(scenario, plan_of("search", scenario))

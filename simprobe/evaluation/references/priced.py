@@ -7,7 +7,7 @@ no decision makes more of it than the fee. Knowing every Y for free therefore be
 Without a backup the floor alone is needed, as in Weitzman's index.
 """
 
-import math
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +25,9 @@ _FEWEST_WORLDS, _MOST_TUNING, _MOST_WORLDS = 30, 2000, 400_000
 
 
 class _Clipped(Clairvoyant):
-    """`extra` is added to the scenario's own price."""
+    """`extra` is added to the scenario's own price, and `worst` is its `worst_loss`."""
 
-    def __init__(self, scenario: Scenario, swings: Floats, extra: float) -> None:
+    def __init__(self, scenario: Scenario, swings: Floats, worst: float, extra: float) -> None:
         super().__init__(scenario, PRICED)
         problem, costs = scenario.problem, scenario.costs
         items, backup = losses(scenario.law, problem.sign), scenario.estimator.scores_by_means
@@ -35,7 +35,7 @@ class _Clipped(Clairvoyant):
             fees = np.minimum((scenario.price + extra) * costs / np.maximum(swings, 1e-300), 1e280)
         floors, caps = surrogate_limits(items, fees, backup, costs > scenario.hard_limit)
         # Without a backup, an item that no probe can reach is as bad as leaving its place empty.
-        self._limits = np.minimum(floors, worst_loss(scenario))[:, None], caps[:, None]
+        self._limits = np.minimum(floors, worst)[:, None], caps[:, None]
         self.refund = problem.sign * extra * scenario.limit if extra else 0.0
 
     def best(self, worlds: Worlds) -> Floats:
@@ -46,18 +46,18 @@ class _Clipped(Clairvoyant):
 
 def priced_bounds(scenario: Scenario) -> list[Reference]:
     """For one round of still values. The price is chosen on other worlds than it is measured on."""
-    problem, law, costs = scenario.problem, scenario.law, scenario.costs
+    problem, law, binds = scenario.problem, scenario.law, not scenario.affords_all
     swings = Bounds.of(problem).swings(law) if law.independent else None
-    binds = math.fsum(costs) > scenario.limit
     if swings is None or not (binds or scenario.price):
         return []
     each = Clairvoyant(scenario).episode_work
     if (tuning := int(min(Ration.PRICED_BOUND / _TRIED_PRICES / each, _MOST_TUNING))) < 1:
         return []
     worlds = StoredWorlds(law.planning_worlds(tuning).read_rows(np.arange(law.count)))
+    clipped = partial(_Clipped, scenario, swings, worst_loss(scenario))
 
     def least_loss(extra: float) -> float:
-        player = _Clipped(scenario, swings, extra)
+        player = clipped(extra)
         return problem.sign * (float(player.best(worlds).mean()) - player.refund)
 
     extra = 0.0
@@ -65,7 +65,7 @@ def priced_bounds(scenario: Scenario) -> list[Reference]:
         _, extra = best_multiplier(least_loss, highest_price(scenario, float(swings.max())))
     if not extra and not scenario.price:
         return []  # It would be the clairvoyant value.
-    player = _Clipped(scenario, swings, extra)
+    player = clipped(extra)
     count = int(np.clip(Ration.PRICED_BOUND / each, _FEWEST_WORLDS, _MOST_WORLDS))
     found = player.reference(Moments.of(player.play(0, 0, count).score, count).estimate(), count)
     return [found._replace(value=found.value - player.refund)]

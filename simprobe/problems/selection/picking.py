@@ -81,7 +81,7 @@ class Picking(Selection, Shortcuts):
             return []
         relaxed = float(self.sign * self.lagrangian(scenario, self.backup)[0]) + 0.0
         # Index policies attain the bound when no probe is ever refused and none can be skipped.
-        refusals = not scenario.soft and scenario.costs.sum() > scenario.limit
+        refusals = not (scenario.soft or scenario.affords_all)
         if not (refusals or self.backup):
             return [Reference("optimum", relaxed, "Weitzman's index")]
         known_all = Reference("bound", self.sign * clairvoyant + 0.0, "clairvoyant value")
