@@ -130,6 +130,9 @@ class Valuing(Remembering):
         most = min(Ration.VALUING / self.late_work(self.late_limit), _MOST_NEEDS / self.count)
         most = max(most, 1024 if self.count <= 12 else 1)
         if law.independent and law.width == 2:
+            if law is not self.law and self._support is None:
+                # Finding them too many takes long, and every state of a run would find that anew.
+                most = min(most, 2 * MOST_SAMPLES)
             return multisets(law, most)
         found = law.support(most)
         return None if found is None else self._gathered(*found, exact=True)
