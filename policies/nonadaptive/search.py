@@ -16,7 +16,7 @@ from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltInPlan, EffortOption, fill_in_order, with_options
 from simprobe.policies.catalogue import fitting
 from simprobe.policies.nonadaptive.timetable import best_timetable
-from simprobe.policies.planning.objective import objective_for, sampled_score
+from simprobe.policies.planning.objective import least_search_work, objective_for, sampled_score
 from simprobe.policies.planning.plans import is_slow_to_plan, plan_of
 from simprobe.policies.planning.shortlist import by_worth_alone, shortlist
 
@@ -46,6 +46,9 @@ class Search(BuiltInPlan):
 
     kind = "search"
     effort: EffortOption = 1.0
+
+    def planning_work(self, scenario: Scenario) -> float:
+        return max(super().planning_work(scenario), least_search_work(scenario))
 
     def choose(self) -> Ints:
         self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))

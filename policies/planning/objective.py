@@ -13,6 +13,7 @@ from simprobe.policies.planning.scored import Scored
 from simprobe.problems.selection.base import Selection
 
 _BLOCK = 16_384
+_FEWEST_ESTIMATES = 128  # About as many as a search takes to rank the items and value its starts.
 
 
 def objective_for(scenario: Scenario, work_per_set: float) -> SetObjective:
@@ -41,6 +42,13 @@ def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     if scenario.law.exact_beliefs and np.log(largest).sum() <= math.log(samples):
         return Enumerated(scenario, quick=True)
     return Sampled(scenario, samples)
+
+
+def least_search_work(scenario: Scenario) -> float:
+    """In preplanning each estimate searches for a purchase, so even the fewest can be slow."""
+    if scenario.problem.goods is None or not len(scenario.candidates):
+        return 0.0
+    return _FEWEST_ESTIMATES * scenario.workload.estimate_work(scenario.law, scenario.most_probes)
 
 
 def exact_score(scenario: Scenario, chosen: Ints, work: float = Ration.EXACT_SCORE) -> float | None:

@@ -13,6 +13,7 @@ from simprobe import notices
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.running import chunks, forecast
 from simprobe.notices import duration
+from simprobe.problems.preplanning import demands, valuing
 from simprobe.problems.preplanning.base import Preplanning
 from simprobe.scenarios.neighbours import nearest_earlier, neighbours_at
 
@@ -184,3 +185,33 @@ def test_a_large_integer_program_is_announced_only_once_it_proves_slow(monkeypat
     monkeypatch.setattr(Preplanning, "by_program", solve_once_announced)
     planned("optimal", "backbone")
     assert not heard.empty()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["search", "lookahead"])
+def test_planning_probes_before_a_large_purchase_is_known_to_be_slow(name):
+    def is_slow(**keys):
+        return simprobe.make_policy(name).is_slow_to_plan(simprobe.load("night-batch", **keys))
+
+    assert is_slow(size=480, budget=3)
+    assert not is_slow(size=480)
+    assert not is_slow(size=48, budget=3)
+
+
+@pytest.mark.slow
+def test_an_estimate_after_a_reading_packs_few_worlds(monkeypatch):
+    """A real decision samples 50,000, and there are many more to list."""
+    scenario = simprobe.load("parcels", size=16, budget=3)
+    law, problem, read = scenario.law, scenario.problem, np.arange(3)
+    unprobed, rows = problem.estimate(law.prior())[0], []
+
+    def counting(needs):
+        rows.append(len(needs))
+        return distinct_rows(needs)
+
+    distinct_rows = demands.distinct_rows
+    monkeypatch.setattr(demands, "distinct_rows", counting)
+    monkeypatch.setattr(valuing, "distinct_rows", counting)
+    estimates = problem.estimate(law.after_probing(read, law.stratified(read, 16)))
+    assert 0 < max(rows) < 30_000
+    assert estimates.mean() == pytest.approx(unprobed, rel=0.1)

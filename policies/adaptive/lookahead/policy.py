@@ -26,6 +26,7 @@ from simprobe.policies.adaptive.lookahead.rivals import better_rival
 from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
 from simprobe.policies.base import with_options
+from simprobe.policies.planning.objective import least_search_work
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
 from simprobe.policies.planning.trials import least_work
@@ -69,7 +70,7 @@ class Lookahead(Optimal):
 
     def planning_work(self, scenario: Scenario) -> float:
         pacing = least_work(scenario, _USUAL_PLAYS) if scenario.time_matters else 0.0
-        return max(super().planning_work(scenario), pacing)
+        return max(super().planning_work(scenario), pacing, least_search_work(scenario))
 
     def proving(self) -> Problem:
         return Effort.of(self.scenario.problem).exactly_if_quick

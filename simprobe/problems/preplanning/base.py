@@ -58,7 +58,7 @@ def meets(cost: float, bound: float) -> bool:
 class Preplanning(Valuing, Effort, Features, Unaffected):
     """The default decision is the best purchase that a local search finds; see `exactly`."""
 
-    _exact = _gives_up = False
+    _exact = _gives_up = _is_sketch = False
     _effort = 1.0
     _quickly_relaxed = 60_000  # The most variables in a relaxation that takes seconds.
 
@@ -213,7 +213,9 @@ class Preplanning(Valuing, Effort, Features, Unaffected):
         if self._exact or self._search_work(Ration.STATE_PURCHASE) <= 2 * Ration.ESTIMATED_PURCHASE:
             return self
         effort = self._effort * Ration.ESTIMATED_PURCHASE / Ration.STATE_PURCHASE
-        return self.varied(_start=self._start, _effort=effort, late_limit=Ration.QUICK_LATE)
+        return self.varied(
+            _start=self._start, _effort=effort, late_limit=Ration.QUICK_LATE, _is_sketch=True
+        )
 
     def references(self, scenario: Scenario) -> list[Reference]:
         found, whole = [], self._support

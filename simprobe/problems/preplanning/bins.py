@@ -86,8 +86,8 @@ class PreplanBins(Preplanning):
         if (whole := self.support(law)) is not None:
             return whole
         each = self.late_work(self.late_limit) + 100.0 * self.count
-        samples = int(np.clip(min(work, Ration.QUANTILE) / each, _FEWEST_SAMPLES, _MOST_SAMPLES))
-        return self._sample(law, samples)
+        work = min(work, Ration.STATE_PURCHASE if self._is_sketch else Ration.QUANTILE)
+        return self._sample(law, int(np.clip(work / each, _FEWEST_SAMPLES, _MOST_SAMPLES)))
 
     def by_program(
         self, demands: Demands, relaxed: bool = False, seconds: float = np.inf
