@@ -48,7 +48,10 @@ def least_search_work(scenario: Scenario) -> float:
     """In preplanning each estimate searches for a purchase, so even the fewest can be slow."""
     if scenario.problem.goods is None or not len(scenario.candidates):
         return 0.0
-    return _FEWEST_ESTIMATES * scenario.workload.estimate_work(scenario.law, scenario.most_probes)
+    # Estimates are remembered. Each item is unread or shows a value, which bounds the states.
+    log_states = np.log(scenario.law.sizes[scenario.candidates] + 1).sum()
+    estimates = math.exp(min(log_states, math.log(_FEWEST_ESTIMATES)))
+    return estimates * scenario.workload.estimate_work(scenario.law, scenario.most_probes)
 
 
 def exact_score(scenario: Scenario, chosen: Ints, work: float = Ration.EXACT_SCORE) -> float | None:

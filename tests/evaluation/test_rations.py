@@ -3,6 +3,7 @@
 import logging
 import queue
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -196,6 +197,15 @@ def test_planning_probes_before_a_large_purchase_is_known_to_be_slow(name):
     assert is_slow(size=480, budget=3)
     assert not is_slow(size=480)
     assert not is_slow(size=48, budget=3)
+
+
+@pytest.mark.parametrize("name", ["search", "lookahead"])
+def test_a_dear_purchase_with_few_states_is_not_taken_for_slow(name):
+    grid = simprobe.load("road-grid", size=480).written
+    edges = [edge | {"length": edge["length"].mean, "capacity": 4} for edge in grid["edges"]]
+    keys = {"source": grid["source"], "sink": grid["sink"], "demand": {"samples": range(9)}}
+    scenario = simprobe.load({"problem": "preplan-flow", "edges": edges, "inflation": 3} | keys)
+    assert not simprobe.make_policy(name).is_slow_to_plan(replace(scenario, budget=1.0))
 
 
 @pytest.mark.slow
