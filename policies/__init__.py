@@ -32,11 +32,11 @@ if TYPE_CHECKING:
         TreeEmbedding,
         Ultrametric,
     )
-    from simprobe.policies.rivals import RoundRobin, Sticky, Thompson, Ucb
+    from simprobe.policies.rivals import RoundRobin, Smoothed, Sticky, Thompson, Ucb
 
 __all__ = [  # noqa: RUF022
     "NoProbes", "RandomProbes", "BestMean", "Variance", "Entropy",
-    "RoundRobin", "Sticky", "Ucb", "Thompson",
+    "RoundRobin", "Smoothed", "Sticky", "Ucb", "Thompson",
     "LogGreedy", "NaiveGreedy", "CipGreedy", "ScaledCip", "TruncatedGreedy",
     "KnapsackGreedy", "HeavyTail", "Mixed",
     "Weitzman", "FixedOrder",

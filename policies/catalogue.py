@@ -16,6 +16,7 @@ class Entry(NamedTuple):
 
 _MINIMUM = ("min-element",)
 _ELEMENT = ("min-element", "max-element")
+_PICKING = (*_ELEMENT, "top-k")
 _PACKING = ("knapsack", "top-k", "max-element")
 _OUTLIER = (
     *("completion-time", "makespan", "k-median", "k-center"),
@@ -37,6 +38,7 @@ POLICIES = {
     "variance": Entry("baselines", "probe the items that vary most", PROBING),
     "entropy": Entry("baselines", "probe the least predictable items", PROBING),
     "round-robin": Entry("rivals", "over rounds: probe the stalest items", PROBING),
+    "smoothed": Entry("rivals", "over rounds: decide on moving averages alone", _PICKING),
     "sticky": Entry("rivals", "over rounds: the present choice, and others in turn", PROBING),
     "ucb": Entry("rivals", "over rounds: discounted UCB, from readings alone", PROBING),
     "thompson": Entry("rivals", "over rounds: the best of a sample from the belief", PROBING),
@@ -77,8 +79,9 @@ POLICIES = {
     "best-fixed": Entry("nonadaptive.best_fixed", "the exact best fixed plan, if small"),
     "optimal": Entry("adaptive.exact.optimal", "the exact best adaptive policy, if small"),
 }
-RIVALS = tuple(name for name, entry in POLICIES.items() if entry.home == "rivals")
-"""They suit every problem that can have rounds, and are left out of a single decision."""
+_OVER_ROUNDS = tuple(name for name, entry in POLICIES.items() if entry.home == "rivals")
+RIVALS = tuple(name for name in _OVER_ROUNDS if POLICIES[name].problems == PROBING)
+"""They suit every problem that can have rounds."""
 
 
 def class_name(policy: str) -> str:
@@ -93,5 +96,5 @@ def policy_class(policy: str) -> Any:
 def fitting(problem: str, rounds: int = 1) -> list[str]:
     """The policies that are meant for a problem, but for `fixed`, which must be given its items."""
     meant = (name for name, entry in POLICIES.items() if problem in (entry.problems or (problem,)))
-    names = {*meant, *RIVALS} if rounds > 1 else set(meant) - set(RIVALS)
+    names = {*meant, *RIVALS} if rounds > 1 else set(meant) - set(_OVER_ROUNDS)
     return [name for name in POLICIES if name in names and name != "fixed"]

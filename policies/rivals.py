@@ -1,12 +1,13 @@
 """What real systems do from round to round. Each ranks the items, and probes down that ranking.
 
-They decide as every policy does, on the belief. An option that is left out is tuned on planning
-episodes, so that beating them means something.
+All but `smoothed` decide as every policy does, on the belief. An option that is left out is
+tuned on planning episodes, so that beating them means something.
 """
 
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -19,7 +20,8 @@ from simprobe.engine.situation import Situation
 from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.laws.independent import Independent
 from simprobe.model import Belief, Scenario
-from simprobe.model.scenario import TOLERANCE
+from simprobe.model.keys import Amount
+from simprobe.model.scenario import TOLERANCE, Selector
 from simprobe.model.work import Ration
 from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.batteries import Pace, in_turn, need_pacing, pace
@@ -116,10 +118,9 @@ class Rival(BuiltIn):
 
     def _in_decision(self, belief: Belief) -> Flags:
         """The items that the decision takes, on a problem that takes some and leaves the others."""
-        taken = np.zeros((len(belief), belief.law.count + 1), bool)
-        if isinstance(self.scenario.problem, Selection):
-            taken[np.arange(len(belief)), self.scenario.problem.decide(belief).decisions] = True
-        return taken[:, :-1]
+        if not isinstance(problem := self.scenario.problem, Selection):
+            return np.zeros((len(belief), belief.law.count), bool)
+        return problem.taken(problem.decide(belief).decisions)
 
     def _deciding_work(self) -> float:
         scenario = self.scenario
@@ -140,6 +141,26 @@ class RoundRobin(Rival):
 
     def ranking(self, situation: Situation, **settings: Any) -> Ints:
         return _highest_first(situation.ages)
+
+
+@with_options
+class Smoothed(RoundRobin):
+    """Probe the stalest items, and take those with the best moving averages of their readings.
+
+    It has no model: an item's first reading starts its average, and until then it is passed over.
+    """
+
+    kind = "smoothed"
+    adapts = True
+    weight: Annotated[float, Field(gt=0, le=1)] = Selector().weight
+    """That of each new reading. With 1, only the last counts."""
+    tolerance: Amount = 0.0
+    """How much better a rival must be than the present choice."""
+
+    def prepare(self) -> None:
+        selector = Selector(float(self.weight), float(self.tolerance))
+        self.scenario = replace(self.scenario, selector=selector)
+        super().prepare()
 
 
 class Sticky(Rival):

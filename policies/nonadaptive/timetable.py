@@ -207,7 +207,7 @@ def _worth(scenario: Scenario, items: Ints) -> Worth:
     while (older := math.ceil(ages[-1] * _AGE_GROWTH)) < timing.rounds and older > ages[-1]:
         ages.append(older)
     stages = np.append(np.searchsorted(ages, np.arange(timing.rounds), "right") - 1, len(ages))
-    delays = timing.commit_latency + timing.period * np.array(ages)
+    delays = timing.lead + timing.period * np.array(ages)
     variables, floor = losses(law, problem.sign), -problem.sign * problem.empty
     tables = [variables.table(item) for item in items]
     usual = -variables.means[items]

@@ -21,7 +21,7 @@ class Pace(NamedTuple):
 
 
 def need_pacing(scenario: Scenario) -> bool:
-    return scenario.timing.rounds > 1 and bool(np.isfinite(scenario.batteries).any())
+    return scenario.timing.rounds > 1 and scenario.has_batteries
 
 
 def runs_out(scenario: Scenario) -> bool:
@@ -31,7 +31,7 @@ def runs_out(scenario: Scenario) -> bool:
     """
     timing, still = scenario.timing, scenario.drift_rates[scenario.candidates] == 0
     goes_on = timing.rounds > 1 and still.any() and not (scenario.price or timing.delay_price)
-    return scenario.time_matters and bool(goes_on or np.isfinite(scenario.batteries).any())
+    return scenario.time_matters and bool(goes_on or scenario.has_batteries)
 
 
 def pace(situation: Situation, wanted: Flags) -> Pace:

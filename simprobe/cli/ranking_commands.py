@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -106,22 +107,34 @@ def backtest(
         float, option("--train", "SHARE", "The share of the rows to fit on. Default: 0.5.")
     ] = 0.5,
     rolling: Annotated[
-        bool, typer.Option("--rolling", help="Refit as time goes on, and carry readings along.")
+        bool,
+        typer.Option("--rolling", help="Carry readings from row to row, as a controller does."),
     ] = False,
-    no_refit: Annotated[
-        bool, typer.Option("--no-refit", help="With --rolling, keep the first fit throughout.")
+    refit: Annotated[
+        bool,
+        typer.Option(
+            "--refit/--no-refit", help="With --rolling, fit again on values that were never probed."
+        ),
     ] = False,
     gaps: Annotated[
-        str, option("--gaps", "skip|fill", "For later rows with an empty cell. Default: skip.")
-    ] = "skip",
+        str | None,
+        option("--gaps", "skip|fill", "Skip the rows with a blank, or fill in the last value."),
+    ] = None,
+    decisions: Annotated[
+        str | None,
+        option("--decisions", "FILE.csv", "Write each row's probes, decision and score."),
+    ] = None,
     seed: Seed = 0,
     verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Fit on the earlier rows, and replay the later ones as recorded."""
-    split: Keys = {"train": train, "rolling": rolling, "refit": not no_refit, "gaps": gaps}
+    export = outputs["export"]
+    if decisions is not None and export and Path(decisions).resolve() == Path(export).resolve():
+        raise InputError("--decisions and --export need different files")
+    split: Keys = {"train": train, "rolling": rolling, "refit": refit, "gaps": gaps}
     work = partial(simprobe.backtest, table, policy or None, seed=seed, set=keys, **split)
-    _present(work, _inputs(table, keys), outputs, as_json, verbose)
+    _present(partial(work, decisions=decisions), _inputs(table, keys), outputs, as_json, verbose)
 
 
 @options.with_shared

@@ -72,17 +72,22 @@ class BatchPlayer:
         played, belief = self._played(worlds, seed, first, count)
         return played, np.bincount(belief.items[belief.items >= 0], minlength=belief.law.count)
 
-    def _played(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Belief]:
-        scenario = self._scenario
+    def probe(
+        self, worlds: Worlds, seed: int, first: int, count: int
+    ) -> tuple[Belief, Floats, Floats]:
+        """Up to the commits: the belief then, the spend and the time."""
         if self._fixed is None:
             keys = episode_keys(seed, self._policy_stream, first, count)
-            belief, spend, time = self._probe_in_waves(worlds, keys)
-        else:
-            sent = self._sent
-            if sent.shape[1] != count:
-                sent = self._sent = np.repeat(self._fixed[:, None], count, axis=1)
-            belief = scenario.law.belief(sent, worlds.read_rows(self._fixed))
-            spend, time = self._spend, self._time
+            return self._probe_in_waves(worlds, keys)
+        sent = self._sent
+        if sent.shape[1] != count:
+            sent = self._sent = np.repeat(self._fixed[:, None], count, axis=1)
+        belief = self._scenario.law.belief(sent, worlds.read_rows(self._fixed))
+        return belief, self._spend, self._time
+
+    def _played(self, worlds: Worlds, seed: int, first: int, count: int) -> tuple[Played, Belief]:
+        scenario = self._scenario
+        belief, spend, time = self.probe(worlds, seed, first, count)
         bought = None
         if scenario.problem.goods is not None:
             keys = episode_keys(seed, self._policy_stream, first, count)

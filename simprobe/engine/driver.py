@@ -45,7 +45,7 @@ class Driver:
         state: The episode itself.
         score: The mean score of a round, prices included; None until `done`.
         total_score: The sum over the rounds that have ended, of which `latest` is the last.
-        by_round: If it is set, each round's score is written to it.
+        by_round: If it is set, it gets each round's score, and whether its decision is a switch.
     """
 
     score: float | None = None
@@ -183,9 +183,9 @@ class Driver:
         state.take_effect()
         worth = self._worth()
         score = worth + scenario.charges(state.spent, state.clock)
-        self.latest = Round(score, state.spent, state.clock, worth, state.attempts, state.decided)
         if self.by_round is not None:
-            self.by_round[state.round] = score
+            self.by_round[state.round] = score, self._has_switched()
+        self.latest = Round(score, state.spent, state.clock, worth, state.attempts, state.decided)
         self.total_score += score
         self._total_time += state.clock
         self._rounds_ended += 1
@@ -193,6 +193,19 @@ class Driver:
             self.score = self.total_score / scenario.timing.rounds
             if state.recording and isinstance(scenario.problem, Preplanning):
                 self._buy_late(scenario.problem)
+        elif not scenario.timing.gets_next_round:
+            self._feed_back()
+
+    def _has_switched(self) -> bool:
+        now, before = self.state.decided, self.latest.decided if self.state.round else None
+        if now is None or before is None:
+            return False
+        return bool(self.state.scenario.problem.differ(now, before)[0])
+
+    def _feed_back(self) -> None:
+        state = self.state
+        for item in state.fed_back():
+            state.answer(item, self._draws.reading(item, state.origin + state.clock))
 
     def _worth(self) -> float:
         state = self.state
@@ -203,7 +216,12 @@ class Driver:
         problem = state.scenario.problem
         if self._expecting and isinstance(problem, Preplanning):
             return float(problem.expected_costs(state.decided, state.view().joint_belief)[0])
-        return float(problem.score(state.decided, self._draws.world(state.origin + state.clock))[0])
+        return float(problem.score(state.decided, self._draws.world(self._scored_at()))[0])
+
+    def _scored_at(self) -> float:
+        """For a decision that has just taken effect."""
+        state, timing = self.state, self.state.scenario.timing
+        return state.origin + state.clock + (timing.lead - timing.commit_latency)
 
     def _buy_late(self, problem: Preplanning) -> None:
         """The demand is revealed, and what it still needs is bought."""
@@ -220,3 +238,5 @@ class Driver:
         self._run_until(self._env.timeout(max(state.scenario.timing.period - state.clock, 0.0)))
         self._total_spend += state.spent
         state.next_round(self._draws.round_key(state.round + 1))
+        if state.scenario.timing.gets_next_round:
+            self._feed_back()

@@ -17,7 +17,7 @@ from simprobe.engine import averages
 from simprobe.engine.situation import UNRESTRICTED
 from simprobe.engine.view import View
 from simprobe.errors import InputError, PolicyError
-from simprobe.model import Item, Scenario
+from simprobe.model import Belief, Item, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.belief import slots_of
 from simprobe.model.goods import Name
@@ -32,7 +32,7 @@ _MOST_STEPS, _STEPS_PER_THING = 10_000, 100
 _MOST_EVENTS = 20_000
 _CONTAINERS = (
     *("events", "revealed", "pending", "attempts", "bought"),
-    *("_seen_at", "_drained", "_queue", "_averages"),
+    *("_seen_at", "_drained", "_queue", "_averages", "_smoothed"),
 )
 
 
@@ -61,6 +61,7 @@ class Episode:
         decided: This round's decision as the problem codes it, once it is made.
         expected: Its expected score, if it is the default decision.
         decision: The latest decision in the user's names, if `recording`.
+        taken: Over rounds, the items whose values the latest decision gets.
         recording: Whether to keep `events`, and to tell each to the `listener`.
         defers: Whether to leave a default decision unmade, for a driver that makes many at once.
     """
@@ -71,6 +72,7 @@ class Episode:
     decided: Decisions | None = None
     expected: float | None = None
     decision: Any = None
+    taken: tuple[int, ...] = ()
     recording, defers = True, False
     listener: Callable[[Event], None] | None = None
     restrictions = UNRESTRICTED
@@ -90,6 +92,7 @@ class Episode:
         self._drained: dict[int, float] = {}
         self._queue: list[int] = []
         self._averages: dict[int, Floats] = {}
+        self._smoothed: dict[int, float] = {}
         # Under a drift, the belief as of the latest reading. Otherwise `revealed` says it all.
         self._tracked = scenario.prior if scenario.drifts else None
 
@@ -125,6 +128,8 @@ class Episode:
             self._averages.copy(),
             self._latest_reading,
             self.restrictions,
+            self.taken,
+            self._smoothed.copy(),
         )
 
     def record(self, kind: str, item: int | None = None, value: Any = None) -> None:
@@ -215,9 +220,12 @@ class Episode:
             self.decided = goods.amounts(self.bought)[:, None].copy()
         elif decision is not None:
             self.decided = problem.encode(decision, self.view().joint_belief)[:, None].copy()
+        elif self.scenario.selector is not None:
+            self.decided = self.view().selected(self.scenario.selector)
         elif not self.defers:
-            self.decided, expected, _ = problem.decide(self.view().joint_belief)
-            self.expected = float(expected[0])
+            self.decided, self.expected = self._best_decision(self.view().joint_belief)
+        if self.decided is not None and self.scenario.timing.rounds > 1:
+            self.taken = tuple(problem.taken(self.decided)[0].nonzero()[0].tolist())
         self.phase = Phase.COMMITTED
         self.pending.clear()
         self._queue.clear()
@@ -225,6 +233,19 @@ class Episode:
         if self.recording and self.decided is not None:
             self.decision = problem.describe(self.decided[:, 0])
             self.record("commit", None, self.decision)
+
+    def _best_decision(self, belief: Belief) -> tuple[Decisions, float]:
+        """With its expected score."""
+        decisions, expected, _ = self.scenario.problem.decide(belief)
+        return decisions, float(expected[0])
+
+    def fed_back(self) -> list[int]:
+        """The items that feedback reads: those `taken`, unless their values have been asked for."""
+        if not (timing := self.scenario.timing).feedback:
+            return []
+        known = self.attempts if self.scenario.drifts else self.revealed
+        has_moved = self.scenario.drifts and timing.gets_next_round
+        return [item for item in self.taken if has_moved or item not in known]
 
     # The world's moves, at the time that the driver has set in `clock`.
 
@@ -258,7 +279,14 @@ class Episode:
     def _add_to_averages(self, index: int, reading: Reading) -> None:
         before = self._averages.get(index)  # Views and copies hold on to it.
         own = self._averages[index] = np.zeros(averages.SHAPE) if before is None else before.copy()
-        averages.add_reading(own, self.round, reading[0] if isinstance(reading, tuple) else reading)
+        value, weight = (
+            reading[0] if isinstance(reading, tuple) else reading,
+            averages.weight_of(self.scenario),
+        )
+        averages.add_reading(own, self.round, value)
+        self._smoothed[index] = averages.smoothed(
+            self._smoothed.get(index, math.nan), value, weight
+        )
 
     def meet_deadline(self) -> None:
         """Commit if the time is up. Deliver the answers of that instant first."""

@@ -67,7 +67,7 @@ def play_stepwise(
 ) -> Played:
     """Where nothing follows a commit, the default decisions are made for a block at a time.
 
-    Over several rounds, `by_round` is filled with each one's score, at [round, episode].
+    Over several rounds, `by_round` is filled as `Block.by_round` is.
     """
     results, stream = [], Purpose.PLANNING_WORLD if planning else Purpose.WORLD
     deferring = scenario.timing.rounds == 1 and not scenario.drifts

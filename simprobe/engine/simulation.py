@@ -121,10 +121,10 @@ class Simulation(Driver):
         return self.score
 
     def hidden_values(self) -> list[Any]:
-        """Every item's true value when the last decision took effect, once the episode is over."""
+        """Every item's true value as the last decision got it, once the episode is over."""
         if not self.done:
             raise InputError("the values stay hidden until the episode is over")
-        return self._draws.shown(self.now)
+        return self._draws.shown(self._scored_at())
 
     def __getstate__(self) -> dict[str, Any]:
         clock = self._present_clock()

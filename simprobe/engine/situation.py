@@ -1,7 +1,7 @@
 """What the built-in policies see where time matters: a `View`, for a block of episodes at once."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, Self
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
-from simprobe.model import Belief, Scenario
-from simprobe.model.belief import heard_in_turn, slots_where
+from simprobe.model import Belief, Problem, Scenario
+from simprobe.model.belief import slots_where
 from simprobe.model.timing import SAME_INSTANT
 from simprobe.problems.withdrawal import in_service
 
@@ -39,6 +39,8 @@ ITEM = np.dtype(
         ("read_clock", np.float64),
         ("launched", np.float64),  # When its probe left; QUEUED, or NaN if none is under way.
         ("awaited", np.int64),  # Whether that probe has outlasted a wait.
+        ("taken", np.int64),  # Whether the latest decision gets its value.
+        ("smoothed", np.float64),  # The moving average of its readings; NaN before the first.
     ]
 )
 Table = NDArray[Any]
@@ -55,7 +57,7 @@ def _clear(items: Table) -> None:
     for episode in range(len(items)):
         for own in items[episode]:
             own.attempts, own.drained, own.read_round, own.read_clock = 0, 0.0, NEVER, 0.0
-            own.launched, own.awaited = np.nan, 0
+            own.launched, own.awaited, own.taken, own.smoothed = np.nan, 0, 0, np.nan
 
 
 def run_of(items: Collection[int], numbers: Iterable[float] = ()) -> Iterable[float]:
@@ -95,8 +97,11 @@ def fill_items(items: Table, readings: Floats, runs: Floats) -> None:
     some, numbers, runs = _next_run(runs, 1)
     for place, item in enumerate(some):
         own[item].launched = QUEUED if np.isnan(numbers[place, 0]) else numbers[place, 0]
-    for item in _next_run(runs, 0)[0]:
+    some, _, runs = _next_run(runs, 0)
+    for item in some:
         own[item].awaited = 1
+    for item in _next_run(runs, 0)[0]:
+        own[item].taken = 1
 
 
 class Records(NamedTuple):
@@ -114,12 +119,25 @@ class Records(NamedTuple):
 
 
 class Restrictions(NamedTuple):
-    """What a live deployment rules out. `barred` items may not be probed, and have the `excluded`
-    among them, which may not be chosen either.
+    """What a live deployment adds to the rules.
+
+    Attributes:
+        excluded: The items that may be neither probed nor chosen.
+        barred: Those that may not be probed, the `excluded` among them.
+        held: Those that are set aside, each with its latest reading, or None if it is silent.
+        due: Those of them that are to be tried again, the longest overdue first.
+        first: A tie goes to this item, or to the first after it.
     """
 
     excluded: frozenset[int] = frozenset()
     barred: frozenset[int] = frozenset()
+    held: Mapping[int, float | None] = {}
+    due: tuple[int, ...] = ()
+    first: int = 0
+
+    def on(self, belief: Belief, problem: Problem) -> Belief:
+        """The belief to act on."""
+        return in_service(belief, problem, self.excluded, self.held)
 
 
 UNRESTRICTED = Restrictions()
@@ -162,7 +180,7 @@ class Situation:
         else:
             tracked = tracked if len(tracked) == len(self) else tracked.take(self._rows)
             whole = tracked.after(_silences(self.status, self.scenario.timing.period))
-        return in_service(whole, self.scenario.problem, self._restrictions.excluded)
+        return self._restrictions.on(whole, self.scenario.problem)
 
     def unbarred(self, items: Flags) -> Flags:
         """These items, but for any that a live deployment has barred. They are the last axis."""
@@ -174,14 +192,6 @@ class Situation:
     def knowing(self, read: Flags) -> Belief:
         """The belief from the latest readings of these items alone, as if values held still."""
         return self.scenario.law.belief(*slots_where(read, self.readings))
-
-    def retracked(self, prior: Belief) -> Belief:
-        """Another fit's prior, once it has heard one episode's latest reading of each item."""
-        (items,), (readings,) = self.items, self.readings
-        read = np.flatnonzero(items["read_round"] != NEVER)
-        rounds = items["read_round"][read]
-        times = np.where(rounds > 0, self.scenario.timing.period, 0.0) * rounds
-        return heard_in_turn(prior, read, readings[read], times + items["read_clock"][read])
 
     @cached_property
     def fresh(self) -> Flags:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simprobe.compiled import Flags, Floats
+from simprobe.compiled import Flags, Floats, Ints, mask_of
 from simprobe.engine import averages
 from simprobe.engine.situation import (
     ITEM,
@@ -28,9 +28,9 @@ from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action
 from simprobe.model.belief import as_readings
 from simprobe.model.goods import Name
+from simprobe.model.scenario import Selector
 from simprobe.model.timing import RoundTime
 from simprobe.problems.preplanning.base import Preplanning
-from simprobe.problems.withdrawal import in_service
 
 # A gain below this share of the score is rounding.
 _NOISE = 1e-12
@@ -84,17 +84,19 @@ class View:
     _awaited: tuple[int, ...] = field(default=(), repr=False)
     _averages: dict[int, Floats] = field(default_factory=dict, repr=False)
     _latest_reading: RoundTime = field(default=(0, 0.0), repr=False)
-    _restrictions: Restrictions = field(default=UNRESTRICTED, repr=False)
+    restrictions: Restrictions = field(default=UNRESTRICTED, repr=False)
+    _taken: tuple[int, ...] = field(default=(), repr=False)
+    _smoothed: dict[int, float] = field(default_factory=dict, repr=False)
 
     @property
     def excluded(self) -> frozenset[int]:
         """The items that a `Controller` has taken out of service."""
-        return self._restrictions.excluded
+        return self.restrictions.excluded
 
     @property
     def barred(self) -> frozenset[int]:
         """The `excluded` items, and those that a `Controller` has given up for this round."""
-        return self._restrictions.barred
+        return self.restrictions.barred
 
     @property
     def remaining(self) -> float:
@@ -211,7 +213,15 @@ class View:
         else:
             silence = scenario.timing.between(self._latest_reading, (self.round, self.elapsed))
             whole = self._tracked.after(np.array([silence]))
-        return in_service(whole, scenario.problem, self.excluded)
+        return self.restrictions.on(whole, scenario.problem)
+
+    def selected(self, selector: Selector) -> Ints:
+        """The decision on the moving averages, as a block of one."""
+        smoothed = np.full((1, len(self.scenario.items)), np.nan)
+        for item, average in (self.revealed | self._smoothed).items():
+            smoothed[0, item] = average
+        taken = mask_of(np.array(self._taken, np.int64), smoothed.size)[None]
+        return averages.selected(self.scenario, selector, smoothed, taken, self.restrictions)
 
     def situation(self, with_averages: bool = False) -> Situation:
         """The same as a block of one episode, which is the form that built-in policies ask."""
@@ -229,6 +239,7 @@ class View:
             run_of(self.attempts, self.attempts.values()),
             run_of(self.pending, [self._launched.get(item, math.nan) for item in self.pending]),
             run_of(self._awaited),
+            run_of(self._taken),
         )
         items, readings = np.empty((1, count), ITEM), np.empty((1, count, width))
         fill_items(items, readings, np.fromiter(runs, float))
@@ -236,9 +247,7 @@ class View:
         for item, running in self._averages.items() if with_averages else ():
             kept[0, item] = running
         records = Records(np.array([now], STATUS), items, readings, kept)
-        return Situation(
-            scenario, records, self._tracked, np.zeros(1, np.int64), self._restrictions
-        )
+        return Situation(scenario, records, self._tracked, np.zeros(1, np.int64), self.restrictions)
 
     @property
     def fresh(self) -> dict[int, Any]:

@@ -7,6 +7,7 @@ from typing import TypeGuard
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
+from simprobe.engine import averages
 from simprobe.engine.policy import Policy, name_of
 from simprobe.engine.timed.rule import Afresh, SameSet, TimedRule
 from simprobe.engine.view import View
@@ -14,6 +15,8 @@ from simprobe.errors import PolicyError
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.goods import Goods, Name
+from simprobe.model.scenario import Selector
+from simprobe.problems.selection.element import Element
 
 _COMMIT = Commit()
 
@@ -118,9 +121,22 @@ class WavePolicy(Policy):
         problem = self.scenario.problem
         if problem.goods is not None:
             return self._next_purchase(view, problem.goods)
+        if (selector := self.scenario.selector) != view.scenario.selector and selector:
+            return self._selection(view, selector)
         if not problem.decides_otherwise or problem is view.scenario.problem:
             return _COMMIT
         return Commit(problem.describe(problem.decide(view.joint_belief).decisions[:, 0]))
+
+    def _selection(self, view: View, selector: Selector) -> Action:
+        """In an episode of the scenario as it was given, which knows nothing of the selector."""
+        if selector.weight != averages.weight_of(view.scenario):
+            raise PolicyError(
+                "this episode smooths its readings with another weight; make it of policy.scenario"
+            )
+        items = [item for item in view.selected(selector)[:, 0].tolist() if item >= 0]
+        if not items:
+            return _COMMIT
+        return Commit(items[0] if isinstance(self.scenario.problem, Element) else items)
 
     def _next_purchase(self, view: View, goods: Goods) -> Action:
         state, latest = (view.key, view.revealed), self._shopping

@@ -152,9 +152,9 @@ class Lineup:
         ranking = Ranking(scenario, self.entrants, total, self._idle, references, exact, unplayed)
         buying = problem.goods is not None
         ranked = [self.entrants[ranking.column(row)] for row in ranking.rows]
-        found = conclusions(
-            ranking.rows, idle.exact, problem.sign, ranking.lead, buying, scenario.timing.rounds > 1
-        )
+        listed = (row.expected for row in ranking.rows if ranking.column(row) == self._idle)
+        unprobed, deployed = next(listed, idle.exact), scenario.timing.rounds > 1
+        found = conclusions(ranking.rows, unprobed, problem.sign, ranking.lead, buying, deployed)
         spreads = [total.spreads[ranking.column(row)] for row in ranking.rows]
         to_draw = scenario, ranked, spreads, found.place_among(ranking.rows), seed, total.size
         return Comparison(
@@ -184,4 +184,5 @@ def heading_of(scenario: Scenario) -> dict[str, Any]:
         "budget": scenario.budget if math.isfinite(scenario.budget) else None,
         "soft": scenario.soft,
         "price": scenario.price,
+        "scored": scenario.timing.scored,
     }

@@ -199,11 +199,11 @@ class Entrant:
         return player.play(*episodes, by_round)
 
     def play_rounds(self, seed: int, first: int, count: int) -> tuple[Played, Floats]:
-        """With the score of each single decision, shaped [round, episode]."""
+        """With each single decision's figures, as `Spread.of` takes them."""
         if (rounds := self.scenario.timing.rounds) == 1:
             played = self.play(seed, first, count)
-            return played, np.broadcast_to(played.score, (1, count))
-        by_round = np.empty((rounds, count))
+            return played, np.broadcast_to(played.score[:, None], (1, count, 1))
+        by_round = np.empty((rounds, count, 2))
         return self.play(seed, first, count, by_round), by_round
 
     def opening(self, simulation: Simulation) -> tuple[list[int], Action]:

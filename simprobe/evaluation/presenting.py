@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from simprobe.errors import InputError
 from simprobe.evaluation.running.saved_runs import RESULT, read_json
 from simprobe.io.writing import check_output, write_atomically
-from simprobe.report.exports import csv_text, markdown_text
+from simprobe.report.exports import csv_bytes, csv_text, markdown_text
 from simprobe.report.markup import notebook_html
 from simprobe.report.summary import summary_text
 from simprobe.results.base import ResultData
@@ -66,9 +66,8 @@ class Result(ResultData):
             text = self.to_html(command)
         else:
             text = self.to_csv() if suffix == ".csv" else self.to_markdown()
-        # Without the mark, Excel reads UTF-8 as the local code page.
-        encoding = "utf-8-sig" if suffix == ".csv" and not text.isascii() else "utf-8"
-        write_atomically(Path(path), text.encode(encoding, "replace"))
+        content = csv_bytes(text) if suffix == ".csv" else text.encode("utf-8", "replace")
+        write_atomically(Path(path), content)
 
     @staticmethod
     def check_name(

@@ -104,6 +104,8 @@ class Ranking:
                 run_seconds=total.seconds[i],
                 illegal=total.illegal[i],
                 schedule=self._schedule(entrant),
+                switches=None if not spread or np.isnan(spread.switches) else spread.switches,
+                model_free=entrant.scenario.selector is not None,
                 **percentiles,
             )
             rows.append(row)

@@ -10,6 +10,8 @@ from simprobe.wording import decision_text, figure, figures_that_add_up, listing
 Lead = Callable[[Row, Row], Estimate]
 """How much better the first row is than the second."""
 
+_WORTHWHILE = 0.05  # A gain, as a share of the score of deciding at once.
+
 
 class Conclusions(NamedTuple):
     benefit_of_probing: Advantage | None
@@ -30,8 +32,12 @@ def conclusions(
     buying: bool,
     deployed: bool,
     kind: str = "expected",
+    is_futile: bool = False,
 ) -> Conclusions:
-    """`rows` are ranked, and `unprobed` is the expected score of deciding at once, if known."""
+    """`rows` are ranked, and `unprobed` is the expected score of deciding at once, if known.
+
+    `is_futile` says that other evidence than these scores rules out a gain.
+    """
     if not rows:
         return Conclusions(None, None, "No policy could run on this scenario.")
     within_budget = [row for row in rows if row.apart is None]
@@ -48,30 +54,60 @@ def conclusions(
     # Probing at random does not adapt either, so a plan must hold its own against that too.
     if fixed and any(_beats(row, fixed, lead) for row in within_budget if not row.adaptive):
         fixed = None
-    # A fixed plan is easier to act on, so it wins a tie.
-    if fixed is not None and lead(best, fixed).may_be_zero(best.expected):
-        best = fixed
-    # Take the sharper of the paired difference and the one from the exact score.
-    margin = best.estimate.margin
-    if unprobed is None or (best.gain.margin or 0.0) < (margin or 0.0):
-        gain, unprobed = best.gain, best.expected + sign * best.gain.mean
-    else:
-        gain = Estimate(sign * (unprobed - best.expected) + 0.0, margin)
-    benefit = _advantage(best, "none", gain, unprobed)
-    clear = gain if best.exact is not None else best.gain
-    if min(gain.mean, clear.mean) <= 0 or clear.may_be_zero(unprobed):
-        advice = "Buy nothing early" if buying else "Do not probe"
-        way = "waiting" if buying else "deciding at once"
-        if clear.margin != 0 and min(gain.mean, clear.mean) > 1e-9 * abs(unprobed):
-            advice = f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell"
-        sentence = f"{advice}: no policy here is clearly better than {way}, where the {kind} score"
-        return Conclusions(benefit, adaptivity, f"{sentence} is {figure(unprobed)}.")
+    is_known = unprobed is not None
+    if unprobed is None:
+        unprobed = best.expected + sign * best.gain.mean
+
+    def gain(row: Row) -> Estimate:
+        """The difference of the table's figures, with the sharper of its two margins."""
+        margins = [own for own in (row.gain.margin, row.estimate.margin) if own is not None]
+        margin = min(margins, default=None) if is_known else row.gain.margin
+        return Estimate(sign * (unprobed - row.expected) + 0.0, margin)
+
+    def gains(row: Row) -> bool:
+        clear = gain(row) if row.exact is not None else row.gain
+        is_clear = gain(row).mean > 0 and clear.is_clearly_positive(unprobed)
+        return is_clear and (clear.is_beyond_doubt or not is_futile)
+
+    # What needs no model is the easiest to run, and then a fixed plan. So they win a tie.
+    simpler = [*(row for row in within_budget if row.model_free), *filter(None, [fixed])]
+    ties = [row for row in simpler if lead(best, row).may_be_zero(best.expected)]
+    if (chosen := next(filter(gains, [*ties, best]), None)) is None:
+        best = fixed if fixed is not None and fixed in ties else best
+        hopes = [] if is_futile else [(row, gain(row)) for row in within_budget]
+        sentence = _no_clear_gain(hopes, unprobed, buying, kind)
+        return Conclusions(_advantage(best, "none", gain(best), unprobed), adaptivity, sentence)
+    best, benefit = chosen, _advantage(chosen, "none", gain(chosen), unprobed)
     sentences = [
         _advice(best, benefit, unprobed, buying, deployed, kind),
         "" if kind == "held-out" else _ties(best, within_budget, lead),  # That check has its own.
         "" if fixed is None or fixed is best else _alternative(fixed, deployed),
     ]
     return Conclusions(benefit, adaptivity, " ".join(filter(None, sentences)))
+
+
+def _no_clear_gain(
+    gains: Sequence[tuple[Row, Estimate]], unprobed: float, buying: bool, kind: str
+) -> str:
+    """It advises against probing only where all these gains are known to be small."""
+    idle = "waiting" if buying else "deciding at once"
+    hopes = [
+        (row, gain)
+        for row, gain in gains
+        if (row.spend or buying)
+        and gain.margin != 0
+        and (gain.margin is None or gain.mean + gain.margin > _WORTHWHILE * abs(unprobed))
+    ]
+    if not hopes:
+        advice = "Buy nothing early" if buying else "Do not probe"
+        where = f"where the {kind} score is {figure(unprobed)}"
+        return f"{advice}: no policy here is clearly better than {idle}, {where}."
+    row, _ = max(hopes, key=lambda one: one[1].mean)
+    return (
+        f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell: the {kind} score is"
+        f" {figure(row.expected)} for {row.name} and {figure(unprobed)} for {idle}, and chance"
+        " could explain that difference or hide a gain."
+    )
 
 
 def _advantage(row: Row, over: str, size: Estimate, base: float) -> Advantage:

@@ -1,7 +1,7 @@
 """Choosing a table's law: the simplest that is not clearly worse on held-out rows.
 
 Decisions alone tell laws apart only roughly, and a law that decides well may still predict wrongly.
-So a law that the rows contradict is *doubted*: it goes to the back, and must be clearly better.
+So a law that the rows contradict is *doubted*: it goes to the back, and knocks out no other.
 """
 
 import math
@@ -42,7 +42,9 @@ def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float)
     if "copula" in broken:  # Half of the blend is that copula.
         laws[-2:] = "rows", "blend"
     order = sorted(laws, key=doubts.__contains__)
-    beaten = {law: by for law in laws if (by := _beaten_by(law, records))}
+    sound = {law: own for law, own in records.items() if law not in doubts}
+    rivals = {law: sound if law in sound else records for law in laws}
+    beaten = {law: by for law in laws if (by := _beaten_by(law, rivals[law]))}
     best = next((law for law in order if law not in beaten), order[0])
     faults = doubts | {law: f"{LAW_NAMES[by]} did clearly better" for law, by in beaten.items()}
     passed_over = {law: faults[law] for law in laws[: laws.index(best)]}

@@ -50,6 +50,9 @@ def drafted(table: Table, times: int | None = None, names: Sequence[str] | None 
     read, series = table.read, table.read.series
     if read.unit and _scores_what_is_measured(table):
         document["unit"] = read.unit[:LONGEST_UNIT]
+    own_keys = problem_class(table.problem).keys_type.model_fields
+    if isinstance(table.timeouts, float) and "timeouts" not in own_keys:
+        document["timeouts"] = table.timeouts
     if times is not None:
         series = np.asarray(series)[:, :times]
     series = without_timeouts(series, table.timeouts, notes)

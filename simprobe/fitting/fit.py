@@ -7,33 +7,43 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from simprobe.compiled import Floats
+from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, Unsuitable
 from simprobe.fitting.candidates import MOST_CORRELATED, PLAIN, Candidates
 from simprobe.fitting.choice import LawChoice, chosen_law
 from simprobe.fitting.clock import RowClock
 from simprobe.fitting.document import Draft, drafted
-from simprobe.fitting.trial import FEWEST_ROWS, Build, folds_of, judged_rows, recorded_worlds
+from simprobe.fitting.trial import FEWEST_ROWS, Build, folds_of
 from simprobe.io.scenario_files.history import MOST_REMEMBERED, misfit
 from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Table
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, generator
+from simprobe.model.timing import Scored
+from simprobe.problems import problem_class
 from simprobe.problems.selection.picking import Picking
 
 _CHECKING_FOLDS, _FEWEST_CHECKED = 3, 6
-_MOST_CHECKED, _NEARLY_ALL = 6000, 0.9
+_MOST_CHECKED = 6000
+_ROUTES = "min-element", "shortest-path"
+_SCORED_NEXT = (
+    "Took a decision to get the values of the next row, as a route does that is picked and then"
+    " used; --scored same is for a reading that is itself the answer."
+)
 
 
 class Fold(NamedTuple):
-    """A scenario, and recorded worlds that its fit never saw, shaped [quantity, item, row]."""
+    """A scenario, the places of some rows that its fit never saw, and their steps on its clock."""
 
     scenario: Scenario
-    worlds: Floats
+    places: Ints
+    steps: Ints
 
 
 class Fit:
     """With `rows`, nothing after that many has any part in it. A `choice` spares the trial.
+
+    With a `drift`, decisions stand from round to round. One is also fitted for `scored = next`.
 
     Attributes:
         law: The one that was asked for or chosen; None if there was nothing to choose.
@@ -49,7 +59,13 @@ class Fit:
         drift: bool,
         choice: LawChoice | None = None,
     ) -> None:
-        self._table, self._build, draft = table, build, drafted(table, rows)
+        self.table, self._build = table, build
+        is_ours = "scored" not in problem_class(table.problem).keys_type.model_fields
+        asked = table.overrides.get("scored") if is_ours else None
+        usual: Scored = "next" if drift and table.problem in _ROUTES else "same"
+        drift = drift or asked == "next"
+        self._keys = {"scored": usual} if drift and is_ours else {}
+        draft = self._drafted(rows)
         self._given_choice = choice
         self.choice: LawChoice | None = None
         self.law: Law | None = None
@@ -58,14 +74,23 @@ class Fit:
         if draft.rows is not None and drift:
             self.clock = RowClock.of(table.read.times, len(table.read.series[0]), len(draft.rows))
         self._candidates = self._candidates_of(draft)
-        notes = self._choose(draft)
+        notes = [_SCORED_NEXT] * (usual == "next" and asked is None) + self._choose(draft)
         self.scenario = self._scenario(self._candidates, notes)
+
+    def _drafted(self, rows: int | None, names: Sequence[str] | None = None) -> Draft:
+        draft = drafted(self.table, rows, names)
+        return draft._replace(document=draft.document | self._keys)
+
+    @property
+    def rows(self) -> Floats:
+        """Those that were fitted, shaped [row, item]."""
+        return self._candidates.rows
 
     def _candidates_of(self, draft: Draft) -> Candidates:
         clock = self.clock
         if clock is not None and draft.rows is not None:
             clock = clock._replace(steps=clock.steps[: len(draft.rows)])
-        return Candidates(self._table, draft, clock)
+        return Candidates(self.table, draft, clock)
 
     def _scenario(self, candidates: Candidates, notes: Sequence[str] = ()) -> Scenario:
         draft, law = candidates.draft, self.law
@@ -75,7 +100,7 @@ class Fit:
 
     def _choose(self, draft: Draft) -> list[str]:
         """Sets the law, and returns notes on the choice."""
-        table, asked, count = self._table, self._table.keys.dependence, len(draft.document["items"])
+        table, asked, count = self.table, self.table.keys.dependence, len(draft.document["items"])
         if "correlation" in table.overrides and asked not in ("auto", *PLAIN):
             raise InputError(f"give a correlation or dependence={asked}, not both")
         if table.positions is not None or count == 1 or "correlation" in table.overrides:
@@ -105,7 +130,7 @@ class Fit:
             return [f"Tried no law with memory, which takes {FEWEST_ROWS} rows."] * bool(self.clock)
         try:
             self._check_trial()
-            measured, sign = self._table.measured, self._plainest.problem.sign
+            measured, sign = self.table.measured, self._plainest.problem.sign
             self.choice = self._given_choice or chosen_law(candidates, self._build, measured, sign)
         except Unsuitable as cause:
             return [f"Tried no other law on held-out rows: {cause}."]
@@ -120,9 +145,9 @@ class Fit:
 
     def _unlike_the_rows(self, scenario: Scenario) -> str:
         """Why a recorded row cannot stand for one of the scenario's worlds, if it cannot."""
-        measured = self._table.measured
+        measured = self.table.measured
         sets_values = re.compile(rf"items(\..+\.{re.escape(measured)}(\..+)?)?").fullmatch
-        if key := next(filter(sets_values, self._table.overrides), None):
+        if key := next(filter(sets_values, self.table.overrides), None):
             return f"{key} is set, and so is not what was recorded"
         if not is_replayable(scenario, measured):
             return "a recorded row does not hold all that is uncertain"
@@ -143,40 +168,42 @@ class Fit:
             return f"under a drift it takes at most {MOST_REMEMBERED} items"
         if len(scenario.items) != self._candidates.rows.shape[1]:
             return "the items are not the table's"
-        return misfit(scenario.items, self._table.measured, scenario.timing.drift, drift)
+        return misfit(scenario.items, self.table.measured, scenario.timing.drift, drift)
 
     def refitted(self, rows: int) -> Scenario:
         """The same items and kind of law, from so many rows. Its time 0 stays where it was."""
-        return self._scenario(self._candidates_of(drafted(self._table, rows, self.scenario.names)))
+        return self._scenario(self._candidates_of(self._drafted(rows, self.scenario.names)))
 
     def obstacle_to_folds(self) -> str:
         """Why plans for this scenario cannot be checked on held-out rows, if they cannot."""
-        if self.scenario.drifts:
+        timing = self.scenario.timing
+        if self.scenario.drifts and (timing.scored == "same" or timing.rounds > 1):
             return "the values drift, so use backtest --rolling"
         if cause := self._unlike_the_rows(self.scenario):
             return cause
-        is_enough = len(judged_rows(self._candidates.rows)[0]) >= _FEWEST_CHECKED
-        return "" if is_enough else "too few rows are complete"
+        is_enough = len(self._checked_places()) >= _FEWEST_CHECKED
+        return "" if is_enough else "there are too few rows"
 
-    def folds(self) -> tuple[list[Fold], str]:
-        """For checking plans on held-out rows, and what to say of the gaps in those rows."""
-        candidates, measured = self._candidates, self._table.measured
-        places, values, filled = judged_rows(candidates.rows)
-        gaps = " A short gap in them took its item's last value." * filled
-        if len(places) < _NEARLY_ALL * len(candidates.rows):
-            gaps += " Rows with gaps are left out, and may differ from these."
+    def _checked_places(self) -> Ints:
+        """The last row has no next one."""
+        rows = self.rows[:-1] if self.scenario.timing.scored == "next" else self.rows
+        return np.flatnonzero(~np.isnan(rows).all(axis=1))
+
+    def folds(self) -> list[Fold]:
+        """For checking plans on held-out rows."""
+        candidates, places = self._candidates, self._checked_places()
         if len(places) > _MOST_CHECKED:  # At random, since an even step could follow a cycle.
             rng = generator(0, Purpose.PLANNING_STRATA)
-            some = np.sort(rng.choice(len(places), _MOST_CHECKED, replace=False))
-            places, values = places[some], values[some]
+            places = places[np.sort(rng.choice(len(places), _MOST_CHECKED, replace=False))]
         folds = []
         for hidden, part in folds_of(places, len(candidates.rows), _CHECKING_FOLDS):
             fold = candidates.on(slice(None), hidden)
             scenario = self._build(fold.document(self.law or "independent"), ())
             if isinstance(own := scenario.problem, Picking):  # It defines the score, so it stays.
                 own.empty = cast(Picking, self.scenario.problem).empty
-            folds.append(Fold(scenario, recorded_worlds(scenario, measured, values[part])))
-        return folds, gaps
+            steps = places[part] if fold.clock is None else fold.clock.steps[places[part]]
+            folds.append(Fold(scenario, places[part], steps))
+        return folds
 
 
 def is_replayable(scenario: Scenario, measured: str) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.engine.batch import BatchPlayer
 from simprobe.engine.expectation import settled
-from simprobe.engine.timed.recorded import RecordedBlock
+from simprobe.engine.timed.recorded import Decided, RecordedBlock
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.errors import Unsuitable
 from simprobe.fitting.candidates import Candidates
@@ -64,8 +64,8 @@ class Record(NamedTuple):
     promised: Floats
 
 
-def judged_rows(rows: Floats) -> tuple[Ints, Floats, bool]:
-    """The rows to judge by, their values, and whether a gap in them has its item's last value.
+def _judged_rows(rows: Floats) -> tuple[Ints, Floats]:
+    """The rows to judge by, and their values.
 
     They are the complete rows, unless those are few and filling short gaps gives many more.
     """
@@ -74,8 +74,8 @@ def judged_rows(rows: Floats) -> tuple[Ints, Floats, bool]:
         filled = carried_forward(rows.T, _LONGEST_FILLED).T
         more = np.flatnonzero(~(np.isnan(filled).any(axis=1) | np.isnan(rows).all(axis=1)))
         if len(more) > 2 * len(complete):
-            return more, filled[more], True
-    return complete, rows[complete], False
+            return more, filled[more]
+    return complete, rows[complete]
 
 
 def folds_of(places: Ints, rows: int, count: int) -> list[tuple[slice, Ints]]:
@@ -102,7 +102,7 @@ def tried(
     most = int(np.clip(_MOST_CELLS / candidates.rows.shape[1], _FEWEST_FITTED, _MOST_ROWS))
     latest = slice(-most, None)
     rows = candidates.rows[latest]
-    places, values, _ = judged_rows(rows)
+    places, values = _judged_rows(rows)
     if len(places) < _FEWEST_JUDGED:
         raise Unsuitable("too few rows are complete")
     # Complete rows that are a minority may differ from the rest, and so cannot test a promise.
@@ -141,6 +141,8 @@ def _extremes(scenario: Scenario, measured: str) -> list[Scenario]:
         "drift": scenario.timing.drift,
         "period": written.get("timing", {}).get("period"),
     }
+    if scenario.timing.gets_next_round:
+        document["scored"] = "next"
     if "history" in written:
         document["history"] = {**written["history"], "quantity": "value"}
     problems = "min-element", "max-element"
@@ -209,12 +211,17 @@ def _quick_plan(scenario: Scenario) -> Ints:
 
 
 def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record:
-    length = max(min(most, len(steps)) // _RUNS, 1)
-    runs = np.arange(length)[:, None] + np.arange(_RUNS) * len(steps) // _RUNS
-    instant = Distribution.certain(0.0)
+    ahead = int(given.timing.gets_next_round)
+    rows = len(steps) - ahead
+    runs = np.arange(max(min(most, rows) // _RUNS, 1))[:, None] + np.arange(_RUNS) * rows // _RUNS
+    instant, own = Distribution.certain(0.0), given.timing
     items = tuple(replace(item, latency=instant) for item in given.timeless().items)
     timing = Timing(
-        drift=given.timing.drift, period=given.timing.period, rounds=int(steps[-1]) + 99
+        drift=own.drift,
+        period=own.period,
+        rounds=int(steps[-1]) + 99,
+        scored="next" if ahead else "same",
+        feedback=own.feedback,
     )
     scenario = replace(given, items=items, timing=timing, soft=False)
     if PickingCases.suit(scenario) and len(scenario.candidates):
@@ -223,7 +230,7 @@ def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record
         (sticky := Sticky(share=1.0)).plan(scenario)
         rule = sticky.in_time
     assert rule is not None
-    (scores, _, _), _ = RecordedBlock(scenario, rule, 0, _RUNS).play(
-        steps[runs], worlds[:, :, runs]
-    )
+    block = RecordedBlock(scenario, rule, 0, 0, worlds.take(runs[0], 2))
+    decided = Decided.joined([block.play(steps[at], worlds.take(at, 2)) for at in runs])
+    scores = decided.scores(scenario, worlds.take(runs.ravel() + ahead, 2)).reshape(runs.shape)
     return Record(scenario.problem.sign * scores.T.ravel(), np.empty(0), np.empty(0))

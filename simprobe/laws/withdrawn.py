@@ -5,26 +5,31 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints, mask_of
+from simprobe.compiled import Floats, Ints
 from simprobe.model.belief import Belief, Branches, Outlook
 from simprobe.model.distribution import Distribution
 from simprobe.model.marginals import Marginals
 
 
 class Withdrawn(Belief):
-    """Each `excluded` item seems to have shown this reading, which tells nothing of the others."""
+    """Each `excluded` item seems to have shown its reading, which tells nothing of the others.
+
+    `readings` is shaped [quantity, item], and has NaN for the items that are left as they are.
+    """
 
     readings_hold: ClassVar[bool] = False
 
-    def __init__(self, whole: Belief, excluded: Ints, reading: Floats) -> None:
-        self.law, self._whole, self._excluded, self._reading = whole.law, whole, excluded, reading
-        self._is_excluded = mask_of(excluded, whole.law.count + 1)  # The last stands for −1.
+    def __init__(self, whole: Belief, readings: Floats) -> None:
+        self.law, self._whole, self._readings = whole.law, whole, readings
+        self._is_excluded = np.append(~np.isnan(readings[0]), False)  # The last stands for −1.
+        self._excluded = np.flatnonzero(self._is_excluded)
+        self._firsts = readings[0, self._excluded]
 
     def __len__(self) -> int:
         return len(self._whole)
 
     def _of(self, whole: Belief) -> Self:
-        return type(self)(whole, self._excluded, self._reading)
+        return type(self)(whole, self._readings)
 
     @cached_property
     def items(self) -> Ints:  # type: ignore[override]
@@ -35,7 +40,7 @@ class Withdrawn(Belief):
     def values(self) -> Floats:  # type: ignore[override]
         own = np.where(self._is_excluded[self._whole.items], np.nan, self._whole.values)
         placeholders = np.empty((self.law.width, len(self._excluded), len(self)))
-        placeholders[:] = self._reading[:, None, None]
+        placeholders[:] = self._readings[:, self._excluded, None]
         return np.ascontiguousarray(np.concatenate((own, placeholders), axis=1))
 
     @cached_property
@@ -51,12 +56,12 @@ class Withdrawn(Belief):
 
     def sample(self, samples: int) -> Floats:
         sample = self._whole.sample(samples).copy()
-        sample[:, self._excluded] = self._reading[0]
+        sample[:, self._excluded] = self._firsts[:, None]
         return sample
 
     def _pinned(self, branches: Branches, items: Ints) -> Branches:
-        is_pinned = self._is_excluded[items[branches.probe]]
-        values = np.where(is_pinned, self._reading[:, None], branches.values)
+        own = items[branches.probe]
+        values = np.where(self._is_excluded[own], self._readings[:, own], branches.values)
         return branches._replace(values=np.ascontiguousarray(values))
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
@@ -66,15 +71,16 @@ class Withdrawn(Belief):
         return self._pinned(self._whole.outcomes(episode, items), items)
 
     def distributions(self, episode: int) -> Marginals:
-        sure, whole = list(map(Distribution.certain, self._reading)), self._whole
-        pairs = zip(self._is_excluded, whole.distributions(episode), strict=False)
-        return [sure if is_excluded else own for is_excluded, own in pairs]
+        found = list(self._whole.distributions(episode))
+        for item in self._excluded:
+            found[item] = list(map(Distribution.certain, self._readings[:, item]))
+        return found
 
     def outlook(self) -> Outlook | None:
         if (outlook := self._whole.outlook()) is None:
             return None
         means, answers = outlook.means.copy(), outlook.answers.copy()
-        means[:, self._excluded] = answers[:, self._excluded] = self._reading[0]
+        means[:, self._excluded], answers[:, self._excluded] = self._firsts, self._firsts[:, None]
         return outlook._replace(means=means, answers=answers)
 
     def after(self, times: Floats) -> Self:

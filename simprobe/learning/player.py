@@ -44,7 +44,7 @@ class LockstepPlayer:
         self._stream = Purpose.PLANNING_WORLD if planning else Purpose.WORLD
 
     def play(self, seed: int, first: int, count: int, by_round: Floats | None = None) -> Played:
-        """Over several rounds, `by_round` is filled with each one's score, at [round, episode]."""
+        """Over several rounds, `by_round` is filled as `Block.by_round` is."""
         observer, results = self._observer, np.empty((3, count))
         size = max(_BLOCK_ROWS // observer.actions, 16)
         if observer.scenario.events:

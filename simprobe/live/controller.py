@@ -1,44 +1,40 @@
 """A policy in live use: it says what to probe and what to commit to, round after round."""
 
 import copy
-import math
 import os
 import threading
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from simprobe.engine.ongoing import Ongoing
+from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.engine.policy import Policy
 from simprobe.engine.view import View
 from simprobe.errors import InputError, at
+from simprobe.evaluation.deputy import Deputy
 from simprobe.evaluation.planned_policy import sole_entrant
-from simprobe.io.scenario_files.timing import with_rounds
+from simprobe.io.scenario_files.timing import without_end
 from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output, write_atomically
 from simprobe.live.clock import Clock, Now
 from simprobe.live.deployment import Deployment
-from simprobe.live.deputy import Deputy
 from simprobe.live.readings import reading_of
 from simprobe.live.rehearsal import rehearse
 from simprobe.live.saved_state import Identity, encoded, read_state
 from simprobe.live.surprises import Surprises
-from simprobe.model import Scenario
 from simprobe.model.streams import LAST_EPISODE, whole_number
-from simprobe.model.timing import ENDLESS
 from simprobe.policies.base import BuiltIn
 from simprobe.policies.learned.trained import Trained
 from simprobe.policies.lookup import PolicyLike, make_policy
 from simprobe.policies.nonadaptive.fixed import Fixed
 from simprobe.scenarios.loading import inputs_of, load_drifting
+from simprobe.wording import listing
 
 _NEW_WORLDS = (
     "The values do not drift, so each round is taken as a new world, and forgets the last one's"
     " readings. To carry them over, fit with --drift, or set timing.drift."
 )
-_NO_REFILL = "The batteries are never refilled, nor made to last. Set timing.rounds for both."
 _NOTHING_CHOSEN = "The round is over, and its decision is to take nothing."
 
 
@@ -90,7 +86,8 @@ class Controller:
         self._inputs, self._policy = [*inputs_of(scenario, keys), policy], _own_copy(policy)
         self.scenario = load_drifting(scenario, **keys)
         with at(self.scenario.source):
-            planned, self.notes = _deployed(self.scenario)
+            planned = without_end(self.scenario)
+        self.notes = planned.notes + (_NEW_WORLDS,) * (planned.timing.rounds == 1)
         self._deputy = Deputy(sole_entrant(self._policy, planned))
         self._clock, self._surprises = Clock(self.scenario), Surprises(planned)
         self.notes += self._clock.notes(self.scenario)
@@ -118,6 +115,7 @@ class Controller:
             row = calendar.step if calendar and told.moment else 0.0
             probes = [self.scenario.names[item] for item in draft.ask(told.time, row, self._deputy)]
             warning = self._surprises.warning(draft.evidence, episode.restrictions.excluded)
+            warning = " ".join(filter(None, (*_troubles(episode), warning))) or None
             warning = warning or self._clock.warning(told)
             if draft.is_open:
                 until = None if probes else self._clock.like(told, draft.wait_until())
@@ -147,7 +145,7 @@ class Controller:
         with self._lock:
             time = None if now is None and self._is_replaying else self._clock.read(now).time
             draft = self._deployment.copy()
-            draft.tell(index, reading, time, self._surprises)
+            draft.tell(index, reading, time, 0.0, self._surprises)
             self._adopt(draft)
 
     def exclude(self, item: str | int) -> None:
@@ -225,29 +223,25 @@ class Controller:
 
     @cached_property
     def _identity(self) -> Identity:
-        return Identity(fingerprint(self.scenario), _described(self._policy))
+        return Identity(
+            fingerprint(self.scenario, ("scored", "feedback")), _described(self._policy)
+        )
+
+
+def _troubles(episode: Ongoing) -> Iterator[str]:
+    def named(items: list[int]) -> str:
+        return listing((repr(episode.scenario.names[item]) for item in items), 4)
+
+    if silent := [item for item in episode.silent if item not in episode.restrictions.excluded]:
+        yield f"No answers come from {named(silent)}, so the other items are preferred."
+    if not episode.horizon and (empty := episode.drained()):
+        yield f"The batteries of {named(empty)} are empty for good; timing.rounds refills them."
 
 
 def _own_copy(policy: PolicyLike) -> Policy:
     """The caller may go on to plan the same object for another scenario."""
     made = make_policy(policy)
     return copy.copy(made) if isinstance(made, BuiltIn | Trained) else made
-
-
-def _deployed(scenario: Scenario) -> tuple[Scenario, tuple[str, ...]]:
-    """The scenario to plan for, and the notes."""
-    if scenario.timing.rounds > 1:
-        return scenario, scenario.notes
-    has_batteries = bool(np.isfinite(scenario.batteries).any())
-    if not scenario.drifts:
-        return scenario, (*scenario.notes, _NEW_WORLDS, *[_NO_REFILL] * has_batteries)
-    rounds = float(ENDLESS)
-    if has_batteries:  # Over a longer horizon than they last, a policy would hoard them.
-        paid = scenario.costs > 0
-        probes = (scenario.batteries[paid] / scenario.costs[paid]).tolist()
-        rounds = min([rounds, *probes])
-    planned = with_rounds(scenario, max(math.floor(rounds), 2))
-    return planned, (*planned.notes, *[_NO_REFILL] * has_batteries)
 
 
 def _described(policy: Policy) -> str:

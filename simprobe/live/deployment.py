@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple, Self
 
 from simprobe.engine.episode import Phase
-from simprobe.engine.ongoing import Ongoing
-from simprobe.live.deputy import Deputy
+from simprobe.engine.ongoing.episode import Ongoing
+from simprobe.evaluation.deputy import Deputy
 from simprobe.live.surprises import Evidence, Surprises
 from simprobe.model.actions import Wait
 from simprobe.model.marginals import Reading
@@ -158,13 +158,16 @@ class Deployment:
             period = episode.scenario.timing.period
             gap = 0.0 if is_first or period == math.inf else period
             time = self._start(0.0) + max(gap, episode.clock)
-        origin = time
-        if row and (is_first or time - self._start(time) >= row / 2):
-            origin = round(time / row) * row  # As a backtest counts the rows.
+        origin = self._origin_at(time, row)
         if is_first and not episode.revealed:
             episode.start_at(origin)
         episode.begin_round(origin)
         self.began = time
+
+    def _origin_at(self, time: float, row: float) -> float:
+        """That of a round which is asked for then."""
+        is_new_row = self.episode.count < 0 or time - self._start(time) >= row / 2
+        return round(time / row) * row if row and is_new_row else time  # As a backtest counts.
 
     def in_flight(self) -> list[int]:
         launches = self.episode.pending.items()
@@ -188,21 +191,36 @@ class Deployment:
     # What the user tells.
 
     def tell(
-        self, item: int, reading: Reading | None, time: float | None, surprises: Surprises
+        self,
+        item: int,
+        reading: Reading | None,
+        time: float | None,
+        row: float,
+        surprises: Surprises,
     ) -> None:
-        episode = self.episode
-        time = self._start(0.0) + episode.clock if time is None else time
+        """`row` is as for `ask`."""
+        episode, timing = self.episode, self.episode.scenario.timing
+        is_fed_back = not self.is_open and item not in self.owed and item in episode.fed_back()
+        opens_round = is_fed_back and timing.gets_next_round
+        if time is None:
+            time = self._start(0.0) + max(episode.clock, timing.period if opens_round else 0.0)
         clock = self._clock_at(time, *self._instants_of(item))
+        if opens_round and (origin := self._origin_at(time, row)) != time:
+            clock = max(origin - episode.origin, episode.clock)
         if clock > episode.clock:
             episode.clock = clock
             self._give_up_overdue(at_this_instant=False)
         if reading is not None and self._is_repeat(item, Answer(time, reading), clock):
             return
         ends_probe = self._ends_probe(item, time, clock)
+        is_unasked = item not in self.owed and item not in episode.attempts
         self.owed -= {item}
         if reading is None:
             if ends_probe and item in self.in_flight():
                 self._lose(item)
+            elif is_unasked or is_fed_back:
+                episode.miss(item)
+                self.has_news = True
             return
         if ends_probe:
             launched = episode.pending[item]
@@ -252,10 +270,8 @@ class Deployment:
         return item in episode.revealed and abs(answer.time - last.time) < timing.period / 2
 
     def _lose(self, item: int) -> None:
-        scenario = self.episode.scenario
         self._end_probe(item)
-        if not (scenario.loss_chances[item] or scenario.slowest[item] > scenario.timing.timeout):
-            self.episode.give_up(item)  # No plan allows for this, so it would be sent for ever.
+        self.episode.miss(item)
 
     def _end_probe(self, item: int) -> None:
         self.has_news = True

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from simprobe.errors import InputError
+from simprobe.evaluation.deputy import Deputy
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.live.deployment import Deployment
-from simprobe.live.deputy import Deputy
 from simprobe.live.surprises import Surprises
 from simprobe.model.belief import as_readings
 from simprobe.policies.baselines import NoProbes
@@ -31,12 +31,12 @@ def rehearse(new: Deployment, deputy: Deputy, surprises: Surprises) -> None:
     def play_round() -> None:
         for _ in range(_MOST_ASKS):
             for item in copy.ask(None, 0.0, deputy):
-                copy.tell(item, readings[item], None, surprises)
+                copy.tell(item, readings[item], None, 0.0, surprises)
             if not copy.is_open:
                 return
 
     play_round()
-    copy.tell(0, readings[0], None, surprises)
+    copy.tell(0, readings[0], None, 0.0, surprises)
     if scenario.problem.goods is None:  # Preplanning is dear to decide, and needs nothing more.
         play_round()
         copy.episode.whole_belief().outcomes(0, np.array([0]))

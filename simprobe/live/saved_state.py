@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from simprobe.engine.ongoing import Ongoing
-from simprobe.engine.snapshot import ItemIndex, Snapshot, Stored
+from simprobe.engine.ongoing.episode import Ongoing
+from simprobe.engine.ongoing.snapshot import ItemIndex, Snapshot, Stored
 from simprobe.errors import InputError
 from simprobe.io import limits
 from simprobe.io.text import read_bytes
@@ -19,7 +19,7 @@ from simprobe.live.surprises import ALL
 from simprobe.model.belief import as_readings
 from simprobe.wording import brief
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "simprobe controller state"
 _DAMAGED = "the file is damaged, or is not a controller's state"
 
@@ -133,8 +133,8 @@ def _checked_document(path: Path, identity: Identity) -> dict[str, Any]:
         raise InputError(f"{_DAMAGED}: {error}") from None
     if not isinstance(document, dict) or document.get("kind") != _KIND:
         raise InputError(_DAMAGED)
-    if (found := document.get("format")) != FORMAT:
-        raise InputError(f"its format is {brief(found)}, and this simprobe reads format {FORMAT}")
+    if (found := document.get("format")) not in (1, FORMAT):
+        raise InputError(f"its format is {brief(found)}, and this simprobe reads up to {FORMAT}")
     if document.pop("checksum", None) != _checksum(document):
         raise InputError(f"{_DAMAGED}: its checksum does not match")
     if document.get("scenario") != identity.scenario:

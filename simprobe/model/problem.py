@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simprobe.compiled import Floats
+from simprobe.compiled import Flags, Floats
 from simprobe.errors import InputError, unknown
 from simprobe.model.belief import Belief
 from simprobe.model.goods import Goods
@@ -120,6 +120,20 @@ class Problem(ABC):
     @abstractmethod
     def describe(self, decision: Decisions) -> Any:
         """One column of `decisions` in the user's names, as plain lists, dicts and text."""
+
+    def padded(self, decisions: Decisions) -> Decisions:
+        """With all `decision_size` rows, so that those of different blocks line up."""
+        if not (missing := self.decision_size - len(decisions)):
+            return decisions
+        return np.vstack((decisions, np.full((missing, decisions.shape[1]), -1)))
+
+    def taken(self, decisions: Decisions) -> Flags:
+        """The items whose values each decision gets, shaped [episode, item]."""
+        return np.ones((decisions.shape[1], len(self.names)), bool)
+
+    def differ(self, decisions: Decisions, others: Decisions) -> Flags:
+        """For each episode, whether its two decisions do."""
+        return np.asarray((self.padded(decisions) != self.padded(others)).any(axis=0))
 
     def shown(self, reading: Reading) -> Any:
         """A reading as policies and people see it."""

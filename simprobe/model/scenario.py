@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,16 @@ from simprobe.wording import brief, counted, listing
 TOLERANCE = 1e-10
 
 
+class Selector(NamedTuple):
+    """Deciding with no model, on a moving average of each item's readings.
+
+    A reading has this `weight` in its average, and a rival must lead by over the `tolerance`.
+    """
+
+    weight: float = 0.2
+    tolerance: float = 0.0
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """Everything that is public about an episode. Build one with `simprobe.load`.
@@ -32,6 +42,8 @@ class Scenario:
     `budget` is for each round, and is infinite when there is none.
     `notes` say what was read and what was assumed. `written` holds the keys that it was built
     from, with each quantity as its distribution. `unit` is the score's, and only labels results.
+    `timeouts` is what a failed measurement counts as, and `from_log` whether the law was fitted,
+    and so may be wrong. A policy's own copy has a `selector` if it does not decide on the belief.
     """
 
     problem: Problem
@@ -46,6 +58,9 @@ class Scenario:
     written: Mapping[str, Any] = field(default_factory=dict)
     description: str = ""
     unit: str = ""
+    timeouts: float | None = None
+    from_log: bool = False
+    selector: Selector | None = None
 
     def __repr__(self) -> str:
         size = counted(len(self.items), "item")
@@ -63,7 +78,7 @@ class Scenario:
         """What an episode believes at its start."""
         if not self.drifts:
             return self.law.prior()
-        return self.law.drifting_prior(self.drift_rates, self.timing.commit_latency)
+        return self.law.drifting_prior(self.drift_rates, self.timing.lead)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -107,6 +122,10 @@ class Scenario:
     @cached_property
     def batteries(self) -> Floats:
         return frozen(np.array([item.battery for item in self.items], float))
+
+    @cached_property
+    def has_batteries(self) -> bool:
+        return bool(np.isfinite(self.batteries).any())
 
     @cached_property
     def battery_limits(self) -> Floats:
@@ -158,7 +177,7 @@ class Scenario:
             "lost probes": self.loss_chances.any() or self.slowest.max() > timing.timeout,
             "a deadline": timing.deadline < math.inf,
             "random latency": (self.quickest < self.slowest).any(),
-            "batteries": np.isfinite(self.batteries).any(),
+            "batteries": self.has_batteries,
         }
         return listing(cause for cause, present in causes.items() if present)
 
@@ -203,7 +222,8 @@ class Scenario:
     @cached_property
     def candidates(self) -> Ints:
         """The items that a plan could want: a probe can matter, answer and be paid for."""
-        useful = self.hints.worth_probing(self.law)
+        # An item that never changed in a log may yet do so.
+        useful = self.hints.worth_probing(self.law) | (self.from_log & (self.drift_rates > 0))
         if self.events:
             in_time = min(self.timing.cutoff * (1 + SAME_INSTANT), self.timing.timeout)
             useful = useful & (self.quickest <= in_time)

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 # Lets an answer after 0.1 and 0.2 meet a deadline of 0.3.
 SAME_INSTANT = 1e-9
 
 ENDLESS = 10**9
 """So many rounds that a policy plans as if another always follows."""
+
+Scored = Literal["same", "next"]
+"""Whether a decision gets the values of its own round, or those of the next."""
 
 RoundTime = tuple[int, float]
 """A round, and the time since it began. A single number would lose digits in late rounds."""
@@ -19,6 +23,7 @@ class Timing:
     """The keys of `[timing]` but `latency`, which each item has. Absent limits are infinite.
 
     An item may have its own `loss` and `drift`, so ask the scenario for those that apply.
+    `scored` and `feedback` are keys of the scenario itself.
     """
 
     parallel: int | None = None
@@ -30,6 +35,18 @@ class Timing:
     drift: float = 0.0
     rounds: int = 1
     period: float = math.inf
+    scored: Scored = "same"
+    feedback: bool = False
+
+    @cached_property
+    def lead(self) -> float:
+        """How long after its commit a decision gets its values."""
+        return max(self.commit_latency, self.period if self.scored == "next" else 0.0)
+
+    @property
+    def gets_next_round(self) -> bool:
+        """Whether those are the next round's values. Feedback then comes at that round's start."""
+        return self.lead >= self.period * (1 - SAME_INSTANT)
 
     @cached_property
     def cutoff(self) -> float:

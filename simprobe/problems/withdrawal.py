@@ -1,6 +1,6 @@
 """The capability to decide while some items are out of service."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from simprobe.model.capabilities import Capability
 from simprobe.model.problem import Problem
 
 _FAR = 1000.0  # Times all the items' values together.
+_SILENT = 0.01  # Of that.
 
 
 class Withdrawal(Capability):
@@ -73,8 +74,18 @@ class Unaffected(Withdrawal):
         return decision
 
 
-def in_service(belief: Belief, problem: Problem, excluded: Collection[int]) -> Belief:
-    """The belief to decide on while these items are out of service."""
-    if not excluded or (reading := Withdrawal.of(problem).placeholder(belief)) is None:
+def in_service(
+    belief: Belief, problem: Problem, excluded: Collection[int], held: Mapping[int, float | None]
+) -> Belief:
+    """The belief to decide on while these items are out of service, and those `held` at a reading.
+
+    One that is held at None has gone silent. It is shunned too, but less than an excluded one.
+    """
+    if not (excluded or held) or (far := Withdrawal.of(problem).placeholder(belief)) is None:
         return belief
-    return Withdrawn(belief, np.array(sorted(excluded), np.int64), reading)
+    readings = np.full((belief.law.width, belief.law.count), np.nan)
+    for item, reading in held.items():
+        readings[:, item] = far
+        readings[0, item] = _SILENT * far[0] if reading is None else reading
+    readings[:, list(excluded)] = far[:, None]
+    return Withdrawn(belief, readings)

@@ -20,6 +20,11 @@ def csv_text(records: list[dict[str, Any]]) -> str:
     return out.getvalue()
 
 
+def csv_bytes(text: str) -> bytes:
+    """Without the mark, Excel reads UTF-8 as the local code page."""
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
+
+
 def _escaped(text: str) -> str:
     text = re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", plain(text).strip())
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")

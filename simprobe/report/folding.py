@@ -62,4 +62,12 @@ def _figures(row: Row) -> list[float | None]:
     unknown = None, None
     estimates: list[Estimate | None] = [row.score, row.gain, row.held_out, row.predicted]
     numbers = [number for one in estimates for number in one or unknown]
-    return [*numbers, row.exact, row.spend, row.time, row.illegal, *row.percentiles.values()]
+    return [
+        *numbers,
+        row.exact,
+        row.spend,
+        row.time,
+        row.illegal,
+        row.switches,
+        *row.percentiles.values(),
+    ]

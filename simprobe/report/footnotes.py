@@ -13,22 +13,28 @@ _APART = {
     "augmented": "* Given a larger budget, so ranked apart.",
     "over budget": "* Spends more than the budget on average, so ranked apart.",
 }
+_MEANINGS = {
+    "same row": "same row scores the same decisions on the row that was probed.",
+    "next row": "next row scores the same decisions a row after their probes.",
+    "switches": "switches is the share of decisions that differ from the one before.",
+    "blank": "blank counts the decisions that landed on one.",
+}
 _ENGINES = {"fast": "the batch engine", "simpy": "SimPy"}
 
 
 def footnotes(
-    result: ComparisonData, lines: Sequence[Line], more: str, tails: Sequence[str]
+    result: ComparisonData, lines: Sequence[Line], more: str, titles: Sequence[str]
 ) -> Iterator[str]:
     """`more` says where the guarantees' notes are, and is empty if they are to stand here.
 
-    `tails` are the percentiles that the table has.
+    `titles` are those of the table's columns.
     """
     if result.rows:
-        yield _legend(result)
+        yield " ".join([_legend(result), *(_MEANINGS[one] for one in titles if one in _MEANINGS)])
     for line in (line for line in lines if line.alike):
         yield f"The same plan as {line.row.name}: {listing(line.alike, 99)}."
-    yield from _reference(result)
-    yield from _tails(result, lines, tails)
+    yield from _reference(result, not {"gap", "gap at most"}.isdisjoint(titles))
+    yield from _tails(result, lines, [title for title in titles if title in PERCENTILES])
     yield from _advantages(result)
     yield from dict.fromkeys(_APART[row.apart] for row in result.rows if row.apart)
     yield from _notes(result, more)
@@ -49,11 +55,13 @@ def _legend(result: ComparisonData) -> str:
     return f"{episodes} on {used}, seed {result.seed}. ± is a 95% {legend}"
 
 
-def _reference(result: ComparisonData) -> Iterator[str]:
+def _reference(result: ComparisonData, has_gaps: bool) -> Iterator[str]:
     if (reference := result.reference) is None:
         return
     found = f"{figure(reference.value, 5)}, by {reference.method}."
-    if reference.kind == "optimum":
+    if not has_gaps:
+        yield f"No policy can do better than {found}"
+    elif reference.kind == "optimum":
         yield f"The gap is to the optimum: {found}"
     else:
         side = "lower" if result.sense == "min" else "upper"

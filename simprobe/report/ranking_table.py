@@ -54,12 +54,14 @@ def ranking_columns(result: ComparisonData, lines: Sequence[Line]) -> list[Colum
         share = row.gap / size
         return f"{share:.{2 if abs(share) < 0.1 else 1 if share < 1 else 0}%}"
 
+    held_out = [row.held_out_next if result.scored == "next" else row.held_out for row in rows]
     columns: list[Column] = [
         ("#", "<", [rank(row) for row in rows]),
         ("policy", "<", [line.name for line in lines]),
         ("replayed" if result.replayed else "mean", ">", _aligned(estimate(r.score) for r in rows)),
+        ("held out", ">", _aligned(estimate(one) if one else "" for one in held_out)),
+        _other_row(result, rows, number),
         ("predicted", ">", [number(row.predicted.mean) if row.predicted else "" for row in rows]),
-        ("held out", ">", _aligned(estimate(r.held_out) if r.held_out else "" for r in rows)),
         ("exact", ">", ["" if row.exact is None else number(row.exact) for row in rows]),
         ("behind", ">", ["", *_aligned(estimate(row.behind) for row in rows[1:])]),
         ("gap at most" if is_bound else "gap", ">", [gap(row) for row in rows]),
@@ -68,9 +70,24 @@ def ranking_columns(result: ComparisonData, lines: Sequence[Line]) -> list[Colum
     ]
     if result.preplanning and not any(row.max_spend for row in rows):
         columns = columns[:-2]
-    elif result.is_checked:  # To keep within a terminal. A table's probes seldom have times.
+    elif result.is_checked or result.replayed:  # A table's probes seldom have times.
         columns = columns[:-1]
+    switches = ["" if row.switches is None else f"{row.switches:.0%}" for row in rows]
+    blanks = [f"{row.blanks:,}" for row in rows] * any(row.blanks for row in rows)
+    columns += [("switches", ">", switches), ("blank", ">", blanks)]
     return [column for column in columns if any(column[2])]
+
+
+def _other_row(
+    result: ComparisonData, rows: Sequence[Row], number: Callable[[float], str]
+) -> Column:
+    """The mean of the same decisions on the row that does not count."""
+    if result.scored == "next":
+        means = [row.held_out.mean if row.held_out else row.same_row for row in rows]
+    else:
+        means = [row.held_out_next.mean if row.held_out_next else row.next_row for row in rows]
+    title = "same row" if result.scored == "next" else "next row"
+    return title, ">", ["" if mean is None else number(mean) for mean in means]
 
 
 def tail_columns(result: ComparisonData, lines: Sequence[Line]) -> list[Column]:

@@ -17,6 +17,9 @@ from simprobe.results.comparison import ComparisonData
 from simprobe.results.suite import SuiteData
 from simprobe.results.sweep import SweepData
 
+# The columns that give way in a narrow terminal, since the scores on recorded rows matter more.
+_SPARE_ON_ROWS = "exact", "gap at most", "gap", "predicted", "switches"
+
 
 class Summary(NamedTuple):
     """Each table comes with the number of its leading columns that name a row."""
@@ -79,12 +82,13 @@ def _of_comparison(result: ComparisonData, more: str, width: float) -> Summary:
     lines, tables, tails = lines_of(result, folded=bool(more)), [], list[Column]()
     if lines:
         columns, tails = ranking_columns(result, lines), tail_columns(result, lines)
-        if result.is_checked and _width(columns) > width:  # The held-out scores matter more.
-            columns = [column for column in columns if column[0] != "exact"]
+        for spare in _SPARE_ON_ROWS if result.is_checked or result.replayed else ("switches",):
+            if _width(columns) > width:
+                columns = [column for column in columns if column[0] != spare]
         while tails and _width(columns + tails) > width:
             tails.pop(-1 if tails[0][0] == "p95" else 0)  # p95 is the last to go.
         tables = [(columns + tails, 2)]
-    below = footnotes(result, lines, more, [title for title, _, _ in tails])
+    below = footnotes(result, lines, more, [column[0] for own, _ in tables for column in own])
     return Summary(heading(result), [*result.notes], tables, [*below], result.verdict)
 
 

@@ -13,7 +13,7 @@ from simprobe.results.spread import PERCENTILES
 PREFERRED = ("search", "lookahead")
 """Of policies that are as good as one another, these are named first."""
 
-_CHECKS = "predicted", "held_out"  # Only the results on a table have them.
+_CHECKS = "predicted", "held_out", "held_out_next"  # Only the results on a table have them.
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Row:
             it, if that is sharper than `score`.
         schedule: In a deployment, what `search` probes in each round. At its end it starts over.
         held_out: On a table, its mean on recorded rows that its plan never saw.
+        held_out_next: That of the same decisions on the rows that follow those.
+        same_row: In a backtest, the mean of its decisions on the rows that they probed.
+        next_row: That on the rows that follow those; None where the table has no times.
+        blanks: In a backtest, how many of its decisions landed on a blank.
+        switches: The share of the rounds whose decision differs from the one before.
+        model_free: Whether it decides on its readings alone.
         p50: The score that a single decision is worse than in 50 cases of 100; `p95` in 5, and
             `p99` in 1. None where true scores were not kept.
     """
@@ -67,10 +73,22 @@ class Row:
     p50: float | None = None
     p95: float | None = None
     p99: float | None = None
+    held_out_next: Estimate | None = None
+    same_row: float | None = None
+    next_row: float | None = None
+    blanks: int = 0
+    switches: float | None = None
+    model_free: bool = False
 
     @property
     def percentiles(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in PERCENTILES}
+
+    @property
+    def replayed(self) -> dict[str, float | None]:
+        """What only a backtest has."""
+        keys = () if self.same_row is None else ("same_row", "next_row", "blanks")
+        return {key: getattr(self, key) for key in keys}
 
     @property
     def estimate(self) -> Estimate:
@@ -101,7 +119,9 @@ class Row:
             "exact": self.exact,
             "paired": self.paired and self.paired.to_dict(),
             **checks,
+            **self.replayed,
             **self.percentiles,
+            "switches": self.switches,
             "behind": self.behind.to_dict(),
             "gap": self.gap,
             "gain": self.gain.to_dict(),
@@ -113,6 +133,7 @@ class Row:
             "buy": self.buy,
             "fixed": self.fixed,
             "adaptive": self.adaptive,
+            "model_free": self.model_free,
             "apart": self.apart,
             "illegal": self.illegal,
             "notes": list(self.notes),
@@ -188,6 +209,7 @@ class ComparisonData(ResultData):
     details: Callable[[], Details] | None = field(default=None, repr=False, compare=False)
     description: str = ""
     unit: str = ""
+    scored: str = "same"
 
     @property
     def sign(self) -> int:
@@ -210,7 +232,8 @@ class ComparisonData(ResultData):
 
     def to_dict(self) -> dict[str, Any]:
         values = {} if self.preplanning is None else self.preplanning._asdict()
-        unchecked = dict.fromkeys(("held_out", "held_out_ci") * self.is_checked)
+        checks = "held_out", "held_out_ci", "held_out_next", "held_out_next_ci"
+        unchecked = checks * self.is_checked
         return {
             "format": FORMAT,
             "source": self.source,
@@ -227,8 +250,11 @@ class ComparisonData(ResultData):
             "seed": self.seed,
             "engine": self.engine,
             "replayed": self.replayed,
+            "scored": self.scored,
             "reference": self.reference and self.reference._asdict(),
-            "policies": [row.to_dict() | ({} if row.held_out else unchecked) for row in self.rows],
+            "policies": [
+                row | {k: row.get(k) for k in unchecked} for row in map(Row.to_dict, self.rows)
+            ],
             "skipped": [{"name": name, "reason": reason} for name, reason in self.skipped],
             "benefit_of_probing": self.benefit_of_probing and self.benefit_of_probing.to_dict(),
             "adaptivity_gap": self.adaptivity_gap and self.adaptivity_gap.to_dict(),
@@ -275,4 +301,6 @@ def _record(row: Row, is_checked: bool) -> dict[str, Any]:
         low, high = (row.held_out and row.held_out.interval) or (None, None)
         mean = row.held_out and row.held_out.mean
         record |= {"held_out": mean, "held_out_low": low, "held_out_high": high}
-    return record | row.percentiles
+        record["held_out_next"] = row.held_out_next and row.held_out_next.mean
+    record |= row.percentiles | row.replayed
+    return record if row.switches is None else record | {"switches": row.switches}

@@ -1,5 +1,6 @@
 """How a policy's single decisions score, in little memory and whatever the order of merging."""
 
+import math
 from functools import reduce
 from typing import NamedTuple
 
@@ -60,24 +61,32 @@ class Sketch(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """`means` has the mean score of each of the `stretches` of rounds, over so many `episodes`."""
+    """`means` has the mean score of each of the `stretches` of rounds, over so many `episodes`.
+
+    `switches` is the share of the rounds after the first whose decision differs from the one
+    before. It is NaN where that is not known.
+    """
 
     sketch: Sketch
     means: Floats
     episodes: int
+    switches: float = math.nan
 
     @classmethod
-    def of(cls, scores: Floats) -> "Spread":
-        """`scores` is shaped [round, episode]."""
+    def of(cls, by_round: Floats) -> "Spread":
+        """`by_round[round, episode]` has the score, and whether the decision is a switch."""
+        scores = np.ascontiguousarray(by_round[:, :, 0])
+        switches = float(by_round[1:, :, 1].mean()) if len(scores) > 1 else math.nan
         bounds = stretches(len(scores))
         means = np.add.reduceat(scores.mean(axis=1), bounds[:-1]) / np.diff(bounds)
         parts = np.array_split(scores.ravel(), -(-scores.size // _SORTED_AT_ONCE))
-        return cls(reduce(Sketch.merged, map(Sketch.of, parts)), means, scores.shape[1])
+        return cls(reduce(Sketch.merged, map(Sketch.of, parts)), means, scores.shape[1], switches)
 
     def merged(self, other: "Spread") -> "Spread":
         episodes = self.episodes + other.episodes
-        means = self.means + (other.means - self.means) * (other.episodes / episodes)
-        return Spread(self.sketch.merged(other.sketch), means, episodes)
+        means = self.means + (other.means - self.means) * (share := other.episodes / episodes)
+        switches = self.switches + (other.switches - self.switches) * share
+        return Spread(self.sketch.merged(other.sketch), means, episodes, switches)
 
     def percentiles(self, sign: float) -> dict[str, float]:
         return {name: self.sketch.exceeded(worse, sign) for name, worse in PERCENTILES.items()}

@@ -50,6 +50,8 @@ _SOLVED: WeakKeyDictionary[Scenario, dict[float, Solution | str]] = WeakKeyDicti
 
 def solution(given: Scenario, scenario: Scenario, effort: float) -> Solution:
     """`scenario` is the `given` one, with decisions that are proved best. May raise Unsuitable."""
+    if given.timing.feedback and given.timing.rounds > 1:
+        raise Unsuitable("its states leave out the readings that feedback brings")
     known = _SOLVED.setdefault(given, {})
     # What is too large for more effort is so for less, and what less effort solves is solved.
     settled = (
@@ -186,7 +188,7 @@ def _commit_losses(scenario: Scenario, states: Floats, effort: float) -> Floats:
         outcomes = states[own, 1:, OUTCOME].astype(int)
         readings = law.outcomes.values.T[law.outcomes.start[:-1] + outcomes].copy()
         if scenario.drifts:
-            belief = law.aged(scenario.drift_rates, timing.commit_latency, ages[own], readings)
+            belief = law.aged(scenario.drift_rates, timing.lead, ages[own], readings)
         else:
             belief = law.belief(*slots_where(outcomes != NEVER, readings))
         choice = problem.decide(belief)

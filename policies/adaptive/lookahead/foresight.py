@@ -28,7 +28,7 @@ def future_of(scenario: Scenario, foresight: float) -> Future:
     for span in map(np.array, _SPANS):
         if not (own := foresight**span * (span < timing.rounds)).any():
             break
-        delays = timing.commit_latency + (span * timing.period if span[0] else span)
+        delays = timing.lead + (span * timing.period if span[0] else span)
         left = own @ np.exp(-np.outer(delays, rates))
         if span[0] and left.max() < _FADED:
             break

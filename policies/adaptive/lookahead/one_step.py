@@ -7,8 +7,8 @@ bear one. And in a deployment with nothing to pace, each round is too short to n
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, mask_of
-from simprobe.engine.situation import Records, Situation
-from simprobe.engine.timed.rule import ProbedRows, TimedRule
+from simprobe.engine.situation import Situation
+from simprobe.engine.timed.rule import TimedRule
 from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases
@@ -20,8 +20,7 @@ from simprobe.policies.adaptive.lookahead.one_step_kernels import (
     pick,
     pool_of,
 )
-from simprobe.policies.adaptive.lookahead.picking_cases import Decision, PickingCases
-from simprobe.problems.selection.picking import Picking
+from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
 
 # On later rows a fixed plan holds up better than a law of few cases says. So another item takes the
 # place of one of its items only by gaining several times more: twice, with a fair number of cases.
@@ -51,7 +50,7 @@ class OneStep(TimedRule):
     def suits_rounds(scenario: Scenario) -> bool:
         """Whether it is a deployment of picking, in which probes are free, sure and instant."""
         timing = scenario.timing
-        is_paid = scenario.price or np.isfinite(scenario.batteries).any()
+        is_paid = scenario.price or scenario.has_batteries
         goes_on = timing.rounds > 1 and scenario.drifts
         return goes_on and not is_paid and scenario.answers_at_once and PickingCases.suit(scenario)
 
@@ -73,29 +72,6 @@ class OneStep(TimedRule):
             return np.empty((0, len(situation)), np.int64)
         rounds_after = scenario.timing.rounds - 1 - situation.status["round"]
         return self._wave(situation.belief, usable, rounds_after, staleness)
-
-    def probed_rows(
-        self, records: Records, tracked: Belief, rounds: Ints, values: Floats
-    ) -> ProbedRows | None:
-        from simprobe.policies.adaptive.lookahead import remembered_rounds  # It needs SciPy.
-
-        scenario, timing, problem = self._scenario, self._scenario.timing, self._scenario.problem
-        if not (isinstance(problem, Picking) and timing.cutoff):
-            return None
-        settings = remembered_rounds.Settings(
-            order=self._pool,
-            listed=self._listed,
-            preferences=self._preferences,
-            decision=Decision.of(scenario, self._future),
-            weights=self._future.weights,
-            rates=scenario.drift_rates,
-            up=-problem.sign,
-            backup=problem.backup,
-            limit=float(scenario.limit),
-            period=float(timing.period),
-            rounds=timing.rounds,
-        )
-        return remembered_rounds.probed_rows(records, tracked, rounds, values, settings)
 
     def _wave(self, belief: Belief, usable: Flags, rounds_after: Ints, staleness: Floats) -> Ints:
         (wave, going), most = empty_wave(usable), self._sizes.most_episodes

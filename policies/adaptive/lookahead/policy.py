@@ -24,6 +24,7 @@ from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.policies.adaptive.lookahead.pacing import best_paced
 from simprobe.policies.adaptive.lookahead.rivals import better_rival
 from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
+from simprobe.policies.adaptive.lookahead.watchful import watchful
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
 from simprobe.policies.base import with_options
 from simprobe.policies.planning.objective import least_search_work
@@ -83,7 +84,8 @@ class Lookahead(Optimal):
         self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
         scenario, effort = self.scenario, self.effort
         if scenario.time_matters or (self.batch or 1) > 1:
-            self.in_time, choice = best_paced(scenario, effort, self.batch)
+            rule, choice = best_paced(scenario, effort, self.batch)
+            self.in_time = watchful(rule, scenario)
             return self.note(choice) if choice else None
         if self.exhaustive:
             try:
@@ -95,9 +97,9 @@ class Lookahead(Optimal):
         elif scenario.law.empirical:
             items = shortlist(scenario, plan_of("search", scenario))
             order = np.append(items.plan, items.order[~np.isin(items.order, items.plan)])
-            rule = OneStep(scenario, order, items.plan, effort)
-            self.follow(rule, None)
-            self.episode_work = rule.round_work
+            one_step = OneStep(scenario, order, items.plan, effort)
+            self.follow(one_step, None)
+            self.episode_work = one_step.round_work
         else:
             self._search_tree()
         return self._yield_to_rival()

@@ -30,7 +30,7 @@ class Block:
     """
 
     by_round: Floats | None = None
-    """If it is set, each round's score is written to it, at [round, episode]."""
+    """If it is set, [round, episode] gets the score, and whether the decision is a switch."""
     _supposed: tuple[Ints, Floats] | None = None
 
     def __init__(
@@ -53,6 +53,7 @@ class Block:
         most = law.count if scenario.soft else min(scenario.most_probes + 1, law.count)
         self._flights = np.empty((size, most), moves.FLIGHT)
         self._totals = np.zeros((3, size))
+        self.decided = np.full((scenario.problem.decision_size, size), -1)
         self._tracked, self._starts = None, starts
         if scenario.drifts:
             self._tracked = scenario.prior.take(np.zeros(size, np.int64))
@@ -98,6 +99,7 @@ class Block:
             _records=(records := Records(*(part.take(rows, 0) for part in self._records))),
             _flights=self._flights.take(rows, 0),
             _totals=self._totals.take(rows, 1),
+            decided=self.decided.take(rows, 1),
             _supposed=(items, values),
         )
         twin.all, (twin.status, twin.items) = np.arange(len(rows)), records[:2]
@@ -121,8 +123,16 @@ class Block:
         """Returns whether each has met its deadline, and so must commit."""
         state = self.status, self.items, self._flights
         answered, times, silences, too_late = moves.wait(rows, for_all, *state, self._rules)
+        self._take_in(rows, answered, times, silences)
+        return too_late
+
+    def _feed_back(self, rows: Ints) -> None:
+        if self.scenario.timing.feedback:
+            self._take_in(rows, *moves.feed_back(rows, self.status, self.items, self._rules))
+
+    def _take_in(self, rows: Ints, answered: Ints, times: Floats, silences: Floats) -> None:
         if not len(answered):
-            return too_late
+            return
         if self._tracked is None:
             shown = moves.still_values(self._values, answered, rows)
         else:
@@ -138,10 +148,9 @@ class Block:
             else:
                 own = self._tracked.take(rows).hearing(*heard)
                 self._tracked = self._tracked.replacing(rows, own)
-        _, _, readings, kept = self._records
-        over_rounds = self.scenario.timing.rounds > 1 and kept.size > 0
-        moves.record(rows, answered, shown, self.status, readings, kept, over_rounds)
-        return too_late
+        over_rounds = self.scenario.timing.rounds > 1 and self._records.averages.size > 0
+        weight = averages.weight_of(self.scenario)
+        moves.record(rows, answered, shown, *self._records, over_rounds, weight)
 
     def _shown_at(self, rows: Ints, answered: Ints, times: Floats) -> Floats:
         turns, columns = np.nonzero(answered >= 0)
@@ -154,26 +163,55 @@ class Block:
         times = times if self._starts is None else times + self._starts[rows]
         return self.scenario.law.drifted(self._keys[rows], times, self.scenario.drift_rates)
 
+    def _worlds_at(self, rows: Ints, times: Floats) -> Worlds:
+        if self.scenario.drifts:
+            return self._drifted(rows, times)
+        whole = len(rows) == len(self.all)
+        return StoredWorlds(self._values if whole else self._values.take(rows, 2))
+
     def commit(self, rows: Ints, expecting: bool, bought: Floats | None = None) -> Floats:
         """To the best decision, or to what was `bought`. Returns what the total score gains."""
-        scenario, timing = self.scenario, self.scenario.timing
-        belief, state = self.situation(rows).belief, (self.status, self.items, self._flights)
+        scenario, timing, situation = self.scenario, self.scenario.timing, self.situation(rows)
+        decisions, worth = self._decisions(situation, expecting) if bought is None else (None, None)
+        state = self.status, self.items, self._flights
         spend, time, moment = moves.take_effect(rows, timing.commit_latency, timing.period, *state)
-        if scenario.drifts:
-            worlds = self._drifted(rows, moment)
-        else:
-            whole = len(rows) == len(self.all)
-            worlds = StoredWorlds(self._values if whole else self._values.take(rows, 2))
-        score = settled(scenario, belief, worlds, expecting, bought) + scenario.charges(spend, time)
-        if self.by_round is not None:
-            self.by_round[self.status["round"][rows], rows] = score
+        worlds = self._worlds_at(rows, moment + (timing.lead - timing.commit_latency))
+        if decisions is None:
+            worth = settled(scenario, situation.belief, worlds, expecting, bought)
+        elif worth is None:
+            worth = scenario.problem.score(decisions, worlds)
+        score = worth + scenario.charges(spend, time)
+        if decisions is not None:
+            self._stand_by(rows, decisions, score)
+        if not timing.gets_next_round:
+            self._feed_back(rows)
         before = self._totals.take(rows, 1)
         after = before + np.array((score, spend, time))
         self._totals[:, slice(None) if len(rows) == len(self.all) else rows] = after
         return np.asarray(after[0] - before[0])
 
+    def _decisions(self, situation: Situation, expecting: bool) -> tuple[Ints, Floats | None]:
+        """If `expecting`, with their expected scores. A selector has none to give."""
+        scenario, items = self.scenario, situation.items
+        if (selector := scenario.selector) is not None:
+            taken = items["taken"] > 0
+            return averages.selected(scenario, selector, items["smoothed"], taken), None
+        choice = scenario.problem.decide(situation.belief)
+        return choice.decisions, choice.expected if expecting else None
+
+    def _stand_by(self, rows: Ints, decisions: Ints, score: Floats) -> None:
+        problem, rounds = self.scenario.problem, self.status["round"][rows]
+        if self.by_round is not None:
+            switched = problem.differ(decisions, self.decided[:, rows]) & (rounds > 0)
+            self.by_round[rounds, rows] = np.column_stack((score, switched))
+        self.decided[:, rows] = problem.padded(decisions)
+        if self.scenario.timing.rounds > 1:
+            self.items["taken"][rows] = problem.taken(decisions)
+
     def next_round(self, rows: Ints) -> None:
         moves.next_round(rows, self._policy_keys, self.status, self.items)
+        if self.scenario.timing.gets_next_round and len(rows):
+            self._feed_back(rows)
 
     def results(self, rows: Ints) -> Played:
         """The means over the rounds, of episodes that are over."""

@@ -4,12 +4,12 @@ An episode's `flights` list the probes under way in the order they were sent. Th
 lanes, and the others are queued. When each will end is hidden, so they are not in its `Situation`.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
-from simprobe.engine.averages import add_reading
+from simprobe.engine.averages import add_reading, smoothed
 from simprobe.engine.draws import fate, round_key
 from simprobe.engine.situation import NEVER, QUEUED, Table, time_since
 from simprobe.model import Scenario
@@ -123,11 +123,7 @@ def wait(
                     continue
                 own.launched, own.awaited = np.nan, False
                 if not flight.lost:
-                    times[turn, column] = time_since(now.round, instant, 0, 0.0, period)
-                    before = max(now.read_round, 0), now.read_clock
-                    silences[turn, column] = time_since(now.round, instant, *before, period)
-                    own.read_round = now.read_round = now.round
-                    own.read_clock = now.read_clock = instant
+                    times[turn, column], silences[turn, column] = _read(now, own, period)
                     answered[turn, column], turn = flight.item, turn + 1
                 if queued < now.pending:  # With no latency, it ends in this very loop.
                     leaving = flights[episode, queued]
@@ -138,6 +134,31 @@ def wait(
                 break
         deepest = max(deepest, turn)
     return answered[:deepest], times[:deepest], silences[:deepest], too_late
+
+
+@kernel
+def _read(now: Any, own: Any, period: float) -> tuple[float, float]:
+    """Stamps an item as read. Returns the time since the start, and since the reading before."""
+    silence = time_since(now.round, now.clock, max(now.read_round, 0), now.read_clock, period)
+    own.read_round = now.read_round = now.round
+    own.read_clock = now.read_clock = now.clock
+    return time_since(now.round, now.clock, 0, 0.0, period), silence
+
+
+@kernel
+def feed_back(rows: Ints, status: Table, items: Table, rules: Rules) -> tuple[Ints, Floats, Floats]:
+    """Reads the items of `Episode.fed_back`, and returns them as `wait` does."""
+    answered, deepest = np.full((items.shape[1], len(rows)), -1), 0
+    times, silences = np.zeros(answered.shape), np.zeros(answered.shape)
+    for column, episode in enumerate(rows):
+        turn = 0
+        for item, own in enumerate(items[episode]):
+            if own.taken and (own.attempts == 0 if rules.drifts else own.read_round == NEVER):
+                stamps = _read(status[episode], own, rules.period)
+                times[turn, column], silences[turn, column] = stamps
+                answered[turn, column], turn = item, turn + 1
+        deepest = max(deepest, turn)
+    return answered[:deepest], times[:deepest], silences[:deepest]
 
 
 @kernel
@@ -160,9 +181,11 @@ def record(
     answered: Ints,
     shown: Floats,
     status: Table,
+    items: Table,
     readings: Floats,
     averages: Floats,
     averaging: bool,
+    weight: float,
 ) -> None:
     for column, episode in enumerate(rows):
         for turn in range(len(answered)):
@@ -171,6 +194,8 @@ def record(
                 break
             for quantity in range(len(shown)):
                 readings[episode, item, quantity] = shown[quantity, turn, column]
+            own = items[episode, item]
+            own.smoothed = smoothed(own.smoothed, shown[0, turn, column], weight)
             if averaging:
                 add_reading(averages[episode, item], status[episode].round, shown[0, turn, column])
 

@@ -39,7 +39,7 @@ class TimedPlayer:
         self._policy_stream = Purpose.PLANNING_POLICY if planning else Purpose.POLICY
 
     def play(self, seed: int, first: int, count: int, by_round: Floats | None = None) -> Played:
-        """`by_round` is filled with each round's score, at [round, episode]."""
+        """`by_round` is filled as `Block.by_round` is."""
         size, parts = block_size(self._scenario), []
         for start in range(0, count, size):
             own = None if by_round is None else by_round[:, start : start + size]

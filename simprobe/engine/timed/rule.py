@@ -2,29 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Bits, Flags, Floats, Ints
-from simprobe.engine.situation import NEVER, Records, Situation
+from simprobe.compiled import Bits, Flags, Ints
+from simprobe.engine.situation import NEVER, Situation
 from simprobe.model.belief import Belief
-
-
-class ProbedRows(NamedTuple):
-    """Some recorded rounds of a block, up to their commits. Each episode's rounds lie together.
-
-    Attributes:
-        beliefs: At the commits, as one block.
-        tracked: The episodes' beliefs as of their latest readings.
-        spends: Shaped [episode, round].
-        probed: Shaped [episode, round, item].
-    """
-
-    beliefs: Belief
-    tracked: Belief
-    spends: Floats
-    probed: Flags
 
 
 class TimedRule(ABC):
@@ -53,15 +36,6 @@ class TimedRule(ABC):
     def keeps_waiting(self, situation: Situation) -> Flags:
         """For episodes that send nothing now. With no probe under way, it waits to the deadline."""
         return np.asarray(situation.status["pending"] > 0)
-
-    def probed_rows(
-        self, records: Records, tracked: Belief, rounds: Ints, values: Floats
-    ) -> ProbedRows | None:
-        """A faster way to the probes of `RecordedBlock.play`, where they are sure and instant.
-
-        If there is one, it also brings the `records` up to date.
-        """
-        return None
 
     def warm_up(self) -> None:  # noqa: B027
         """Do now whatever planning it has put off until it is needed."""

@@ -4,10 +4,14 @@ import os
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from simprobe.errors import InputError, at, unknown
-from simprobe.evaluation.backtesting.history import History
+from simprobe.evaluation.backtesting.blanks import IDLE, no_verdict
+from simprobe.evaluation.backtesting.decisions_file import write_decisions
+from simprobe.evaluation.backtesting.history import History, Replay
+from simprobe.evaluation.backtesting.next_row import Pair, assumption, is_only_noise
 from simprobe.evaluation.lineup import Policies, heading_of, plan_all
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.presenting import Comparison
@@ -16,7 +20,7 @@ from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.evaluation.verdict import conclusions
+from simprobe.evaluation.verdict import Conclusions, conclusions
 from simprobe.model.streams import whole_number
 from simprobe.model.work import Ration
 from simprobe.policies.baselines import NoProbes
@@ -27,9 +31,8 @@ from simprobe.wording import brief, figure, listing
 
 _FITS = 4  # Each fit plans every policy again, so they are few.
 _FEWEST_DEPLOYMENTS, _MOST_DEPLOYMENTS = 12, 200  # For a prediction.
-_NOTHING_TO_REFIT = (
-    "--no-refit changes nothing without --rolling: there is one fit, and no row is remembered."
-)
+_ROLLING_ONLY = "{} changes nothing without --rolling: there is one fit, and no row is remembered."
+_GAPS_REMEDY = "If it only went unrecorded, add --gaps skip or --gaps fill."
 
 
 def backtest(
@@ -38,30 +41,35 @@ def backtest(
     *,
     train: float = 0.5,
     rolling: bool = False,
-    refit: bool = True,
-    gaps: str = "skip",
+    refit: bool = False,
+    gaps: str | None = None,
     seed: int = 0,
     report: str | os.PathLike[str] | None = None,
+    decisions: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
     **keys: Any,
 ) -> Comparison:
     """Rank policies on what really happened. Each row also has the score that was `predicted`.
 
     Args:
-        table: A table's path, a data frame or an array. `keys` are as for `simprobe.load`.
+        table: A table's path, a data frame or an array. `keys` are as for `simprobe.load`, with
+            `scored` and `feedback` among them.
         train: The share of the rows, from the earliest, that the scenario is fitted on.
-        rolling: Refit on all that came before as the replay goes on, and let the policies carry
-            their readings from row to row.
-        refit: A rolling replay's refits use values that were never probed. Without them, a policy
-            learns nothing but what it probes.
-        gaps: `skip` replays only the complete rows. `fill` takes an item's last value for a gap.
+        rolling: Fit a drift, and let the policies carry their readings from row to row, as a
+            `Controller` does.
+        refit: A rolling replay fits again after each quarter, on all the values so far, probed
+            or not.
+        gaps: `skip` replays only the complete rows, and `fill` takes an item's last value for a
+            blank. By default every row is replayed, and a probe of a blank is lost.
         report: An HTML page to write.
+        decisions: A `.csv` file for each policy's probes, decision and score, row by row.
     """
     seed, progress = whole_number("seed", seed), progress or chunks.silently
-    Comparison.check_page(report, inputs_of(table, keys))
+    Comparison.check_page(report, inputs := inputs_of(table, keys))
+    Comparison.check_name(decisions, inputs, (".csv",))
     if isinstance(train, bool) or not isinstance(train, Real) or not 0 < float(train) < 1:
         raise InputError(f"train is a share of the rows, between 0 and 1, not {brief(train)}")
-    if gaps not in ("skip", "fill"):
+    if gaps not in (None, "skip", "fill"):
         raise unknown("rule for gaps", gaps, ("skip", "fill"))
     read, name = load_table(table, **keys)
     with at(name):
@@ -71,25 +79,29 @@ def backtest(
     players = list(entrants)
     idle = next((i for i, one in enumerate(entrants) if type(one.rule) is NoProbes), len(players))
     if idle == len(players):
-        players.append(Entrant(NoProbes(), history.for_predicting))
+        players.append(Entrant(NoProbes(), history.for_predicting, name=IDLE))
     predictions = _predictions(players, seed, progress)
     replays = []
     for done, player in enumerate(players):
         progress(f"Replaying {player.name}", done, len(players))
         replays.append(history.replay(player, seed))
     seconds = [one.seconds for one in replays]
-    played, sign = [one.played for one in replays], scenario.problem.sign
+    played = [one.played for one in replays]
     illegal, spreads = [one.illegal for one in replays], [one.spread for one in replays]
     total = Chunk(Tally.of(played, Bootstrapped.of), seconds, illegal, spreads=spreads)
     nothing_exact = [None] * len(players)
-    ranking = Ranking(scenario, entrants, total, idle, [history.hindsight()], nothing_exact)
-    ranked = [(entrants[i], replays[i]) for i in map(ranking.column, ranking.rows)]
-    rows = [replace(row, predicted=predictions[ranking.column(row)]) for row in ranking.rows]
-    found = conclusions(ranking.rows, None, sign, ranking.lead, False, bool(rolling), "replayed")
-    shown = found.place_among(rows)
-    unused = () if rolling or refit else (_NOTHING_TO_REFIT,)
+    ranking = Ranking(scenario, entrants, total, idle, history.hindsight(), nothing_exact)
+    columns = list(map(ranking.column, ranking.rows))
+    ranked = [(entrants[i], replays[i]) for i in columns]
+    rows = [
+        _with_replay(row, replays[i], predictions[i])
+        for row, i in zip(ranking.rows, columns, strict=True)
+    ]
+    found = _conclusions(history, ranking, [one.name for one in players], replays, idle)
+    asked = {"--refit": refit, "--feedback": scenario.timing.feedback}
+    unused = [_ROLLING_ONLY.format(flag) for flag in asked if asked[flag] and not rolling]
     result = Comparison(
-        **heading_of(scenario),
+        **heading_of(scenario) | {"scored": "next" if history.ahead else "same"},
         rounds=1,
         episodes=len(played[0].score),
         seed=seed,
@@ -100,11 +112,45 @@ def backtest(
         **found._asdict(),
         preplanning=None,
         replayed=True,
-        details=partial(history.details, ranked, shown, seed) if ranked else None,
+        details=partial(history.details, ranked, found.place_among(rows), seed) if ranked else None,
     )
+    if decisions is not None:
+        write_decisions(Path(decisions), history, [(one.name, own) for one, own in ranked])
     if report is not None:
         result.save(report)
     return result
+
+
+def _with_replay(row: Row, replay: Replay, predicted: Estimate) -> Row:
+    return replace(
+        row,
+        predicted=predicted,
+        same_row=float(replay.same_row.mean()),
+        next_row=None if replay.next_row is None else float(replay.next_row.mean()),
+        blanks=int(replay.counted.on_blank.sum()),
+    )
+
+
+def _conclusions(
+    history: History, ranking: Ranking, names: list[str], replays: list[Replay], idle: int
+) -> Conclusions:
+    sign, rows, none = history.scenario.problem.sign, ranking.rows, replays[idle]
+    is_noise = none.next_row is not None and is_only_noise(history.record.rows)
+    kind = history.scenario.timing.rounds > 1, "replayed", is_noise and history.ahead > 0
+    found = conclusions(rows, None, sign, ranking.lead, False, *kind)
+    if found.benefit_of_probing is None:
+        return found
+    chosen = rows[found.place_among(rows)]
+    played = {name: one.counted for name, one in zip(names, replays, strict=True)}
+    if history.guesses and (why := no_verdict(played, chosen.name, names[idle], sign)):
+        return Conclusions(None, None, f"{why} {_GAPS_REMEDY}")
+    prober = next((row for row in (chosen, *rows) if row.spend), None)
+    own, later = replays[ranking.column(prober or chosen)], None
+    if own.next_row is not None and none.next_row is not None:
+        later = Pair(own.next_row, none.next_row)
+    same = Pair(own.same_row, none.same_row)
+    rests = assumption(prober, same, later, history.ahead, sign, is_noise)
+    return found._replace(verdict=f"{found.verdict} {rests}")
 
 
 def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[Estimate]:

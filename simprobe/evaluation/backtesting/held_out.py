@@ -9,13 +9,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats
+from simprobe.compiled import Floats, Ints
 from simprobe.engine.batch import Played
-from simprobe.evaluation.backtesting.replay import replay_apart
+from simprobe.engine.timed.recorded import Decided
+from simprobe.evaluation.backtesting.blanks import IDLE, Record, Scores, no_verdict
+from simprobe.evaluation.backtesting.next_row import Pair, assumption, is_only_noise
+from simprobe.evaluation.backtesting.replay import Stage, decided_apart
 from simprobe.evaluation.lineup import Policies, plan_all
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.presenting import Comparison
@@ -35,7 +38,13 @@ if TYPE_CHECKING:
 _FAIR_ROWS = 600  # So many are replayed however dear they are.
 _FAR_OFF_GAIN = 0.25  # A gain is a difference, so it may be further off than a score.
 _DISAGREE = "Warning: the fit and the held-out rows disagree"
-_IDLE = ""  # The name under which deciding at once is played.
+
+
+class _Checked(NamedTuple):
+    """A policy's scores on the rows that it probed, and on the next ones where there are any."""
+
+    same_row: Scores
+    next_row: Scores
 
 
 class HeldOut:
@@ -44,74 +53,120 @@ class HeldOut:
     def __init__(
         self, fit: "Fit", policies: Policies, engine: str, seed: int, progress: Progress
     ) -> None:
-        self._sign, self._deployed = fit.scenario.problem.sign, fit.scenario.timing.rounds > 1
+        scenario = fit.scenario
+        self._sign, self._deployed = scenario.problem.sign, scenario.timing.rounds > 1
         self._obstacle = fit.obstacle_to_folds()
-        self._columns: dict[str, int] = {}
         if self._obstacle:
             return
-        (folds, self._gaps), share = fit.folds(), 0.0
-        parts: defaultdict[str, list[Floats]] = defaultdict(list)
-        for done, (scenario, worlds) in enumerate(folds):
+        self._record = Record(scenario, fit.table.measured, fit.rows, scenario.timeouts)
+        self._ahead, self._guesses = (
+            int(scenario.timing.scored == "next"),
+            scenario.timeouts is None,
+        )
+        self._has_next = bool(self._ahead or fit.table.read.times is not None)
+        self._is_noise = self._has_next and is_only_noise(fit.rows)
+        folds, share = fit.folds(), 0.0
+        parts: defaultdict[str, list[_Checked]] = defaultdict(list)
+        for done, (scenario, places, steps) in enumerate(folds):
             progress("Checking on held-out rows", done, len(folds))
             entrants = {one.name: one for one in plan_all(scenario, policies, engine, silently)[0]}
-            entrants[_IDLE] = Entrant(NoProbes(), scenario)
-            rows, work = worlds.shape[2], sum(one.episode_work for one in entrants.values())
+            entrants[IDLE] = Entrant(NoProbes(), scenario)
+            rows, work = len(places), sum(one.episode_work for one in entrants.values())
             share = share or min(max(Ration.HELD_OUT / work, _FAIR_ROWS) / len(folds) / rows, 1.0)
-            worlds = worlds.take((np.arange(math.ceil(rows * share)) / share).astype(np.int64), 2)
+            some = (np.arange(math.ceil(rows * share)) / share).astype(np.int64)
+            worlds = self._record.worlds(fit.rows[places[some]])
             for name, entrant in entrants.items():
-                parts[name].append(replay_apart(entrant, worlds, seed + done).played.score)
-        scores = {
-            name: np.concatenate(own) for name, own in parts.items() if len(own) == len(folds)
+                decided = decided_apart(Stage(entrant, steps[some], worlds), seed + done)
+                parts[name].append(self._scored(decided, places[some]))
+        self._checked = {
+            name: _Checked(*map(Scores.joined, zip(*own, strict=True)))
+            for name, own in parts.items()
+            if len(own) == len(folds)
         }
-        self._columns, self._folds = {name: place for place, name in enumerate(scores)}, len(folds)
-        played = [Played(own, np.zeros(1), np.zeros(1)) for own in scores.values()]
+        self._counted = {name: own[self._ahead] for name, own in self._checked.items()}
+        self._columns, self._folds = {name: i for i, name in enumerate(self._counted)}, len(folds)
+        played = [Played(own.scores, np.zeros(1), np.zeros(1)) for own in self._counted.values()]
         self._tally = Tally.of(played, Bootstrapped.of)
 
+    def _scored(self, decided: Decided, places: Ints) -> _Checked:
+        """Where a row is played for several rounds, it has their mean."""
+        rounds, last = len(decided.spend) // len(places), len(self._record.rows) - 1
+
+        def on(rows: Ints) -> Scores:
+            each = self._record.scores(decided, np.repeat(rows.clip(max=last), rounds))
+            scores, at_worst, on_blank = (own.reshape(-1, rounds)[rows <= last] for own in each)
+            return Scores(scores.mean(axis=1), at_worst.mean(axis=1), on_blank.max(axis=1))
+
+        return _Checked(on(places), on(places + 1))
+
     def applied_to(self, result: Comparison) -> Comparison:
-        """With each row's `held_out`, and a verdict that rests on those."""
+        """With each row's held-out scores, and a verdict that rests on those."""
         if self._obstacle:
             return replace(result, notes=(*result.notes, f"No held-out check: {self._obstacle}."))
-        rows = tuple(replace(row, held_out=self._score(row.name)) for row in result.rows)
+        rows = tuple(map(self._with_scores, result.rows))
         if not (checked := [row for row in rows if row.held_out and row.apart is None]):
             return replace(result, rows=rows)
         notes = (*result.notes, self._note(), *self._warnings(checked))
-        return replace(
-            result, rows=rows, notes=notes, verdict=self._verdict(checked, result.verdict)
-        )
+        verdict = self._whole_verdict(checked, result.verdict)
+        return replace(result, rows=rows, notes=notes, verdict=verdict)
 
-    def _score(self, name: str) -> Estimate | None:
-        return self._tally.score[self._columns[name]].estimate() if name in self._columns else None
+    def _with_scores(self, row: Row) -> Row:
+        if row.name not in self._checked:
+            return row
+        same, later = (_estimate(own.scores) for own in self._checked[row.name])
+        return replace(row, held_out=same, held_out_next=later if self._has_next else None)
 
-    def _ahead(self, name: str, over: str) -> Estimate:
+    def _lead_of(self, name: str, over: str) -> Estimate:
         return self._tally.difference(self._columns[over], self._columns[name]).times(self._sign)
 
     def _lead(self, row: Row, over: Row) -> Estimate:
-        return self._ahead(row.name, over.name)
+        return self._lead_of(row.name, over.name)
 
     def _note(self) -> str:
-        rows = counted(self._tally.score[0].size, "recorded row")
+        rows, blanks = counted(self._tally.score[0].size, "recorded row"), ""
+        if most := max(int(own.on_blank.sum()) for own in self._counted.values()):
+            got = "its item's last value" if self._guesses else "the cost of a failure"
+            blanks = f" Up to {most:,} of a policy's decisions landed on a blank, and got {got}."
         return (
             f"The held-out scores are on {rows} in {self._folds} blocks, each decided by plans that"
-            f" were made without it.{self._gaps} The verdict rests on these scores, and all else on"
+            f" were made without it.{blanks} The verdict rests on these scores, and all else on"
             " the fit."
         )
 
     def _replayed(self, row: Row) -> Row:
         """The row as if it had been played on the held-out rows."""
-        assert row.held_out is not None
+        score = self._tally.score[self._columns[row.name]].estimate()
         return replace(
-            row, score=row.held_out, exact=None, paired=None, gain=self._ahead(row.name, _IDLE)
+            row, score=score, exact=None, paired=None, gain=self._lead_of(row.name, IDLE)
         )
+
+    def _whole_verdict(self, rows: list[Row], of_the_fit: str) -> str:
+        best, verdict, is_gain = self._verdict(rows)
+        by_the_fit = f" By the fit alone: {of_the_fit}"
+        if self._guesses and (why := no_verdict(self._counted, best.name, IDLE, self._sign)):
+            return why + by_the_fit
+        prober = next((row for row in (best, *rows) if row.spend), None)
+        pairs = zip(self._checked[(prober or best).name], self._checked[IDLE], strict=True)
+        same, later = (Pair(own.scores, idle.scores) for own, idle in pairs)
+        figures = same, later if self._has_next else None
+        rests = assumption(prober, *figures, self._ahead, self._sign, self._is_noise)
+        agrees = is_gain or of_the_fit.startswith(("Do not", "Too few"))
+        return f"{verdict} {rests}" + by_the_fit * (not (agrees or self._is_futile))
+
+    @property
+    def _is_futile(self) -> bool:
+        return self._is_noise and self._ahead > 0
 
     def _leaders(self, rows: list[Row]) -> list[Row]:
         """Those that the best of these does not clearly beat, in their order."""
         leader = max(rows, key=lambda row: row.gain.mean)
         return [row for row in rows if self._lead(leader, row).may_be_zero(row.expected)]
 
-    def _verdict(self, rows: list[Row], of_the_fit: str) -> str:
+    def _verdict(self, rows: list[Row]) -> tuple[Row, str, bool]:
         """The simplest kind of policy whose best is not clearly beaten by another kind's.
 
-        A kind's best is, of those that tie on the held-out rows, the best in the fit.
+        A kind's best is, of those that tie on the held-out rows, the best in the fit. It comes
+        with the words, and with whether it clearly gains.
         """
 
         def handiness(row: Row) -> tuple[int, float, float, bool]:
@@ -119,10 +174,10 @@ class HeldOut:
 
         rows = list(map(self._replayed, sorted(rows, key=handiness)))
         gainful = [row for row in rows if row.gain.is_clearly_positive(row.expected)]
+        gainful = [row for row in gainful if row.gain.is_beyond_doubt or not self._is_futile]
         if not gainful:
-            verdict = self._sentence([max(rows, key=lambda row: row.gain.mean)])
-            agrees = of_the_fit.startswith(("Do not", "Too few"))
-            return verdict + f" By the fit alone: {of_the_fit}" * (not agrees)
+            rows.sort(key=lambda row: -row.gain.mean)
+            return rows[0], self._sentence(rows), False
         kinds = [self._leaders(list(own)) for _, own in groupby(gainful, _burden)]
         best, *others = self._leaders([own[0] for own in kinds])
         plan = kinds[0][0]
@@ -131,13 +186,13 @@ class HeldOut:
             peers = next(own[1:] for own in kinds if own[0] is best)
             others = [row for row in peers if not (row.fixed and row.probe == best.probe)]
         if not others:
-            return verdict
+            return best, verdict, True
         why = "is the simpler" if is_simpler else "is no worse in the fit"
         names = listing((row.name for row in others), 3)
-        return f"{verdict} That is a tie with {names}; {best.name} {why}."
+        return best, f"{verdict} That is a tie with {names}; {best.name} {why}.", True
 
     def _sentence(self, rows: list[Row]) -> str:
-        kind = self._deployed, "held-out"
+        kind = self._deployed, "held-out", self._is_futile
         return conclusions(rows, None, self._sign, self._lead, False, *kind).verdict
 
     def _warnings(self, rows: list[Row]) -> Iterator[str]:
@@ -152,6 +207,10 @@ class HeldOut:
             yield f"{_DISAGREE}: {first.name} leads in the fit, and {leader.name} on those rows."
 
 
+def _estimate(scores: Floats) -> Estimate:
+    return Bootstrapped.of(scores, len(scores)).estimate()
+
+
 def _far_off(verb: str, pairs: Mapping[str, tuple[Estimate, Estimate]], share: float = 0.1) -> str:
     """A warning, if any policy's estimate in the fit is far from its held-out one."""
     if not (names := [name for name, (fit, held) in pairs.items() if fit.is_far_from(held, share)]):
@@ -164,5 +223,5 @@ def _far_off(verb: str, pairs: Mapping[str, tuple[Estimate, Estimate]], share: f
 
 
 def _burden(row: Row) -> int:
-    """A fixed plan is the easiest to act on, and one that adapts the hardest."""
-    return 0 if row.fixed else 2 if row.adaptive else 1
+    """What needs no model is the easiest to act on, then a fixed plan, and last one that adapts."""
+    return -1 if row.model_free else 0 if row.fixed else 2 if row.adaptive else 1

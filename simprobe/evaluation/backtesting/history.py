@@ -1,38 +1,42 @@
 """A table split in time: a scenario fitted to its earlier rows, and the later ones as worlds."""
 
+import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats
+from simprobe.compiled import Floats, Ints
+from simprobe.engine.batch import Played
+from simprobe.engine.timed.recorded import Decided
 from simprobe.errors import InputError, Unsuitable
+from simprobe.evaluation.backtesting.blanks import Record, Scores
 from simprobe.evaluation.backtesting.replay import (
     Recorded,
-    Replay,
     Stage,
-    replay_apart,
-    replay_carrying,
+    decided_apart,
+    decided_by,
     rows_apart,
     rows_carrying,
 )
 from simprobe.evaluation.details import example_round, round_log
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.fitting.fit import is_replayable
-from simprobe.fitting.screening import carried_forward, without_timeouts
-from simprobe.fitting.trial import recorded_worlds
-from simprobe.io.scenario_files.timing import with_rounds
+from simprobe.fitting.fit import Fit, is_replayable
+from simprobe.fitting.screening import without_timeouts
+from simprobe.io.scenario_files.timing import without_end
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
-from simprobe.model.timing import ENDLESS
-from simprobe.policies.planning.batteries import need_pacing
+from simprobe.model.timing import SAME_INSTANT, Timing
 from simprobe.policies.planning.trials import rounds_for_batteries, shortened
 from simprobe.policies.rivals import Rival
 from simprobe.problems.bounds import Bounds, Reference
 from simprobe.results.details import Details
+from simprobe.results.spread import Spread
 from simprobe.scenarios.loading import fit_table
 from simprobe.wording import counted
 
@@ -40,79 +44,127 @@ _PREDICTED_ROUNDS = 40  # Enough that the first rounds, with no readings yet, we
 _MOST_PREDICTED = 1000  # Rounds, where scarce batteries need more to show their pace.
 
 
-class History:
-    """`fits` is how many fits a rolling replay makes in all, and 0 if each row stands alone."""
+class Replay(NamedTuple):
+    """A policy's decisions, and their scores on the rows that count, the same and the next.
 
-    def __init__(self, table: Table, name: str, train: float, fits: int, gaps: str) -> None:
-        self._fit_count = fits
+    `illegal` counts an agent's masked actions. `seconds` leaves out fitting and planning.
+    """
+
+    decided: Decided
+    counted: Scores
+    same_row: Floats
+    next_row: Floats | None
+    spread: Spread
+    illegal: int
+    seconds: float
+
+    @property
+    def played(self) -> Played:
+        return Played(self.counted.scores, self.decided.spend, self.decided.time)
+
+
+class History:
+    """`fits` is how many fits a rolling replay makes in all, and 0 if each row stands alone.
+
+    Attributes:
+        ahead: How many rows after its probes a decision is scored.
+        record: All the rows, the earlier ones too.
+        guesses: Whether a decision on a blank gets a guess, which the user has not asked for.
+    """
+
+    def __init__(
+        self, table: Table, name: str, train: float, fits: int, gaps: str | None = None
+    ) -> None:
+        self._fit_count, self._gaps = fits, gaps
         if table.read.obstacle:
             raise InputError(f"a backtest needs rows that line up in time: {table.read.obstacle}")
-        series = np.asarray(table.read.series)
-        self._split = split = round(train * series.shape[1])
-        if not 2 <= split < series.shape[1]:
+        count = len(table.read.series[0])
+        self._split = split = round(train * count)
+        if not 2 <= split < count:
             raise InputError(
-                f"{counted(series.shape[1], 'row')} cannot be split at {train:g}: the fit needs at"
+                f"{counted(count, 'row')} cannot be split at {train:g}: the fit needs at"
                 " least two, and the replay one"
             )
-        self._fit = fit = fit_table(table, name, split, drift=bool(fits))
-        self._rounds = fit.clock.steps[split:] if fit.clock else np.arange(series.shape[1] - split)
+        self._fit = fit = self._first_fit(table, name)
+        self._steps = fit.clock.steps if fit.clock else np.arange(count) - split
         self._has_horizon = fit.scenario.timing.rounds > 1
-        self.scenario = scenario = self._deployed(fit.scenario)
-        if not is_replayable(scenario, table.measured):
+        self.ahead = _rows_ahead(fit.scenario.timing)
+        self.scenario = self._deployed(fit.scenario)
+        if not is_replayable(self.scenario, table.measured):
             raise InputError(
                 "a backtest replays probing problems with one uncertain number an item"
             )
+        cost = None if gaps else self.scenario.timeouts
+        self.record = Record(self.scenario, table.measured, self._rows(fit.table), cost)
+        self.guesses = gaps is None and cost is None
+        self._later = self._later_places()
+        self._places = self._later[: len(self._later) - self.ahead]
+        shown = self.record.filled if gaps == "fill" else self.record.rows
+        self._values = self.record.worlds(shown[self._places])
+        self.notes = list(self._notes())
+
+    def _first_fit(self, table: Table, name: str) -> Fit:
+        fit = fit_table(table, name, self._split, drift=bool(self._fit_count))
+        if fit.clock is None and _rows_ahead(fit.scenario.timing):  # Its commit takes that long.
+            table = replace(table, overrides={"scored": "same"} | table.overrides)
+            return fit_table(table, name, self._split, drift=True)
+        return fit
+
+    def _rows(self, table: Table) -> Floats:
         place = {item: row for row, item in enumerate(table.read.names)}
-        rows = [place[item] for item in scenario.names]
-        series = np.asarray(without_timeouts(series, table.timeouts, []))[rows]
-        later = (carried_forward(series) if gaps == "fill" else series)[:, split:]
-        quantity = next(one for one in scenario.problem.quantities if one.name == table.measured)
-        if not quantity.may_be_negative and (later < 0).any():
-            item = scenario.names[(later < 0).any(axis=1).argmax()]
+        series = np.asarray(without_timeouts(np.asarray(table.read.series), table.timeouts, []))
+        rows = series[[place[item] for item in self.scenario.names]].T
+        quantity = next(q for q in self.scenario.problem.quantities if q.name == table.measured)
+        if not quantity.may_be_negative and (rows < 0).any():
+            item = self.scenario.names[(rows < 0).any(axis=0).argmax()]
             raise InputError(
                 f"item {item!r}: {table.measured} must not be negative in the later rows"
             )
-        self._complete = np.flatnonzero(~np.isnan(later).any(axis=0))
-        if not len(self._complete):
-            raise InputError(
-                "none of the later rows is complete; --gaps fill takes the last value for a gap"
-            )
-        self._values = recorded_worlds(scenario, table.measured, later.T[self._complete])
-        self.notes = list(self._notes(gaps))
+        return np.asarray(rows)
 
-    def _notes(self, gaps: str) -> Iterator[str]:
-        count, later = len(self._complete), len(self._rounds)
+    def _later_places(self) -> Ints:
+        places = np.arange(self._split, len(self.record.rows))
+        if self._gaps == "skip":
+            places = places[~self.record.is_blank[places].any(axis=1)]
+            if len(places) <= self.ahead:
+                raise InputError("too few of the later rows are complete; leave out --gaps skip")
+        if len(places) <= self.ahead:
+            ahead = counted(self.ahead, "row")
+            raise InputError(f"a decision is scored {ahead} later, and the table ends before that")
+        return places
+
+    def _notes(self) -> Iterator[str]:
+        count, later = len(self._places), len(self.record.rows) - self._split
         fitting = counted(self._split, "row")
         yield f"Fitted on the first {fitting}, and replayed {count:,} of the {later:,} later."
-        if count < later:
-            remedy = "--gaps fill takes the last value instead"
-            yield f"Skipped the later rows with an empty cell; {remedy}."
-        elif gaps == "fill":
-            yield "An empty cell in the later rows took its item's last value."
+        if share := self.record.is_blank[self._split :].mean():
+            yield f"{share:.1%} of the later cells are blank. {self._on_blanks()}"
         carried = "the policies carried their readings from row to row"
+        told = "what they probed" + ", or used" * self.scenario.timing.feedback
         if self._fit_count == 1:
-            yield f"Kept the first fit, and {carried}, so they learnt nothing but what they probed."
+            yield f"Kept the first fit, and {carried}, so they learnt nothing but {told}."
         elif self._fit_count:
             yield (
                 f"Refitted up to {self._fit_count - 1} times on all the rows so far, and {carried}."
-                " The refits use values that were never probed, so this assumes that a full log"
-                " goes on being kept; --no-refit keeps the first fit. The prediction, and the"
+                " The refits use values that were never probed, which a Controller does not have,"
+                " so this assumes that a full log goes on being kept. The prediction, and the"
                 " choice of law, are the first fit's."
             )
-        if need_pacing(self.scenario) and not self._has_horizon:
-            yield (
-                "Made the batteries last the whole replay. A Controller knows no such end, so to"
-                " replay what it does, give both the same timing.rounds."
-            )
+
+    def _on_blanks(self) -> str:
+        if self._gaps == "skip":
+            return "Skipped the rows that have one, as asked."
+        if self._gaps == "fill":
+            return "Filled each with its item's last value, so there is no bound."
+        lost = "A probe of one was lost, and a decision on one got"
+        if self.guesses:
+            return f"{lost} its item's last value, so there is no bound."
+        return f"{lost} the cost of a failure."
 
     def _deployed(self, scenario: Scenario) -> Scenario:
-        if not self._fit_count:
-            return scenario.still()
-        if self._has_horizon:
-            return scenario
-        whole = int(self._rounds[-1]) + 2
-        has_batteries = np.isfinite(scenario.batteries).any()
-        return with_rounds(scenario, whole if has_batteries else max(whole, ENDLESS))
+        if self._fit_count:
+            return without_end(scenario)
+        return scenario.one_round() if self.ahead else scenario.still()
 
     @cached_property
     def for_predicting(self) -> Scenario:
@@ -123,24 +175,39 @@ class History:
         return shortened(scenario, round(np.clip(wanted, _PREDICTED_ROUNDS, _MOST_PREDICTED)))
 
     def replay(self, entrant: Entrant, seed: int) -> Replay:
-        self._planning, began = 0.0, time.perf_counter()
+        self._planning, self._illegal, began = 0.0, 0, time.perf_counter()
         if self._fit_count:
-            replay = replay_carrying(self._stages(entrant), seed, entrant.engine, self._has_horizon)
+            decided = decided_by(rows_carrying(self._stages(entrant), seed, self._has_horizon))
         else:
-            replay = replay_apart(entrant, self._values, seed)
-        return replay._replace(seconds=time.perf_counter() - began - self._planning)
+            before, decided = entrant.illegal, decided_apart(self._stage(entrant), seed)
+            self._illegal = entrant.illegal - before
+        seconds = time.perf_counter() - began - self._planning
+        counted, same_row = self._scores(decided, self.ahead), self._scores(decided, 0).scores
+        has_next = self.ahead or (self._fit.table.read.times is not None and len(self._later) > 1)
+        next_row = self._scores(decided, 1).scores if has_next else None
+        made = decided.decisions
+        switched = np.append(False, self.scenario.problem.differ(made[:, 1:], made[:, :-1]))
+        spread = Spread.of(np.column_stack((counted.scores, switched))[:, None])
+        return Replay(decided, counted, same_row, next_row, spread, self._illegal, seconds)
+
+    def _scores(self, decided: Decided, ahead: int) -> Scores:
+        places = self._later[ahead : ahead + len(self._places)]
+        return self.record.scores(decided.first(len(places)), places)
 
     @cached_property
     def _fits(self) -> list[tuple[Scenario, slice]]:
-        """Each with those of the complete rows that it serves."""
-        later, fits = len(self._rounds), []
+        """Each with those of the replayed rows that it serves."""
+        later, fits = len(self.record.rows) - self._split, []
         starts = sorted({later * stage // self._fit_count for stage in range(self._fit_count)})
         for start, end in pairwise([*starts, later]):
-            first, stop = np.searchsorted(self._complete, (start, end))
+            first, stop = np.searchsorted(self._places - self._split, (start, end))
             if first < stop:
                 refitted = start and self._deployed(self._fit.refitted(self._split + start))
                 fits.append((refitted or self.scenario, slice(first, stop)))
         return fits
+
+    def _stage(self, entrant: Entrant, rows: slice = slice(None)) -> Stage:
+        return Stage(entrant, self._steps[self._places[rows]], self._values[:, :, rows])
 
     def _stages(self, entrant: Entrant) -> Iterator[Stage]:
         policy, usable, began = entrant.policy, self.scenario, time.perf_counter()
@@ -152,28 +219,48 @@ class History:
             except Unsuitable:  # It goes on with the last fit that suited it.
                 planned = Entrant(policy, usable)
             self._planning += time.perf_counter() - began
-            yield Stage(planned, self._rounds[self._complete[rows]], self._values[:, :, rows])
+            before = planned.illegal
+            yield self._stage(planned, rows)
+            self._illegal += planned.illegal - before
             began = time.perf_counter()
 
     def details(self, ranked: list[tuple[Entrant, Replay]], shown: int, seed: int) -> Details:
         """`shown` is the place of the policy whose rows are drawn one by one."""
-        best, scenario, rows = ranked[shown][0], self.scenario.one_round(), len(self._complete)
+        best, scenario, rows = ranked[shown][0], self.scenario.one_round(), len(self._places)
         spreads = [replay.spread for _, replay in ranked]
-        rates = np.array([replay.probes / rows for _, replay in ranked])
+        rates = np.array([replay.decided.probed.mean(axis=1) for _, replay in ranked])
         alone = Entrant(best.policy, scenario, name=best.name)
-        first = example_round(alone, Recorded.one(scenario, seed, 0).show(self._values, 0))
+        whole = self.record.worlds(self.record.filled[self._places[:1]])
+        first = example_round(alone, Recorded.one(scenario, seed, 0).show(whole, 0))
         if self._fit_count:
             log = round_log(best, rows_carrying(self._stages(best), seed, self._has_horizon), rows)
         else:
-            log = round_log(alone, rows_apart(alone, self._values, seed), rows)
+            log = round_log(alone, rows_apart(self._stage(alone), seed, range(rows)), rows)
 
         def scores() -> list[Floats]:
-            return [replay.played.score for _, replay in ranked]
+            return [replay.counted.scores for _, replay in ranked]
 
         return Details(scenario, spreads, rates, rows, first, rows, log, scores)
 
-    def hindsight(self) -> Reference:
-        scenario = self.scenario
+    def hindsight(self) -> list[Reference]:
+        """No bound rests on a guess."""
+        scenario, record, places = self.scenario, self.record, self._later[self.ahead :]
+        if record.is_blank[places].any() and (self.guesses or self._gaps):
+            return []
         law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))
-        best = Bounds.of(scenario.problem).clairvoyant(law.after_probing(items, self._values))
-        return Reference("bound", float(best.mean()), "knowing every value of each replayed row")
+        known = law.after_probing(items, record.worlds(record.filled[places]))
+        best = float(Bounds.of(scenario.problem).clairvoyant(known).mean())
+        return [Reference("bound", best, "knowing every value of each scored row")]
+
+    def row_labels(self) -> list[dict[str, Any]]:
+        """For each replayed row, its number among all from 1, and its time if it has one."""
+        times = self._fit.table.read.times
+        shown = [None] * len(self._places) if times is None else times.shown(self._places)
+        return [
+            {"row": p + 1, "time": at} for p, at in zip(self._places.tolist(), shown, strict=True)
+        ]
+
+
+def _rows_ahead(timing: Timing) -> int:
+    row = timing.period if timing.period < math.inf else 1.0
+    return math.floor(timing.lead / row + SAME_INSTANT)

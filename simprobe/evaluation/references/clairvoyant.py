@@ -54,8 +54,10 @@ class Clairvoyant:
     def _timed(self, keys: Bits) -> Floats:
         scenario, sign, least = self._scenario, self._scenario.problem.sign, np.inf
         for moment in self._moments:
-            worlds = scenario.law.drifted(keys, np.full(len(keys), moment), scenario.drift_rates)
-            least = np.minimum(least, sign * (self.best(worlds) + scenario.charges(0.0, moment)))
+            scored_at = np.full(len(keys), moment + scenario.timing.lead)
+            worlds = scenario.law.drifted(keys, scored_at, scenario.drift_rates)
+            delay = scenario.charges(0.0, moment + scenario.timing.commit_latency)
+            least = np.minimum(least, sign * (self.best(worlds) + delay))
         return np.asarray(sign * least)
 
     def reference(self, sampled: Estimate, episodes: int) -> Reference:

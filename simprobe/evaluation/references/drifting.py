@@ -39,8 +39,7 @@ def exact_bounds(scenario: Scenario) -> list[Reference]:
 
 def sampled_bound(scenario: Scenario) -> Clairvoyant | None:
     if (moments := _moments(scenario)) is not None:
-        effective = [moment + scenario.timing.commit_latency for moment in moments]
-        return Clairvoyant(scenario, "knowing every value and the best moment", effective)
+        return Clairvoyant(scenario, "knowing every value and the best moment", moments)
     luckiest = None if isinstance(scenario.problem, Picking) else _luckiest(scenario)
     return None if luckiest is None else Clairvoyant(luckiest, _LUCKIEST)
 

@@ -63,6 +63,7 @@ def _spread_arrays(chunks: Sequence[Chunk]) -> Arrays:
         "sketch_values": np.concatenate([one.values for one in sketches.values()]),
         "sketch_counts": np.concatenate([one.counts for one in sketches.values()]),
         "round_means": [spread.means for spread in found.values()],
+        "switches": [spread.switches for spread in found.values()],
     }
 
 
@@ -70,8 +71,9 @@ def _saved_spreads(arrays: Arrays, batch: Batch) -> Iterator[tuple[tuple[int, in
     """An earlier release saved none."""
     if "sketches" not in arrays:
         return
-    start, listed = 0, zip(arrays["sketches"].tolist(), arrays["round_means"], strict=True)
-    for (row, player, size, dropped), means in listed:
+    switches = arrays.get("switches", np.full(len(arrays["sketches"]), np.nan)).tolist()
+    start, listed = 0, (arrays["sketches"].tolist(), arrays["round_means"], switches)
+    for (row, player, size, dropped), means, own_switches in zip(*listed, strict=True):
         own, start = slice(start, start + size), start + size
         sketch = Sketch(arrays["sketch_values"][own], arrays["sketch_counts"][own], dropped)
-        yield (row, player), Spread(sketch, means, batch[row][1])
+        yield (row, player), Spread(sketch, means, batch[row][1], own_switches)

@@ -28,7 +28,8 @@ from simprobe.laws.independent import Independent
 from simprobe.laws.listed import Listed
 from simprobe.model import Distribution, Item, JointLaw, Problem, Scenario
 from simprobe.model.distribution import DEFAULT_BINS
-from simprobe.model.keys import Amount, Keys
+from simprobe.model.keys import Amount, Keys, Number
+from simprobe.model.timing import Scored
 from simprobe.problems import PROBLEMS, problem_class
 from simprobe.solvers.probability.definite import is_positive_definite
 from simprobe.wording import brief, counted
@@ -37,6 +38,7 @@ FORMAT, HISTORY_FORMAT = 1, 2
 """A file has the second only if it has a `[history]`."""
 
 LONGEST_UNIT = 40
+_YIELDING = "unit", "scored", "feedback", "timeouts"  # To a problem's own key of that name.
 
 _QUOTED = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'""")
 _SETTING_KEYS = {None: (), "places": PLACE_KEYS, "network": ("edges", "nodes")}
@@ -50,6 +52,9 @@ class _ScenarioKeys(Keys):
     soft: bool = False
     price: Amount = 0.0
     bins: Bins = DEFAULT_BINS
+    scored: Scored | None = None
+    feedback: bool = False
+    timeouts: Number | None = None
 
 
 class _ItemKeys(Keys):
@@ -98,7 +103,7 @@ def build_scenario(
         document = {**document, "budget": None}
     if "dependence" in document:
         raise InputError("dependence is for tables; a scenario file gives a correlation")
-    common = {k: v for k, v in document.items() if k != "unit" or takes_unit(kind)}
+    common = {k: v for k, v in document.items() if k not in _YIELDING or k not in own_keys}
     keys = _ScenarioKeys.parse(common, also=(*parts, *own_keys, *also))
     for key, field in kind.keys_type.model_fields.items():
         if field.is_required() and key not in document:
@@ -106,6 +111,7 @@ def build_scenario(
     problem_keys = kind.keys_type.parse({key: document[key] for key in own_keys if key in document})
     with at("timing"):
         timing, latency = read_timing(document.get("timing", {}), keys.bins)
+    timing = replace(timing, scored=keys.scored or "same", feedback=keys.feedback)
     entries = document.get(kind.items_key)
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f"there are no {kind.items_key}; list them as [[{kind.items_key}]] tables")
@@ -158,6 +164,8 @@ def build_scenario(
         written=written,
         description=keys.description,
         unit=keys.unit,
+        timeouts=keys.timeouts,
+        from_log=remembers or keys.scored is not None,
     )
     check_items_timing(scenario)
     with at("timing"):
@@ -167,11 +175,6 @@ def build_scenario(
 def has_history(document: Mapping[str, Any], kind: type[Problem]) -> bool:
     """A problem's own key of that name wins."""
     return "history" in document and "history" not in kind.keys_type.model_fields
-
-
-def takes_unit(kind: type[Problem]) -> bool:
-    """A problem's own key of that name wins."""
-    return "unit" not in kind.keys_type.model_fields
 
 
 def _check_format(document: Mapping[str, Any]) -> None:

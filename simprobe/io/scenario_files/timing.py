@@ -11,11 +11,16 @@ from simprobe.errors import InputError, at
 from simprobe.io.scenario_files.quantity import distribution
 from simprobe.model import Distribution, Scenario
 from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count, Keys
-from simprobe.model.timing import SAME_INSTANT, Timing
+from simprobe.model.timing import ENDLESS, SAME_INSTANT, Timing
+from simprobe.problems import custom
 from simprobe.wording import figure
 
 _MOST_CHANGES = 1e15
 _NO_TIMEOUT = "loss needs a timeout, or a lost probe would be awaited for ever"
+_NO_REFILL = (
+    "The batteries are never refilled, nor made to last. For both, set timing.rounds to the rounds"
+    " that one charge must last."
+)
 
 Chance = Annotated[float, Field(ge=0, le=1)]
 
@@ -75,6 +80,20 @@ def with_rounds(scenario: Scenario, rounds: int) -> Scenario:
         return with_period(replace(scenario, timing=replace(scenario.timing, rounds=rounds)))
 
 
+def without_end(scenario: Scenario) -> Scenario:
+    """What policies plan for in a deployment of this scenario. It may have a horizon of its own."""
+    if scenario.timing.rounds > 1:
+        return scenario
+    limited = [item for item in scenario.items if item.cost and item.battery < math.inf]
+    if limited:
+        scenario = replace(scenario, notes=(*scenario.notes, _NO_REFILL))
+    if not scenario.drifts:
+        return scenario
+    # Over a longer horizon than the batteries last, a policy would hoard them.
+    rounds = min([ENDLESS, *(item.battery / item.cost for item in limited)])
+    return with_rounds(scenario, max(math.floor(rounds), 2))
+
+
 def with_period(scenario: Scenario) -> Scenario:
     """Checks that rounds do not overlap. The default period leaves time for any policy."""
     timing = scenario.timing
@@ -90,6 +109,13 @@ def with_period(scenario: Scenario) -> Scenario:
         timing = replace(timing, period=longest + timing.commit_latency or 1.0)
         note = f"Assumed a period of {figure(timing.period)}; --set timing.period changes it."
         scenario = replace(scenario, timing=timing, notes=(*scenario.notes, note))
+    if timing.scored == "next" and timing.period == math.inf:
+        raise InputError(
+            "scored = next needs the time to the next round: fit the table with --drift, or set"
+            " timing.period"
+        )
+    if timing.feedback and isinstance(scenario.problem, custom.Problem):
+        raise InputError("feedback needs a built-in problem, to tell which values a decision gets")
     needed = (timing.deadline if has_deadline else slowest) + timing.commit_latency
     if timing.rounds > 1 and needed > timing.period * (1 + SAME_INSTANT):
         cause = "the deadline" if has_deadline else "the slowest probe"
@@ -97,7 +123,7 @@ def with_period(scenario: Scenario) -> Scenario:
             f"rounds would overlap: {cause} and the commit_latency take {needed:g}, and the period"
             f" is {timing.period:g}; raise the period, or set a{' shorter' * has_deadline} deadline"
         )
-    one_round = longest + timing.commit_latency
+    one_round = longest + timing.lead
     horizon = timing.rounds * timing.period if timing.rounds > 1 else one_round
     if scenario.drift_rates.max() * horizon > _MOST_CHANGES:
         raise InputError(f"drift times the length of an episode may be at most {_MOST_CHANGES:g}")

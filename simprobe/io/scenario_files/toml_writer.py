@@ -4,7 +4,7 @@ import json
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.errors import InputError
-from simprobe.io.scenario_files.document import FORMAT, document_of, takes_unit
+from simprobe.io.scenario_files.document import FORMAT, document_of
 from simprobe.model import Distribution, Scenario
 from simprobe.wording import brief, plain
 
@@ -26,11 +26,11 @@ def scenario_toml(scenario: Scenario) -> str:
     return "\n".join([*comments, *_lines(scenario)]) + "\n"
 
 
-def fingerprint(scenario: Scenario) -> str:
-    """The same for two scenarios only if their keys are, but for the unit, which is a label."""
-    if takes_unit(type(scenario.problem)):
-        keys = {key: own for key, own in scenario.written.items() if key != "unit"}
-        scenario = replace(scenario, written=keys)
+def fingerprint(scenario: Scenario, but_for: Collection[str] = ()) -> str:
+    """The same for two scenarios only if their keys are, but for those that change no world."""
+    ignored = {"unit", "timeouts", *but_for} - scenario.problem.keys_type.model_fields.keys()
+    keys = {key: own for key, own in scenario.written.items() if key not in ignored}
+    scenario = replace(scenario, written=keys)
     return sha256("\n".join(_lines(scenario)).encode(errors="replace")).hexdigest()
 
 

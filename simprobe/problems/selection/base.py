@@ -21,6 +21,14 @@ class Selection(Problem, Estimator, Hints, Workload, Features, Bounds):
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return total_of(worlds.read(decisions)[0], self.empty)
 
+    def taken(self, decisions: Ints) -> Flags:
+        taken = np.zeros((decisions.shape[1], len(self.names) + 1), bool)
+        taken[np.arange(len(taken)), decisions] = True
+        return taken[:, :-1]
+
+    def differ(self, decisions: Ints, others: Ints) -> Flags:
+        return np.asarray((self.taken(decisions) != self.taken(others)).any(axis=1))
+
     @property
     def scores_by_means(self) -> bool:
         return self.backup

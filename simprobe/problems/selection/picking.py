@@ -68,6 +68,18 @@ class Picking(Selection, Shortcuts):
         rival = np.where(own[:, :-1] <= last, runner_up, last)
         return np.asarray(self.sign * np.minimum(rival, self.sign * self.empty))
 
+    def ties_from(self, first: int, decisions: Ints, belief: Belief) -> Ints:
+        """One episode's decision, with each tie going to this item or to the first after it."""
+        values, chosen = belief.expected_values()[0, :, 0], decisions.copy()
+        if not self.backup:
+            values[np.isnan(belief.by_item()[0])] = np.nan
+        in_turn = np.roll(np.arange(len(values)), -first)
+        for place, item in enumerate(decisions[:, 0]):
+            if item >= 0:
+                chosen[place] = in_turn[(values[in_turn] == values[item]).argmax()]
+                in_turn = in_turn[in_turn != chosen[place]]
+        return chosen
+
     @abstractmethod
     def clairvoyant_loss(self, items: Variables, values: Floats) -> float | None:
         """The expected loss with every item known, were these their values; None if too slow."""

@@ -57,6 +57,10 @@ class Snapshot(Stored):
     bought: list[tuple[Whole, float]]
     averages: dict[ItemIndex, str]
     belief: list[str]
+    # Format 1 has none of these.
+    smoothed: dict[ItemIndex, Number] = {}
+    taken: list[ItemIndex] = []
+    suspects: dict[ItemIndex, tuple[float, Whole, Whole, Number | None]] = {}
 
 
 def packed(array: Floats) -> str:

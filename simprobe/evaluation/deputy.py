@@ -2,18 +2,24 @@
 
 An item may be out of service, a probe lost where the scenario has no loss, or a reading come
 unasked. The rules in time cope with those. For a policy that cannot, a stand-in picks the probes.
+A `Controller` and a backtest both ask through a deputy, so that they do the same.
 """
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
+import numpy as np
+
+from simprobe.compiled import Ints
 from simprobe.engine.playing import blaming
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.engine.view import View
 from simprobe.evaluation.planned_policy import Entrant
+from simprobe.model import Item
 from simprobe.model.actions import Action, Commit, Probe, Wait
 from simprobe.policies.adaptive.lookahead.pacing import untuned
+from simprobe.problems.selection.picking import Picking
 
 _WAIT = Wait()
 
@@ -33,14 +39,51 @@ class Deputy:
 
     def moves(self, view: View) -> Sequence[Action]:
         """The next few actions, to be taken in turn."""
+        if (item := self._second_chance(view)) is not None:
+            return [Probe(item)]
+        moves = self._coping_moves(view)
+        return self._with_ties_broken(view, moves) if view.restrictions.first else moves
+
+    def _second_chance(self, view: View) -> int | None:
+        """An item that is set aside and due, if the policy would not try it of its own accord."""
+        entrant, limits = self.entrant, view.restrictions
+        if view.attempts or not limits.due or entrant.fixed_plan == []:
+            return None
+        goes_by_belief = self._rule is not None and self._rule.adapts
+        wanted = (item for item in limits.due if goes_by_belief or limits.held.get(item) is None)
+        return next((i for i in wanted if view.allowed[i] and i not in view.fresh), None)
+
+    def _with_ties_broken(self, view: View, moves: Sequence[Action]) -> Sequence[Action]:
+        """Of unread items that are all alike, a built-in policy probes the one that is in turn."""
+        rule, problem = self._rule, view.scenario.problem
+        if rule is None or not rule.adapts or not isinstance(problem, Picking):
+            return moves
+        unread = view.allowed.copy()
+        unread[[*view.revealed, *view.attempts]] = False
+        in_turn, found = np.roll(np.arange(len(unread)), -view.restrictions.first), []
+        for move in moves:
+            if isinstance(move, Probe) and move.item not in (*view.revealed, *view.attempts):
+                (means,), kinds = view.means, self._kinds
+                alike = unread & (kinds == kinds[move.item]) & (means == means[move.item])
+                move = Probe(int(in_turn[alike[in_turn].argmax()]))
+                unread[move.item] = False
+            found.append(move)
+        return found
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """A number for each item, which is the same for those that differ only in name."""
+        known: dict[object, int] = {}
+        return np.array(
+            [known.setdefault(_traits(item), len(known)) for item in self.entrant.scenario.items]
+        )
+
+    def _coping_moves(self, view: View) -> Sequence[Action]:
         has_free_readings = not view.attempts.keys() >= view.fresh.keys()
-        if not (view.barred or has_free_readings):
+        is_upset = bool(view.excluded or view.restrictions.held)
+        if not (view.barred or has_free_readings or is_upset):
             return self._own_moves(view)
-        if (
-            self._is_scripted
-            and self._rule is not None
-            and (view.excluded or not self._rule.adapts)
-        ):
+        if self._is_scripted and self._rule is not None and (is_upset or not self._rule.adapts):
             return self.stand_in_moves(view)
         moves = self._own_moves(view)
         first = moves[0]
@@ -75,6 +118,12 @@ class Deputy:
 
     def blaming(self, round: int) -> AbstractContextManager[None]:
         return blaming(self.entrant.policy, self.entrant.name, f"round {round + 1}")
+
+
+def _traits(item: Item) -> tuple[object, ...]:
+    own = item.latency, *item.quantities.values()
+    listed = (one.values.tobytes() + one.probs.tobytes() for one in own)
+    return item.cost, item.battery, item.drift, item.loss, *listed
 
 
 def _payable(view: View, wave: list[int]) -> list[int]:

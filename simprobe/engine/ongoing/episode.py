@@ -2,7 +2,7 @@
 
 `Controller` and a rolling backtest both play one, so what was backtested is what runs. It also has
 the moves that a real system needs and a simulation does not: a reading comes late, an item goes out
-of service, the clock steps back.
+of service or silent, the clock steps back.
 """
 
 import math
@@ -14,15 +14,21 @@ import numpy as np
 from simprobe.engine import averages
 from simprobe.engine.draws import round_key
 from simprobe.engine.episode import Episode, Phase
+from simprobe.engine.ongoing import suspects
+from simprobe.engine.ongoing.snapshot import Snapshot, packed, unpacked
+from simprobe.engine.ongoing.suspects import Suspect
 from simprobe.engine.situation import EARLIER, UNRESTRICTED, Restrictions
-from simprobe.engine.snapshot import Snapshot, packed, unpacked
 from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Wait
 from simprobe.model.belief import as_readings, heard_in_turn, prior_at
 from simprobe.model.marginals import Reading
+from simprobe.model.problem import Decisions
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys
 from simprobe.model.timing import RoundTime, rounding_of
+from simprobe.problems.selection.base import Selection
+from simprobe.problems.selection.picking import Picking
 from simprobe.problems.withdrawal import Withdrawal
+from simprobe.solvers.quick_random import evenly_spread
 
 # Readings that fade by less than this between them may be taken in either order.
 _SAME_AGE = 0.01
@@ -31,6 +37,8 @@ _SAME_AGE = 0.01
 class Ongoing(Episode):
     """It starts between rounds. `seed` and `episode` key the policy's random choices.
 
+    The seed also breaks ties, so that many controllers do not all crowd onto one item.
+
     With a `horizon`, it starts over with full batteries after the scenario's rounds. Otherwise the
     batteries are never refilled, and a period that passes unplayed counts as a round. In a scenario
     of one round, each is a new world.
@@ -38,6 +46,7 @@ class Ongoing(Episode):
     Attributes:
         count: The present round's number among all so far; −1 before the first.
         origin: When it began, in the scenario's time.
+        suspects: By item. It is replaced, and never changed.
     """
 
     phase, recording, count = Phase.COMMITTED, False, -1
@@ -46,6 +55,7 @@ class Ongoing(Episode):
     def __init__(self, scenario: Scenario, seed: int, episode: int, horizon: bool) -> None:
         super().__init__(scenario, key=0)
         self.seed, self.episode, self.horizon = seed, episode, horizon
+        self.suspects: dict[int, Suspect] = {}
 
     # Rounds and the clock.
 
@@ -68,8 +78,40 @@ class Ongoing(Episode):
         if starts_over and self.horizon:
             self._drained = {}
         self.count = count
-        self.restrictions = Restrictions(self.restrictions.excluded, self.restrictions.excluded)
         self._open(count % timing.rounds, self._round_key(), origin)
+        self.suspects = {i: own._replace(idle=own.idle + 1) for i, own in self.suspects.items()}
+        self._restrict(self.restrictions.excluded, frozenset())
+        if timing.rounds == 1 and self.scenario.drifts:
+            self._retrack()
+        if timing.feedback:
+            self._count_as_fresh()
+
+    def _count_as_fresh(self) -> None:
+        """Feedback comes at the very start of a round, so it is a reading of that round."""
+        rounding, start = rounding_of(self.origin, self.scenario.timing.period), (self.round, 0.0)
+        for item in self.taken:
+            if self.age_at(item, 0.0) <= rounding:
+                self._seen_at[item] = self._latest_reading = start
+
+    def _restrict(self, excluded: frozenset[int], barred: frozenset[int]) -> None:
+        """`barred` are the items that have been given up for this round."""
+        scenario, turn = self.scenario, evenly_spread(np.array([self.seed % 2**32]))[0]
+        listed = sorted(self.suspects.items(), key=lambda one: (one[1].rest - one[1].idle, one[0]))
+        aside = {i: own for i, own in listed if own.is_set_aside(scenario.timing.feedback)}
+        resting = {i for i, own in aside.items() if own.reading is None and not own.is_due}
+        is_chosen_among = isinstance(scenario.problem, Selection)
+        held = {i: own.reading for i, own in aside.items() if is_chosen_among}
+        if len(excluded | {*self.silent}) == len(scenario.items):  # Then none is any worse.
+            held, resting = {}, set()
+        due = tuple(item for item, own in aside.items() if own.is_due)
+        first = int(turn * len(scenario.items))
+        self.restrictions = Restrictions(excluded, excluded | barred | resting, held, due, first)
+
+    @property
+    def silent(self) -> list[int]:
+        """The items that are set aside for not answering."""
+        feedback, listed = self.scenario.timing.feedback, sorted(self.suspects.items())
+        return [i for i, own in listed if own.reading is None and own.is_set_aside(feedback)]
 
     def _round_key(self) -> int:
         """As in `Simulation`. Each new world is the next of its episodes."""
@@ -151,8 +193,7 @@ class Ongoing(Episode):
 
     def whole_belief(self) -> Belief:
         """With every item in service."""
-        view = self.view()
-        return (replace(view, _restrictions=UNRESTRICTED) if view.excluded else view).joint_belief
+        return replace(self.view(), restrictions=UNRESTRICTED).joint_belief
 
     def hear(self, index: int, reading: Reading, clock: float) -> None:
         """A reading from that time, which may be long past. It ends no probe."""
@@ -178,26 +219,67 @@ class Ongoing(Episode):
             return None
         return self._next_in_queue() if self._queue else None
 
-    def give_up(self, index: int) -> None:
-        """It is not probed again in this round."""
-        self.restrictions = self.restrictions._replace(barred=self.restrictions.barred | {index})
+    def _hear(self, index: int, reading: Reading, now: RoundTime) -> None:
+        super()._hear(index, reading, now)
+        before = self.suspects.get(index, Suspect())
+        after = suspects.having_read(before, self.scenario, index, reading)
+        if after is not None or index in self.suspects:
+            self._suspect(index, after, self.restrictions.barred - {index})
+
+    def answer(self, index: int, reading: Reading | None) -> int | None:
+        if reading is None:
+            self.miss(index)
+        return super().answer(index, reading)
+
+    def miss(self, index: int) -> None:
+        """The item gave no answer, to a probe or in use. It ends no probe."""
+        barred, before = self.restrictions.barred, self.suspects.get(index, Suspect())
+        if not suspects.chance_of_silence(self.scenario, index):
+            barred |= {index}  # No plan allows for this, so it would be sent for ever.
+        self._suspect(index, suspects.silent(before, self.scenario, index), barred)
+
+    def _suspect(self, index: int, suspect: Suspect | None, barred: frozenset[int]) -> None:
+        others = {item: own for item, own in self.suspects.items() if item != index}
+        self.suspects = others if suspect is None else others | {index: suspect}
+        self._restrict(self.restrictions.excluded, barred)
+
+    def drained(self) -> list[int]:
+        """The items whose batteries have been used up."""
+        scenario = self.scenario
+        if not scenario.has_batteries:
+            return []
+        used = sorted(self._drained.items())
+        return [i for i, own in used if own + scenario.costs[i] > scenario.battery_limits[i]]
 
     def exclude(self, items: Collection[int]) -> None:
         """From now on these are out of service, and no others."""
-        excluded, barred = self.restrictions
-        self.restrictions = Restrictions(frozenset(items), barred - excluded | frozenset(items))
+        self._restrict(frozenset(items), self.restrictions.barred - self.restrictions.excluded)
+
+    def _best_decision(self, belief: Belief) -> tuple[Decisions, float]:
+        (decisions, expected), problem = super()._best_decision(belief), self.scenario.problem
+        if self.restrictions.first and isinstance(problem, Picking):
+            decisions = problem.ties_from(self.restrictions.first, decisions, belief)
+        return decisions, expected
 
     def _commit(self, decision: object) -> None:
+        for item, launched in self.pending.items():
+            if self.clock - launched > self.scenario.slowest[item]:  # Its answer will never come.
+                self.miss(item)
         super()._commit(decision)
         if self.decided is None:
             return
         problem, excluded = self.scenario.problem, self.restrictions.excluded
         self.decision = whole = problem.describe(self.decided[:, 0])
-        if excluded:
+        if decision is not None and problem.taken(self.decided)[0, self._shunned()].any():
+            self._commit(None)
+        elif excluded:
             withdrawal = Withdrawal.of(problem)
             self.decision = withdrawal.struck(whole, {problem.names[item] for item in excluded})
             if decision is not None and withdrawal.avoids_items and self.decision != whole:
                 self._commit(None)
+
+    def _shunned(self) -> list[int]:
+        return [item for item, reading in self.restrictions.held.items() if reading is None]
 
     # Saving. A round that is open at rest has always waited.
 
@@ -226,6 +308,9 @@ class Ongoing(Episode):
             bought=[(goods.index(name), own) for name, own in self.bought.items()] if goods else [],
             averages={item: packed(own) for item, own in self._averages.items()},
             belief=[] if self._tracked is None else list(map(packed, self._tracked.tracked())),
+            smoothed=self._smoothed,
+            taken=list(self.taken),
+            suspects={item: tuple(own) for item, own in self.suspects.items()},
         )
 
     def resume(self, saved: Snapshot) -> None:
@@ -246,7 +331,9 @@ class Ongoing(Episode):
         self._queue = [item for item, at in saved.pending.items() if at is None]
         self._carried, self._awaited = tuple(saved.carried), tuple(saved.awaited)
         self.attempts, self._drained, self._steps = saved.attempts, saved.drained, saved.steps
-        self.restrictions = Restrictions(frozenset(saved.excluded), frozenset(saved.barred))
+        self.suspects = {item: Suspect(*own) for item, own in saved.suspects.items()}
+        self._smoothed, self.taken = saved.smoothed, tuple(saved.taken)
+        self._restrict(frozenset(saved.excluded), frozenset(saved.barred))
         self.bought = {goods.names[good]: own for good, own in saved.bought} if goods else {}
         self._averages = {i: unpacked(own, averages.SHAPE) for i, own in saved.averages.items()}
         if self._tracked is not None:

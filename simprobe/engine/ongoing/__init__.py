@@ -1,0 +1,1 @@
+"""The episode without end that a `Controller` and a backtest both play."""

@@ -1,0 +1,81 @@
+"""Items whose latest probes went worse than the scenario explains: silent, failing or far too slow.
+
+A law that was fitted before an outage takes each such probe for bad luck, and expects the next to
+be as good as ever. So once a run of them is unlikely enough, the item is *set aside*: it is taken
+at its latest word until it gives a usual reading, and is tried again at growing intervals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simprobe.model import Scenario
+from simprobe.model.marginals import Reading
+from simprobe.problems.selection.base import Selection
+
+_UNLIKELY = 1e-3
+_LEAST_LOSS = 0.03  # No real probe is sure, so even with no `loss` it takes two silences.
+_BAD_TAIL = 0.025
+_LONGEST_REST = 16  # Rounds, so that an item is back soon after it recovers.
+_LAPSE = 2 * _LONGEST_REST
+
+
+class Suspect(NamedTuple):
+    """An item in a run of bad probes.
+
+    Attributes:
+        chance: Of that run, under the scenario.
+        rest: The rounds to leave between two tries; 0 until it is set aside.
+        idle: The rounds that have begun since the latest try.
+        reading: What that try showed; None for silence.
+    """
+
+    chance: float = 1.0
+    rest: int = 0
+    idle: int = 0
+    reading: float | None = None
+
+    def after(self, chance: float, reading: float | None) -> "Suspect":
+        """One more bad probe, which had that chance."""
+        chance *= self.chance
+        rest = min(2 * self.rest or 1, _LONGEST_REST) if chance < _UNLIKELY else 0
+        return Suspect(chance, rest, 0, reading)
+
+    def is_set_aside(self, feedback: bool) -> bool:
+        """One that no probe has tried for long gets its chance in use, if that could clear it."""
+        lapses = feedback or self.reading is not None
+        return self.rest > 0 and not (lapses and self.idle >= _LAPSE)
+
+    @property
+    def is_due(self) -> bool:
+        return self.idle >= self.rest
+
+
+def chance_of_silence(scenario: Scenario, item: int) -> float:
+    """As the scenario has it: the probe is lost, or answers after its timeout."""
+    latency, loss = scenario.items[item].latency, scenario.loss_chances.item(item)
+    return loss + (1 - loss) * float(latency.probs[latency.values > scenario.timing.timeout].sum())
+
+
+def silent(suspect: Suspect, scenario: Scenario, item: int) -> Suspect:
+    return suspect.after(max(chance_of_silence(scenario, item), _LEAST_LOSS), None)
+
+
+def having_read(
+    suspect: Suspect, scenario: Scenario, item: int, reading: Reading
+) -> Suspect | None:
+    """None if the reading clears it. Only where items are chosen is a value plainly bad."""
+    problem = scenario.problem
+    if isinstance(reading, tuple) or not isinstance(problem, Selection) or scenario.selector:
+        return None
+    if scenario.timeouts is not None and problem.sign * (reading - scenario.timeouts) >= 0:
+        return suspect.after(0.0, reading)
+    if not scenario.drifts:
+        return None
+    (usual,) = scenario.law.marginals[item]
+    if problem.sign > 0:
+        chance = float(usual.probs[np.searchsorted(usual.values, reading) :].sum())
+    else:
+        chance = float(usual.probs[: np.searchsorted(usual.values, reading, "right")].sum())
+    # A law that a person wrote is taken as given, so only what it rules out counts there.
+    return suspect.after(chance, reading) if chance <= _BAD_TAIL * scenario.from_log else None
