@@ -31,7 +31,7 @@ _KEYS: dict[str, tuple[Any, str, str]] = {
     "skip_bad_lines": (bool, "", "Leave out the lines that do not fit the header."),
     "header": (int, "LINE", "The line that the header is on, or 0 if there is none."),
     "attributes": (str, "FILE", "A second table, with each item's cost, weight or size."),
-    "missing": (list[str], "VALUE", "A number or a word that marks a missing value. Repeatable."),
+    "missing": (list[str], "VALUE", "A number or a word that marks a gap, or none. Repeatable."),
     "timeouts": (str, "N|max|drop", "What inf and timeout count as. Default: max."),
     "decimal": (str, "point|comma", "A table's decimal mark, where it is not clear."),
     "dates": (str, "ORDER", "day-first or month-first, where it is not clear."),

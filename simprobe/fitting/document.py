@@ -78,7 +78,7 @@ def drafted(table: Table, times: int | None = None, names: Sequence[str] | None 
     if read.recorded is not None:  # A mean would hide a placeholder, and a hold would multiply it.
         recorded = (read.recorded[i] for i in kept)
         samples = [_ascending(np.where(np.isinf(own), np.nan, own)) for own in recorded]
-    return Draft(document, notes, warnings_for(names, samples, table.keys.hold), rows)
+    return Draft(document, notes, warnings_for(names, samples, table.keys), rows)
 
 
 def _scores_what_is_measured(table: Table) -> bool:

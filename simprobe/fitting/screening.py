@@ -7,6 +7,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
+from simprobe.io.tables.options import TableKeys
 from simprobe.wording import counted, figure, listing
 
 _CODES = {0, -1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999, 999999, 32767, 65535, -32768}
@@ -47,9 +48,9 @@ def carried_forward(series: Floats, most: float = math.inf) -> Floats:
     return np.where(rows - latest <= most, np.take_along_axis(series, latest, 1), np.nan)
 
 
-def warnings_for(names: Sequence[str], ascending: Sequence[Floats], on_change: bool) -> list[str]:
+def warnings_for(names: Sequence[str], ascending: Sequence[Floats], keys: TableKeys) -> list[str]:
     """From each item's sorted samples. In a log written on change, 0 is what is switched off."""
-    codes = _CODES - {0} if on_change else _CODES
+    codes = set() if keys.has_no_placeholders else _CODES - {0} if keys.hold else _CODES
     suspects: dict[float, list[tuple[str, int]]] = {}
     for name, samples in zip(names, ascending, strict=True):
         for values in (samples, samples[::-1]):
@@ -61,7 +62,7 @@ def warnings_for(names: Sequence[str], ascending: Sequence[Floats], on_change: b
         items = listing((repr(name) for name, _ in found), 4)
         notes.append(
             f"Warning: {shown} looks like a placeholder for a missing value, in {cells} of"
-            f" {items}; if it is one, add --missing {shown}."
+            f" {items}; if it is one, add --missing {shown}, and if not, --missing none."
         )
     sizes = sorted(zip(map(len, ascending), names, strict=True))
     if scarce := [repr(name) for size, name in sizes if size < _FEW_SAMPLES]:

@@ -51,14 +51,12 @@ class ReadingKeys(Keys):
     @property
     def missing_codes(self) -> tuple[object, ...]:
         """Numbers as floats, and any other code as text."""
-        codes = self.missing if isinstance(self.missing, list | tuple) else [self.missing]
-        found: list[object] = []
-        for code in codes:
-            try:
-                found.append(float(code) if math.isfinite(float(code)) else str(code))
-            except (TypeError, ValueError, OverflowError):
-                found.append(str(code).strip())
-        return tuple(found)
+        return tuple(code for code in _codes(self.missing) if not _is_none(code))
+
+    @property
+    def has_no_placeholders(self) -> bool:
+        """Besides the `missing_codes`."""
+        return any(map(_is_none, _codes(self.missing)))
 
 
 class TableKeys(ReadingKeys):
@@ -86,6 +84,21 @@ class TableKeys(ReadingKeys):
             raise InputError(
                 f"timeouts is a finite number, 'max' or 'drop', not {brief(self.timeouts)}"
             ) from None
+
+
+def _codes(given: Any) -> list[float | str]:
+    found: list[float | str] = []
+    given = () if given is None else given
+    for code in given if isinstance(given, list | tuple) else [given]:
+        try:
+            found.append(float(code) if math.isfinite(float(code)) else str(code))
+        except (TypeError, ValueError, OverflowError):
+            found.append(str(code).strip())
+    return found
+
+
+def _is_none(code: object) -> bool:
+    return isinstance(code, str) and code.lower() == "none"
 
 
 TABLE_KEYS = tuple(TableKeys.model_fields)
