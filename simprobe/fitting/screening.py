@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.errors import InputError
+from simprobe.io.failures import priced, pricing_note
 from simprobe.io.tables.options import TableKeys
 from simprobe.wording import counted, figure, listing
 
@@ -17,27 +17,12 @@ _FEW_SAMPLES = 20
 def without_timeouts(
     series: Sequence[Floats] | Floats, timeouts: str | float | None, notes: list[str]
 ) -> Sequence[Floats] | Floats:
-    """Infinite cells become the extreme finite value, or the given number, or gaps."""
+    """Infinite cells take the cost, or become gaps. The reader has seen to it that one is given."""
     count = sum(int(np.isinf(own).sum()) for own in series)
     if not count:
         return series
-    finite = np.concatenate([own[np.isfinite(own)] for own in series])
-    if timeouts == "drop":
-        high = low = np.nan
-        done = "Left out {}, as asked, which flatters those items"
-    elif isinstance(timeouts, float):
-        high, low = timeouts, finite.min(initial=timeouts)
-        done = f"Took {{}} as {figure(timeouts, 8)}, as asked"
-    elif len(finite):
-        high, low = finite.max(), finite.min()
-        done = (
-            f"Took {{}} as the largest value seen, {figure(high, 8)}, since they are not missing at"
-            " random; --timeouts N or --timeouts drop changes that"
-        )
-    else:
-        raise InputError("every cell is inf or a timeout; give them a value with --timeouts")
-    notes.append(f"{done.format(counted(count, 'cell') + ' with inf or a timeout')}.")
-    mended = [np.nan_to_num(own, nan=np.nan, posinf=high, neginf=low) for own in series]
+    notes.append(pricing_note(count, timeouts))
+    mended = [priced(own, timeouts) for own in series]
     return np.array(mended) if isinstance(series, np.ndarray) else mended
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.errors import InputError, at, unknown
+from simprobe.io.failures import are_durations
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
 from simprobe.model import Scenario
@@ -89,7 +90,19 @@ def _numbers(scenario: Scenario, index: int, given: object) -> Reading:
         raise InputError(f"give its {listing(one.name for one in quantities)}, not {brief(given)}")
     pairs = zip(quantities, values, strict=True)
     checked = [number(value, f"its {one.name}") for one, value in pairs]
+    if checked[0] < 0 and _reads_durations(scenario):
+        raise InputError(
+            f"{checked[0]:g} is negative, which no duration is; tell a failure as 'timeout', or a"
+            " lost probe as None. If the values are no durations, set their unit, as in unit='°C'"
+        )
     for one, value in zip(quantities, checked, strict=True):
         if value < 0 and not one.may_be_negative:
             raise InputError(f"its {one.name} must not be negative, but is {value:g}")
     return checked[0] if len(checked) == 1 else tuple(checked)
+
+
+def _reads_durations(scenario: Scenario) -> bool:
+    """A scenario whose own values go below zero has said that they may, whatever its unit."""
+    problem = scenario.problem
+    go_below_zero = any(item[problem.quantities[0].name].values[0] < 0 for item in scenario.items)
+    return not go_below_zero and are_durations(scenario.unit, problem.name, go_below_zero)

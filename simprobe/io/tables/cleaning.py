@@ -5,17 +5,16 @@ import pyarrow as pa
 
 from simprobe.compiled import Floats
 from simprobe.io.tables.cells.column import Column, Style
-from simprobe.io.tables.cells.numerals import TIMED_OUT
 from simprobe.io.tables.cells.units import unit_in_name
 from simprobe.io.tables.cells.values import Source, in_one_unit
-from simprobe.io.tables.layout import patterns
+from simprobe.io.tables.failures import Cells, Measure, check_values, with_failures
 from simprobe.io.tables.layout.roles import Layout
 from simprobe.io.tables.options import TableKeys
 from simprobe.wording import counted, figure
 
 
 def cleaned_values(
-    layouts: list[Layout], keys: TableKeys, notes: list[str]
+    layouts: list[Layout], keys: TableKeys, measure: Measure, notes: list[str]
 ) -> tuple[list[list[Floats]], str]:
     """For each layout, those of its columns of values; and their unit, if they have one."""
     units = [layout.units or _units_in_names(layout.item) for layout in layouts]
@@ -26,18 +25,17 @@ def cleaned_values(
     ]
     columns, codes = [source.column for source in sources], keys.missing_codes
     values = [column.written.values for column in columns]
-    notes += _gap_notes(columns, any(isinstance(code, str) for code in codes))
+    owners = [layout for layout in layouts for _ in layout.values]
+    values = with_failures(list(map(Cells, owners, columns, values)), keys, notes)
+    notes += _gap_notes(columns, values, any(isinstance(code, str) for code in codes))
     for code in (one for one in codes if isinstance(one, float)):
         count = sum(int((own == code).sum()) for own in values)
         values = [np.where(own == code, np.nan, own) for own in values]
         notes.append(f"Left out {counted(count, 'cell')} with {figure(code, 8)}, as asked.")
     in_order, unit = in_one_unit(sources, values)
+    check_values(list(map(Cells, owners, columns, in_order)), keys, measure, unit)
     converted = iter(in_order)
-    by_layout = [[next(converted) for _ in layout.values] for layout in layouts]
-    for layout, own in zip(layouts, by_layout, strict=True):
-        if layout.item is not None:
-            own[0] = _with_timeouts(own[0], layout.unused, keys.timeout_rule, notes)
-    return by_layout, unit
+    return [[next(converted) for _ in layout.values] for layout in layouts], unit
 
 
 def _units_in_names(item: Column | None) -> Column | None:
@@ -51,11 +49,12 @@ def _units_in_names(item: Column | None) -> Column | None:
     return Column("", pa.chunked_array([units]), Style())
 
 
-def _gap_notes(columns: list[Column], any_declared: bool) -> list[str]:
-    junk = [found for column in columns if (found := column.junk())[0]]
+def _gap_notes(columns: list[Column], values: list[Floats], any_declared: bool) -> list[str]:
+    gaps_of = list(map(np.isnan, values))
+    junk = [found for found in map(Column.junk, columns, gaps_of) if found[0]]
     total, wrong = sum(map(len, columns)), sum(count for count, _ in junk)
     notes = []
-    if gaps := sum(int(np.isnan(one.written.values).sum()) for one in columns) - wrong:
+    if gaps := sum(int(own.sum()) for own in gaps_of) - wrong:
         declared = ", or declared missing" * any_declared
         notes.append(
             f"Left out {counted(gaps, 'cell')} ({gaps / total:.1%}): empty, NA or NaN{declared}."
@@ -65,20 +64,3 @@ def _gap_notes(columns: list[Column], any_declared: bool) -> list[str]:
             f"Left out {counted(wrong, 'cell')} that held no number, such as {junk[0][1]}."
         )
     return notes
-
-
-def _with_timeouts(values: Floats, others: list[Column], rule: object, notes: list[str]) -> Floats:
-    """Rows that a status column marks as timeouts keep their values, unless there is a rule."""
-    for column in (one for one in others if patterns.holds_words(one)):
-        labels, which = column.labels()
-        if not any(marks := [bool(TIMED_OUT.fullmatch(label)) for label in labels]):
-            continue
-        flagged = np.array(marks)[which]
-        if rule is None:
-            notes.append(
-                f"{column.name!r} marks {counted(int(flagged.sum()), 'row')} as timeouts. Took"
-                " their values as recorded, though the true ones are higher; --timeouts N"
-                " changes them."
-            )
-        values = np.where(flagged & (np.isnan(values) | (rule is not None)), np.inf, values)
-    return values

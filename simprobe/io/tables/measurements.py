@@ -12,6 +12,7 @@ from simprobe.errors import InputError
 from simprobe.io import limits
 from simprobe.io.tables.attributes import attribute
 from simprobe.io.tables.cleaning import cleaned_values
+from simprobe.io.tables.failures import Measure
 from simprobe.io.tables.layout import patterns
 from simprobe.io.tables.layout.choosing import columns_called
 from simprobe.io.tables.layout.roles import Layout
@@ -46,11 +47,11 @@ class Measurements:
     unit: str = ""
 
 
-def gathered(layouts: list[Layout], keys: TableKeys) -> Measurements:
+def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measurements:
     """There are several layouts where files have different headers."""
     first, said = layouts[0], layouts[0].values[0].style.notes
     notes = [_description(layout) for layout in layouts[:_MOST_DESCRIBED]]
-    values, unit = cleaned_values(layouts, keys, notes)
+    values, unit = cleaned_values(layouts, keys, measure, notes)
     settle_date_order([layout.time for layout in layouts])
     times = [read_times(layout.time) if layout.time else None for layout in layouts]
     for layout, own_times in zip(layouts, times, strict=True):

@@ -12,7 +12,7 @@ from simprobe.model.keys import Keys
 from simprobe.wording import brief
 
 # A problem may have a key of one of these names, and then keeps it.
-_YIELDING = ("where", "columns", "every", "hold", "skip_bad_lines", "header")
+_YIELDING = ("where", "columns", "every", "hold", "skip_bad_lines", "header", "failed")
 
 Law = Literal["independent", "copula", "memory", "blend", "rows"]
 LAW_NAMES: dict[Law, str] = {
@@ -70,20 +70,40 @@ class TableKeys(ReadingKeys):
     dependence: Literal["auto", "independent", "copula", "rows", "blend", "memory"] = "auto"
     dates: Literal["day-first", "month-first"] | None = None
     timeouts: Any = None
+    failed: Any = ()
     attributes: Any = None
     every: Any = None
     hold: bool = False
 
     @property
     def timeout_rule(self) -> str | float | None:
-        if self.timeouts is None or self.timeouts in ("drop", "max"):
-            return self.timeouts  # type: ignore[no-any-return]
+        if self.timeouts is None or self.timeouts == "drop":
+            return self.timeouts
         try:
             return number(float(self.timeouts), "timeouts")
         except (TypeError, ValueError, OverflowError):
             raise InputError(
-                f"timeouts is a finite number, 'max' or 'drop', not {brief(self.timeouts)}"
+                "--timeouts is what a failed measurement costs, as a number in the table's unit, or"
+                f" drop to leave them out; not {brief(self.timeouts)}"
             ) from None
+
+    @property
+    def failed_tests(self) -> object:
+        """Those that are written as for `where`."""
+        if isinstance(self.failed, Mapping):
+            return self.failed
+        return [code for code in _codes(self.failed) if _is_a_test(code)]
+
+    @property
+    def failed_codes(self) -> tuple[float | str, ...]:
+        """The bare values."""
+        codes = [] if isinstance(self.failed, Mapping) else _codes(self.failed)
+        return tuple(code for code in codes if not _is_a_test(code) and not _is_none(code))
+
+    @property
+    def has_no_failures(self) -> bool:
+        """Besides those that are marked, and the cells that say `timeout`."""
+        return any(map(_is_none, _codes(self.failed)))
 
 
 def _codes(given: Any) -> list[float | str]:
@@ -95,6 +115,10 @@ def _codes(given: Any) -> list[float | str]:
         except (TypeError, ValueError, OverflowError):
             found.append(str(code).strip())
     return found
+
+
+def _is_a_test(code: object) -> bool:
+    return isinstance(code, str) and "=" in code
 
 
 def _is_none(code: object) -> bool:

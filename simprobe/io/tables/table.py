@@ -7,12 +7,13 @@ from typing import Any
 from simprobe.errors import InputError, unknown
 from simprobe.io.tables.attributes import read_attributes
 from simprobe.io.tables.cells.column import Style
+from simprobe.io.tables.failures import Measure
 from simprobe.io.tables.layout.roles import find_layout
 from simprobe.io.tables.layout.transposing import turned_if_dated
 from simprobe.io.tables.measurements import Measurements, gathered
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.positions import positions_document
-from simprobe.io.tables.rows.where import rows_where
+from simprobe.io.tables.rows.where import read_tests, rows_where
 from simprobe.io.tables.sources.sheets import read_sheets
 from simprobe.problems import problem_class
 
@@ -52,7 +53,9 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
     if stray := given.keys() - {"item", "value", "columns", "time", *roles}:
         raise InputError(f"the items of {kind.name} have no {stray.pop()} besides what is measured")
     decimal = keys.decimal_mark
-    sheets = read_sheets(source, keys, Style(decimal, keys.dates, keys.missing_codes))
+    words = tuple(code for code in keys.failed_codes if isinstance(code, str))
+    sheets = read_sheets(source, keys, Style(decimal, keys.dates, keys.missing_codes, words))
+    tested = [test.column for test in read_tests(keys.failed_tests, "--failed")]
     sheets = rows_where(sheets, keys.where)
     positions = None
     if kind.setting == "places":
@@ -60,11 +63,17 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
             raise InputError("files of positions must all have the same header")
         if "columns" in given or keys.every is not None or keys.hold:
             raise InputError("--columns, --every and --hold are for numbers, and these are places")
+        if tested or keys.failed_codes:
+            raise InputError("--failed is for numbers, and these are places; --where drops rows")
         positions, read = positions_document(sheets[0], given, roles)
     else:
         if not given.keys() & {"columns", "value"}:
             sheets = list(map(turned_if_dated, sheets))
-        read = gathered([find_layout(sheet, given, roles) for sheet in sheets], keys)
+        # Only what is maximised is better for being high, and a user's own problem may be any way.
+        gains = kind.sense == "max" and measured == quantities[0]
+        sign = (-1 if gains else 1) if isinstance(problem, str) else 0
+        measure = Measure(problem, sign, str(rest.get("unit", "")))
+        read = gathered([find_layout(one, given, roles, tested) for one in sheets], keys, measure)
     if keys.attributes is not None:
         read.attributes |= read_attributes(keys.attributes, read.names, roles, decimal, read.notes)
     for entry in positions["items"] if positions else ():

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -35,6 +35,8 @@ class Style:
     decimal: str | None = None
     dates: str | None = None
     missing: tuple[object, ...] = ()
+    failed: tuple[str, ...] = ()
+    """The words that are read as a timeout is."""
     notes: list[str] = field(default_factory=list)
     locate: Callable[[int], str] = data_row
     """Where a row is in the user's files."""
@@ -107,7 +109,18 @@ class Column:
 
     @cached_property
     def numerals(self) -> Numerals:
-        return read_numerals(self.coded[0])
+        numerals = read_numerals(self.coded[0])
+        if self.style.failed:
+            failed = self.texts_among(self.style.failed)
+            numerals.blank[failed], numerals.unit[failed] = False, 0
+            for values in numerals.by_mark.values():
+                values[failed] = np.inf
+        return numerals
+
+    def texts_among(self, words: Iterable[str]) -> Flags:
+        """Which of the distinct texts are one of these, in any case."""
+        wanted = pa.array([word.lower() for word in words], pa.string())
+        return np.asarray(pc.is_in(pc.utf8_lower(self.coded[0]), wanted).to_numpy(False))
 
     @cached_property
     def sample(self) -> "Column":
@@ -117,7 +130,8 @@ class Column:
         starts = np.linspace(0, len(self) - _RUN_ROWS, _RUNS).astype(int).tolist()
         parts = [self.cells.slice(start, _RUN_ROWS) for start in starts]
         cells = pa.chunked_array([chunk for part in parts for chunk in part.chunks])
-        return Column(self.name, pc.cast(cells, pa.string()) if self.is_text else cells, Style())
+        style = Style(failed=self.style.failed)
+        return Column(self.name, pc.cast(cells, pa.string()) if self.is_text else cells, style)
 
     @cached_property
     def rough(self) -> Floats:
@@ -227,7 +241,7 @@ class Column:
     def written(self) -> Written:
         if not self.is_text:
             return Written(pc.cast(self.cells, pa.float64(), safe=False).to_numpy())
-        (texts, which), numerals = self.coded, self.numerals
+        which, numerals = self.coded[1], self.numerals
         values = numerals.by_mark[self._mark()].copy()
         # Many cells in a foreign unit are kept, so that the table is refused for them.
         if len(numerals.units) > 2 and self._strays.any():
@@ -235,8 +249,8 @@ class Column:
             if are_slips or not (numerals.unit[~self._strays] > 0).any():
                 values[self._strays] = np.nan
         expected = numerals.blank
-        if words := [one.lower() for one in self.style.missing if isinstance(one, str)]:
-            declared = pc.is_in(pc.utf8_lower(texts), pa.array(words)).to_numpy(False)
+        if words := [one for one in self.style.missing if isinstance(one, str)]:
+            declared = self.texts_among(words)
             values[declared], expected = np.nan, expected | declared
         junk = np.isnan(values) & ~expected
         unit = np.where(np.isfinite(values), numerals.unit, 0)
@@ -247,9 +261,9 @@ class Column:
             unit[which] if unit.any() else None,
         )
 
-    def junk(self) -> tuple[int, str]:
+    def junk(self, among: Flags | bool = True) -> tuple[int, str]:
         """How many cells are neither numbers nor empty, and where the first is."""
-        if (junk := self.written.junk) is None:
+        if self.written.junk is None or not (junk := self.written.junk & among).any():
             return 0, ""
         row = int(junk.argmax())
         return int(junk.sum()), f"{brief(self.label(row))} in {self.place(row)}"

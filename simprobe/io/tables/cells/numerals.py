@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
+from simprobe.io.failures import is_timeout
 from simprobe.io.tables.cells.durations import duration
 from simprobe.io.tables.cells.units import meanings
 
@@ -17,11 +18,9 @@ BLANKS = frozenset(
     | {"undefined", "nil", "missing", "no data", "unknown", "unavailable", "<na>", "nat", "n.a."}
     | {"(null)", "<nil>", "[n/a]"}
 )
-TIMED_OUT = re.compile(r"time(d)?[ _-]?out", re.IGNORECASE)
 _SLICE = 1 << 16
 _PLAIN = re.compile(r"-?\d+(?:([.,])\d+)?", re.ASCII)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}.\d{3}")
-_UNENDING = re.compile(r"[+-]?(inf|infinity|∞)|(request )?time(d)?[ _-]?out\.?|t/o", re.IGNORECASE)
 _LEAD = re.compile(r"(?:[^\W\d][\w.]* ?(?:= ?|(?=<)))?(?P<limit>[<>]=?|[≤≥])? ?")
 _TYPED = re.compile(
     r"[$€£¥]? ?(?P<number>[+-]?[.,]?\d(?:[\d.,' ]*[\d.,'])?(?:[eE][+-]?\d+)?)"
@@ -106,8 +105,8 @@ def _read_in_full(text: str) -> Numeral:
     text, is_limit = text[lead.end() :], bool(lead["limit"])
     if (typed := _TYPED.fullmatch(text)) and _is_unit(unit := typed["unit"] or ""):
         return _number(typed["number"], "."), _number(typed["number"], ","), unit, is_limit
-    if _UNENDING.fullmatch(text):
-        return (value := -inf if text[0] == "-" else inf), value, "", False
+    if is_timeout(text):
+        return inf, inf, "", False
     if (seconds := duration(text)) is not None:
         return seconds, seconds, "s", is_limit
     return _NO_NUMBER

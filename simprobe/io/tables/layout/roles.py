@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simprobe.errors import InputError
+from simprobe.errors import InputError, at
 from simprobe.io.tables import names
 from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.layout import patterns
@@ -17,7 +17,8 @@ from simprobe.io.tables.layout.choosing import (
     joined_names,
 )
 from simprobe.io.tables.layout.item_column import find_items, find_units, series_columns
-from simprobe.io.tables.layout.set_aside import doubts, set_aside
+from simprobe.io.tables.layout.outcomes import outcomes
+from simprobe.io.tables.layout.set_aside import doubts, has_few_codes, set_aside
 from simprobe.io.tables.layout.time_columns import (
     TimeColumns,
     find_time,
@@ -43,16 +44,27 @@ class Layout:
     aside: dict[Column, str] = field(default_factory=dict)
     """Those of `unused` that might have been taken for items or values, and what each is."""
     files: Column | None = None
+    columns: list[Column] = field(default_factory=list)
+    """All that a flag may name."""
 
 
-def find_layout(sheet: Sheet, given: Mapping[str, object], attributes: Collection[str]) -> Layout:
-    """`given` names the columns for `item`, `value`, `columns`, `time` and the attributes."""
+def find_layout(
+    sheet: Sheet,
+    given: Mapping[str, object],
+    attributes: Collection[str],
+    tested: Collection[str] = (),
+) -> Layout:
+    """`given` names the columns for `item`, `value`, `columns`, `time` and the attributes.
+
+    `tested` are those that tell the failed rows.
+    """
     named = _named(sheet, given)
     if sheet.misnamed and not {"value", "columns"} & named.keys():
         raise InputError(f"{sheet.misnamed}; --columns or --value can choose among the others")
     taken = {column for own in named.values() for column in own}
     rest = [column for column in sheet.columns if column not in taken]
     layout = Layout(files=sheet.files, values=named.get("value") or named.get("columns") or [])
+    layout.columns = [*sheet.columns, *filter(None, [sheet.files])]
     layout.time = given_time(named["time"]) if "time" in named else _found_time(rest, sheet)
     rest = [column for column in rest if column not in layout.time.values()]
     if sheet.series_labels and "item" not in named and "columns" not in named:
@@ -60,7 +72,8 @@ def find_layout(sheet: Sheet, given: Mapping[str, object], attributes: Collectio
         named, rest = {k: own for k, own in named.items() if own}, _without(rest, named["item"])
     layout.units = find_units(rest, has_items="item" in named or "columns" in named)
     remarks = [c for c in columns_called(rest, names.REMARK) if not c.is_numeric or c.is_blank]
-    rest = _without(rest, [*remarks, layout.units])
+    statuses = [] if sheet.is_array else _statuses(rest, layout, tested)
+    rest = _without(rest, [*remarks, *statuses, layout.units])
     if "item" in named:
         layout.item = joined_names(named["item"])
     elif "columns" not in named:
@@ -80,7 +93,17 @@ def find_layout(sheet: Sheet, given: Mapping[str, object], attributes: Collectio
         sheet.columns, [*used, *layout.time.values(), *layout.attributes.values()]
     )
     layout.unused.sort(key=remarks.__contains__)
+    layout.aside |= dict.fromkeys(_without(statuses, remarks), "a flag")
     return layout
+
+
+def _statuses(columns: list[Column], layout: Layout, tested: Collection[str]) -> list[Column]:
+    """A tested column is one too, unless it has the many numbers of a measurement, or names."""
+    with at("--failed"):
+        named = [column_named(layout.columns, name) for name in tested]
+    named = [one for one in named if not names.is_called(one.name, names.ITEM)]
+    coded = [one for one in named if has_few_codes(one)]
+    return [one for one in columns if one in coded or outcomes(one).is_nothing_else]
 
 
 def _without(columns: list[Column], others: Collection[Column | None]) -> list[Column]:

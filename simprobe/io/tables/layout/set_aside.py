@@ -31,6 +31,13 @@ def set_aside(
     return found if len(found) < len(numbers) else {}
 
 
+def has_few_codes(column: Column) -> bool:
+    """Whether its numbers, if it has any, are a few whole ones that recur."""
+    codes = np.unique(patterns.finite(column))
+    are_few = len(codes) <= min(_FEW_CODES, len(column) / 2)
+    return not len(codes) or (are_few and patterns.is_whole(codes))
+
+
 def _stays_few(column: Column) -> bool:
     """Whether the whole column has no more different cells than a flag, as its sample has."""
     return len(column.coded[0]) <= len(column.sample.coded[0]) + 1

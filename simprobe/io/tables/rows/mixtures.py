@@ -9,7 +9,6 @@ import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.io.tables.cells.column import Column
-from simprobe.io.tables.cells.numerals import TIMED_OUT
 from simprobe.io.tables.layout import patterns
 from simprobe.io.tables.names import FLAG_WORDS, KEY_WORDS, has_word
 from simprobe.wording import brief, figure, listing
@@ -105,8 +104,6 @@ def _warning(names: list[str], splits: list[_Split], item: Column | None) -> str
     remedy = f"To keep one kind, add --where {shlex.quote(f'{column.name}={_to_keep(column)}')}"
     if item is not None:
         remedy += f", or to keep them apart --item {shlex.quote(f'{item.name},{column.name}')}"
-    if any(map(TIMED_OUT.fullmatch, labels)):
-        remedy += ", but leaving out its timeouts flatters an item"
     if others := [repr(one.column.name) for one in splits if one is not split]:
         remedy += f". The same goes for {listing(others, 4)}"
     return (
@@ -119,8 +116,6 @@ def _warning(names: list[str], splits: list[_Split], item: Column | None) -> str
 def _to_keep(column: Column) -> str:
     """The label that means success, or else the commonest."""
     labels, which = column.labels()
-    if any(map(TIMED_OUT.fullmatch, labels)) and "" in labels:
-        return ""
     good = re.compile("true", re.IGNORECASE) if _SUCCESS.fullmatch(column.name) else _SUCCESS
     return next(filter(good.fullmatch, labels), labels[int(np.bincount(which).argmax())])
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import InputError
+from simprobe.io.failures import priced, pricing_note
 from simprobe.io.tables.layout.patterns import rises_and_falls
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows import steps
@@ -130,7 +131,9 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
     # Longer steps stay with the wall clock, so that a day is a day.
     if times.kind == "date" and step <= 3600:
         stamps = past_repeated_hours(stamps, owner, times.zoned, notes)
-    values, span = _timeouts_replaced(values, stamps, keys, notes), steps.span_text(step, timed)
+    if failures := int(np.isinf(values).sum()):  # They count in their step's mean.
+        notes.append(pricing_note(failures, keys.timeout_rule))
+    values, span = priced(values, keys.timeout_rule), steps.span_text(step, timed)
     if keys.hold:
         # Of two readings with one stamp the later holds, and that is the first in some logs.
         rises, falls = rises_and_falls(stamps)
@@ -151,28 +154,6 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
     in_order = bool((np.diff(stamps) >= 0).all())
     starts = times._replace(stamps=steps.first_step(stamps, step) + step * used)
     return Arranged(series, "", in_order, in_order, starts)
-
-
-def _timeouts_replaced(values: Floats, stamps: Floats, keys: TableKeys, notes: list[str]) -> Floats:
-    """Before a mean is taken. Later readings have no part in it, as a backtest needs."""
-    if not (endless := np.isinf(values)).any():
-        return values
-    rule, cells = keys.timeout_rule, counted(int(endless.sum()), "cell")
-    if rule == "drop":
-        notes.append(
-            f"Left out {cells} with inf or a timeout, as asked, which flatters those items."
-        )
-        return np.where(endless, np.nan, values)
-    if isinstance(rule, float):
-        notes.append(f"Took {cells} with inf or a timeout as {rule:g}, as asked.")
-        return np.where(values == np.inf, rule, values)
-    order, largest = np.argsort(stamps, kind="stable"), np.empty(len(values))
-    largest[order] = np.fmax.accumulate(np.where(endless, np.nan, values)[order])
-    notes.append(
-        f"Took {cells} with inf or a timeout as the largest value seen until then; --timeouts N or"
-        " --timeouts drop changes that."
-    )
-    return np.where((values == np.inf) & ~np.isnan(largest), largest, values)
 
 
 def _moments(stamps: Floats) -> tuple[NDArray[np.int32], bool]:

@@ -17,7 +17,7 @@ from simprobe.io.tables.sources.trimming import undone
 from simprobe.wording import brief, counted, listing
 
 
-class _Test(NamedTuple):
+class Test(NamedTuple):
     column: str
     equal: bool
     value: str
@@ -28,7 +28,7 @@ class _Test(NamedTuple):
 
 def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
     """A row must pass the tests on every column. Several `=` on one column are alternatives."""
-    if not (tests := _tests(where)):
+    if not (tests := read_tests(where, "--where")):
         return sheets
     notes, kept, matched = sheets[0].style.notes, [], set()
     for sheet in sheets:
@@ -37,7 +37,7 @@ def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
         for test in tests:
             with at(f"--where {test}"):
                 column = _column(sheet, test)
-            if (same := _equal_cells(column, test.value)).any():
+            if (same := equal_cells(column, test.value)).any():
                 matched.add(test)
             if test.equal:
                 wanted[column] = same | wanted.get(column, False)
@@ -57,29 +57,27 @@ def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
     return kept
 
 
-def _column(sheet: Sheet, test: _Test) -> Column:
+def _column(sheet: Sheet, test: Test) -> Column:
     return column_named([*sheet.columns, *filter(None, [sheet.files])], test.column)
 
 
-def _tests(where: object) -> list[_Test]:
+def read_tests(where: object, flag: str) -> list[Test]:
     if isinstance(where, Mapping):
         listed = {k: own if isinstance(own, list | tuple) else [own] for k, own in where.items()}
-        return [_Test(str(k), True, str(one)) for k, own in listed.items() for one in own]
+        return [Test(str(k), True, str(one)) for k, own in listed.items() for one in own]
     tests = []
     for given in where if isinstance(where, list | tuple) else [where]:
         column, equals, value = str(given).partition("=")
         if not isinstance(given, str) or not equals or not column.strip(" !"):
-            raise InputError(
-                f"--where is written column=value or column!=value, not {brief(given)}"
-            )
+            raise InputError(f"{flag} is written column=value or column!=value, not {brief(given)}")
         if column.endswith(("<", ">")):
-            raise InputError(f"--where tests only = and !=, not {brief(given)}")
+            raise InputError(f"{flag} tests only = and !=, not {brief(given)}")
         name, value = column.removesuffix("!").strip(), value.removeprefix("=").strip()
-        tests.append(_Test(name, not column.endswith("!"), value))
+        tests.append(Test(name, not column.endswith("!"), value))
     return tests
 
 
-def _equal_cells(column: Column, value: str) -> Flags:
+def equal_cells(column: Column, value: str) -> Flags:
     """As the same text, or else as the same number or date, or in another case."""
     labels, which = column.labels()
     for spelt in (str, _as_number, _as_moment, str.casefold):

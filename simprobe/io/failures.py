@@ -1,0 +1,37 @@
+"""What marks a failed measurement and what it costs, in a log and in live use alike."""
+
+import re
+
+import numpy as np
+
+from simprobe.compiled import Floats
+from simprobe.io.tables.cells.units import dimensions
+from simprobe.problems import PROBLEMS
+from simprobe.wording import counted, figure
+
+_TIMEOUT = re.compile(r"[+-]?(inf|infinity|∞)|(request )?time(d)?[ _-]?out\.?|t/o", re.IGNORECASE)
+
+
+def is_timeout(word: str) -> bool:
+    """`timeout`, `Timed out`, `inf` and the like."""
+    return bool(_TIMEOUT.fullmatch(word.strip()))
+
+
+def are_durations(unit: str, problem: object, go_below_zero: bool) -> bool:
+    """With no unit, a route's values are, unless they are known to go below zero."""
+    if unit:
+        return set(dimensions(unit)) == {"time"}
+    entry = PROBLEMS.get(problem) if isinstance(problem, str) else None
+    return entry is not None and entry.family == "routes" and not go_below_zero
+
+
+def priced(values: Floats, cost: str | float | None) -> Floats:
+    """Failures, which are infinite, take the cost. With no number for it, they are gaps."""
+    return np.where(np.isinf(values), cost if isinstance(cost, float) else np.nan, values)
+
+
+def pricing_note(count: int, cost: str | float | None) -> str:
+    failures = counted(count, "failed measurement")
+    if isinstance(cost, float):
+        return f"Took {failures} as {figure(cost, 8)}, as asked."
+    return f"Left out {failures}, as asked, which flatters those items."
