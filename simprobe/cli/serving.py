@@ -3,17 +3,15 @@
 import gc
 import io
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import IO
 
 from simprobe.cli.options import Keys
 from simprobe.cli.progress import showing_progress
 from simprobe.errors import InputError
-from simprobe.io.locking import holding_lock
 from simprobe.io.text import STANDARD_INPUT
-from simprobe.io.writing import check_output, remove_drafts
+from simprobe.io.writing import check_output
 from simprobe.live.controller import Controller
 from simprobe.live.protocol import answer_to, lines_of
 from simprobe.scenarios.loading import inputs_of
@@ -27,11 +25,10 @@ def serve(source: str | list[str], policy: str, seed: int, state: str | None, ke
         raise InputError("serve reads its requests from standard input, so give it a file")
     if (out := sys.stdout) is None:
         raise InputError("standard output is closed, so serve could not answer")
+    if state is not None:
+        check_output(Path(state), inputs)  # Before any time is spent on planning.
     # Whatever a user's policy prints must stay out of the answers.
-    with (
-        nullcontext() if state is None else _claiming(Path(state), inputs),
-        redirect_stdout(sys.stderr),
-    ):
+    with redirect_stdout(sys.stderr):
         with showing_progress():
             controller = Controller(source, policy, seed, set=keys)
         if state is not None:
@@ -41,18 +38,6 @@ def serve(source: str | list[str], policy: str, seed: int, state: str | None, ke
         print(*news, sep="\n", file=sys.stderr, flush=True)
         for line in lines_of(_requests()):
             print(answer_to(line, controller), file=out, flush=True)
-
-
-@contextmanager
-def _claiming(state: Path, inputs: list[object]) -> Iterator[None]:
-    check_output(state, inputs)
-    if state.exists() and not state.is_file():
-        raise InputError(f"{state}: this is not an ordinary file")
-    target = state.resolve()
-    taken = f"{state}: another serve is using this state; stop it, or choose another file"
-    with holding_lock(target.with_name(f".{target.name}.lock"), taken, f"{state}: cannot lock it"):
-        remove_drafts(state)
-        yield
 
 
 def _requests() -> IO[bytes]:

@@ -19,6 +19,7 @@ from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output, write_atomically
 from simprobe.live.clock import Clock, Now
 from simprobe.live.deployment import Deployment
+from simprobe.live.kept_file import KeptFile
 from simprobe.live.readings import reading_of
 from simprobe.live.rehearsal import rehearse
 from simprobe.live.saved_state import Identity, encoded, read_state
@@ -92,7 +93,7 @@ class Controller:
         self._clock, self._surprises = Clock(self.scenario), Surprises(planned)
         self.notes += self._clock.notes(self.scenario)
         self._lock = threading.RLock()
-        self._file: Path | None = None
+        self._file: KeptFile | None = None
         self._is_replaying = False
         self._deployment = Deployment(self._new_episode(seed, episode))
         rehearse(self._deployment, self._deputy, self._surprises)
@@ -209,16 +210,26 @@ class Controller:
             return read_state(Path(path), identity, self._new_episode())
 
     def keep_in(self, path: str | os.PathLike[str]) -> None:
-        """Restore from this file if it exists. From now on, every call saves before it returns."""
+        """Restore from this file if it exists. From now on, every call saves before it returns.
+
+        Any other controller is refused the file until this one is dropped, or keeps another.
+        """
         check_output(Path(path), self._inputs)
         with self._lock:
-            kept = self._read(path) if os.path.exists(path) else self._deployment
-            write_atomically(Path(path), encoded(kept, self._identity))
-            self._deployment, self._file = kept, Path(path).absolute()
+            old = self._file
+            new = old if old and old.holds(Path(path)) else KeptFile(Path(path))
+            try:
+                kept = self._read(path) if os.path.exists(path) else self._deployment
+                new.write(encoded(kept, self._identity))
+                self._deployment, self._file = kept, new
+            finally:
+                for file in (old, new):
+                    if file and file is not self._file:
+                        file.close()
 
     def _adopt(self, draft: Deployment) -> None:
         if self._file is not None:
-            write_atomically(self._file, encoded(draft, self._identity))
+            self._file.write(encoded(draft, self._identity))
         self._deployment = draft
 
     @cached_property

@@ -100,9 +100,18 @@ def failing_with(number):
     return acquire
 
 
-def test_a_file_system_without_locks_still_keeps_a_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(filelock.FileLock, "acquire", failing_with(errno.ENOLCK))
-    assert compare(tmp_path).to_dict() == simprobe.read_result(tmp_path).to_dict()
+def test_a_file_system_without_locks_keeps_one_run_at_a_time(tmp_path, monkeypatch):
+    def intrude(*_):
+        with pytest.raises(simprobe.InputError, match="another run is using this folder"):
+            compare(tmp_path)
+        tries.append(True)
+
+    monkeypatch.setattr("fcntl.flock", failing_with(errno.ENOLCK))
+    tries = []
+    result = compare(tmp_path, progress=intrude)
+    assert tries
+    assert result.to_dict() == simprobe.read_result(tmp_path).to_dict()
+    assert compare(tmp_path).verdict == result.verdict
 
 
 def test_a_lock_file_that_cannot_be_made_is_a_clear_error(tmp_path, monkeypatch):

@@ -165,7 +165,7 @@ def test_it_opens_no_socket_compiles_nothing_once_ready_and_keeps_its_state_to_i
             if now % 10 == 5:
                 assert client(op=("exclude", "include")[now // 10 % 2], item="s0") == {"ok": True}
         second = cli("serve", SCENARIO, "--state", "state.json")
-        assert (second.status, "another serve is using" in second.err) == (2, True)
+        assert (second.status, "another controller is using" in second.err) == (2, True)
         assert process.communicate() == ("", "")
         assert process.returncode == 0
     assert any(line.startswith("kernel") for line in said)

@@ -133,7 +133,7 @@ def test_a_call_that_cannot_be_saved_is_refused_and_changes_nothing(saved, monke
         with pytest.raises(simprobe.InputError, match="No space left"):
             live.tell("a", 1, now=1)
     assert (state_of(live), saved.read_bytes()) == (before, stored)
-    assert list(saved.parent.iterdir()) == [saved]
+    assert [one for one in saved.parent.iterdir() if ".lock" not in one.name] == [saved]
 
 
 def test_a_file_that_cannot_be_kept_leaves_the_earlier_one_in_use(saved, tmp_path):

@@ -1,0 +1,41 @@
+"""A state file that one controller has to itself."""
+
+import gc
+import os
+import weakref
+from contextlib import ExitStack
+from pathlib import Path
+
+from simprobe.errors import InputError
+from simprobe.io.locking import holding_lock
+from simprobe.io.writing import remove_drafts, write_atomically
+
+
+class KeptFile:
+    """It is locked until it is closed or dropped, or its process ends."""
+
+    def __init__(self, path: Path) -> None:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is not an ordinary file")
+        self._target, self._process = path.resolve(), os.getpid()
+        lock = self._target.with_name(f".{self._target.name}.lock")
+        taken = f"{path}: another controller is using this state; stop it, or choose another file"
+        arguments, held = (lock, taken, f"{path}: cannot lock it"), ExitStack()
+        try:
+            held.enter_context(holding_lock(*arguments))
+        except InputError:
+            gc.collect()  # The holder may have been dropped, and linger in a cycle of references.
+            held.enter_context(holding_lock(*arguments))
+        self.close = weakref.finalize(self, held.close)
+        remove_drafts(self._target)
+
+    def holds(self, path: Path) -> bool:
+        return self._process == os.getpid() and path.resolve() == self._target
+
+    def write(self, content: bytes) -> None:
+        if self._process != os.getpid():
+            raise InputError(
+                f"{self._target}: it is kept by the process that this one was forked from;"
+                " call keep_in after the fork"
+            )
+        write_atomically(self._target, content)
