@@ -3,8 +3,11 @@
 import glob
 import os
 import secrets
+import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -49,13 +52,17 @@ def make_room(
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """The file ends up with its old content or the new, never a part."""
+    """The file ends up with its old content or the new, never a part. It keeps its access."""
     target = path.resolve()
     draft = target.with_name(_DRAFT.format(target.name[:100], secrets.token_hex(4)))
     try:
-        if target.exists() and not target.is_file():
+        old = target.stat() if target.exists() else None
+        if old and not stat.S_ISREG(old.st_mode):
             raise InputError(f"{path}: this is not an ordinary file")
-        with draft.open("xb") as file:
+        # Private from the start, since whoever opened it early could go on reading.
+        with open(draft, "xb", opener=partial(os.open, mode=0o600 if old else 0o666)) as file:
+            if old:
+                _copy_access(old, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -65,6 +72,27 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+    _sync_folder(target.parent)
+
+
+def _copy_access(old: os.stat_result, draft: Path) -> None:
+    """As far as this user may, and the file system can."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):
+        draft.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo the renaming. Not every system can, and the file is written."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def remove_drafts(path: Path) -> None:
