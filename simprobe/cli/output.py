@@ -56,7 +56,12 @@ def checking_output() -> Iterator[None]:
         try:
             yield
         finally:
-            output.flush()
-            if output.failure is not None:
-                cause = output.failure.strerror or output.failure
-                raise InputError(f"cannot write to standard output: {cause}")
+            deliver("", output)
+
+
+def deliver(text: str, out: TextIO | _Watched) -> None:
+    """Write now, or raise. A dialogue must not go on once its answers are lost."""
+    print(text, end="", file=out, flush=True)
+    if isinstance(out, _Watched) and out.failure is not None:
+        cause = out.failure.strerror or out.failure
+        raise InputError(f"cannot write to standard output: {cause}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from simprobe.cli.options import Keys
+from simprobe.cli.output import deliver
 from simprobe.cli.progress import showing_progress
 from simprobe.errors import InputError
 from simprobe.io.text import STANDARD_INPUT
@@ -37,7 +38,7 @@ def serve(source: str | list[str], policy: str, seed: int, state: str | None, ke
         news = *map(plain, controller.notes), "simprobe serve: ready"
         print(*news, sep="\n", file=sys.stderr, flush=True)
         for line in lines_of(_requests()):
-            print(answer_to(line, controller), file=out, flush=True)
+            deliver(answer_to(line, controller) + "\n", out)
 
 
 def _requests() -> IO[bytes]:

@@ -4,6 +4,7 @@ import copy
 import sys
 from typing import TextIO
 
+from simprobe.cli.output import deliver
 from simprobe.engine.simulation import Simulation
 from simprobe.errors import InputError, unknown
 from simprobe.io.scenario_files.overrides import parse_value
@@ -20,7 +21,7 @@ class Stepper:
     def __call__(self, simulation: Simulation, proposed: Action) -> Action:
         while self._asking:
             prompt = plain(f"{'':8}[{_text(simulation, proposed)}] ")
-            print(prompt, end="", file=self._out, flush=True)
+            deliver(prompt, self._out)
             line = sys.stdin.readline()
             if not (line and sys.stdin.isatty()):
                 print(plain(line.strip()), file=self._out)

@@ -1,5 +1,6 @@
 """Standard output on a full disk, or in a pipe that nobody reads."""
 
+import json
 import os
 import subprocess
 import sys
@@ -79,3 +80,14 @@ def test_a_closed_pipe_ends_the_command_quietly(unbuffered):
     with open(writer, "w") as pipe:
         done = started("list", pipe, PYTHONUNBUFFERED=unbuffered)
     assert (done.returncode, done.stderr) == (1, "")
+
+
+def test_serve_takes_no_request_after_an_answer_is_lost(cli, tmp_path):
+    typed = "".join(f'{{"op": "exclude", "item": "{name}"}}\n' for name in "ab")
+    items = ", ".join(f'{{ name = "{name}", value = 1 }}' for name in "abc")
+    (tmp_path / "s.toml").write_text(f'problem = "min-element"\nitems = [{items}]')
+    arguments = "serve", "s.toml", "--policy", "none", "--state", "state.json"
+    with open("/dev/full", "w") as full, redirect_stdout(full):
+        outcome = cli(*arguments, typed=typed)
+    assert (outcome.status, outcome.err.endswith(ERROR)) == (2, True)
+    assert json.loads((tmp_path / "state.json").read_text())["state"]["episode"]["excluded"] == [0]
