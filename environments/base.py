@@ -15,6 +15,7 @@ from simprobe.engine.driver import Driver
 from simprobe.engine.expectation import can_expect
 from simprobe.engine.view import View
 from simprobe.environments.picture import picture
+from simprobe.environments.reset_options import asked_episode
 from simprobe.environments.source import Source
 from simprobe.environments.vector import BatchVectorEnv, SteppedVectorEnv
 from simprobe.errors import InputError, unknown
@@ -22,7 +23,7 @@ from simprobe.learning.observations.flat import Observer
 from simprobe.learning.observations.forms import observer_class
 from simprobe.learning.observations.named import NamedObserver
 from simprobe.model.actions import Commit
-from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys, whole_number
+from simprobe.model.streams import Purpose, episode_keys, whole_number
 from simprobe.policies.learned.agent import action_number
 from simprobe.problems import PROBLEMS
 from simprobe.wording import counted, decision_text, figure, listing, plain, reading_text
@@ -137,12 +138,12 @@ class ProbingEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        episode = asked_episode(options)
         super().reset(seed=seed)
         if seed is not None or self._driver is None:
             self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
             self._episode, self._ahead = 0, list[Draws]()
-        if options and "episode" in options:
-            episode = whole_number("episode", options["episode"], 0, LAST_EPISODE)
+        if episode is not None:
             draws = Draws.one(self.scenario, self._seed, episode)
         else:
             episode, draws = self._episode, self._training_draws()

@@ -9,11 +9,11 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
+from simprobe.environments.reset_options import asked_episode
 from simprobe.errors import InputError
 from simprobe.learning.observations.observer import BaseObserver, rows_of
 from simprobe.learning.player import AnyLockstep, lockstep_for
 from simprobe.model.streams import (
-    LAST_EPISODE,
     Purpose,
     episode_keys,
     random_bits,
@@ -92,12 +92,8 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
         self._attributes: dict[str, tuple[Any, ...]] = {}
 
     def reset(self, *, seed: Seeds = None, options: Info | None = None) -> tuple[Any, Info]:
-        seeds, options = _seeds(seed, self.num_envs), options or {}
-        if options.keys() - {"reset_mask", "episode"}:
-            raise InputError(f"the options are reset_mask and episode, not {brief(options)}")
-        wanted = self._checked_mask(options.get("reset_mask"))
-        episode = options.get("episode")
-        episode = None if episode is None else whole_number("episode", episode, 0, LAST_EPISODE)
+        seeds, episode = _seeds(seed, self.num_envs), asked_episode(options, "reset_mask")
+        wanted = self._checked_mask((options or {}).get("reset_mask"))
         super().reset(seed=seed if isinstance(seed, int) else None)
         which = np.flatnonzero(wanted)
         for place in which.tolist():

@@ -96,3 +96,15 @@ def test_a_copy_in_mid_episode_goes_on_alike(clone):
 def test_a_problem_of_another_family_is_pointed_to_its_environment():
     with pytest.raises(simprobe.InputError, match="use simprobe/Sensors-v0"):
         gymnasium.make("simprobe/Routes-v0", scenario="sensors")
+
+
+@pytest.mark.parametrize("options", [{"epsiode": 3}, {"episode": 3, "seed": 1}, [3]])
+def test_an_unknown_option_of_reset_is_refused_and_changes_nothing(options):
+    env, twin = (gymnasium.make("simprobe/Routes-v0").unwrapped for _ in range(2))
+    for one in (env, twin):
+        one.reset(seed=1)
+    with pytest.raises(simprobe.InputError, match="option"):
+        env.reset(seed=2, options=options)
+    for one in (env, twin):
+        one.reset()
+    assert env.view.key == twin.view.key
