@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from simprobe.evaluation.presenting import Result
 
 _MOST_IN_RANGE = 10_000
+_Shown = TypeVar("_Shown", bound="Result")
 
 Verbose = Annotated[
     bool, typer.Option("--verbose", help="Show every row, percentile and note on a guarantee.")
@@ -160,7 +161,9 @@ def suite(
 ) -> None:
     """Score policies on a suite of scenarios."""
     which: Keys = {"name": name, "only": only or None, "episodes": episodes, "seed": seed}
-    _present(partial(simprobe.suite, policy or None, **which), [], outputs, as_json)
+    result = _present(partial(simprobe.suite, policy or None, **which), [], outputs, as_json)
+    if result.failed_everywhere:
+        raise typer.Exit(1)
 
 
 def _inputs(source: list[str], keys: Keys) -> list[object]:
@@ -170,12 +173,12 @@ def _inputs(source: list[str], keys: Keys) -> list[object]:
 
 
 def _present(
-    work: Callable[..., "Result"],
+    work: Callable[..., _Shown],
     inputs: list[object],
     outputs: Keys,
     as_json: bool,
     verbose: bool = False,
-) -> None:
+) -> _Shown:
     from simprobe.cli.progress import showing_progress
     from simprobe.evaluation.presenting import Result
 
@@ -189,3 +192,4 @@ def _present(
         with showing_progress() as progress, redirect_stdout(sys.stderr):
             progress(f"Writing {path}", 0, 0)
             result.save(path, shlex.join(["simprobe", *sys.argv[1:]]))
+    return result

@@ -81,6 +81,15 @@ class SuiteData(ResultData, Generic[AnyComparison]):
     def mean_against_best(self, policy: str) -> float | None:
         return _mean(self.against_best(policy))
 
+    def has_played(self, policy: str) -> bool:
+        return any(row.name == policy for one in self.trials for row in one.result.rows)
+
+    @property
+    def failed_everywhere(self) -> list[str]:
+        """The policies that failed on every scenario that they were tried on."""
+        failed = {failure.policy for failure in self.failures}
+        return [one for one in self.policies if one in failed and not self.has_played(one)]
+
     @property
     def verdict(self) -> str:
         def scored(policy: str) -> str:
@@ -89,8 +98,7 @@ class SuiteData(ResultData, Generic[AnyComparison]):
             part = f" on {counted(ran, 'scenario')} of {total}" if ran < total else ""
             if mean is not None:
                 return f"{policy} gains {mean:.1%}{part}"
-            played = any(row.name == policy for one in self.trials for row in one.result.rows)
-            return f"{policy} has no share" if played else f"{policy} ran on none"
+            return f"{policy} has no share" if self.has_played(policy) else f"{policy} ran on none"
 
         each = listing(map(scored, self.policies), 99)
         if not self.standings:

@@ -133,3 +133,19 @@ def test_too_few_episodes_for_a_share_are_named_and_no_rival_is_shown_without_ro
     assert result.policies == ("random", "search", "lookahead")
     assert "on sensors, no algorithm gains clearly in 1 episode" in " ".join(str(result).split())
     assert "lookahead has no share" in result.verdict
+
+
+@pytest.mark.parametrize(("works_on", "status"), [("nothing", 1), ("min-element", 0)])
+def test_the_command_fails_if_a_policy_fails_everywhere(cli, quick, tmp_path, works_on, status):
+    (tmp_path / "own.py").write_text(
+        "import simprobe\n"
+        "class Own(simprobe.Policy):\n"
+        "    def act(self, view):\n"
+        f"        assert view.scenario.problem.name == {works_on!r}\n"
+        "        return simprobe.Commit()\n"
+    )
+    flags = "--policy own.py:Own --policy variance --episodes 20 --export table.csv"
+    outcome = cli("suite", "hard", "--only", "routes", "--only", "sensors", *flags.split())
+    assert outcome.status == status
+    assert "variance" in outcome.out
+    assert "variance" in (tmp_path / "table.csv").read_text()
