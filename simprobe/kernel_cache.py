@@ -41,10 +41,6 @@ def _source_files(folder: str, skipped: tuple[str, ...] = ()) -> Iterator[os.Dir
             yield entry
 
 
-def _folder_name() -> str:
-    return _PREFIX + source_hash()
-
-
 def source_hash() -> str:
     """It changes with any change to a source file."""
     files = list(_source_files(os.path.dirname(__file__), _BESIDE))
@@ -59,10 +55,14 @@ def source_hash() -> str:
     return contents.hexdigest()[:24]
 
 
+SOURCE_HASH = source_hash()
+"""That of the code which this process runs, whatever becomes of the files later."""
+
+
 def _find_folder() -> Path | None:
     """Numba picks the place: NUMBA_CACHE_DIR, or else the install, or else the user's home."""
     try:
-        return Path(FunctionCache(_find_folder).cache_path, _folder_name())
+        return Path(FunctionCache(_find_folder).cache_path, _PREFIX + SOURCE_HASH)
     except (RuntimeError, OSError):  # No place can be written to, or the source cannot be read.
         return None
 
@@ -106,7 +106,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return
         content = dumps((signature, compiled._reduce()))  # noqa: SLF001
         with suppress(OSError):
-            if _folder_name() != _FOLDER.name:  # The package has changed under this process.
+            if source_hash() != SOURCE_HASH:  # The package has changed under this process.
                 return
             _remove_other_versions(_FOLDER)
             path = _FOLDER / self._file_name(signature, compiled.codegen)

@@ -3,11 +3,14 @@
 import errno
 import json
 import os
+import pickle
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import distributed
 import numpy as np
@@ -18,6 +21,7 @@ from pytest import approx
 
 import simprobe
 from cases import rows
+from simprobe.evaluation.running.cluster import Cluster
 from simprobe.evaluation.statistics.moments import Moments, Sequential
 
 POLICY = """
@@ -316,3 +320,44 @@ def test_ctrl_c_stops_a_policy_that_never_yields(tmp_path):
     finally:
         process.kill()
         process.communicate()
+
+
+@pytest.mark.slow
+def test_a_worker_whose_code_differs_by_a_line_is_refused(tmp_path):
+    """A worker's side of a task, in a process that has a copy of the package."""
+    package = Path(simprobe.__file__).parent
+    unwanted = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(package, tmp_path / "simprobe", ignore=unwanted)
+
+    class Elsewhere:
+        status = "running"
+
+        def submit(self, function, *arguments, pure):
+            work = "import pickle, sys; f, a = pickle.load(sys.stdin.buffer); f(*a)"
+            task = pickle.dumps((function, arguments))
+            run = [sys.executable, "-c", work]
+            self.done = subprocess.run(run, input=task, cwd=tmp_path, capture_output=True)
+
+    Cluster(client := Elsewhere()).call(abs, -1)
+    assert client.done.returncode == 0, client.done.stderr
+    with (tmp_path / "simprobe/solvers/probability/quantize.py").open("a") as file:
+        file.write("_DEEPEST_TAIL = 0.5\n")
+    Cluster(client).call(abs, -1)
+    assert b"InputError: a worker has simprobe" in client.done.stderr
+
+
+@pytest.mark.parametrize("keys", [{"seed": 1}, {"budget": 1}, {"policies": Counting(4)}])
+def test_another_runs_chunks_are_played_again(tmp_path, keys):
+    same = {"policies": Counting(), "episodes": 300}
+    own = simprobe.compare("routes", **same, out=tmp_path / "own")
+    simprobe.compare("routes", **same | keys, out=tmp_path / "other")
+    for path in tmp_path.glob("other/chunks/[!0]*"):
+        shutil.copy(path, tmp_path / "own/chunks")
+    assert digits(simprobe.compare("routes", **same, out=tmp_path / "own")) == digits(own)
+
+
+def test_a_changed_policy_is_noticed_without_the_first_chunk(tmp_path):
+    simprobe.compare("routes", Counting(), episodes=300, out=tmp_path)
+    next(tmp_path.glob("chunks/0-*")).write_bytes(b"damaged")
+    with pytest.raises(simprobe.InputError, match="no longer play"):
+        simprobe.compare("routes", Counting(4), episodes=300, out=tmp_path)

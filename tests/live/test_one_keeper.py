@@ -46,18 +46,19 @@ def refusal():
 
 @contextmanager
 def in_a_child(work):
-    """The child has done the work, and is killed on leaving. Gives what the work returned."""
+    """The child has done the work, and is killed on leaving."""
     reader, writer = os.pipe()
     if not (child := os.fork()):
         try:
-            os.write(writer, repr(_kept := work()).encode())
+            work()
+            os.write(writer, b".")
             signal.pause()
         finally:
             os._exit(1)
     os.close(writer)
     try:
-        assert (said := os.read(reader, 1000).decode())
-        yield said
+        assert os.read(reader, 1), "the work failed"
+        yield
     finally:
         os.close(reader)
         os.kill(child, signal.SIGKILL)

@@ -131,12 +131,26 @@ def test_a_result_of_format_1_opens_whole(name):
     assert "<svg" in result.to_html()
 
 
-def test_a_saved_run_of_format_1_resumes(tmp_path):
-    out = shutil.copytree(STORED / "run", tmp_path / "run")
+@pytest.mark.parametrize("name", ["run", "run-with-an-id"])
+def test_a_saved_run_of_format_1_resumes(tmp_path, name):
+    out = shutil.copytree(STORED / name, tmp_path / "run")
     before = {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")}
     result = simprobe.compare(out / "scenario.toml", ["best-mean", "random"], episodes=256, out=out)
-    assert result.rows[0].score == approx(simprobe.read_result(STORED / "run").rows[0].score)
+    assert result.rows[0].score == approx(simprobe.read_result(STORED / name).rows[0].score)
     assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
+
+
+@pytest.mark.parametrize(("own", "other"), [("run", "run-with-an-id"), ("run-with-an-id", "run")])
+def test_runs_with_and_without_an_id_take_none_of_each_others_chunks(tmp_path, own, other):
+    def written():
+        simprobe.compare(out / "scenario.toml", ["best-mean", "random"], episodes=256, out=out)
+        return chunk.read_bytes(), chunk.stat().st_mtime_ns
+
+    out = shutil.copytree(STORED / own, tmp_path / "run")
+    foreign = (STORED / other / "chunks/128-256.npz").read_bytes()
+    (chunk := out / "chunks/128-256.npz").write_bytes(foreign)
+    assert (first := written())[0] != foreign
+    assert written() == first
 
 
 def test_chunks_with_no_sketches_give_no_percentiles(tmp_path):

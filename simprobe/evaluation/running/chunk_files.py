@@ -1,6 +1,6 @@
 """A finished batch as an `.npz` file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from simprobe.results.spread import Sketch, Spread
 Arrays = dict[str, Any]
 
 
-def write_chunks(path: Path, batch: Batch, chunks: Sequence[Chunk]) -> None:
+def write_chunks(path: Path, batch: Batch, chunks: Sequence[Chunk], run: str) -> None:
     arrays: Arrays = {
         "tallies": [chunk.tally.numbers() for chunk in chunks],
         "seconds": [chunk.seconds for chunk in chunks],
@@ -24,14 +24,16 @@ def write_chunks(path: Path, batch: Batch, chunks: Sequence[Chunk]) -> None:
     }
     if scores := [chunk.scores for chunk in chunks if chunk.scores is not None]:
         arrays["scores"] = np.hstack(scores)
-    write_arrays(path, {"chunks": batch}, arrays | _spread_arrays(chunks))
+    write_arrays(path, {"chunks": batch, "run": run}, arrays | _spread_arrays(chunks))
 
 
-def read_chunks(path: Path, batch: Batch, job: Job) -> list[Chunk] | None:
-    """None also for a damaged file, which is then played again."""
+def read_chunks(
+    path: Path, batch: Batch, job: Job, runs: Collection[str | None]
+) -> list[Chunk] | None:
+    """None also for a file that is damaged or of none of the `runs`. It is then played again."""
     with suppress(InputError, KeyError, IndexError, TypeError, ValueError):
         about, arrays = read_arrays(path, "")
-        if list(map(tuple, about["chunks"])) != batch:
+        if list(map(tuple, about["chunks"])) != batch or about.get("run") not in runs:
             return None
         start, players, chunks = batch[0][0], len(job.players), []
         saved = dict(_saved_spreads(arrays, batch))

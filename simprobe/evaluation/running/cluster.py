@@ -18,11 +18,13 @@ from typing import Any
 
 from simprobe.errors import InputError, describe_failure
 from simprobe.evaluation.running.chunks import AHEAD_EACH, Batch, Chunk, Job, Pending
+from simprobe.kernel_cache import SOURCE_HASH
 from simprobe.model.streams import whole_number
 from simprobe.version import __version__
 from simprobe.wording import brief
 
 _CONNECTING_SECONDS, _WORKERLESS_SECONDS = 5, 20
+_BUILD = f"{__version__} with code {SOURCE_HASH}"  # Many a checkout has the same version.
 _latest = threading.local()
 
 
@@ -95,7 +97,7 @@ class Cluster:
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
         """Start a call on a worker. What it returns waits for the answer."""
-        future = self.submit(_call, _packed((function, arguments)), __version__)
+        future = self.submit(_call, _packed((function, arguments)), _BUILD)
         return lambda: pickle.loads(self.awaited(future))
 
     def runner(self, job: Job) -> "_Tasks":
@@ -157,7 +159,7 @@ class _Tasks:
 
     def start(self, batch: Batch) -> Pending:
         job = self._job
-        future = self._cluster.submit(_play, f"job {job.key}", job, batch, __version__)
+        future = self._cluster.submit(_play, f"job {job.key}", job, batch, _BUILD)
         self._futures.add(future)
         return partial(self._finished, future)
 
@@ -203,8 +205,10 @@ def _is_users(module: object) -> bool:
 
 
 def _unpacked(packed: bytes, version: str) -> Any:
-    if version != __version__:
-        raise InputError(f"a worker has simprobe {__version__}; install {version} there")
+    if version != _BUILD:
+        raise InputError(
+            f"a worker has simprobe {_BUILD}, not {version}; install the same there, and restart it"
+        )
     try:
         return pickle.loads(packed)
     except Exception as error:

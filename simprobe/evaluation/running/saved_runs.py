@@ -8,9 +8,11 @@ and only by the run that holds the folder's lock.
 import itertools
 import json
 import os
+import re
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,7 @@ from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 from simprobe.io.tables.options import LAW_NAMES
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
-from simprobe.kernel_cache import source_hash
+from simprobe.kernel_cache import SOURCE_HASH
 from simprobe.model import Scenario
 from simprobe.policies.base import BuiltIn
 from simprobe.results.base import FORMAT
@@ -72,8 +74,19 @@ def claim(folder: Path, identity: dict[str, Any], write: bool) -> bool:
 
 
 def _write_manifest(folder: Path, identity: dict[str, Any]) -> None:
-    document = {"format": FORMAT, **identity, "versions": versions(), "code": source_hash()}
+    document = {"format": FORMAT, **identity, "versions": versions(), "code": SOURCE_HASH}
+    # Random, since two runs may differ in nothing that is written here: a user's policy's code.
+    document["id"] = secrets.token_hex(16)
     write_atomically(folder / "run.json", json.dumps(document, indent=2).encode())
+
+
+def _chunk_marks(folder: Path) -> tuple[str, *tuple[None, ...]]:
+    """What this run's chunks say of their run. New ones get the first."""
+    manifest = read_json(folder / "run.json")
+    if "id" in manifest:
+        return (str(manifest["id"]),)
+    # It began before runs had ids, so its chunks of that time say nothing.
+    return sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest(), None
 
 
 @contextmanager
@@ -130,14 +143,13 @@ class Store:
         named = (getattr(one, "policy", one) for one in job.players if hasattr(one, "name"))
         names = list(map(name_of, named))  # type: ignore[arg-type]
         claim(self.folder, identity := self._identity | {"list of policies": names}, write=True)
-        make_folder(chunks := self.folder / "chunks")
+        make_folder(self.folder / "chunks")
         if not (path := self.folder / "scenario.toml").exists():
             write_atomically(path, scenario_toml(self._scenario).encode(errors="replace"))
-        keeping = _Keeping(chunks, runner, job)
-        if changed := keeping.changed_players():
+        if changed := _Keeping(self.folder, runner, job).changed_players():
             self._start_again(changed)
             _write_manifest(self.folder, identity)
-        return keeping
+        return _Keeping(self.folder, runner, job)
 
     def _start_again(self, changed: list[Player]) -> None:
         """An upgrade may mend a built-in policy. Any other change may be a mistake."""
@@ -146,7 +158,7 @@ class Store:
             type(one).__module__.startswith("simprobe.")
             for one in (*policies, self._scenario.problem)
         )
-        is_upgraded = read_json(self.folder / "run.json").get("code") != source_hash()
+        is_upgraded = read_json(self.folder / "run.json").get("code") != SOURCE_HASH
         if not (
             is_upgraded and all(are_ours) and all(isinstance(one, BuiltIn) for one in policies)
         ):
@@ -178,7 +190,8 @@ class _Keeping:
     """A runner that reads what is saved, and saves what another one plays."""
 
     def __init__(self, folder: Path, runner: Runner, job: Job) -> None:
-        self._folder, self._runner, self._job = folder, runner, job
+        self._folder, self._runner, self._job = folder / "chunks", runner, job
+        self._marks = _chunk_marks(folder)
 
     @property
     def ahead(self) -> int:
@@ -195,24 +208,31 @@ class _Keeping:
         self._runner.close()
 
     def changed_players(self) -> list[Player]:
-        """A name does not tell whether a policy was edited, but playing the first chunk does."""
-        sizes = [path.stem.removeprefix("0-") for path in self._folder.glob("0-*.npz")]
-        size = max(map(int, filter(str.isdecimal, sizes)), default=0)
-        batch = list(chain.from_iterable(self._job.batches(size)))
-        if not (saved := self._read(batch) if batch else None):
+        """A name does not tell whether a policy was edited, but playing a saved chunk does."""
+        if (first := next(self._saved(), None)) is None:
             return []
+        batch, saved = first
         then, now = saved[0].tally, self._runner.start(batch[:1])()[0].tally
         before, after = (zip(one.score, one.spend, one.time, strict=True) for one in (then, now))
         pairs = zip(self._job.players, before, after, strict=True)
         changed = [player for player, old, new in pairs if old != new]
         return changed or list(self._job.players) * (then != now)
 
+    def _saved(self) -> Iterator[tuple[Batch, list[Chunk]]]:
+        """The sound files, from the earliest episodes on."""
+        names = (re.fullmatch(r"(\d+)-(\d+)", path.stem) for path in self._folder.glob("*.npz"))
+        for first, end in sorted((int(one[1]), -int(one[2])) for one in names if one):
+            chunks = itertools.chain.from_iterable(self._job.batches(-end))
+            batch = [chunk for chunk in chunks if chunk[0] >= first]
+            if batch and (saved := self._read(batch)):
+                yield batch, saved
+
     def _path(self, batch: Batch) -> Path:
         return self._folder / f"{batch[0][0]}-{sum(batch[-1])}.npz"
 
     def _write(self, batch: Batch, chunks: list[Chunk]) -> list[Chunk]:
-        write_chunks(self._path(batch), batch, chunks)
+        write_chunks(self._path(batch), batch, chunks, self._marks[0])
         return chunks
 
     def _read(self, batch: Batch) -> list[Chunk] | None:
-        return read_chunks(self._path(batch), batch, self._job)
+        return read_chunks(self._path(batch), batch, self._job, self._marks)
