@@ -255,7 +255,7 @@ def _built(
         if key in overrides and key in document and key not in kind.keys_type.model_fields:
             flag = key.replace("_", "-")
             raise InputError(f"--{flag} is for a table of measurements, and this is not one")
-    document, assumed = with_items(document, kind)
+    document, assumed = with_items(document, kind, overrides)
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." in k})
     return build_scenario(document, name, [*notes, *read, *assumed], also)
 

@@ -1,7 +1,7 @@
 """Keys that stand for items, or for a key of each, such as `terminals` and `present`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,15 +23,21 @@ class _ScenarioKeys(Keys):
 
 
 def with_items(
-    document: Mapping[str, Any], kind: type[Problem]
+    document: Mapping[str, Any], kind: type[Problem], flags: Collection[str] = ()
 ) -> tuple[dict[str, Any], list[str]]:
-    """The document with its items spelt out, and notes on what was assumed."""
+    """The document with its items spelt out, and notes on what was assumed.
+
+    A top-level key serves the items that give none. One of the `flags` sets every item, unless
+    the items are among the flags too, and so were written with it.
+    """
+    flags = () if kind.items_key in flags else flags
     document, notes = dict(document), list[str]()
     quantities = [quantity.name for quantity in kind.quantities]
     if quantities == ["demand"] and "demand" in document:
-        if "items" in document:
+        if "items" in document and not ("demand" in flags and _is_one_item(document["items"])):
             raise InputError("give one demand, or items that each have one; not both")
-        document["items"] = [{"name": "demand", "demand": document.pop("demand")}]
+        (only,) = document.get("items", [{"name": "demand"}])
+        document["items"] = [{**only, "demand": document.pop("demand")}]
     on_nodes = kind.setting and kind.items_key == "items" and quantities != ["demand"]
     if on_nodes and "items" not in document and (nodes := _nodes(document, notes)):
         document["items"] = [{"name": node} for node in nodes]
@@ -39,6 +45,9 @@ def with_items(
     if isinstance(entries, list | tuple) and all(isinstance(one, Mapping) for one in entries):
         defaults = {key: document.pop(key) for key in ("battery",) if key in document}
         if "present" in quantities or (kind.setting and "present" in kind.item_keys):
+            if "scenarios" in document and "present" in flags and "scenarios" not in flags:
+                del document["scenarios"]
+                notes.append("Left out the listed scenarios, since present is set.")
             if "scenarios" in document and any("present" in one for one in (document, *entries)):
                 notes.append("The listed scenarios replace each item's chance of being present.")
             defaults["present"] = document.pop("present", 1.0)
@@ -46,8 +55,13 @@ def with_items(
             entries = [
                 {"location": one["name"], **one} if "name" in one else one for one in entries
             ]
-        document[kind.items_key] = [defaults | dict(one) for one in entries]
+        forced = {key: own for key, own in defaults.items() if key in flags}
+        document[kind.items_key] = [defaults | dict(one) | forced for one in entries]
     return document, notes
+
+
+def _is_one_item(items: object) -> bool:
+    return isinstance(items, list | tuple) and len(items) == 1 and isinstance(items[0], Mapping)
 
 
 def _nodes(document: dict[str, Any], notes: list[str]) -> list[str]:
