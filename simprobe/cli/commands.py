@@ -10,6 +10,7 @@ import simprobe
 from simprobe.cli import options, ranking_commands
 from simprobe.cli.options import Json, Keys, OnePolicy, Seed, Source, Table, option
 from simprobe.errors import InputError
+from simprobe.io import limits
 
 if TYPE_CHECKING:
     from simprobe.evaluation.trace import Moment
@@ -133,6 +134,8 @@ def run(
     with redirect_stdout(sys.stderr):
         with showing_progress():
             scenario = simprobe.load(source, set=keys)
+            if not step:
+                limits.check_playable(scenario.timing.rounds, scenario.source)
             simprobe.Simulation(scenario, seed, episode)  # Check these before printing anything.
             entrant = sole_entrant(simprobe.make_policy(policy), scenario)
         if not as_json:

@@ -21,6 +21,7 @@ from simprobe.evaluation.references import candidates as yardstick
 from simprobe.evaluation.references.preplanning_values import ValuesOfPlanning
 from simprobe.evaluation.running.chunks import Chunk, Player, Progress, fewest_episodes, silently
 from simprobe.evaluation.verdict import conclusions
+from simprobe.io import limits
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.base import SLOW, BuiltIn
@@ -122,6 +123,7 @@ class Lineup:
         planned: Planned | None = None,
     ) -> None:
         """Policies that are already `planned` take the place of `policies`."""
+        limits.check_playable(scenario.timing.rounds, scenario.source)
         self.scenario = scenario
         self.entrants, self._skipped = planned or plan_all(
             scenario, policies, engine, progress, expecting, begun

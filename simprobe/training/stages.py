@@ -12,6 +12,7 @@ from simprobe.compiled import Floats
 from simprobe.environments.source import Source
 from simprobe.errors import InputError, at
 from simprobe.evaluation.running.chunks import Progress, silently
+from simprobe.io import limits
 from simprobe.io.arrays import read_arrays, write_arrays
 from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output
@@ -104,6 +105,7 @@ class _Stages:
         self._source, self._practice, self._run = source, practice, run
         self._learner, self._report = learner, report
         self._scenario, self._notes = source.largest.scenario, list[str]()
+        limits.check_playable(self._scenario.timing.rounds, self._scenario.source)
         self._settings = [fingerprint(self._scenario), source.variety, *run]
         self._total = math.ceil(run.steps / practice.rollout) * practice.rollout
         self._curve: list[Point] = []

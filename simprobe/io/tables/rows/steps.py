@@ -15,7 +15,9 @@ from simprobe.io.tables.rows.cycles import gaps_of
 from simprobe.wording import brief, figure
 
 MOST_CELLS = 2e8
-_MOST_CHOSEN_CELLS = 1e6
+_MOST_CHOSEN_CELLS, _CELLS_A_READING = 1e6, 4
+# Holding can make a vast table of a small log, and a fit needs some hundred bytes for each cell.
+_MOST_HELD_ROWS, _MOST_HELD_CELLS = 1e7, 5e7
 _ROUND_STEPS = (1e-3, 0.01, 0.1, 1, 5, 10, 30, 60, 300, 600, 1800, 3600, 21600, 86400)
 _SPANS = {"d": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3}
 
@@ -50,7 +52,8 @@ def step_for_holding(stamps: Floats, owner: Ints, items: int) -> float:
     distinct = np.unique(stamps)
     if len(distinct) < 2:
         return 1.0
-    shortest = float(distinct[-1] - distinct[0]) * items / max(_MOST_CHOSEN_CELLS, 4 * len(stamps))
+    cells = max(_MOST_CHOSEN_CELLS, _CELLS_A_READING * len(stamps))
+    shortest = float(distinct[-1] - distinct[0]) * items / cells
     grid = float(np.diff(distinct).min())
     if grid >= shortest and np.allclose(np.round(distinct / grid), distinct / grid, 0, 1e-6):
         return grid
@@ -76,10 +79,11 @@ def _in_steps(stamps: Floats, step: float) -> Floats:
     return np.asarray(np.where(np.abs(times - nearest) * step < slack, nearest, times).clip(min=0))
 
 
-def _check_size(steps: float, items: int) -> None:
-    if steps * items > MOST_CELLS:
+def _check_size(steps: float, most: float) -> None:
+    if steps > most:
         raise InputError(
-            f"that would make {steps:,.0f} rows, which is too many; give --every a longer step"
+            f"that would make {steps:,.0f} rows, which is too many: with these items the limit is"
+            f" {math.floor(most):,}; give --every a longer step"
         )
 
 
@@ -88,7 +92,7 @@ def step_means(
 ) -> tuple[Floats, Floats]:
     """A matrix of the steps that have a reading, and their numbers, counted from the first."""
     used, row = np.unique(np.floor(_in_steps(stamps, step)), return_inverse=True)
-    _check_size(len(used), items)
+    _check_size(len(used), MOST_CELLS / items)
     read = ~np.isnan(values)
     cell, size = (owner.astype(np.int64) * len(used) + row)[read], items * len(used)
     with np.errstate(invalid="ignore"):
@@ -99,7 +103,9 @@ def step_means(
 def held_means(stamps: Floats, owner: Ints, values: Floats, items: int, step: float) -> Floats:
     """Each step's mean over time, where a reading lasts until its item's next. NaN is a gap."""
     times = _in_steps(stamps, step)
-    _check_size(np.floor(times.max()) + 1, items)
+    as_logged = _CELLS_A_READING * len(stamps) / items + 2  # No chosen step makes more.
+    most = max(min(_MOST_HELD_ROWS, _MOST_HELD_CELLS / items), as_logged)
+    _check_size(np.floor(times.max()) + 1, min(most, MOST_CELLS / items))
     edges = np.arange(int(times.max()) + 2, dtype=float)
     series = np.full((items, len(edges) - 1), np.nan)
     order = np.lexsort((times, owner))
