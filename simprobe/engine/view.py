@@ -31,6 +31,7 @@ from simprobe.model.goods import Name
 from simprobe.model.scenario import Selector
 from simprobe.model.timing import RoundTime
 from simprobe.problems.preplanning.base import Preplanning
+from simprobe.problems.withdrawal import expected_in_service
 
 # A gain below this share of the score is rounding.
 _NOISE = 1e-12
@@ -174,13 +175,16 @@ class View:
             return 0.0
         _, values, probs = self.joint_belief.outcomes(0, np.array([index]))
         parents, items = np.zeros(len(probs), np.int64), np.full(len(probs), index)
-        after = scenario.estimator.expected(self.joint_belief.branched(parents, items, values))
+        branched = self.joint_belief.branched(parents, items, values)
+        after = expected_in_service(branched, scenario.problem, self.excluded)
         gain = float(scenario.problem.sign * (self._best_expected - after) @ probs)
         return gain if gain > _NOISE * abs(self._best_expected) else 0.0
 
     @cached_property
     def _best_expected(self) -> float:
-        return float(self.scenario.estimator.expected(self.joint_belief)[0])
+        return float(
+            expected_in_service(self.joint_belief, self.scenario.problem, self.excluded)[0]
+        )
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -1,19 +1,24 @@
 """The capability to decide while some items are out of service."""
 
+import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
+from simprobe.laws.independent import Independent
 from simprobe.laws.withdrawn import Withdrawn
 from simprobe.model.belief import Belief
-from simprobe.model.capabilities import Capability
-from simprobe.model.problem import Problem
+from simprobe.model.capabilities import Capability, Estimator
+from simprobe.model.law import StoredWorlds
+from simprobe.model.problem import Decisions, Problem
 
 _FAR = 1000.0  # Times all the items' values together.
 _SILENT = 0.01  # Of that.
+_WORLDS = 512
 
 
 class Withdrawal(Capability):
@@ -51,6 +56,35 @@ class Withdrawal(Capability):
             return type(decision)(self.struck(one, names) for one in kept)
         return decision
 
+    def expected_without(self, belief: Belief, excluded: Collection[int]) -> Floats:
+        """The best decisions' expected scores once they are `struck`, on a belief `in_service`."""
+        problem = self._owner
+        choice, names = problem.decide(belief), {problem.names[item] for item in excluded}
+        expected = choice.expected.copy()
+        for state, decision in enumerate(choice.decisions.T):
+            whole = problem.describe(decision)
+            if (left := self.struck(whole, names)) != whole:
+                own = belief.take(np.array([state]))
+                expected[state] = self.worth_of_struck(own, decision, left, excluded)
+        return expected
+
+    def worth_of_struck(
+        self, belief: Belief, decision: Decisions, left: Any, excluded: Collection[int]
+    ) -> float:
+        """In one state, that of what is `left` of the decision, which no placeholder may enter.
+
+        By default it is a mean over an even sample, and NaN if the problem cannot score it.
+        """
+        problem, is_struck = self._owner, np.isin(decision, list(excluded))
+        kept = np.append(decision[~is_struck], np.full(is_struck.sum(), -1))
+        law = Independent(belief.distributions(0))
+        worlds = StoredWorlds(law.stratified(np.arange(law.count), _WORLDS))
+        with suppress(LookupError, ValueError):  # A user's code may count on a whole decision.
+            self.check_service(excluded)
+            if problem.describe(kept) == left:  # So the decision's numbers are items.
+                return float(problem.score(np.tile(kept[:, None], _WORLDS), worlds).mean())
+        return math.nan
+
 
 class Vanishing(Withdrawal):
     """For a problem on jobs: one that is out of service takes no time."""
@@ -59,6 +93,9 @@ class Vanishing(Withdrawal):
 
     def placeholder(self, belief: Belief) -> Floats:
         return np.zeros(belief.law.width)
+
+    def expected_without(self, belief: Belief, excluded: Collection[int]) -> Floats:
+        return Estimator.of(self._owner).expected(belief)
 
 
 class Unaffected(Withdrawal):
@@ -72,6 +109,16 @@ class Unaffected(Withdrawal):
 
     def struck(self, decision: Any, names: Collection[str]) -> Any:
         return decision
+
+    def expected_without(self, belief: Belief, excluded: Collection[int]) -> Floats:
+        return Estimator.of(self._owner).expected(belief)
+
+
+def expected_in_service(belief: Belief, problem: Problem, excluded: Collection[int]) -> Floats:
+    """What the decisions that a `Controller` would hand out are worth."""
+    if not excluded:
+        return Estimator.of(problem).expected(belief)
+    return Withdrawal.of(problem).expected_without(belief, excluded)
 
 
 def in_service(

@@ -4,7 +4,7 @@ Everything rests on expected distances: between two unprobed clients that is the
 their places, and it is 0 from a client to itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Worlds
-from simprobe.model.capabilities import Features
+from simprobe.model.capabilities import Estimator, Features
 from simprobe.model.marginals import Reading
 from simprobe.problems.clients.places import Places
 from simprobe.problems.layout import Layout
@@ -136,6 +136,11 @@ class Clients(Recombinant, Features, Layout, Withdrawal):
 
     def placeholder(self, belief: Belief) -> Floats | None:
         return np.array([float(NOWHERE)]) if "present" in self.item_keys else None
+
+    def expected_without(self, belief: Belief, excluded: Collection[int]) -> Floats:
+        if "present" in self.item_keys:  # They count as absent, and so cost nothing.
+            return Estimator.of(self).expected(belief)
+        return super().expected_without(belief, excluded)
 
     def features(self, values: Floats) -> Floats:
         """The distances to three far-flung points, and presence."""

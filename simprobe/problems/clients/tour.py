@@ -1,6 +1,7 @@
 """`tour`: visit every client and return, and score the length."""
 
 import math
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -81,6 +82,12 @@ class Tour(Joining):
 
     def describe(self, decision: Ints) -> list[str]:
         return [self.names[client] for client in np.roll(decision, -decision.argmin())]
+
+    def worth_of_struck(
+        self, belief: Belief, decision: Ints, left: object, excluded: Collection[int]
+    ) -> float:
+        order = decision[~np.isin(decision, list(excluded))]
+        return float(self.table.given(self.where(belief)[0])[order, np.roll(order, 1)].sum())
 
     def references(self, scenario: Scenario) -> list[Reference]:
         if scenario.soft or self.count - scenario.most_probes < 3:

@@ -150,6 +150,14 @@ class SpanningTree(Joining):
             decision = [*others, *map(list, pairwise(neighbours))]
         return decision
 
+    def worth_of_struck(
+        self, belief: Belief, decision: Ints, left: Any, excluded: Collection[int]
+    ) -> float:
+        nodes = [*range(self.count), *(self.count + self.points).tolist()]
+        lengths = self.table.given(self.where(belief)[0])
+        column = {node: place for place, node in enumerate(nodes)}
+        return float(sum(lengths[column[self._node(u)], column[self._node(v)]] for u, v in left))
+
     def references(self, scenario: Scenario) -> list[Reference]:
         # Hang the tree from any client: each of the others has an edge of its own.
         least = self.least_edges()

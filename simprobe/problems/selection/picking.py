@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Self
 
@@ -16,6 +16,7 @@ from simprobe.model.keys import Keys, Number
 from simprobe.model.marginals import MarginalLaw
 from simprobe.problems.bounds import PRICED, Reference
 from simprobe.problems.selection.base import Selection
+from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.selection.reservation_values import best_multiplier, surrogates
 
@@ -25,7 +26,7 @@ class PickingKeys(Keys):
     empty: Number | None = None
 
 
-class Picking(Selection, Shortcuts):
+class Picking(Selection, Shortcuts, Withdrawal):
     """`empty` is the score of a place left empty. If the scenario sets it, that is an option."""
 
     quantities = (Quantity("value"),)
@@ -48,6 +49,13 @@ class Picking(Selection, Shortcuts):
             worst = max(self.sign * self.empty, (self.sign * law.outcomes.values).max())
             problem.empty = float(self.sign * worst)
         return problem
+
+    def worth_of_struck(
+        self, belief: Belief, decision: Ints, left: object, excluded: Collection[int]
+    ) -> float:
+        values = np.append(belief.expected_values()[0, :, 0], self.empty)  # The last is for −1.
+        values[list(excluded)] = self.empty
+        return float(values[decision].sum())
 
     def shown_keys(self, law: JointLaw) -> dict[str, float]:
         spread = float(law.prior_stds.mean()) or 1.0
