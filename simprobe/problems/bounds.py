@@ -8,8 +8,11 @@ from simprobe.compiled import Floats, Ints
 from simprobe.model import Belief, JointLaw, Scenario
 from simprobe.model.capabilities import Capability
 
+CLAIRVOYANT = "clairvoyant value"
 PRICED = "Lagrangian relaxation"
 """The method of a bound in which a price on probes takes the place of the budget."""
+
+_PROVED = 1e-6  # The solvers prove a decision best to about this share.
 
 
 class Reference(NamedTuple):
@@ -25,6 +28,10 @@ class Bounds(Capability):
         """Scores that no decision beats, in states where every item is revealed."""
         return self._owner.decide(belief).bound
 
+    def attains_clairvoyant(self, belief: Belief) -> bool:
+        """Whether a decision has that score in each state. Otherwise it is only a relaxation."""
+        return is_tight(self.clairvoyant(belief), self._owner.decide(belief).expected)
+
     def references(self, scenario: Scenario) -> list[Reference]:
         """Bounds of the problem's own that hold for this scenario."""
         return []
@@ -34,6 +41,14 @@ class Bounds(Capability):
         is uncertain: how far each item's weight can differ between two decisions.
         """
         return None
+
+
+def is_tight(bounds: Floats, attained: Floats) -> bool:
+    return bool(np.allclose(bounds, attained, rtol=_PROVED, atol=0.0))
+
+
+def true_name(method: str, is_attained: bool) -> str:
+    return method if is_attained else f"relaxation of {method}"
 
 
 def outlier_bound(value: float) -> list[Reference]:

@@ -25,6 +25,7 @@ from simprobe.evaluation.backtesting.replay import (
 )
 from simprobe.evaluation.details import example_round, round_log
 from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.fitting.fit import Fit, is_replayable
 from simprobe.fitting.screening import without_timeouts
 from simprobe.io.scenario_files.timing import without_end
@@ -250,7 +251,8 @@ class History:
         law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))
         known = law.after_probing(items, record.worlds(record.filled[places]))
         best = float(Bounds.of(scenario.problem).clairvoyant(known).mean())
-        return [Reference("bound", best, "knowing every value of each scored row")]
+        method = Clairvoyant(scenario, "knowing every value of each scored row").name()
+        return [Reference("bound", best, method)]
 
     def row_labels(self) -> list[dict[str, Any]]:
         """For each replayed row, its number among all from 1, and its time if it has one."""

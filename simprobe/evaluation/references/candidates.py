@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references import drifting
-from simprobe.evaluation.references.clairvoyant import CLAIRVOYANT, Clairvoyant
+from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.evaluation.references.priced import priced_bounds
 from simprobe.model import Scenario
 from simprobe.policies.adaptive.exact.deployment import Exactly
 from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.policy import Lookahead
-from simprobe.problems.bounds import Bounds, Reference
+from simprobe.problems.bounds import CLAIRVOYANT, Bounds, Reference
 from simprobe.problems.preplanning.bounds import may_probe
 from simprobe.problems.selection.picking import Picking
 

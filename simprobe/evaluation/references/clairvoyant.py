@@ -8,13 +8,13 @@ from simprobe.compiled import Bits, Floats
 from simprobe.engine.batch import Played
 from simprobe.evaluation.references.rare_values import unseen_chance, unseen_luck
 from simprobe.laws.independent import Independent
-from simprobe.model import Scenario, Worlds
+from simprobe.model import Belief, Scenario, Worlds
 from simprobe.model.streams import Purpose, episode_keys
-from simprobe.problems.bounds import Bounds, Reference
+from simprobe.problems.bounds import CLAIRVOYANT, Bounds, Reference, true_name
 from simprobe.results.estimate import Estimate
 
-CLAIRVOYANT = "clairvoyant value"
 _BOUND_RISK = 0.025  # One side of a 95% interval.
+_TRIED_WORLDS = 8  # Enough to tell a problem that is solved from one that is too large.
 
 
 class Clairvoyant:
@@ -47,9 +47,15 @@ class Clairvoyant:
         return Played(np.concatenate(bounds), np.zeros(1), np.zeros(1))
 
     def best(self, worlds: Worlds) -> Floats:
+        return Bounds.of(self._scenario.problem).clairvoyant(self._knowing(worlds))
+
+    def _knowing(self, worlds: Worlds) -> Belief:
         everything = self._everything
-        belief = self._nothing_to_infer.after_probing(everything, worlds.read_rows(everything))
-        return Bounds.of(self._scenario.problem).clairvoyant(belief)
+        return self._nothing_to_infer.after_probing(everything, worlds.read_rows(everything))
+
+    def name(self) -> str:
+        tried = self._knowing(self._scenario.law.planning_worlds(_TRIED_WORLDS))
+        return true_name(self._method, Bounds.of(self._scenario.problem).attains_clairvoyant(tried))
 
     def _timed(self, keys: Bits) -> Floats:
         scenario, sign, least = self._scenario, self._scenario.problem.sign, np.inf
@@ -66,4 +72,5 @@ class Clairvoyant:
         chance = unseen_chance(scenario, episodes, _BOUND_RISK)
         luck = unseen_luck(scenario, sampled.mean, chance, max(len(self._moments), 1))
         value = sampled.mean - scenario.problem.sign * ((sampled.margin or 0.0) + luck)
-        return Reference("bound", value, f"{self._method}, sampled, with 97.5% confidence")
+        caveat = ", sampled, with 97.5% confidence" if scenario.law.sizes.max() > 1 else ""
+        return Reference("bound", value, self.name() + caveat)

@@ -28,7 +28,7 @@ class _Clipped(Clairvoyant):
     """`extra` is added to the scenario's own price, and `worst` is its `worst_loss`."""
 
     def __init__(self, scenario: Scenario, swings: Floats, worst: float, extra: float) -> None:
-        super().__init__(scenario, PRICED)
+        super().__init__(scenario)
         problem, costs = scenario.problem, scenario.costs
         items, backup = losses(scenario.law, problem.sign), scenario.estimator.scores_by_means
         with np.errstate(over="ignore"):
@@ -37,6 +37,9 @@ class _Clipped(Clairvoyant):
         # Without a backup, an item that no probe can reach is as bad as leaving its place empty.
         self._limits = np.minimum(floors, worst)[:, None], caps[:, None]
         self.refund = problem.sign * extra * scenario.limit if extra else 0.0
+
+    def name(self) -> str:
+        return PRICED
 
     def best(self, worlds: Worlds) -> Floats:
         sign, values = self._scenario.problem.sign, worlds.read_rows(self._everything).copy()

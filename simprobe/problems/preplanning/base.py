@@ -22,7 +22,7 @@ from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
 from simprobe.model.work import Ration
 from simprobe.notices import announcing_if_waiting
-from simprobe.problems.bounds import Reference
+from simprobe.problems.bounds import CLAIRVOYANT, Reference, is_tight, true_name
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
 from simprobe.problems.preplanning.demands import Demands
 from simprobe.problems.preplanning.purchase_search import PurchaseSearch
@@ -220,8 +220,9 @@ class Preplanning(Valuing, Effort, Features, Unaffected):
     def references(self, scenario: Scenario) -> list[Reference]:
         found, whole = [], self._support
         if whole is not None:
-            foreseen = float((whole.probs * self.hindsight(whole.needs).bounds).sum())
-            found.append(Reference("bound", foreseen, "clairvoyant value"))
+            best = self.hindsight(whole.needs)
+            method = true_name(CLAIRVOYANT, is_tight(best.bounds, best.costs))
+            found.append(Reference("bound", float((whole.probs * best.bounds).sum()), method))
         if may_probe(scenario):  # A policy that probes can beat every plan that does not.
             return found
         with suppress(SolveError):

@@ -12,6 +12,7 @@ from simprobe.compiled import Floats, kernel
 from simprobe.model import Belief, Entries, Item, JointLaw, Worlds
 from simprobe.model.goods import Goods
 from simprobe.model.work import Ration
+from simprobe.problems.bounds import is_tight
 from simprobe.problems.preplanning.demands import (
     ABSENT,
     SAMPLES_TO_COMPARE,
@@ -95,6 +96,10 @@ class Valuing(Remembering):
     def clairvoyant(self, belief: Belief) -> Floats:
         needs, which = distinct_rows(self.needs(belief.values))
         return self.hindsight(needs).bounds[which]
+
+    def attains_clairvoyant(self, belief: Belief) -> bool:
+        best = self.hindsight(distinct_rows(self.needs(belief.values))[0])
+        return is_tight(best.bounds, best.costs)
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         return self.score_work(varied=False)
