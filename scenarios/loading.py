@@ -261,7 +261,10 @@ def _built(
 
 
 def _from_table(source: object, name: str, overrides: dict[str, Any], drift: bool) -> Scenario:
+    from simprobe.fitting.clock import merged  # Arrow is slow to import.
+
     table = _read_table(source, overrides)
+    table = merged(table).table if drift else table
     return fitted(table, name, drift and table.positions is None and not table.read.obstacle)
 
 

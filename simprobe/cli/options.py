@@ -20,6 +20,8 @@ Keys = dict[str, Any]
 _KEYS: dict[str, tuple[Any, str, str]] = {
     "problem": (str, "NAME", "A problem from `simprobe list`, or file.py:Class."),
     "budget": (float, "COST", "The total that probes may cost."),
+    "scored": (str, "same|next", "Whether a decision gets the row that it probed, or the next."),
+    "feedback": (bool, "", "The values that a decision gets are read for free."),
     "set": (list[str], "KEY=VALUE", "Set any scenario key, such as timing.loss=0.1. Repeatable."),
     "item": (str, "COLUMN", "A long table's column of item names, or several: origin,dest."),
     "value": (str, "COLUMN", "A long table's column of values; lat,lon or x,y for clients."),
@@ -116,6 +118,8 @@ def _keys(flags: Keys) -> Keys:
             raise InputError(f"--set is written key=value, not {pair!r}")
         keys[key.strip()] = parse_value(text)
     keys |= flags
+    if "timeouts" in flags:  # A fitted file takes it too, as a number.
+        keys["timeouts"] = parse_value(flags["timeouts"])
     if isinstance(problem := keys.get("problem"), str) and ":" in problem:
         with at(f"problem {problem!r}"):
             keys["problem"] = users_class(problem, simprobe.Problem)

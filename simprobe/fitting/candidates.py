@@ -119,7 +119,7 @@ class Candidates:
             document["timing"] = self.timing
         if history:
             document["history"] = {"quantity": measured, **self._clock(), **history}
-        elif self.clock is not None and self.clock.start and not self.history_is_taken:
+        elif self.clock is not None and self.clock.keys and not self.history_is_taken:
             document["history"] = {k: own for k, own in self._clock().items() if k != "drift"}
         return document
 
@@ -133,8 +133,8 @@ class Candidates:
         if self.clock is None:
             return {}
         keys = {"drift": self.timing["drift"], "step": self.timing["period"]}
-        keys |= {"start": self.clock.start, "seconds": self.clock.seconds}
-        return {key: value for key, value in keys.items() if value}
+        keys["seconds"] = self.clock.seconds
+        return {key: value for key, value in keys.items() if value} | (self.clock.keys or {})
 
     def _rows(self, law: Law) -> Document:
         places, values, weights, _ = self.kept

@@ -11,7 +11,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError, Unsuitable
 from simprobe.fitting.candidates import MOST_CORRELATED, PLAIN, Candidates
 from simprobe.fitting.choice import LawChoice, chosen_law
-from simprobe.fitting.clock import RowClock
+from simprobe.fitting.clock import RowClock, merged
 from simprobe.fitting.document import Draft, drafted
 from simprobe.fitting.trial import FEWEST_ROWS, Build, folds_of
 from simprobe.io.scenario_files.history import MOST_REMEMBERED, misfit
@@ -59,12 +59,16 @@ class Fit:
         drift: bool,
         choice: LawChoice | None = None,
     ) -> None:
-        self.table, self._build = table, build
+        self._build = build
         is_ours = "scored" not in problem_class(table.problem).keys_type.model_fields
         asked = table.overrides.get("scored") if is_ours else None
         usual: Scored = "next" if drift and table.problem in _ROUTES else "same"
         drift = drift or asked == "next"
         self._keys = {"scored": usual} if drift and is_ours else {}
+        if drift:
+            table, count = merged(table, rows / len(table.read.series[0]) if rows else 1.0)
+            rows = rows and count
+        self.table = table
         draft = self._drafted(rows)
         self._given_choice = choice
         self.choice: LawChoice | None = None

@@ -15,7 +15,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Branches, JointLaw
-from simprobe.model.belief import slots_holding, slots_of, slots_where
+from simprobe.model.belief import Outlook, slots_holding, slots_of, slots_where
 from simprobe.model.marginals import Marginals, Reading
 
 
@@ -172,7 +172,11 @@ class FadingBelief(Belief):
         probes, slots = slots_holding(self.items[:real], episodes, items, self.law.count)
         own = episodes[probes]
         readings, chances = self._slots[1][:, slots, own], self._recurring[slots, own]
-        return self.cases.outcomes(episode, items).mixed(probes, readings, chances)
+        return self._unread_outcomes(episodes, items).mixed(probes, readings, chances)
+
+    def _unread_outcomes(self, episodes: Ints, items: Ints) -> Branches:
+        """What the items may be, where their latest readings no longer hold."""
+        return self.cases.outcomes(episodes, items)
 
     def distributions(self, episode: int) -> Marginals:
         """By the time that the decision takes effect, each item may have been drawn afresh."""
@@ -194,6 +198,7 @@ class InferringBelief(FadingBelief):
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
         blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
+        blurred = blurred + self._beyond[self.origins, self.items].transpose(2, 0, 1)
         now = blurred + self._recurring * (self._slots[1] - blurred)
         usual = self.law.prior_means.take(self.items, 1)
         return np.ascontiguousarray(usual + self.fading.lasting[self.items] * (now - usual))
@@ -203,7 +208,44 @@ class InferringBelief(FadingBelief):
         return usual + self.fading.lasting * (self.cases.means() - usual)
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        return self.cases.branches(episodes, items, most)
+        return self._moved_beyond(self.cases.branches(episodes, items, most), episodes, items)
+
+    def _unread_outcomes(self, episodes: Ints, items: Ints) -> Branches:
+        return self._moved_beyond(super()._unread_outcomes(episodes, items), episodes, items)
+
+    @cached_property
+    def _beyond(self) -> Floats:
+        """What is left of each reading's distance from its item's listed values, as in `Pasts`.
+
+        The `cases` take such a reading for the nearest value, and so would lose the rest at once.
+        """
+        (ages, readings, _), (low, high) = self.pasts, self.law.ranges
+        beyond = np.fmax(readings - high, 0.0) + np.fmin(readings - low, 0.0)
+        if not beyond.any():
+            return beyond
+        kept = np.exp(-self.law.fading_rates(self.fading.rates) * np.where(ages < np.inf, ages, 0))
+        return np.asarray(beyond * kept[:, :, None])
+
+    def _moved_beyond(self, branches: Branches, episodes: Ints, items: Ints) -> Branches:
+        if not self._beyond.any():
+            return branches
+        beyond = self._beyond[self.origins[episodes], items][branches.probe]
+        return branches._replace(values=branches.values + beyond.T)
+
+    @abstractmethod
+    def _listed_outlook(self) -> Outlook:
+        """With nothing `_beyond` the listed values, but for a reading that is still sure."""
+
+    def outlook(self) -> Outlook:
+        outlook = self._listed_outlook()
+        if not self._beyond.any():
+            return outlook
+        is_lost = np.ones((len(self), self.law.count + 1))
+        is_lost[np.arange(len(self)), self.items] = 1 - self._recurring
+        beyond = self._beyond[self.origins, :, 0] * is_lost[:, :-1]
+        return outlook._replace(
+            means=outlook.means + beyond, answers=outlook.answers + beyond[:, :, None]
+        )
 
     def spreads(self) -> Floats:
         """As if the faded values were fresh readings, which is what observations have promised."""

@@ -27,6 +27,11 @@ def whole_steps(times: Floats, step: float) -> Floats:
     return np.asarray(np.floor(times / step + _SNAP).clip(max=_LAST_STEP))
 
 
+def nearest_steps(times: Floats, step: float) -> Floats:
+    """Halves go up, since rounding them to even would put two of them in every other step."""
+    return whole_steps(times + step / 2, step)
+
+
 def stepped_fading(rates: Floats, lead: float, step: float) -> Fading:
     return Fading.of(rates, step * float(whole_steps(np.array(lead), step)))
 

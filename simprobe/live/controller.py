@@ -17,10 +17,10 @@ from simprobe.evaluation.planned_policy import sole_entrant
 from simprobe.io.scenario_files.timing import without_end
 from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output, write_atomically
-from simprobe.live.clock import Clock, Now
+from simprobe.live.clock import Clock, Now, Told
 from simprobe.live.deployment import Deployment
 from simprobe.live.kept_file import KeptFile
-from simprobe.live.readings import reading_of
+from simprobe.live.readings import is_failure, reading_of
 from simprobe.live.rehearsal import rehearse
 from simprobe.live.saved_state import Identity, encoded, read_state
 from simprobe.live.surprises import Surprises
@@ -106,15 +106,16 @@ class Controller:
         """What to do now. The first call after a commit begins a new round.
 
         Args:
-            now: A number in the scenario's time. For a scenario fitted to timestamps it may be a
-                `datetime` or an ISO string, and the default is the present. Otherwise, by default,
-                rounds begin a period apart and no time passes within one.
+            now: For a scenario fitted to timestamps, a `datetime`, an ISO string or a Unix time,
+                and by default the present. Otherwise a number: in the log's own time if its times
+                were numbers, or else in the scenario's. By default, rounds then begin a period
+                apart and no time passes within one.
         """
         with self._lock:
             told, draft = self._clock.read(now), self._deployment.copy()
-            calendar, episode = self._clock.calendar, draft.episode
-            row = calendar.step if calendar and told.moment else 0.0
-            probes = [self.scenario.names[item] for item in draft.ask(told.time, row, self._deputy)]
+            rows, episode = self._clock.rows_for(told), draft.episode
+            leaving = draft.ask(told.time, rows, self._deputy)
+            probes = [self.scenario.names[item] for item in leaving]
             warning = self._surprises.warning(draft.evidence, episode.restrictions.excluded)
             warning = " ".join(filter(None, (*_troubles(episode), warning))) or None
             warning = warning or self._clock.warning(told)
@@ -134,19 +135,21 @@ class Controller:
         Args:
             item: Its name, or its index.
             value: A number, or one for each quantity; for a client, a point, coordinates or
-                "absent".
+                "absent". "timeout" or infinity is a failure: a reading of the scenario's
+                `timeouts`, or without that a lost probe.
             now: When it was read, as for `ask`. It may be earlier than other calls' times. After
                 an `ask` at a time far from the present, the default is that time.
         """
         index = self._index(item)
+        value = self.scenario.timeouts if is_failure(self.scenario, value) else value
         try:
             reading = None if value is None else reading_of(self.scenario, index, value)
         except InputError as error:
             raise InputError(f"item {self.scenario.names[index]!r}: {error}") from None
         with self._lock:
-            time = None if now is None and self._is_replaying else self._clock.read(now).time
+            told = Told(None) if now is None and self._is_replaying else self._clock.read(now)
             draft = self._deployment.copy()
-            draft.tell(index, reading, time, 0.0, self._surprises)
+            draft.tell(index, reading, told.time, self._clock.rows_for(told), self._surprises)
             self._adopt(draft)
 
     def exclude(self, item: str | int) -> None:

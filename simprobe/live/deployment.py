@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from simprobe.engine.episode import Phase
 from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.evaluation.deputy import Deputy
+from simprobe.live.clock import Rows
 from simprobe.live.surprises import Evidence, Surprises
 from simprobe.model.actions import Wait
 from simprobe.model.marginals import Reading
@@ -64,8 +65,8 @@ class Deployment:
 
     # Asking.
 
-    def ask(self, time: float | None, row: float, deputy: Deputy) -> list[int]:
-        """Returns the probes to send. Rounds about a `row` or more apart begin on whole rows."""
+    def ask(self, time: float | None, rows: Rows | None, deputy: Deputy) -> list[int]:
+        """Returns the probes to send. With `rows`, a round may begin on a whole one."""
         episode = self.episode
         if excluded := episode.restrictions.excluded:
             Withdrawal.of(episode.scenario.problem).check_service(excluded)
@@ -76,7 +77,7 @@ class Deployment:
         if waiting:
             self._give_up_overdue(at_this_instant=True)
         else:
-            self._begin_round(time, row)
+            self._begin_round(time, rows)
         abandoned = self.in_flight()  # If this call commits.
         if waiting and (self.has_news or episode.clock >= episode.scenario.timing.cutoff):
             waiting = False
@@ -152,22 +153,23 @@ class Deployment:
                     self._end_probe(item)
                 self._hear(item, answer, episode.clock)
 
-    def _begin_round(self, time: float | None, row: float) -> None:
+    def _begin_round(self, time: float | None, rows: Rows | None) -> None:
         episode, is_first = self.episode, self.episode.count < 0
         if time is None:
             period = episode.scenario.timing.period
             gap = 0.0 if is_first or period == math.inf else period
             time = self._start(0.0) + max(gap, episode.clock)
-        origin = self._origin_at(time, row)
+        origin = self._origin_at(time, rows)
         if is_first and not episode.revealed:
             episode.start_at(origin)
         episode.begin_round(origin)
         self.began = time
 
-    def _origin_at(self, time: float, row: float) -> float:
+    def _origin_at(self, time: float, rows: Rows | None) -> float:
         """That of a round which is asked for then."""
-        is_new_row = self.episode.count < 0 or time - self._start(time) >= row / 2
-        return round(time / row) * row if row and is_new_row else time  # As a backtest counts.
+        if rows is None:
+            return time
+        return rows.origin_of(time, math.inf if self.episode.count < 0 else time - self._start(time))
 
     def in_flight(self) -> list[int]:
         launches = self.episode.pending.items()
@@ -195,17 +197,17 @@ class Deployment:
         item: int,
         reading: Reading | None,
         time: float | None,
-        row: float,
+        rows: Rows | None,
         surprises: Surprises,
     ) -> None:
-        """`row` is as for `ask`."""
+        """`rows` are as for `ask`."""
         episode, timing = self.episode, self.episode.scenario.timing
         is_fed_back = not self.is_open and item not in self.owed and item in episode.fed_back()
         opens_round = is_fed_back and timing.gets_next_round
         if time is None:
             time = self._start(0.0) + max(episode.clock, timing.period if opens_round else 0.0)
         clock = self._clock_at(time, *self._instants_of(item))
-        if opens_round and (origin := self._origin_at(time, row)) != time:
+        if opens_round and (origin := self._origin_at(time, rows)) != time:
             clock = max(origin - episode.origin, episode.clock)
         if clock > episode.clock:
             episode.clock = clock

@@ -1,5 +1,6 @@
 """A user's readings, checked and put in the problem's coding."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simprobe.errors import InputError, at, unknown
-from simprobe.io.failures import are_durations
+from simprobe.io.failures import are_durations, is_timeout
 from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.scenario_files.quantity import number
 from simprobe.model import Scenario
@@ -36,8 +37,18 @@ def seen_readings(
                 problem, readings[index[key]] = scenario.problem.admitting(given)
                 scenario = replace(scenario, problem=problem)
             else:
+                if scenario.timeouts is not None and is_failure(scenario, given):
+                    given = scenario.timeouts
                 readings[index[key]] = reading_of(scenario, index[key], given)
     return scenario, readings
+
+
+def is_failure(scenario: Scenario, given: object) -> bool:
+    """Whether it says `timeout`, or is infinite. A place may have any name."""
+    if isinstance(given, float | np.floating):
+        return math.isinf(given)
+    is_place = any(one.is_place for one in scenario.problem.quantities)
+    return isinstance(given, str) and not is_place and is_timeout(given)
 
 
 def reading_of(scenario: Scenario, index: int, given: object) -> Reading:

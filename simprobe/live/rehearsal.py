@@ -30,13 +30,13 @@ def rehearse(new: Deployment, deputy: Deputy, surprises: Surprises) -> None:
 
     def play_round() -> None:
         for _ in range(_MOST_ASKS):
-            for item in copy.ask(None, 0.0, deputy):
-                copy.tell(item, readings[item], None, 0.0, surprises)
+            for item in copy.ask(None, None, deputy):
+                copy.tell(item, readings[item], None, None, surprises)
             if not copy.is_open:
                 return
 
     play_round()
-    copy.tell(0, readings[0], None, 0.0, surprises)
+    copy.tell(0, readings[0], None, None, surprises)
     if scenario.problem.goods is None:  # Preplanning is dear to decide, and needs nothing more.
         play_round()
         copy.episode.whole_belief().outcomes(0, np.array([0]))

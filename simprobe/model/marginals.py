@@ -68,6 +68,12 @@ class MarginalLaw:
     def prior_stds(self) -> Floats:
         return frozen(np.array([[one.std for one in item] for item in self.marginals]).T.copy())
 
+    @cached_property
+    def ranges(self) -> Floats:
+        """The lowest listed values and the highest, each shaped [item, quantity]."""
+        ends = [[(one.values[0], one.values[-1]) for one in item] for item in self.marginals]
+        return frozen(np.array(ends).transpose(2, 0, 1).copy())
+
     def __deepcopy__(self, memo: object) -> Self:
         return self
 

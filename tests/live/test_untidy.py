@@ -299,10 +299,10 @@ def test_without_dates_a_note_says_how_time_counts():
     assert "lasts 1, and the cycles have 0 as the row after" in live.notes[-1]
 
 
-def test_a_unix_time_in_place_of_a_date_brings_a_warning(dated):
+def test_the_digits_of_a_date_bring_a_warning_and_a_unix_time_does_not(dated):
     live = simprobe.Controller(dated, "none")
-    assert live.ask(now=3).warning is None
-    assert "looks like a Unix time" in live.ask(now=1.75e9).warning
+    assert live.ask(now=3).warning is live.ask(now=1.75e9).warning is None
+    assert "counts rows" in live.ask(now=20250401120000).warning
 
 
 def test_wait_until_has_the_form_of_now_whose_default_is_the_present(dated):

@@ -26,6 +26,7 @@ from simprobe.evaluation.backtesting.replay import (
 from simprobe.evaluation.details import example_round, round_log
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.clairvoyant import Clairvoyant
+from simprobe.fitting.clock import merged
 from simprobe.fitting.fit import Fit, is_replayable
 from simprobe.fitting.screening import without_timeouts
 from simprobe.io.scenario_files.timing import without_end
@@ -77,16 +78,18 @@ class History:
         self, table: Table, name: str, train: float, fits: int, gaps: str | None = None
     ) -> None:
         self._fit_count, self._gaps = fits, gaps
+        table, split = merged(table, train) if fits else (table, 0)
         if table.read.obstacle:
             raise InputError(f"a backtest needs rows that line up in time: {table.read.obstacle}")
         count = len(table.read.series[0])
-        self._split = split = round(train * count)
+        split = split or round(train * count)
         if not 2 <= split < count:
             raise InputError(
                 f"{counted(count, 'row')} cannot be split at {train:g}: the fit needs at"
                 " least two, and the replay one"
             )
-        self._fit = fit = self._first_fit(table, name)
+        self._fit = fit = self._first_fit(table, name, split)
+        self._split = len(fit.rows)
         self._steps = fit.clock.steps if fit.clock else np.arange(count) - split
         self._has_horizon = fit.scenario.timing.rounds > 1
         self.ahead = _rows_ahead(fit.scenario.timing)
@@ -104,11 +107,11 @@ class History:
         self._values = self.record.worlds(shown[self._places])
         self.notes = list(self._notes())
 
-    def _first_fit(self, table: Table, name: str) -> Fit:
-        fit = fit_table(table, name, self._split, drift=bool(self._fit_count))
+    def _first_fit(self, table: Table, name: str, split: int) -> Fit:
+        fit = fit_table(table, name, split, drift=bool(self._fit_count))
         if fit.clock is None and _rows_ahead(fit.scenario.timing):  # Its commit takes that long.
             table = replace(table, overrides={"scored": "same"} | table.overrides)
-            return fit_table(table, name, self._split, drift=True)
+            return fit_table(table, name, split, drift=True)
         return fit
 
     def _rows(self, table: Table) -> Floats:
@@ -257,9 +260,9 @@ class History:
     def row_labels(self) -> list[dict[str, Any]]:
         """For each replayed row, its number among all from 1, and its time if it has one."""
         times = self._fit.table.read.times
-        shown = [None] * len(self._places) if times is None else times.shown(self._places)
         return [
-            {"row": p + 1, "time": at} for p, at in zip(self._places.tolist(), shown, strict=True)
+            {"row": place + 1, "time": times and times.shown(place)}
+            for place in self._places.tolist()
         ]
 
 

@@ -12,6 +12,7 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.io import limits
 from simprobe.io.scenario_files.quantity import numbers
 from simprobe.io.scenario_files.timing import is_only_a_clock
+from simprobe.io.tables.cells.zones import region_called
 from simprobe.laws.blend import Blend
 from simprobe.laws.copula.law import GaussianCopula
 from simprobe.laws.memory.dynamics import Cycles, Memory
@@ -24,7 +25,7 @@ from simprobe.model.item import Item
 from simprobe.model.keys import LARGEST_AMOUNT, Amount, Keys
 from simprobe.model.law import JointLaw
 from simprobe.solvers.probability.definite import is_positive_definite
-from simprobe.wording import counted
+from simprobe.wording import brief, counted
 
 MOST_REMEMBERED = 250
 """Items in a law with memory. Its work grows with their cube."""
@@ -40,6 +41,10 @@ class _HistoryKeys(Keys):
     step: Length = 1.0
     start: Any = None
     seconds: Length | None = None
+    zone: str | None = None
+    origin: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    spacing: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    uneven: bool = False
 
 
 class _RowKeys(Keys):
@@ -55,12 +60,7 @@ def with_history(
 ) -> tuple[JointLaw, list[str]]:
     """The law, and notes. `plain` is the one without this table, and `drift` that of `[timing]`."""
     keys = _HistoryKeys.parse(table, also=("rows", "memory"))
-    if is_only_a_clock(table) and None in (keys.start, keys.seconds):
-        raise InputError("it needs rows or a memory, or else a start and seconds")
-    try:
-        datetime.fromisoformat("2025-03-14" if keys.start is None else keys.start)
-    except (TypeError, ValueError):
-        raise InputError('start must be a time in quotes, like "2025-03-14T08:00:00"') from None
+    _check_clock(keys, is_only_a_clock(table))
     if is_only_a_clock(table):
         return plain, []
     names = list(items[0].quantities)
@@ -87,6 +87,24 @@ def with_history(
     if rows is None:
         return smooth if drift else plain, []
     return Blend(smooth, rows, share), []
+
+
+def _check_clock(keys: _HistoryKeys, is_alone: bool) -> None:
+    is_dated = None not in (keys.start, keys.seconds)
+    if (keys.origin is None) != (keys.spacing is None):
+        raise InputError("give both origin and spacing, or neither")
+    if is_alone and not is_dated and keys.origin is None:
+        raise InputError(
+            "it needs rows or a memory, or else a start and seconds, or an origin and a spacing"
+        )
+    try:
+        datetime.fromisoformat("2025-03-14" if keys.start is None else keys.start)
+    except (TypeError, ValueError):
+        raise InputError('start must be a time in quotes, like "2025-03-14T08:00:00"') from None
+    if keys.zone is not None and not is_dated:
+        raise InputError("a zone needs a start and seconds")
+    if keys.zone is not None and not region_called(keys.zone):
+        raise InputError(f'zone must be a region, like "Europe/Oslo", not {brief(keys.zone)}')
 
 
 def misfit(items: Sequence[Item], quantity: str, drift: float, fitted: float) -> str:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,8 +19,14 @@ from simprobe.io.tables.layout.roles import Layout
 from simprobe.io.tables.names import UNIT
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.mixtures import name_warnings, split_warnings
-from simprobe.io.tables.rows.readings import Readings, arranged, by_item
-from simprobe.io.tables.rows.times import Times, read_times, settle_date_order, time_name
+from simprobe.io.tables.rows.readings import Readings, arranged, by_item, once_each
+from simprobe.io.tables.rows.times import (
+    Times,
+    end_to_end,
+    read_times,
+    settle_date_order,
+    time_name,
+)
 from simprobe.io.tables.rows.wide import in_time_order, melted
 from simprobe.wording import brief, counted, listing
 
@@ -45,6 +51,20 @@ class Measurements:
     times: Times | None = None
     """Of the matrix's columns, if the table has any."""
     unit: str = ""
+    unaligned: Readings | None = None
+    """The readings, if they have times and yet do not line up."""
+
+
+def without_repeats(read: Measurements, keys: TableKeys) -> Measurements:
+    """Lined up, if only readings that are listed twice stood in the way."""
+    if read.unaligned is None:
+        return read
+    readings, notes = once_each(read.unaligned), list(read.notes)
+    if not (count := len(read.unaligned.values) - len(readings.values)):
+        return read
+    notes.append(f"Merged {counted(count, 'reading')} into others of the same item and time.")
+    found = _by_time(readings, keys, notes, is_long=True)
+    return replace(found, notes=[*dict.fromkeys(notes)], attributes=read.attributes, unit=read.unit)
 
 
 def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measurements:
@@ -65,7 +85,7 @@ def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measur
     else:
         parts = [_readings(*own, keys) for own in zip(layouts, values, times, strict=True)]
         read = _by_time(_end_to_end(parts), keys, notes, any(one.item for one in layouts))
-    read.unit = unit
+    read.unit, read.times = unit, read.times if any(times) else None
     limits.check(len(read.names), limits.ITEMS, "items")
     warnings = name_warnings(read.names, first.item)
     for layout, own in zip(layouts, values, strict=True):
@@ -176,7 +196,7 @@ def _end_to_end(parts: list[Readings]) -> Readings:
     if len(clocks) == len(parts):
         if len({one.kind == "number" for one in clocks}) > 1:
             raise InputError("some files have dates for their times, and others plain numbers")
-        times = clocks[0]._replace(stamps=np.concatenate([one.stamps for one in clocks]))
+        times = end_to_end(clocks)
     values = np.concatenate([one.values for one in parts])
     return Readings(list(places), np.concatenate(owners), values, times)
 
@@ -192,6 +212,7 @@ def _by_time(readings: Readings, keys: TableKeys, notes: list[str], is_long: boo
     if order != list(range(len(names))):
         series = series[order] if isinstance(series, np.ndarray) else [series[p] for p in order]
     read = Measurements([names[place] for place in order], series, obstacle, notes, times=times)
+    read.unaligned = readings if obstacle and readings.times else None
     if keys.every is not None or keys.hold:
         recorded = by_item(readings)
         read.recorded = [recorded[place] for place in order]

@@ -199,7 +199,7 @@ class _KalmanFilter(InferringBelief):
     def _recurring(self) -> Floats:
         return kalman.sharpnesses(self.items, self._slots[2], self.pasts.moments, self.origins)
 
-    def outlook(self) -> Outlook:
+    def _listed_outlook(self) -> Outlook:
         law, known = self.law, (*self.pasts, self.origins, self.fading.rates, self.law.steps)
         if len(self.imagined.items):
             return Outlook(*kalman.outlook(self.cases.means(), *known))

@@ -100,7 +100,7 @@ class Filtered(SteppedBelief):
         law = self.law.moving.steps, self.law.dynamics
         filtering.move(moments, items, values, silences, then, *law)
 
-    def outlook(self) -> Outlook:
+    def _listed_outlook(self) -> Outlook:
         return Outlook(
             *filtering.outlook(self.pasts, self.origins, self.fading.rates, self.law.filter)
         )

@@ -202,7 +202,7 @@ class _Tracking(SteppedBelief):
     ) -> None:
         chain.move(moments, items, values, silences, then, self.law.recorded, self._chain)
 
-    def outlook(self) -> Outlook:
+    def _listed_outlook(self) -> Outlook:
         sure = np.where(self._holding, self.pasts.readings[:, :, 0], np.nan)
         return self.cases.outlook_knowing(sure[self.origins])
 

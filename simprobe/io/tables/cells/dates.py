@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
-from simprobe.io.tables.cells.zones import ABBREVIATIONS, zone_offset
+from simprobe.io.tables.cells.zones import ABBREVIATIONS, region_of, zone_offset
 
 DAY = 86400.0
 # A date with no year is put in a leap year, so that 29 February has a place.
@@ -50,6 +50,7 @@ _PERIOD = re.compile(
     rf"(?P<month>{_MONTH})[ -](?P<year>\d{{4}})"
     r"|(?P<of>\d{4})[ -]?(?P<kind>[qw/])(?P<number>\d\d?)"
 )
+_ISO_OFFSET = r"(Z|[+-]\d\d:?(\d\d)?)$"
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -63,6 +64,8 @@ class Dates(NamedTuple):
     zoned: bool = False
     order: str | None = None
     """Of the day and the month, where the texts tell it."""
+    region: str = ""
+    """Such as Europe/Oslo, where the texts tell it."""
 
 
 def looks_dated(text: str) -> bool:
@@ -89,11 +92,10 @@ def read_dates(texts: Any, order: str | None) -> Dates:
     """`order` is day-first, month-first or None."""
     for zone in (None, "UTC"):
         try:
-            return Dates(
-                temporal_seconds(pc.cast(texts, pa.timestamp("ns", zone))), zoned=bool(zone)
-            )
+            seconds = temporal_seconds(pc.cast(texts, pa.timestamp("ns", zone)))
         except pa.ArrowInvalid:
             continue
+        return Dates(seconds, zoned=bool(zone), region=_iso_region(texts, seconds) if zone else "")
     listed = texts.to_pylist()
     found = list(map(_match, listed))
     if not (stamps := [one for one in found if one]):
@@ -107,14 +109,27 @@ def read_dates(texts: Any, order: str | None) -> Dates:
     order = order or _order_of(by_day, by_month, dotted, listed)
     local = by_month if order == "month-first" else by_day
     regions = {one["region"] for one in stamps} - {None}
-    for place, one in enumerate(found if regions else ()):
-        if one and one["region"] and not one["sign"] and not np.isnan(local[place]):
-            local[place] -= zone_offset(one["region"], local[place], regions)
-    first = stamps[0]
+    first, ahead = stamps[0], np.zeros(len(found))
+    zoned = bool(regions or first["sign"])
+    for place, one in enumerate(found):
+        if one and one["sign"]:
+            ahead[place] = _written_offset(one)
+        elif one and one["region"] and not np.isnan(local[place]):
+            ahead[place] = zone_offset(one["region"], local[place], regions)
+    seconds = local - ahead
     period = (
         DAY if not first["date"] else 0.0 if first["year"] or _has_year(first["date"]) else YEAR
     )
-    return Dates(local, period, bool(regions or first["sign"]), order)
+    region = region_of(seconds, ahead, regions) if zoned and not period else ""
+    return Dates(seconds, period, zoned, order, region)
+
+
+def _iso_region(texts: Any, seconds: Floats) -> str:
+    first = re.search(_ISO_OFFSET, texts[0].as_py())
+    if first is None or pc.all(pc.ends_with(texts, first[0])).as_py():
+        return ""
+    local = pc.cast(pc.replace_substring_regex(texts, _ISO_OFFSET, ""), pa.timestamp("ns"))
+    return region_of(seconds, temporal_seconds(local) - seconds, ())
 
 
 def temporal_seconds(cells: Any) -> Floats:
@@ -141,9 +156,12 @@ def _time_of_day(found: re.Match[str]) -> float:
     if hour > 24 or minute > 59 or second > 60:
         return np.nan
     hour = hour % 12 + 12 * (found["half"] == "p") if found["half"] else hour
-    ahead = 60 * int(found["zone"] or 0) + int(found["offset"] or 0)
-    minutes = 60 * hour + minute + (ahead if found["sign"] == "-" else -ahead)
-    return 60 * minutes + float(f"{second}.{found['fraction'] or 0}")
+    return 60 * (60 * hour + minute) + float(f"{second}.{found['fraction'] or 0}")
+
+
+def _written_offset(found: re.Match[str]) -> int:
+    size = 3600 * int(found["zone"]) + 60 * int(found["offset"] or 0)
+    return -size if found["sign"] == "-" else size
 
 
 def _has_year(text: str) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.io.tables.cells.dates import DAY
+from simprobe.io.tables.cells.zones import unix_unit
 
-_EPOCHS = 6e8, 2.6e9  # From 1989 to 2052, in seconds.
 _COMPACT_DIGITS = (8, 10, 12, 14)
 
 
@@ -14,10 +14,7 @@ def epoch_unit(values: Floats) -> float | None:
     if not len(values):
         return None
     low, high = np.quantile(values, [0.05, 0.95], method="nearest")  # A logger may start at 0.
-    units = (1.0, 1e-3, 1e-6, 1e-9)
-    return next(
-        (unit for unit in units if _EPOCHS[0] < low * unit <= high * unit < _EPOCHS[1]), None
-    )
+    return unix_unit(low, high)
 
 
 def are_compact_dates(values: Floats) -> bool:

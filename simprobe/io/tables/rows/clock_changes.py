@@ -6,6 +6,8 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.io.tables.cells.dates import DAY
+from simprobe.io.tables.cells.zones import ahead_of_utc
+from simprobe.io.tables.rows.times import Times
 
 _HOUR = 3600.0
 _AUTUMN = (3, 4, 9, 10, 11)  # South of the equator too.
@@ -43,47 +45,50 @@ def _covers(earlier: Floats, stamp: float, period: float) -> bool:
     return len(earlier) > 1 and bool(earlier.min() - period / 48 <= stamp < earlier.max())
 
 
-def past_repeated_hours(stamps: Floats, owner: Ints, zoned: bool, notes: list[str]) -> Floats:
+def past_repeated_hours(times: Times, owner: Ints, notes: list[str]) -> Times:
     """With each hour that came twice spread over two, and everything after it an hour later.
 
     A region such as Europe/Oslo leaves the hour in doubt, but has left room for its second pass.
     """
-    rows = np.argsort(owner, kind="stable")
+    stamps, zoned, rows = times.stamps, times.zoned, np.argsort(owner, kind="stable")
     same = np.diff(owner[rows]) == 0
     if np.count_nonzero(np.diff(stamps[rows])[same] < 0) > same.sum() / 2:  # Newest first.
         rows, same = rows[::-1], same[::-1]
     own = stamps[rows]
     steps = np.diff(own)
     if not (ahead := steps[same & (steps > 0)]).size:
-        return stamps
+        return times
     usual = float(np.median(ahead))
     # An hour more would make such a step about the usual one.
     early = same & (steps < usual - _HOUR / 2) & (steps > -_HOUR) & (usual < 1.2 * _HOUR)
     hours = np.floor(own / _HOUR)
     jumps = np.flatnonzero(early & (hours[1:] == hours[:-1])) + 1
     if early.sum() > max(_MOST_AGAINST * same.sum(), len(np.unique(owner))):
-        return stamps
-    shift = np.zeros(len(stamps))
+        return times
+    shift, put_back = np.zeros(len(stamps)), list[float]()
     run = np.cumsum(np.append(True, ~same | (np.diff(hours) != 0)))
     for hour in np.unique(hours[jumps]).tolist():
-        if not _may_repeat(hour, zoned) or (zoned and (hours == hour + 1).any()):
+        if not _may_repeat(hour, times) or (zoned and (hours == hour + 1).any()):
             continue
         second = np.zeros(len(own), bool)
         for jump in jumps[hours[jumps] == hour].tolist():
             second[jump : np.searchsorted(run, run[jump], "right")] = True
         shift[rows[second | ((hours > hour) & (not zoned))]] += _HOUR
+        put_back += [(hour + 1 + len(put_back)) * _HOUR] * (not zoned)
         notes.append(
             f"The hour from {_moment(hour):%Y-%m-%d %H:%M}{' UTC' * zoned} comes twice, as when the"
             " clocks go back, so kept its two passes apart."
         )
-    return stamps + shift if shift.any() else stamps
+    return times._replace(stamps=stamps + shift, put_back=tuple(put_back)) if shift.any() else times
 
 
 def _moment(hour: float) -> datetime:
     return datetime.fromtimestamp(0, UTC) + timedelta(hours=hour)
 
 
-def _may_repeat(hour: float, zoned: bool) -> bool:
+def _may_repeat(hour: float, times: Times) -> bool:
+    if times.zoned:
+        region = times.region or "UTC"
+        return ahead_of_utc(region, hour * _HOUR) > ahead_of_utc(region, (hour + 1) * _HOUR)
     moment = _moment(hour)
-    is_night = zoned or moment.hour in _NIGHT
-    return moment.month in _AUTUMN and moment.weekday() in _WEEKEND and is_night
+    return moment.month in _AUTUMN and moment.weekday() in _WEEKEND and moment.hour in _NIGHT

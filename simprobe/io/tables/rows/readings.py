@@ -56,11 +56,10 @@ def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
         if series is None:
             return Arranged(by_item(readings), obstacle, in_order, in_order)
         return Arranged(series, "", in_order, in_order, times_of_rows(times, stamps, moment))
-    if (
-        times.kind == "date"
-        and (later := past_repeated_hours(stamps, owner, times.zoned, notes)) is not stamps
-    ):
-        stamps, moment = later, _moments(later)[0]
+    if times.kind == "date":
+        times = past_repeated_hours(times._replace(stamps=stamps), owner, notes)
+    if times.kind == "date" and times.stamps is not stamps:
+        stamps, moment = times.stamps, _moments(times.stamps)[0]
         obstacle, series = _matrix(readings, moment)
     rows_in_order = in_order
     lining = _better_lining(readings, stamps, moment, series, obstacle)
@@ -73,6 +72,32 @@ def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
     if series is None:
         return Arranged(by_item(readings), f"{obstacle}; {_ADD_EVERY}", in_order, in_order)
     return Arranged(series, "", rows_in_order, in_order, times_of_rows(times, stamps, moment))
+
+
+def once_each(readings: Readings) -> Readings:
+    """With an item's readings at one time as their mean, as where two exports overlap.
+
+    If most times have different ones, they are of different things, and only exact repeats go.
+    """
+    names, owner, values, times = readings
+    assert times is not None
+    kept = firsts(times.stamps, owner, values)
+    stamps, owner, values = times.stamps[kept], owner[kept], values[kept]
+    key = _moments(stamps)[0].astype(np.int64) * len(names) + owner
+    _, first, cell, counts = np.unique(key, True, True, True)
+    if 2 * np.count_nonzero(counts > 1) < len(counts):
+        means = steps.step_means(cell.astype(float), np.zeros_like(cell), values, 1, 1.0)[0][0]
+        first = np.sort(first)
+        stamps, owner, values = stamps[first], owner[first], means[cell[first]]
+    return Readings(names, owner, values, times._replace(stamps=stamps))
+
+
+def firsts(*keys: NDArray[np.number]) -> Ints:
+    """The places, in order, at which these keys first come together."""
+    order = np.lexsort(keys)
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = np.any([own[order][1:] != own[order][:-1] for own in keys], axis=0)
+    return np.sort(order[is_new])
 
 
 def times_of_rows(times: Times, stamps: Floats, row: NDArray[np.integer]) -> Times:
@@ -119,6 +144,7 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
     if times is None or times.kind == "label":
         cause = "has no time column; name one with --time" if times is None else "has labels"
         raise InputError(f"{flag} needs times, and the table {cause}")
+    steps.check_no_stray(times)
     stamps, timed = times.stamps, times.kind != "number"
     stamps = unwrapped(stamps, owner, times.period, notes) if times.period else stamps
     if keys.every is None:
@@ -130,7 +156,8 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
         step, timed = step if has_unit else step * times.unit, timed or has_unit
     # Longer steps stay with the wall clock, so that a day is a day.
     if times.kind == "date" and step <= 3600:
-        stamps = past_repeated_hours(stamps, owner, times.zoned, notes)
+        times = past_repeated_hours(times._replace(stamps=stamps), owner, notes)
+        stamps = times.stamps
     if failures := int(np.isinf(values).sum()):  # They count in their step's mean.
         notes.append(pricing_note(failures, keys.timeout_rule))
     values, span = priced(values, keys.timeout_rule), steps.span_text(step, timed)

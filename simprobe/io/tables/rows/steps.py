@@ -1,4 +1,4 @@
-"""Readings on a grid of even steps, for `--every` and `--hold`."""
+"""Readings on a grid of even steps, for `--every`, `--hold` and a drift."""
 
 import math
 from datetime import timedelta
@@ -12,6 +12,7 @@ from simprobe.errors import InputError
 from simprobe.io.tables.cells.numerals import read_numeral
 from simprobe.io.tables.cells.units import in_seconds
 from simprobe.io.tables.rows.cycles import gaps_of
+from simprobe.io.tables.rows.times import Times
 from simprobe.wording import brief, figure
 
 MOST_CELLS = 2e8
@@ -20,6 +21,9 @@ _MOST_CHOSEN_CELLS, _CELLS_A_READING = 1e6, 4
 _MOST_HELD_ROWS, _MOST_HELD_CELLS = 1e7, 5e7
 _ROUND_STEPS = (1e-3, 0.01, 0.1, 1, 5, 10, 30, 60, 300, 600, 1800, 3600, 21600, 86400)
 _SPANS = {"d": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3}
+_STRETCH = 3  # Fewer times than these, with a pause on either side, are no stretch of a log.
+_PAUSE = 100  # In usual gaps.
+_FAR = 3  # Times the length of the rest of the log.
 
 
 class Step(NamedTuple):
@@ -45,6 +49,25 @@ def span_text(size: float, in_seconds: bool) -> str:
         return figure(size, 3)
     unit = next((unit for unit, seconds in _SPANS.items() if size >= 0.995 * seconds), "ms")
     return f"{figure(size / _SPANS[unit], 3)} {unit}"
+
+
+def check_no_stray(times: Times) -> None:
+    """Refuses a lone time far outside the log, which would stretch all that goes by the clock."""
+    distinct = np.unique(times.stamps)
+    if times.period or len(distinct) <= _STRETCH:
+        return
+    gaps = np.diff(distinct)
+    stretch = np.cumsum(np.append(0, gaps > _PAUSE * np.median(gaps)))
+    body = distinct[np.bincount(stretch)[stretch] >= _STRETCH]
+    for end, side in ((0, "before"), (-1, "after")) if len(body) else ():
+        if (away := abs(distinct[end] - body[end])) > _FAR * (body[-1] - body[0]):
+            stamp, timed = distinct[end], times.kind != "number"
+            shown = np.datetime64(int(stamp), "s") if times.kind == "date" else "this time"
+            raise InputError(
+                f"{times.ends[end]}: {shown}{' UTC' * times.zoned} is {span_text(away, timed)}"
+                f" {side} the rest of the log, which spans {span_text(body[-1] - body[0], timed)};"
+                " correct it, or leave out the row"
+            )
 
 
 def step_for_holding(stamps: Floats, owner: Ints, items: int) -> float:

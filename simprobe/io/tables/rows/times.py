@@ -1,5 +1,6 @@
 """Each row's time, from the columns that hold it."""
 
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 from simprobe.compiled import Floats
 from simprobe.errors import at
 from simprobe.io.tables import names
-from simprobe.io.tables.cells import dates, stamps
+from simprobe.io.tables.cells import dates, stamps, zones
 from simprobe.io.tables.cells.column import Column, joined
 from simprobe.io.tables.cells.units import in_seconds, unit_in_name
 from simprobe.io.tables.cells.values import numbers
@@ -19,6 +20,18 @@ from simprobe.wording import brief, counted, listing
 _MOST_UNREAD = 0.3  # With more than this share unread, a column's spelling is not understood.
 _WORKBOOK_DAYS = 25_569  # From the day that spreadsheets count from, to 1970.
 _SIZES = {"hour": 3600, "minute": 60, "second": 1}
+
+
+class Beat(NamedTuple):
+    """Steps of one `length` on the log's own clock, of which one is at `anchor`.
+
+    The length is 0 where the rows just follow one another.
+    """
+
+    anchor: float = 0.0
+    length: float = 0.0
+    is_even: bool = True
+    """Whether most rows are a step apart."""
 
 
 class Times(NamedTuple):
@@ -32,6 +45,43 @@ class Times(NamedTuple):
     zoned: bool = False
     unit: float = 1.0
     """The seconds in one of the column's own numbers."""
+    region: str = ""
+    """Whose clock the log keeps, such as Europe/Oslo."""
+    put_back: tuple[float, ...] = ()
+    """With no zone: the stamps from which the log's clock shows another hour less than they do."""
+    ends: tuple[str, str] = ("", "")
+    """Where the earliest time and the latest are in the user's files."""
+    beat: Beat | None = None
+    """Set once the rows are merged, so that each has a step of its own."""
+
+    def on_the_wall(self) -> Floats:
+        """The stamps as the log's own clock showed them, which is what daily cycles follow."""
+        if self.region:
+            return zones.on_the_wall(self.region, self.stamps)
+        return self.stamps - _SIZES["hour"] * np.searchsorted(self.put_back, self.stamps, "right")
+
+    def shown(self, row: int) -> str | float | None:
+        """A date as ISO text, and a number as the log has it."""
+        if self.kind == "label":
+            return None
+        if self.kind != "date":
+            return float(self.stamps[row] / self.unit)
+        moment = datetime(1970, 1, 1, tzinfo=UTC if self.zoned else None)
+        moment += timedelta(seconds=self.stamps[row] if self.zoned else self._on_the_wall(row))
+        return moment.time().isoformat() if self.period == dates.DAY else moment.isoformat()
+
+    def _on_the_wall(self, row: int) -> float:
+        return float(self._replace(stamps=self.stamps[row : row + 1]).on_the_wall()[0])
+
+
+def end_to_end(parts: list[Times]) -> Times:
+    earliest = min(parts, key=lambda one: one.stamps.min())
+    latest = max(parts, key=lambda one: one.stamps.max())
+    return parts[0]._replace(
+        stamps=np.concatenate([one.stamps for one in parts]),
+        region=next((one.region for one in parts if one.region), ""),
+        ends=(earliest.ends[0], latest.ends[1]),
+    )
 
 
 def time_name(columns: TimeColumns) -> str:
@@ -52,7 +102,11 @@ def settle_date_order(tables: list[TimeColumns]) -> None:
 def read_times(columns: TimeColumns) -> Times:
     first = next(iter(columns.values()))
     times = _of_column(first) if "whole" in columns else _of_parts(columns)
-    if not (lost := ~np.isfinite(times.stamps)).any():
+    if not (lost := ~np.isfinite(times.stamps)).all():
+        read = np.where(lost, np.nan, times.stamps)
+        earliest, latest = (first.place(int(end(read))) for end in (np.nanargmin, np.nanargmax))
+        times = times._replace(ends=(earliest, latest))
+    if not lost.any():
         return times
     first.style.notes.append(
         f"{counted(int(lost.sum()), 'row')} had no time that could be read, as in"
@@ -64,19 +118,20 @@ def read_times(columns: TimeColumns) -> Times:
 
 def _of_column(column: Column) -> Times:
     if pa.types.is_temporal(column.cells.type):
-        zoned = bool(getattr(column.cells.type, "tz", None))
-        return Times(dates.temporal_seconds(column.cells.combine_chunks()), "date", zoned=zoned)
+        zone = getattr(column.cells.type, "tz", None)
+        seconds = dates.temporal_seconds(column.cells.combine_chunks())
+        return Times(seconds, "date", 0, bool(zone), region=zones.region_called(zone or "UTC"))
     if column.is_numeric and not column.is_clock:
         return _of_numbers(column)
     texts, which = column.coded
     with at(f"column {column.name!r}"):
-        seconds, period, zoned, _ = dates.read_dates(texts, column.style.dates)
+        seconds, period, zoned, _, region = dates.read_dates(texts, column.style.dates)
     labels = texts.to_pylist() if np.isnan(seconds).any() else []
     unread = np.isnan(seconds) & np.array([bool(label) for label in labels] or False)
     if column.is_clock and np.isfinite(column.numerals.either[unread]).any():
         return Times(numbers(column), "seconds")  # As 25:00 is no time of day, it is time gone by.
     if unread[which].mean() <= _MOST_UNREAD and not np.isnan(seconds).all():
-        return Times(seconds[which], "date", period, zoned)
+        return Times(seconds[which], "date", period, zoned, region=region)
     is_meant_as_time = names.is_called(column.name, names.MOMENT) or ":" in labels[unread.argmax()]
     column.style.notes.append(
         f"{'Warning: did' if is_meant_as_time else 'Did'} not understand"

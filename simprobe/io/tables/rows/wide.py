@@ -24,12 +24,12 @@ def in_time_order(
     names: list[str], series: Floats, times: Times, notes: list[str]
 ) -> tuple[Floats, Times]:
     """With the time of each of its columns."""
-    stamps, one_owner = times.stamps, np.zeros(len(times.stamps), np.int64)
+    one_owner = np.zeros(len(times.stamps), np.int64)
     if times.period:
-        stamps = unwrapped(stamps, one_owner, times.period, notes)
+        times = times._replace(stamps=unwrapped(times.stamps, one_owner, times.period, notes))
     if times.kind == "date":
-        stamps = past_repeated_hours(stamps, one_owner, times.zoned, notes)
-    times = times._replace(stamps=stamps)
+        times = past_repeated_hours(times, one_owner, notes)
+    stamps = times.stamps
     if times.kind != "label":
         is_sparse = 0 < np.mean(~np.isnan(series)) < _SPARSE
         if is_sparse and (joined := _joined_rows(names, series, times, notes)) is not None:
