@@ -77,11 +77,11 @@ def merged(table: Table, share: float = 1.0) -> Merged:
     as_it_is = Merged(table, round(share * series.shape[1]))
     if times is None or times.kind == "label" or times.beat or _is_coarse(times.stamps, series):
         return as_it_is
-    distinct, steps = np.unique(times.on_the_wall(), return_inverse=True)
+    distinct, first, steps = np.unique(times.on_the_wall(), return_index=True, return_inverse=True)
     if (count := round(share * len(distinct))) < 2:
         return as_it_is
     is_fitted = steps < count
-    beat = _beat(distinct[:count], times.kind)
+    beat = _beat(distinct[:count], times.stamps[first[:count]], times.kind)
     notes = list(read.notes)
     if beat.length:
         check_no_stray(times)
@@ -107,19 +107,20 @@ def _is_coarse(stamps: Floats, series: Floats) -> bool:
     return bool(2 * ((before < after) | (before > after)).any(axis=0).sum() > len(stamps))
 
 
-def _beat(stamps: Floats, kind: str) -> Beat:
-    """The usual gap between these distinct times. Uneven dates have none."""
-    if not len(gaps := np.diff(stamps)):
+def _beat(wall: Floats, stamps: Floats, kind: str) -> Beat:
+    """The usual gap between these distinct times on the `wall`. Uneven dates have none."""
+    if not len(gaps := np.diff(wall)):
         return Beat()
     usual = float(np.median(gaps))
     single = np.abs(gaps / usual - 1) <= _NEAR
     if 2 * single.sum() < len(gaps):
-        return Beat() if kind == "date" else Beat(float(stamps[-1]), float(f"{usual:.9g}"), False)
+        return Beat() if kind == "date" else Beat(float(wall[-1]), float(f"{usual:.9g}"), False)
     # A gap beside an odd one may end at a row that is off the beat.
     inner = single & np.append(True, single[:-1]) & np.append(single[1:], True)
+    inner &= np.round(gaps - np.diff(stamps)) == 0  # The clocks did not change in it.
     single = inner if inner.any() else single
     # With jitter, only the mean adds up to the right time over many rows.
-    return Beat(float(stamps[1:][single][-1]), float(f"{gaps[single].mean():.9g}"))
+    return Beat(float(wall[1:][single][-1]), float(f"{gaps[single].mean():.9g}"))
 
 
 def _steps(times: Times, beat: Beat) -> Ints:

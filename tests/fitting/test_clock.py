@@ -283,6 +283,13 @@ def test_one_offset_tells_no_region(spelling):
     assert summer - winter == 61 * 24
 
 
+@pytest.mark.parametrize("hours", [2, 6, 24])
+def test_rows_that_keep_to_utc_keep_their_step_in_a_region(hours):
+    log = noise(60, f"{hours}h", pd.Timestamp("2025-03-29", tz="Europe/Oslo"))
+    rows, fit = split(log)
+    assert (len(rows), fit.clock.seconds) == (60, 3600 * hours)
+
+
 # Stored fits.
 
 
