@@ -169,7 +169,9 @@ class Deployment:
         """That of a round which is asked for then."""
         if rows is None:
             return time
-        return rows.origin_of(time, math.inf if self.episode.count < 0 else time - self._start(time))
+        return rows.origin_of(
+            time, math.inf if self.episode.count < 0 else time - self._start(time)
+        )
 
     def in_flight(self) -> list[int]:
         launches = self.episode.pending.items()
