@@ -171,6 +171,7 @@ NUMBERS = {
     "counter": np.arange(120),
     "tenths": np.round(500 + np.arange(120) / 10, 1),
     "with a pause": 1000 + 15 * np.delete(np.arange(130), range(80, 90)),
+    "large": 4_000_000_000 + 7 * np.arange(120),
     "unix": 1_741_000_000 + 300 * np.arange(120),
     "unix ms": 1_741_000_000_000 + 300_000 * np.arange(120),
     "uneven": _GAPS.cumsum().round(2),
@@ -193,7 +194,7 @@ def test_a_controller_at_a_rows_own_time_is_on_the_backtests_step(tmp_path, name
 
 
 @pytest.mark.parametrize(
-    ("name", "row"), [("tenths", 0.1), ("with a pause", 15), ("unix", 300), ("unix ms", 3e5)]
+    ("name", "row"), [("tenths", 0.1), ("large", 7), ("unix", 300), ("unix ms", 3e5)]
 )
 def test_wait_until_is_in_the_logs_own_numbers_and_has_come_by_then(name, row):
     times, keys = NUMBERS[name], {"set": {"timing.timeout": 0.3}, "time": "time", **PLAIN}
