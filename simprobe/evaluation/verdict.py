@@ -146,7 +146,7 @@ def _advice(
         advice = f"Follow {_schedule(best)}"
     elif best.fixed and best.probe:
         advice = f"Probe {listing(best.probe, 10)}{', then buy' * buying} ({best.name})"
-    elif best.probe:
+    elif best.probe and not best.model_free:
         advice = f"Probe {listing(best.probe, 10)} first, then follow {best.name}"
     else:
         advice = f"Follow {best.name}"

@@ -222,7 +222,7 @@ class InferringBelief(FadingBelief):
         (ages, readings, _), (low, high) = self.pasts, self.law.ranges
         beyond = np.fmax(readings - high, 0.0) + np.fmin(readings - low, 0.0)
         if not beyond.any():
-            return beyond
+            return np.asarray(beyond)
         kept = np.exp(-self.law.fading_rates(self.fading.rates) * np.where(ages < np.inf, ages, 0))
         return np.asarray(beyond * kept[:, :, None])
 

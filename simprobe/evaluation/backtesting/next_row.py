@@ -60,7 +60,7 @@ def _carried_over(rows: Floats, lag: int) -> tuple[Floats, Floats]:
 def assumption(
     prober: Row | None, same: Pair, later: Pair | None, ahead: int, sign: float, is_noise: bool
 ) -> str:
-    """For a verdict on scores that are `ahead` rows after the probes. The pairs are the `prober`'s."""
+    """For a verdict on scores `ahead` rows after the probes. The pairs are the `prober`'s."""
     if ahead:
         when = "the next row" if ahead == 1 else f"the row that comes {counted(ahead, 'row')} later"
         rests = f"This rests on {when}: it assumes that a decision is made first, and then used."
