@@ -20,14 +20,15 @@ from simprobe.model.marginals import Marginals, Reading
 
 
 class Fading(NamedTuple):
-    """Each item's rate of drift, and how much of a reading lasts until a decision takes effect."""
+    """Each item's rate of drift, and how much of a reading lasts for a decision's `lead`."""
 
     rates: Floats
     lasting: Floats
+    lead: float
 
     @classmethod
     def of(cls, rates: Floats, lead: float) -> Self:
-        return cls(rates.copy(), np.exp(-rates * lead))
+        return cls(rates.copy(), np.exp(-rates * lead), lead)
 
 
 class Pasts(NamedTuple):
@@ -200,12 +201,26 @@ class InferringBelief(FadingBelief):
         blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
         blurred = blurred + self._beyond[self.origins, self.items].transpose(2, 0, 1)
         now = blurred + self._recurring * (self._slots[1] - blurred)
-        usual = self.law.prior_means.take(self.items, 1)
-        return np.ascontiguousarray(usual + self.fading.lasting[self.items] * (now - usual))
+        if not self.fading.lead:
+            return np.ascontiguousarray(now)
+        own = self._pull[self.origins, :, self.items].transpose(2, 0, 1)
+        return np.ascontiguousarray(own + self.fading.lasting[self.items] * now)
 
     def means(self) -> Floats:
-        usual = self.law.prior_means
-        return usual + self.fading.lasting * (self.cases.means() - usual)
+        if not self.fading.lead:
+            return self.cases.means()
+        return np.asarray(self._pull[self.origins] + self.fading.lasting * self.cases.means())
+
+    @cached_property
+    def _pull(self) -> Floats:
+        """What is expected after the lead, less the share of the present that lasts until then.
+
+        It is shaped [past, quantity, item]. So cycles and lags count as the law has them, and only
+        what is imagined fades at a rough rate.
+        """
+        now = type(self)(self.law, Fading.of(self.fading.rates, 0.0), self.pasts)
+        later = now.after(np.full(len(now), self.fading.lead)).expected_values()
+        return (later - self.fading.lasting[:, None] * now.expected_values()).transpose(2, 0, 1)
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         return self._moved_beyond(self.cases.branches(episodes, items, most), episodes, items)

@@ -18,6 +18,7 @@ from simprobe.policies.planning.shortlist import Shortlist
 FORESIGHTS = 0.3, 0.8, 0.0
 _SPANS = range(1), range(1, 4), range(4, 65)  # In rounds from now.
 _FADED = 0.01  # A span in which less than this is left of any reading's weight is not weighed.
+_LEAST_KEPT = 1e-6
 _SLACK = 0.6  # A battery with less haste than this is well behind its time.
 
 
@@ -29,7 +30,7 @@ def future_of(scenario: Scenario, foresight: float) -> Future:
         if not (own := foresight**span * (span < timing.rounds)).any():
             break
         delays = timing.lead + (span * timing.period if span[0] else span)
-        left = own @ np.exp(-np.outer(delays, rates))
+        left = own @ np.exp(-np.outer(delays, rates)).clip(_LEAST_KEPT)
         if span[0] and left.max() < _FADED:
             break
         weights.append((span <= to_come[:, None]) @ own)

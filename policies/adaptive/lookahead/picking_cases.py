@@ -55,6 +55,8 @@ class PickingCases(Cases):
         problem, outlook = scenario.problem, belief.outlook()
         assert isinstance(problem, Picking)
         assert outlook is not None
+        if scenario.timing.lead and not scenario.law.independent:
+            outlook = _foreseen(outlook, belief, future.kept[0])
         up, self._most_cases = -problem.sign, sizes.cases
         self._outlook = outlook if up > 0 else Outlook(-outlook[0], -outlook[1], *outlook[2:])
         self._weights = future.weights_in(rounds_after)
@@ -92,6 +94,15 @@ class PickingCases(Cases):
 
     def add(self, items: Ints, odds: Floats) -> None:
         self._state = State(*_branched(items, odds, self._state, self._outlook, self._most_cases))
+
+
+def _foreseen(outlook: Outlook, belief: Belief, kept: Floats) -> Outlook:
+    """Moved so that what is `kept` of its means is what the belief expects a decision to get."""
+    usual, expected = belief.law.prior_means[0], belief.expected_values()[0].T
+    moves = usual + (expected - usual) / kept - outlook.means
+    return outlook._replace(
+        means=outlook.means + moves, answers=outlook.answers + moves[:, :, None]
+    )
 
 
 @kernel
