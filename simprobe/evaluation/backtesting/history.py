@@ -254,7 +254,7 @@ class History:
         law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))
         known = law.after_probing(items, record.worlds(record.filled[places]))
         best = float(Bounds.of(scenario.problem).clairvoyant(known).mean())
-        method = Clairvoyant(scenario, "knowing every value of each scored row").name()
+        method = Clairvoyant(scenario, "knowing every value of each scored row").true_method()
         return [Reference("bound", best, method)]
 
     def row_labels(self) -> list[dict[str, Any]]:

@@ -53,7 +53,7 @@ class Clairvoyant:
         everything = self._everything
         return self._nothing_to_infer.after_probing(everything, worlds.read_rows(everything))
 
-    def name(self) -> str:
+    def true_method(self) -> str:
         tried = self._knowing(self._scenario.law.planning_worlds(_TRIED_WORLDS))
         return true_name(self._method, Bounds.of(self._scenario.problem).attains_clairvoyant(tried))
 
@@ -73,4 +73,4 @@ class Clairvoyant:
         luck = unseen_luck(scenario, sampled.mean, chance, max(len(self._moments), 1))
         value = sampled.mean - scenario.problem.sign * ((sampled.margin or 0.0) + luck)
         caveat = ", sampled, with 97.5% confidence" if scenario.law.sizes.max() > 1 else ""
-        return Reference("bound", value, self.name() + caveat)
+        return Reference("bound", value, self.true_method() + caveat)

@@ -38,7 +38,7 @@ class _Clipped(Clairvoyant):
         self._limits = np.minimum(floors, worst)[:, None], caps[:, None]
         self.refund = problem.sign * extra * scenario.limit if extra else 0.0
 
-    def name(self) -> str:
+    def true_method(self) -> str:
         return PRICED
 
     def best(self, worlds: Worlds) -> Floats:
