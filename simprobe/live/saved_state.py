@@ -13,9 +13,11 @@ from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.engine.ongoing.snapshot import ItemIndex, Snapshot, Stored
 from simprobe.errors import InputError
 from simprobe.io import limits
+from simprobe.io.scenario_files.toml_writer import is_known_as
 from simprobe.io.text import read_bytes
 from simprobe.live.deployment import Answer, Deployment
 from simprobe.live.surprises import ALL
+from simprobe.model import Scenario
 from simprobe.model.belief import as_readings
 from simprobe.wording import brief
 
@@ -95,7 +97,7 @@ def _checksum(document: dict[str, Any]) -> str:
 
 def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
     """`episode` is a new one, which goes on from the saved."""
-    document = _checked_document(path, identity)
+    document = _checked_document(path, identity, episode.scenario)
     try:
         context = {"items": len(episode.scenario.items)}
         state = _State.model_validate_json(json.dumps(document.get("state")), context=context)
@@ -120,7 +122,7 @@ def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
     return deployment
 
 
-def _checked_document(path: Path, identity: Identity) -> dict[str, Any]:
+def _checked_document(path: Path, identity: Identity, scenario: Scenario) -> dict[str, Any]:
     if not os.path.exists(path):
         raise InputError("no such file")
     if not (path.is_file() or path.is_dir()):
@@ -137,7 +139,9 @@ def _checked_document(path: Path, identity: Identity) -> dict[str, Any]:
         raise InputError(f"its format is {brief(found)}, and this simprobe reads up to {FORMAT}")
     if document.pop("checksum", None) != _checksum(document):
         raise InputError(f"{_DAMAGED}: its checksum does not match")
-    if document.get("scenario") != identity.scenario:
+    if (saved := document.get("scenario")) != identity.scenario and not is_known_as(
+        scenario, saved
+    ):
         raise InputError(
             "it was saved for another scenario, or for this one with other keys or another fit;"
             " to start afresh, use a new file"

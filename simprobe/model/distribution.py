@@ -10,6 +10,16 @@ from simprobe.solvers.probability.quantize import quantize
 
 KEPT_EXACTLY = 64
 DEFAULT_BINS = 64
+_MOST_DEFAULT_BINS = 512  # These resolve the best of thousands.
+_BINS_A_DRAW = 2.5
+
+
+def bins_for(draws: int) -> int:
+    """The default, doubled until the best of so many draws is resolved to about 2%."""
+    bins = DEFAULT_BINS
+    while bins < min(_BINS_A_DRAW * draws, _MOST_DEFAULT_BINS):
+        bins *= 2
+    return bins
 
 
 @dataclass(frozen=True, eq=False)

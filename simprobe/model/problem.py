@@ -65,6 +65,9 @@ class Problem(ABC):
     setting: ClassVar[Literal["places", "network"] | None] = None
     """What the items stand in. If there is something, the constructor gets it last."""
 
+    takes_extremes = False
+    """Whether the score is that of the best few readings, and so lies ever deeper in a tail."""
+
     uses_candidates = False
     """Whether the decision picks among the places' candidate points."""
 

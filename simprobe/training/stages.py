@@ -14,7 +14,7 @@ from simprobe.errors import InputError, at
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.io import limits
 from simprobe.io.arrays import read_arrays, write_arrays
-from simprobe.io.scenario_files.toml_writer import fingerprint
+from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as
 from simprobe.io.writing import check_output
 from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model.streams import whole_number
@@ -168,7 +168,9 @@ class _Stages:
         """The steps that are done, and any policy of an older network, which can learn no more."""
         remedy = "delete it to start afresh"
         about, arrays = read_arrays(checkpoint, remedy, FORMAT)
-        if about.get("settings") != self._settings:
+        saved = about.get("settings")
+        is_same_run = isinstance(saved, list) and saved[1:] == self._settings[1:]
+        if not (is_same_run and is_known_as(self._scenario, about["settings"][0])):
             raise InputError(
                 "it is from another scenario, seed or number of steps; run that command again, or"
                 f" {remedy}"

@@ -10,6 +10,7 @@ from scipy import stats
 import simprobe
 from brute import coin, scenario
 from cases import rows
+from simprobe.io.scenario_files.toml_writer import scenario_toml
 from simprobe.model.distribution import Distribution
 from simprobe.model.streams import Purpose, episode_keys, random_bits
 
@@ -168,3 +169,26 @@ def test_search_avoids_probing_twins():
     document = scenario("max-element", values, budget=2, backup=False)
     assert simprobe.plan(document).probe == ["x1", "x2"]
     assert "x3" in simprobe.plan(document, correlation=twins).probe
+
+
+def exponentials(count, **keys):
+    return scenario("min-element", [{"dist": "expon"}] * count, backup=False, **keys)
+
+
+@pytest.mark.parametrize("count", [25, 51, 200])
+def test_the_minimum_of_many_exponentials_is_within_two_percent_by_default(count):
+    one = simprobe.load(exponentials(count)).items[0]["value"]
+    at_least = np.append(np.cumsum(one.probs[::-1])[::-1], 0.0) ** count
+    assert one.values @ -np.diff(at_least) == approx(1 / count, rel=0.02)
+
+
+def test_bins_grow_only_with_the_probes_and_a_written_scenario_keeps_its_own(tmp_path):
+    def values(source, **keys):
+        return simprobe.load(source, **keys).items[0]["value"].values.tolist()
+
+    coarse, fine = values(exponentials(30), bins=64), values(exponentials(30))
+    assert values(exponentials(30), budget=5) == coarse != fine
+    for budget, other, kept in ((5, 30, coarse), (30, 5, fine)):
+        text = scenario_toml(simprobe.load(exponentials(30), budget=budget))
+        (path := tmp_path / "written.toml").write_text(text)
+        assert values(path, budget=other) == kept

@@ -170,6 +170,16 @@ def test_a_saved_run_with_sketches_and_a_unit_resumes_with_its_percentiles(tmp_p
     assert {path: path.stat().st_mtime_ns for path in out.glob("chunks/*")} == before
 
 
+def test_a_run_and_a_state_from_before_bins_grew_go_on_with_their_own(tmp_path):
+    source, stored = STORED / "many-probes.toml", STORED / "many-probes-run"
+    out = shutil.copytree(stored, tmp_path / "run")
+    result = simprobe.compare(source, "best-mean", episodes=16, out=out)
+    assert result.rows[0].score == approx(simprobe.read_result(stored).rows[0].score)
+    live = simprobe.Controller(source, "none", bins=64)
+    live.restore(FIXTURES / "state-1" / "many-probes.json")
+    assert live.excluded == ["s3"]
+
+
 def resumed_on_the_table(name, tmp_path, policies=None):
     out, table = shutil.copytree(STORED / name, tmp_path / "run"), STORED / "synthetic-spikes.csv"
     result = simprobe.compare(table, policies, problem="max-element", episodes=128, out=out)

@@ -22,12 +22,13 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.running.chunk_files import read_chunks, write_chunks
 from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Player, Runner
 from simprobe.evaluation.running.locking import locked
-from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
+from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as, scenario_toml
 from simprobe.io.tables.options import LAW_NAMES
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
 from simprobe.kernel_cache import SOURCE_HASH
 from simprobe.model import Scenario
+from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.policies.base import BuiltIn
 from simprobe.results.base import FORMAT
 from simprobe.scenarios.loading import load, load_like, rereadable, with_note
@@ -106,7 +107,7 @@ def loaded_as_begun(
     keys: dict[str, Any],
     like: Scenario | None = None,
 ) -> Scenario:
-    """The scenario, under the law that the folder's run began with.
+    """The scenario, under the law and the bins that the folder's run began with.
 
     An earlier release, or a narrower sweep, may have chosen another law for the same table.
     """
@@ -115,19 +116,34 @@ def loaded_as_begun(
     if folder is None or not os.path.isfile(manifest := Path(folder, "run.json")):
         return scenario
     saved = read_json(manifest).get("scenario")
-    if saved == fingerprint(scenario) or "dependence" in {*keys, *(keys.get("set") or ())}:
+    if is_known_as(scenario, saved):
         return scenario
-    for law, words in _EARLIER_LAWS.items():
+    for own, words in _earlier_defaults(scenario, {*keys, *(keys.get("set") or ())}):
         with suppress(InputError):  # The source may be no table.
-            if saved == fingerprint(earlier := load(source, **keys, dependence=law)):
+            if is_known_as(earlier := load(source, **keys, **own), saved):
                 return with_note(earlier, f"The saved run began with {words}, and goes on so.")
     return scenario
+
+
+def _earlier_defaults(scenario: Scenario, given: set[str]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Keys that a run may have begun with though nobody gave them, and the same in words."""
+    coarse = {"bins": DEFAULT_BINS} if "bins" in scenario.written.keys() - given else {}
+    if coarse:
+        yield coarse, f"{DEFAULT_BINS} bins"
+    for law, words in () if "dependence" in given else _EARLIER_LAWS.items():
+        yield {"dependence": law}, words
+        if coarse:
+            yield {"dependence": law, **coarse}, f"{words} and {DEFAULT_BINS} bins"
 
 
 class Store:
     def __init__(self, folder: Path, scenario: Scenario, seed: int, expecting: bool) -> None:
         self.folder, self._scenario, self.notes = folder, scenario, list[str]()
         self._identity: dict[str, Any] = {"kind": "compare", "scenario": fingerprint(scenario)}
+        if (manifest := folder / "run.json").exists():
+            saved = read_json(manifest).get("scenario")
+            if saved != self._identity["scenario"] and is_known_as(scenario, saved):
+                self._identity["scenario"] = saved
         self._identity |= {"seed": seed, "scoring": "expected" if expecting else "true"}
         claim(folder, self._identity, write=False)  # Before any time is spent on planning.
 

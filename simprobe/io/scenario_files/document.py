@@ -27,7 +27,7 @@ from simprobe.io.scenario_files.timing import (
 from simprobe.laws.independent import Independent
 from simprobe.laws.listed import Listed
 from simprobe.model import Distribution, Item, JointLaw, Problem, Scenario
-from simprobe.model.distribution import DEFAULT_BINS
+from simprobe.model.distribution import DEFAULT_BINS, bins_for
 from simprobe.model.keys import Amount, Keys, Number
 from simprobe.model.timing import Scored
 from simprobe.problems import PROBLEMS, problem_class
@@ -91,6 +91,32 @@ def build_scenario(
     document: Mapping[str, Any], source: str, notes: Sequence[str] = (), also: Sequence[str] = ()
 ) -> Scenario:
     """`also` are keys that the source took for itself; a misspelt key may be one of them."""
+    scenario = _as_written(document, source, notes, also)
+    if "bins" not in document and (bins := _needed_bins(scenario, document)) > DEFAULT_BINS:
+        # As a key, they are stored with the scenario, which then keeps its worlds under any budget.
+        return _as_written({**document, "bins": bins}, source, notes, also)
+    return scenario
+
+
+def _needed_bins(scenario: Scenario, document: Mapping[str, Any]) -> int:
+    """More than the default only if there are many readings, and the default lost something."""
+    if not scenario.problem.takes_extremes:
+        return DEFAULT_BINS
+    given = (
+        entry[name]
+        for entry, item in zip(document[scenario.problem.items_key], scenario.items, strict=True)
+        for name, made in item.quantities.items()
+        if made.reduced and made is not entry[name]
+    )
+    if all(isinstance(one, Mapping) and "bins" in one for one in given):
+        return DEFAULT_BINS
+    count, rounds = len(scenario.items), 1 if scenario.drifts else scenario.timing.rounds
+    return min(bins_for(min(scenario.most_probes * rounds, count)), limits.OUTCOMES // count)
+
+
+def _as_written(
+    document: Mapping[str, Any], source: str, notes: Sequence[str], also: Sequence[str]
+) -> Scenario:
     _check_format(document)
     kind = named_problem(document)
     own_keys = tuple(kind.keys_type.model_fields)

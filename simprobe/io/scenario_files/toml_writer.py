@@ -14,6 +14,7 @@ import numpy as np
 from simprobe.errors import InputError
 from simprobe.io.scenario_files.document import FORMAT, document_of
 from simprobe.model import Distribution, Scenario
+from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.wording import brief, plain
 
 _WIDTH = 100
@@ -32,6 +33,15 @@ def fingerprint(scenario: Scenario, but_for: Collection[str] = ()) -> str:
     keys = {key: own for key, own in scenario.written.items() if key not in ignored}
     scenario = replace(scenario, written=keys)
     return sha256("\n".join(_lines(scenario)).encode(errors="replace")).hexdigest()
+
+
+def is_known_as(scenario: Scenario, saved: object) -> bool:
+    """Whether that is its fingerprint, now or from when 64 bins were every scenario's default."""
+    if saved == fingerprint(scenario):
+        return True
+    keys = dict(scenario.written)
+    was_default = keys.pop("bins", None) == DEFAULT_BINS
+    return was_default and saved == fingerprint(replace(scenario, written=keys))
 
 
 def _lines(scenario: Scenario) -> Iterator[str]:

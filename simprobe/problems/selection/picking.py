@@ -30,6 +30,7 @@ class Picking(Selection, Shortcuts, Withdrawal):
     """`empty` is the score of a place left empty. If the scenario sets it, that is an option."""
 
     quantities = (Quantity("value"),)
+    takes_extremes = True
 
     def __init__(self, keys: PickingKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
