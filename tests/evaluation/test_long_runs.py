@@ -346,7 +346,7 @@ def test_a_worker_whose_code_differs_by_a_line_is_refused(tmp_path):
     assert b"InputError: a worker has simprobe" in client.done.stderr
 
 
-@pytest.mark.parametrize("keys", [{"seed": 1}, {"budget": 1}, {"policies": Counting(4)}])
+@pytest.mark.parametrize("keys", [{"seed": 1}, {"price": 1}, {"policies": Counting(4)}])
 def test_another_runs_chunks_are_played_again(tmp_path, keys):
     same = {"policies": Counting(), "episodes": 300}
     own = simprobe.compare("routes", **same, out=tmp_path / "own")
