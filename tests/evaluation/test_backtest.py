@@ -104,7 +104,8 @@ def test_later_rows_never_change_the_plan_or_the_prediction():
     changed[100:] = 1000 * synthetic(100, seed=1).to_numpy()[:, ::-1]
     changed.iloc[150, 0], changed.iloc[160, 1] = np.inf, np.nan
     policies = ["search", "lookahead,effort=0.1", "best-mean"]
-    results = [simprobe.backtest(one, policies, budget=2, **MAXIMUM) for one in (table, changed)]
+    keys = {"budget": 2, "timeouts": -100, **MAXIMUM}
+    results = [simprobe.backtest(one, policies, **keys) for one in (table, changed)]
     plans = [{row.name: (row.probe, row.predicted) for row in one.rows} for one in results]
     assert plans[0] == plans[1]
     assert ["far off" in " ".join(one.notes) for one in results] == [False, True]
@@ -218,8 +219,9 @@ def test_real_tables_get_the_warnings_that_they_need(cli):
     seattle = DATA / "latency/seattle_long.csv"
     assert "add --missing 0" in " ".join(simprobe.load(seattle).notes)
     assert "placeholder" not in " ".join(simprobe.load(seattle, missing=0).notes)
-    notes = cli("compare", DATA / "latency/ping_logger_raw.csv", "--json").json["notes"]
-    assert all(words in " ".join(notes) for words in ("only one item", "261 cells with inf"))
+    pings = DATA / "latency/ping_logger_raw.csv"
+    notes = cli("compare", pings, "--timeouts", "1000", "--json").json["notes"]
+    assert all(words in " ".join(notes) for words in ("only one item", "261 failed"))
     refused = cli("backtest", DATA / "clients/boobies_gps.csv", "--problem", "tour")
     assert "rows that line up in time" in refused.err
 
@@ -237,7 +239,7 @@ def test_real_tables_are_backtested_with_no_flags(cli, name):
 
 @pytest.mark.slow
 def test_a_rolling_prediction_has_its_share_of_the_batteries():
-    keys = {"rolling": True, "budget": 2, "train": 0.7}
+    keys = {"rolling": True, "budget": 2, "train": 0.7, "timeouts": 400}
     table = ROOT / "examples" / "latency.csv"
     scarce = simprobe.backtest(table, "round-robin", battery=10, **keys).rows[0]
     ample = simprobe.backtest(table, "round-robin", **keys).rows[0]

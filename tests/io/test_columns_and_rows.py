@@ -28,7 +28,7 @@ from logs import BOTH, A, B, lines, long, minute, wide
         ("hour", lambda i: 8, "another time"),
         ("door", lambda i: ("yes", "no")[i % 3 > 0], "a flag"),
         ("heater", lambda i: int(i % 3 > 0), "a flag"),
-        ("status", lambda i: (200, 503, 200)[i % 3], "a flag"),
+        ("status", lambda i: (200, 304, 200)[i % 3], "a flag"),
         ("a_qc", lambda i: "GGS"[i % 3], "a flag"),
         ("event", lambda i: "Logged" * (i == 4), "nearly empty"),
         ("button", lambda i: "1" * (i == 4), "nearly empty"),
@@ -67,9 +67,12 @@ def test_a_quiet_stop_among_counts_is_no_flag(reading):
     assert list(reading(text).series) == ["busy", "quiet"]
 
 
-def test_a_tools_own_word_for_a_gap_is_learnt_from_the_other_columns(reading):
+def test_a_tools_own_word_for_a_gap_is_asked_about_and_names_no_item(reading):
     text = lines("time,a,b", lambda i: f"{i},{A[i] if i else 'MM'},{B[i] if i == 5 else 'MM'}")
-    assert reading(text).series == {"a": [None, *A[1:]], "b": [None] * 5 + [B[5]] + [None] * 6}
+    with pytest.raises(simprobe.InputError, match="--missing MM"):
+        reading(text)
+    found = reading(text, missing="MM")
+    assert found.series == {"a": [None, *A[1:]], "b": [None] * 5 + [B[5]] + [None] * 6}
 
 
 def test_a_kept_column_that_stands_out_is_warned_of(reading):
@@ -91,7 +94,7 @@ def test_columns_chooses_the_items_whatever_they_look_like(reading):
         ("row_id", lambda i, n: 2 * i + (n == "b")),
         ("sent", lambda i, n: 3),
         ("cpus", lambda i, n: 4 + (n == "b")),
-        ("ok", lambda i, n: ("true", "false")[i == 3]),
+        ("cached", lambda i, n: ("true", "false")[i == 3]),
         ("kind", lambda i, n: "ping"),
         ("address", lambda i, n: f"192.0.2.{1 + (n == 'b')}"),
         ("finished", lambda i, n: minute(i, 9)),
@@ -163,8 +166,8 @@ def test_where_keeps_the_rows_asked_for(reading, where, rows):
 
 
 def test_after_where_a_place_is_still_the_files(reading):
-    found = reading("host,rtt,k\na,1,x\na,2,y\na,oops,y\na,3,y\n", where="k=y")
-    assert "'oops' in column 'rtt', data row 3" in found.said
+    found = reading("host,rtt,k\na,1,x\na,2,y\na,#REF!,y\na,3,y\n", where="k=y")
+    assert "'#REF!' in column 'rtt', data row 3" in found.said
     assert "left out no row" in reading("host,rtt\na,1\n", where="host!=b").said
 
 
@@ -317,7 +320,7 @@ def test_a_name_alone_makes_no_id_of_a_column_that_is_like_the_others(reading, h
             "'depth' splits",
         ),
         (
-            long("host,v,why", lambda i, n, v: f"{n},{v}," if i % 3 else f"{n},900,timeout"),
+            long("host,v,why", lambda i, n, v: f"{n},{v}," if i % 3 else f"{n},900,retried"),
             "'why' splits",
         ),
     ],
@@ -350,7 +353,8 @@ def test_a_large_file_keeps_its_labels_as_a_small_one_does(reading):
 
 
 def test_a_row_of_readings_is_neither_a_header_nor_a_total(reading):
-    assert reading("host,v\na,1\nb,2\n\na,timeout\nb,3\n").series == {"a": [1, np.inf], "b": [2, 3]}
+    found = reading("host,v\na,1\nb,2\n\na,timeout\nb,3\n", timeouts=9)
+    assert found.series == {"a": [1, np.inf], "b": [2, 3]}
     assert reading("op,v\n" + "max,1\n" * 60 + "avg,2\navg,3\n").series["avg"] == [2, 3]
 
 

@@ -97,8 +97,8 @@ def test_files_of_several_columns_over_the_same_times_are_asked_about(tmp_path):
 
 
 def test_a_fault_in_a_folder_names_its_file(tmp_path):
-    folder = folder_of(tmp_path, {"a.csv": "time,v\n1,2\n2,3\n", "b.csv": "time,v\n1,4\n2,x\n"})
-    assert "'x' in column 'v', data row 2 of b.csv" in Reading(folder).said
+    folder = folder_of(tmp_path, {"a.csv": "time,v\n1,2\n2,3\n", "b.csv": "time,v\n1,4\n2,#REF!\n"})
+    assert "'#REF!' in column 'v', data row 2 of b.csv" in Reading(folder).said
     (folder / "c.csv").write_text("time,v\n1,2\n3\n")
     with pytest.raises(simprobe.InputError, match=r"c\.csv: data row 2"):
         Reading(folder)
@@ -163,7 +163,7 @@ def test_prometheus_series_are_named_by_the_labels_that_differ(reading):
     assert reading(text).series == BOTH
     crossed = [({"instance": n, "cpu": c}, BOTH[n]) for n in "ab" for c in "01"]
     assert list(reading(prometheus(*crossed)).series) == ["a-0", "a-1", "b-0", "b-1"]
-    assert reading(prometheus(({}, [1.234, "NaN", "+Inf"]))).series == {
+    assert reading(prometheus(({}, [1.234, "NaN", "+Inf"])), timeouts=9).series == {
         "value": [1.234, None, np.inf]
     }
     two = prometheus(*[({"__name__": m, "instance": n}, BOTH[n]) for m in "xy" for n in "ab"])

@@ -119,7 +119,7 @@ def test_workbooks_parquet_and_standard_input_read_back_the_same(folder, monkeyp
 def test_a_large_table_takes_the_quick_parser_to_the_same_numbers(folder):
     values = np.random.default_rng(0).lognormal(size=(3, 60_000)).round(4)
     lines = [f"{t},{NAMES[i]},{values[i, t]}\n" for t in range(60_000) for i in range(3)]
-    for extra in ("", "60000,NA,oops\n"):
+    for extra in ("", "60000,NA,#REF!\n"):
         (path := folder / "big.csv").write_text("time,route,ms\n" + "".join(lines) + extra)
         found = series(path)
         assert [found[name][:60_000] for name in NAMES[:3]] == values.tolist()

@@ -84,9 +84,9 @@ def test_a_bad_table_is_refused_with_the_place(read, text, words):
 @pytest.mark.parametrize(
     ("cell", "keys", "mean", "words"),
     [
-        ("oops", {}, 4, "1 cell that held no number, such as 'oops' in column 'b', data row 2"),
+        ("#REF!", {}, 4, "1 cell that held no number, such as '#REF!' in column 'b', data row 2"),
         ("", {}, 4, "Left out 1 cell"),
-        ("inf", {}, 17 / 3, "1 cell with inf or a timeout as the largest value seen, 9"),
+        ("inf", {"timeouts": 9}, 17 / 3, "1 failed measurement as 9"),
         ("Timeout", {"timeouts": 100}, 36, "as 100, as asked"),
         ("timed out", {"timeouts": "drop"}, 4, "flatters"),
         ("-999", {"missing": -999}, 4, "Left out 1 cell with -999"),

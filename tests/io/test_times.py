@@ -222,7 +222,7 @@ def test_hold_is_suggested_where_values_never_repeat_at_uneven_times(reading):
 
 def test_a_timeout_is_replaced_before_a_step_takes_its_mean(reading):
     text = "time,a\n0,4\n1,timeout\n2,8\n3,2\n"
-    for rule, first in ((None, 4), (100, 52), ("drop", 4)):
+    for rule, first in ((100, 52), ("drop", 4)):
         assert reading(text, every=2, timeouts=rule).series == {"a": [first, 5]}
 
 
@@ -267,8 +267,8 @@ def test_a_run_saved_with_independent_items_resumes_so(tmp_path):
 
 
 def test_a_placeholder_is_seen_before_a_mean_hides_it(tmp_path):
-    (path := tmp_path / "t.csv").write_text(lines("time,a", lambda i: f"{i},{A[i] if i else -999}"))
-    assert "add --missing -999" in " ".join(simprobe.load(path, every=4).notes)
+    (path := tmp_path / "t.csv").write_text(lines("time,a", lambda i: f"{i},{A[i] if i else 9999}"))
+    assert "add --missing 9999" in " ".join(simprobe.load(path, every=4).notes)
 
 
 def test_a_region_leaves_the_repeated_hour_to_the_order_of_the_rows(reading):

@@ -165,9 +165,9 @@ def test_units_that_cannot_be_compared_are_refused(reading, text, keys, words):
 
 
 def test_a_rare_foreign_unit_is_left_out_and_counted(reading):
-    found = reading(lines("time,a", lambda i: f"{i},{A[i]} {'errors' if i == 3 else 'ms'}"))
+    found = reading(lines("time,a", lambda i: f"{i},{A[i]} {'kg' if i == 3 else 'ms'}"))
     assert found.series["a"] == [*A[:3], None, *A[4:]]
-    assert "'22.75 errors' in column 'a', data row 4" in found.said
+    assert "'22.75 kg' in column 'a', data row 4" in found.said
 
 
 def test_a_limit_is_counted_in_a_note(reading):

@@ -63,7 +63,10 @@ def with_failures(cells: list[Cells], keys: TableKeys, notes: list[str]) -> list
         _check_words(cells, marks)
         for doubt in _status_doubts(cells, layouts, marks):
             if not any(map(np.any, tested)):
-                raise InputError(f"{doubt}, and {_COST}; --failed none says that none failed")
+                raise InputError(
+                    f"{doubt}, and {_COST}. --where leaves rows out, and --failed none says that"
+                    " none failed"
+                )
             notes.append(f"Warning: {doubt}.")
     pairs = zip(cells, marks, strict=True)
     return [np.where(own, np.inf, one.values) if own.any() else one.values for one, own in pairs]

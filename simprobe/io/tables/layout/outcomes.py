@@ -11,17 +11,18 @@ from simprobe.io.failures import is_timeout
 from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.cells.numerals import BLANKS, rough_number
 from simprobe.io.tables.layout import patterns
-from simprobe.io.tables.names import has_word
+from simprobe.io.tables.names import has_word, words
 
 _MOST_CODES = 20
 
 # Words of a column's name.
 _STATUS = frozenset({"status", "result", "outcome", "statuscode"})
-_CODE = frozenset({"code", "http", "state"})
-_EXIT = frozenset({"exit", "exitcode", "rc", "return", "returncode", "retcode", "errno"})
+_CODE = frozenset({"code", "http"})
+_STATE = frozenset({"state"})
+_EXIT = frozenset({"exit", "exitcode", "rc", "returncode", "retcode", "errno"})
 _SUCCESS = frozenset({"success", "successful", "succeeded", "ok", "up", "alive", "reachable"})
 _ERROR = frozenset({"error", "err", "exception", "fail", "failed", "failure", "timeout", "timed"})
-_ANY = _STATUS | _CODE | _EXIT | _SUCCESS | _ERROR
+_ANY = _STATUS | _CODE | _STATE | _EXIT | _SUCCESS | _ERROR
 
 # What its cells say.
 _YES, _NO = re.compile(r"1(\.0)?|t(rue)?|y(es)?"), re.compile(r"0(\.0)?|f(alse)?|no?")
@@ -56,7 +57,7 @@ def outcomes(column: Column) -> Outcomes:
 
 def names_a_failure(text: str) -> bool:
     """Whether it is a usual way to write one, wherever it stands."""
-    low, code = text.lower(), rough_number(text)
+    low, code = text.lower(), int(text) if re.fullmatch(r"-?\d{1,9}", text) else math.nan
     is_code = code <= 0 or (code >= HTTPStatus.BAD_REQUEST and code in _HTTP_CODES)
     return is_code or is_timeout(text) or _went_badly(low) or bool(_IS_OUT.fullmatch(low))
 
@@ -70,7 +71,7 @@ def _by_code(column: Column, said: dict[str, str], codes: dict[str, float]) -> O
     numbers, name = set(codes.values()), column.name
     if not numbers or not all(map(float.is_integer, numbers)):
         return None
-    if has_word(name, _EXIT) and 0 in numbers and min(numbers) >= -1:
+    if (has_word(name, _EXIT) or words(name) == ("return", "code")) and 0 in numbers:
         return Outcomes([text for text in said if codes.get(text) != 0], [], True)
     answers = {code for code in numbers if code > 0}
     if not answers or not all(code in _HTTP_CODES or 400 <= code < 600 for code in answers):
@@ -108,7 +109,7 @@ def _by_name(column: Column, said: dict[str, str], codes: dict[str, float]) -> O
 
 
 def _by_word(column: Column, said: dict[str, str]) -> Outcomes:
-    is_status = has_word(column.name, _STATUS | _CODE | _SUCCESS)
+    is_status = has_word(column.name, _STATUS | _CODE | _STATE | _SUCCESS)
     good = [text for text, low in said.items() if _WENT_WELL.fullmatch(low)]
     bad = [
         text

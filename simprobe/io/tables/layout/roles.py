@@ -103,7 +103,12 @@ def _statuses(columns: list[Column], layout: Layout, tested: Collection[str]) ->
         named = [column_named(layout.columns, name) for name in tested]
     named = [one for one in named if not names.is_called(one.name, names.ITEM)]
     coded = [one for one in named if has_few_codes(one)]
-    return [one for one in columns if one in coded or outcomes(one).is_nothing_else]
+    found = [one for one in columns if one in coded or outcomes(one).is_nothing_else]
+    if layout.values or any(
+        one.is_numeric and not one.is_blank for one in _without(columns, found)
+    ):
+        return found
+    return []  # They are all that was measured, as whether each host is up.
 
 
 def _without(columns: list[Column], others: Collection[Column | None]) -> list[Column]:
