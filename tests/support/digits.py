@@ -65,7 +65,7 @@ def compared(name, engine):
 
 
 def backtested(**keys):
-    return simprobe.backtest(TABLE, budget=2, timeouts=396.3, train=0.9, **keys).to_dict()
+    return simprobe.backtest(TABLE, budget=2, timeouts=386.7, train=0.9, **keys).to_dict()
 
 
 def checksums(array):

@@ -77,8 +77,8 @@ class TableKeys(ReadingKeys):
 
     @property
     def timeout_rule(self) -> str | float | None:
-        if self.timeouts is None or self.timeouts == "drop":
-            return self.timeouts
+        if self.timeouts in (None, "drop"):
+            return None if self.timeouts is None else "drop"
         try:
             return number(float(self.timeouts), "timeouts")
         except (TypeError, ValueError, OverflowError):
