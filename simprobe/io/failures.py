@@ -10,11 +10,21 @@ from simprobe.problems import PROBLEMS
 from simprobe.wording import counted, figure
 
 _TIMEOUT = re.compile(r"[+-]?(inf|infinity|∞)|(request )?time(d)?[ _-]?out\.?|t/o", re.IGNORECASE)
+_WELL = re.compile(r"ok(ay)?|succe\w+|complete\w*|pass(ed)?|done|good|no.?err\w*")
+_BADLY = re.compile(r"fail|\berr|error|refus|unreach|timed?.?out|abort|crash|^ko$")
 
 
 def is_timeout(word: str) -> bool:
     """`timeout`, `Timed out`, `inf` and the like."""
     return bool(_TIMEOUT.fullmatch(word.strip()))
+
+
+def went_well(text: str) -> bool:
+    return bool(_WELL.fullmatch(text.lower()))
+
+
+def went_badly(text: str) -> bool:
+    return bool(_BADLY.search(text.lower())) and not went_well(text)
 
 
 def are_durations(unit: str, problem: object, go_below_zero: bool) -> bool:

@@ -132,6 +132,15 @@ def test_an_item_that_never_answers_is_still_an_item(reading):
     }
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [lambda i: "unreachable", lambda i: ("refused", "reset", "no route", B[i % 12])[i % 5 % 4]],
+)
+def test_words_that_outnumber_the_readings_name_no_items(reading, cell):
+    with pytest.raises(simprobe.InputError, match=r"column 'b'.*--failed"):
+        reading(lines("time,a,b", lambda i: f"{i},{A[i % 12]},{cell(i)}", 40))
+
+
 @pytest.mark.parametrize("value", ["5000", ""])
 @pytest.mark.parametrize(("name", "good"), [("status", "ok"), ("error", "")])
 def test_rows_that_say_timeout_need_only_a_cost(reading, name, good, value):

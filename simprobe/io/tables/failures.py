@@ -21,7 +21,7 @@ from simprobe.io.tables.rows.where import Test, equal_cells, read_tests
 from simprobe.wording import brief, counted, figure, listing
 
 # A spreadsheet's own errors and mistyped numbers say nothing of what was measured.
-_SLIP = re.compile(r"#.*|[+-]?[.,]?\d(?!.*[^\W\d_]{3}).*")
+_SLIP = re.compile(r"#+[A-Z/0_]*[!?]?|[+-]?[.,]?\d(?!.*[^\W\d_]{3}).*")
 _COST = "--timeouts N says what a failure costs, in the table's unit"
 _NEAREST = 10
 
@@ -36,7 +36,7 @@ class Measure(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A column of measurements, with its own copy of the values if any has been marked."""
+    """A column of measurements, and its values so far."""
 
     layout: Layout
     column: Column
@@ -199,10 +199,11 @@ def _check_words(cells: list[Cells], marks: list[Flags]) -> None:
             own |= np.isin(which, places) & ~marked
             words += [texts[place].as_py() for place in places]
     if first := _first(cells, flags):
-        word = shlex.quote(first[0].label(first[1]))
-        others = [brief(one) for one in dict.fromkeys(words) if one != first[0].label(first[1])]
+        text = first[0].label(first[1])
+        word = shlex.quote(text) if text.isprintable() else brief(text)
+        others = [brief(one) for one in dict.fromkeys(words) if one != text]
         raise InputError(
-            f"{first[0].place(first[1])}: {brief(first[0].label(first[1]))} is no number. If the"
+            f"{first[0].place(first[1])}: {brief(text)} is no number. If the"
             f" measurement failed, add --failed {word}, and {_COST}; if none was made, add"
             f" --missing {word}{f'. The same goes for {listing(others, 4)}' * bool(others)}"
         )
@@ -259,8 +260,8 @@ def _check_durations(cells: list[Cells], problem: object, unit: str) -> None:
         return
     # A client's code for a failure is one whole number, which stands apart from the readings.
     lowest, *rest = np.unique(_finite(cells))[: _NEAREST + 1].tolist()
-    is_code = len(rest) > 1 and lowest.is_integer() and rest[0] >= 0
-    is_code = is_code and bool(rest[0] - lowest > np.diff(rest).min())
+    step = np.diff(rest).min() if len(rest) > 1 else -2 * lowest
+    is_code = bool(rest and lowest.is_integer() and rest[0] >= 0 and rest[0] - lowest > step)
     if are_durations(unit, problem, not is_code):
         column, row = first
         code = figure(float(column.written.values[row]), 8)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.errors import InputError
+from simprobe.io.failures import went_badly
 from simprobe.io.tables.cells import dates
 from simprobe.io.tables.cells.durations import CLOCK
 from simprobe.io.tables.cells.numerals import Numerals, read_numerals
@@ -143,7 +144,22 @@ class Column:
     def shares(self) -> tuple[int, int]:
         """How many cells are numbers, and how many are other text."""
         numbers, others, words = self.contents
-        return numbers, 0 if others and words <= self.style.gap_words else others
+        are_gaps = others and (words <= self.style.gap_words or self.sample.is_often_failing)
+        return numbers, 0 if are_gaps else others
+
+    @property
+    def is_often_failing(self) -> bool:
+        """Whether it holds measurements, though words for failures may outnumber them."""
+        numerals, texts = self.numerals, self.coded[0]
+        is_number = np.isfinite(numerals.either) & (numerals.unit == 0)
+        words = np.flatnonzero(np.isnan(numerals.either) & ~numerals.blank).tolist()
+        if not is_number.any():
+            is_full = 0 < len(words) <= _MOST_GAP_WORDS and not numerals.blank.any()
+            return is_full and all(went_badly(texts[place].as_py()) for place in words)
+        # Numbers that are names are whole, and recur.
+        numbers, cells = numerals.either[is_number], self._counts[is_number].sum()
+        are_readings = (numbers % 1).any() or cells < 2 * len(numbers)
+        return len(numbers) > len(words) > _MOST_GAP_WORDS and bool(are_readings)
 
     @cached_property
     def contents(self) -> tuple[int, int, frozenset[str]]:

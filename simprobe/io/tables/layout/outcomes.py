@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.io.failures import is_timeout
+from simprobe.io.failures import is_timeout, went_badly, went_well
 from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.cells.numerals import BLANKS, rough_number
 from simprobe.io.tables.layout import patterns
@@ -20,14 +20,14 @@ _STATUS = frozenset({"status", "result", "outcome", "statuscode"})
 _CODE = frozenset({"code", "http"})
 _STATE = frozenset({"state"})
 _EXIT = frozenset({"exit", "exitcode", "rc", "returncode", "retcode", "errno"})
-_SUCCESS = frozenset({"success", "successful", "succeeded", "ok", "up", "alive", "reachable"})
+_SUCCESS = frozenset(
+    {"success", "successful", "succeeded", "passed", "ok", "up", "alive", "reachable"}
+)
 _ERROR = frozenset({"error", "err", "exception", "fail", "failed", "failure", "timeout", "timed"})
 _ANY = _STATUS | _CODE | _STATE | _EXIT | _SUCCESS | _ERROR
 
 # What its cells say.
 _YES, _NO = re.compile(r"1(\.0)?|t(rue)?|y(es)?"), re.compile(r"0(\.0)?|f(alse)?|no?")
-_WENT_WELL = re.compile(r"ok(ay)?|succe\w+|complete\w*|pass(ed)?|done|good|no.?err\w*")
-_WENT_BADLY = re.compile(r"fail|\berr|error|refus|unreach|timed?.?out|abort|crash|^ko$")
 _IS_OUT = re.compile(r"down|offline|false")
 _HTTP_CODES = frozenset(map(int, HTTPStatus))
 
@@ -59,11 +59,7 @@ def names_a_failure(text: str) -> bool:
     """Whether it is a usual way to write one, wherever it stands."""
     low, code = text.lower(), int(text) if re.fullmatch(r"-?\d{1,9}", text) else math.nan
     is_code = code <= 0 or (code >= HTTPStatus.BAD_REQUEST and code in _HTTP_CODES)
-    return is_code or is_timeout(text) or _went_badly(low) or bool(_IS_OUT.fullmatch(low))
-
-
-def _went_badly(low: str) -> bool:
-    return bool(_WENT_BADLY.search(low)) and not _WENT_WELL.fullmatch(low)
+    return is_code or is_timeout(text) or went_badly(low) or bool(_IS_OUT.fullmatch(low))
 
 
 def _by_code(column: Column, said: dict[str, str], codes: dict[str, float]) -> Outcomes | None:
@@ -79,7 +75,7 @@ def _by_code(column: Column, said: dict[str, str], codes: dict[str, float]) -> O
     failed = [
         text
         for text, low in said.items()
-        if not 0 < codes.get(text, 0) < HTTPStatus.BAD_REQUEST and not _WENT_WELL.fullmatch(low)
+        if not 0 < codes.get(text, 0) < HTTPStatus.BAD_REQUEST and not went_well(low)
     ]
     if has_word(name, _STATUS) or (HTTPStatus.OK in numbers and has_word(name, _CODE | _ERROR)):
         return Outcomes(failed, [], True)
@@ -93,7 +89,7 @@ def _by_code(column: Column, said: dict[str, str], codes: dict[str, float]) -> O
 def _by_name(column: Column, said: dict[str, str], codes: dict[str, float]) -> Outcomes | None:
     """Where the name says what yes and no mean, or that anything at all is an error."""
     noes = [text for text, low in said.items() if _NO.fullmatch(low)]
-    others = [text for text, low in said.items() if not (text in noes or _WENT_WELL.fullmatch(low))]
+    others = [text for text, low in said.items() if not (text in noes or went_well(low))]
     is_yes_or_no = all(_YES.fullmatch(said[text]) for text in others)
     if not all(map(float.is_integer, codes.values())):
         return None
@@ -110,11 +106,11 @@ def _by_name(column: Column, said: dict[str, str], codes: dict[str, float]) -> O
 
 def _by_word(column: Column, said: dict[str, str]) -> Outcomes:
     is_status = has_word(column.name, _STATUS | _CODE | _STATE | _SUCCESS)
-    good = [text for text, low in said.items() if _WENT_WELL.fullmatch(low)]
+    good = [text for text, low in said.items() if went_well(low)]
     bad = [
         text
         for text, low in said.items()
-        if _went_badly(low) or (is_status and _IS_OUT.fullmatch(low))
+        if went_badly(low) or (is_status and _IS_OUT.fullmatch(low))
     ]
     if not good and not is_status:  # A remark may speak of any failure.
         return Outcomes([], bad)
