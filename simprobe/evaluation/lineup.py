@@ -28,6 +28,7 @@ from simprobe.policies.base import SLOW, BuiltIn
 from simprobe.policies.baselines import NoProbes
 from simprobe.policies.catalogue import fitting
 from simprobe.policies.lookup import PolicyLike, make_policy
+from simprobe.results.estimate import Estimate
 
 Policies = Iterable[PolicyLike] | PolicyLike | None
 Planned = tuple[list[Entrant], list[tuple[str, str]]]
@@ -154,8 +155,9 @@ class Lineup:
         ranking = Ranking(scenario, self.entrants, total, self._idle, references, exact, unplayed)
         buying = problem.goods is not None
         ranked = [self.entrants[ranking.column(row)] for row in ranking.rows]
-        listed = (row.expected for row in ranking.rows if ranking.column(row) == self._idle)
-        unprobed, deployed = next(listed, idle.exact), scenario.timing.rounds > 1
+        listed = (row.listed for row in ranking.rows if ranking.column(row) == self._idle)
+        unlisted = None if idle.exact is None else Estimate(idle.exact, 0.0)
+        unprobed, deployed = next(listed, unlisted), scenario.timing.rounds > 1
         found = conclusions(ranking.rows, unprobed, problem.sign, ranking.lead, buying, deployed)
         spreads = [total.spreads[ranking.column(row)] for row in ranking.rows]
         to_draw = scenario, ranked, spreads, found.place_among(ranking.rows), seed, total.size

@@ -1,5 +1,6 @@
 """What a comparison comes to: what probing gains, what adapting gains, and what to do."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ class Conclusions(NamedTuple):
 
 def conclusions(
     rows: Sequence[Row],
-    unprobed: float | None,
+    unprobed: Estimate | None,
     sign: float,
     lead: Lead,
     buying: bool,
@@ -34,7 +35,7 @@ def conclusions(
     kind: str = "expected",
     is_futile: bool = False,
 ) -> Conclusions:
-    """`rows` are ranked, and `unprobed` is the expected score of deciding at once, if known.
+    """`rows` are ranked, and `unprobed` is the score of deciding at once as a table lists it.
 
     `is_futile` says that other evidence than these scores rules out a gain.
     """
@@ -54,59 +55,64 @@ def conclusions(
     # Probing at random does not adapt either, so a plan must hold its own against that too.
     if fixed and any(_beats(row, fixed, lead) for row in within_budget if not row.adaptive):
         fixed = None
-    is_known = unprobed is not None
-    if unprobed is None:
-        unprobed = best.expected + sign * best.gain.mean
-
-    def gain(row: Row) -> Estimate:
-        """The difference of the table's figures, with the sharper of its two margins."""
-        margins = [own for own in (row.gain.margin, row.estimate.margin) if own is not None]
-        margin = min(margins, default=None) if is_known else row.gain.margin
-        return Estimate(sign * (unprobed - row.expected) + 0.0, margin)
-
-    def gains(row: Row) -> bool:
-        clear = gain(row) if row.exact is not None else row.gain
-        is_clear = gain(row).mean > 0 and clear.is_clearly_positive(unprobed)
-        return is_clear and (clear.is_beyond_doubt or not is_futile)
-
+    idle = _Idle(unprobed or Estimate(best.score.mean + sign * best.gain.mean, None), sign)
     # What needs no model is the easiest to run, and then a fixed plan. So they win a tie.
     simpler = [*(row for row in within_budget if row.model_free), *filter(None, [fixed])]
     ties = [row for row in simpler if lead(best, row).may_be_zero(best.expected)]
-    if (chosen := next(filter(gains, [*ties, best]), None)) is None:
-        best = fixed if fixed is not None and fixed in ties else best
-        hopes = [] if is_futile else [(row, gain(row)) for row in within_budget]
-        sentence = _no_clear_gain(hopes, unprobed, buying, kind)
-        return Conclusions(_advantage(best, "none", gain(best), unprobed), adaptivity, sentence)
-    best, benefit = chosen, _advantage(chosen, "none", gain(chosen), unprobed)
+    gainful = (row for row in (*ties, best) if idle.is_beaten_by(row, is_futile))
+    if (chosen := next(gainful, None)) is None:
+        sentence = _no_clear_gain([] if is_futile else within_budget, idle, buying, kind)
+        return Conclusions(idle.benefit_of(ties[-1] if ties else best), adaptivity, sentence)
+    benefit = idle.benefit_of(chosen)
     sentences = [
-        _advice(best, benefit, unprobed, buying, deployed, kind),
-        "" if kind == "held-out" else _ties(best, within_budget, lead),  # That check has its own.
-        "" if fixed is None or fixed is best else _alternative(fixed, deployed),
+        _advice(chosen, benefit, idle.score.mean, buying, deployed, kind),
+        "" if kind == "held-out" else _ties(chosen, within_budget, lead),  # That has its own.
+        "" if fixed is None or fixed is chosen else _alternative(fixed, deployed),
     ]
     return Conclusions(benefit, adaptivity, " ".join(filter(None, sentences)))
 
 
-def _no_clear_gain(
-    gains: Sequence[tuple[Row, Estimate]], unprobed: float, buying: bool, kind: str
-) -> str:
-    """It advises against probing only where all these gains are known to be small."""
-    idle = "waiting" if buying else "deciding at once"
-    hopes = [
-        (row, gain)
-        for row, gain in gains
-        if (row.spend or buying)
-        and gain.margin != 0
-        and (gain.margin is None or gain.mean + gain.margin > _WORTHWHILE * abs(unprobed))
-    ]
-    if not hopes:
+class _Idle(NamedTuple):
+    """Deciding at once."""
+
+    score: Estimate
+    sign: float
+
+    def benefit_of(self, row: Row) -> Advantage:
+        return _advantage(row, "none", self._listed_gain(row), self.score.mean)
+
+    def _listed_gain(self, row: Row) -> Estimate:
+        """The difference of the table's figures. If both are sampled, they are paired."""
+        own, idle = row.listed.margin, self.score.margin
+        margin = own if idle == 0 else idle if own == 0 and idle else row.gain.margin
+        return Estimate(self.sign * (self.score.mean - row.listed.mean) + 0.0, margin)
+
+    def sharpest_gain(self, row: Row) -> Estimate:
+        gains = self._listed_gain(row), row.gain
+        return min(gains, key=lambda one: math.inf if one.margin is None else one.margin)
+
+    def is_beaten_by(self, row: Row, must_be_sure: bool) -> bool:
+        gain = self.sharpest_gain(row)
+        is_clear = self._listed_gain(row).mean > 0 and gain.is_clearly_positive(self.score.mean)
+        return is_clear and (gain.is_beyond_doubt or not must_be_sure)
+
+    def may_lose_much_to(self, row: Row) -> bool:
+        mean, margin = self.sharpest_gain(row)
+        return margin is None or (margin > 0 and mean + margin > _WORTHWHILE * abs(self.score.mean))
+
+
+def _no_clear_gain(rows: Sequence[Row], idle: _Idle, buying: bool, kind: str) -> str:
+    """It advises against probing only where all these rows are known to gain little."""
+    way, unprobed = "waiting" if buying else "deciding at once", figure(idle.score.mean)
+    if not (hopes := [row for row in rows if (row.spend or buying) and idle.may_lose_much_to(row)]):
         advice = "Buy nothing early" if buying else "Do not probe"
-        where = f"where the {kind} score is {figure(unprobed)}"
-        return f"{advice}: no policy here is clearly better than {idle}, {where}."
-    row, _ = max(hopes, key=lambda one: one[1].mean)
+        where = f"where the {kind} score is {unprobed}"
+        return f"{advice}: no policy here is clearly better than {way}, {where}."
+    row = max(hopes, key=lambda row: idle.sharpest_gain(row).mean)
     return (
         f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell: the {kind} score is"
-        f" {figure(row.expected)} for {row.name} and {figure(unprobed)} for {idle}, and chance"
-        " could explain that difference or hide a gain."
+        f" {figure(row.listed.mean)} for {row.name} and {unprobed} for {way}, and chance could"
+        " explain that difference, or hide a gain."
     )
 
 
@@ -152,7 +158,7 @@ def _advice(
         advice = f"Follow {best.name}"
     share = f" ({benefit.share:.1%})" if benefit.share and benefit.share < 10 else ""
     idle = "nothing bought early" if buying else "no probes"
-    score, base, gain = figures_that_add_up(best.expected, unprobed)
+    score, base, gain = figures_that_add_up(best.listed.mean, unprobed)
     scores = f"the {kind} score is {score}, against {base} with {idle}"
     return f"{advice}: {scores}, a gain of {gain}{share}."
 
@@ -172,7 +178,7 @@ def _ties(best: Row, rows: Sequence[Row], lead: Lead) -> str:
 
 
 def _alternative(fixed: Row, deployed: bool) -> str:
-    score = figure(fixed.expected)
+    score = figure(fixed.listed.mean)
     if deployed and fixed.spend:
         return f"To fix all probes in advance, follow {_schedule(fixed)}, for {score}."
     if not fixed.probe:

@@ -102,7 +102,7 @@ def _advantages(result: ComparisonData) -> Iterator[str]:
 
 def _as_in_verdict(result: ComparisonData, benefit: Advantage) -> str:
     """The verdict rounds the gain so that its three figures add up."""
-    score = next((row.expected for row in result.rows if row.name == benefit.policy), None)
+    score = next((row.listed.mean for row in result.rows if row.name == benefit.policy), None)
     if score is None or benefit.size.mean <= 0:
         return figure(benefit.size.mean)
     return figures_that_add_up(score, score + result.sign * benefit.size.mean)[2]

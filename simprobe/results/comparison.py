@@ -98,6 +98,11 @@ class Row:
         return self.paired or self.score
 
     @property
+    def listed(self) -> Estimate:
+        """The expected score as a table shows it: exact if it is, and otherwise the mean."""
+        return self.score if self.exact is None else Estimate(self.exact, 0.0)
+
+    @property
     def expected(self) -> float:
         return self.estimate.mean
 

@@ -28,12 +28,8 @@ def commands(code):
 
 
 def as_it_printed(block):
-    """A ranking on a table has since gained a column. Without that, it must print the same.
-
-    A timeout then cost the largest value seen, which must now be given.
-    """
+    """A ranking on a table has since gained a column. Without that, it must print the same."""
     language, code = block
-    code = re.sub(r"(simprobe \w+ examples/latency\.csv)", r"\1 --timeouts 396.3", code)
     return language, re.sub(r"(simprobe compare \S+\.csv)", r"\1 --no-held-out", code)
 
 

@@ -45,7 +45,7 @@ SCENARIOS = {name: (name, {}) for name in (*FILES, *GENERATORS)} | {
     "trees, drifting": ("field-teams", {"size": 5, "problem": "spanning-tree", **DRIFTING}),
     "patrols, probed": ("patrols", {"size": 5, "budget": 1}),
     "patrols, correlated": ("patrols", {"size": 5, "budget": 1, "correlation": 0.4}),
-    "table": (TABLE, {"budget": 2, "timeouts": 396.3}),
+    "table": (TABLE, {"budget": 2}),
 }
 
 
@@ -65,7 +65,7 @@ def compared(name, engine):
 
 
 def backtested(**keys):
-    return simprobe.backtest(TABLE, budget=2, timeouts=386.7, train=0.9, **keys).to_dict()
+    return simprobe.backtest(TABLE, budget=2, train=0.9, **keys).to_dict()
 
 
 def checksums(array):
