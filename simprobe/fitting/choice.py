@@ -2,6 +2,7 @@
 
 Decisions alone tell laws apart only roughly, and a law that decides well may still predict wrongly.
 So a law that the rows contradict is *doubted*: it goes to the back, and knocks out no other.
+Where all are, the one that comes nearest to its promise goes first.
 """
 
 import math
@@ -41,7 +42,8 @@ def chosen_law(candidates: Candidates, build: Build, measured: str, sign: float)
     doubts = broken | (_doubts(candidates) if is_still else _doubts_in_time(candidates, plain))
     if "copula" in broken:  # Half of the blend is that copula.
         laws[-2:] = "rows", "blend"
-    order = sorted(laws, key=doubts.__contains__)
+    misses = {law: abs(records[law].promised.mean() - records[law].gains.mean()) for law in broken}
+    order = sorted(laws, key=lambda law: (law in doubts, misses.get(law, 0.0)))
     sound = {law: own for law, own in records.items() if law not in doubts}
     rivals = {law: sound if law in sound else records for law in laws}
     beaten = {law: by for law in laws if (by := _beaten_by(law, rivals[law]))}

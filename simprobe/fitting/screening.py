@@ -12,6 +12,8 @@ from simprobe.wording import counted, figure, listing
 
 _CODES = {0, -1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999, 999999, 32767, 65535, -32768}
 _FEW_SAMPLES = 20
+LONGEST_FILLED = 3
+"""Rows. One value that stood for many would settle their mean by itself."""
 
 
 def without_timeouts(

@@ -19,7 +19,7 @@ from simprobe.engine.timed.recorded import Decided, RecordedBlock
 from simprobe.engine.timed.rule import TimedRule
 from simprobe.errors import Unsuitable
 from simprobe.fitting.candidates import Candidates
-from simprobe.fitting.screening import carried_forward
+from simprobe.fitting.screening import LONGEST_FILLED, carried_forward
 from simprobe.io.scenario_files.document import build_scenario
 from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Document
@@ -42,7 +42,6 @@ _MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows 
 FEWEST_ROWS, _FAIR_ROWS, _MOST_DECIDED = 100, 600, 3000
 _FEWEST_JUDGED = 48
 _MOST_SWAPS = 250  # With more to try, a plan stays as the greedy made it.
-_LONGEST_FILLED = 3  # Rows. One value that stood for many would settle their mean by itself.
 _PROMISING_WORLDS, _TYPICAL = 512, 0.5
 
 Build = Callable[[Document, Sequence[str]], Scenario]
@@ -71,7 +70,7 @@ def _judged_rows(rows: Floats) -> tuple[Ints, Floats]:
     """
     complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
     if len(complete) < FEWEST_ROWS:
-        filled = carried_forward(rows.T, _LONGEST_FILLED).T
+        filled = carried_forward(rows.T, LONGEST_FILLED).T
         more = np.flatnonzero(~(np.isnan(filled).any(axis=1) | np.isnan(rows).all(axis=1)))
         if len(more) > 2 * len(complete):
             return more, filled[more]

@@ -113,7 +113,10 @@ def _numbers(scenario: Scenario, index: int, given: object) -> Reading:
 
 
 def _reads_durations(scenario: Scenario) -> bool:
-    """A scenario whose own values go below zero has said that they may, whatever its unit."""
-    problem = scenario.problem
-    go_below_zero = any(item[problem.quantities[0].name].values[0] < 0 for item in scenario.items)
-    return not go_below_zero and are_durations(scenario.unit, problem.name, go_below_zero)
+    """A scenario whose own values go below zero has said that they may, whatever its unit.
+
+    So has one with no unit in which a person has listed a value of 0.
+    """
+    problem, lowest = scenario.problem, scenario.law.ranges[0, :, 0].min()
+    is_abstract = lowest == 0 and not scenario.from_log
+    return bool(lowest >= 0) and are_durations(scenario.unit, problem.name, is_abstract)

@@ -66,7 +66,7 @@ class SweepData(ResultData, Generic[AnyComparison]):
         benefit = run.result.benefit_of_probing
         if run.best is None or benefit is None:
             return None
-        return run.best.expected + run.result.sign * benefit.size.mean
+        return run.best.listed.mean + run.result.sign * benefit.size.mean
 
     @cached_property
     def _surest(self) -> Setting[AnyComparison]:

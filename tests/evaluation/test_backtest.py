@@ -81,7 +81,8 @@ def test_the_replay_is_what_the_recorded_rows_give():
         row = result.rows[0]
         assert result.episodes == len(later)
         assert row.score.mean == approx(later[row.probe].max(axis=1).mean())
-        assert result.reference.value == approx(later.max(axis=1).mean())
+        bound = approx(later.max(axis=1).mean()) if gaps == "skip" else None
+        assert (result.reference and result.reference.value) == bound
 
 
 def test_a_python_policy_meets_the_same_rows():
@@ -132,7 +133,7 @@ def test_a_rolling_replay_never_sees_a_later_row():
     changed = table.copy()
     changed[140:] *= 3
     for one, watcher in zip((table, changed), watchers, strict=True):
-        simprobe.backtest(one, watcher, rolling=True, budget=1, **MAXIMUM)
+        simprobe.backtest(one, watcher, rolling=True, refit=True, budget=1, **MAXIMUM)
     alike = [watchers[0].seen[row] == watchers[1].seen[row] for row in range(80)]
     assert alike == [True] * 60 + [False] * 20
     assert watchers[0].seen[0][0] != watchers[0].seen[50][0]
@@ -170,7 +171,7 @@ def test_carrying_readings_pays_on_slow_values():
     [
         ("job,secs\nx,1\ny,2\nx,3\ny,4\n", [], "rows that line up in time: the table has no time"),
         ("a,b\n1,2\n3,4\n", [], "2 rows cannot be split"),
-        ("a,b\n1,2\n3,4\n5,\n,6\n", [], "--gaps fill"),
+        ("a,b\n1,2\n3,4\n5,\n,6\n", ["--gaps", "skip"], "too few of the later rows are complete"),
         ("a,b\n1,2\n3,4\n", ["--train", "1"], "between 0 and 1"),
     ],
 )
@@ -239,7 +240,7 @@ def test_real_tables_are_backtested_with_no_flags(cli, name):
 
 @pytest.mark.slow
 def test_a_rolling_prediction_has_its_share_of_the_batteries():
-    keys = {"rolling": True, "budget": 2, "train": 0.7, "timeouts": 400}
+    keys = {"rolling": True, "budget": 2, "train": 0.7, "timing": {"rounds": 216}}
     table = ROOT / "examples" / "latency.csv"
     scarce = simprobe.backtest(table, "round-robin", battery=10, **keys).rows[0]
     ample = simprobe.backtest(table, "round-robin", **keys).rows[0]

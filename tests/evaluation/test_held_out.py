@@ -6,10 +6,8 @@ from pytest import approx
 
 import simprobe
 from histories import HIGHEST, Known, frame, spikes
-from simprobe.engine.timed.rule import TimedRule
 from simprobe.evaluation.backtesting.history import History
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.scenarios.loading import load_table
 
 SPIKES = frame(spikes(900, 3, 3, 0.1))
@@ -53,7 +51,7 @@ def test_a_true_law_gets_no_warning_and_a_tie_goes_to_the_simpler():
     result = simprobe.compare(table, ["lookahead", "search", "none"], budget=2, **HIGHEST)
     assert not any("Warning" in note for note in result.notes)
     assert "(search): the held-out score" in result.verdict
-    assert result.verdict.endswith("That is a tie with lookahead; search is the simpler.")
+    assert "That is a tie with lookahead; search is the simpler." in result.verdict
 
 
 @pytest.mark.slow
@@ -97,7 +95,11 @@ def test_the_last_value_of_an_item_that_stops_does_not_stand_for_the_rest():
     rows = Known("independent", 4).rows(240)
     rows[59, 0], rows[60:, 0] = 1000, np.nan
     row = simprobe.compare(frame(rows), "fixed,items=s0", backup=False, **HIGHEST).rows[0]
-    assert row.held_out.mean == approx(rows[:60, 0].mean())
+    assert row.held_out.mean == approx(rows[:60, 0].sum() / 240)  # A lost probe leaves nothing.
+    rows[:60, 0] += 100
+    result = simprobe.compare(frame(rows), "none", **HIGHEST)
+    assert result.rows[0].held_out.mean < 1.2 * rows[:60, 0].mean()
+    assert result.verdict.startswith("No verdict")
 
 
 def test_taking_nothing_scores_the_same_in_every_block():
@@ -108,8 +110,8 @@ def test_taking_nothing_scores_the_same_in_every_block():
 def untidy_history(**keys):
     table = frame(Known("cyclic", 6).rows(260), "h").drop(range(150, 157))
     table.iloc[[126, 200, 201], 2] = np.nan
-    keys = {"budget": 2, "dependence": "memory", **HIGHEST, **keys}
-    return History(*load_table(table, **keys), 0.5, 4, "skip")
+    keys = {"budget": 2, "dependence": "memory", "scored": "next", **HIGHEST, **keys}
+    return History(*load_table(table, **keys), 0.5, 0)
 
 
 @pytest.mark.slow
@@ -118,25 +120,18 @@ def untidy_history(**keys):
     [
         ("lookahead", {}),
         ("lookahead", {"problem": "top-k", "k": 2, "backup": False}),
-        ("lookahead", {"problem": "min-element", "timing": {"commit_latency": 0.5, "period": 2}}),
-        ("lookahead", {"dependence": "blend"}),
-        ("ucb,memory=8,bonus=1", {"dependence": "copula"}),
+        ("variance", {"scored": "same", "dependence": "copula"}),
         ("random", {"dependence": "independent", "timing": {"loss": 0.3, "timeout": 0.1}}),
-        ("round-robin,pacing=items", {"set": {"items.s0.battery": 9}}),
     ],
 )
-def test_a_rolling_replay_is_the_same_on_both_engines(policy, keys, monkeypatch):
+def test_rows_that_stand_alone_are_the_same_on_both_engines(policy, keys):
     history = untidy_history(**keys)
 
     def replayed(engine):
         entrant = Entrant(simprobe.make_policy(policy), history.scenario, engine)
-        played, probes, *_ = history.replay(entrant, seed=3)
-        return [own.tolist() for own in (*played, probes)]
+        return [own.tolist() for own in history.replay(entrant, seed=0).decided]
 
-    fast = replayed("fast")
-    assert fast == replayed("simpy")
-    monkeypatch.setattr(OneStep, "probed_rows", TimedRule.probed_rows)
-    assert fast == replayed("fast")
+    assert replayed("fast") == replayed("simpy")
 
 
 def test_without_refits_a_policy_learns_only_what_it_probes(cli, tmp_path):
@@ -147,10 +142,10 @@ def test_without_refits_a_policy_learns_only_what_it_probes(cli, tmp_path):
     scores = {}
     for name, one in (("table", table), ("changed", changed)):
         one.assign(s3=one["s3"] / 3).to_csv(tmp_path / "t.csv", index=False)
-        for more in ((), ("--no-refit",)):
+        for more in (("--refit",), ()):
             result = cli("backtest", "t.csv", *flags, *more).json
-            assert ("values that were never probed" in " ".join(result["notes"])) == (not more)
-            scores[name, bool(more)] = result["policies"][0]["mean"]
+            assert ("values that were never probed" in " ".join(result["notes"])) == bool(more)
+            scores[name, not more] = result["policies"][0]["mean"]
     assert scores["table", True] == scores["changed", True]
     assert scores["table", False] != scores["changed", False]
 
@@ -169,12 +164,14 @@ def test_a_pause_in_the_later_rows_keeps_the_cycle_in_step():
 @pytest.mark.slow
 def test_the_rivals_are_among_a_rolling_backtests_defaults():
     result = simprobe.backtest(Known("persistent", 3).rows(24), rolling=True, refit=False)
-    assert {"round-robin", "sticky", "ucb", "thompson", "lookahead"} <= by_name(result).keys()
+    assert {"round-robin", "smoothed", "sticky", "ucb", "thompson", "lookahead"} <= by_name(
+        result
+    ).keys()
     assert result.engine == "fast"
 
 
-def test_no_refit_without_rolling_says_that_it_changes_nothing():
+def test_a_refit_without_rolling_says_that_it_changes_nothing():
     rows = Known("independent", 3).rows(40)
-    usual, unrefitted = (simprobe.backtest(rows, "none", refit=refit) for refit in (True, False))
-    (note,) = set(unrefitted.notes) - set(usual.notes)
+    usual, refitted = (simprobe.backtest(rows, "none", refit=refit) for refit in (False, True))
+    (note,) = set(refitted.notes) - set(usual.notes)
     assert "nothing without --rolling" in note

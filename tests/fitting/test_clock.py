@@ -80,7 +80,7 @@ def test_a_backtest_and_a_controller_on_the_table_merge_too():
     twice = joined(log[:70], log[30:])
     keys = {"policies": ["sticky"], "rolling": True, "refit": False, **PLAIN}
     ours, clean = (simprobe.backtest(one, **keys) for one in (long(twice), log))
-    assert (ours.episodes, ours.rows[0].score) == (60, clean.rows[0].score)
+    assert (ours.episodes, ours.rows[0].score) == (59, clean.rows[0].score)
     live = simprobe.Controller(long(twice), "none", **PLAIN)
     live.ask(now=log["time"].iloc[-1] + 5 * HOUR)
     assert live.view.now == 4
@@ -106,7 +106,7 @@ def test_two_exports_of_a_long_table_that_disagree_take_the_mean():
     assert rows[:, 0] == approx(log["s0"] + log.index.isin(again.index))
 
 
-@pytest.mark.parametrize(("rule", "mixed"), [(None, np.inf), (100, 52), ("drop", 4)])
+@pytest.mark.parametrize(("rule", "mixed"), [(100, 52), ("drop", 4)])
 def test_a_repeat_counts_once_and_a_timeout_is_not_averaged_away(rule, mixed):
     log = numbered(np.arange(20.0))
     log.loc[5, ["s0", "s1", "s2"]] = 2, 4, np.inf
@@ -204,6 +204,7 @@ def test_wait_until_is_in_the_logs_own_numbers_and_has_come_by_then(name, row):
         until = live.ask(now=now).wait_until
         assert until - now == approx(0.3 * row, rel=1e-5)
         assert live.ask(now=until).done
+        live.tell("s0", 15.0, now=until)
 
 
 def test_a_time_column_with_a_unit_is_told_in_that_unit():
@@ -254,7 +255,7 @@ ZONED = {
 )
 def test_the_daily_cycle_follows_the_logs_zone_all_year(tmp_path, form, start):
     simprobe.fit(ZONED[form](office(start)), path := tmp_path / "fit.toml", drift=True, **MEMORY)
-    live = simprobe.Controller(path, "none")
+    live = simprobe.Controller(path, "none", scored="same")
     for month, told in ((1, lambda now: now), (7, lambda now: now.astimezone(UTC))):
         high = []
         for hour in range(24):

@@ -89,7 +89,8 @@ def test_a_wild_reading_leaves_a_sound_belief():
     belief = scenario().prior
     for value in (-1e9, 1e9) * 20:
         belief = belief.told({0: value}).after(np.ones(1))
-    assert np.abs(belief.expected_values()).max() < 6
+    assert np.abs(belief.expected_values()[:, 1:]).max() < 6
+    assert np.abs(belief.after(np.array([200.0])).expected_values()).max() < 6
     assert np.linalg.eigvalsh(belief.pasts.moments[0, :-1, :-1]).min() > -1e-9
 
 

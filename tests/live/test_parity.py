@@ -7,7 +7,7 @@ import pytest
 import simprobe
 from cases import DATA, needs_data, planned
 from histories import HIGHEST, Known, frame
-from live import OverLines, fed, play_round, simulated, two_valued
+from live import OverLines, fed, picks_on, play_round, simulated, two_valued
 from simprobe.evaluation.backtesting.history import History
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.scenarios.loading import load_table
@@ -63,7 +63,7 @@ def test_after_the_horizon_the_batteries_are_full_and_the_readings_kept():
 
 
 def replayed(table, policy, **keys):
-    """The value that `backtest --rolling --no-refit` picks in each complete row."""
+    """The value that `backtest --rolling --gaps skip` picks in each complete row."""
     history = History(*load_table(table, **keys), 0.5, 1, "skip")
     entrant = Entrant(simprobe.make_policy(policy), history.scenario)
     return history.replay(entrant, 0).played.score.tolist()
@@ -100,7 +100,7 @@ def test_a_table_decides_as_the_rolling_backtest_does(log, policy, keys):
     live, later = simprobe.Controller(log[:split], policy, **keys), log[split:]
     found = picked(live, later.drop(columns="time"), later["time"])
     assert found == replayed(log, policy, **keys)
-    (row,) = simprobe.backtest(log, policy, rolling=True, refit=False, **keys).rows
+    (row,) = simprobe.backtest(log, policy, rolling=True, gaps="skip", **keys).rows
     assert np.mean(found) == pytest.approx(row.score.mean)
 
 
@@ -113,6 +113,34 @@ def test_a_fitted_file_over_lines_decides_as_the_rolling_backtest_does(log, cli)
     client, later = OverLines.of(simprobe.Controller("fit.toml")), log[split:]
     found = picked(client, later.drop(columns="time"), later["time"].map(pd.Timestamp.isoformat))
     assert found == replayed(log, "lookahead", **HIGHEST, budget=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("policy", "keys"),
+    [
+        ("lookahead", {"feedback": True}),
+        ("lookahead", {"feedback": True, "scored": "same", "dependence": "copula"}),
+        ("smoothed,weight=0.5", {"feedback": True}),
+        ("weitzman", {"feedback": True, "dependence": "independent"}),
+        ("none", {"feedback": True}),
+        ("fixed,items=s0+s1", {}),
+        ("sticky", {"battery": 30}),
+    ],
+)
+@pytest.mark.parametrize("has_times", [True, False])
+def test_with_feedback_and_outages_it_decides_as_the_backtest_does(
+    log, policy, keys, has_times, tmp_path
+):
+    table, split = log.copy() if has_times else log.drop(columns="time"), round(len(log) / 2)
+    table.loc[260:300, ["s0", "s1"]], table.loc[350:380, ["s2", "s3", "s4"]] = np.nan, np.inf
+    table.loc[420:440, ["s0", "s2", "s5"]] *= 50
+    keys = {"budget": 2, "dependence": "memory", "timeouts": 300, "seed": 5} | keys
+    simprobe.backtest(table, policy, rolling=True, decisions=tmp_path / "d.csv", **keys)
+    picks = picks_on(simprobe.Controller(table[:split], policy, **keys), table[split:])
+    replayed = pd.read_csv(tmp_path / "d.csv")["decision"].tolist()
+    assert picks[: len(replayed)] == replayed
+    assert len(replayed) >= len(picks) - 1
 
 
 def test_rows_without_times_are_a_period_apart():

@@ -67,7 +67,7 @@ def test_a_wrong_line_gets_its_cause_and_it_goes_on(cli):
         '{"op": "ask", "now": "noon"}': "a time like",
         '{"op": "tell", "item": "s0"}': "needs the key 'value'",
         '{"op": "tell", "item": 0, "value": 1}': "a name in quotes",
-        '{"op": "tell", "item": "s0", "value": 1e999}': "infinite",
+        '{"op": "tell", "item": "s0", "value": NaN}': "NaN",
         '{"op": "exclude", "item": "\\u001b[2J"}': "unknown item",
         ASK.ljust(LONGEST_LINE + 1): "more than 65,536 bytes",
         "x" * 10 * LONGEST_LINE: "more than 65,536 bytes",

@@ -16,7 +16,7 @@ from simprobe.policies.catalogue import POLICIES, RIVALS
 
 CASES = FIXTURES / "cases"
 UNPUBLISHED = {"none", "random", "best-mean", "variance", "entropy", "buy-expected"}
-UNPUBLISHED |= {"fixed", "search", "lookahead", "best-fixed", "optimal", *RIVALS}
+UNPUBLISHED |= {"fixed", "search", "lookahead", "best-fixed", "optimal", "smoothed", *RIVALS}
 
 
 @pytest.mark.parametrize("name", sorted(set(POLICIES) - UNPUBLISHED))

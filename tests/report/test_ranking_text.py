@@ -119,9 +119,9 @@ def test_a_ranking_with_held_out_scores_is_one_table_in_a_terminal(cli):
     names = "fixed-order", "variance", "entropy", "none"
     policies = [word for name in names for word in ("--policy", name)]
     table, law = ROOT / "examples/latency.csv", "dependence=copula"
-    text = cli("compare", table, "--budget", 2, "--timeouts", 400, "--set", law, *policies).out
+    text = cli("compare", table, "--budget", 2, "--set", law, *policies).out
     (header,) = re.findall("^#.*", text, re.M)
-    assert re.search("held out.*gap at most +spend", header)
+    assert re.search("held out +next row +behind +spend", header)
 
 
 @pytest.mark.parametrize("seed", range(5))

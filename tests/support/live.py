@@ -55,6 +55,19 @@ def play_round(live, values, now=None):
     raise AssertionError("the round does not end")
 
 
+def picks_on(live, table):
+    """Each row's decision, from a controller that is told what it probes, and any feedback."""
+    timing, picks = live.scenario.timing, []
+    for row in table.astype(object).where(table.notna(), None).to_dict("records"):
+        now = row.pop("time", None)
+        if timing.feedback and timing.scored == "next" and picks:
+            live.tell(picks[-1], row[picks[-1]], now=now)
+        picks.append(play_round(live, row, now).decision)
+        if timing.feedback and timing.scored == "same":
+            live.tell(picks[-1], row[picks[-1]], now=now)
+    return picks
+
+
 def simulated(scenario, policy, seed, episode):
     """The time, kind and subject of each probe and commit in a `Simulation`."""
     simulation = simprobe.Simulation(scenario, seed, episode)

@@ -8,6 +8,7 @@ of service or silent, the clock steps back.
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Ongoing(Episode):
     Attributes:
         count: The present round's number among all so far; −1 before the first.
         origin: When it began, in the scenario's time.
-        suspects: By item. It is replaced, and never changed.
+        suspects: By item.
     """
 
     phase, recording, count = Phase.COMMITTED, False, -1
@@ -56,6 +57,11 @@ class Ongoing(Episode):
         super().__init__(scenario, key=0)
         self.seed, self.episode, self.horizon = seed, episode, horizon
         self.suspects: dict[int, Suspect] = {}
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin.suspects = self.suspects.copy()
+        return twin
 
     # Rounds and the clock.
 
@@ -239,8 +245,10 @@ class Ongoing(Episode):
         self._suspect(index, suspects.silent(before, self.scenario, index), barred)
 
     def _suspect(self, index: int, suspect: Suspect | None, barred: frozenset[int]) -> None:
-        others = {item: own for item, own in self.suspects.items() if item != index}
-        self.suspects = others if suspect is None else others | {index: suspect}
+        if suspect is None:
+            del self.suspects[index]
+        else:
+            self.suspects[index] = suspect
         self._restrict(self.restrictions.excluded, barred)
 
     def drained(self) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.engine.timed.recorded import Decided
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
-from simprobe.fitting.screening import carried_forward
+from simprobe.fitting.screening import LONGEST_FILLED, carried_forward
 from simprobe.model import Scenario
 
 IDLE = "deciding at once"
@@ -34,12 +34,19 @@ class Record:
     """A table's rows, shaped [row, item], with NaN for a blank.
 
     A decision on a blank gets the `cost` of a failure. If that is None, it gets a guess: the
-    item's last value.
+    item's last value, or its mean once that is more than `lasting` rows old.
     """
 
-    def __init__(self, scenario: Scenario, measured: str, rows: Floats, cost: float | None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        measured: str,
+        rows: Floats,
+        cost: float | None,
+        lasting: float = LONGEST_FILLED,
+    ) -> None:
         self._scenario, self._measured, self.rows, self._cost = scenario, measured, rows, cost
-        self.is_blank = np.isnan(rows)
+        self.is_blank, self._lasting = np.isnan(rows), lasting
 
     @cached_property
     def filled(self) -> Floats:
@@ -47,7 +54,7 @@ class Record:
             return self.rows
         if self._cost is not None:
             return np.where(self.is_blank, self._cost, self.rows)
-        carried = carried_forward(self.rows.T).T
+        carried = carried_forward(self.rows.T, self._lasting).T
         return np.where(np.isnan(carried), np.nanmean(self.rows, axis=0), carried)
 
     @cached_property

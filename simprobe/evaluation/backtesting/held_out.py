@@ -125,7 +125,7 @@ class HeldOut:
     def _note(self) -> str:
         rows, blanks = counted(self._tally.score[0].size, "recorded row"), ""
         if most := max(int(own.on_blank.sum()) for own in self._counted.values()):
-            got = "its item's last value" if self._guesses else "the cost of a failure"
+            got = "a guess" if self._guesses else "the cost of a failure"
             blanks = f" Up to {most:,} of a policy's decisions landed on a blank, and got {got}."
         return (
             f"The held-out scores are on {rows} in {self._folds} blocks, each decided by plans that"

@@ -28,7 +28,7 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.fitting.clock import merged
 from simprobe.fitting.fit import Fit, is_replayable
-from simprobe.fitting.screening import without_timeouts
+from simprobe.fitting.screening import LONGEST_FILLED, without_timeouts
 from simprobe.io.scenario_files.timing import without_end
 from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
@@ -99,7 +99,8 @@ class History:
                 "a backtest replays probing problems with one uncertain number an item"
             )
         cost = None if gaps else self.scenario.timeouts
-        self.record = Record(self.scenario, table.measured, self._rows(fit.table), cost)
+        lasting = math.inf if gaps == "fill" else LONGEST_FILLED
+        self.record = Record(self.scenario, table.measured, self._rows(fit.table), cost, lasting)
         self.guesses = gaps is None and cost is None
         self._later = self._later_places()
         self._places = self._later[: len(self._later) - self.ahead]
@@ -162,7 +163,7 @@ class History:
             return "Filled each with its item's last value, so there is no bound."
         lost = "A probe of one was lost, and a decision on one got"
         if self.guesses:
-            return f"{lost} its item's last value, so there is no bound."
+            return f"{lost} a guess from its item's other values, so there is no bound."
         return f"{lost} the cost of a failure."
 
     def _deployed(self, scenario: Scenario) -> Scenario:

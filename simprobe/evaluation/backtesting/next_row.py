@@ -46,7 +46,7 @@ def is_only_noise(rows: Floats) -> bool:
     pooled, error = by_rank @ pairs / max(pairs.sum(), 1), 1 / math.sqrt(max(pairs.sum(), 1))
     strongest = (np.maximum(np.abs(by_rank), by_size) * np.sqrt(pairs)).max()
     chance = min(special.ndtr(-abs(pooled) / error), special.ndtr(-strongest) * len(pairs))
-    return bool(chance > _FALSE_ALARMS / 2 and pooled + 2 * error < _LITTLE)
+    return bool(chance > _FALSE_ALARMS / 2 and max(pooled, 0.0) + 2 * error < _LITTLE)
 
 
 def _carried_over(rows: Floats, lag: int) -> tuple[Floats, Floats]:
