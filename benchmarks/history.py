@@ -26,6 +26,7 @@ TABLES = {
     "history/seattle": ("min", 3),
     BEIJING: ("max", 4),
 }
+ROUTES = "doh_ohio", "dns_public", "llm_nim_august", "llm_ais3", "overlay_haifa_santiago"
 HIGHEST = {"problem": "max-element", "budget": 4}
 
 
@@ -39,13 +40,28 @@ def gains(path: Path, sense: str, probes: int) -> list[float]:
     Each is a percentage of the gain from knowing every value.
     """
     up, keys = 1 if sense == "max" else -1, {"problem": f"{sense}-element", "budget": probes}
+    keys |= {"scored": "same", "gaps": "skip"}
     earlier, later = np.split(rows := up * rows_of(path), [round(len(rows) / 2)])
     later = later[~np.isnan(later).any(axis=1)]
     unprobed, best = later[:, np.nanmean(earlier, axis=0).argmax()].mean(), later.max(axis=1).mean()
     apart = {row.name: row for row in simprobe.backtest(path, ["search", "lookahead"], **keys).rows}
-    (rolling,) = simprobe.backtest(path, "lookahead", rolling=True, **keys).rows
+    (rolling,) = simprobe.backtest(path, "lookahead", rolling=True, refit=True, **keys).rows
     ranked = apart["search"], apart["lookahead"], rolling
     return [100 * (up * row.score.mean - unprobed) / (best - unprobed) for row in ranked]
+
+
+def latencies(path: Path) -> list[float]:
+    """Of never probing, `smoothed` and `lookahead` a row later, and of the last on its own row.
+
+    Each is a ratio to the latency of the best single item in hindsight.
+    """
+    earlier, later = np.split(rows := rows_of(path), [round(len(rows) / 2)])
+    means, keys = later[1:].mean(axis=0), {"budget": 2, "feedback": True, "missing": "none"}
+    result = simprobe.backtest(path, ["smoothed", "lookahead"], rolling=True, **keys)
+    smoothed, lookahead = sorted(result.rows, key=lambda row: not row.model_free)
+    never = means[earlier.mean(axis=0).argmin()]
+    figures = never, smoothed.next_row, lookahead.next_row, lookahead.same_row
+    return [*(own / means.min() for own in figures), lookahead.switches]
 
 
 def synthetic(rows: int, items: int = 36) -> np.ndarray:
@@ -95,5 +111,9 @@ def main() -> None:
     print(f"{'':28}search  lookahead  rolling")
     for name, own in (*found.items(), ("mean", np.mean(list(found.values()), axis=0))):
         print(f"{name:28}{own[0]:6.1f}{own[1]:11.1f}{own[2]:9.1f}")
-    whole = seconds(partial(simprobe.backtest, beijing, rolling=True), 2)
+    found = {name: latencies(folder / f"latency/prepared/{name}.csv") for name in ROUTES}
+    print(f"{'':24}never  smoothed  lookahead  same row  switches")
+    for name, own in (*found.items(), ("mean", np.mean(list(found.values()), axis=0))):
+        print(f"{name:24}{own[0]:5.2f}{own[1]:10.2f}{own[2]:11.2f}{own[3]:10.2f}{own[4]:10.0%}")
+    whole = seconds(partial(simprobe.backtest, beijing, rolling=True), 1)
     print(f"a default rolling backtest on Beijing: {whole:.0f} s")

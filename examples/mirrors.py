@@ -152,7 +152,7 @@ async def main(folder: Path, rows: int = 200, rounds: int = 100) -> dict[str, fl
 
         print("3. Backtesting")
         policies = ["lookahead", "round-robin", "none"]
-        print(simprobe.backtest(log, policies, rolling=True, refit=False, **KEYS))
+        print(simprobe.backtest(log, policies, rolling=True, **KEYS))
 
         print(f"4. Running live for {rounds * TICK:.0f} s")
         live = simprobe.Controller(fit, "lookahead")

@@ -146,9 +146,9 @@ def replayed_gains(path, sense, probes):
     split = round(len(table) / 2)
     earlier, later = table.iloc[:split], table.iloc[split:].dropna()
     unprobed, best = later[earlier.mean().idxmax()].mean(), later.max(axis=1).mean()
-    keys = {"problem": f"{sense}-element", "budget": probes}
+    keys = {"problem": f"{sense}-element", "budget": probes, "gaps": "skip", "scored": "same"}
     apart = {row.name: row for row in simprobe.backtest(path, ["search", "lookahead"], **keys).rows}
-    (rolling,) = simprobe.backtest(path, "lookahead", rolling=True, **keys).rows
+    (rolling,) = simprobe.backtest(path, "lookahead", rolling=True, refit=True, **keys).rows
     scores = np.array([row.score.mean for row in (apart["search"], apart["lookahead"], rolling)])
     return 100 * (up * scores - unprobed) / (best - unprobed)
 
