@@ -126,6 +126,7 @@ class Restrictions(NamedTuple):
         barred: Those that may not be probed, the `excluded` among them.
         held: Those that are set aside, each with its latest reading, or None if it is silent.
         due: Those of them that are to be tried again, the longest overdue first.
+        doubted: Those in use whose latest probe was bad, though not enough to set them aside.
         first: A tie goes to this item, or to the first after it.
     """
 
@@ -133,6 +134,7 @@ class Restrictions(NamedTuple):
     barred: frozenset[int] = frozenset()
     held: Mapping[int, float | None] = {}
     due: tuple[int, ...] = ()
+    doubted: tuple[int, ...] = ()
     first: int = 0
 
     def on(self, belief: Belief, problem: Problem) -> Belief:

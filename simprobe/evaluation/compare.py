@@ -177,6 +177,8 @@ class Run:
         elif self.episodes is None and total.size < chunks.MOST_EPISODES:
             yield f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
         scenario = lineup.scenario
+        if scenario.timing.feedback and scenario.timing.rounds == 1:
+            yield "Feedback changes nothing in a single round; --set timing.rounds=N plays more."
         rounds = scenario.law.cycle / scenario.timing.period
         if scenario.drifts and rounds > scenario.timing.rounds:
             yield (

@@ -45,13 +45,16 @@ class Deputy:
         return self._with_ties_broken(view, moves) if view.restrictions.first else moves
 
     def _second_chance(self, view: View) -> int | None:
-        """An item that is set aside and due, if the policy would not try it of its own accord."""
+        """A suspect that is to be tried again, which the policy might not do of its own accord."""
         entrant, limits = self.entrant, view.restrictions
-        if view.attempts or not limits.due or entrant.fixed_plan == []:
+        if view.attempts or not (limits.due or limits.doubted) or entrant.fixed_plan == []:
             return None
-        goes_by_belief = self._rule is not None and self._rule.adapts
-        wanted = (item for item in limits.due if goes_by_belief or limits.held.get(item) is None)
-        return next((i for i in wanted if view.allowed[i] and i not in view.fresh), None)
+        wanted = [item for item in limits.due if limits.held.get(item) is None]
+        if self._rule is not None and self._rule.adapts and entrant.scenario.selector is None:
+            wanted = [*limits.doubted, *limits.due]
+        return next(
+            (item for item in wanted if view.allowed[item] and item not in view.fresh), None
+        )
 
     def _with_ties_broken(self, view: View, moves: Sequence[Action]) -> Sequence[Action]:
         """Of unread items that are all alike, a built-in policy probes the one that is in turn."""

@@ -11,7 +11,19 @@ from simprobe.wording import decision_text, figure, figures_that_add_up, listing
 Lead = Callable[[Row, Row], Estimate]
 """How much better the first row is than the second."""
 
+_FEWEST_ROWS = 30  # Two policies may agree on fewer by chance, and then show no margin.
 _WORTHWHILE = 0.05  # A gain, as a share of the score of deciding at once.
+
+
+class Rows(NamedTuple):
+    """Recorded rows that scores are of, and what such a score is called.
+
+    `is_futile` says that the rows themselves, apart from any score, rule out a gain.
+    """
+
+    kind: str
+    size: int
+    is_futile: bool
 
 
 class Conclusions(NamedTuple):
@@ -32,13 +44,10 @@ def conclusions(
     lead: Lead,
     buying: bool,
     deployed: bool,
-    kind: str = "expected",
-    is_futile: bool = False,
+    recorded: Rows | None = None,
 ) -> Conclusions:
-    """`rows` are ranked, and `unprobed` is the score of deciding at once as a table lists it.
-
-    `is_futile` says that other evidence than these scores rules out a gain.
-    """
+    """`rows` are ranked, and `unprobed` is the score of deciding at once as a table lists it."""
+    kind, count, is_futile = recorded or ("expected", math.inf, False)
     if not rows:
         return Conclusions(None, None, "No policy could run on this scenario.")
     within_budget = [row for row in rows if row.apart is None]
@@ -61,8 +70,11 @@ def conclusions(
     ties = [row for row in simpler if lead(best, row).may_be_zero(best.expected)]
     gainful = (row for row in (*ties, best) if idle.is_beaten_by(row, is_futile))
     if (chosen := next(gainful, None)) is None:
-        sentence = _no_clear_gain([] if is_futile else within_budget, idle, buying, kind)
-        return Conclusions(idle.benefit_of(ties[-1] if ties else best), adaptivity, sentence)
+        tried = [row for row in within_budget if (row.spend or buying) and not is_futile]
+        hopes = [row for row in tried if count < _FEWEST_ROWS or idle.may_lose_much_to(row)]
+        hope = max(hopes, key=lambda row: idle.sharpest_gain(row).mean, default=None)
+        benefit = idle.benefit_of(hope or (ties[-1] if ties else best))
+        return Conclusions(benefit, adaptivity, _no_clear_gain(hope, idle, buying, kind))
     benefit = idle.benefit_of(chosen)
     sentences = [
         _advice(chosen, benefit, idle.score.mean, buying, deployed, kind),
@@ -101,14 +113,13 @@ class _Idle(NamedTuple):
         return margin is None or (margin > 0 and mean + margin > _WORTHWHILE * abs(self.score.mean))
 
 
-def _no_clear_gain(rows: Sequence[Row], idle: _Idle, buying: bool, kind: str) -> str:
-    """It advises against probing only where all these rows are known to gain little."""
+def _no_clear_gain(row: Row | None, idle: _Idle, buying: bool, kind: str) -> str:
+    """`row` is the likeliest to gain much all the same, or None if that is ruled out."""
     way, unprobed = "waiting" if buying else "deciding at once", figure(idle.score.mean)
-    if not (hopes := [row for row in rows if (row.spend or buying) and idle.may_lose_much_to(row)]):
+    if row is None:
         advice = "Buy nothing early" if buying else "Do not probe"
         where = f"where the {kind} score is {unprobed}"
         return f"{advice}: no policy here is clearly better than {way}, {where}."
-    row = max(hopes, key=lambda row: idle.sharpest_gain(row).mean)
     return (
         f"Too few {'episodes' if kind == 'expected' else 'rows'} to tell: the {kind} score is"
         f" {figure(row.listed.mean)} for {row.name} and {unprobed} for {way}, and chance could"

@@ -132,9 +132,11 @@ class Candidates:
     def _clock(self) -> Document:
         if self.clock is None:
             return {}
+        placing = self.clock.keys or {}
+        # A stored state knows its fit by these keys in this order.
         keys = {"drift": self.timing["drift"], "step": self.timing["period"]}
-        keys["seconds"] = self.clock.seconds
-        return {key: value for key, value in keys.items() if value} | (self.clock.keys or {})
+        keys |= {"start": placing.get("start"), "seconds": self.clock.seconds}
+        return {key: value for key, value in keys.items() if value} | placing
 
     def _rows(self, law: Law) -> Document:
         places, values, weights, _ = self.kept

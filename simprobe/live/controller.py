@@ -22,7 +22,7 @@ from simprobe.live.deployment import Deployment
 from simprobe.live.kept_file import KeptFile
 from simprobe.live.readings import is_failure, reading_of
 from simprobe.live.rehearsal import rehearse
-from simprobe.live.saved_state import Identity, encoded, read_state
+from simprobe.live.saved_state import NOT_OF_THE_STATE, Identity, encoded, read_state
 from simprobe.live.surprises import Surprises
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.policies.base import BuiltIn
@@ -237,9 +237,7 @@ class Controller:
 
     @cached_property
     def _identity(self) -> Identity:
-        return Identity(
-            fingerprint(self.scenario, ("scored", "feedback")), _described(self._policy)
-        )
+        return Identity(fingerprint(self.scenario, NOT_OF_THE_STATE), _described(self._policy))
 
 
 def _troubles(episode: Ongoing) -> Iterator[str]:

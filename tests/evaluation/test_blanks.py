@@ -58,6 +58,30 @@ def test_many_decisions_on_blanks_leave_no_verdict_until_a_flag_says_what_they_m
     assert result.reference.value == approx(np.nanmin(rows[201:], axis=1).mean())
 
 
+@pytest.mark.parametrize("length", [2, 30])
+def test_an_outage_of_blanks_that_cost_something_is_not_taken_for_noise(length):
+    rows = routes()
+    rows[300 : 300 + length, 0] = np.nan
+    result, _ = replayed(rows, ["sticky", "none"], rolling=True, timeouts=5000)
+    assert result.verdict.startswith("Too few rows")
+    assert result.verdict.count("sticky") == 2
+
+
+def test_an_item_whose_probe_was_lost_is_not_picked_on_that_row():
+    rows = routes()
+    rows[::5, 0] = np.nan
+    _, ranked = replayed(rows, timeouts=5000)
+    assert ranked[FIRST_TWO].score.mean == approx(np.nanmin(rows[200:], axis=1).mean())
+
+
+def test_where_rows_are_skipped_the_next_row_is_still_the_very_next():
+    rows = routes()
+    rows[np.arange(400) % 4 > 1, 3] = np.nan
+    same, later = (replayed(rows, gaps="skip", scored=one)[1]["none"] for one in ("same", "next"))
+    assert same.next_row == approx(np.mean([rows[201::4, 0], rows[202::4, 0]]))
+    assert later.next_row == approx(rows[201::4, 0].mean())
+
+
 def test_a_few_decisions_on_blanks_are_counted_and_leave_the_verdict():
     rows = np.random.default_rng(0).uniform([10, 12], 90, (400, 2))
     rows[[220, 300, 380], 0] = rows[[240, 310, 370], 1] = np.nan

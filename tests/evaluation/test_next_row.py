@@ -149,6 +149,8 @@ def test_an_outage_that_widens_the_intervals_is_too_few_rows_and_no_advice():
         assert f"{row.score.mean:.4g}" in result.verdict
     calm = simprobe.backtest(frame(rows[:300], "h"), [FIRST_TWO, "none"], **PLAIN)
     assert calm.verdict.startswith("Do not probe")
+    short = simprobe.backtest(frame(rows[:6], "h"), [FIRST_TWO, "none"], **PLAIN)
+    assert short.verdict.startswith("Too few rows")
 
 
 def test_a_verdict_has_the_figures_of_its_table():

@@ -23,7 +23,7 @@ def routes(kind, rows=580):
     scores = signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=(rows, 4)), axis=0)
     values = [20, 30, 35, 40] * np.exp(scores * [0.05 * (kind != "constant"), 0.15, 0.2, 0.2])
     if kind == "spiky":
-        values[[50, 51, 200]] = 5000
+        values[10:300:10] = 5000
     return frame(values, "h")
 
 
@@ -69,6 +69,14 @@ def test_a_probe_that_is_never_answered_counts_as_silence():
         live.ask(now=now)
         picks.append(live.ask(now=now + 1).commit or live.decision)
     assert (picks[0], picks[-1]) == ("a", "b")
+
+
+def test_on_a_fit_an_item_is_not_chosen_in_the_round_in_which_it_was_silent():
+    live = simprobe.Controller(fitted("noisy"), "fixed,items=s0")
+    picks = [
+        play_round(live, {"s0": told}, now).decision for now, told in enumerate([20, None] * 3)
+    ]
+    assert picks == ["s0", "s1"] * 3
 
 
 def test_silence_that_the_loss_explains_counts_for_nothing():

@@ -172,3 +172,11 @@ def test_a_state_of_format_1_opens_and_goes_on(name, means):
     assert live.view.means[0, :2] == approx(means)
     live.tell(*live.pending, 1000, now="2025-03-08T05:00:00")
     assert live.ask(now="2025-03-08T05:00:00").done
+
+
+@pytest.mark.parametrize("times", ["dates", "numbers"])
+@pytest.mark.parametrize("dependence", ["independent", "memory"])
+def test_a_state_of_format_1_that_was_made_straight_on_a_table_opens(times, dependence):
+    live = simprobe.Controller(STORED / f"synthetic-{times}.csv", "sticky", dependence=dependence)
+    live.restore(STORED / f"{times}-{dependence}.json")
+    assert live.view.revealed == {0: 21.0, 1: 33.0}

@@ -101,17 +101,31 @@ class Ongoing(Episode):
 
     def _restrict(self, excluded: frozenset[int], barred: frozenset[int]) -> None:
         """`barred` are the items that have been given up for this round."""
-        scenario, turn = self.scenario, evenly_spread(np.array([self.seed % 2**32]))[0]
+        scenario, problem = self.scenario, self.scenario.problem
+        turn = evenly_spread(np.array([self.seed % 2**32]))[0]
         listed = sorted(self.suspects.items(), key=lambda one: (one[1].rest - one[1].idle, one[0]))
         aside = {i: own for i, own in listed if own.is_set_aside(scenario.timing.feedback)}
         resting = {i for i, own in aside.items() if own.reading is None and not own.is_due}
-        is_chosen_among = isinstance(scenario.problem, Selection)
-        held = {i: own.reading for i, own in aside.items() if is_chosen_among}
+        held = {
+            item: own.reading
+            for item, own in listed
+            if item in aside or suspects.has_just_gone_silent(own, scenario, item)
+        }
+        silent = {item for item, reading in held.items() if reading is None}
         if len(excluded | {*self.silent}) == len(scenario.items):  # Then none is any worse.
-            held, resting = {}, set()
-        due = tuple(item for item, own in aside.items() if own.is_due)
-        first = int(turn * len(scenario.items))
-        self.restrictions = Restrictions(excluded, excluded | barred | resting, held, due, first)
+            resting = set()
+        if len(excluded | silent) == len(scenario.items) or not isinstance(problem, Selection):
+            held = {}
+        self.restrictions = Restrictions(
+            excluded=excluded,
+            barred=excluded | barred | resting,
+            held=held,
+            due=tuple(item for item, own in aside.items() if own.is_due),
+            doubted=tuple(
+                i for i, _ in listed if scenario.from_log and i in self.taken and i not in aside
+            ),
+            first=int(turn * len(scenario.items)),
+        )
 
     @property
     def silent(self) -> list[int]:

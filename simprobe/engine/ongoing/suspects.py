@@ -16,6 +16,7 @@ from simprobe.problems.selection.base import Selection
 _UNLIKELY = 1e-3
 _LEAST_LOSS = 0.03  # No real probe is sure, so even with no `loss` it takes two silences.
 _BAD_TAIL = 0.025
+_FAR_OUT = 3.0  # Tukey's outer fence, for an item whose spikes are more common than that.
 _LONGEST_REST = 16  # Rounds, so that an item is back soon after it recovers.
 _LAPSE = 2 * _LONGEST_REST
 
@@ -57,6 +58,13 @@ def chance_of_silence(scenario: Scenario, item: int) -> float:
     return loss + (1 - loss) * float(latency.probs[latency.values > scenario.timing.timeout].sum())
 
 
+def has_just_gone_silent(suspect: Suspect, scenario: Scenario, item: int) -> bool:
+    """In this round, where silence may be a failure. It is then no item to choose for now."""
+    may_be_failure = scenario.from_log or scenario.timeouts is not None
+    is_new = suspect.reading is None and suspect.idle == 0
+    return may_be_failure and is_new and not chance_of_silence(scenario, item)
+
+
 def silent(suspect: Suspect, scenario: Scenario, item: int) -> Suspect:
     return suspect.after(max(chance_of_silence(scenario, item), _LEAST_LOSS), None)
 
@@ -72,10 +80,11 @@ def having_read(
         return suspect.after(0.0, reading)
     if not scenario.drifts:
         return None
-    (usual,) = scenario.law.marginals[item]
-    if problem.sign > 0:
-        chance = float(usual.probs[np.searchsorted(usual.values, reading) :].sum())
-    else:
-        chance = float(usual.probs[: np.searchsorted(usual.values, reading, "right")].sum())
-    # A law that a person wrote is taken as given, so only what it rules out counts there.
-    return suspect.after(chance, reading) if chance <= _BAD_TAIL * scenario.from_log else None
+    (usual,), step = scenario.law.marginals[item], int(problem.sign)
+    losses, probs = problem.sign * usual.values[::step], usual.probs[::step]
+    chance = float(probs[np.searchsorted(losses, problem.sign * reading) :].sum())
+    if not scenario.from_log:  # What a person wrote is taken as given, so it must rule this out.
+        return None if chance else suspect.after(0.0, reading)
+    lower, upper = losses[np.searchsorted(np.cumsum(probs), (0.25, 0.75))]
+    is_spike = problem.sign * reading > upper + _FAR_OUT * (upper - lower)
+    return suspect.after(chance, reading) if is_spike or chance <= _BAD_TAIL else None

@@ -20,7 +20,7 @@ from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.evaluation.verdict import Conclusions, conclusions
+from simprobe.evaluation.verdict import Conclusions, Rows, conclusions
 from simprobe.model.streams import whole_number
 from simprobe.model.work import Ration
 from simprobe.policies.baselines import NoProbes
@@ -135,9 +135,10 @@ def _conclusions(
     history: History, ranking: Ranking, names: list[str], replays: list[Replay], idle: int
 ) -> Conclusions:
     sign, rows, none = history.scenario.problem.sign, ranking.rows, replays[idle]
-    is_noise = none.next_row is not None and is_only_noise(history.record.rows)
-    kind = history.scenario.timing.rounds > 1, "replayed", is_noise and history.ahead > 0
-    found = conclusions(rows, None, sign, ranking.lead, False, *kind)
+    is_noise = none.next_row is not None and is_only_noise(history.record.known)
+    played_on = Rows("replayed", len(none.same_row), is_noise and history.ahead > 0)
+    deployed = history.scenario.timing.rounds > 1
+    found = conclusions(rows, None, sign, ranking.lead, False, deployed, played_on)
     if found.benefit_of_probing is None:
         return found
     chosen = rows[found.place_among(rows)]

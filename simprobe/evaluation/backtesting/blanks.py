@@ -64,6 +64,11 @@ class Record:
         worst = np.nanmax(sign * self.rows, axis=0)
         return np.where(self.is_blank, sign * np.maximum(worst, np.median(worst)), self.rows)
 
+    @property
+    def known(self) -> Floats:
+        """The rows with no guess in them: a blank stays one unless its cost is known."""
+        return self.rows if self._cost is None else self.filled
+
     def worlds(self, rows: Floats) -> Floats:
         from simprobe.fitting.trial import recorded_worlds  # It needs SciPy.
 

@@ -25,7 +25,7 @@ from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.evaluation.verdict import conclusions
+from simprobe.evaluation.verdict import Conclusions, Rows, conclusions
 from simprobe.model.work import Ration
 from simprobe.policies.baselines import NoProbes
 from simprobe.results.comparison import PREFERRED, Row
@@ -64,7 +64,7 @@ class HeldOut:
             scenario.timeouts is None,
         )
         self._has_next = bool(self._ahead or fit.table.read.times is not None)
-        self._is_noise = self._has_next and is_only_noise(fit.rows)
+        self._is_noise = self._has_next and is_only_noise(self._record.known)
         folds, share = fit.folds(), 0.0
         parts: defaultdict[str, list[_Checked]] = defaultdict(list)
         for done, (scenario, places, steps) in enumerate(folds):
@@ -177,11 +177,13 @@ class HeldOut:
         gainful = [row for row in gainful if row.gain.is_beyond_doubt or not self._is_futile]
         if not gainful:
             rows.sort(key=lambda row: -row.gain.mean)
-            return rows[0], self._sentence(rows), False
+            found = self._conclusions(rows)
+            return rows[found.place_among(rows)], found.verdict, False
         kinds = [self._leaders(list(own)) for _, own in groupby(gainful, _burden)]
         best, *others = self._leaders([own[0] for own in kinds])
         plan = kinds[0][0]
-        verdict = self._sentence([best, plan] if plan.fixed and not best.fixed else [best])
+        named = [best, plan] if plan.fixed and not best.fixed else [best]
+        verdict = self._conclusions(named).verdict
         if not (is_simpler := bool(others)):
             peers = next(own[1:] for own in kinds if own[0] is best)
             others = [row for row in peers if not (row.fixed and row.probe == best.probe)]
@@ -191,9 +193,9 @@ class HeldOut:
         names = listing((row.name for row in others), 3)
         return best, f"{verdict} That is a tie with {names}; {best.name} {why}.", True
 
-    def _sentence(self, rows: list[Row]) -> str:
-        kind = self._deployed, "held-out", self._is_futile
-        return conclusions(rows, None, self._sign, self._lead, False, *kind).verdict
+    def _conclusions(self, rows: list[Row]) -> Conclusions:
+        kind = self._deployed, Rows("held-out", self._tally.score[0].size, self._is_futile)
+        return conclusions(rows, None, self._sign, self._lead, False, *kind)
 
     def _warnings(self, rows: list[Row]) -> Iterator[str]:
         pairs = [(row, self._replayed(row)) for row in rows]

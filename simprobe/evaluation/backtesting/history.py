@@ -102,8 +102,7 @@ class History:
         lasting = math.inf if gaps == "fill" else LONGEST_FILLED
         self.record = Record(self.scenario, table.measured, self._rows(fit.table), cost, lasting)
         self.guesses = gaps is None and cost is None
-        self._later = self._later_places()
-        self._places = self._later[: len(self._later) - self.ahead]
+        self._places = self._replayed_places()
         shown = self.record.filled if gaps == "fill" else self.record.rows
         self._values = self.record.worlds(shown[self._places])
         self.notes = list(self._notes())
@@ -127,15 +126,15 @@ class History:
             )
         return np.asarray(rows)
 
-    def _later_places(self) -> Ints:
-        places = np.arange(self._split, len(self.record.rows))
-        if self._gaps == "skip":
-            places = places[~self.record.is_blank[places].any(axis=1)]
-            if len(places) <= self.ahead:
-                raise InputError("too few of the later rows are complete; leave out --gaps skip")
-        if len(places) <= self.ahead:
+    def _replayed_places(self) -> Ints:
+        places = np.arange(self._split, len(self.record.rows) - self.ahead)
+        if not len(places):
             ahead = counted(self.ahead, "row")
             raise InputError(f"a decision is scored {ahead} later, and the table ends before that")
+        if self._gaps == "skip":
+            is_complete = ~self.record.is_blank.max(axis=1)
+            if not len(places := places[is_complete[places] & is_complete[places + self.ahead]]):
+                raise InputError("too few of the later rows are complete; leave out --gaps skip")
         return places
 
     def _notes(self) -> Iterator[str]:
@@ -164,12 +163,12 @@ class History:
         lost = "A probe of one was lost, and a decision on one got"
         if self.guesses:
             return f"{lost} a guess from its item's other values, so there is no bound."
-        return f"{lost} the cost of a failure."
+        return f"{lost} the cost of a failure. The fit counts no blank as one."
 
     def _deployed(self, scenario: Scenario) -> Scenario:
         if self._fit_count:
             return without_end(scenario)
-        return scenario.one_round() if self.ahead else scenario.still()
+        return scenario.one_round() if self.ahead else replace(scenario.still(), from_log=True)
 
     @cached_property
     def for_predicting(self) -> Scenario:
@@ -188,15 +187,16 @@ class History:
             self._illegal = entrant.illegal - before
         seconds = time.perf_counter() - began - self._planning
         counted, same_row = self._scores(decided, self.ahead), self._scores(decided, 0).scores
-        has_next = self.ahead or (self._fit.table.read.times is not None and len(self._later) > 1)
-        next_row = self._scores(decided, 1).scores if has_next else None
+        has_next = self.ahead or self._fit.table.read.times is not None
+        is_last = self._places[0] + 1 == len(self.record.rows)
+        next_row = self._scores(decided, 1).scores if has_next and not is_last else None
         made = decided.decisions
         switched = np.append(False, self.scenario.problem.differ(made[:, 1:], made[:, :-1]))
         spread = Spread.of(np.column_stack((counted.scores, switched))[:, None])
         return Replay(decided, counted, same_row, next_row, spread, self._illegal, seconds)
 
     def _scores(self, decided: Decided, ahead: int) -> Scores:
-        places = self._later[ahead : ahead + len(self._places)]
+        places = self._places[self._places + ahead < len(self.record.rows)] + ahead
         return self.record.scores(decided.first(len(places)), places)
 
     @cached_property
@@ -249,7 +249,7 @@ class History:
 
     def hindsight(self) -> list[Reference]:
         """No bound rests on a guess."""
-        scenario, record, places = self.scenario, self.record, self._later[self.ahead :]
+        scenario, record, places = self.scenario, self.record, self._places + self.ahead
         if record.is_blank[places].any() and (self.guesses or self._gaps):
             return []
         law, items = Independent(scenario.law.marginals), np.arange(len(scenario.items))

@@ -13,6 +13,7 @@ from simprobe.wording import counted, figure
 
 _FALSE_ALARMS = 1e-3
 _LITTLE = 0.2  # A correlation between rows. Under it, next to nothing of a reading is left.
+_PLAIN = 0.3  # Long tails often give sizes a lesser one by chance.
 _MOST_CELLS = 1e6
 
 
@@ -40,19 +41,19 @@ def is_only_noise(rows: Floats) -> bool:
     if len(rows) < 3 or not rows.size:
         return False
     scaled = rows / np.nanmax(np.abs(rows), axis=0)
-    by_rank, pairs = _carried_over(rank_scores(rows), 1)
-    # Ranks would miss a short outage, and sizes alone would take two lucky spikes for one.
-    by_size = np.minimum(_carried_over(scaled, 1)[0], _carried_over(scaled, 2)[0])
+    by_rank, pairs = _carried_over(rank_scores(rows))
+    by_size = _carried_over(scaled)[0]  # Ranks would miss a short outage.
+    by_size[by_size < _PLAIN] = 0.0
     pooled, error = by_rank @ pairs / max(pairs.sum(), 1), 1 / math.sqrt(max(pairs.sum(), 1))
     strongest = (np.maximum(np.abs(by_rank), by_size) * np.sqrt(pairs)).max()
     chance = min(special.ndtr(-abs(pooled) / error), special.ndtr(-strongest) * len(pairs))
-    return bool(chance > _FALSE_ALARMS / 2 and max(pooled, 0.0) + 2 * error < _LITTLE)
+    return bool(chance > _FALSE_ALARMS / 2 and max(float(pooled), 0.0) + 2 * error < _LITTLE)
 
 
-def _carried_over(rows: Floats, lag: int) -> tuple[Floats, Floats]:
-    """Each item's correlation with itself so many rows later, and how many pairs tell of it."""
+def _carried_over(rows: Floats) -> tuple[Floats, Floats]:
+    """Each item's correlation with itself a row later, and how many pairs tell of it."""
     departures = rows - np.nanmean(rows, axis=0)
-    products = departures[lag:] * departures[:-lag]
+    products = departures[1:] * departures[:-1]
     pairs = np.count_nonzero(~np.isnan(products), axis=0)
     return np.nansum(products, axis=0) / pairs.clip(1) / np.nanmean(departures**2, axis=0), pairs
 
@@ -69,7 +70,7 @@ def assumption(
     if prober is None:
         return rests
     if later is None:
-        return f"{rests} The table has no times, so it cannot show what is left a row later."
+        return f"{rests} What is left a row later takes a time column, and a next row, to tell."
     return (
         f"{rests} A row later {prober.name} gets {later}{_left(same, later, sign, is_noise)}. If a"
         " decision is used after it is made, plan for that with --scored next."
