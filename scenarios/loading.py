@@ -156,7 +156,7 @@ def fit_table(
     from simprobe.fitting.fit import Fit  # SciPy is slow to import.
 
     def build(document: Mapping[str, Any], notes: Sequence[str]) -> Scenario:
-        return _built(document, table.overrides, name, notes, TABLE_KEYS)
+        return replace(_built(document, table.overrides, name, notes, TABLE_KEYS), from_log=True)
 
     return Fit(table, build, rows, drift, choice)
 

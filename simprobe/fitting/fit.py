@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -204,7 +203,6 @@ class Fit:
         for hidden, part in folds_of(places, len(candidates.rows), _CHECKING_FOLDS):
             fold = candidates.on(slice(None), hidden)
             scenario = self._build(fold.document(self.law or "independent"), ())
-            scenario = replace(scenario, from_log=True)
             if isinstance(own := scenario.problem, Picking):  # It defines the score, so it stays.
                 own.empty = cast(Picking, self.scenario.problem).empty
             steps = places[part] if fold.clock is None else fold.clock.steps[places[part]]

@@ -196,8 +196,6 @@ class FadingBelief(Belief):
 class InferringBelief(FadingBelief):
     """For a law under which readings tell about other items. Its `cases` have the old ones too."""
 
-    _known_pull: Floats | None = None
-
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
         blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
@@ -217,16 +215,10 @@ class InferringBelief(FadingBelief):
     def _pull(self) -> Floats:
         """What is expected after the lead, less the share of the present that lasts until then.
 
-        It is shaped [past, quantity, item]. So cycles and lags count as the law has them, and only
-        what is imagined fades at a rough rate.
+        It is shaped [past, quantity, item].
         """
-        # It asks another belief's `values`, so the lock of a `cached_property` would deadlock.
-        if self._known_pull is None:
-            now = type(self)(self.law, Fading.of(self.fading.rates, 0.0), self.pasts)
-            later = now.after(np.full(len(now), self.fading.lead)).expected_values()
-            pull = later - self.fading.lasting[:, None] * now.expected_values()
-            self._known_pull = pull.transpose(2, 0, 1)
-        return self._known_pull
+        pull = (1 - self.fading.lasting) * self.law.prior_means
+        return np.broadcast_to(pull, (len(self.pasts.ages), *pull.shape))
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         return self._moved_beyond(self.cases.branches(episodes, items, most), episodes, items)

@@ -39,6 +39,19 @@ def stepped_fading(rates: Floats, lead: float, step: float) -> Fading:
 class SteppedBelief(InferringBelief):
     """A reading is sure until its step ends. After that it counts only through the `cases`."""
 
+    _forecast: Floats | None = None
+
+    @property
+    def _pull(self) -> Floats:
+        """Cycles and lags count as the law has them. Only what is imagined fades at a rough rate."""
+        # It asks another belief's `values`, so the lock of a `cached_property` would deadlock.
+        if self._forecast is None:
+            now = type(self)(self.law, Fading.of(self.fading.rates, 0.0), self.pasts)
+            later = now.after(np.full(len(now), self.fading.lead)).expected_values()
+            pull = later - self.fading.lasting[:, None] * now.expected_values()
+            self._forecast = pull.transpose(2, 0, 1)
+        return self._forecast
+
     @property
     @abstractmethod
     def _step(self) -> float:

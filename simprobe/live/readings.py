@@ -115,8 +115,8 @@ def _numbers(scenario: Scenario, index: int, given: object) -> Reading:
 def _reads_durations(scenario: Scenario) -> bool:
     """A scenario whose own values go below zero has said that they may, whatever its unit.
 
-    So has one with no unit in which a person has listed a value of 0.
+    With no unit, what a person wrote may be any numbers, and only a log's are taken for durations.
     """
-    problem, lowest = scenario.problem, scenario.law.ranges[0, :, 0].min()
-    is_abstract = lowest == 0 and not scenario.from_log
-    return bool(lowest >= 0) and are_durations(scenario.unit, problem.name, is_abstract)
+    if scenario.law.ranges[0, :, 0].min() < 0:
+        return False
+    return are_durations(scenario.unit, scenario.problem.name, not scenario.from_log)

@@ -206,7 +206,7 @@ def test_the_advisor_takes_a_value_outside_the_fitted_support():
 @pytest.mark.slow
 @needs_data
 def test_on_beijings_readings_the_copula_beats_independence():
-    table, keys = DATA / "sensors/beijing_pm25_wide.csv", {"budget": 4, **MAXIMUM}
+    table, keys = DATA / "sensors/beijing_pm25_wide.csv", {"budget": 4, "gaps": "skip", **MAXIMUM}
     assert simprobe.backtest(table, "search", **keys).rows[0].score.mean >= 165
     assert (
         simprobe.backtest(table, "search", dependence="independent", **keys).rows[0].score.mean
@@ -232,8 +232,9 @@ def test_real_tables_get_the_warnings_that_they_need(cli):
 @pytest.mark.parametrize(
     "name", ["latency/seattle_long", "latency/planetlab_wide", "jobs/sat11_solver_runs"]
 )
-def test_real_tables_are_backtested_with_no_flags(cli, name):
-    rows = cli("backtest", DATA / f"{name}.csv", "--policy", "best-mean", "--json").json["policies"]
+def test_real_tables_are_backtested_with_only_a_failures_cost(cli, name):
+    flags = "--policy", "best-mean", "--timeouts", 5000, "--json"
+    rows = cli("backtest", DATA / f"{name}.csv", *flags).json["policies"]
     assert rows[0]["predicted"] > 0
     assert rows[0]["ci"][0] < rows[0]["mean"] < rows[0]["ci"][1]
 

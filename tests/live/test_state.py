@@ -87,7 +87,7 @@ def resealed(change):
         (lambda raw: b"[" * 100_000, "damaged"),
         (lambda raw: b'{"format": 1}', "not a controller's state"),
         (lambda raw: raw.replace(b"44.0", b"45.0"), "checksum does not match"),
-        (lambda raw: raw.replace(b'"format": 1', b'"format": 2'), "its format is 2"),
+        (lambda raw: raw.replace(b'"format": 2', b'"format": 3'), "its format is 3"),
         (resealed(lambda own: own.update(excluded=[5])), "there is no item 5"),
         (resealed(lambda own: own.update(clock="soon")), r"state\.episode\.clock"),
         (resealed(lambda own: own.update(seen_at={})), "do not match"),

@@ -203,7 +203,7 @@ def test_a_wild_reading_is_taken_as_it_is_and_leaves_the_belief_sound(law):
         (("z", 1), "unknown item 'z'"),
         ((9, 1), "numbered 0 to 4"),
         (("a", math.nan), "item 'a': .*NaN"),
-        (("a", 1e300), "at most"),
+        (("a", 1e300), "larger in size"),
         (("a", "fast"), "must be a number"),
         (("a", True), "must be a number"),
         (("a", [1, 2]), "give its value"),

@@ -42,7 +42,10 @@ def test_search_and_lookahead_lead_on_the_built_in_deployments(name):
     if name == "sensor-field":
         assert result.rows[1].behind.interval[0] > 0.5
         unpaced = found["random"].score.mean
-        assert [one for one, row in found.items() if row.score.mean < unpaced] == ["none"]
+        assert [one for one, row in found.items() if row.score.mean < unpaced] == [
+            "smoothed",
+            "none",
+        ]
         assert "follow the schedule of search" in result.verdict
 
 

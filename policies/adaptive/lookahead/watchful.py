@@ -6,7 +6,7 @@ then never be noticed.
 
 import numpy as np
 
-from simprobe.compiled import Flags, Ints
+from simprobe.compiled import Flags, Ints, mask_of
 from simprobe.engine.situation import Situation
 from simprobe.engine.timed.rule import TimedRule, joined
 from simprobe.model import Scenario
@@ -21,13 +21,14 @@ def watchful(rule: TimedRule, scenario: Scenario) -> TimedRule:
     is_free = not (scenario.price or scenario.timing.delay_price or need_pacing(scenario))
     may_fail = scenario.from_log and scenario.drifts and scenario.timing.rounds > 1
     chooses = isinstance(scenario.problem, Selection)
-    return _Watchful(rule) if is_free and may_fail and chooses else rule
+    return _Watchful(rule, scenario) if is_free and may_fail and chooses else rule
 
 
 class _Watchful(TimedRule):
     """A round starts with the stalest item in use, if that has gone unread for a while."""
 
-    def __init__(self, rule: TimedRule) -> None:
+    def __init__(self, rule: TimedRule, scenario: Scenario) -> None:
+        self._can_answer = mask_of(scenario.candidates, len(scenario.items))
         self._rule, self.round_work, self.is_scripted = rule, rule.round_work, rule.is_scripted
         self.waits_for_all, self.sends_midway = rule.waits_for_all, rule.sends_midway
 
@@ -36,7 +37,7 @@ class _Watchful(TimedRule):
         overdue = (situation.items["taken"] > 0) & (situation.ages > longest)
         if overdue.any():
             is_start = ~situation.items["attempts"].any(axis=1, keepdims=True)
-            overdue &= is_start & situation.allowed & situation.hopeful
+            overdue &= is_start & situation.allowed & self._can_answer
         if not (checks := overdue.any(axis=1)).any():
             return self._rule.next_wave(situation)
         checking, others = np.flatnonzero(checks), np.flatnonzero(~checks)

@@ -116,6 +116,8 @@ class Ongoing(Episode):
             resting = set()
         if len(excluded | silent) == len(scenario.items) or not isinstance(problem, Selection):
             held = {}
+        elif not problem.backup:  # To hold an unread item would make it one that may be taken.
+            held = {item: reading for item, reading in held.items() if item in self.revealed}
         self.restrictions = Restrictions(
             excluded=excluded,
             barred=excluded | barred | resting,

@@ -168,7 +168,7 @@ class History:
     def _deployed(self, scenario: Scenario) -> Scenario:
         if self._fit_count:
             return without_end(scenario)
-        return scenario.one_round() if self.ahead else replace(scenario.still(), from_log=True)
+        return scenario.one_round() if self.ahead else scenario.still()
 
     @cached_property
     def for_predicting(self) -> Scenario:
