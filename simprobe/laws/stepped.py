@@ -43,7 +43,7 @@ class SteppedBelief(InferringBelief):
 
     @property
     def _pull(self) -> Floats:
-        """Cycles and lags count as the law has them. Only what is imagined fades at a rough rate."""
+        """Cycles and lags count as the law has them. Only imagined readings fade roughly."""
         # It asks another belief's `values`, so the lock of a `cached_property` would deadlock.
         if self._forecast is None:
             now = type(self)(self.law, Fading.of(self.fading.rates, 0.0), self.pasts)
