@@ -11,6 +11,7 @@ import simprobe
 from cases import FIXTURES, ROOT, needs_learn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RANKED = re.compile(r"\d+=? +(?P<policy>.+?) +(?P<score>[\d.]+) ±(?P<half>[\d.]+)")
 
 
 def blocks(page):
@@ -27,27 +28,37 @@ def commands(code):
             yield words[1:], typed
 
 
-def as_it_printed(block):
-    """A ranking on a table has since gained a column. Without that, it must print the same."""
+def upgraded(block):
+    """With the changelog's step for those who want a reading scored on its own row."""
     language, code = block
-    return language, re.sub(r"(simprobe compare \S+\.csv)", r"\1 --no-held-out", code)
+    code = code.replace("--rolling", "--rolling --scored same")
+    return language, code.replace("drift=True", 'drift=True, scored="same"')
+
+
+def still_holds(line, printed):
+    """A released ranking may have other columns now, but a score must lie in its old interval."""
+    if not (old := RANKED.match(line)):
+        return line in printed or line.startswith("# ")
+    rows = [row for row in map(RANKED.match, printed) if row and row["policy"] == old["policy"]]
+    return any(abs(float(row["score"]) - float(old["score"])) <= float(old["half"]) for row in rows)
 
 
 def examples():
     """Today's pages, and the released ones with an example that today's no longer has."""
     pages = {page.stem: blocks(page) for page in PAGES}
+    found = {name: (own, lambda line, printed: line in printed) for name, own in pages.items()}
     for path in sorted(FIXTURES.glob("manual-*.json")):
         for name, released in json.loads(path.read_text("utf-8")).items():
             if not set(map(tuple, released)) <= set(pages.get(name, ())):
-                pages[f"{name} in {path.stem}"] = list(map(as_it_printed, released))
-    for name, own in pages.items():
+                found[f"{name} in {path.stem}"] = list(map(upgraded, released)), still_holds
+    for name, (own, holds) in found.items():
         if own:
-            yield pytest.param(own, id=name, marks=needs_learn if "training" in name else ())
+            yield pytest.param(own, holds, id=name, marks=needs_learn if "training" in name else ())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(examples()))
-def test_a_pages_examples_run_in_order(page, cli, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(("page", "holds"), list(examples()))
+def test_a_pages_examples_run_in_order(page, holds, cli, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.syspath_prepend(tmp_path)
     printed = []
@@ -58,7 +69,7 @@ def test_a_pages_examples_run_in_order(page, cli, tmp_path, monkeypatch, capsys)
                 assert outcome.status == 0, outcome.err
                 printed = outcome.out.splitlines()
         elif language == "text":
-            assert [line for line in code.splitlines() if line not in printed] == []
+            assert [line for line in code.splitlines() if not holds(line, printed)] == []
         elif language == "python":
             exec(code, {"__name__": "example"})
             assert "assert" in code or capsys.readouterr().out
