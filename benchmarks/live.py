@@ -81,14 +81,14 @@ def advisor_latency(rows: np.ndarray) -> None:
 
 
 def warned(live: simprobe.Controller, rows: np.ndarray) -> np.ndarray:
-    """For each row, whether its commit had a warning."""
+    """For each row, whether its commit said to fit again."""
     found = []
     for now, row in enumerate(rows.tolist()):
         while not (step := live.ask(now=now)).done:
             for name in step.probe:
                 value = row[int(name)]
                 live.tell(name, None if np.isnan(value) else value, now=now)
-        found.append(step.warning is not None)
+        found.append("fit again" in (step.warning or ""))
     return np.array(found)
 
 
