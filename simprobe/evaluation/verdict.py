@@ -105,8 +105,7 @@ class _Idle(NamedTuple):
 
     def is_beaten_by(self, row: Row, must_be_sure: bool) -> bool:
         gain = self.sharpest_gain(row)
-        is_clear = self._listed_gain(row).mean > 0 and gain.is_clearly_positive(self.score.mean)
-        return is_clear and (gain.is_beyond_doubt or not must_be_sure)
+        return self._listed_gain(row).mean > 0 and gain.is_a_gain(self.score.mean, must_be_sure)
 
     def may_lose_much_to(self, row: Row) -> bool:
         mean, margin = self.sharpest_gain(row)

@@ -20,12 +20,11 @@ from simprobe.io.tables.table import Table
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.timing import Scored
-from simprobe.problems import problem_class
+from simprobe.problems import is_about_routes, problem_class
 from simprobe.problems.selection.picking import Picking
 
 _CHECKING_FOLDS, _FEWEST_CHECKED = 3, 6
 _MOST_CHECKED = 6000
-_ROUTES = "min-element", "shortest-path"
 _SCORED_NEXT = (
     "Took a decision to get the values of the next row, as a route does that is picked and then"
     " used; --scored same is for a reading that is itself the answer."
@@ -62,7 +61,7 @@ class Fit:
         self._build = build
         is_ours = "scored" not in problem_class(table.problem).keys_type.model_fields
         asked = table.overrides.get("scored") if is_ours else None
-        usual: Scored = "next" if drift and table.problem in _ROUTES else "same"
+        usual: Scored = "next" if drift and is_about_routes(table.problem) else "same"
         drift = drift or asked == "next"
         self._keys = {"scored": usual} if drift and is_ours else {}
         if drift:

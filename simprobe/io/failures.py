@@ -6,7 +6,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.io.tables.cells.units import dimensions
-from simprobe.problems import PROBLEMS
+from simprobe.problems import is_about_routes
 from simprobe.wording import counted, figure
 
 _TIMEOUT = re.compile(r"[+-]?(inf|infinity|∞)|(request )?time(d)?[ _-]?out\.?|t/o", re.IGNORECASE)
@@ -31,8 +31,7 @@ def are_durations(unit: str, problem: object, go_below_zero: bool) -> bool:
     """With no unit, a route's values are, unless they are known to go below zero."""
     if unit:
         return set(dimensions(unit)) == {"time"}
-    entry = PROBLEMS.get(problem) if isinstance(problem, str) else None
-    return entry is not None and entry.family == "routes" and not go_below_zero
+    return is_about_routes(problem) and not go_below_zero
 
 
 def priced(values: Floats, cost: str | float | None) -> Floats:

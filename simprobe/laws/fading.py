@@ -53,10 +53,6 @@ class Pasts(NamedTuple):
         ages, readings, moments = self
         return Pasts(ages.take(rows, 0), readings.take(rows, 0), moments.take(rows, 0))
 
-    def within(self, rows: slice) -> "Pasts":
-        """It shares their memory."""
-        return Pasts(*(part[rows] for part in self))
-
 
 class FadingBelief(Belief):
     """Each episode goes on from one of the `pasts`, with what a planner imagines to follow at once.

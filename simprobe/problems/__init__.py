@@ -49,6 +49,10 @@ PROBLEMS = {
 }
 
 
+def is_about_routes(problem: object) -> bool:
+    return isinstance(problem, str) and problem in PROBLEMS and PROBLEMS[problem].family == "routes"
+
+
 def problem_class(name: object) -> type["Problem"]:
     """By its name, or from Python a user's own class. Text never leads to a user's code."""
     if isinstance(name, type):

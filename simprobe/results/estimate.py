@@ -27,10 +27,10 @@ class Estimate(NamedTuple):
     def is_clearly_positive(self, scale: float) -> bool:
         return self.mean > 0 and not self.may_be_zero(scale)
 
-    @property
-    def is_beyond_doubt(self) -> bool:
-        """Whether it is so far above 0 that not even the luckiest of many would be by chance."""
-        return self.margin is not None and self.mean > 2 * self.margin
+    def is_a_gain(self, scale: float, beyond_doubt: bool) -> bool:
+        """Clearly positive. `beyond_doubt` also rules out the luck of the best among many."""
+        is_beyond = self.margin is not None and self.mean > 2 * self.margin
+        return self.is_clearly_positive(scale) and (is_beyond or not beyond_doubt)
 
     def is_far_from(self, other: "Estimate", share: float = 0.1) -> bool:
         """By more than both their margins together and this share of the larger."""

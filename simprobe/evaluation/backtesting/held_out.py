@@ -59,10 +59,8 @@ class HeldOut:
         if self._obstacle:
             return
         self._record = Record(scenario, fit.table.measured, fit.rows, scenario.timeouts)
-        self._ahead, self._guesses = (
-            int(scenario.timing.scored == "next"),
-            scenario.timeouts is None,
-        )
+        self._ahead = int(scenario.timing.scored == "next")
+        self._guesses = scenario.timeouts is None
         self._has_next = bool(self._ahead or fit.table.read.times is not None)
         self._is_noise = self._has_next and is_only_noise(self._record.known)
         folds, share = fit.folds(), 0.0
@@ -173,8 +171,7 @@ class HeldOut:
             return _burden(row), self._sign * row.expected, row.spend, row.name not in PREFERRED
 
         rows = list(map(self._replayed, sorted(rows, key=handiness)))
-        gainful = [row for row in rows if row.gain.is_clearly_positive(row.expected)]
-        gainful = [row for row in gainful if row.gain.is_beyond_doubt or not self._is_futile]
+        gainful = [row for row in rows if row.gain.is_a_gain(row.expected, self._is_futile)]
         if not gainful:
             rows.sort(key=lambda row: -row.gain.mean)
             found = self._conclusions(rows)

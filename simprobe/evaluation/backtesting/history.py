@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -186,10 +186,11 @@ class History:
             before, decided = entrant.illegal, decided_apart(self._stage(entrant), seed)
             self._illegal = entrant.illegal - before
         seconds = time.perf_counter() - began - self._planning
-        counted, same_row = self._scores(decided, self.ahead), self._scores(decided, 0).scores
+        scores_at = cache(partial(self._scores, decided))
+        counted, same_row = scores_at(self.ahead), scores_at(0).scores
         has_next = self.ahead or self._fit.table.read.times is not None
         is_last = self._places[0] + 1 == len(self.record.rows)
-        next_row = self._scores(decided, 1).scores if has_next and not is_last else None
+        next_row = scores_at(1).scores if has_next and not is_last else None
         made = decided.decisions
         switched = np.append(False, self.scenario.problem.differ(made[:, 1:], made[:, :-1]))
         spread = Spread.of(np.column_stack((counted.scores, switched))[:, None])

@@ -79,7 +79,7 @@ def assumption(
 
 def _left(same: Pair, later: Pair, sign: float, is_noise: bool) -> str:
     first, left, scale = same.gain(sign), later.gain(sign), float(later.idle.mean())
-    if left.is_clearly_positive(scale) and (left.is_beyond_doubt or not is_noise):
+    if left.is_a_gain(scale, beyond_doubt=is_noise):
         is_share = first.is_clearly_positive(scale) and left.mean <= first.mean
         return f", so {left.mean / first.mean:.0%} of the gain is left" if is_share else ""
     if (-left).is_clearly_positive(scale):
