@@ -16,10 +16,10 @@ from simprobe.evaluation.deputy import Deputy
 from simprobe.evaluation.planned_policy import sole_entrant
 from simprobe.io.scenario_files.timing import without_end
 from simprobe.io.scenario_files.toml_writer import fingerprint
-from simprobe.io.writing import check_output, write_atomically
+from simprobe.io.writing import check_output
 from simprobe.live.clock import Clock, Now, Told
 from simprobe.live.deployment import Deployment
-from simprobe.live.kept_file import KeptFile
+from simprobe.live.kept_file import KeptFile, write_unless_kept
 from simprobe.live.readings import is_failure, reading_of
 from simprobe.live.rehearsal import rehearse
 from simprobe.live.saved_state import NOT_OF_THE_STATE, Identity, encoded, read_state
@@ -200,7 +200,11 @@ class Controller:
         """Write the state as JSON. The file keeps its old content until the new is whole."""
         check_output(Path(path), self._inputs)
         with self._lock:
-            write_atomically(Path(path), encoded(self._deployment, self._identity))
+            content = encoded(self._deployment, self._identity)
+            if self._file and self._file.holds(Path(path)):
+                self._file.write(content)
+            else:
+                write_unless_kept(Path(path), content)
 
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Go on from a state of the same scenario and policy, and with its seed."""

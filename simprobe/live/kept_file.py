@@ -3,12 +3,26 @@
 import gc
 import os
 import weakref
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from simprobe.errors import InputError
 from simprobe.io.locking import holding_lock
 from simprobe.io.writing import remove_drafts, write_atomically
+
+
+def _lock_of(path: Path) -> Path:
+    target = path.resolve()
+    return target.with_name(f".{target.name}.lock")
+
+
+def write_unless_kept(path: Path, content: bytes) -> None:
+    """Only a file that was ever kept has a lock, so any other is left without one."""
+    if not _lock_of(path).exists():
+        write_atomically(path, content)
+        return
+    with closing(KeptFile(path)) as file:
+        file.write(content)
 
 
 class KeptFile:
@@ -18,7 +32,7 @@ class KeptFile:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not an ordinary file")
         self._target, self._process = path.resolve(), os.getpid()
-        lock = self._target.with_name(f".{self._target.name}.lock")
+        lock = _lock_of(path)
         taken = f"{path}: another controller is using this state; stop it, or choose another file"
         arguments, held = (lock, taken, f"{path}: cannot lock it"), ExitStack()
         try:

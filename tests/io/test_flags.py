@@ -19,6 +19,20 @@ def test_a_flag_sets_every_item_and_a_files_own_key_those_that_give_none():
     assert set(batteries("sensor-field", battery=1000)) == {1000}
 
 
+@pytest.mark.parametrize(
+    ("key", "of"), [("latency", "slowest"), ("loss", "loss_chances"), ("drift", "drift_rates")]
+)
+def test_a_flag_of_timing_sets_every_item_too(key, of):
+    def each(*source, **keys):
+        return getattr(simprobe.load(*source, **keys), of).tolist()
+
+    items = [{"name": "a", "value": 1, key: 0.1}, {"name": "b", "value": 2}]
+    own = {"problem": "min-element", "items": items, "timing": {key: 0.2, "timeout": 5}}
+    assert each(own) == each(**own) == each(own, timing={"parallel": 2}) == [0.1, 0.2]
+    assert each(own, timing={key: 0.3}) == each(own, set={f"timing.{key}": 0.3}) == [0.3, 0.3]
+    assert each(own, set={f"items.b.{key}": 0.4, f"timing.{key}": 0.3}) == [0.3, 0.4]
+
+
 def test_a_flag_wins_over_a_tables_column(tmp_path):
     rows = "".join(f"a,{value},3\nb,{9 - value},4\n" for value in (1, 5, 2, 7))
     (path := tmp_path / "t.csv").write_text(f"item,value,battery\n{rows}")

@@ -84,6 +84,25 @@ def test_a_second_is_refused_until_the_first_is_dropped(state, locks, first, the
 
 
 @pytest.mark.parametrize("failure", [None, errno.ENOLCK])
+def test_only_its_keeper_may_save_over_a_kept_file(state, locks, failure):
+    locks(failure)
+    other, live = simprobe.Controller(two_valued(), "none"), keeping(state)
+    live.exclude("b")
+    live.save(state)
+    with refusal():
+        other.save(state)
+    del live
+    assert keeping(state).excluded == ["b"]
+    other.save(state)
+    assert keeping(state).excluded == []
+
+
+def test_saving_leaves_no_lock(state):
+    simprobe.Controller(two_valued(), "none").save(state)
+    assert list(state.parent.iterdir()) == [state]
+
+
+@pytest.mark.parametrize("failure", [None, errno.ENOLCK])
 def test_another_process_keeps_it_until_it_is_killed(state, locks, failure):
     def work():
         live.keep_in(state)

@@ -1,7 +1,7 @@
 """Keys that stand for items, or for a key of each, such as `terminals` and `present`."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,14 +23,14 @@ class _ScenarioKeys(Keys):
 
 
 def with_items(
-    document: Mapping[str, Any], kind: type[Problem], flags: Collection[str] = ()
+    document: Mapping[str, Any], kind: type[Problem], flags: Mapping[str, object]
 ) -> tuple[dict[str, Any], list[str]]:
     """The document with its items spelt out, and notes on what was assumed.
 
-    A top-level key serves the items that give none. One of the `flags` sets every item, unless
-    the items are among the flags too, and so were written with it.
+    A key at the top level or in `[timing]` serves the items that give none. One of the `flags` sets
+    every item, unless the items are among the flags too, and so were written with it.
     """
-    flags = () if kind.items_key in flags else flags
+    flags = {} if flags.keys() & {kind.items_key, "graph"} else flags
     document, notes = dict(document), list[str]()
     quantities = [quantity.name for quantity in kind.quantities]
     if quantities == ["demand"] and "demand" in document:
@@ -55,9 +55,19 @@ def with_items(
             entries = [
                 {"location": one["name"], **one} if "name" in one else one for one in entries
             ]
-        forced = {key: own for key, own in defaults.items() if key in flags}
-        document[kind.items_key] = [defaults | dict(one) | forced for one in entries]
+        of_timing = _timing_in(flags) - {*quantities, *kind.item_keys}  # A problem's own win.
+        flagged = of_timing | (defaults.keys() & flags.keys())
+        document[kind.items_key] = [
+            defaults | {key: own for key, own in one.items() if key not in flagged}
+            for one in entries
+        ]
     return document, notes
+
+
+def _timing_in(flags: Mapping[str, object]) -> set[str]:
+    """Those of its keys that an item may have too."""
+    whole = table if isinstance(table := flags.get("timing"), Mapping) else {}
+    return {key for key in ("latency", "loss", "drift") if key in whole or f"timing.{key}" in flags}
 
 
 def _is_one_item(items: object) -> bool:
