@@ -220,8 +220,8 @@ class Driver:
 
     def _scored_at(self) -> float:
         """For a decision that has just taken effect."""
-        state, timing = self.state, self.state.scenario.timing
-        return state.origin + state.clock + (timing.lead - timing.commit_latency)
+        state = self.state
+        return state.origin + state.clock + state.scenario.timing.until_scored
 
     def _buy_late(self, problem: Preplanning) -> None:
         """The demand is revealed, and what it still needs is bought."""

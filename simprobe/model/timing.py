@@ -44,6 +44,11 @@ class Timing:
         return max(self.commit_latency, self.period if self.scored == "next" else 0.0)
 
     @property
+    def until_scored(self) -> float:
+        """What is left of the `lead` once the decision has taken effect."""
+        return self.lead - self.commit_latency
+
+    @property
     def gets_next_round(self) -> bool:
         """Whether those are the next round's values. Feedback then comes at that round's start."""
         return self.lead >= self.period * (1 - SAME_INSTANT)

@@ -175,7 +175,7 @@ class Block:
         decisions, worth = self._decisions(situation, expecting) if bought is None else (None, None)
         state = self.status, self.items, self._flights
         spend, time, moment = moves.take_effect(rows, timing.commit_latency, timing.period, *state)
-        worlds = self._worlds_at(rows, moment + (timing.lead - timing.commit_latency))
+        worlds = self._worlds_at(rows, moment + timing.until_scored)
         if decisions is None:
             worth = settled(scenario, situation.belief, worlds, expecting, bought)
         elif worth is None:

@@ -17,7 +17,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.engine.batch import Played
 from simprobe.engine.timed.recorded import Decided
 from simprobe.evaluation.backtesting.blanks import IDLE, Record, Scores, no_verdict
-from simprobe.evaluation.backtesting.next_row import Pair, assumption, is_only_noise
+from simprobe.evaluation.backtesting.next_row import Pair, assumption, has_next_rows, is_only_noise
 from simprobe.evaluation.backtesting.replay import Stage, decided_apart
 from simprobe.evaluation.lineup import Policies, plan_all
 from simprobe.evaluation.planned_policy import Entrant
@@ -61,7 +61,7 @@ class HeldOut:
         self._record = Record(scenario, fit.table.measured, fit.rows, scenario.timeouts)
         self._ahead = int(scenario.timing.scored == "next")
         self._guesses = scenario.timeouts is None
-        self._has_next = bool(self._ahead or fit.table.read.times is not None)
+        self._has_next = has_next_rows(fit.table, self._ahead)
         self._is_noise = self._has_next and is_only_noise(self._record.known)
         folds, share = fit.folds(), 0.0
         parts: defaultdict[str, list[_Checked]] = defaultdict(list)

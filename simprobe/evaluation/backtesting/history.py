@@ -15,6 +15,7 @@ from simprobe.engine.batch import Played
 from simprobe.engine.timed.recorded import Decided
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.backtesting.blanks import Record, Scores
+from simprobe.evaluation.backtesting.next_row import has_next_rows
 from simprobe.evaluation.backtesting.replay import (
     Recorded,
     Stage,
@@ -188,7 +189,7 @@ class History:
         seconds = time.perf_counter() - began - self._planning
         scores_at = cache(partial(self._scores, decided))
         counted, same_row = scores_at(self.ahead), scores_at(0).scores
-        has_next = self.ahead or self._fit.table.read.times is not None
+        has_next = has_next_rows(self._fit.table, self.ahead)
         is_last = self._places[0] + 1 == len(self.record.rows)
         next_row = scores_at(1).scores if has_next and not is_last else None
         made = decided.decisions

@@ -1,7 +1,7 @@
 """What a verdict on recorded rows assumes, and what is left of its gain a row later."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.results.comparison import Row
 from simprobe.results.estimate import Estimate
 from simprobe.wording import counted, figure
+
+if TYPE_CHECKING:
+    from simprobe.io.tables.table import Table
 
 _FALSE_ALARMS = 1e-3
 _LITTLE = 0.2  # A correlation between rows. Under it, next to nothing of a reading is left.
@@ -28,6 +31,11 @@ class Pair(NamedTuple):
 
     def __str__(self) -> str:
         return f"{figure(self.own.mean())}, against {figure(self.idle.mean())} with no probes"
+
+
+def has_next_rows(table: "Table", ahead: int) -> bool:
+    """With no times, rows follow one another only if a decision is scored so many `ahead`."""
+    return ahead > 0 or table.read.times is not None
 
 
 def is_only_noise(rows: Floats) -> bool:

@@ -64,7 +64,7 @@ def find_layout(
     taken = {column for own in named.values() for column in own}
     rest = [column for column in sheet.columns if column not in taken]
     layout = Layout(files=sheet.files, values=named.get("value") or named.get("columns") or [])
-    layout.columns = [*sheet.columns, *filter(None, [sheet.files])]
+    layout.columns = sheet.nameable
     layout.time = given_time(named["time"]) if "time" in named else _found_time(rest, sheet)
     rest = [column for column in rest if column not in layout.time.values()]
     if sheet.series_labels and "item" not in named and "columns" not in named:
@@ -119,7 +119,7 @@ def _without(columns: list[Column], others: Collection[Column | None]) -> list[C
 def _named(sheet: Sheet, given: Mapping[str, object]) -> dict[str, list[Column]]:
     if "columns" in given and (clash := given.keys() & {"item", "value"}):
         raise InputError(f"--columns is for a wide table and --{min(clash)} for a long one")
-    columns = [*sheet.columns, *filter(None, [sheet.files])]
+    columns = sheet.nameable
     named = {
         role: columns_named(columns, wanted, role)
         if role in ("item", "columns", "time")

@@ -36,7 +36,7 @@ def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
         keep = np.ones(len(sheet.columns[0]), bool)
         for test in tests:
             with at(f"--where {test}"):
-                column = _column(sheet, test)
+                column = column_named(sheet.nameable, test.column)
             if (same := equal_cells(column, test.value)).any():
                 matched.add(test)
             if test.equal:
@@ -46,7 +46,8 @@ def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
         if (keep := np.logical_and.reduce([keep, *wanted.values()])).any():
             kept.append(_filtered(sheet, keep, wanted))
     for test in (one for one in tests if one not in matched):
-        found = listing(map(brief, _column(sheets[0], test).sample.labels()[0]))
+        column = column_named(sheets[0].nameable, test.column)
+        found = listing(map(brief, column.sample.labels()[0]))
         if test.equal:
             raise InputError(f"--where {test}: no row has that; the column holds {found}")
         notes.append(f"Warning: --where {test} left out no row; the column holds {found}.")
@@ -55,10 +56,6 @@ def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
     before, after = (sum(len(one.columns[0]) for one in own) for own in (sheets, kept))
     notes.append(f"Kept {after:,} of {counted(before, 'row')}, where {listing(map(str, tests))}.")
     return kept
-
-
-def _column(sheet: Sheet, test: Test) -> Column:
-    return column_named([*sheet.columns, *filter(None, [sheet.files])], test.column)
 
 
 def read_tests(where: object, flag: str) -> list[Test]:

@@ -43,6 +43,11 @@ class Sheet:
     fixed: frozenset[str] = frozenset()
     """The columns that `--where` has left with one value."""
 
+    @property
+    def nameable(self) -> list[Column]:
+        """All the columns that a flag may name."""
+        return [*self.columns, *filter(None, [self.files])]
+
 
 def read_sheet(source: Any, keys: ReadingKeys, style: Style, dialect: Dialect = _TABLES) -> Sheet:
     """`source` is a file's bytes, a data frame or an array."""
