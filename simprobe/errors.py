@@ -13,6 +13,10 @@ class InputError(ValueError):
     """A file, key or argument is wrong. The message names the place and the cause."""
 
 
+class Ambiguous(InputError):
+    """A file can be read in more ways than one. The message gives the flags that settle it."""
+
+
 class PolicyError(InputError):
     """A policy took an illegal action, or failed."""
 
