@@ -46,7 +46,8 @@ _BUILT_IN = (*FILES, *GENERATORS, *HARD)
 
 _FOR_TABLES = (
     *("item", "value", "time", "columns", "where", "every", "hold", "attributes", "missing"),
-    *("failed", "decimal", "dates", "sheet", "header", "skip_bad_lines"),
+    *("failed", "decimal", "dates", "sheet", "header", "skip_bad_lines", "separator", "ignore"),
+    *("time_format", "zone", "alike", "as_is"),
 )
 
 # A scenario goes to policies and to workers, so it does not carry its table itself.

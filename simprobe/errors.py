@@ -27,11 +27,11 @@ class Unsuitable(InputError):
 
 @contextmanager
 def at(place: object) -> Iterator[None]:
-    """Put `place` in front of the message of any InputError raised inside."""
+    """Put `place` in front of the message of any InputError raised inside, unless empty."""
     try:
         yield
     except InputError as error:
-        error.args = (f"{place}: {error}",)
+        error.args = error.args if place == "" else (f"{place}: {error}",)
         raise
 
 

@@ -27,6 +27,7 @@ _KEYS: dict[str, tuple[Any, str, str]] = {
     "value": (str, "COLUMN", "A long table's column of values; lat,lon or x,y for clients."),
     "time": (str, "COLUMN", "A table's column of times, or several: date,hour."),
     "columns": (str, "A,B,...", "The items of a wide table."),
+    "ignore": (str, "A,B,...", "Columns to leave out."),
     "where": (list[str], "COLUMN=VALUE", "Keep only those rows; != leaves them out. Repeatable."),
     "every": (str, "STEP", "One row for each step, such as 5min: the mean of its readings."),
     "hold": (bool, "", "A reading lasts until the next, as in a log written on change."),
@@ -38,8 +39,13 @@ _KEYS: dict[str, tuple[Any, str, str]] = {
     "failed": (list[str], "[COLUMN=]VALUE", "The rows or cells that failed, or none. Repeatable."),
     "decimal": (str, "point|comma", "A table's decimal mark, where it is not clear."),
     "dates": (str, "ORDER", "day-first or month-first, where it is not clear."),
+    "time_format": (str, "FORMAT", "How the times are spelt, such as %d.%m.%Y %H.%M, or label."),
+    "zone": (str, "REGION", "Whose clock the times keep, such as Asia/Bangkok."),
+    "separator": (str, "MARK", "A character, tab, space or spaces, where it is not clear."),
+    "alike": (str, "merge|apart", "Names that differ only in case or punctuation."),
+    "as_is": (list[str], "DOUBT", "Read the table as it is, despite that doubt. Repeatable."),
     "encoding": (str, "NAME", "The file's encoding, such as cp1251."),
-    "sheet": (str, "NAME", "A workbook's sheet. Default: the first with a table."),
+    "sheet": (str, "NAME", "A workbook's sheet, where several hold numbers."),
 }
 _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
     "running": {

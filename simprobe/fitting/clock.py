@@ -11,10 +11,11 @@ from simprobe.fitting.screening import without_timeouts
 from simprobe.io.tables.cells.zones import unix_unit
 from simprobe.io.tables.measurements import without_repeats
 from simprobe.io.tables.rows.readings import firsts
-from simprobe.io.tables.rows.steps import check_no_stray, span_text, step_means
+from simprobe.io.tables.rows.steps import check_clock, span_text, step_means
 from simprobe.io.tables.rows.times import Beat, Times
 from simprobe.io.tables.table import Document, Table
 from simprobe.laws.stepped import nearest_steps
+from simprobe.notes import info
 from simprobe.wording import counted
 
 _NEAR = 0.3  # A gap this close to a whole number of steps is that many.
@@ -84,16 +85,19 @@ def merged(table: Table, share: float = 1.0) -> Merged:
     beat = _beat(distinct[:count], times.stamps[first[:count]], times.kind)
     notes = list(read.notes)
     if beat.length:
-        check_no_stray(times)
+        check_clock(times)
         steps = _steps(times, beat)
-        notes += [f"The steps follow the clock of {times.region}."] * bool(times.region)
+        notes += [info("zone", f"The steps follow the clock of {times.region}.")] * bool(
+            times.region
+        )
     used, first, row = np.unique(steps, return_index=True, return_inverse=True)
     if len(used) < len(row):
         step = f"step of {span_text(beat.length, times.kind != 'number')}"
-        notes.append(
+        said = (
             f"Merged {len(row):,} rows into {counted(len(used), 'row')}, one for each"
             f" {step if beat.length else 'time'}: each item's mean. An exact repeat counts once."
         )
+        notes.append(info("merged", said))
     series = _means(series, times.stamps, row, first, table.timeouts)
     times = times._replace(stamps=times.stamps[first], beat=beat)
     read = replace(read, series=series, times=times, notes=notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.errors import InputError
-from simprobe.fitting.screening import warnings_for, without_timeouts
+from simprobe.fitting.screening import scarcity_warnings, without_timeouts
 from simprobe.io.scenario_files.document import LONGEST_UNIT
 from simprobe.io.tables.table import Document, Table
 from simprobe.problems import problem_class
@@ -75,10 +75,9 @@ def drafted(table: Table, times: int | None = None, names: Sequence[str] | None 
             " and no probe can help. Add a column for each other item, or a column that names"
             " the item of each row."
         )
-    if read.recorded is not None:  # A mean would hide a placeholder, and a hold would multiply it.
-        recorded = (read.recorded[i] for i in kept)
-        samples = [_ascending(np.where(np.isinf(own), np.nan, own)) for own in recorded]
-    return Draft(document, notes, warnings_for(names, samples, table.keys), rows)
+    if read.recorded is not None:  # A hold would multiply them.
+        samples = [read.recorded[i][np.isfinite(read.recorded[i])] for i in kept]
+    return Draft(document, notes, scarcity_warnings(names, list(map(len, samples))), rows)
 
 
 def _scores_what_is_measured(table: Table) -> bool:

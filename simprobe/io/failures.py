@@ -6,6 +6,7 @@ import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.io.tables.cells.units import dimensions
+from simprobe.notes import Note, info
 from simprobe.problems import is_about_routes
 from simprobe.wording import counted, figure
 
@@ -39,8 +40,8 @@ def priced(values: Floats, cost: str | float | None) -> Floats:
     return np.where(np.isinf(values), cost if isinstance(cost, float) else np.nan, values)
 
 
-def pricing_note(count: int, cost: str | float | None) -> str:
+def pricing_note(count: int, cost: str | float | None) -> Note:
     failures = counted(count, "failed measurement")
     if isinstance(cost, float):
-        return f"Took {failures} as {figure(cost, 8)}, as asked."
-    return f"Left out {failures}, as asked, which flatters those items."
+        return info("failures", f"Took {failures} as {figure(cost, 8)}, as asked.")
+    return info("failures", f"Left out {failures}, as asked, which flatters those items.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simprobe.errors import InputError
+from simprobe.notes import Note, info
 from simprobe.wording import counted, listing
 
 # What lies beside the tables in a folder: notes, scripts, pictures and simprobe's own output.
@@ -18,7 +19,7 @@ _NOTES = ("readme", "license", "licence", "notes", "_success")
 class Files(NamedTuple):
     name: str
     paths: list[Path]
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def stems(self) -> list[str]:
@@ -50,10 +51,10 @@ def several_files(source: object) -> Files | None:
         name = listing(given, 3)
     else:
         return None
-    notes: list[str] = []
+    notes: list[Note] = []
     found = [path for one in given for path in _paths(one, notes)]
     paths = list({path.resolve(): path for path in found}.values())
-    return Files(name, paths, [f"Read {counted(len(paths), 'file')}.", *notes])
+    return Files(name, paths, [info("files", f"Read {counted(len(paths), 'file')}."), *notes])
 
 
 def _is_path(given: object) -> bool:
@@ -65,7 +66,7 @@ def _matches(pattern: str) -> list[Path]:
     return sorted(map(Path, glob.glob(pattern))) if "*" in pattern else []
 
 
-def _paths(name: str, notes: list[str]) -> list[Path]:
+def _paths(name: str, notes: list[Note]) -> list[Path]:
     if not os.path.isdir(name):
         if not (found := [Path(name)] if os.path.exists(name) else _matches(name)):
             raise InputError(f"{name}: no such file")
@@ -80,7 +81,7 @@ def _paths(name: str, notes: list[str]) -> list[Path]:
     if not tables:
         raise InputError(f"{name}: this folder holds no table; folders inside it are not read")
     if others := [repr(one.name) for one in entries if not _may_be_a_table(one)]:
-        notes.append(f"Did not read {listing(others, 4)}.")
+        notes.append(info("files", f"Did not read {listing(others, 4)}."))
     return tables
 
 

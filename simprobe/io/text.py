@@ -3,25 +3,19 @@
 import codecs
 import gzip
 import io
-import re
 import sys
 import zlib
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from simprobe.errors import InputError
+from simprobe.errors import Ambiguous, InputError
 from simprobe.io import limits
+from simprobe.notes import Note, info
 from simprobe.wording import brief
 
 STANDARD_INPUT = Path("-")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_SCRIPTS = ["cp1251", "gbk", "cp932", "cp949", "big5", "cp1253", "cp1255", "cp1256", "cp874"]
-_SAMPLE, _CHUNK = 1 << 20, 1 << 26
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_CHUNK = 1 << 26
 
 
 class Piped(NamedTuple):
@@ -66,38 +60,31 @@ def _bounded(stream: IO[bytes], most: int) -> bytes:
     return b"".join(chunks)
 
 
-def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:
+def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[Note]]:
     """Without a byte-order mark and with line feeds, and with a note if the encoding is a guess."""
-    notes: list[str] = []
-    encoding = encoding or _marked(raw)
-    if encoding is None and not raw.isascii():
-        try:
-            raw.decode("utf-8")
-        except UnicodeDecodeError:
-            encoding = _guessed(raw)
-            what = "UTF-8 with stray bytes of cp1252" if encoding == "utf-8" else encoding
-            notes.append(f"The file is not UTF-8, so read it as {what}; --encoding changes that.")
-    if encoding is not None:
-        try:
-            errors = "simprobe.cp1252" if notes else "strict"
-            raw = raw.decode(encoding, errors).encode("utf-8")
-        except LookupError:
-            raise InputError(f"unknown encoding {brief(encoding)}; try cp1252 or utf-16") from None
-        except UnicodeError as error:
-            raise InputError(f"this is not {encoding} text: {error}") from None
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    if re.search(rb"[\x01-\x08\x0e-\x19]", raw[:4096]):
-        raise InputError(
-            "this is not text, nor a table in a format that simprobe reads: CSV, .xlsx, Parquet or"
-            " JSON records"
-        )
-    if b"\0" in raw:
-        raw = raw.replace(b"\0", b"")  # Fixed-width exports pad with it.
-    if not raw[:_SAMPLE].strip() and not raw.strip():
+    notes = []
+    if encoding is None:
+        from charset_normalizer import from_bytes
+
+        # Its measure of mess is made for prose, and a table is mostly digits and marks.
+        found = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False)
+        if (best := found.best()) is None:
+            raise Ambiguous(
+                "this is not text in UTF-8, UTF-16 or cp1252; if it is text, name its encoding, as"
+                " in --encoding cp1251"
+            )
+        if (encoding := best.encoding) == "cp1252":
+            notes.append(info("encoding", "Read the file as cp1252; --encoding changes that."))
+    try:
+        raw = raw if encoding == "utf_8" else raw.decode(encoding).encode()
+    except LookupError:
+        raise InputError(f"unknown encoding {brief(encoding)}; try cp1252 or utf-16") from None
+    except UnicodeError as error:
+        raise InputError(f"this is not {encoding} text: {error}") from None
+    raw = raw.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"")  # Fixed-width exports pad with it.
+    if not raw or raw.isspace():
         raise InputError("the file is empty")
-    if b"\r" in raw:
-        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return raw, notes
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notes
 
 
 def read_text(path: Path) -> str:
@@ -107,39 +94,3 @@ def read_text(path: Path) -> str:
 def is_binary_table(raw: bytes) -> bool:
     """Whether it starts as a workbook or a Parquet file does."""
     return raw.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"))
-
-
-def _marked(raw: bytes) -> str | None:
-    for mark, name in _MARKS:
-        if raw.startswith(mark):
-            return name
-    head = raw[:400]
-    for side, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[side::2].count(0) > 0.3 * len(head) and not head[1 - side :: 2].count(0):
-            return name
-    return None
-
-
-def _guessed(raw: bytes) -> str:
-    words = re.findall(rb"[\w]*[\x80-\xff][\w\x40-\x7e\x80-\xff]*", raw[:_SAMPLE])
-    foreign = b" ".join(dict.fromkeys(words))
-    mended = foreign.decode("utf-8", "replace")
-    if sum(char > "\x7f" for char in mended) > 2 * mended.count("\ufffd"):
-        return "utf-8"
-    # Latin scripts have a few high bytes among plain letters; the others have runs of them.
-    if len(re.findall(rb"[\x80-\xff]", foreign)) < 0.5 * len(foreign.replace(b" ", b"")) + 2:
-        central = re.search(rb"[\x81\x8d\x8f\x9d]|\w[\xb3\xb9\xbf\x9f]\w", foreign)
-        return "cp1250" if central else "cp1252"
-    from charset_normalizer import from_bytes
-
-    sample = raw[:_SAMPLE].rpartition(b"\n")[0] or raw
-    best = from_bytes(foreign * 8, cp_isolation=_OTHER_SCRIPTS).best() or from_bytes(sample).best()
-    return best.encoding if best else "cp1252"
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("simprobe.cp1252", _as_cp1252)

@@ -86,7 +86,7 @@ def test_the_server_that_fails_fastest_does_not_win(cli, name, asks, flags, expe
 )
 def test_a_status_that_tells_of_failures_is_asked_about(reading, name, good, bad, value):
     text = with_status(name, good, bad, value)
-    with pytest.raises(simprobe.InputError, match=f"data row 6.*--failed '?{name}={bad}"):
+    with pytest.raises(simprobe.InputError, match=f"line 7.*--failed '?{name}={bad}"):
         reading(text, timeouts=500)
     for failed in (f"{name}={bad}", f"{name}!={good}", {name: bad}):
         assert reading(text, failed=failed, timeouts=500).series == B_FAILED
@@ -115,9 +115,9 @@ def test_other_columns_tell_of_no_failure(reading, name, usual, other):
 @pytest.mark.parametrize("cell", ["unreachable", "*", "Connection refused", "HTTP 503", "-1"])
 def test_a_cell_that_may_be_a_failure_is_asked_about(reading, cell):
     text = with_cell(cell)
-    with pytest.raises(simprobe.InputError, match=r"data row 3.*--failed"):
+    with pytest.raises(simprobe.InputError, match=r"line 4.*--failed"):
         reading(text, timeouts=500)
-    with pytest.raises(simprobe.InputError, match=r"data row 3.*--timeouts"):
+    with pytest.raises(simprobe.InputError, match=r"line 4.*--timeouts"):
         reading(text, failed=cell.upper())
     assert reading(text, failed=cell, timeouts=500).series == B_FAILED
     assert reading(text, missing=cell).series["b"][2] is None

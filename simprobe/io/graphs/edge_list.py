@@ -7,75 +7,88 @@ import networkx as nx
 import numpy as np
 
 from simprobe.errors import InputError
-from simprobe.io.graphs.edge_columns import EdgeColumns, find_edge_columns, find_header
+from simprobe.io.graphs.edge_columns import EdgeColumns, find_edge_columns
 from simprobe.io.graphs.graph_file import GraphFile
-from simprobe.io.tables.cells.column import Column, Style
-from simprobe.io.tables.cells.values import Source, in_one_unit
+from simprobe.io.tables.cells.values import numbers
+from simprobe.io.tables.doubts.alike import under_one_name
 from simprobe.io.tables.options import ReadingKeys
-from simprobe.io.tables.rows.mixtures import alike_names
 from simprobe.io.tables.rows.where import rows_where
-from simprobe.io.tables.sources.delimited import Dialect
-from simprobe.io.tables.sources.sheets import read_sheet
+from simprobe.io.tables.sources.reading import read_sheet
 from simprobe.io.text import is_binary_table
-from simprobe.wording import brief
+from simprobe.notes import info
+from simprobe.wording import counted
 
-_EDGES = Dialect(find_header, lists_edges=True)
 _FEWEST_COUNTED_EDGES = 21  # With fewer, a first edge may equal their count by chance.
 # NetworkX writes an edge's attributes as a dict.
 _DICT = re.compile(rb"(?m)[ \t,]\{(?:'(?:weight|length|distance)': ([-+.\de]+))?\}[ \t\r]*$")
+Edge = tuple[str, str, dict[str, Any]]
 
 
 def read_edge_list(raw: bytes, keys: ReadingKeys, needs_lengths: bool) -> GraphFile:
     if not is_binary_table(raw):
         raw = _DICT.sub(lambda found: found[0][:1] + found[1] if found[1] else b"", raw)
-    style = Style(keys.decimal_mark, missing=keys.missing_codes)
-    (sheet,) = rows_where([read_sheet(raw, keys, style, _EDGES)], keys.where)
-    found = find_edge_columns(sheet, keys, needs_lengths)
-    edges = list(zip(*map(_node_names, found.ends), _attributes(found), strict=True))
-    read = GraphFile(nx.MultiDiGraph(either_way=True), notes=style.notes)
-    if not sheet.has_header and _starts_with_counts(edges):
+    (sheet,) = rows_where([read_sheet(raw, keys, lists_edges=True)], keys.where)
+    found = find_edge_columns(sheet, needs_lengths)
+    edges = list(zip(*_node_names(found), _attributes(found), strict=True))
+    read = GraphFile(nx.MultiDiGraph(either_way=True), notes=sheet.style.notes)
+    if found.time is not None:
+        rows, edges = len(edges), _with_samples(edges)
+        said = f"Took its {rows:,} rows as readings of {counted(len(edges), 'edge')}"
+        read.notes.append(info("edge-log", f"{said}, at the times in {found.time.name!r}."))
+    elif not sheet.has_header and _starts_with_counts(edges):
         (nodes, count, third), edges = edges[0], edges[1:]
         ending = ", as OR-Library has it" if third else f", {nodes} and {count}"
-        read.notes.append(f"Took the first line as a count of nodes and edges{ending}.")
+        said = f"Took the first line as a count of nodes and edges{ending}."
+        read.notes.append(info("counts", said))
         if third:  # OR-Library's files repeat some edges, and the last length holds.
             read.graph = nx.Graph(either_way=True)
-    for origin, target, attributes in edges:
-        read.graph.add_edge(origin, target, **attributes)
-    read.notes += alike_names(list(read.graph))
+    read.graph.add_edges_from(edges)
     return read
 
 
-def _node_names(column: Column) -> list[str]:
-    labels, which = column.labels()
-    if "" in labels:
-        raise InputError(
-            f"{column.place(int((which == labels.index('')).argmax()))}: no node is named"
-        )
-    return [labels[place] for place in which.tolist()]
+def _node_names(found: EdgeColumns) -> list[list[str]]:
+    """Of each row's two ends."""
+    for column in found.ends:
+        if not column.filled.all():
+            raise InputError(f"{column.place(int(column.filled.argmin()))}: no node is named")
+    places: dict[str, int] = {}
+    owner = np.concatenate(
+        [
+            np.array([places.setdefault(name, len(places)) for name in labels])[which]
+            for labels, which in (column.labels for column in found.ends)
+        ]
+    )
+    # Two ends of one edge are different nodes, as two items that are read at one time are.
+    rows, style = np.tile(np.arange(len(owner) / 2), 2), found.ends[0].style
+    names, owner = under_one_name(
+        list(places), owner, rows, style.keys, style.notes, may_merge=False
+    )
+    return [[names[place] for place in half.tolist()] for half in np.split(owner, 2)]
 
 
 def _attributes(found: EdgeColumns) -> list[dict[str, float]]:
     """An empty cell gives its edge no such key."""
     rows: list[dict[str, float]] = [{} for _ in range(len(found.ends[0]))]
     for key, column in found.numbers.items():
-        values, junk, _, _ = column.written
-        if (wrong := np.isinf(values) | (False if junk is None else junk)).any():
-            row = int(wrong.argmax())
-            raise InputError(
-                f"{column.place(row)}: {brief(column.label(row))} is not a finite number"
-            )
-        codes = [code for code in column.style.missing if isinstance(code, float)]
-        values = np.where(np.isin(values, codes), np.nan, values)
-        source = Source(column, found.units if key == "length" else None)
-        for attributes, value in zip(
-            rows, in_one_unit([source], [values]).columns[0].tolist(), strict=True
-        ):
+        values = numbers(column, found.units if key == "length" else None)
+        for attributes, value in zip(rows, values.tolist(), strict=True):
             if not np.isnan(value):
                 attributes[key] = value
     return rows
 
 
-def _starts_with_counts(edges: list[tuple[str, str, dict[str, Any]]]) -> bool:
+def _with_samples(rows: list[Edge]) -> list[Edge]:
+    """An edge that is listed at many times is one edge, whichever way round it is written."""
+    edges: dict[frozenset[str], Edge] = {}
+    for origin, target, attributes in rows:
+        own = edges.setdefault(frozenset((origin, target)), (origin, target, {}))[2]
+        own |= {key: value for key, value in attributes.items() if key != "length"}
+        if "length" in attributes:
+            own.setdefault("length", {"samples": []})["samples"].append(attributes["length"])
+    return list(edges.values())
+
+
+def _starts_with_counts(edges: list[Edge]) -> bool:
     """Whether the first line gives the numbers of nodes and edges. OR-Library adds a third."""
     (nodes, count, third), rest = edges[0], edges[1:]
     if not nodes.isdecimal() or not count.isdecimal() or len(count) > 9 or int(count) != len(rest):

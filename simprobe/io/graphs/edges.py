@@ -15,6 +15,7 @@ from simprobe.io.graphs.graph_file import LENGTHS, GraphFile
 from simprobe.io.tables.options import ReadingKeys
 from simprobe.io.text import Piped
 from simprobe.model import Problem
+from simprobe.notes import Note, info
 from simprobe.problems.clients.places import checked_coordinates
 from simprobe.solvers.clustering.metric import Metric
 from simprobe.wording import brief, counted, listing
@@ -29,7 +30,7 @@ _EDGE_KEYS = {
 
 def with_graph(
     document: Mapping[str, Any], kind: type[Problem], folder: Path
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Note]]:
     """The document with `graph` spelt out, and notes. A file's path is relative to `folder`."""
     keys, document = ReadingKeys.split(document, kind.keys_type.model_fields)
     given, coordinates = document.pop("graph"), document.pop("coordinates", {})
@@ -59,7 +60,7 @@ def with_graph(
             read.notes += _fill_lengths(edges, _spots(read.graph, names, coordinates))
     if from_file:
         size = f"{counted(len(names), 'node')} and {counted(read.graph.number_of_edges(), 'edge')}"
-        read.notes.insert(0, f"Read a graph of {size} from {label}.")
+        read.notes.insert(0, info("graph", f"Read a graph of {size} from {label}."))
     own = {*kind.keys_type.model_fields, *(quantity.name for quantity in kind.quantities)}
     if "items" not in document and kind.items_key == "items" and kind.name != "preplan-flow":
         own |= {"terminals", "scenarios"} if "present" not in document else {"terminals"}
@@ -110,7 +111,7 @@ def _edges(
     if graph.is_directed() and not is_flow and not graph.graph.get("either_way"):
         if not from_file:
             raise InputError("it is directed, and edges are undirected; use to_undirected()")
-        read.notes.append("Took its arcs as undirected edges.")
+        read.notes.append(info("undirected", "Took its arcs as undirected edges."))
     entries: list[dict[str, Any]] = []
     times, times_given, listed = Counter[str](), Counter[str](), set()
     for u, v, given in graph.edges(data=True):
@@ -145,7 +146,8 @@ def _edges(
                     cause = f"{key} {entry[key]!r} is not a number"
                     raise InputError(f"edge {entry['name']!r}: {cause}") from None
     if is_flow and not graph.is_directed():
-        read.notes.append("Took each edge as two arcs, one each way, that are bought apart.")
+        said = "Took each edge as two arcs, one each way, that are bought apart."
+        read.notes.append(info("two-arcs", said))
     return entries
 
 
@@ -168,7 +170,7 @@ def _spots(
     return spots | {str(node): spot for node, spot in given.items()}, axes in _GLOBE
 
 
-def _fill_lengths(edges: list[dict[str, Any]], placed: tuple[dict[str, Any], bool]) -> list[str]:
+def _fill_lengths(edges: list[dict[str, Any]], placed: tuple[dict[str, Any], bool]) -> list[Note]:
     (spots, on_globe), missing = placed, [edge for edge in edges if "length" not in edge]
     if not missing:
         return []
@@ -177,7 +179,8 @@ def _fill_lengths(edges: list[dict[str, Any]], placed: tuple[dict[str, Any], boo
             raise InputError(f"the edge {missing[0]['name']!r} has no length, and others have one")
         for edge in edges:
             edge["length"] = 1.0
-        return ["The edges have no lengths and the nodes no coordinates, so each edge counts 1."]
+        said = "The edges have no lengths and the nodes no coordinates, so each edge counts 1."
+        return [info("no-lengths", said)]
     nodes = list(dict.fromkeys(edge[end] for edge in missing for end in ("from", "to")))
     if lost := [node for node in nodes if node not in spots]:
         example = f'{{ "{lost[0]}" = [{"lat, lon" if on_globe else "x, y"}] }}'
@@ -199,4 +202,5 @@ def _fill_lengths(edges: list[dict[str, Any]], placed: tuple[dict[str, Any], boo
         ends = (np.array([numbers[edge[end]]]) for end in ("from", "to"))
         edge["length"] = float(metric.between(*ends)[0, 0])
     kind = "great-circle distances in km" if on_globe else "straight-line distances"
-    return [f"{counted(len(missing), 'link')} had no length; took {kind} from the coordinates."]
+    said = f"{counted(len(missing), 'link')} had no length; took {kind} from the coordinates."
+    return [info("no-lengths", said)]

@@ -3,25 +3,23 @@
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from simprobe.errors import InputError, at, unknown
-from simprobe.io.tables.cells.column import Column, Style
+from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.cells.values import numbers
 from simprobe.io.tables.layout.patterns import is_steady
-from simprobe.io.tables.options import ReadingKeys
-from simprobe.io.tables.sources.sheets import read_sheet
+from simprobe.io.tables.options import ReadingKeys, TableKeys
+from simprobe.io.tables.sources.reading import read_sheet
 from simprobe.io.text import read_bytes
+from simprobe.notes import Note, info
 from simprobe.wording import counted, listing
 
 
 def attribute(column: Column, item: Column) -> dict[str, object]:
     """By item: its one number in the column, or else all of them as samples."""
-    (names, owner), values = item.labels(), numbers(column)
-    if count := column.junk()[0]:
-        raise InputError(f"{counted(count, 'cell')} held no number, such as {column.junk()[1]}")
+    (names, owner), values = item.labels, numbers(column)
     filled = ~np.isnan(values)
     if is_steady(column, item):
         pairs = zip(owner[filled].tolist(), values[filled].tolist(), strict=True)
@@ -32,18 +30,14 @@ def attribute(column: Column, item: Column) -> dict[str, object]:
 
 
 def read_attributes(
-    source: Any,
-    names: Collection[str],
-    roles: Collection[str],
-    decimal: str | None,
-    notes: list[str],
+    keys: TableKeys, names: Collection[str], roles: Collection[str], notes: list[Note]
 ) -> dict[str, dict[str, object]]:
     """For each role that has a column, the items' numbers. The first other column names them."""
-    is_path = isinstance(source, str | os.PathLike)
+    is_path = isinstance(source := keys.attributes, str | os.PathLike)
     label = os.fspath(source) if is_path else "attributes"
     with at(label):
         content = read_bytes(Path(source)) if is_path else source
-        sheet = read_sheet(content, ReadingKeys(), Style(decimal))
+        sheet = read_sheet(content, ReadingKeys(decimal=keys.decimal))
         if sheet.misnamed:
             raise InputError(sheet.misnamed)
         columns = sheet.columns
@@ -51,8 +45,8 @@ def read_attributes(
         others = [one for one in columns if one not in by_role.values()]
         if not by_role or not others:
             raise InputError(f"it needs a column of names, and one or more of {listing(roles)}")
-        key = next((one for one in others if set(one.labels()[0]) & set(names)), others[0])
-        labels, owner = key.labels()
+        key = next((one for one in others if set(one.labels[0]) & set(names)), others[0])
+        labels, owner = key.labels
         if len(labels) < len(owner):
             raise InputError(
                 f"duplicate name: {labels[np.bincount(owner).argmax()]!r} has two rows"
@@ -63,15 +57,12 @@ def read_attributes(
                 raise unknown("item", label_of_row, names)
         found: dict[str, dict[str, object]] = {}
         for role, column in by_role.items():
-            if column.junk()[0]:
-                raise InputError(f"{column.junk()[1]} is not a number")
             pairs = zip(labels, numbers(column).tolist(), strict=True)
             found[role] = {name: value for name, value in pairs if not np.isnan(value)}
-    notes.append(f"Took {listing(found)} from {label}.")
+    said = f"Took {listing(found)} from {label}."
     if lacking := sum(any(name not in own for own in found.values()) for name in names):
-        notes.append(
-            f"It has no entry for {counted(lacking, 'item')}, so the default stands there."
-        )
+        said += f" It has no entry for {counted(lacking, 'item')}, so the default stands there."
     if unused := [one.name for one in others if one is not key]:
-        notes.append(f"Its columns not used: {listing(map(repr, unused))}.")
+        said += f" Its columns not used: {listing(map(repr, unused))}."
+    notes.append(info("attribute", said))
     return found

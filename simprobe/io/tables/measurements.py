@@ -1,34 +1,29 @@
 """A table's measurements, gathered by item and, where they line up, by time."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.errors import InputError
+from simprobe.errors import Ambiguous, InputError, at
 from simprobe.io import limits
 from simprobe.io.tables.attributes import attribute
-from simprobe.io.tables.cleaning import cleaned_values
-from simprobe.io.tables.failures import Measure
+from simprobe.io.tables.cleaning import check_no_placeholder, cleaned_values
+from simprobe.io.tables.doubts.alike import alike_groups, under_one_name
+from simprobe.io.tables.doubts.items import check_columns, check_not_totals, summaries
+from simprobe.io.tables.doubts.mixtures import check_unmixed
+from simprobe.io.tables.failures import Measure, Values
 from simprobe.io.tables.layout import patterns
-from simprobe.io.tables.layout.choosing import columns_called
+from simprobe.io.tables.layout.choosing import flag
 from simprobe.io.tables.layout.roles import Layout
-from simprobe.io.tables.names import UNIT
 from simprobe.io.tables.options import TableKeys
-from simprobe.io.tables.rows.mixtures import name_warnings, split_warnings
 from simprobe.io.tables.rows.readings import Readings, arranged, by_item, once_each
-from simprobe.io.tables.rows.times import (
-    Times,
-    end_to_end,
-    read_times,
-    settle_date_order,
-    time_name,
-)
+from simprobe.io.tables.rows.times import Times, end_to_end, read_times, with_date_order
 from simprobe.io.tables.rows.wide import in_time_order, melted
-from simprobe.wording import brief, counted, listing
+from simprobe.notes import Note, info
+from simprobe.wording import counted, listing
 
 _MOST_DESCRIBED = 3
 
@@ -44,7 +39,7 @@ class Measurements:
     names: list[str]
     series: Sequence[Floats] | Floats
     obstacle: str
-    notes: list[str]
+    notes: list[Note]
     attributes: dict[str, dict[str, object]] = field(default_factory=dict)
     recorded: list[Floats] | None = None
     """Each item's readings as they were, where `series` holds means over steps."""
@@ -62,126 +57,155 @@ def without_repeats(read: Measurements, keys: TableKeys) -> Measurements:
     readings, notes = once_each(read.unaligned), list(read.notes)
     if not (count := len(read.unaligned.values) - len(readings.values)):
         return read
-    notes.append(f"Merged {counted(count, 'reading')} into others of the same item and time.")
+    merged = counted(count, "reading")
+    notes.append(info("merged", f"Merged {merged} into others of the same item and time."))
     found = _by_time(readings, keys, notes, is_long=True)
     return replace(found, notes=[*dict.fromkeys(notes)], attributes=read.attributes, unit=read.unit)
 
 
 def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measurements:
     """There are several layouts where files have different headers."""
-    first, said = layouts[0], layouts[0].values[0].style.notes
-    notes = [_description(layout) for layout in layouts[:_MOST_DESCRIBED]]
+    first, notes = layouts[0], list(map(_description, layouts[:_MOST_DESCRIBED]))
+    times = _times(layouts, with_date_order([layout.time for layout in layouts], keys))
     values, unit = cleaned_values(layouts, keys, measure, notes)
-    settle_date_order([layout.time for layout in layouts])
-    times = [read_times(layout.time) if layout.time else None for layout in layouts]
-    for layout, own_times in zip(layouts, times, strict=True):
-        if own_times is not None:
-            _check_files_differ(layout, own_times.stamps)
-    if len(layouts) == 1 and first.item is None and keys.every is None and not keys.hold:
-        names, series = [column.name for column in first.values], np.array(values[0])
-        read = Measurements(names, series, "", notes)
+    names = [column.name for column in first.values]
+    is_wide = len(layouts) == 1 and first.item is None
+    is_stepped = keys.every is not None or keys.hold
+    if is_wide and not is_stepped and not _is_renamed(first, values, keys):
+        read = Measurements(names, np.array(list(values.values())), "", notes)
         if times[0] is not None:
-            read.series, read.times = in_time_order(names, series, times[0], notes)
+            read.series, read.times = in_time_order(
+                names, np.asarray(read.series), times[0], keys, notes
+            )
     else:
-        parts = [_readings(*own, keys) for own in zip(layouts, values, times, strict=True)]
-        read = _by_time(_end_to_end(parts), keys, notes, any(one.item for one in layouts))
+        readings = _end_to_end(
+            [_readings(*own, values, keys) for own in zip(layouts, times, strict=True)]
+        )
+        stamps = readings.times and readings.times.stamps
+        names, owner = under_one_name(readings.names, readings.owner, stamps, keys, notes)
+        is_long = any(layout.item is not None for layout in layouts)
+        read = _by_time(readings._replace(names=names, owner=owner), keys, notes, is_long)
     read.unit, read.times = unit, read.times if any(times) else None
     limits.check(len(read.names), limits.ITEMS, "items")
-    warnings = name_warnings(read.names, first.item)
-    for layout, own in zip(layouts, values, strict=True):
-        for role, column in layout.attributes.items():
-            assert layout.item is not None
-            read.attributes.setdefault(role, {}).update(attribute(column, layout.item))
-            notes.append(f"Took each item's {role} from {column.name!r}.")
+    _check_items(read, layouts, values, keys)
+    check_no_placeholder(layouts, values, keys)
+    for layout in layouts:
+        if (item := layout.item) is not None:
+            for role, column in layout.attributes.items():
+                read.attributes.setdefault(role, {}).update(attribute(column, item))
+                notes.append(info("attribute", f"Took each item's {role} from {column.name!r}."))
+            suspects = [one for one in layout.unused if layout.aside.get(one) != "another time"]
+            suspects += [
+                one for one in layout.sheet.nameable[-1:] if one is layout.sheet.files is not item
+            ]
+            notes += check_unmixed(item, values[layout.values[0]], suspects)
         notes += _unused_notes(layout)
-        warnings += _split_warnings(layout, own)
-    notes[:] = dict.fromkeys([*notes, *said, *warnings])
+    notes[:] = dict.fromkeys([*notes, *first.sheet.style.notes])
     return read
 
 
-def _description(layout: Layout) -> str:
-    rows, item = counted(len(layout.values[0]), "row"), layout.item
+def _description(layout: Layout) -> Note:
+    rows, item = counted(len(layout.sheet), "row"), layout.item
+    time = listing(repr(column.name) for column in layout.time.values())
+    when = f", with {time} as the time" * bool(time)
     if item is None:
-        when = f", with {time_name(layout.time)} as the time" if layout.time else ""
-        return f"Read a wide table: {counted(len(layout.values), 'item')} in {rows}{when}."
-    names = item.labels()[0]
-    namer = "the file" if item is layout.files else repr(item.name)
-    when = f", at the time in {time_name(layout.time)}" if layout.time else ""
-    return (
+        return info(
+            "wide", f"Read a wide table: {counted(len(layout.values), 'item')} in {rows}{when}."
+        )
+    names = item.labels[0]
+    namer = "the file" if item is layout.sheet.files else repr(item.name)
+    return info(
+        "long",
         f"Read a long table: {counted(len(names) - ('' in names), 'item')} in {rows}; {namer} names"
-        f" the item and {layout.values[0].name!r} is the value{when}."
+        f" the item and {layout.values[0].name!r} is the value{when}.",
     )
 
 
-def _unused_notes(layout: Layout) -> list[str]:
-    notes = []
-    if aside := [
-        f"{one.name!r} ({layout.aside[one]})" for one in layout.unused if one in layout.aside
-    ]:
-        flag = "--columns chooses the items" if layout.item is None else "--item and --value choose"
-        notes.append(f"Set aside {listing(aside, 12)}; {flag}.")
-    if others := [repr(one.name) for one in layout.unused if one not in layout.aside]:
-        notes.append(f"Columns not used: {listing(others)}.")
-    for column in columns_called(layout.unused, UNIT):
-        if len(labels := column.sample.labels()[0]) > 1 and not column.is_numeric:
-            notes.append(
-                f"Warning: {column.name!r} holds {listing(map(brief, labels), 4)}. They are not"
-                " known as units, so nothing was converted; --where keeps the rows of one."
-            )
-    return notes
+def _unused_notes(layout: Layout) -> list[Note]:
+    why = {column: f" ({what})" for column, what in layout.aside.items()}
+    unused = [f"{column.name!r}{why.get(column, '')}" for column in layout.unused]
+    return [info("unused", f"Columns not used: {listing(unused, 12)}.")] * bool(unused)
 
 
-def _check_files_differ(layout: Layout, stamps: Floats) -> None:
+def _times(layouts: list[Layout], keys: TableKeys) -> list[Times | None]:
+    found: list[Times | None] = []
+    for layout in layouts:
+        with at(layout.sheet.name):
+            if not layout.time and (timed := next((one for one in layouts if one.time), None)):
+                raise Ambiguous(
+                    f"it has no time column, and {timed.sheet.name} has one; name only the files"
+                    " of the log, as in 'logs/*.csv'"
+                )
+            found.append(times := read_times(layout.time, keys) if layout.time else None)
+        if times is not None and layout.item is None:
+            _check_files_differ(layout, times)
+    return found
+
+
+def _check_files_differ(layout: Layout, times: Times) -> None:
     """Wide files of one header are parts of one log, unless they cover the same times."""
-    files, time = layout.files, list(layout.time.values())
-    if layout.item is not None or files is None or len(files.labels()[0]) < 2:
+    if (files := layout.sheet.files) is None or times.period:
         return
-    which = files.labels()[1]
-    starts = np.flatnonzero(np.diff(which, prepend=-1))
-    low, high = np.minimum.reduceat(stamps, starts), np.maximum.reduceat(stamps, starts)
-    is_dated = not patterns.counts_by_one(stamps[which == 0]) and not time[0].is_clock
-    if is_dated and (high - low).sum() > 1.5 * (high.max() - low.min()):
-        raise InputError(
+    starts = np.flatnonzero(np.diff(files.labels[1], prepend=-1))
+    low, high = (extreme.reduceat(times.stamps, starts) for extreme in (np.minimum, np.maximum))
+    start_anew = patterns.counts(next(iter(layout.time.values())), files)
+    if not start_anew and (high - low).sum() > 1.5 * (high.max() - low.min()):
+        raise Ambiguous(
             "the files have the same columns and cover the same times, so each may be an item;"
-            " choose its measurements with --value, from"
-            f" {listing(repr(one.name) for one in layout.values)}"
+            f" choose its measurements, as with {flag('value', layout.values[0].name)}."
+            f" {layout.sheet.shown()}"
         )
 
 
-def _split_warnings(layout: Layout, values: list[Floats]) -> list[str]:
-    suspects = [one for one in layout.unused if layout.aside.get(one) != "another time"]
-    if layout.item is not None:
-        names, owner = layout.item.labels()
-        if layout.files is not None and layout.files is not layout.item:
-            suspects.append(layout.files)
-        return split_warnings(names, owner, values[0], None, suspects, layout.item)
-    if not suspects:
-        return []
-    (names, owner, own, _), rows = melted(
-        [one.name for one in layout.values], np.array(values), None
-    )
-    return split_warnings(names, owner, own, rows, suspects)
+def _is_renamed(layout: Layout, values: Values, keys: TableKeys) -> bool:
+    """Whether a wide table has one item in two columns, the one filled where the other is not."""
+    groups = alike_groups([one.name for one in layout.values]) if keys.alike != "apart" else []
+    filled = [~np.isnan(values[one]) for one in layout.values] if groups else []
+    return any(np.sum([filled[place] for place in group], axis=0).max() == 1 for group in groups)
 
 
-def _readings(
-    layout: Layout, values: list[Floats], times: Times | None, keys: TableKeys
-) -> Readings:
+def _check_items(
+    read: Measurements, layouts: list[Layout], values: Values, keys: TableKeys
+) -> None:
+    if keys.columns is not None:
+        return
+    series = read.series if read.recorded is None else read.recorded
+    if read.times is not None or read.unaligned is not None:
+        check_not_totals(series, keys)
+    for layout in layouts:
+        if layout.item is None and keys.value is None:
+            names = [one.name for one in layout.values]
+            check_columns(
+                names, np.array([values[one] for one in layout.values]), bool(read.unit), keys
+            )
+    if (item := layouts[0].item) is not None:
+        for name, why in summaries(read.names, read.series).items():
+            without = flag("where", f"{item.name}!={name}")
+            keys.ask("totals", f"the item {name!r} {why}; to leave it out, add {without}")
+
+
+def _readings(layout: Layout, times: Times | None, values: Values, keys: TableKeys) -> Readings:
+    own = [values[column] for column in layout.values]
     if layout.item is None:
-        if times is None and keys.hold and keys.every is None:  # Its rows are then the steps.
-            times = Times(np.arange(len(values[0]), dtype=float), "number")
-        readings = melted([one.name for one in layout.values], np.array(values), times)[0]
+        if times is None and keys.every is None:  # Its rows are then the steps.
+            times = (
+                Times(np.arange(len(own[0]), dtype=float), "number")
+                if keys.hold or not layout.sheet.name
+                else None
+            )
+        readings = melted([one.name for one in layout.values], np.array(own), times)[0]
         if not len(readings.values):
             raise InputError("there are no measurements: every cell is empty or holds no number")
         return readings
-    item, (names, owner) = layout.item, layout.item.labels()
-    if "" in names and (orphans := (owner == names.index("")) & ~np.isnan(values[0])).any():
-        raise InputError(
-            f"{item.place(int(orphans.argmax()))}: the item's name is empty; --where"
-            f" {shlex.quote(f'{item.name}!=')} leaves out such rows"
+    item, (names, owner) = layout.item, layout.item.labels
+    if "" in names and (orphans := (owner == names.index("")) & ~np.isnan(own[0])).any():
+        raise Ambiguous(
+            f"{item.place(int(orphans.argmax()))}: the item's name is empty;"
+            f" {flag('where', f'{item.name}!=')} leaves out such rows"
         )
     if not any(names):
         raise InputError(f"the column {item.name!r}, which names the items, is empty")
-    return Readings(names, owner, values[0], times)
+    return Readings(names, owner, own[0], times)
 
 
 def _end_to_end(parts: list[Readings]) -> Readings:
@@ -201,13 +225,11 @@ def _end_to_end(parts: list[Readings]) -> Readings:
     return Readings(list(places), np.concatenate(owners), values, times)
 
 
-def _by_time(readings: Readings, keys: TableKeys, notes: list[str], is_long: bool) -> Measurements:
-    series, obstacle, rows_in_order, stamps_in_order, times = arranged(readings, keys, notes)
+def _by_time(readings: Readings, keys: TableKeys, notes: list[Note], is_long: bool) -> Measurements:
+    series, obstacle, in_order, times = arranged(readings, keys, notes)
     names = readings.names
     order = [place for place, name in enumerate(names) if name]
-    # Out of order, which item appears first is an accident. The independent fit is promised to
-    # stay as released, and so goes by the stamps themselves.
-    if is_long and not (stamps_in_order if keys.dependence == "independent" else rows_in_order):
+    if is_long and not in_order:  # Which item appears first is then an accident.
         order.sort(key=lambda place: _natural(names[place]))
     if order != list(range(len(names))):
         series = series[order] if isinstance(series, np.ndarray) else [series[p] for p in order]

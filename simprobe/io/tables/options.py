@@ -1,18 +1,23 @@
 """The flags that say how a table is read."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from simprobe.errors import InputError
+from simprobe.errors import Ambiguous, InputError
 from simprobe.io.scenario_files.quantity import number
 from simprobe.model.keys import Keys
 from simprobe.wording import brief
 
 # A problem may have a key of one of these names, and then keeps it.
-_YIELDING = ("where", "columns", "every", "hold", "skip_bad_lines", "header", "failed")
+_YIELDING = (
+    *("where", "columns", "every", "hold", "skip_bad_lines", "header", "failed", "separator"),
+    *("alike", "as_is", "time_format", "zone", "ignore"),
+)
+
+Doubt = Literal["columns", "rising", "totals", "uneven", "mixed", "units", "partial"]
 
 Law = Literal["independent", "copula", "memory", "blend", "rows"]
 LAW_NAMES: dict[Law, str] = {
@@ -36,6 +41,9 @@ class ReadingKeys(Keys):
     missing: Any = ()
     header: Annotated[int, Field(ge=0)] | None = None
     skip_bad_lines: bool = False
+    separator: str | None = None
+    alike: Literal["merge", "apart"] | None = None
+    as_is: Doubt | list[Doubt] | tuple[Doubt, ...] = ()
 
     @classmethod
     def split(cls, given: Mapping[str, Any], own: Collection[str]) -> tuple[Self, dict[str, Any]]:
@@ -44,24 +52,37 @@ class ReadingKeys(Keys):
         keys = cls.parse({key: value for key, value in given.items() if key in names})
         return keys, {key: value for key, value in given.items() if key not in names}
 
+    def ask(self, doubt: Doubt, question: str) -> None:
+        """Stops, unless the user has said to read the table as it is."""
+        if doubt not in _codes(self.as_is):
+            raise Ambiguous(f"{question}. To read it as it is, add --as-is {doubt}")
+
     @property
     def decimal_mark(self) -> str | None:
         return self.decimal and {"point": ".", "comma": ","}.get(self.decimal, self.decimal)
 
     @property
-    def missing_codes(self) -> tuple[object, ...]:
-        """Numbers as floats, and any other code as text."""
-        return tuple(code for code in _codes(self.missing) if not _is_none(code))
+    def missing_numbers(self) -> list[float]:
+        return [code for code in _codes(self.missing) if isinstance(code, float)]
+
+    @property
+    def missing_words(self) -> list[str]:
+        return _words(_codes(self.missing))
+
+    @property
+    def failed_words(self) -> list[str]:
+        return []
 
     @property
     def has_no_placeholders(self) -> bool:
-        """Besides the `missing_codes`."""
+        """Besides those that are named."""
         return any(map(_is_none, _codes(self.missing)))
 
 
 class TableKeys(ReadingKeys):
     time: str | int | list[str | int] | tuple[str | int, ...] | None = None
     columns: str | int | list[str | int] | tuple[str | int, ...] | None = None
+    ignore: str | int | list[str | int] | tuple[str | int, ...] | None = None
     cost: str | None = None
     weight: str | None = None
     size: str | None = None
@@ -69,6 +90,8 @@ class TableKeys(ReadingKeys):
     quantity: str | None = None
     dependence: Literal["auto", "independent", "copula", "rows", "blend", "memory"] = "auto"
     dates: Literal["day-first", "month-first"] | None = None
+    time_format: str | None = None
+    zone: str | None = None
     timeouts: Any = None
     failed: Any = ()
     attributes: Any = None
@@ -101,6 +124,10 @@ class TableKeys(ReadingKeys):
         return tuple(code for code in codes if not _is_a_test(code) and not _is_none(code))
 
     @property
+    def failed_words(self) -> list[str]:
+        return _words(self.failed_codes)
+
+    @property
     def has_no_failures(self) -> bool:
         """Besides those that are marked, and the cells that say `timeout`."""
         return any(map(_is_none, _codes(self.failed)))
@@ -115,6 +142,10 @@ def _codes(given: Any) -> list[float | str]:
         except (TypeError, ValueError, OverflowError):
             found.append(str(code).strip())
     return found
+
+
+def _words(codes: Iterable[float | str]) -> list[str]:
+    return [code.lower() for code in codes if isinstance(code, str) and not _is_none(code)]
 
 
 def _is_a_test(code: object) -> bool:

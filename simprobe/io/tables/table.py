@@ -1,23 +1,28 @@
 """Reading a table of measurements, with the flags that say how."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from simprobe.errors import InputError, unknown
+import numpy as np
+
+from simprobe.errors import Ambiguous, InputError, at, unknown
 from simprobe.io.tables.attributes import read_attributes
-from simprobe.io.tables.cells.column import Style
+from simprobe.io.tables.cells.units import is_a_rate, unit_in_name
 from simprobe.io.tables.failures import Measure
-from simprobe.io.tables.layout.roles import find_layout
-from simprobe.io.tables.layout.transposing import turned_if_dated
+from simprobe.io.tables.layout.choosing import columns_named
+from simprobe.io.tables.layout.roles import Layout, find_layout
 from simprobe.io.tables.measurements import Measurements, gathered
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.positions import positions_document
-from simprobe.io.tables.rows.where import read_tests, rows_where
-from simprobe.io.tables.sources.sheets import read_sheets
+from simprobe.io.tables.rows.where import rows_where
+from simprobe.io.tables.sheet import Sheet
+from simprobe.io.tables.sources.reading import read_sheets
+from simprobe.io.tables.sources.turning import turned_if_dated
 from simprobe.problems import problem_class
 
 Document = dict[str, Any]
+_FLAGS = "item", "value", "columns", "time"
 
 
 @dataclass
@@ -47,35 +52,35 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
         raise unknown(f"quantity of {kind.name}", measured, quantities)
     roles = ["cost", "latency", "battery", *kind.item_keys, *(one.name for one in kind.quantities)]
     roles.remove(measured)
-    flags = "item", "value", "columns", "time", "cost", "weight", "size", "profit"
-    given = {role: getattr(keys, role) for role in flags}
+    sheets = [
+        _without_ignored(one, keys) for one in rows_where(read_sheets(source, keys), keys.where)
+    ]
+    if isinstance(source, np.ndarray) and all(
+        getattr(keys, role) is None for role in ("item", "value", "columns")
+    ):
+        listed = [one.name for one in sheets[0].columns if one.name != str(keys.time)]
+        keys = keys.model_copy(update={"columns": listed})
+    given = {role: getattr(keys, role) for role in (*_FLAGS, "cost", "weight", "size", "profit")}
     given = {role: name for role, name in given.items() if name is not None}
-    if stray := given.keys() - {"item", "value", "columns", "time", *roles}:
+    if stray := given.keys() - {*_FLAGS, *roles}:
         raise InputError(f"the items of {kind.name} have no {stray.pop()} besides what is measured")
-    decimal = keys.decimal_mark
-    words = tuple(code for code in keys.failed_codes if isinstance(code, str))
-    sheets = read_sheets(source, keys, Style(decimal, keys.dates, keys.missing_codes, words))
-    tested = [test.column for test in read_tests(keys.failed_tests, "--failed")]
-    sheets = rows_where(sheets, keys.where)
     positions = None
     if kind.setting == "places":
-        if len(sheets) > 1:
-            raise InputError("files of positions must all have the same header")
-        if "columns" in given or keys.every is not None or keys.hold:
-            raise InputError("--columns, --every and --hold are for numbers, and these are places")
-        if tested or keys.failed_codes:
-            raise InputError("--failed is for numbers, and these are places; --where drops rows")
-        positions, read = positions_document(sheets[0], given, roles)
+        positions, read = positions_document(sheets, keys, given, roles)
     else:
-        if not given.keys() & {"columns", "value"}:
-            sheets = list(map(turned_if_dated, sheets))
+        layouts = []
+        for sheet in sheets:
+            with at(sheet.name):
+                sheet = sheet if given.keys() & {"columns", "value"} else turned_if_dated(sheet)
+                layouts.append(find_layout(sheet, keys, given, roles))
         # Only what is maximised is better for being high, and a user's own problem may be any way.
         gains = kind.sense == "max" and measured == quantities[0]
         sign = (-1 if gains else 1) if isinstance(problem, str) else 0
-        measure = Measure(problem, sign, str(rest.get("unit", "")))
-        read = gathered([find_layout(one, given, roles, tested) for one in sheets], keys, measure)
+        read = gathered(layouts, keys, Measure(problem, sign, unit := str(rest.get("unit", ""))))
+        if "problem" not in overrides:
+            _check_lower_is_better(unit or read.unit, layouts[0])
     if keys.attributes is not None:
-        read.attributes |= read_attributes(keys.attributes, read.names, roles, decimal, read.notes)
+        read.attributes |= read_attributes(keys, read.names, roles, read.notes)
     for entry in positions["items"] if positions else ():
         entry |= {
             role: own[entry["name"]]
@@ -83,3 +88,18 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
             if entry["name"] in own
         }
     return Table(keys, rest, problem, measured, read, positions)
+
+
+def _without_ignored(sheet: Sheet, keys: TableKeys) -> Sheet:
+    ignored = [] if keys.ignore is None else columns_named(sheet.columns, keys.ignore, "ignore")
+    if not (columns := [one for one in sheet.columns if one not in ignored]):
+        raise InputError("--ignore leaves no column")
+    return replace(sheet, columns=columns)
+
+
+def _check_lower_is_better(unit: str, layout: Layout) -> None:
+    if is_a_rate(unit := unit or unit_in_name(layout.values[0].name)[0]):
+        raise Ambiguous(
+            f"the values are rates, in {unit!r}; add --problem max-element if higher is better, or"
+            " --problem min-element if lower is"
+        )

@@ -1,57 +1,38 @@
-"""Dates and times in their common spellings, as seconds."""
+"""Dates and times as seconds. dateutil reads them, or `strptime` where a format is given."""
 
 import re
 import unicodedata
-from datetime import date
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from dateutil.parser import parser
 
 from simprobe.compiled import Floats
-from simprobe.errors import InputError
-from simprobe.io.tables.cells.zones import ABBREVIATIONS, region_of, zone_offset
+from simprobe.errors import Ambiguous
+from simprobe.io.tables.cells.numerals import is_numeral
+from simprobe.io.tables.cells.zones import region_of, zone_offset
 
 DAY = 86400.0
-# A date with no year is put in a leap year, so that 29 February has a place.
-_SOME_YEAR, YEAR = 2000, 366 * DAY
-_MONTH_NAMES = (
-    *("jan ene gen", "feb fev fév", "mar mär mrz mrt", "apr abr avr", "may mai mei mag"),
-    *("jun juin giu", "jul juil lug", "aug ago aoû", "sep set", "oct okt out ott", "nov"),
-    "dec dez dic déc",
+YEAR = 366 * DAY
+# strptime's year for a date that has none, and the leap year that such dates are put in.
+_NO_YEAR, _SOME_YEAR = 1900, 2000
+_DEFAULT = datetime(1904, 1, 1)  # dateutil's, which leaves room for 29 February.
+_EPOCH = datetime(1970, 1, 1)
+_PARSER = parser()
+# dateutil also takes 5, 1.2.3 and "at" for dates.
+_DATED = re.compile(r"(?<!\d)(18|19|20)\d\d|\d:\d\d|^\d\d?([-/.])(\d\d?|[A-Za-z]{3})\2\d\d\b")
+_REGION = re.compile(r"\[?([A-Za-z]{3,}/[A-Za-z_/-]{3,})\]?$")
+# dateutil turns the sign of GMT+1, and lets a name that follows an offset replace it.
+_SPARE = re.compile(r"(?:GMT|UTC)(?=[+-])|(?<=[+-]\d{4}) [A-Z]+\b| \(.*\)$|[\[\]@]")
+_DAY_OR_MONTH = re.compile(r"(?<![\d:])(?<!\d[-/.])(\d\d?)([-/.]) ?(\d\d?)\b(?:\2(\d\d)\b)?")
+_DOTTED_CLOCK = r"^(\d+[-/.]\d+[-/.]\d+)[ T_-]+(\d\d?)[.h_-](\d\d)"
+_CLOCK = (
+    r"^(?P<head>(?:.*?\D)??\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?(?P<tail>.*)"
 )
-_MONTHS = {start: n for n, starts in enumerate(_MONTH_NAMES, 1) for start in starts.split()}
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zéû]*\.?"
-_DAY = r"\d\d?(?:st|nd|rd|th)?"
-_STAMP = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-    r"(?P<date>\d{1,4}(?P<mark>[-/._]|\. )\d\d?(?P=mark)\d{1,4}\.?"
-    r"|(?:19|20)\d{6}|\d{4}:\d\d:\d\d(?= \d)"
-    r"|\d{4}-\d\d"
-    rf"|{_DAY}[ ./-]*{_MONTH}[ ,/-]*\d{{2,4}}"
-    rf"|{_MONTH}[ /-]?{_DAY},?[ /-]\d{{4}}"
-    rf"|\d{{4}}[ /-]{_MONTH}[ /-]{_DAY}"
-    rf"|(?:{_MONTH} ?{_DAY}|{_DAY}[ .-]*{_MONTH}|\d\d?[-/]\d\d?)(?=,? \d\d?:))?"
-    # Only after a date may the time of day do without its colons.
-    r"(?:(?(date)(?:[t_:@,-]|,? (?:at |@ |- )?|(?=\d{4}))|(?=\d\d?:))"
-    r"(?P<hour>\d\d|\d(?!\d))(?:[:._h-]?(?P<minute>\d\d)"
-    r"(?:(?:[:._]|(?<=-\d\d)-|(?<=\d{4}))(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
-    r" ?(?:(?:utc|gmt)? ?(?P<sign>[+-])(?P<zone>\d\d?):?(?P<offset>\d\d)?)?"
-    rf" ?[\[(]?(?P<region>{'|'.join(ABBREVIATIONS)}|[a-z]{{2,4}}t|[a-z]+/[a-z_/-]+)?[\])]?"
-    r"(?: (?P<year>\d{4}))?(?: \([a-z ]+\))?)?",
-    re.ASCII,
-)
-_CLOCK_FIRST = re.compile(r"(\d\d?:[\d:.]+(?: ?[ap]m)?),? (.*\d{4}.*|\d+[-/.]\d+[-/.]\d+)")
-_EAST_ASIAN = str.maketrans("年月日時时分", "-- :::", "秒")
-_PERIOD = re.compile(
-    rf"(?P<month>{_MONTH})[ -](?P<year>\d{{4}})"
-    r"|(?P<of>\d{4})[ -]?(?P<kind>[qw/])(?P<number>\d\d?)"
-)
-_ISO_OFFSET = r"(Z|[+-]\d\d:?(\d\d)?)$"
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Dates(NamedTuple):
@@ -62,148 +43,164 @@ class Dates(NamedTuple):
     seconds: Floats
     period: float = 0.0
     zoned: bool = False
-    order: str | None = None
-    """Of the day and the month, where the texts tell it."""
     region: str = ""
     """Such as Europe/Oslo, where the texts tell it."""
+    unknown_zone: str = ""
+    """The name that they all have, if it does not tell how far they are from UTC."""
+
+
+class _Moment(NamedTuple):
+    local: float = np.nan
+    has_year: bool = False
+    offset: float | None = None
+    zone: str = ""
 
 
 def looks_dated(text: str) -> bool:
-    return _match(text) is not None
+    """A clock such as 8:15 alone may as well be a duration, and so does not."""
+    return not is_numeral(text) and not np.isnan(_parsed(_with_colons(text), False).local)
 
 
-def month_number(text: str) -> float:
-    text = text.lower()
-    return _MONTHS.get(text[:4], _MONTHS.get(text[:3], np.nan))
+def read_dates(texts: Any, order: str | None, spelling: str | None, zone: str | None) -> Dates:
+    """`texts` are Arrow's. `zone` is the region of those that do not say how far from UTC."""
+    if spelling is None:
+        hours, which, seconds = _by_hour(texts)
+        day_first = day_comes_first(hours, order)
+        moments = [_parsed(text, day_first) for text in hours]
+    else:
+        which, seconds = np.arange(len(texts)), np.zeros(len(texts))
+        moments = [_by_format(text, spelling) for text in texts.to_pylist()]
+    local = np.array([one.local for one in moments])
+    period = 0.0
+    if any(has_year := [one.has_year for one in moments]):
+        local = np.where(has_year, local, np.nan)
+    elif not np.isnan(local).all():
+        period = DAY if np.nanmax(local) < _seconds(datetime(_SOME_YEAR, 1, 2)) else YEAR
+    names = {one.zone for one in moments} - {""}
+    if not names and all(one.offset is None for one in moments) and (period or not zone):
+        return Dates(
+            (local - _seconds(datetime(_SOME_YEAR, 1, 1)) * (period == DAY))[which] + seconds,
+            period,
+        )
+    ahead = np.array([_ahead(one, names, zone) for one in moments])
+    if (is_unknown := np.isnan(ahead) & ~np.isnan(local)).any():
+        name = moments[int(is_unknown.argmax())].zone.upper()
+        if len(names) > 1 or not np.isnan(ahead).all():
+            raise unknown_zone(name)
+        return Dates(local[which] + seconds, period, unknown_zone=name)
+    # The end of a range such as 08:00-09:00 passes for an offset, which then moves with the hour.
+    if len(np.unique(ahead)) > 2 and len(np.unique((local + ahead) % DAY // 7200)) <= 2:
+        return Dates(np.full(len(texts), np.nan))
+    region = "" if period else region_of(local - ahead, ahead, {zone.lower()} if zone else names)
+    return Dates((local - ahead)[which] + seconds, period, True, region)
 
 
-def _match(text: str) -> re.Match[str] | None:
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_EAST_ASIAN).rstrip(": ")
-    text = " ".join(text.lower().split())
-    if text[:1] in ("[", "'"):
-        text = text.strip("[]'")
-    if not (found := _STAMP.fullmatch(text)) and (swapped := _CLOCK_FIRST.fullmatch(text)):
-        found = _STAMP.fullmatch(f"{swapped[2]} {swapped[1]}")
-    return found if found and (found["date"] or found["hour"]) else None
-
-
-def read_dates(texts: Any, order: str | None) -> Dates:
-    """`order` is day-first, month-first or None."""
-    for zone in (None, "UTC"):
-        try:
-            seconds = temporal_seconds(pc.cast(texts, pa.timestamp("ns", zone)))
-        except pa.ArrowInvalid:
-            continue
-        return Dates(seconds, zoned=bool(zone), region=_iso_region(texts, seconds) if zone else "")
-    listed = texts.to_pylist()
-    found = list(map(_match, listed))
-    if not (stamps := [one for one in found if one]):
-        return Dates(np.array(list(map(_period_start, listed))))
-    clock = np.array([_time_of_day(one) if one else np.nan for one in found])
-    by_day, by_month = (
-        clock + [_midnight(one["date"], one["year"], first) if one else np.nan for one in found]
-        for first in (True, False)
+def unknown_zone(name: str) -> Ambiguous:
+    cause = (
+        f"{name!r} does not tell how far the times are from UTC" if name else "some have no zone"
     )
-    dotted = all((one["mark"] or "").startswith(".") for one in stamps)
-    order = order or _order_of(by_day, by_month, dotted, listed)
-    local = by_month if order == "month-first" else by_day
-    regions = {one["region"] for one in stamps} - {None}
-    first, ahead = stamps[0], np.zeros(len(found))
-    zoned = bool(regions or first["sign"])
-    for place, one in enumerate(found):
-        if one and one["sign"]:
-            ahead[place] = _written_offset(one)
-        elif one and one["region"] and not np.isnan(local[place]):
-            ahead[place] = zone_offset(one["region"], local[place], regions)
-    seconds = local - ahead
-    period = (
-        DAY if not first["date"] else 0.0 if first["year"] or _has_year(first["date"]) else YEAR
-    )
-    region = region_of(seconds, ahead, regions) if zoned and not period else ""
-    return Dates(seconds, period, zoned, order, region)
+    return Ambiguous(f"{cause}; name their region, as in --zone Asia/Bangkok")
 
 
-def _iso_region(texts: Any, seconds: Floats) -> str:
-    first = re.search(_ISO_OFFSET, texts[0].as_py())
-    if first is None or pc.all(pc.ends_with(texts, first[0])).as_py():
-        return ""
-    local = pc.cast(pc.replace_substring_regex(texts, _ISO_OFFSET, ""), pa.timestamp("ns"))
-    return region_of(seconds, temporal_seconds(local) - seconds, ())
+def day_comes_first(texts: list[str], order: str | None) -> bool:
+    """dateutil swaps the two wherever it must, so the whole column is judged here."""
+    found = [one for one in map(_DAY_OR_MONTH.search, texts) if one]
+    firsts, seconds, thirds = ({int(one[part] or 0) for one in found} for part in (1, 3, 4))
+    if len(firsts) == 1 and len(thirds) > 2 and order is None:
+        raise Ambiguous(
+            f"in {found[0][0]!r} the year could come first; if so add --time-format, as in"
+            " --time-format '%y-%m-%d %H:%M', and if not, --dates day-first or month-first"
+        )
+    possible = {
+        name
+        for name, months in (("day-first", seconds), ("month-first", firsts))
+        if max(months, default=0) <= 12 and order in (None, name)
+    }
+    if not possible:
+        cause = f"they are not all {order}" if order else "some have the day first, and some not"
+        raise Ambiguous(f"the dates cannot be read: {cause}")
+    is_dotted = all(one[2] == "." for one in found)
+    if len(possible) > 1 and not is_dotted and len(firsts) + len(seconds) > 2:
+        raise Ambiguous(
+            f"in {found[-1].string!r} the day or the month could come first; add --dates day-first"
+            " or --dates month-first"
+        )
+    return bool(found) and "day-first" in possible
 
 
-def temporal_seconds(cells: Any) -> Floats:
-    stamps = cells.to_numpy(zero_copy_only=False)
-    return np.asarray((stamps - np.zeros(1, stamps.dtype)) / np.timedelta64(1, "s"))
-
-
-def _order_of(by_day: Floats, by_month: Floats, dotted: bool, texts: list[str]) -> str | None:
-    """None where it makes no difference."""
-    failures = np.isnan(by_day).sum(), np.isnan(by_month).sum()
-    if failures[0] != failures[1]:
-        return "day-first" if failures[0] < failures[1] else "month-first"
-    shifts = np.round(by_day - by_month)
-    if dotted or len(np.unique(shifts[~np.isnan(shifts)])) <= 1:
-        return None
-    raise InputError(
-        f"in {texts[int(np.nanargmax(np.abs(shifts)))]!r} the day or the month could come first;"
-        " add --dates day-first or --dates month-first"
+def _with_colons(text: str) -> str:
+    return re.sub(
+        _DOTTED_CLOCK + r"(?:[._-](\d\d))?", lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text
     )
 
 
-def _time_of_day(found: re.Match[str]) -> float:
-    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
-    if hour > 24 or minute > 59 or second > 60:
-        return np.nan
-    hour = hour % 12 + 12 * (found["half"] == "p") if found["half"] else hour
-    return 60 * (60 * hour + minute) + float(f"{second}.{found['fraction'] or 0}")
+def _by_hour(texts: Any) -> tuple[list[str], Any, Floats]:
+    """The distinct texts once cut to the hour, which each text has, and the seconds that it lost.
 
-
-def _written_offset(found: re.Match[str]) -> int:
-    size = 3600 * int(found["zone"]) + 60 * int(found["offset"] or 0)
-    return -size if found["sign"] == "-" else size
-
-
-def _has_year(text: str) -> bool:
-    return len(re.findall(r"\d+|[a-z]{3,}", text)) > 2 or bool(re.search(r"\d{4}", text))
+    dateutil takes some 50 µs a text, and a log has far fewer hours than times.
+    """
+    if not pc.any(pc.match_substring(texts, ":")).as_py():
+        texts = pa.array(map(_with_colons, texts.to_pylist()), pa.string())
+    head, minute, second, tail = pc.extract_regex(texts, _CLOCK).flatten()
+    hours = pc.coalesce(pc.binary_join_element_wise(head, tail, ":00"), texts).dictionary_encode()
+    minutes, seconds = (
+        np.asarray(
+            pc.cast(pc.utf8_lpad(pc.replace_substring(part.fill_null(""), ",", "."), 1, "0"), "f8")
+        )
+        for part in (minute, second)
+    )
+    within = np.where((minutes < 60) & (seconds < 61), 60 * minutes + seconds, np.nan)
+    return hours.dictionary.to_pylist(), hours.indices.to_numpy(), within
 
 
 @lru_cache(maxsize=4096)
-def _midnight(text: str | None, later_year: str | None, day_first: bool) -> float:
-    if text is None:
-        return 0.0
-    groups = re.findall(r"\d+", text)
-    numbers, year_first = list(map(int, groups)), len(groups[0]) > 2
-    if not _has_year(text):
-        numbers.append(int(later_year or _SOME_YEAR))
-    if spelt := re.search(_MONTH, text):
-        day, year = numbers[::-1] if year_first else numbers
-        month = int(month_number(spelt[0]))
-    elif len(groups[0]) == 8:
-        year, month, day = numbers[0] // 10_000, numbers[0] // 100 % 100, numbers[0] % 100
-    elif year_first:
-        year, month, day = (*numbers, 1)[:3]
-    else:
-        day, month, year = numbers if day_first else (numbers[1], numbers[0], numbers[2])
+def _parsed(text: str, day_first: bool) -> _Moment:
+    text, zones = unicodedata.normalize("NFKC", text), list[tuple[str | None, int | None]]()
+    if not _DATED.search(text) or len(text) > 100:
+        return _Moment()
+    region = _REGION.search(text)
+    text, ends_the_day = re.subn(
+        r"(?<![\d:])24(?=:00)", "00", _SPARE.sub("", _REGION.sub("", text))
+    )
     try:
-        found = date(year if year >= 100 else year + (2000 if year < 70 else 1900), month, day)
-    except ValueError:
-        return np.nan
-    return DAY * (found.toordinal() - _EPOCH)
+        # It would put the day first even after a leading year.
+        day_first = day_first and not re.match(r"\D*\d{4}", text)
+        found = _PARSER.parse(
+            text, _DEFAULT, dayfirst=day_first, tzinfos=lambda *zone: zones.append(zone)
+        )
+    except (ValueError, ArithmeticError):
+        return _Moment()
+    name, offset = zones[0]
+    moment = _moment(found, _DEFAULT.year)
+    zone = (region[1] if region else name or "").lower()
+    return moment._replace(local=moment.local + DAY * ends_the_day, offset=offset, zone=zone)
 
 
-def _period_start(text: str) -> float:
-    """Of a month, a quarter or a week: `Mar 2025`, `2025/3`, `2025Q1` or `2025-W11`."""
-    if not (found := _PERIOD.fullmatch(text.lower())):
-        return np.nan
-    try:
-        if found["month"]:
-            start = date(int(found["year"]), int(month_number(found["month"])), 1)
-        elif found["kind"] == "w":
-            start = date.fromisocalendar(int(found["of"]), int(found["number"]), 1)
-        else:
-            months = 3 if found["kind"] == "q" else 1
-            start = date(int(found["of"]), months * (int(found["number"]) - 1) + 1, 1)
-    except ValueError:
-        return np.nan
-    return DAY * (start.toordinal() - _EPOCH)
+def _by_format(text: str, spelling: str) -> _Moment:
+    """A star at the end of the format stands for the rest of the text."""
+    for end in range(len(text), 0 if spelling.endswith("*") else len(text) - 1, -1):
+        try:
+            found = datetime.strptime(text[:end], spelling.removesuffix("*"))
+        except (ValueError, re.error):
+            continue
+        offset = found.utcoffset()
+        moment = _moment(found.replace(tzinfo=None), _NO_YEAR)
+        return moment._replace(offset=None if offset is None else offset.total_seconds())
+    return _Moment()
+
+
+def _moment(found: datetime, no_year: int) -> _Moment:
+    has_year = found.year != no_year
+    return _Moment(_seconds(found if has_year else found.replace(year=_SOME_YEAR)), has_year)
+
+
+def _seconds(moment: datetime) -> float:
+    return (moment - _EPOCH).total_seconds()
+
+
+def _ahead(moment: _Moment, names: set[str], zone: str | None) -> float:
+    """Of UTC, in seconds; NaN if that is not known."""
+    if np.isnan(moment.local) or moment.offset is not None:
+        return np.nan if moment.offset is None else moment.offset
+    offsets = (zone_offset(name.lower(), moment.local, names) for name in (moment.zone, zone or ""))
+    return next((one for one in offsets if one is not None), np.nan)

@@ -2,30 +2,30 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.io.failures import is_timeout
 from simprobe.io.tables.cells.durations import duration
-from simprobe.io.tables.cells.units import meanings
+from simprobe.io.tables.cells.units import in_seconds, meanings
 
 BLANKS = frozenset(
     {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "–", "?", "---", "—", "\\n"}
     | {"undefined", "nil", "missing", "no data", "unknown", "unavailable", "<na>", "nat", "n.a."}
     | {"(null)", "<nil>", "[n/a]"}
 )
-_SLICE = 1 << 16
-_PLAIN = re.compile(r"-?\d+(?:([.,])\d+)?", re.ASCII)
-_GROUPED = re.compile(r"-?[1-9]\d{0,2}.\d{3}")
-_LEAD = re.compile(r"(?:[^\W\d][\w.]* ?(?:= ?|(?=<)))?(?P<limit>[<>]=?|[≤≥])? ?")
-_TYPED = re.compile(
-    r"[$€£¥]? ?(?P<number>[+-]?[.,]?\d(?:[\d.,' ]*[\d.,'])?(?:[eE][+-]?\d+)?)"
-    r" *(?P<unit>\D.{0,23})?",
-    re.ASCII,
+_CELL = re.compile(
+    r"(?:[^\W\d][\w.]* ?(?:= ?|(?=<)))?(?P<limit>[<>]=?|[≤≥])? ?(?P<amount>.*)", re.DOTALL
+)
+_AMOUNT = re.compile(
+    r"[$€£¥]? ?(?P<number>[+-]?[.,]?[0-9](?:[0-9.,' ]*[0-9.,'])?(?:[eE][+-]?[0-9]+)?)"
+    r" *(?P<unit>\D.{0,23})?"
 )
 _LIKE_A_UNIT = re.compile(r"([^\W\d_]|[%°$€£])([^\W\d_]|[%°/]){0,8}(/[^\W\d_]{1,2}\d)?")
 _FORMS = {
@@ -34,93 +34,93 @@ _FORMS = {
 }
 _AS_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 
-Numeral = tuple[float, float, str, bool]
-"""The number with a decimal point and with a decimal comma, its unit, and if it is a limit."""
-_NO_NUMBER: Numeral = (nan, nan, "", False)
+
+class Numeral(NamedTuple):
+    value: float = nan
+    unit: str = ""
+    is_limit: bool = False
 
 
-class Numerals(NamedTuple):
-    """Distinct texts, read with each decimal mark; NaN where that gives no number.
+class Written(NamedTuple):
+    """A column's numbers before any unit is converted: NaN for none, infinity for a timeout."""
 
-    Timeouts are infinite. `unit` is each text's place in `units`, whose first is the empty one.
-    """
-
-    by_mark: dict[str, Floats]
-    blank: Flags
-    limit: Flags
-    units: list[str]
-    unit: Ints
-
-    @property
-    def either(self) -> Floats:
-        return np.where(np.isnan(self.by_mark["."]), self.by_mark[","], self.by_mark["."])
-
-    def votes(self, mark: str) -> int:
-        """How many texts are numbers only with this decimal mark."""
-        own, other = self.by_mark[mark], self.by_mark["." if mark == "," else ","]
-        return int(np.count_nonzero(~np.isnan(own) & np.isnan(other)))
+    values: Floats
+    junk: Flags
+    """The cells that hold other text."""
+    units: tuple[str, ...] = ("",)
+    unit: Ints | None = None
+    """Each cell's place in `units`, if any has a unit."""
+    limits: int = 0
+    """How many are written like `<1ms`."""
 
 
-def read_numerals(texts: Any) -> Numerals:
-    """`texts` is an Arrow array. It is read in slices, as it may hold millions."""
-    size, places = len(texts), {"": 0}
-    point, comma, unit = np.empty(size), np.empty(size), np.zeros(size, np.int64)
-    blank, limit = np.zeros(size, bool), np.zeros(size, bool)
-    for start in range(0, size, _SLICE):
-        own, part = texts.slice(start, _SLICE).to_pylist(), slice(start, start + _SLICE)
-        point[part], comma[part], units, limit[part] = zip(*map(read_numeral, own), strict=True)
-        if any(units):
-            unit[part] = [places.setdefault(one, len(places)) for one in units]
-        for place in np.flatnonzero(np.isnan(point[part]) & np.isnan(comma[part])).tolist():
-            blank[start + place] = own[place].lower() in BLANKS
-    return Numerals({".": point, ",": comma}, blank, limit, list(places), unit)
+def matching(cells: Any, pattern: str) -> Flags:
+    return np.asarray(pc.match_substring_regex(cells, pattern))
+
+
+def read_numbers(cells: Any, mark: str, gaps: Collection[str]) -> Written:
+    """`cells` are Arrow's texts, and `gaps` the words, in small letters, that are no junk."""
+    values, junk = np.full(len(cells), nan), np.zeros(len(cells), bool)
+    is_plain = matching(cells, rf"^-?\d+([{mark}]\d+)?([eE][+-]?\d+)?$")
+    plain = cells if is_plain.all() else cells.filter(is_plain)
+    values[is_plain] = pc.cast(
+        pc.replace_substring(plain, ",", ".") if mark == "," else plain, "f8"
+    )
+    if is_plain.all():
+        return Written(values, junk)
+    others = cells.filter(~is_plain).combine_chunks().dictionary_encode()
+    texts, which = others.dictionary.to_pylist(), others.indices.to_numpy()
+    is_gap = np.array([text.lower() in gaps for text in texts])
+    read = [Numeral() if text.lower() in gaps else read_numeral(text, mark) for text in texts]
+    numbers, names, limits = zip(*read, strict=True)
+    values[~is_plain] = np.array(numbers)[which]
+    junk[~is_plain] = (np.isnan(numbers) & ~is_gap)[which]
+    places = {name: place for place, name in enumerate(dict.fromkeys(["", *names]))}
+    unit = np.zeros(len(cells), np.int64)
+    unit[~is_plain] = np.array([places[name] for name in names])[which]
+    # 2m is minutes only among other times, and written as they are in 2m30s.
+    has_times = any(in_seconds(name) for name in places if name != "m")
+    is_minutes = has_times and not any(text.endswith(" m") for text in texts)
+    units = tuple("min" if name == "m" and is_minutes else name for name in places)
+    return Written(values, junk, units, unit if unit.any() else None, np.array(limits)[which].sum())
+
+
+def shown_marks(cells: Any) -> dict[str, str]:
+    """Each decimal mark that a cell must have to be a number, with such a cell."""
+    found = {}
+    for mark, other in (".,", ",."):
+        # What follows a mark of thousands is three digits, and what precedes it one to three.
+        pattern = rf"[{mark}](\d\d?|\d{{4,}})(\D|$)|(\d{{4}}|\b0|[{other}' ]\d{{3}})[{mark}]\d"
+        texts = cells.filter(matching(cells, pattern))[:20].to_pylist()
+        for text in texts:
+            if isnan(read_numeral(text, other).value) > isnan(read_numeral(text, mark).value):
+                found.setdefault(mark, text)
+    return found
 
 
 def rough_number(text: str) -> float:
     """Whatever its decimal mark and its unit; NaN if it is no number."""
-    point, comma, _, _ = read_numeral(text.strip())
-    return comma if isnan(point) else point
+    value = read_numeral(text.strip()).value
+    return read_numeral(text.strip(), ",").value if isnan(value) else value
 
 
 def is_numeral(text: str) -> bool:
     return not isnan(rough_number(text))
 
 
-def read_numeral(text: str) -> Numeral:
-    """Also `12.3 ms`, `<1ms`, `time=28.6`, a duration or a timeout."""
-    if plain := _PLAIN.fullmatch(text):  # Most cells are, so they take this short way.
-        if not (mark := plain[1]):
-            return (value := float(text)), value, "", False
-        value = float(text.replace(",", "."))
-        grouped = float(text.replace(mark, "")) if _GROUPED.fullmatch(text) else nan
-        return (value, grouped, "", False) if mark == "." else (grouped, value, "", False)
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
-    return _read_in_full(text)
-
-
-def _read_in_full(text: str) -> Numeral:
-    lead = _LEAD.match(text)
-    assert lead is not None
-    text, is_limit = text[lead.end() :], bool(lead["limit"])
-    if (typed := _TYPED.fullmatch(text)) and _is_unit(unit := typed["unit"] or ""):
-        return _number(typed["number"], "."), _number(typed["number"], ","), unit, is_limit
-    if is_timeout(text):
-        return inf, inf, "", False
-    if (seconds := duration(text)) is not None:
-        return seconds, seconds, "s", is_limit
-    return _NO_NUMBER
-
-
 @lru_cache(maxsize=4096)
-def _is_unit(text: str) -> bool:
-    return not text or bool(_LIKE_A_UNIT.fullmatch(text) or meanings(text))
-
-
-def _number(text: str, mark: str) -> float:
-    if not _FORMS[mark].fullmatch(text):
-        return nan
-    try:
-        return float(text.translate(_AS_PYTHON[mark]))
-    except ValueError:
-        return nan
+def read_numeral(text: str, mark: str = ".") -> Numeral:
+    """Also `12.3 ms`, `<1ms`, `time=28.6`, a duration or a timeout."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
+    cell = _CELL.fullmatch(text)
+    assert cell is not None
+    text, is_limit = cell["amount"], bool(cell["limit"])
+    if amount := _AMOUNT.fullmatch(text):
+        unit, digits = amount["unit"] or "", amount["number"]
+        if not unit or _LIKE_A_UNIT.fullmatch(unit) or meanings(unit):
+            if not _FORMS[mark].fullmatch(digits):
+                return Numeral()
+            return Numeral(float(digits.translate(_AS_PYTHON[mark])), unit, is_limit)
+    if is_timeout(text):
+        return Numeral(inf)
+    return Numeral() if (seconds := duration(text)) is None else Numeral(seconds, "s", is_limit)

@@ -32,7 +32,7 @@ _SECONDS = {
 _METRES = {
     "mm millimetre millimeter": 1e-3,
     "cm centimetre centimeter": 0.01,
-    "metre meter": 1,
+    "m metre meter": 1,
     "km kilometre kilometer": 1000,
     "in inch inches": 0.0254,
     "ft foot feet": 0.3048,
@@ -56,13 +56,13 @@ _WORDS = (
     | _spelt("power", {"watt": 1})
     | _spelt("angle", {"deg degree degt °": 1})
     | {word: Unit(word) for word in ("db", "dbm", "lux", "rpm")}
+    | _spelt("?event/time", {"rps qps tps iops fps": 1})
     | dict.fromkeys(("°c", "oc", "degc", "celsius", "c"), _CELSIUS)
     | dict.fromkeys(("°f", "of", "degf", "fahrenheit", "f"), _FAHRENHEIT)
     | {"kelvin": _KELVIN}
 )
 # What these mean is told by the units beside them.
 _SEVERAL = {
-    "m": (Unit("length"), Unit("time", 60)),
     "k": (Unit("count", 1e3), Unit("data", 2**10)),
     "K": (Unit("count", 1e3), Unit("data", 2**10), _KELVIN),
     "M": (Unit("count", 1e6), Unit("data", 2**20)),
@@ -87,7 +87,7 @@ _PER_THING = re.compile(r"(op|it|iter|iteration|req|request|call|loop|query|row|
 _ALSO_WORDS = {"us", "in", "of", "min", "db", "bar", "mi", "oc", "second", "hour", "day", "week"}
 _COUNTED = re.compile(r"(k|K|M|Mil|G) (\w+)")
 _BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]{1,24}?)\s*[)\]]")
-_ENDING = re.compile(r"(?:[_ ,./-]|(?<=[a-z])(?=[A-Z]))(?=([^\W\d_][\w/%]*|%)$)")
+_ENDING = re.compile(r"(?:[_ ,/-]|(?<=[a-z])(?=[A-Z]))(?=([^\W\d_][\w/%]*|%)$)")
 
 
 @lru_cache(maxsize=4096)
@@ -163,7 +163,13 @@ def comparable(texts: Iterable[str], likely: str = "") -> dict[str, Unit] | None
 
 
 def in_seconds(text: str) -> float | None:
-    return next((unit.size for unit in meanings(text) if unit.dimension == "time"), None)
+    """Where a time is expected, so that `m` is a minute."""
+    units = meanings("min" if text == "m" else text)
+    return next((unit.size for unit in units if unit.dimension == "time"), None)
+
+
+def is_a_rate(text: str) -> bool:
+    return any(dimension.endswith("/time") for dimension in dimensions(text))
 
 
 def is_unmistakable(text: str) -> bool:
@@ -177,12 +183,16 @@ def unit_in_name(name: str) -> tuple[str, bool]:
     """The unit in a name such as `rtt (ms)` or `rtt_ms`, and whether it is surely one."""
     if degrees := re.search(r"°\s?[CF]\b|[℃℉]", name):
         return degrees[0].replace(" ", ""), True
-    for text in _BRACKETS.findall(name):
-        if meanings(text):
-            return text, is_unmistakable(text)
+    for text in filter(_may_be_a_unit, _BRACKETS.findall(name)):
+        return text, is_unmistakable(text) or text.islower()
     for text in _ENDING.findall(re.sub(r"\s*[(\[].*", "", name)):
         text = re.sub(r"^(\w?\w)_(s|h)$", r"\1/\2", text)  # As in speed_km_h.
         is_degrees = text.lower() in ("c", "f", "k")
-        if meanings(text) and ("temp" in name.lower() or not is_degrees):
-            return text, False
+        if _may_be_a_unit(text) and ("temp" in name.lower() or not is_degrees):
+            return text, is_degrees
     return "", False
+
+
+def _may_be_a_unit(text: str) -> bool:
+    """Two capitals are a country or a state, unless they are bytes."""
+    return bool(meanings(text)) and not re.fullmatch("[A-Z][AC-Z]", text)

@@ -25,7 +25,6 @@ _BY_HOURS = {
     1: "cet met mez bst west wat",
     2: "cest mest mesz eet sast cat",
     3: "eest msk eat idt",
-    5.5: "ist",
     8: "awst hkt sgt",
     9: "jst kst",
     9.5: "acst",
@@ -38,30 +37,31 @@ _BY_HOURS = {
     -2.5: "ndt",
     -3: "adt brt clst",
     -3.5: "nst",
-    -4: "edt ast clt",
+    -4: "edt clt",
     -5: "est cdt",
-    -6: "cst mdt",
+    -6: "mdt",
     -7: "mst pdt",
     -8: "pst akdt",
     -9: "akst",
     -10: "hst",
 }
-ABBREVIATIONS = {name: hours for hours, names in _BY_HOURS.items() for name in names.split()}
+_HOURS = {name: hours for hours, names in _BY_HOURS.items() for name in names.split()}
+# Several zones go by each of these names. The name of its other season tells which is meant.
+_BESIDE = {("cst", "cdt"): -6, ("ast", "adt"): -4, ("ist", "gmt"): 1, ("ist", "idt"): 2}
 
 
-def zone_offset(name: str, local: float, all_names: Collection[str]) -> float:
-    """Seconds ahead of UTC at that local time; NaN if it is unknown and that matters.
+def zone_offset(name: str, local: float, all_names: Collection[str]) -> float | None:
+    """Seconds ahead of UTC at that local time; None if the name is unknown or ambiguous.
 
-    `all_names` are the zones of the whole column. Where it has only one, no order depends on it.
+    `all_names` are the zones of the whole column, in small letters as `name` is.
     """
-    if name == "ist" and ("gmt" in all_names or "idt" in all_names):  # Ireland, or Israel.
-        return 3600 if "gmt" in all_names else 7200
-    if name in ABBREVIATIONS:
-        return 3600 * ABBREVIATIONS[name]
-    if "/" in name and (key := _regions().get(name)):
-        offset = ZoneInfo(key).utcoffset(datetime(1970, 1, 1) + timedelta(seconds=local))
+    hours = (_BESIDE.get((name, other)) for other in all_names)
+    if (found := _HOURS.get(name, next(filter(None, hours), None))) is not None:
+        return 3600 * found
+    if "/" in name and (region := region_called(name)):
+        offset = ZoneInfo(region).utcoffset(datetime(1970, 1, 1) + timedelta(seconds=local))
         return offset.total_seconds() if offset else 0.0
-    return 0.0 if len(all_names) == 1 else float("nan")
+    return None
 
 
 def region_called(name: str) -> str:

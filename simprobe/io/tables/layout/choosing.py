@@ -1,13 +1,19 @@
 """Picking columns by name."""
 
 import re
+import shlex
 from collections.abc import Callable
 
 from simprobe.errors import InputError, unknown
-from simprobe.io.tables import names
 from simprobe.io.tables.cells.column import Column, joined
+from simprobe.io.tables.layout import names
 
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str, str.casefold, names.key)
+
+
+def flag(name: str, *values: str) -> str:
+    """As it is typed in a shell."""
+    return f"--{name} {shlex.quote(','.join(values))}"
 
 
 def columns_called(columns: list[Column], pattern: re.Pattern[str]) -> list[Column]:
@@ -36,7 +42,7 @@ def _without_unit(name: str) -> str:
     return re.split(r"[(\[,]", name)[0].strip().casefold()
 
 
-def columns_named(columns: list[Column], given: object, flag: str) -> list[Column]:
+def columns_named(columns: list[Column], given: object, role: str) -> list[Column]:
     """From a list, or from names joined by commas. A name may hold commas itself."""
     if isinstance(given, list | tuple):
         found = [column_named(columns, name) for name in given]
@@ -50,7 +56,7 @@ def columns_named(columns: list[Column], given: object, flag: str) -> list[Colum
             found.append(exact.get(name) or column_named(columns, name))
             parts = parts[name.count(",") + 1 :]
     if not found or len(set(found)) < len(found):
-        raise InputError(f"--{flag} names {'a column twice' if found else 'no column'}")
+        raise InputError(f"--{role} names {'a column twice' if found else 'no column'}")
     return found
 
 
@@ -58,14 +64,9 @@ def joined_names(columns: list[Column]) -> Column:
     """Several columns as one, whose cells are theirs joined by a dash."""
     if len(columns) == 1:
         return columns[0]
-    import pyarrow.compute as pc
-
-    name, style = ",".join(one.name for one in columns), columns[0].style
-    texts = pc.replace_substring_regex(joined(columns, "-"), f"^-{{{len(columns) - 1}}}$", "")
-    apart = pc.unique(joined(columns, "\x1f")).to_pylist()
-    seen: dict[str, str] = {}
-    for cells in apart:
+    together, seen = joined(columns, "-"), dict[str, str]()
+    for cells in joined(columns, "\x1f").labels[0]:
         if (other := seen.setdefault(cells.replace("\x1f", "-"), cells)) != cells:
             first, second = (tuple(one.split("\x1f")) for one in (other, cells))
-            raise InputError(f"--item {name}: {first} and {second} would have the same name")
-    return Column(name, texts, style)
+            raise InputError(f"--item {together.name}: {first} and {second} would have one name")
+    return together

@@ -10,8 +10,7 @@ import numpy as np
 from simprobe.io.failures import is_timeout, went_badly, went_well
 from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.cells.numerals import BLANKS, rough_number
-from simprobe.io.tables.layout import patterns
-from simprobe.io.tables.names import has_word, words
+from simprobe.io.tables.layout.names import has_word, words
 
 _MOST_CODES = 20
 
@@ -42,13 +41,15 @@ class Outcomes(NamedTuple):
 
 
 def outcomes(column: Column) -> Outcomes:
-    is_named, has_words = has_word(column.name, _ANY), patterns.holds_words(column)
-    if not (is_named or has_words or (column.rough == HTTPStatus.OK).any()) or column.is_dates:
+    is_named, has_words = has_word(column.name, _ANY), column.kind in ("words", "failures")
+    if column.kind == "dates" or not (
+        is_named or has_words or HTTPStatus.OK in column.sample.rough
+    ):
         return Outcomes([], [])
     is_message = has_word(column.name, _ERROR) and has_words
     if len(column.sample.coded[0]) > _MOST_CODES and not is_message:
         return Outcomes([], [])
-    said = {text: text.lower() for text in column.labels()[0] if text.lower() not in BLANKS}
+    said = {text: text.lower() for text in column.labels[0] if text.lower() not in BLANKS}
     leading = {text: rough_number(text.split()[0]) for text in said}  # As in `404 Not Found`.
     codes = {text: code for text, code in leading.items() if math.isfinite(code)}
     found = _by_code(column, said, codes) or _by_name(column, said, codes)
@@ -93,13 +94,13 @@ def _by_name(column: Column, said: dict[str, str], codes: dict[str, float]) -> O
     is_yes_or_no = all(_YES.fullmatch(said[text]) for text in others)
     if not all(map(float.is_integer, codes.values())):
         return None
-    if has_word(column.name, _ERROR) and len(others) < len(column.labels()[0]):
+    if has_word(column.name, _ERROR) and len(others) < len(column.labels[0]):
         is_sure = is_yes_or_no or not codes or has_word(column.name, _CODE)
         return Outcomes(others, [], bool(said)) if is_sure else Outcomes([], others)
     if has_word(column.name, _SUCCESS) and is_yes_or_no:
         return Outcomes(noes, [], bool(said))
     if has_word(column.name, _STATUS) and codes:  # Either of 0 and 1 may be the good one.
-        labels, which = column.labels()
+        labels, which = column.labels
         return Outcomes([], [text for text in said if text != labels[np.bincount(which).argmax()]])
     return None
 

@@ -4,250 +4,188 @@ import re
 
 import numpy as np
 
-from simprobe.io.tables import names
 from simprobe.io.tables.cells.column import Column
-from simprobe.io.tables.cells.dates import DAY, month_number
-from simprobe.io.tables.cells.stamps import are_compact_dates, epoch_unit
-from simprobe.io.tables.layout import patterns
-from simprobe.io.tables.layout.choosing import columns_called
+from simprobe.io.tables.cells.dates import DAY
+from simprobe.io.tables.cells.numerals import matching
+from simprobe.io.tables.cells.units import in_seconds, unit_in_name
+from simprobe.io.tables.cells.zones import unix_unit
+from simprobe.io.tables.layout import names, patterns
 
 # Each part's names, and its largest value. An hour may be written with its minutes, as 1430.
-PARTS = {
-    "year": (re.compile(r"year|yr|yy|yyyy|y|jahr|año|annee|année"), 2200),
-    "month": (re.compile(r"month|mon|mo|mm|mnth|m|monat|mes|mois"), 12),
-    "day": (re.compile(r"day|dd|dy|da|d|tag|dia|día|jour|day_?of_?month"), 31),
-    "day of the year": (re.compile(r"doy|jday|yday|julian_?day|day_?of_?year|day"), 366),
-    "hour": (
-        re.compile(r"hour|hr|hh|h|stunde|hora|heure|hhmm|hour_(utc|local|ending|of_day)|time"),
-        2400,
-    ),
-    "minute": (re.compile(r"minutes?|min|mn|mm|mi"), 59),
+_PARTS = {
+    "year": (re.compile(r"#?(year|yr|yy|yyyy|jahr)"), 2200),
+    "month": (re.compile(r"month|mon|mo|mm|monat"), 12),
+    "day": (re.compile(r"day|dd|dy|tag"), 31),
+    "day of the year": (re.compile(r"doy|jday|yday|day_?of_?year|day"), 366),
+    "hour": (re.compile(r"hour(_\w+)?|hr|hh|hhmm|stunde"), 2400),
+    "minute": (re.compile(r"minutes?|min|mn|mm"), 59),
     "second": (re.compile(r"seconds?|sec|ss"), 61),
 }
-_PAIRS = (("year", "month"), ("month", "day"), ("year", "day of the year"), ("day", "hour"))
-_DERIVED = re.compile(r"year|month|day|hour|minute|weekday|week|doy|day_?of_?(week|year)")
-_MOSTLY_FILLED = 0.5
-_JUDGED_COLUMNS = 30  # Each column is held against these first ones, and not against all.
+WITHIN_A_DAY = {"hour": 3600, "minute": 60, "second": 1}
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?Z?$"
+_COMPACT_DATE = r"^(18|19|20)\d\d(0[1-9]|1[0-2])([012]\d|3[01])([012]\d([0-5]\d){0,2})?$"
+_LIKE_A_CLOCK = r"^\d\d?[:.h]\d\d"
 
 TimeColumns = dict[str, Column]
-"""By their roles: `whole`, or `date`, `clock` and those of `PARTS`. Empty if there is no time."""
+"""By their roles: `whole`, or `date`, `clock` and those of `_PARTS`. Empty if there is no time."""
 
 
 def find_time(columns: list[Column]) -> TimeColumns:
-    dated = [one for one in columns if one.is_dates or _holds_dates_as_numbers(one)]
-    dated.sort(key=lambda one: not one.is_dates)
-    clocks = [one for one in columns if is_time_of_day(one, columns)]
-    days = [one for one in dated if _is_a_day(one)]
-    clocks += [one for one in dated if re.fullmatch(r"\d\d?:[\d:.,]+ ?[^\d]*", _first_text(one))]
-    stamped = [one for one in dated if one not in days + clocks and _tells_rows_apart(one)]
-    if stamped and (stamped[0] is dated[0] or not days or _has_repeats(days[0], stamped[0])):
-        return {"whole": stamped[0]}
-    parts = calendar_parts(columns)
-    of_the_day = {role: parts[role] for role in ("hour", "minute", "second") if role in parts}
-    within_day = {"clock": clocks[0]} if clocks else of_the_day if "hour" in of_the_day else {}
-    leaves_values = any(
-        one.is_numeric and one not in [*days, *within_day.values()] for one in columns
+    """Dates come first, then parts of them, a time of day, Unix times, and a column so named."""
+    dated = [one for one in columns if one.kind == "dates" or has_compact_dates(one)]
+    clocks = [one for one in columns if _is_a_time_of_day(one, columns, bool(dated))]
+    dated = [one for one in dated if one not in clocks]
+    # The start of a query's range tells no rows apart, and the time of a rare event few.
+    dated.sort(key=lambda one: (_is_a_day(one), patterns.is_constant(one), one.filled.mean() < 0.5))
+    parts = _calendar_parts(columns)
+    hours = {role: parts.pop(role) for role in WITHIN_A_DAY if role in parts}
+    within_day = {"clock": clocks[0]} if clocks else hours
+    if not any(one.is_numeric and one not in [*dated, *within_day.values()] for one in columns):
+        within_day = {}  # It is all that was measured.
+    if dated:
+        is_daily = len(dated[0].sample.coded[0]) == len(dated[0].sample)
+        if _is_a_day(dated[0]) and within_day and (clocks or not is_daily):
+            return {"date": dated[0]} | within_day
+        days = [one for one in dated if not patterns.is_constant(one)]
+        return {"whole": (days or dated)[0]}
+    if len(parts) > 1 or (parts and within_day) or len(within_day) > 1:
+        return parts | within_day
+    unix = [one for one in columns if has_unix_times(one)]
+    called = [one for one in columns if _is_called_time(one, one is columns[0])]
+    called.sort(
+        key=lambda one: not names.is_called(one.name, names.MOMENT) and patterns.counts(one)
     )
-    if days and within_day and leaves_values and (clocks or not _is_daily(days[0])):
-        return {"date": days[0]} | within_day
-    if useful := [one for one in dated if _tells_rows_apart(one)]:
-        return {"whole": useful[0]}
-    if any(set(pair) <= parts.keys() for pair in (*_PAIRS, ("hour", "minute"))):
-        return {role: one for role, one in parts.items() if role not in of_the_day} | within_day
-    found = next(iter(dated + clocks + _numeric_times(columns)), None)
-    return {} if found is None else {"whole": found}
+    unread = [one for one in columns if one.kind == "words" and looks_like_times(one)]
+    return (
+        {"whole": found[0]}
+        if (found := [*within_day.values()][: len(clocks)] + unix + called + unread)
+        else {}
+    )
 
 
-def given_time(columns: list[Column]) -> TimeColumns:
+def given_time(columns: list[Column], has_format: bool) -> TimeColumns:
     """Those of `--time`. Parts whose names do not tell them are taken from the largest down."""
     if len(columns) == 1:
         return {"whole": columns[0]}
-    if len(found := calendar_parts(columns)) == len(columns):
-        return found
-    has_date = columns[0].is_dates or are_compact_dates(patterns.finite(columns[0]))
+    if len(found := _calendar_parts(columns)) == len(columns) or has_format:
+        return {str(place): one for place, one in enumerate(columns)} if has_format else found
+    has_date = not columns[0].is_numeric or has_compact_dates(columns[0])
     roles = ["date"] if has_date else ["year", "month", "day"]
-    last_is_clock = columns[-1].is_clock or columns[-1].is_dates
-    roles += ["clock"] if last_is_clock else ["hour", "minute", "second"]
+    roles += (
+        WITHIN_A_DAY
+        if patterns.is_whole(columns[-1].rough) and columns[-1].kind == "numbers"
+        else ["clock"]
+    )
     return dict(zip(roles, columns, strict=False))
 
 
-def is_a_time(column: Column, columns: list[Column]) -> bool:
-    """Whether a column that was not taken as the time is one all the same."""
-    if column.is_dates or _holds_dates_as_numbers(column) or is_time_of_day(column, columns):
-        return True
-    if names.is_called(column.name, _DERIVED) and len(values := patterns.finite(column)):
-        return values.min() == values.max() or patterns.is_ordered(values, 1)
-    return _is_named_and_ordered(column, columns) or _is_an_epoch(column, columns)
+def is_a_time(column: Column) -> bool:
+    """Whether a column that was not taken as the time surely is one all the same."""
+    return column.kind == "dates" or has_compact_dates(column) or has_unix_times(column)
 
 
-def holds_moments(column: Column, columns: list[Column]) -> bool:
-    """Whether its numbers are dates, and so cannot be measurements."""
-    return _holds_dates_as_numbers(column) or _is_an_epoch(column, columns)
-
-
-def is_time_of_day(column: Column, columns: list[Column]) -> bool:
-    """A cell like 08:15:00 is otherwise a duration."""
-    if not column.is_clock or names.has_word(column.name, names.DURATION_WORDS):
+def has_compact_dates(column: Column) -> bool:
+    """As in 20250314 or 202503140830."""
+    if column.kind != "numbers" or not column.sample.rough[:1].sum() > 1e7:
         return False
-    values = patterns.finite(column)
-    others = [
-        one
-        for one in columns[:_JUDGED_COLUMNS]
-        if one is not column and one.shares[0] and one.is_numeric
-    ]
-    if not others or values.max(initial=0) > DAY:
+    return bool(matching(column.sample.texts, f"{_COMPACT_DATE}|^$").all())
+
+
+def unix_unit_of(column: Column) -> float | None:
+    """The seconds in one unit, if its numbers could be recent times since 1970."""
+    if column.kind != "numbers" or not (values := column.sample.rough).max(initial=0) > 1e8:
+        return None
+    return unix_unit(
+        *np.quantile(values, [0.05, 0.95], method="nearest")
+    )  # A logger may start at 0.
+
+
+def has_unix_times(column: Column) -> bool:
+    """A count of bytes may be as large."""
+    if not unix_unit_of(column):
         return False
-    is_expected = column is columns[0] or names.has_word(column.name, names.TIME_WORDS)
-    is_expected |= names.is_called(column.name, names.MOMENT) or names.is_called(
+    is_named = names.has_word(column.name, names.TIME_WORDS) or names.is_called(
         column.name, names.TIME
     )
-    if all(one.is_clock for one in others):
-        return is_expected and patterns.is_ordered(values, 3)
-    return patterns.is_ordered(values, 3) or (is_expected and not _has_a_duration_word(column))
+    return is_named or patterns.is_ordered(column.sample.rough, 3)
 
 
-def _has_a_duration_word(column: Column) -> bool:
-    """As in `run_time` or `total time`, where `start time` has none."""
-    own = set(names.words(column.name))
-    return "time" in own and bool(own - {"time", "start", "end", "local", "utc", "of", "day"})
-
-
-def calendar_parts(columns: list[Column]) -> TimeColumns:
-    """`mm` is the month where it comes first, and then the minute."""
-    found: TimeColumns = {}
-    for column in columns:
-        for role, (pattern, most) in PARTS.items():
-            if role not in found and pattern.fullmatch(names.key(column.name).strip("#")):
-                is_late_mm = role == "month" and "hour" in found
-                if not is_late_mm and _is_a_part(column, role, most):
-                    found[role] = column
-                    break
-    # A lone letter may as well be an item.
-    if not ({"year", "month", "day"} <= found.keys() and found["year"].rough[0] > 1800):
-        found = {role: column for role, column in found.items() if len(column.name) > 1}
-    if "hour" not in found:
-        found.pop("minute", None)
-    if "minute" not in found:
-        found.pop("second", None)
-    if "day" in found:
-        found.pop("day of the year", None)
-    return found
-
-
-def _is_a_part(column: Column, role: str, most: int) -> bool:
-    if role == "month" and not column.is_numeric:
-        return not np.isnan(list(map(month_number, column.sample.labels()[0]))).any()
-    values = patterns.finite(column)
-    if not column.is_numeric or column.is_clock or not len(values) or column.is_dates:
-        return False
-    if role == "hour" and values.max() > 24 and (values % 100 >= 60).any():
-        return False
-    if names.key(column.name) == "time" and not (
-        values.max() > 100 and patterns.is_ordered(values, 3)
-    ):
-        return False
-    return (
-        role == "second" or patterns.is_whole(values)
-    ) and 0 <= values.min() <= values.max() <= most
-
-
-def _first_text(column: Column) -> str:
-    return next(filter(None, column.sample.labels()[0]), "")
+def looks_like_times(column: Column) -> bool:
+    """Though perhaps in no spelling that is known."""
+    like = r"\d[:h]\d\d|\b(19|20)\d\d\b\D{1,12}\d|^\d\d?\.\d\d\.\d\d$"
+    return bool(matching(column.sample.texts, like).mean() > 0.9)
 
 
 def _is_a_day(column: Column) -> bool:
-    if not column.is_dates:
-        return bool(patterns.finite(column).max() < 1e8)
-    texts = column.sample.labels()[0][:200]
-    return all(
-        re.fullmatch(r"[^:]{0,30}|.*[ T]00:00(:00(\.0+)?)?", text) for text in texts
-    ) and all(len(re.findall(r"\d", text.partition("00:00")[0])) <= 8 for text in texts)
+    texts = column.sample.texts
+    has_clock = matching(texts, r":|\d{10}|\d\D+\d+\D+\d+\D+\d") & ~matching(texts, MIDNIGHT)
+    return not has_clock.any()
 
 
-def _tells_rows_apart(column: Column) -> bool:
-    """Unlike the start of a query's range, or the time of a rare event."""
-    return not patterns.is_constant(column) and patterns.filled_share(column) > _MOSTLY_FILLED
-
-
-def _is_daily(day: Column) -> bool:
-    """With one row a day, a column called `hr` is no hour."""
-    return len(day.sample.labels()[0]) == len(day.sample)
-
-
-def _has_repeats(day: Column, stamp: Column) -> bool:
-    return len(day.sample.labels()[0]) < len(stamp.sample.labels()[0])
-
-
-def _holds_dates_as_numbers(column: Column) -> bool:
-    """As in 20250314."""
-    if not column.is_numeric or not 1e7 < column.rough[0] < 1e14:
+def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool) -> bool:
+    """A cell like 08:15:00 is otherwise a duration, and one like 18.30 a number."""
+    if not column.is_text or matching(column.sample.texts, _LIKE_A_CLOCK).mean() < 0.7:
         return False
-    values = patterns.finite(column)
-    is_named = names.has_word(column.name, names.TIME_WORDS) or bool(
-        re.search("yy|ymd", column.name.lower())
+    is_named = names.is_called(column.name, names.MOMENT) or names.is_called(
+        column.name, _PARTS["hour"][0]
     )
-    return are_compact_dates(values) and (is_named or patterns.is_ordered(values, 2))
-
-
-def _numeric_times(columns: list[Column]) -> list[Column]:
-    called = [column for column in columns if _is_called_time(column, columns)]
-    epochs = [one for one in columns if _is_an_epoch(one, columns)]
-    called.sort(key=numbers_rows)
-    if called and not (epochs and patterns.counts_by_one(patterns.finite(called[0]))):
-        return called
-    moments = [one for one in columns_called(columns, names.MOMENT) if not one.is_blank]
-    others = [one for one in columns if _is_named_and_ordered(one, columns)]
-    unread = [one for one in columns if not one.is_numeric and _looks_like_times(one)]
-    return epochs + [one for one in moments if not one.is_numeric] + others + unread
-
-
-def numbers_rows(column: Column) -> bool:
-    is_named = names.has_word(column.name, names.COUNTER_WORDS)
-    return is_named and patterns.counts_by_one(patterns.finite(column))
-
-
-def _is_called_time(column: Column, columns: list[Column]) -> bool:
-    """In a wide table "t" may well be an item, unless it comes first."""
-    is_clear = len(column.name) > 1 or column is columns[0]
-    return is_clear and names.is_called(column.name, names.TIME)
-
-
-def _is_an_epoch(column: Column, columns: list[Column]) -> bool:
-    """A count of bytes may be as large, and grow too."""
-    if not column.is_numeric or column.rough[0] < 1e8 or not epoch_unit(patterns.finite(column)):
+    if column.kind == "numbers":
+        return (
+            beside_dates
+            and is_named
+            and column.rough.max() <= 24
+            and bool((column.rough % 1 < 0.6).all())
+        )
+    if column.kind != "clocks":
+        return not matching(column.sample.texts, r"\d{4}|^\d+\.\d+\.\d+ \d").any() and (
+            is_named
+            or (column.kind == "dates" and matching(column.sample.texts, "^..?:").any())
+            or (beside_dates and column.kind == "words")
+        )
+    others = [one for one in columns[:30] if one is not column and one.is_numeric]
+    if not others or column.rough.max() > DAY:
         return False
-    values, own = patterns.finite(column), set(names.words(column.name))
-    if _is_called_time(column, columns) or names.is_called(column.name, names.MOMENT):
+    is_expected = column is columns[0] or is_named
+    if all(one.kind == "clocks" for one in others):
+        return is_expected and patterns.is_ordered(column.rough, 3)
+    return is_expected or patterns.is_ordered(column.rough, patterns.FEWEST_FOR_A_TREND - 1)
+
+
+def _is_called_time(column: Column, is_first: bool) -> bool:
+    """In a wide table `t` or `day` may be an item, and `time_a` one of several."""
+    name = column.name
+    if not column.is_numeric:
+        return names.is_called(name, names.TIME) and column.kind != "empty"
+    if re.fullmatch("time|time_?stamp|date", names.key(name)):
         return True
-    if own & {"epoch", "unix", "unixtime", "ts", "timestamp"}:
-        return True
-    if own & (names.TIME_WORDS | {"start", "end", "submit"}) or column is columns[0]:
-        return patterns.is_ordered(values, 2)
-    if not patterns.is_ordered(values, 5):
-        return False
-    steps = np.abs(np.diff(values))
-    is_even = np.mean((steps == 0) | (np.abs(steps / np.median(steps[steps > 0]) - 1) < 0.1)) > 0.8
-    return bool(is_even) or column.name.startswith("column ")
+    is_a_span = names.has_word(name, names.TIME_WORDS) or in_seconds(
+        unit_in_name(name)[0] or name.lower()
+    )
+    is_named = names.is_called(name, names.TIME) and (len(name) > 1 or is_first)
+    values = column.sample.rough
+    if is_named and not names.key(name).startswith("time_"):
+        is_even = np.ptp(values) < len(values) and np.ptp(np.bincount(column.coded[1])) == 0
+        return is_even or len(values) < patterns.FEWEST_FOR_A_TREND or patterns.is_ordered(values)
+    fewest = 2 if is_named else patterns.FEWEST_FOR_A_TREND - 1
+    return bool(is_first and is_a_span) and patterns.is_ordered(values, fewest)
 
 
-def _is_named_and_ordered(column: Column, columns: list[Column]) -> bool:
-    """Like `elapsed_s`. But in a table of run times, sorted by one of them, all have such names."""
-    if not column.is_numeric or not names.has_word(column.name, names.TIME_WORDS):
-        return False
-    is_plainly_named = names.words(column.name)[0] == "time" and column is columns[0]
-    if not patterns.is_ordered(patterns.finite(column), 2 if is_plainly_named else 7):
-        return False
-    others = [
-        one
-        for one in columns[:_JUDGED_COLUMNS]
-        if one is not column and one.is_numeric and not one.is_blank
-    ]
-    word = next(word for word in names.words(column.name) if word in names.TIME_WORDS)
-    return any(word not in names.words(one.name) for one in others)
-
-
-def _looks_like_times(column: Column) -> bool:
-    """Though in no spelling that is known."""
-    texts = column.sample.labels()[0][:50]
-    like = re.compile(r".*(\d[:h]\d\d.*\b(19|20)\d\d\b|\b(19|20)\d\d\b.*\d[:h]\d\d).*")
-    return all(like.fullmatch(text) for text in texts if text) and any(texts)
+def _calendar_parts(columns: list[Column]) -> TimeColumns:
+    """`mm` is the month where it comes first, and then the minute."""
+    found: TimeColumns = {}
+    for column in columns:
+        for role, (pattern, most) in _PARTS.items():
+            is_open = role not in found and not (role == "month" and "hour" in found)
+            if is_open and names.is_called(column.name, pattern):
+                values = column.sample.rough
+                is_part = column.kind == "numbers" and 0 <= values.min() <= values.max() <= most
+                is_part = is_part and (role == "second" or patterns.is_whole(values))
+                if is_part or (role, column.kind) == ("month", "words"):
+                    found[role] = column
+                    break
+    for finer, coarser in (("minute", "hour"), ("second", "minute")):
+        if coarser not in found:
+            found.pop(finer, None)
+    if "day" in found:
+        found.pop("day of the year", None)
+    return found

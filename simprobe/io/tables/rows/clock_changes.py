@@ -8,6 +8,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.io.tables.cells.dates import DAY
 from simprobe.io.tables.cells.zones import ahead_of_utc
 from simprobe.io.tables.rows.times import Times
+from simprobe.notes import Note, info
 
 _HOUR = 3600.0
 _AUTUMN = (3, 4, 9, 10, 11)  # South of the equator too.
@@ -16,7 +17,7 @@ _WEEKEND = (3, 4, 5, 6)  # Some countries change their clocks from Thursday nigh
 _MOST_AGAINST = 0.1  # A log in order has no more steps than this share against its direction.
 
 
-def unwrapped(stamps: Floats, owner: Ints, period: float, notes: list[str]) -> Floats:
+def unwrapped(stamps: Floats, owner: Ints, period: float, notes: list[Note]) -> Floats:
     """A log in order whose time falls back has reached the next day, or the next year."""
     # Where each item's rows stand together, each begins anew.
     in_blocks = np.count_nonzero(np.diff(owner)) < len(np.unique(owner))
@@ -37,7 +38,7 @@ def unwrapped(stamps: Floats, owner: Ints, period: float, notes: list[str]) -> F
     turns = np.cumsum(turns)
     block_start = np.maximum.accumulate(np.where(np.append(False, same), 0, np.arange(len(stamps))))
     missing, end = ("date", "midnight") if period == DAY else ("year", "the new year")
-    notes.append(f"The times have no {missing}, so took the log to run on past {end}.")
+    notes.append(info("wrapped", f"The times have no {missing}, so they run on past {end}."))
     return np.asarray(stamps + period * (turns - turns[block_start]))
 
 
@@ -45,7 +46,7 @@ def _covers(earlier: Floats, stamp: float, period: float) -> bool:
     return len(earlier) > 1 and bool(earlier.min() - period / 48 <= stamp < earlier.max())
 
 
-def past_repeated_hours(times: Times, owner: Ints, notes: list[str]) -> Times:
+def past_repeated_hours(times: Times, owner: Ints, notes: list[Note]) -> Times:
     """With each hour that came twice spread over two, and everything after it an hour later.
 
     A region such as Europe/Oslo leaves the hour in doubt, but has left room for its second pass.
@@ -75,10 +76,8 @@ def past_repeated_hours(times: Times, owner: Ints, notes: list[str]) -> Times:
             second[jump : np.searchsorted(run, run[jump], "right")] = True
         shift[rows[second | ((hours > hour) & (not zoned))]] += _HOUR
         put_back += [(hour + 1 + len(put_back)) * _HOUR] * (not zoned)
-        notes.append(
-            f"The hour from {_moment(hour):%Y-%m-%d %H:%M}{' UTC' * zoned} comes twice, as when the"
-            " clocks go back, so kept its two passes apart."
-        )
+        said = f"The hour from {_moment(hour):%Y-%m-%d %H:%M}{' UTC' * zoned} comes twice"
+        notes.append(info("hour-twice", f"{said}, as when the clocks go back; kept both passes."))
     return times._replace(stamps=stamps + shift, put_back=tuple(put_back)) if shift.any() else times
 
 

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from simprobe.compiled import Floats, Ints, kernel, offsets
 from simprobe.errors import InputError
 from simprobe.io.failures import priced, pricing_note
+from simprobe.io.tables.doubts.on_change import check_polled
 from simprobe.io.tables.layout.patterns import rises_and_falls
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows import steps
 from simprobe.io.tables.rows.clock_changes import past_repeated_hours, unwrapped
 from simprobe.io.tables.rows.cycles import Lining, lined_up
-from simprobe.io.tables.rows.on_change import on_change_warning
 from simprobe.io.tables.rows.times import Times
+from simprobe.notes import Note, info
 from simprobe.wording import counted
 
 _CLASH = "an item has two readings at one time"
@@ -36,14 +37,12 @@ class Arranged(NamedTuple):
     series: Floats | list[Floats]
     """A matrix, unless there is an `obstacle`."""
     obstacle: str = ""
-    rows_in_order: bool = True
-    stamps_in_order: bool = True
-    """The rows may be in order though their stamps, seconds apart, are not."""
+    in_order: bool = True
     times: Times | None = None
     """Of the matrix's columns."""
 
 
-def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
+def arranged(readings: Readings, keys: TableKeys, notes: list[Note]) -> Arranged:
     if keys.every is not None or keys.hold:
         return _on_a_grid(readings, keys, notes)
     if (times := readings.times) is None:
@@ -54,24 +53,23 @@ def arranged(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
     obstacle, series = _matrix(readings, moment)
     if times.kind == "label" or (series is not None and series.size == len(values)):
         if series is None:
-            return Arranged(by_item(readings), obstacle, in_order, in_order)
-        return Arranged(series, "", in_order, in_order, times_of_rows(times, stamps, moment))
+            return Arranged(by_item(readings), obstacle, in_order)
+        return Arranged(series, "", in_order, times_of_rows(times, stamps, moment))
     if times.kind == "date":
         times = past_repeated_hours(times._replace(stamps=stamps), owner, notes)
     if times.kind == "date" and times.stamps is not stamps:
         stamps, moment = times.stamps, _moments(times.stamps)[0]
         obstacle, series = _matrix(readings, moment)
-    rows_in_order = in_order
     lining = _better_lining(readings, stamps, moment, series, obstacle)
     if lining and (found := _matrix(readings, lining.row.astype(np.int32), True)[1]) is not None:
         obstacle, series, moment = "", found, lining.row.astype(np.int32)
-        rows_in_order = in_order or bool((np.diff(lining.row) >= 0).all())
+        in_order = in_order or bool((np.diff(lining.row) >= 0).all())
         notes.append(lining_note(lining, times))
     if series is None or len(values) < _FULL_ENOUGH * series.size or items == 1:
-        notes += on_change_warning(names, stamps, owner, values)
+        check_polled(names, stamps, owner, values, keys)
     if series is None:
-        return Arranged(by_item(readings), f"{obstacle}; {_ADD_EVERY}", in_order, in_order)
-    return Arranged(series, "", rows_in_order, in_order, times_of_rows(times, stamps, moment))
+        return Arranged(by_item(readings), f"{obstacle}; {_ADD_EVERY}", in_order)
+    return Arranged(series, "", in_order, times_of_rows(times, stamps, moment))
 
 
 def once_each(readings: Readings) -> Readings:
@@ -124,7 +122,7 @@ def _better_lining(
     return lining if is_fewer else None
 
 
-def lining_note(lining: Lining, times: Times) -> str:
+def lining_note(lining: Lining, times: Times) -> Note:
     cycle, spread = (
         steps.span_text(own or 0, times.kind != "number") for own in (lining.cycle, lining.spread)
     )
@@ -133,18 +131,19 @@ def lining_note(lining: Lining, times: Times) -> str:
     repeats = (
         f" {counted(lining.repeats, 'reading')} came second in a cycle, each in a row of its own."
     )
-    return (
+    return info(
+        "lined-up",
         f"Lined up the readings in {counted(lining.rows, 'row')}, one for each {each}{apart}."
-        f"{repeats * bool(lining.repeats)} --every sets another step."
+        f"{repeats * bool(lining.repeats)} --every sets another step.",
     )
 
 
-def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arranged:
+def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[Note]) -> Arranged:
     (names, owner, values, times), flag = readings, "--hold" if keys.every is None else "--every"
     if times is None or times.kind == "label":
         cause = "has no time column; name one with --time" if times is None else "has labels"
         raise InputError(f"{flag} needs times, and the table {cause}")
-    steps.check_no_stray(times)
+    steps.check_clock(times)
     stamps, timed = times.stamps, times.kind != "number"
     stamps = unwrapped(stamps, owner, times.period, notes) if times.period else stamps
     if keys.every is None:
@@ -152,7 +151,7 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
     else:
         step, has_unit = steps.read_step(keys.every)
         if has_unit and not timed:
-            notes.append("The times are plain numbers, so took them as seconds.")
+            notes.append(info("seconds", "The times are plain numbers, so took them as seconds."))
         step, timed = step if has_unit else step * times.unit, timed or has_unit
     # Longer steps stay with the wall clock, so that a day is a day.
     if times.kind == "date" and step <= 3600:
@@ -167,20 +166,21 @@ def _on_a_grid(readings: Readings, keys: TableKeys, notes: list[str]) -> Arrange
         way = -1 if falls > rises else 1
         series = steps.held_means(stamps[::way], owner[::way], values[::way], len(names), step)
         used = np.arange(series.shape[1], dtype=float)
-        notes.append(
-            f"Held each reading until the next, and took the mean over time of each {span}:"
-            f" {counted(series.shape[1], 'row')}.{' --every sets the step.' * (keys.every is None)}"
+        rows = (
+            f"{counted(series.shape[1], 'row')}.{' --every sets the step.' * (keys.every is None)}"
         )
+        said = f"Held each reading until the next, and took the mean over time of each {span}"
+        notes.append(info("held", f"{said}: {rows}"))
     else:
         series, used = steps.step_means(stamps, owner, values, len(names), step)
         empty = int(used[-1] - used[0]) + 1 - len(used)
         left_out = f" Left out {counted(empty, 'step')} with no reading." * bool(empty)
         rows = counted(series.shape[1], "row")
-        notes.append(f"Took the mean of the readings in each {span}: {rows}.{left_out}")
-        notes += on_change_warning(names, stamps, owner, values)
+        notes.append(info("steps", f"Took the mean of each {span}: {rows}.{left_out}"))
+        check_polled(names, stamps, owner, values, keys)
     in_order = bool((np.diff(stamps) >= 0).all())
     starts = times._replace(stamps=steps.first_step(stamps, step) + step * used)
-    return Arranged(series, "", in_order, in_order, starts)
+    return Arranged(series, "", in_order, starts)
 
 
 def _moments(stamps: Floats) -> tuple[NDArray[np.int32], bool]:

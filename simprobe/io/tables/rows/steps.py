@@ -9,6 +9,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
+from simprobe.io.tables.cells.dates import unknown_zone
 from simprobe.io.tables.cells.numerals import read_numeral
 from simprobe.io.tables.cells.units import in_seconds
 from simprobe.io.tables.rows.cycles import gaps_of
@@ -37,7 +38,7 @@ def read_step(given: object) -> Step:
     if isinstance(given, timedelta):
         size, unit = given.total_seconds(), "s"
     elif isinstance(given, Real | str) and not isinstance(given, bool):
-        size, _, unit, _ = read_numeral(str(given).strip())
+        size, unit, _ = read_numeral(str(given).strip())
     factor = 604800 if unit.lower() == "w" else in_seconds(unit) if unit else 1
     if unit == "M" or factor is None or not 1e-9 <= size * factor < 1e12:
         raise InputError(f"every is a step such as 30s, 5min, 1h or 1d, not {brief(given)}")
@@ -51,8 +52,10 @@ def span_text(size: float, in_seconds: bool) -> str:
     return f"{figure(size / _SPANS[unit], 3)} {unit}"
 
 
-def check_no_stray(times: Times) -> None:
-    """Refuses a lone time far outside the log, which would stretch all that goes by the clock."""
+def check_clock(times: Times) -> None:
+    """For all that goes by it. A lone time far outside the log would stretch that."""
+    if times.unknown_zone:
+        raise unknown_zone(times.unknown_zone)
     distinct = np.unique(times.stamps)
     if times.period or len(distinct) <= _STRETCH:
         return

@@ -1,25 +1,37 @@
 """Each row's time, from the columns that hold it."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from simprobe.compiled import Floats
-from simprobe.errors import at
-from simprobe.io.tables import names
-from simprobe.io.tables.cells import dates, stamps, zones
+from simprobe.errors import Ambiguous, InputError, at
+from simprobe.io.tables.cells import dates, zones
 from simprobe.io.tables.cells.column import Column, joined
+from simprobe.io.tables.cells.numerals import BLANKS
 from simprobe.io.tables.cells.units import in_seconds, unit_in_name
-from simprobe.io.tables.cells.values import numbers
-from simprobe.io.tables.layout.patterns import finite
-from simprobe.io.tables.layout.time_columns import TimeColumns
-from simprobe.wording import brief, counted, listing
+from simprobe.io.tables.cells.values import in_own_unit
+from simprobe.io.tables.layout import names
+from simprobe.io.tables.layout.choosing import flag
+from simprobe.io.tables.layout.time_columns import (
+    MIDNIGHT,
+    WITHIN_A_DAY,
+    TimeColumns,
+    has_compact_dates,
+    looks_like_times,
+    unix_unit_of,
+)
+from simprobe.io.tables.options import TableKeys
+from simprobe.io.tables.sources.frames import seconds_of
+from simprobe.notes import info
+from simprobe.wording import counted
 
-_MOST_UNREAD = 0.3  # With more than this share unread, a column's spelling is not understood.
 _WORKBOOK_DAYS = 25_569  # From the day that spreadsheets count from, to 1970.
-_SIZES = {"hour": 3600, "minute": 60, "second": 1}
+_HOUR = 3600
 
 
 class Beat(NamedTuple):
@@ -53,12 +65,14 @@ class Times(NamedTuple):
     """Where the earliest time and the latest are in the user's files."""
     beat: Beat | None = None
     """Set once the rows are merged, so that each has a step of its own."""
+    unknown_zone: str = ""
+    """The name that they all have, if it does not tell how far they are from UTC."""
 
     def on_the_wall(self) -> Floats:
         """The stamps as the log's own clock showed them, which is what daily cycles follow."""
         if self.region:
             return zones.on_the_wall(self.region, self.stamps)
-        return self.stamps - _SIZES["hour"] * np.searchsorted(self.put_back, self.stamps, "right")
+        return self.stamps - _HOUR * np.searchsorted(self.put_back, self.stamps, "right")
 
     def shown(self, row: int) -> str | float | None:
         """A date as ISO text, and a number as the log has it."""
@@ -75,6 +89,8 @@ class Times(NamedTuple):
 
 
 def end_to_end(parts: list[Times]) -> Times:
+    if len({one.unknown_zone for one in parts}) > 1:
+        raise dates.unknown_zone(max(one.unknown_zone for one in parts))
     earliest = min(parts, key=lambda one: one.stamps.min())
     latest = max(parts, key=lambda one: one.stamps.max())
     return parts[0]._replace(
@@ -84,119 +100,140 @@ def end_to_end(parts: list[Times]) -> Times:
     )
 
 
-def time_name(columns: TimeColumns) -> str:
-    if "clock" in columns and len(columns) == 2:
-        return repr(" ".join(column.name for column in columns.values()))
-    return listing(repr(column.name) for column in columns.values())
-
-
-def settle_date_order(tables: list[TimeColumns]) -> None:
+def with_date_order(tables: list[TimeColumns], keys: TableKeys) -> TableKeys:
     """Files with different headers put the day and the month alike, and one may show how."""
-    dated = [one for time in tables for one in time.values() if one.is_dates and one.is_text]
-    if len(tables) > 1 and dated and dated[0].style.dates is None:
-        order = dates.read_dates(pa.concat_arrays([one.coded[0] for one in dated]), None).order
-        for column in dated:
-            column.style.dates = order
+    dated = [one for time in tables for one in time.values() if one.kind == "dates" and one.is_text]
+    if len(tables) < 2 or not dated or keys.time_format:
+        return keys
+    is_first = dates.day_comes_first([text for one in dated for text in one.labels[0]], keys.dates)
+    return keys.model_copy(update={"dates": "day-first" if is_first else "month-first"})
 
 
-def read_times(columns: TimeColumns) -> Times:
+def read_times(columns: TimeColumns, keys: TableKeys) -> Times:
     first = next(iter(columns.values()))
-    times = _of_column(first) if "whole" in columns else _of_parts(columns)
-    if not (lost := ~np.isfinite(times.stamps)).all():
-        read = np.where(lost, np.nan, times.stamps)
-        earliest, latest = (first.place(int(end(read))) for end in (np.nanargmin, np.nanargmax))
-        times = times._replace(ends=(earliest, latest))
-    if not lost.any():
-        return times
-    first.style.notes.append(
-        f"{counted(int(lost.sum()), 'row')} had no time that could be read, as in"
-        f" {first.place(int(lost.argmax()))}, and kept their place after the row above."
-    )
-    rows = np.maximum.accumulate(np.where(lost, lost.argmin(), np.arange(len(lost))))
-    return times._replace(stamps=np.nan_to_num(times.stamps[rows], posinf=0, neginf=0))
+    if keys.zone is not None and not zones.region_called(keys.zone) and keys.zone.upper() != "UTC":
+        raise InputError(f"--zone is a region such as Europe/Oslo, or UTC; not {keys.zone!r}")
+    if keys.time_format is not None or "whole" in columns:
+        times = _of_column(joined([*columns.values()], " ") if len(columns) > 1 else first, keys)
+    else:
+        times = _of_parts(columns, keys)
+    if (lost := ~np.isfinite(times.stamps)).all():
+        raise InputError(f"the column {first.name!r} holds no time; --time chooses another")
+    stamps = np.where(lost, np.nan, times.stamps) if lost.any() else times.stamps
+    earliest, latest = (first.place(int(end(stamps))) for end in (np.nanargmin, np.nanargmax))
+    if lost.any():
+        said = f"{counted(int(lost.sum()), 'row')} had no time, as in {first.place(int(lost.argmax()))}"
+        first.style.notes.append(info("no-time", f"{said}, and took that of the row above."))
+        stamps = stamps[np.maximum.accumulate(np.where(lost, lost.argmin(), np.arange(len(lost))))]
+    return times._replace(stamps=stamps, ends=(earliest, latest))
 
 
-def _of_column(column: Column) -> Times:
-    if pa.types.is_temporal(column.cells.type):
-        zone = getattr(column.cells.type, "tz", None)
-        seconds = dates.temporal_seconds(column.cells.combine_chunks())
-        return Times(seconds, "date", 0, bool(zone), region=zones.region_called(zone or "UTC"))
-    if column.is_numeric and not column.is_clock:
-        return _of_numbers(column)
+def _of_column(column: Column, keys: TableKeys) -> Times:
+    if keys.time_format == "label":
+        return Times(column.coded[1].astype(float), "label")
+    if zone := getattr(column.cells.type, "tz", None):
+        region = zones.region_called(keys.zone or zone)
+        return Times(seconds_of(column.cells), "date", zoned=True, region=region)
+    if column.kind == "dates" and not column.is_text and keys.zone is None:
+        return Times(seconds_of(column.cells), "date")
+    if keys.time_format is None and has_compact_dates(column):
+        texts = pc.replace_substring_regex(column.texts, r"^(\d{10})$", r"\100")
+        column = replace(column, cells=texts)
+    elif keys.time_format is None and column.kind == "numbers":
+        return _of_numbers(column, keys)
     texts, which = column.coded
     with at(f"column {column.name!r}"):
-        seconds, period, zoned, _, region = dates.read_dates(texts, column.style.dates)
-    labels = texts.to_pylist() if np.isnan(seconds).any() else []
-    unread = np.isnan(seconds) & np.array([bool(label) for label in labels] or False)
-    if column.is_clock and np.isfinite(column.numerals.either[unread]).any():
-        return Times(numbers(column), "seconds")  # As 25:00 is no time of day, it is time gone by.
-    if unread[which].mean() <= _MOST_UNREAD and not np.isnan(seconds).all():
-        return Times(seconds[which], "date", period, zoned, region=region)
-    is_meant_as_time = names.is_called(column.name, names.MOMENT) or ":" in labels[unread.argmax()]
-    column.style.notes.append(
-        f"{'Warning: did' if is_meant_as_time else 'Did'} not understand"
-        f" {brief(labels[unread.argmax()])} in {column.name!r} as a time, so took its cells as"
-        " labels, in the order of the table. Write times like 2025-03-14 08:00:00."
+        read = dates.read_dates(texts, keys.dates, keys.time_format, keys.zone)
+    unread = np.isnan(read.seconds[which])
+    if unread.any() and (unread := unread & ~column.among(BLANKS)).any():
+        if column.kind == "clocks" and not column.written.junk.any():  # 25:00 is time gone by.
+            return Times(column.written.values, "seconds")
+        if (
+            np.isnan(read.seconds).all()
+            and keys.time_format is None
+            and not _is_meant_as_time(column)
+        ):
+            return Times(which.astype(float), "label")
+        raise _not_understood(column, unread)
+    return Times(
+        read.seconds[which],
+        "date",
+        read.period,
+        read.zoned,
+        region=read.region,
+        unknown_zone=read.unknown_zone,
     )
-    return Times(which.astype(float), "label")
 
 
-def _of_numbers(column: Column) -> Times:
-    sample, values = finite(column), numbers(column)
-    if stamps.are_compact_dates(sample):
-        return Times(stamps.compact_dates(values), "date")
-    if unit := stamps.epoch_unit(sample):
-        return Times(values if unit == 1 else values / round(1 / unit), "seconds")
-    written = column.written
-    in_cells = written.units[1] if written.unit is not None else ""
-    own = in_cells or column.unit or unit_in_name(column.name)[0] or names.key(column.name)
-    if size := in_seconds(own):
+def _is_meant_as_time(column: Column) -> bool:
+    """Unlike labels such as `run 3`, which just follow one another."""
+    has_numbers = pc.any(pc.match_substring_regex(column.sample.texts, r"\d\D+\d")).as_py()
+    return looks_like_times(column) or (has_numbers and names.is_called(column.name, names.MOMENT))
+
+
+def _not_understood(column: Column, unread: np.ndarray) -> Ambiguous:
+    remedy = (
+        "give its spelling, as in --time-format '%d.%m.%Y %H.%M.%S', where a * at the end stands"
+        " for the rest; or --time-format label, to keep the order of the table"
+    )
+    if (
+        len(np.unique(column.coded[1][unread])) == 1 < len(column.coded[0])
+        and "," not in column.name
+    ):
+        test = f"{column.name}!={column.label(int(unread.argmax()))}"
+        remedy = f"correct it, leave it out with {flag('where', test)}, or give --time-format"
+    return Ambiguous(f"{column.first(unread)} was not understood as a time; {remedy}")
+
+
+def _of_numbers(column: Column, keys: TableKeys) -> Times:
+    if column.written.junk.any():
+        raise _not_understood(column, column.written.junk)
+    values, unit = in_own_unit(column)
+    if size := unix_unit_of(column):
+        region = zones.region_called(keys.zone or "UTC")
+        return Times(values if size == 1 else values / round(1 / size), "seconds", region=region)
+    if size := in_seconds(unit or unit_in_name(column.name)[0] or names.key(column.name)):
         return Times(values * size, "seconds", unit=size)
     is_date = names.has_word(column.name, frozenset({"date", "datetime", "datum"}))
-    if is_date and len(sample) and 30_000 < sample.min() <= sample.max() < 60_000:
+    if is_date and 30_000 < column.rough.min() <= column.rough.max() < 60_000:
         return Times(np.round((values - _WORKBOOK_DAYS) * dates.DAY, 3), "date")
     return Times(values, "number")
 
 
-def _of_parts(columns: TimeColumns) -> Times:
-    if "date" not in columns:
-        start = Times(
-            _days(columns), "date", dates.YEAR * ("month" in columns and "year" not in columns)
+def _of_parts(columns: TimeColumns, keys: TableKeys) -> Times:
+    """They are written out as one time, so that they are read as any other is."""
+    first = next(iter(columns.values()))
+
+    def part(role: str, default: str) -> Column:
+        cells = (
+            columns[role].texts
+            if role in columns
+            else pa.chunked_array([pa.repeat(default, len(first))])
         )
-    elif "clock" in columns and columns["date"].is_dates and not _has_midnights(columns["date"]):
-        both = [columns["date"], columns["clock"]]
-        name = " ".join(column.name for column in both)
-        return _of_column(Column(name, joined(both, " "), both[0].style))
+        return Column(columns[role].name if role in columns else role, cells, first.style)
+
+    days: Floats | float = 0.0
+    if "date" in columns:
+        day = replace(first, cells=pc.replace_substring_regex(columns["date"].texts, MIDNIGHT, ""))
     else:
-        start = _of_column(columns["date"])
-    if "clock" in columns:
-        return start._replace(stamps=start.stamps + _of_column(columns["clock"]).stamps)
-    parts = {role: numbers(columns[role]) for role in _SIZES if role in columns}
-    parts = {role: np.where(np.isinf(own), np.nan, own) for role, own in parts.items()}
-    if "hour" in parts and np.nanmax(parts["hour"], initial=0) > 24:  # As in 1430.
+        year = part("year", "2000")
+        year.cells = pc.replace_substring_regex(year.cells, r"^(\d\d)$", r"20\1")
+        day = joined(
+            [year, part("month", "1"), part("day" if "month" in columns else "", "1")], "-"
+        )
+        if counting := columns.get("day of the year") or (
+            "month" not in columns and columns.get("day")
+        ):
+            days = counting.written.values - 1
+    clock = columns.get("clock")
+    times = _of_column(day if clock is None else joined([day, clock], " "), keys)
+    parts = {role: columns[role].written.values for role in WITHIN_A_DAY if role in columns}
+    if "hour" in parts and np.nanmax(parts["hour"]) > 24:  # As in 1430.
         parts["hour"], parts["minute"] = np.divmod(parts["hour"], 100)
-    seconds = start.stamps + sum(_SIZES[role] * own for role, own in parts.items())
-    has_day = columns.keys() - _SIZES.keys()
-    return start._replace(stamps=seconds, period=start.period if has_day else dates.DAY)
-
-
-def _has_midnights(column: Column) -> bool:
-    """A workbook writes a date with the time 00:00:00."""
-    return ":" in "".join(column.sample.labels()[0][:3])
-
-
-def _days(columns: TimeColumns) -> Floats:
-    ones = np.ones(len(next(iter(columns.values()))))
-
-    def part(role: str, default: float) -> Floats:
-        if (column := columns.get(role)) is None:
-            return default * ones
-        if column.is_numeric:
-            return numbers(column)
-        labels, which = column.labels()
-        return np.array(list(map(dates.month_number, labels)), float)[which]
-
-    first = stamps.midnights(part("year", 2000), part("month", 1), part("day", 1))
-    if "month" not in columns:  # The days then count on, perhaps from 0.
-        first = stamps.midnights(part("year", 2000), ones, ones) + dates.DAY * (part("day", 1) - 1)
-    return first + dates.DAY * (part("day of the year", 1) - 1)
+    seconds = dates.DAY * days + sum(WITHIN_A_DAY[role] * own for role, own in parts.items())
+    if not columns.keys() & {"date", "year"}:
+        has_days = columns.keys() & {"day", "day of the year"}
+        times = times._replace(
+            period=dates.YEAR if "month" in columns else 0 if has_days else dates.DAY
+        )
+    return times._replace(stamps=times.stamps + seconds)

@@ -1,4 +1,4 @@
-"""Keeping the rows that `--where` asks for."""
+"""Tests on a column's cells, as `--where` and `--failed` write them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,14 +6,14 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from simprobe.compiled import Flags
 from simprobe.errors import InputError, at
-from simprobe.io.tables.cells.column import Column, Style
+from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.layout.choosing import column_named
-from simprobe.io.tables.sources.sheets import Sheet
-from simprobe.io.tables.sources.trimming import undone
+from simprobe.io.tables.layout.outcomes import names_a_failure
+from simprobe.io.tables.sheet import Sheet
+from simprobe.notes import Note, info, warning
 from simprobe.wording import brief, counted, listing
 
 
@@ -26,36 +26,55 @@ class Test(NamedTuple):
         return f"{self.column}{'=' if self.equal else '!='}{self.value}"
 
 
+class Matches(NamedTuple):
+    """For each column that is tested, the rows that have any of its `=` values, or of its `!=`."""
+
+    equal: dict[Column, Flags]
+    unequal: dict[Column, Flags]
+
+
 def rows_where(sheets: list[Sheet], where: object) -> list[Sheet]:
     """A row must pass the tests on every column. Several `=` on one column are alternatives."""
     if not (tests := read_tests(where, "--where")):
         return sheets
-    notes, kept, matched = sheets[0].style.notes, [], set()
-    for sheet in sheets:
-        wanted: dict[Column, Flags] = {}
-        keep = np.ones(len(sheet.columns[0]), bool)
-        for test in tests:
-            with at(f"--where {test}"):
-                column = column_named(sheet.nameable, test.column)
-            if (same := equal_cells(column, test.value)).any():
-                matched.add(test)
-            if test.equal:
-                wanted[column] = same | wanted.get(column, False)
-            else:
-                keep &= ~same
-        if (keep := np.logical_and.reduce([keep, *wanted.values()])).any():
-            kept.append(_filtered(sheet, keep, wanted))
-    for test in (one for one in tests if one not in matched):
-        column = column_named(sheets[0].nameable, test.column)
-        found = listing(map(brief, column.sample.labels()[0]))
-        if test.equal:
-            raise InputError(f"--where {test}: no row has that; the column holds {found}")
-        notes.append(f"Warning: --where {test} left out no row; the column holds {found}.")
+    kept = []
+    for sheet, found in zip(sheets, matches(sheets, tests, "--where"), strict=True):
+        keep = np.all([*found.equal.values(), *(~rows for rows in found.unequal.values())], axis=0)
+        if keep.any():
+            kept.append(replace(sheet.only(keep), fixed=frozenset(c.name for c in found.equal)))
     if not kept:
         raise InputError(f"no row has {listing(map(str, tests))} at once")
-    before, after = (sum(len(one.columns[0]) for one in own) for own in (sheets, kept))
-    notes.append(f"Kept {after:,} of {counted(before, 'row')}, where {listing(map(str, tests))}.")
+    rows = f"{sum(map(len, kept)):,} of {counted(sum(map(len, sheets)), 'row')}"
+    sheets[0].style.notes.append(info("where", f"Kept {rows}, where {listing(map(str, tests))}."))
     return kept
+
+
+def matches(sheets: list[Sheet], tests: list[Test], flag: str) -> list[Matches]:
+    """One for each sheet. A value that no row has is refused, as it is likely a slip."""
+    found, columns, matched = [Matches({}, {}) for _ in sheets], dict[Test, Column](), set[Test]()
+    for test in tests:
+        for sheet, own in zip(sheets, found, strict=True):
+            with at(f"{flag} {test}"):
+                columns[test] = column = column_named(sheet.nameable, test.column)
+            rows = own.equal if test.equal else own.unequal
+            rows[column] = (same := _equal_cells(column, test.value)) | rows.get(column, False)
+            matched |= {test} if same.any() else set()
+    for test in (one for one in tests if one not in matched):
+        if test.equal == (flag == "--failed"):  # It names rows to be rid of.
+            is_usual = names_a_failure(test.value)
+        else:
+            is_usual = not test.equal and any(columns[one] is columns[test] for one in matched)
+        holds = listing(map(brief, columns[test].sample.labels[0]))
+        cause = f"no row has {brief(test.value)}; the column holds {holds}"
+        sheets[0].style.notes.append(unmatched(f"{flag} {test}", cause, is_usual))
+    return found
+
+
+def unmatched(flag: str, cause: str, is_usual: bool) -> Note:
+    """A usual mark of failure may be absent on a good day, but any other is likely a slip."""
+    if not is_usual:
+        raise InputError(f"{flag}: {cause}")
+    return warning("unmatched", f"{flag} matched nothing: {cause}.")
 
 
 def read_tests(where: object, flag: str) -> list[Test]:
@@ -74,9 +93,9 @@ def read_tests(where: object, flag: str) -> list[Test]:
     return tests
 
 
-def equal_cells(column: Column, value: str) -> Flags:
+def _equal_cells(column: Column, value: str) -> Flags:
     """As the same text, or else as the same number or date, or in another case."""
-    labels, which = column.labels()
+    labels, which = column.labels
     for spelt in (str, _as_number, _as_moment, str.casefold):
         goal = spelt(value)
         if any(same := [spelt(label) == goal for label in labels]):
@@ -96,16 +115,3 @@ def _as_moment(text: str) -> object:
         return datetime.fromisoformat(text)
     except ValueError:
         return text
-
-
-def _filtered(sheet: Sheet, keep: Flags, wanted: Mapping[Column, Flags]) -> Sheet:
-    rows, locate, mask = np.flatnonzero(keep), sheet.style.locate, pa.array(keep)
-    style = replace(sheet.style, locate=lambda row: locate(int(rows[row])))
-
-    def filtered(column: Column, style: Style) -> Column:
-        return Column(column.name, undone(column.cells).filter(mask), style, column.unit)
-
-    columns = [filtered(column, style) for column in sheet.columns]
-    files = sheet.files and filtered(sheet.files, Style(locate=style.locate))
-    fixed = frozenset(column.name for column in wanted)
-    return replace(sheet, columns=columns, style=style, files=files, fixed=fixed)

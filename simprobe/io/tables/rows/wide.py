@@ -3,11 +3,13 @@
 import numpy as np
 
 from simprobe.compiled import Floats
+from simprobe.io.tables.doubts.on_change import check_polled
+from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.clock_changes import past_repeated_hours, unwrapped
 from simprobe.io.tables.rows.cycles import lined_up
-from simprobe.io.tables.rows.on_change import on_change_warning
 from simprobe.io.tables.rows.readings import FEWER_ROWS, Readings, lining_note, times_of_rows
 from simprobe.io.tables.rows.times import Times
+from simprobe.notes import Note, info
 
 _SPARSE = 0.75  # With a smaller share of its cells filled, a table's rows may be parts of one.
 _JUDGED_ROWS, _JUDGED_ITEMS = 4000, 50
@@ -21,7 +23,7 @@ def melted(names: list[str], series: Floats, times: Times | None) -> tuple[Readi
 
 
 def in_time_order(
-    names: list[str], series: Floats, times: Times, notes: list[str]
+    names: list[str], series: Floats, times: Times, keys: TableKeys, notes: list[Note]
 ) -> tuple[Floats, Times]:
     """With the time of each of its columns."""
     one_owner = np.zeros(len(times.stamps), np.int64)
@@ -37,16 +39,16 @@ def in_time_order(
         first = times._replace(stamps=stamps[:_JUDGED_ROWS])
         judged, _ = melted(names, series[:_JUDGED_ITEMS, :_JUDGED_ROWS], first)
         assert judged.times is not None
-        notes += on_change_warning(names, judged.times.stamps, judged.owner, judged.values)
+        check_polled(names, judged.times.stamps, judged.owner, judged.values, keys)
     if (np.diff(stamps) < 0).any():
-        notes.append("Put the rows in the order of their times.")
+        notes.append(info("sorted", "Put the rows in the order of their times."))
         order = np.argsort(stamps, kind="stable")
         return series[:, order], times._replace(stamps=stamps[order])
     return series, times
 
 
 def _joined_rows(
-    names: list[str], series: Floats, times: Times, notes: list[str]
+    names: list[str], series: Floats, times: Times, notes: list[Note]
 ) -> tuple[Floats, Times] | None:
     """Series that were read seconds apart and then joined by time have a row for each reading."""
     (_, owner, values, own), row = melted(names, series, times)

@@ -1,205 +1,218 @@
-"""Finding a table's header among its first rows, or that it has none."""
+"""Where a table's header and its first readings are, among titles and rows of units."""
 
 import re
 from collections import Counter
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from simprobe.errors import InputError
-from simprobe.io.tables import names
+from simprobe.errors import Ambiguous, InputError
+from simprobe.io.tables.cells.column import Style
 from simprobe.io.tables.cells.dates import looks_dated
-from simprobe.io.tables.cells.numerals import BLANKS, is_numeral, rough_number
+from simprobe.io.tables.cells.numerals import BLANKS, is_numeral
 from simprobe.io.tables.cells.units import is_unmistakable, meanings
-from simprobe.io.tables.sources.separators import Row, holds_data, is_comment, table_width
-from simprobe.wording import brief
+from simprobe.io.tables.layout import names
+from simprobe.notes import info
+from simprobe.wording import brief, counted
 
-_BODY_ROWS, _COMPARED_COLUMNS = 30, 50
-_MOST_HEADER_ROWS = 30  # How far below a first candidate a better header may be.
-_FEWEST_TO_COMPARE = 4
-_NUMBER = re.compile(r"[+-]?[\d.,]+")
+_JUDGED_ROWS, _JUDGED_COLUMNS = 20, 50
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//(\s|$))")
+# A fence, a rule or a count of rows, as terminals and Markdown put around a table.
+_DECORATION = re.compile(r"```.*|(?=.*?[-=]{3})[-=+|:,\s]*+|\(\d+ rows?( affected)?\)")
+
+
+def is_aside(line: str) -> bool:
+    return bool(_COMMENT.match(line) or _DECORATION.fullmatch(line.strip()))
+
+
+def holds_data(cell: str) -> bool:
+    return is_numeral(cell) or looks_dated(cell)
+
+
+@dataclass
+class Row:
+    cells: list[str]
+    line: int
+
+    @cached_property
+    def is_aside(self) -> bool:
+        return not any(self.cells) or is_aside(" ".join(self.cells))
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        return list(map(_kind, self.cells[:_JUDGED_COLUMNS]))
+
+    @property
+    def units(self) -> list[str]:
+        """Its cells, if it is a row of units."""
+        cells = ["" if cell.lower() in BLANKS else cell.strip("#()[] ") for cell in self.cells]
+        are_known = all(map(meanings, filter(None, cells[1:]))) and any(cells[1:])
+        return cells if are_known or any(map(is_unmistakable, cells)) else []
+
+    def __str__(self) -> str:
+        return brief(", ".join(self.cells).strip(", "))
 
 
 class Heading(NamedTuple):
-    """Places among the rows. `header` is None if the table has none."""
+    """`names` is empty if there is no header."""
 
-    header: int | None
-    body: int
-
-
-def find_header(rows: list[Row], separator: str) -> Heading:
-    width = table_width(rows)
-    place = _first_full_row(rows, width)
-    below = [row for row in rows[place + 1 :] if len(row.cells) == width and not row.is_aside]
-    body = [row.cells[:_COMPARED_COLUMNS] for row in below[:_BODY_ROWS]]
-    first = [cell.strip() for cell in rows[place].cells[:_COMPARED_COLUMNS]]
-    if len(rows[place].cells) != width or _names_numbers(first, body):
-        return Heading(place, place + 1)
-    if (commented := _commented_header(rows, place, width)) is not None:
-        return Heading(commented, commented + 1)
-    titles = [row for row in rows[:place] if row.filled and not row.is_aside]
-    all_numbers = all(map(_NUMBER.fullmatch, first))
-    if all_numbers and titles and len(titles[-1].cells) == 1 and (separator, width) == (",", 2):
-        raise InputError(
-            f"{brief(titles[-1].cells[0])} could head one column with decimal commas, or be a"
-            " title; put the line sep=; on top, or add a header that names both columns"
-        )
-    if _is_like(first, body):
-        # Rows above it that hold data belong to the table, whatever their shape.
-        dated = (p for p, row in enumerate(rows[:place]) if row.cells and holds_data(row.cells[0]))
-        return Heading(None, next(dated, place))
-    if all(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in first):
-        raise InputError(
-            "the first row holds numbers; add a header row that names the items, or --header 0 if"
-            " there is none"
-        )
-    return Heading(place, place + 1)
+    names: list[str]
+    width: int
+    first_line: int
+    units: list[str]
 
 
-def _first_full_row(rows: list[Row], width: int) -> int:
-    """The first that has a cell in every column in use, but perhaps the first."""
-    usable = [p for p, row in enumerate(rows) if row.filled and not row.is_aside]
-    usable = usable or [p for p, row in enumerate(rows) if row.filled]
-    full = [p for p in usable if len(rows[p].cells) == width]
-    last = full[-_BODY_ROWS:] if len(full) > 2 * _BODY_ROWS else full
-    uses = Counter(place for p in last for place in rows[p].filled)
-    used = {place for place, times in uses.items() if times > 0.3 * len(last)} - {0}
-    places = [p for p in full if used <= rows[p].filled]
-    # Rows with a date are no titles, however many of their cells are empty.
-    dated = next((p for p in full if looks_dated(rows[p].cells[0].strip())), None)
-    if dated is not None and (not places or dated < places[0]):
-        places = [dated, *places]
-    if not places:
-        return usable[0]
-    if (later := _later_header(rows, places)) is not None:
-        return later
-    # A header with a gap, or too short, is still the header if only data follows it.
-    earlier = [p for p in usable if p < places[0]]
-    if earlier and len((above := rows[earlier[-1]]).filled) > 1 and above.is_wordy:
-        row, adjacent = rows[places[0]], earlier[-1] == places[0] - 1
-        has_decimals = any(re.fullmatch(r"\s*-?\d+\.\d+\s*", cell) for cell in row.cells)
-        if (adjacent and has_decimals) or (len(above.filled) > width / 2 and not row.is_wordy):
-            return earlier[-1] if adjacent or holds_data(row.cells[0]) else places[0]
-    return places[0]
-
-
-def _later_header(rows: list[Row], places: list[int]) -> int | None:
-    """Details of an export may be as wide as the table. They end at a gap, or at a time column."""
-    for place in places[1:8]:
-        row, others = rows[place], (rows[p].cells for p in places[:_BODY_ROWS] if p < place)
-        is_new = row.is_wordy and not any(own[0] == row.cells[0] != "" for own in others)
-        is_new &= not any(map(is_numeral, row.cells[:_COMPARED_COLUMNS]))
-        if is_new and not rows[place - 1].filled and place + 1 < len(rows):
-            return place
-    for place in places[:_MOST_HEADER_ROWS]:
-        cells = [cell.strip() for cell in rows[place].cells]
-        if any(map(looks_dated, cells[:1])):
-            return None
-        if _names_a_time(cells) and not any(map(looks_dated, cells[:_COMPARED_COLUMNS])):
-            is_below_data = place == places[0] or _could_be_a_header(rows[places[0]], cells)
-            return None if is_below_data else place
-    return None
-
-
-def _names_a_time(cells: list[str]) -> bool:
-    return any(names.is_called(cell, names.MOMENT) for cell in cells[:3])
-
-
-def _could_be_a_header(row: Row, later: list[str]) -> bool:
-    """Whether the later row may be this one's units or data."""
-    has_units = any(map(is_unmistakable, later[:_COMPARED_COLUMNS]))
-    return row.is_wordy and (has_units or any(map(is_numeral, later[:_COMPARED_COLUMNS])))
-
-
-def _names_numbers(first: list[str], body: list[list[str]]) -> bool:
-    """Whether a word of it stands above numbers or dates, as only a header's does."""
-    columns = [[row[place].strip() for row in body] for place in range(len(first))]
-    pairs = list(zip(first, columns, strict=True))
-    if any(looks_dated(cell) and any(map(looks_dated, below[:3])) for cell, below in pairs):
-        return False
-    # A word that comes again, but for a repeated header, is the tool's mark for a gap.
-    gaps = {cell.strip() for row in body if any(map(holds_data, row)) for cell in row}
-    return any(
-        cell.lower() not in BLANKS and cell not in gaps and not holds_data(cell)
-        for cell, below in pairs
-        if any(map(holds_data, below))
+def find_heading(rows: list[Row], style: Style, lists_edges: bool) -> Heading:
+    """The last of these first `rows` show what a row of readings is like."""
+    given = style.keys.header
+    if given and not any(rows[given - 1].cells if given <= len(rows) else ()):
+        raise InputError(f"line {given} is empty, so it is no header")
+    # Where every line looks like a comment, the names begin that way.
+    plain = [row for row in rows if not row.is_aside] or [row for row in rows if any(row.cells)]
+    if not plain:
+        raise InputError("the table is empty")
+    widths = Counter(len(row.cells) for row in plain[-_JUDGED_ROWS:])
+    width = max(widths, key=lambda own: (widths[own], own))
+    plain = [row for row in plain if len(row.cells) >= min(width, 2)]
+    body = [row for row in plain[-_JUDGED_ROWS:] if len(row.cells) == width]
+    body = body[1:] or body  # In a short table, the first is the header.
+    columns = zip(*(row.kinds for row in body), strict=True)
+    kinds = [
+        max(("date", "number", "word", ""), key=lambda k: (k and own.count(k)) or 0)
+        if any(own)
+        else ""
+        for own in columns
+    ]
+    later = [row for row in plain if row.line > (given or 0)]
+    first = next((row for row in later if _holds_readings(row, kinds, body)), None)
+    if given is None:
+        header = _header(rows, first, plain[0], width, lists_edges)
+    else:
+        header = rows[given - 1] if given else None
+    top = header or (first if first and given is None and not lists_edges else plain[0])
+    if titles := [row for row in rows[: top.line - 1] if any(row.cells)]:
+        said = f"Skipped {counted(len(titles), 'line')} at the top, from {titles[0]}."
+        style.notes.append(info("titles", said))
+    if header is None:
+        width = max(len(row.cells) for row in plain) if lists_edges else width
+        return Heading([], width, top.line, [])
+    start, described = header.line + 1, rows[max(header.line - 2, 0) : header.line - 1]
+    for row in rows[header.line : first.line - 1] if first else ():
+        if not row.is_aside and not _describes(row, header, "date" in kinds, lists_edges):
+            break
+        start, described = row.line + 1, [*described, row]
+        if not row.is_aside:
+            style.notes.append(info("units-row", f"Skipped a row with no readings: {row}."))
+    units = (row.units for row in described if len(row.cells) == len(header.cells))
+    named, unnamed = _names(header, body), [""] * _lacks_its_first(header, body)
+    return Heading(
+        unnamed + named, len(unnamed + named), start, unnamed + next(filter(None, units), [])
     )
 
 
-def _commented_header(rows: list[Row], place: int, width: int) -> int | None:
-    """A comment just above the data that names each column; a second one may give the units."""
-    found = None
-    for above in range(place - 1, max(place - 5, -1), -1):
-        row = rows[above]
-        is_header = len(row.cells) == width and is_comment(row.cells[0])
-        if is_header and 2 * sum(map(holds_data, row.cells[:_COMPARED_COLUMNS])) < width + 1:
-            found = above
-            if not any(is_unmistakable(cell.strip()) for cell in row.cells):
-                break
-        elif found is not None or (row.filled and not row.is_aside):
-            break
-    return found
+def _kind(cell: str) -> str:
+    if cell.lower() in BLANKS:
+        return ""
+    return "number" if is_numeral(cell) else "date" if looks_dated(cell) else "word"
 
 
-def _is_like(first: list[str], body: list[list[str]]) -> bool:
-    """Whether a row with no word above a number is one more row of data."""
-    columns = [[row[place].strip() for row in body] for place in range(len(first))]
-    numbers: list[tuple[float, list[float]]] = []
-    for cell, below in zip(first, columns, strict=True):
-        if looks_dated(cell):
-            return any(map(looks_dated, below))
-        if is_numeral(cell):
-            others = [rough_number(one) for one in below if is_numeral(one)]
-            numbers.append((rough_number(cell), others))
-    if not numbers or not all(others for _, others in numbers):
-        return False
-    if any(
-        cell and not is_numeral(cell) and cell in own
-        for cell, own in zip(first, columns, strict=True)
-    ):
+def _holds_readings(row: Row, kinds: list[str], body: list[Row]) -> bool:
+    """It has a date where the others have, or numbers where they have, or one of their names."""
+    pairs = list(zip(row.kinds, kinds, strict=False))
+    if "date" in kinds:
+        return ("date", "date") in pairs
+    others = [one for one in body if one.cells != row.cells and "number" in one.kinds]
+    words = [place for place, (own, _) in enumerate(pairs) if own == "word"]
+    if any(one.cells[place] == row.cells[place] for place in words for one in others):
         return True
-    values = [value for value, _ in numbers]
-    are_digits = all(cell.isdigit() for cell in first if is_numeral(cell))
-    steps = {later - earlier for earlier, later in pairwise(values)}
-    are_positions = steps == {1} or (len(steps) == 1 and len(values) > 2 and min(steps) > 0)
-    are_decimals = (sum(not v.is_integer() for v in own) > len(own) / 2 for _, own in numbers)
+    is_full = len(pairs) == len(kinds) and bool(row.cells[0] or not all(r.cells[0] for r in body))
+    return is_full and ("number", "number") in pairs and ("word", "number") not in pairs
+
+
+def _header(
+    rows: list[Row], first: Row | None, top: Row, width: int, lists_edges: bool
+) -> Row | None:
+    """Of the rows above the `first` readings, the one with the most names. A comment comes last."""
+    above = [
+        r for r in rows[: (first or top).line - 1] if any(r.cells) and len(r.cells) >= min(width, 2)
+    ]
+    if lists_edges:  # A node may be called anything, but hardly `from` and `to`.
+        above = [
+            row
+            for row in above
+            if "number" not in row.kinds and (names.ends(row.cells) or not row.is_aside)
+        ]
+        above += [top] * (
+            first is None
+            and bool(names.ends(top.cells))
+            and not re.search(r"\d", top.cells[0])
+            and len(top.cells[0]) > 1
+        )
+    elif first is None:
+        return top
+    comments = [
+        row for row in above[-2:] if len(row.cells) == width and _COMMENT.match(row.cells[0])
+    ]
+    candidates = [row for row in above if not row.is_aside] or [
+        r for r in comments if "date" not in r.kinds
+    ]
+    if not candidates:
+        if first is not None and not lists_edges and not {"date", "word"} & set(first.kinds):
+            raise Ambiguous(
+                f"line {first.line} holds only numbers: {first}. If they name the columns add"
+                f" --header {first.line}; if there is no header, --header 0; and if a comma in them"
+                " is a decimal mark, --separator ';'"
+            )
+        return None
+
+    def merit(row: Row) -> tuple[int, bool, int, bool]:
+        named = {cell for cell in row.cells[1:width] if cell and not is_unmistakable(cell)}
+        names_a_time = any(names.is_called(cell, names.TIME) for cell in row.cells)
+        follows_a_gap = row.line > 1 and not any(rows[row.line - 2].cells)
+        return len(named), names_a_time, row.kinds.count("word"), follows_a_gap
+
+    best, *rest = sorted(candidates, key=merit, reverse=True)
     if (
-        len(body) < _FEWEST_TO_COMPARE
-        or not first[0]
-        or (are_digits and (are_positions or all(are_decimals)))
+        rest
+        and merit(rival := rest[0]) == merit(best)
+        and rival.cells != best.cells
+        and not rival.units
     ):
+        raise Ambiguous(
+            f"the header could be {best} or {rival}; add --header {best.line} or --header"
+            f" {rival.line}"
+        )
+    return best
+
+
+def _describes(row: Row, header: Row, is_dated: bool, lists_edges: bool) -> bool:
+    """Whether a row between the header and the first readings gives units, widths or the like."""
+    if len(row.cells) != len(header.cells):
         return False
-    return sum(_is_near(*pair) for pair in numbers) > 0.7 * len(numbers) or _are_readings(first)
+    if is_dated:
+        return not any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in row.cells)
+    return "number" not in row.kinds and (not row.cells[0] or bool(row.units and not lists_edges))
 
 
-def _are_readings(cells: list[str]) -> bool:
-    """Names are seldom numbers with two decimals, or with a unit."""
-    return any(re.fullmatch(r"-?\d+[.,]\d\d+.*|\d+[.,]\d+ ?[a-z]+", cell) for cell in cells)
-
-
-def _is_near(value: float, others: list[float]) -> bool:
-    low, high = min(others), max(others)
-    return low - (high - low) <= value <= high + (high - low)
-
-
-def column_names(row: Row) -> list[str]:
-    """Without the mark of a commented header, unless it is part of the name, as in `%CPU`."""
-    cells = [cell.strip() for cell in row.cells]
-    if not any(map(is_comment, cells[1:2])) or not cells[0].startswith(cells[1][:1]):
+def _names(header: Row, body: list[Row]) -> list[str]:
+    """Either the header or the rows may end in a separator that the other lacks."""
+    cells, width = list(header.cells), len(body[0].cells)
+    if not cells[1:] or cells[1][:1] != cells[0][:1]:  # As in %CPU and %MEM, it is then a name's.
         cells[0] = re.sub(r"^(#+\s*|(%|//)\s+)(?=[^\W\d])", "", cells[0])
+    if not any(cells[width:]) and not any(any(row.cells[len(cells) :]) for row in body):
+        return (cells + [""] * width)[:width]
     return cells
 
 
-def units_above(rows: list[Row], heading: Heading) -> dict[int, str]:
-    """By the column's place, if the row above the header holds nothing but units."""
-    if not heading.header or len(rows[heading.header - 1].cells) != len(rows[heading.header].cells):
-        return {}
-    above = rows[heading.header - 1]
-    units = {place: above.cells[place].strip(" ()[]") for place in sorted(above.filled)}
-    are_units = all(map(meanings, units.values())) and any(map(is_unmistakable, units.values()))
-    return units if are_units else {}
-
-
-def made_up_names(first: list[str]) -> list[str]:
-    """A cell such as `rtt=12` names its column."""
-    keys = [re.match(r"\s*([^\W\d]\w*)=", cell) for cell in first]
-    return [key[1] if key else f"column {place}" for place, key in enumerate(keys, 1)]
+def _lacks_its_first(header: Row, body: list[Row]) -> bool:
+    """R gives its row numbers no name, and spaces part a date from its time of day."""
+    firsts = [int(row.cells[0]) for row in body if row.cells[0].isdecimal()]
+    counts = len(firsts) > 2 and firsts == [row.line - header.line for row in body]
+    is_parted = body[0].kinds[0] == "date" and ":" in "".join(body[0].cells[1:2])
+    is_short = len(_names(header, body)) == len(body[0].cells) - 1
+    return is_short and (
+        is_parted
+        or (
+            counts and ("date" in body[0].kinds or not names.is_called(header.cells[0], names.TIME))
+        )
+    )
