@@ -17,6 +17,12 @@ class Ambiguous(InputError):
     """A file can be read in more ways than one. The message gives the flags that settle it."""
 
 
+class Unknown(InputError):
+    """A name is not among the choices. `suggestion` is the nearest of them, if any is near."""
+
+    suggestion: str | None = None
+
+
 class PolicyError(InputError):
     """A policy took an illegal action, or failed."""
 
@@ -50,14 +56,16 @@ def _is_library(path: Path) -> bool:
     return "site-packages" in path.parts or any(map(path.is_relative_to, folders))
 
 
-def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+def unknown(kind: str, name: object, choices: Iterable[str]) -> Unknown:
     """An error for a name that is not among `choices`, suggesting the nearest one."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    near = get_close_matches(str(name).casefold(), by_folded, n=1)
+    near = [by_folded[one] for one in get_close_matches(str(name).casefold(), by_folded, n=1)]
     if near:
-        hint = f"did you mean {by_folded[near[0]]!r}?"
+        hint = f"did you mean {near[0]!r}?"
     elif by_folded:
         hint = f"choose from {listing(by_folded.values(), most=24)}"
     else:
         hint = "there are none to choose from"
-    return InputError(f"unknown {kind} {brief(name)}; {hint}")
+    error = Unknown(f"unknown {kind} {brief(name)}; {hint}")
+    error.suggestion = near[0] if near else None
+    return error

@@ -61,8 +61,7 @@ def problem_class(name: object) -> type["Problem"]:
         return checked_class(name)
     if not isinstance(name, str) or name not in PROBLEMS:
         error = unknown("problem", name, PROBLEMS)
-        own = "" if "did you mean" in str(error) else _OWN_PROBLEM
-        raise InputError(f"{error}{own}")
+        raise error if error.suggestion else InputError(f"{error}{_OWN_PROBLEM}")
     module = import_module(f"{__name__}.{PROBLEMS[name].home}")
     found: type[Problem] = getattr(module, name.title().replace("-", ""))
     return found
