@@ -23,6 +23,10 @@ class Reference(NamedTuple):
     method: str
 
 
+class ClairvoyantValue(Reference):
+    """The bound of knowing every value, or a relaxation of it, found without sampling."""
+
+
 class Bounds(Capability):
     def clairvoyant(self, belief: Belief) -> Floats:
         """Scores that no decision beats, in states where every item is revealed."""

@@ -5,7 +5,9 @@ import pytest
 from pytest import approx
 
 import simprobe
+from simprobe.evaluation.references.candidates import exact_references, sampled_yardstick
 from simprobe.evaluation.references.clairvoyant import Clairvoyant
+from simprobe.problems.bounds import Reference
 from simprobe.results.estimate import Estimate
 
 
@@ -27,3 +29,15 @@ def test_with_nothing_uncertain_the_clairvoyant_value_is_a_score(problem, count,
     assert (bound.value == approx(score)) == is_solved
     assert (bound.method == "clairvoyant value") == is_solved
     assert ("relaxation" in bound.method) != is_solved
+
+
+@pytest.mark.parametrize("timing", [{"rounds": 2}, {"delay_price": 1}])
+def test_a_bound_that_spares_sampling_does_so_under_any_name(timing, monkeypatch):
+    monkeypatch.setattr(
+        "simprobe.evaluation.references.candidates._optimum_in_time", lambda *_: None
+    )
+    scenario = simprobe.load("routes", timing={"latency": 1} | timing)
+    found = [one._replace(method="another") for one in exact_references(scenario, [])]
+    assert {one.kind for one in found} == {"bound"}
+    assert sampled_yardstick(found, scenario) is None
+    assert sampled_yardstick([Reference("bound", 0.0, "clairvoyant value")], scenario)

@@ -11,12 +11,16 @@ from simprobe.model import Scenario
 from simprobe.policies.adaptive.exact.deployment import Exactly
 from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.policy import Lookahead
-from simprobe.problems.bounds import CLAIRVOYANT, Bounds, Reference
+from simprobe.problems.bounds import Bounds, ClairvoyantValue, Reference
 from simprobe.problems.preplanning.bounds import may_probe
 from simprobe.problems.selection.picking import Picking
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
+
+
+class _TimelessOptimum(Reference):
+    """The optimum with time left out. It is no looser than the clairvoyant value."""
 
 
 def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
@@ -35,11 +39,12 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
     timing, still = scenario.timing, scenario.timeless()
     if timing.rounds > 1:
         bounds = Bounds.of(still.problem).references(still)
-        return [one for one in bounds if one.method == CLAIRVOYANT]
+        return [one for one in bounds if isinstance(one, ClairvoyantValue)]
     least, bounds = scenario.charges(0.0, timing.commit_latency), []
-    for kind, value, method in _timeless_references(still, []):
-        caveat = ", with time left out" if kind == "optimum" else ""
-        bounds.append(Reference("bound", value + least, method + caveat))
+    for one in _timeless_references(still, []):
+        if one.kind == "optimum":
+            one = _TimelessOptimum("bound", one.value, f"{one.method}, with time left out")
+        bounds.append(one._replace(value=one.value + least))
     return bounds
 
 
@@ -73,7 +78,7 @@ def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> lis
 
 def sampled_yardstick(references: Sequence[Reference], scenario: Scenario) -> Clairvoyant | None:
     """A player for a bound, unless the `references` make that needless or none can be proved."""
-    endings = CLAIRVOYANT, "left out"
-    if any(one.kind == "optimum" or one.method.endswith(endings) for one in references):
+    as_tight = ClairvoyantValue, _TimelessOptimum
+    if any(one.kind == "optimum" or isinstance(one, as_tight) for one in references):
         return None
     return drifting.sampled_bound(scenario) if scenario.drifts else Clairvoyant(scenario)

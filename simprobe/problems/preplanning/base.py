@@ -22,7 +22,7 @@ from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
 from simprobe.model.work import Ration
 from simprobe.notices import announcing_if_waiting
-from simprobe.problems.bounds import CLAIRVOYANT, Reference, is_tight, true_name
+from simprobe.problems.bounds import CLAIRVOYANT, ClairvoyantValue, Reference, is_tight, true_name
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
 from simprobe.problems.preplanning.demands import Demands
 from simprobe.problems.preplanning.purchase_search import PurchaseSearch
@@ -218,11 +218,12 @@ class Preplanning(Valuing, Effort, Features, Unaffected):
         )
 
     def references(self, scenario: Scenario) -> list[Reference]:
-        found, whole = [], self._support
+        found, whole = list[Reference](), self._support
         if whole is not None:
             best = self.hindsight(whole.needs)
+            value = float((whole.probs * best.bounds).sum())
             method = true_name(CLAIRVOYANT, is_tight(best.bounds, best.costs))
-            found.append(Reference("bound", float((whole.probs * best.bounds).sum()), method))
+            found.append(ClairvoyantValue("bound", value, method))
         if may_probe(scenario):  # A policy that probes can beat every plan that does not.
             return found
         with suppress(SolveError):

@@ -12,7 +12,7 @@ from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Sc
 from simprobe.model.capabilities import Features, SetObjective
 from simprobe.model.keys import Amount, Keys
 from simprobe.model.work import MILLISECOND
-from simprobe.problems.bounds import CLAIRVOYANT, Reference
+from simprobe.problems.bounds import CLAIRVOYANT, ClairvoyantValue, Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.problems.withdrawal import Vanishing
 from simprobe.solvers.scheduling.completion import urgency, with_outliers
@@ -108,7 +108,7 @@ class CompletionTime(Recombinant, Features, Vanishing):
         if not scenario.law.independent:
             return []
         everything = _ExpectedTotal(scenario.law, self.weights).loss(np.arange(self.count))
-        bounds = [Reference("bound", everything, CLAIRVOYANT)]
+        bounds: list[Reference] = [ClairvoyantValue("bound", everything, CLAIRVOYANT)]
         if self.count <= _MOST_BOUNDED and math.isfinite(scenario.limit):
             # By Markov, at least half the episodes under a soft budget spend at most twice it.
             stretch = 2 if scenario.soft else 1

@@ -14,7 +14,7 @@ from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Scenario
 from simprobe.model.capabilities import Shortcuts
 from simprobe.model.keys import Keys, Number
 from simprobe.model.marginals import MarginalLaw
-from simprobe.problems.bounds import CLAIRVOYANT, PRICED, Reference
+from simprobe.problems.bounds import CLAIRVOYANT, PRICED, ClairvoyantValue, Reference
 from simprobe.problems.selection.base import Selection
 from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.probability.minimum import Variables
@@ -105,7 +105,7 @@ class Picking(Selection, Shortcuts, Withdrawal):
         refusals = not (scenario.soft or scenario.affords_all)
         if not (refusals or self.backup):
             return [Reference("optimum", relaxed, "Weitzman's index")]
-        known_all = Reference("bound", self.sign * clairvoyant + 0.0, CLAIRVOYANT)
+        known_all = ClairvoyantValue("bound", self.sign * clairvoyant + 0.0, CLAIRVOYANT)
         return [known_all, Reference("bound", relaxed, PRICED)]
 
     def lagrangian(self, scenario: Scenario, backup: bool) -> tuple[float, float]:
