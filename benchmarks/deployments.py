@@ -1,5 +1,6 @@
 """Deployments: the two engines, `lookahead`'s round, and how near it comes to the optimum."""
 
+import json
 import sys
 from functools import partial
 from pathlib import Path
@@ -61,9 +62,9 @@ def rounds() -> None:
 
 def default_run() -> None:
     command = "-m", "simprobe", "compare", "sensor-field"
-    episodes = in_new_process(*command).split("Picked ")[1].split()[0]
+    episodes = json.loads(in_new_process(*command, "--json"))["episodes"]
     took = seconds(partial(in_new_process, *command))
-    print(f"compare sensor-field: {episodes} episodes in {took:.1f} s")
+    print(f"compare sensor-field: {episodes:,} episodes in {took:.1f} s")
     in_new_process("-c", _PEAK, 100, 24)
     for size in ((1000, 24), (100_000, 24), (4, 2400), (4, 24_000)):
         peak = in_new_process("-c", _PEAK, *size).strip()

@@ -88,7 +88,7 @@ def warned(live: simprobe.Controller, rows: np.ndarray) -> np.ndarray:
             for name in step.probe:
                 value = row[int(name)]
                 live.tell(name, None if np.isnan(value) else value, now=now)
-        found.append("fit again" in (step.warning or ""))
+        found.append(step.warning is not None and step.warning.code == "fit-again")
     return np.array(found)
 
 

@@ -17,6 +17,7 @@ from simprobe.model import Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.keys import Keys
 from simprobe.model.work import MILLISECOND, SECOND, Ration
+from simprobe.notes import info
 from simprobe.notices import announcing_if_slow
 from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
 from simprobe.policies.planning.batteries import Rota, runs_out
@@ -77,7 +78,7 @@ class BuiltIn(WavePolicy):
         suits_any = problems == PROBING and scenario.problem.goods is None
         if problems and name not in problems and not suits_any:
             group = GROUPS.get(problems, listing(problems))
-            lead = "it is" if group.startswith("not") else "it is for"
+            lead = "it is" if problems == PROBING else "it is for"
             raise Unsuitable(f"{lead} {group}, and this is {name}")
         if self.unasked and self.is_slow_to_plan(scenario):
             raise Unsuitable(SLOW)
@@ -106,10 +107,10 @@ class BuiltIn(WavePolicy):
         """For an exact policy that is not exact here."""
         if self.unasked:
             raise Unsuitable(f"{reason}; with --policy it tries an inexact plan")
-        self.note(f"it is not exact here: {reason}")
+        self.note(f"it is not exact here: {reason}", code="inexact")
 
-    def note(self, text: str) -> None:
-        self.notes = (*self.notes, text)
+    def note(self, text: str, code: str = "policy") -> None:
+        self.notes = (*self.notes, info(code, text))
 
     def require_exactness(self) -> None:
         law = self.scenario.law

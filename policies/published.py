@@ -12,6 +12,7 @@ from simprobe.engine.waves import FixedPlan
 from simprobe.errors import InputError
 from simprobe.model import Scenario
 from simprobe.model.timing import SAME_INSTANT
+from simprobe.notes import WEAK_GUARANTEE, info
 from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.flights import finishes
 
@@ -54,7 +55,7 @@ class Published(BuiltIn):
             self.disclaim(self.timing_conditions())
         if self._broken:
             disclaimer = f"the guarantee does not apply to {' or '.join(self._broken)}"
-            self.notes = (disclaimer, *self.notes)
+            self.notes = (info(WEAK_GUARANTEE, disclaimer), *self.notes)
 
     def disclaim(self, conditions: Mapping[str, object]) -> None:
         """The keys are what the theorem rules out, and the values whether the scenario has it."""

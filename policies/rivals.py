@@ -99,7 +99,7 @@ class Rival(BuiltIn):
             trial = Trial(scenario, Ration.TUNING, plays_for(choices), self.ranking_work())
             settings = trial.tuned(self._rule, choices)[0]
             tuned = (f"{name}={settings[name]}" for name, own in choices.items() if len(own) > 1)
-            self.note(f"it chose {', '.join(tuned)}")
+            self.note(f"it chose {', '.join(tuned)}", code="tuned")
         self._settings, self.in_time = settings, self._rule(scenario, **settings)
 
     def as_tuned(self) -> Self:

@@ -26,6 +26,7 @@ from simprobe.io.several_files import Files, several_files
 from simprobe.io.tables.options import TABLE_KEYS
 from simprobe.io.text import STANDARD_INPUT, Piped, as_utf8, is_binary_table, read_bytes
 from simprobe.model import Scenario
+from simprobe.notes import Note, info, warnings_among
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios import FILES, GENERATORS, HARD, RESIZABLE, UNITS, hard, paper_examples
 from simprobe.scenarios.generators import GeneratorKeys, generate
@@ -83,7 +84,7 @@ def _loaded(source: object, overrides: dict[str, Any], drift: bool) -> Scenario:
         if not overrides:
             return source
         with at(source.source):
-            warnings = [note for note in source.notes if note.startswith("Warning")]
+            warnings = warnings_among(source.notes)
             return _built(document_of(source), overrides, source.source, warnings)
     if hasattr(source, "is_directed"):
         source = {"problem": "shortest-path", "graph": source}
@@ -155,7 +156,7 @@ def fit_table(
     """With `rows`, nothing after that many has any part in it."""
     from simprobe.fitting.fit import Fit  # SciPy is slow to import.
 
-    def build(document: Mapping[str, Any], notes: Sequence[str]) -> Scenario:
+    def build(document: Mapping[str, Any], notes: Sequence[Note]) -> Scenario:
         return replace(_built(document, table.overrides, name, notes, TABLE_KEYS), from_log=True)
 
     return Fit(table, build, rows, drift, choice)
@@ -187,7 +188,7 @@ def load_like(first: Scenario | None, source: object, keys: dict[str, Any]) -> S
         return fitted(table, name, choice=fit.choice)
 
 
-def with_note(scenario: Scenario, note: str) -> Scenario:
+def with_note(scenario: Scenario, note: Note) -> Scenario:
     noted = replace(scenario, notes=(*scenario.notes, note))
     if scenario in _FITS:
         _FITS[noted] = _FITS[scenario]
@@ -229,7 +230,7 @@ def _built(
     document: Mapping[str, Any],
     overrides: Mapping[str, Any],
     name: str,
-    notes: Sequence[str] = (),
+    notes: Sequence[Note] = (),
     also: Sequence[str] = (),
     folder: Path = Path(),
 ) -> Scenario:
@@ -238,7 +239,7 @@ def _built(
         # The score of a problem of one's own may be in any unit.
         document = {key: own for key, own in document.items() if key != "unit"}
     document = with_overrides(document, {k: v for k, v in overrides.items() if "." not in k})
-    kind, read = named_problem(document), list[str]()
+    kind, read = named_problem(document), list[Note]()
     if (
         has_history(document, kind)
         and "history" not in overrides
@@ -246,7 +247,8 @@ def _built(
         and overrides.keys() & {"correlation", kind.items_key}
     ):
         document = {key: own for key, own in document.items() if key not in ("history", "format")}
-        notes = [*notes, "Left out the history, since it was fitted with the keys that are set."]
+        text = "Left out the history, since it was fitted with the keys that are set."
+        notes = [*notes, info("history-unused", text)]
     if "graph" in document:
         from simprobe.io.graphs.edges import with_graph  # NetworkX is slow to import.
 
@@ -294,7 +296,7 @@ def _generated(name: str, overrides: dict[str, Any]) -> Scenario:
     keys = GeneratorKeys.parse({key: overrides.pop(key) for key in own if key in overrides})
     problem, description = GENERATORS[name]
     document = generate(name.replace("-", "_"), keys) | {"problem": problem}
-    note = f"{description} This is size={keys.size}, instance={keys.instance}."
+    note = info("description", f"{description} This is size={keys.size}, instance={keys.instance}.")
     return _described(_built(_with_unit(document, name), overrides, name, [note], also=own), note)
 
 
@@ -302,15 +304,16 @@ def _with_unit(document: dict[str, Any], name: str) -> dict[str, Any]:
     return document | {"unit": UNITS[name]} if name in UNITS else document
 
 
-def _described(scenario: Scenario, description: str) -> Scenario:
+def _described(scenario: Scenario, description: Note) -> Scenario:
     """It is no key, since a saved run knows its scenario by the keys."""
-    return replace(scenario, description=scenario.description or description)
+    return replace(scenario, description=scenario.description or str(description))
 
 
 def _resized(name: str, overrides: dict[str, Any]) -> Scenario:
     size = GeneratorKeys.parse({"size": overrides.pop("size")}).size
     document = getattr(paper_examples, name.replace("-", "_"))(size)
-    note = f"Synthetic: a published example, with {RESIZABLE[name]} at {size:,}."
+    text = f"Synthetic: a published example, with {RESIZABLE[name]} at {size:,}."
+    note = info("description", text)
     return _described(_built(document, overrides, name, [note]), note)
 
 

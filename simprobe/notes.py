@@ -1,8 +1,10 @@
 """What simprobe says of its own work: what it read, what it assumed, and what to beware of."""
 
-from typing import Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 Level = Literal["info", "warning"]
+WEAK_GUARANTEE = "weak-guarantee"
 
 
 class Note(str):
@@ -23,6 +25,25 @@ class Note(str):
         """The same note, said of one file or run among several."""
         return Note(f"{place}: {self}", self.level, self.code)
 
+    def to_dict(self) -> dict[str, str]:
+        return {"level": self.level, "code": self.code, "text": str(self)}
+
+    @staticmethod
+    def of(stored: str | Mapping[str, Any]) -> "Note":
+        """From `to_dict`, or from an earlier release, which stored only the words."""
+        if isinstance(stored, Note):
+            return stored
+        if isinstance(stored, str):
+            return Note(stored, "warning" if stored.startswith("Warning: ") else "info", "uncoded")
+        return Note(stored["text"], stored["level"], stored["code"])
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: object, handler: Any) -> Any:
+        from pydantic import BeforeValidator, PlainSerializer  # It is slow to import.
+
+        dumped = PlainSerializer(cls.to_dict, when_used="json")
+        return handler.generate_schema(Annotated[Any, BeforeValidator(cls.of), dumped])
+
 
 def info(code: str, text: str) -> Note:
     return Note(text, "info", code)
@@ -30,3 +51,15 @@ def info(code: str, text: str) -> Note:
 
 def warning(code: str, text: str) -> Note:
     return Note(f"Warning: {text}", "warning", code)
+
+
+def warnings_among(notes: Iterable[Note]) -> list[Note]:
+    return [note for note in notes if note.level == "warning"]
+
+
+def notes_as_json(notes: Sequence[Note]) -> dict[str, Any]:
+    return {"notes": list(map(str, notes)), "note_details": [note.to_dict() for note in notes]}
+
+
+def stored_notes(document: Mapping[str, Any]) -> tuple[Note, ...]:
+    return tuple(map(Note.of, document.get("note_details", document["notes"])))

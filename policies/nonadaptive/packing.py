@@ -18,6 +18,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.work import MICROSECOND, Ration
+from simprobe.notes import WEAK_GUARANTEE
 from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.published import Augmentable
@@ -123,7 +124,7 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
             error = math.fsum(errors[::-1][: self.scenario.most_probes])
             self.disclaim({_TOO_COARSE: error > _SAMPLING_ERROR * max(profit, self._highest_mean)})
         if self.guarantee_stands and not all_seeds_tried:
-            self.note(_HALVED)
+            self.note(_HALVED, code=WEAK_GUARANTEE)
 
     def _miscounted(self, item: int, ceiling: float) -> float:
         """How much of the item's mean profit the samples miss or invent, among its rare values."""

@@ -67,7 +67,10 @@ class Search(BuiltInPlan):
             items = np.sort(shortlist(scenario).order[: max(reach, size + 8)])
         climber = Climber(scenario, items, objective, Ration.SEARCH * effort)
         if not _affords_a_move(objective, size - 1, len(items), effort):
-            self.note("no move is affordable at this size, so it takes the best of its starts")
+            self.note(
+                "no move is affordable at this size, so it takes the best of its starts",
+                code="no-moves",
+            )
             return np.array(sorted(min(starts, key=climber.rank, default=())), np.int64)
         if reach > size or len(items) == len(scenario.candidates):
             starts.append(climber.fill(frozenset()))

@@ -65,7 +65,7 @@ class Outlier(Augmentable, BuiltInPlan):
         outliers = problem.outliers(search)
         self.disclaim({outliers.unproved: outliers.unproved})
         if outliers.caveat:
-            self.note(outliers.caveat)
+            self.note(outliers.caveat, code="rough-outliers")
         for_improving = replace(self.scenario, problem=deciding)
         self._decide_with(deciding, deciding.published_step(outliers))
         chosen = np.sort(outliers.items)
@@ -95,7 +95,7 @@ class Outlier(Augmentable, BuiltInPlan):
         # The published step for k-center has no form that keeps to k centres.
         by_paper = self.commit == "paper" and isinstance(problem, KCenter)
         if self.augment is True or by_paper:
-            self.note("it may open twice the centres")
+            self.note("it may open twice the centres", code="more-centres")
             self.augmented = True
             return larger
         self.disclaim({"k centres, where the theorem opens 2k": True})

@@ -11,6 +11,7 @@ from simprobe.cli import options, ranking_commands
 from simprobe.cli.options import Json, Keys, OnePolicy, Seed, Source, Table, option
 from simprobe.errors import InputError
 from simprobe.io import limits
+from simprobe.notes import notes_as_json
 
 if TYPE_CHECKING:
     from simprobe.evaluation.trace import Moment
@@ -169,7 +170,7 @@ def fit(
         scenario = simprobe.fit(table, output, drift=drift, set=keys)
     if as_json:
         summary = {"problem": scenario.problem.name, "items": len(scenario.items)}
-        fitted = {"format": 1, "output": output, **summary, "notes": list(scenario.notes)}
+        fitted = {"format": 1, "output": output, **summary, **notes_as_json(scenario.notes)}
         print(options.json_text(fitted))
     else:
         print(*(paragraph(line, "  ") for line in (*scenario.notes, f"Wrote {output}.")), sep="\n")

@@ -1,5 +1,6 @@
 """A learning curve as text."""
 
+from simprobe.notes import warnings_among
 from simprobe.report.plain_text import paragraph, table
 from simprobe.training.outcome import Interval, Point, Training
 from simprobe.wording import figure
@@ -22,7 +23,7 @@ def training_text(result: Training) -> str:
         " worlds that neither trained the weights nor picked them. For a closer look, run"
         f" `simprobe compare SOURCE --policy {result.output} --policy {rival}`."
     )
-    warnings = [note for note in result.notes if note.startswith("Warning")]
+    warnings = warnings_among(result.notes)
     notes = "\n".join(paragraph(note, "  ") for note in result.notes if note not in warnings)
     curve = table([header, *map(row, result.curve)], ">>><", 40)
     return "\n\n".join(filter(None, (notes, curve, *map(paragraph, (summary, *warnings)))))

@@ -16,6 +16,7 @@ from simprobe.model import Belief, Scenario
 from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.model.goods import Goods, Name
 from simprobe.model.scenario import Selector
+from simprobe.notes import Note
 from simprobe.problems.selection.element import Element
 
 _COMMIT = Commit()
@@ -41,7 +42,7 @@ class WavePolicy(Policy):
     exact: float | None = None
     exact_spend: float | None = None
     augmented = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     episode_work: float = 0.0
     buys_blindly = False
     adapts = True

@@ -23,6 +23,7 @@ from simprobe.evaluation.stopping_rule import Precision
 from simprobe.io.scores import check_scores_path, writing_scores
 from simprobe.io.writing import make_room
 from simprobe.model.streams import LAST_EPISODE, whole_number
+from simprobe.notes import Note, info
 from simprobe.scenarios.loading import fit_of, inputs_of
 
 ENGINES = ("auto", "fast", "simpy")
@@ -164,34 +165,45 @@ class Run:
         notes = [*(store.notes if store else ()), *self.notes(lineup, total)]
         if rule is not None:
             total = total._replace(tally=total.tally.sequential())
-        result = lineup.result(total, self.seed, notes)
+        result, found = lineup.result(total, self.seed, notes)
         if check is not None:
-            result = check.applied_to(result)
+            result = check.applied_to(result, found)
         if store is not None:
             result.save(store.folder / RESULT)
         return result
 
-    def notes(self, lineup: Lineup, total: Chunk) -> Iterator[str]:
+    def notes(self, lineup: Lineup, total: Chunk) -> Iterator[Note]:
         if self.precision is not None:
             yield self.precision.note(total.tally, lineup)
         elif self.episodes is None and total.size < chunks.MOST_EPISODES:
-            yield f"Picked {total.size:,} episodes to suit their cost; --episodes changes that."
+            yield info(
+                "picked-episodes",
+                f"Picked {total.size:,} episodes to suit their cost; --episodes changes that.",
+            )
         scenario = lineup.scenario
         if scenario.timing.feedback and scenario.timing.rounds == 1:
-            yield "Feedback changes nothing in a single round; --set timing.rounds=N plays more."
+            yield info(
+                "unused-feedback",
+                "Feedback changes nothing in a single round; --set timing.rounds=N plays more.",
+            )
         rounds = scenario.law.cycle / scenario.timing.period
         if scenario.drifts and rounds > scenario.timing.rounds:
-            yield (
+            yield info(
+                "part-of-cycle",
                 "Every episode starts just after the recorded rows, and sees only part of their"
-                f" cycle; --set timing.rounds={round(rounds)} covers it."
+                f" cycle; --set timing.rounds={round(rounds)} covers it.",
             )
         if self.expecting and can_expect(lineup.scenario):
-            yield (
+            yield info(
+                "reduced-variance",
                 "Scored each default decision by its expectation given what was revealed, so there"
-                " are no percentiles."
+                " are no percentiles.",
             )
         elif self.expecting:
-            yield "The expected score is not exact here, so the variance is not reduced."
+            yield info(
+                "variance-not-reduced",
+                "The expected score is not exact here, so the variance is not reduced.",
+            )
 
 
 def _written(played: Iterator[Chunk], write: Callable[[Floats], None]) -> Iterator[Chunk]:

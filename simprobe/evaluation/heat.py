@@ -102,4 +102,4 @@ class Heat:
         with closing(Threads(job, run.threads)) as runner:
             total = total_of(in_order(runner, job.batches(self._episodes)), 0, silently)
         total.seconds[: len(replays)], total.illegal[: len(replays)] = self._seconds, self._illegal
-        return lineup.result(total, run.seed, run.notes(lineup, total))
+        return lineup.result(total, run.seed, run.notes(lineup, total))[0]

@@ -20,10 +20,11 @@ from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.references import candidates as yardstick
 from simprobe.evaluation.references.preplanning_values import ValuesOfPlanning
 from simprobe.evaluation.running.chunks import Chunk, Player, Progress, fewest_episodes, silently
-from simprobe.evaluation.verdict import conclusions
+from simprobe.evaluation.verdict import Conclusions, conclusions
 from simprobe.io import limits
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
+from simprobe.notes import Note
 from simprobe.policies.base import SLOW, BuiltIn
 from simprobe.policies.baselines import NoProbes
 from simprobe.policies.catalogue import fitting
@@ -143,7 +144,9 @@ class Lineup:
         if self._clairvoyant is not None:
             self.players.append(self._clairvoyant)
 
-    def result(self, total: Chunk, seed: int, notes: Iterable[str]) -> Comparison:
+    def result(
+        self, total: Chunk, seed: int, notes: Iterable[Note]
+    ) -> tuple[Comparison, Conclusions]:
         scenario, problem, references = self.scenario, self.scenario.problem, [*self._references]
         if self._clairvoyant is not None:
             references.append(
@@ -161,7 +164,7 @@ class Lineup:
         found = conclusions(ranking.rows, unprobed, problem.sign, ranking.lead, buying, deployed)
         spreads = [total.spreads[ranking.column(row)] for row in ranking.rows]
         to_draw = scenario, ranked, spreads, found.place_among(ranking.rows), seed, total.size
-        return Comparison(
+        result = Comparison(
             **heading_of(scenario),
             rounds=scenario.timing.rounds,
             episodes=total.size,
@@ -174,6 +177,7 @@ class Lineup:
             preplanning=self._planning.values(total.tally),
             details=partial(details_of, *to_draw) if ranked else None,
         )
+        return result, found
 
 
 def heading_of(scenario: Scenario) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from simprobe.evaluation.running.chunks import Chunk
 from simprobe.evaluation.statistics.expected_scores import ExpectedScores
 from simprobe.model import Scenario
 from simprobe.model.streams import Purpose, episode_keys
+from simprobe.notes import info
 from simprobe.problems.bounds import Reference
 from simprobe.results.comparison import Row
 from simprobe.results.estimate import Estimate
@@ -70,12 +71,13 @@ class Ranking:
             notes = list(entrant.rule.notes if entrant.rule else ())
             gap = None if self.reference is None else _gap(expected, self.reference.value, sign)
             if scores.misled[i]:
-                notes.append(_MISLED)
+                notes.append(info("missed-rare-values", _MISLED))
             if any(scores.misled) and exact[i] is None and not apart[i] and (gap or 0.0) < 0:
                 gap = None
-                notes.append(_NO_GAP)
+                notes.append(info("no-gap", _NO_GAP))
             if total.illegal[i]:
-                notes.append(f"{counted(total.illegal[i], 'illegal move')}, each taken as a commit")
+                moves = counted(total.illegal[i], "illegal move")
+                notes.append(info("illegal-moves", f"{moves}, each taken as a commit"))
             gain = tally.difference(idle, i).times(sign)
             if unplayed is not None:
                 gain = Estimate(_gap(unplayed, expected, sign), 0.0)

@@ -11,6 +11,7 @@ from simprobe.errors import InputError
 from simprobe.evaluation.lineup import Lineup
 from simprobe.evaluation.running.chunks import fewest_episodes
 from simprobe.evaluation.statistics.moments import Tally
+from simprobe.notes import Note, info, warning
 from simprobe.results.estimate import Estimate
 from simprobe.wording import brief, figure
 
@@ -75,16 +76,16 @@ class Precision:
             if found.may_be_zero(tally.score[i].mean) and not _is_narrow(found, truth, width):
                 yield found, abs(found.mean if truth is None else truth)
 
-    def note(self, tally: Tally, lineup: Lineup) -> str:
+    def note(self, tally: Tally, lineup: Lineup) -> Note:
         share = f"{figure(100 * self.width)}% of the best mean"
         what = "each two policies were separated or their difference"
         what = what if len(lineup.entrants) > 1 else "the mean"
         goal = f"{what} was known to a width of {share if self.relative else figure(self.width)}"
+        wider = "The intervals allow for stopping at any time, so they are wider."
         if self.is_met(tally, lineup):
-            outcome = f"Ran until {goal}."
-        else:
-            outcome = f"Warning: the episodes ran out before {goal}; --episodes raises the limit."
-        return f"{outcome} The intervals allow for stopping at any time, so they are wider."
+            return info("precision-met", f"Ran until {goal}. {wider}")
+        outcome = f"the episodes ran out before {goal}; --episodes raises the limit."
+        return warning("precision-not-met", f"{outcome} {wider}")
 
 
 def _is_narrow(found: Estimate, truth: float | None, width: float) -> bool:

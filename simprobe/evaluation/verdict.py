@@ -37,6 +37,10 @@ class Conclusions(NamedTuple):
         return next((place for place, row in enumerate(rows) if row.name == chosen), 0)
 
 
+class NoClearGain(Conclusions):
+    """Policies ran within the budget, and none is clearly better than deciding at once."""
+
+
 def conclusions(
     rows: Sequence[Row],
     unprobed: Estimate | None,
@@ -74,7 +78,7 @@ def conclusions(
         hopes = [row for row in tried if count < _FEWEST_ROWS or idle.may_lose_much_to(row)]
         hope = max(hopes, key=lambda row: idle.sharpest_gain(row).mean, default=None)
         benefit = idle.benefit_of(hope or (ties[-1] if ties else best))
-        return Conclusions(benefit, adaptivity, _no_clear_gain(hope, idle, buying, kind))
+        return NoClearGain(benefit, adaptivity, _no_clear_gain(hope, idle, buying, kind))
     benefit = idle.benefit_of(chosen)
     sentences = [
         _advice(chosen, benefit, idle.score.mean, buying, deployed, kind),

@@ -17,6 +17,7 @@ from simprobe.io.scenario_files.quantity import number
 from simprobe.io.tables.options import Law
 from simprobe.io.tables.table import Document, Table
 from simprobe.laws.rows.weights import Widths
+from simprobe.notes import Note, info
 from simprobe.problems import problem_class
 from simprobe.wording import counted, listing
 
@@ -164,17 +165,17 @@ class Candidates:
 
     # The words.
 
-    def notes(self, law: Law, why: str) -> list[str]:
+    def notes(self, law: Law, why: str) -> list[Note]:
         """`why` says why the items would be taken as independent."""
         if law == "independent":
-            notes = [f"Took the items as independent{why}."]
+            notes = [info("law-independent", f"Took the items as independent{why}.")]
         elif law == "copula":
-            notes = [self._copula_note()]
+            notes = [info("law-copula", self._copula_note())]
         else:
-            notes = [] if law == "memory" else [self._rows_note(law)]
+            notes = [] if law == "memory" else [info(f"law-{law}", self._rows_note(law))]
         return notes + self.drift_notes(law)
 
-    def drift_notes(self, law: Law) -> list[str]:
+    def drift_notes(self, law: Law) -> list[Note]:
         if self.clock is None:
             return []
         if law in PLAIN:
@@ -186,7 +187,7 @@ class Candidates:
             found += " ".join(("", *self._cycle_words()))
         else:
             found = " ".join(("Fitted a drift with memory.", *self._memory_words()))
-        return [f"{found} A row is one period, and probes answer at once."]
+        return [info("drift", f"{found} A row is one period, and probes answer at once.")]
 
     def _copula_note(self) -> str:
         fit = self.copula

@@ -11,6 +11,7 @@ from simprobe.errors import InputError
 from simprobe.fitting.screening import warnings_for, without_timeouts
 from simprobe.io.scenario_files.document import LONGEST_UNIT
 from simprobe.io.tables.table import Document, Table
+from simprobe.notes import Note, info
 from simprobe.problems import problem_class
 from simprobe.wording import counted, figure, listing
 
@@ -24,8 +25,8 @@ class Draft(NamedTuple):
     """
 
     document: Document
-    notes: list[str]
-    warnings: list[str]
+    notes: list[Note]
+    warnings: list[Note]
     rows: Floats | None
 
     def with_samples(self, measured: str, columns: Iterable[Any]) -> "Draft":
@@ -64,17 +65,19 @@ def drafted(table: Table, times: int | None = None, names: Sequence[str] | None 
     lost = [name for name, own in zip(read.names, samples, strict=True) if not len(own)]
     if names is None and lost:
         where = "" if times is None else " in the earlier rows"
-        notes.append(f"Left out {listing(map(repr, lost))}, with no measurements{where}.")
+        text = f"Left out {listing(map(repr, lost))}, with no measurements{where}."
+        notes.append(info("unmeasured-items", text))
     names, samples = [read.names[i] for i in kept], [samples[i] for i in kept]
     document["items"] = _items(table, names, samples, notes)
     document = _with_defaults(table, document, notes)
     rows = None if read.obstacle else np.asarray(series)[kept if len(kept) < len(series) else ...].T
     if len(names) == 1:
-        notes.append(
+        text = (
             f"The table has only one item, {names[0]!r}, so there is nothing to choose between"
             " and no probe can help. Add a column for each other item, or a column that names"
             " the item of each row."
         )
+        notes.append(info("one-item", text))
     if read.recorded is not None:  # A mean would hide a placeholder, and a hold would multiply it.
         recorded = (read.recorded[i] for i in kept)
         samples = [_ascending(np.where(np.isinf(own), np.nan, own)) for own in recorded]
@@ -89,14 +92,14 @@ def _scores_what_is_measured(table: Table) -> bool:
 
 
 def _items(
-    table: Table, names: list[str], samples: list[Floats], notes: list[str]
+    table: Table, names: list[str], samples: list[Floats], notes: list[Note]
 ) -> list[Document]:
     attributes = table.read.attributes
     quantities = [one.name for one in problem_class(table.problem).quantities if not one.is_chance]
     for other in (name for name in quantities if name not in (table.measured, *attributes)):
         hint = f", and a column {other!r} gives each its own" if other in _IN_COLUMNS else ""
         taken = f"Took the measurements as each item's {table.measured}, and every {other} as 1"
-        notes.append(f"{taken}; --set quantity={other} swaps them{hint}.")
+        notes.append(info("assumed-quantity", f"{taken}; --set quantity={other} swaps them{hint}."))
     return [
         {"name": name, **dict.fromkeys(quantities, 1), table.measured: {"samples": own}}
         | {role: by_name[name] for role, by_name in attributes.items() if name in by_name}
@@ -104,12 +107,14 @@ def _items(
     ]
 
 
-def _with_defaults(table: Table, document: Document, notes: list[str]) -> Document:
+def _with_defaults(table: Table, document: Document, notes: list[Note]) -> Document:
     if "problem" not in table.overrides:
-        notes.append("Assumed the problem min-element (lower is better); --problem changes it.")
+        text = "Assumed the problem min-element (lower is better); --problem changes it."
+        notes.append(info("assumed-problem", text))
     if problem_class(table.problem).quantities[0].is_chance:
         if "present" not in (*table.overrides, *table.read.attributes):
-            notes.append("Took every item as sure to be present; --set present=0.5 changes that.")
+            text = "Took every item as sure to be present; --set present=0.5 changes that."
+            notes.append(info("assumed-present", text))
         return document
     probes = math.isqrt(len(document["items"]) - 1) + 1
     given = (one.get("cost", 1) for one in document["items"])
@@ -118,7 +123,8 @@ def _with_defaults(table: Table, document: Document, notes: list[str]) -> Docume
     if "budget" not in table.overrides:
         enough = "" if budget == probes else f"{figure(budget)}, which on average buys "
         budget_text = enough + counted(probes, "probe")
-        notes.append(f"Assumed a budget of {budget_text}; --budget changes it.")
+        text = f"Assumed a budget of {budget_text}; --budget changes it."
+        notes.append(info("assumed-budget", text))
     return document | {"budget": budget}
 
 

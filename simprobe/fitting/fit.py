@@ -20,14 +20,16 @@ from simprobe.io.tables.table import Table
 from simprobe.model.scenario import Scenario
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.timing import Scored
+from simprobe.notes import Note, info
 from simprobe.problems import is_about_routes, problem_class
 from simprobe.problems.selection.picking import Picking
 
 _CHECKING_FOLDS, _FEWEST_CHECKED = 3, 6
 _MOST_CHECKED = 6000
-_SCORED_NEXT = (
+_SCORED_NEXT = info(
+    "scored-next",
     "Took a decision to get the values of the next row, as a route does that is picked and then"
-    " used; --scored same is for a reading that is itself the answer."
+    " used; --scored same is for a reading that is itself the answer.",
 )
 
 
@@ -95,13 +97,13 @@ class Fit:
             clock = clock._replace(steps=clock.steps[: len(draft.rows)])
         return Candidates(self.table, draft, clock)
 
-    def _scenario(self, candidates: Candidates, notes: Sequence[str] = ()) -> Scenario:
+    def _scenario(self, candidates: Candidates, notes: Sequence[Note] = ()) -> Scenario:
         draft, law = candidates.draft, self.law
         own = candidates.notes(law, self._why) if law else candidates.drift_notes("independent")
         document = candidates.document(law or "independent")
         return self._build(document, [*draft.notes, *notes, *own, *draft.warnings])
 
-    def _choose(self, draft: Draft) -> list[str]:
+    def _choose(self, draft: Draft) -> list[Note]:
         """Sets the law, and returns notes on the choice."""
         table, asked, count = self.table, self.table.keys.dependence, len(draft.document["items"])
         if "correlation" in table.overrides and asked not in ("auto", *PLAIN):
@@ -125,20 +127,21 @@ class Fit:
             return self._choose_by_trial()
         return []
 
-    def _choose_by_trial(self) -> list[str]:
+    def _choose_by_trial(self) -> list[Note]:
         candidates, is_clear = self._candidates, self._candidates.clear_copula is not None
         self.law = "copula" if is_clear else "independent"
         self._why = "" if is_clear else ": the rows show no clear dependence"
         if len(candidates.rows) < FEWEST_ROWS:
-            return [f"Tried no law with memory, which takes {FEWEST_ROWS} rows."] * bool(self.clock)
+            untried = f"Tried no law with memory, which takes {FEWEST_ROWS} rows."
+            return [info("laws-untried", untried)] * bool(self.clock)
         try:
             self._check_trial()
             measured, sign = self.table.measured, self._plainest.problem.sign
             self.choice = self._given_choice or chosen_law(candidates, self._build, measured, sign)
         except Unsuitable as cause:
-            return [f"Tried no other law on held-out rows: {cause}."]
+            return [info("laws-untried", f"Tried no other law on held-out rows: {cause}.")]
         self.law = self.choice.law
-        return [self.choice.why]
+        return [info("law-chosen", self.choice.why)]
 
     def _check_trial(self) -> None:
         if self._candidates.rows.shape[1] > MOST_REMEMBERED:

@@ -28,6 +28,7 @@ from simprobe.model.law import StoredWorlds
 from simprobe.model.scenario import Scenario
 from simprobe.model.timing import Timing
 from simprobe.model.work import Ration
+from simprobe.notes import Note
 from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
 from simprobe.policies.adaptive.rules import Following
@@ -44,7 +45,7 @@ _FEWEST_JUDGED = 48
 _MOST_SWAPS = 250  # With more to try, a plan stays as the greedy made it.
 _PROMISING_WORLDS, _TYPICAL = 512, 0.5
 
-Build = Callable[[Document, Sequence[str]], Scenario]
+Build = Callable[[Document, Sequence[Note]], Scenario]
 """Makes a scenario of these keys and notes, with the user's own keys set."""
 
 

@@ -14,6 +14,7 @@ from simprobe.io.scenario_files.document import has_history
 from simprobe.io.tables.cells.zones import region_called, unix_unit
 from simprobe.laws.stepped import nearest_steps
 from simprobe.model import Scenario
+from simprobe.notes import Note, info
 from simprobe.wording import brief
 
 Now = float | datetime | str | None
@@ -131,23 +132,26 @@ class Clock:
             return False
         return abs(told.time / self._rows.step - calendar.rows_until(calendar.present())) > 1
 
-    def notes(self, scenario: Scenario) -> tuple[str, ...]:
+    def notes(self, scenario: Scenario) -> tuple[Note, ...]:
         if self._spacing:
             row = f"the row after the fit's last is at {self._origin:.15g}"
-            return (f"Give now in the log's own time: {row}, and a row lasts {self._spacing:g}.",)
+            text = f"Give now in the log's own time: {row}, and a row lasts {self._spacing:g}."
+            return (info("log-time", text),)
         if self._calendar is not None or not scenario.drifts:
             return ()
         period = f"a round, or a row of a log, lasts {scenario.timing.period:g}"
         start = ", and the cycles have 0 as the row after the fit's last" * bool(scenario.law.cycle)
-        return (f"Give now in the scenario's own time: {period}{start}.",)
+        return (info("scenario-time", f"Give now in the scenario's own time: {period}{start}."),)
 
-    def warning(self, told: Told) -> str | None:
+    def warning(self, told: Told) -> Note | None:
         """Taken as the scenario's time, a date's digits would put the ages and cycles far out."""
         if self._calendar is None or self.rows_for(told) or (told.time or 0.0) < 1e9:
             return None
-        return (
+        return Note(
             "now is no recent Unix time, so it counts rows from the end of the fit. Give a date and"
-            " time, or leave now out."
+            " time, or leave now out.",
+            "warning",
+            "odd-time",
         )
 
     def like(self, told: Told, time: float) -> Now:

@@ -25,6 +25,7 @@ from simprobe.live.rehearsal import rehearse
 from simprobe.live.saved_state import NOT_OF_THE_STATE, Identity, encoded, read_state
 from simprobe.live.surprises import Surprises
 from simprobe.model.streams import LAST_EPISODE, whole_number
+from simprobe.notes import Note, info
 from simprobe.policies.base import BuiltIn
 from simprobe.policies.learned.trained import Trained
 from simprobe.policies.lookup import PolicyLike, make_policy
@@ -32,11 +33,14 @@ from simprobe.policies.nonadaptive.fixed import Fixed
 from simprobe.scenarios.loading import inputs_of, load_drifting
 from simprobe.wording import listing
 
-_NEW_WORLDS = (
+_NEW_WORLDS = info(
+    "new-worlds",
     "The values do not drift, so each round is taken as a new world, and forgets the last one's"
-    " readings. To carry them over, fit with --drift, or set timing.drift."
+    " readings. To carry them over, fit with --drift, or set timing.drift.",
 )
-_NOTHING_CHOSEN = "The round is over, and its decision is to take nothing."
+_NOTHING_CHOSEN = Note(
+    "The round is over, and its decision is to take nothing.", "warning", "nothing-chosen"
+)
 
 
 class Step(NamedTuple):
@@ -48,13 +52,14 @@ class Step(NamedTuple):
         wait_until: If there is nothing to do but wait for answers, when to ask again at the
             latest. It has the form that `now` had.
         warning: What a person should know, such as that it is time to fit again; otherwise None.
+            If it tells of several things, it has the code of the last.
         done: Whether the round is over. A decision to take no item is None too, so this tells.
     """
 
     probe: list[str]
     commit: Any
     wait_until: Now
-    warning: str | None
+    warning: Note | None
     done: bool
 
 
@@ -117,7 +122,8 @@ class Controller:
             leaving = draft.ask(told.time, rows, self._deputy)
             probes = [self.scenario.names[item] for item in leaving]
             warning = self._surprises.warning(draft.evidence, episode.restrictions.excluded)
-            warning = " ".join(filter(None, (*_troubles(episode), warning))) or None
+            if found := [*_troubles(episode), *filter(None, [warning])]:
+                warning = Note(" ".join(found), "warning", found[-1].code)
             warning = warning or self._clock.warning(told)
             if draft.is_open:
                 until = None if probes else self._clock.like(told, draft.wait_until())
@@ -244,14 +250,16 @@ class Controller:
         return Identity(fingerprint(self.scenario, NOT_OF_THE_STATE), _described(self._policy))
 
 
-def _troubles(episode: Ongoing) -> Iterator[str]:
+def _troubles(episode: Ongoing) -> Iterator[Note]:
     def named(items: list[int]) -> str:
         return listing((repr(episode.scenario.names[item]) for item in items), 4)
 
     if silent := [item for item in episode.silent if item not in episode.restrictions.excluded]:
-        yield f"No answers come from {named(silent)}, so the other items are preferred."
+        text = f"No answers come from {named(silent)}, so the other items are preferred."
+        yield Note(text, "warning", "no-answers")
     if not episode.horizon and (empty := episode.drained()):
-        yield f"The batteries of {named(empty)} are empty for good; timing.rounds refills them."
+        text = f"The batteries of {named(empty)} are empty for good; timing.rounds refills them."
+        yield Note(text, "warning", "empty-batteries")
 
 
 def _own_copy(policy: PolicyLike) -> Policy:

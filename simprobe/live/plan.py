@@ -16,6 +16,7 @@ from simprobe.evaluation.statistics.moments import Moments
 from simprobe.live.readings import seen_readings
 from simprobe.model.actions import Commit, Probe, Wait
 from simprobe.model.streams import whole_number
+from simprobe.notes import Note, info, notes_as_json
 from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
 from simprobe.results.base import FORMAT
@@ -45,7 +46,7 @@ class Advice:
     expected: float
     margin: float
     fixed: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -56,7 +57,7 @@ class Advice:
             "commit": self.commit,
             "expected": self.expected,
             "ci": Estimate(self.expected, self.margin).interval,
-            "notes": list(self.notes),
+            **notes_as_json(self.notes),
         }
 
 
@@ -89,9 +90,10 @@ def plan(
     expected, commit = _expected(entrant, readings, seed), None if bought else simulation.decision
     paid = math.fsum(prior.costs[list(readings)])
     caveats = entrant.rule.notes if entrant.rule else ()
-    notes = [*prior.notes, *(f"{entrant.name}: {caveat}." for caveat in caveats)]
+    notes = [*prior.notes, *(Note(f"{entrant.name}: {n}.", n.level, n.code) for n in caveats)]
     if readings and not prior.law.exact_beliefs:
-        notes.append("The belief about the other items is approximate, and so is the score.")
+        text = "The belief about the other items is approximate, and so is the score."
+        notes.append(info("approximate-belief", text))
     commits_by_default = not sent and isinstance(action, Commit) and action.decision is None
     if readings and prior.drifts and commits_by_default:
         # What is left takes the readings as sure, but they fade until the commit takes effect.
@@ -99,14 +101,17 @@ def plan(
         commit, delay = prior.problem.describe(decisions[:, 0]), prior.timing.commit_latency
         expected = Estimate(float(scores[0] + prior.charges(0.0, delay)), 0.0)
     elif prior.drift_rates[list(readings)].any():
-        notes.append("Took the readings as lasting, though they drift, so the score is rough.")
+        text = "Took the readings as lasting, though they drift, so the score is rough."
+        notes.append(info("lasting-readings", text))
     if prior.drifts and prior.law.cycle:
-        notes.append(
+        text = (
             "The values have a cycle, and this advice is for the step just after the recorded rows."
             " For any other time, use a Controller or simprobe serve."
         )
+        notes.append(info("cycle", text))
     if paid > prior.limit > 0:
-        notes.append(f"The probes so far cost {figure(paid)}, which is over the budget.")
+        text = f"The probes so far cost {figure(paid)}, which is over the budget."
+        notes.append(info("over-budget", text))
     return Advice(
         policy=entrant.name,
         probe=[prior.names[item] for item in sent],

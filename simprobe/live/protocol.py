@@ -102,4 +102,4 @@ def _step(controller: Controller, now: Any) -> dict[str, Any]:
     probe, commit, until, warning, _ = controller.ask(now)
     until = until.isoformat() if isinstance(until, datetime) else until
     answer = {"probe": probe, "commit": plain_data(commit), "wait_until": until}
-    return answer if warning is None else answer | {"warning": warning}
+    return answer | {"warning": warning, "warning_code": warning.code} if warning else answer

@@ -13,6 +13,7 @@ import numpy as np
 
 from simprobe.model import Belief, Distribution, Scenario
 from simprobe.model.marginals import Reading
+from simprobe.notes import Note
 from simprobe.wording import listing
 
 _TAIL = 0.025
@@ -88,7 +89,7 @@ class Surprises:
             if (total := min(evidence.pop(key, 0.0) + step, _CEILING * threshold)) > 0:
                 evidence[key] = total
 
-    def warning(self, evidence: Evidence, excluded: Collection[int]) -> str | None:
+    def warning(self, evidence: Evidence, excluded: Collection[int]) -> Note | None:
         if max(evidence.values(), default=0.0) < _ONE_ITEM:
             return None
         sums = ((item, total) for item, total in sorted(evidence.items()) if item != ALL)
@@ -96,9 +97,11 @@ class Surprises:
         if not changed and evidence.get(ALL, 0.0) < _ALL_ITEMS:
             return None
         names = listing((repr(self._scenario.names[item]) for item in changed), 4)
-        return (
+        return Note(
             f"The readings{f' of {names}' * bool(changed)} keep falling where the fit says they"
-            " should not. The world has changed, so fit again on a recent log."
+            " should not. The world has changed, so fit again on a recent log.",
+            "warning",
+            "fit-again",
         )
 
 

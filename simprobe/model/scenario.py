@@ -19,6 +19,7 @@ from simprobe.model.marginals import Outcomes, Reading
 from simprobe.model.problem import Problem
 from simprobe.model.timing import SAME_INSTANT, Timing, most_attempts
 from simprobe.model.work import Workload
+from simprobe.notes import Note
 from simprobe.wording import brief, counted, listing
 
 # Lets three probes of 0.1 fit a budget of 0.3.
@@ -54,7 +55,7 @@ class Scenario:
     price: float = 0.0
     timing: Timing = field(default_factory=Timing)
     source: str = "scenario"
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     written: Mapping[str, Any] = field(default_factory=dict)
     description: str = ""
     unit: str = ""

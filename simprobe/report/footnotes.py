@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from simprobe.notes import WEAK_GUARANTEE
 from simprobe.report.folding import Line
 from simprobe.results.comparison import Advantage, ComparisonData
 from simprobe.results.spread import PERCENTILES
@@ -113,7 +114,7 @@ def _notes(result: ComparisonData, more: str) -> Iterator[str]:
     for row in result.rows:
         for note in row.notes:
             noted[note].append(row.name)
-    on_guarantees = [note for note in noted if "guarantee" in note]
+    on_guarantees = [note for note in noted if note.code == WEAK_GUARANTEE]
     affected = dict.fromkeys(name for note in on_guarantees for name in noted[note])
     if more and (len(on_guarantees) > 1 or len(affected) > 3):
         names = listing(affected, 3)

@@ -19,7 +19,7 @@ _SUITE = (
 def introduction(result: ResultData) -> tuple[str, list[str]]:
     """The title, and the paragraphs below it."""
     if isinstance(result, SuiteData):
-        title, _, size = suite_heading(result).partition(": ")
+        title, size = suite_heading(result)
         return title, [_SUITE, f"{size}."]
     if isinstance(result, SweepData):
         results, keys = [run.result for run in result.runs], listing(result.runs[0].keys)

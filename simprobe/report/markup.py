@@ -3,6 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
+from simprobe.notes import warnings_among
 from simprobe.report.plain_text import Column
 from simprobe.report.summary import summary_of
 from simprobe.results.base import ResultData
@@ -33,13 +34,12 @@ def list_html(lines: Iterable[str]) -> str:
 
 def notebook_html(result: ResultData) -> str:
     heading, notes, tables, _, verdict = summary_of(result, more=f"“{WHOLE}”")
-    warnings = [note for note in notes if note.startswith("Warning")]
     whole = summary_of(result)
     every_row = "" if whole.tables == tables else _tables_html(whole.tables)
     # The classes keep MathJax away from names with dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{text(heading)}</strong></p>'
-        f"{_tables_html(tables)}<p>{text(verdict)}</p>{list_html(warnings)}"
+        f"{_tables_html(tables)}<p>{text(verdict)}</p>{list_html(warnings_among(notes))}"
         f"<details><summary>{WHOLE}</summary>{every_row}{list_html([*whole.footnotes, *notes])}"
         "</details></div>"
     )

@@ -5,6 +5,7 @@ import re
 
 import matplotlib
 
+from simprobe.notes import warnings_among
 from simprobe.report.introduction import introduction
 from simprobe.report.markup import WHOLE, list_html, table_html, text
 from simprobe.report.plots.canvas import Plot, styled
@@ -71,7 +72,7 @@ def plots(result: ResultData) -> list[Plot]:
 
 def page(result: ResultData, command: str | None) -> str:
     summary, whole = summary_of(result, more=f"“{WHOLE}”"), summary_of(result)
-    warnings = [note for note in summary.notes if note.startswith("Warning")]
+    warnings = warnings_among(summary.notes)
     first = _first_comparison(result)
     assumed = [note for note in summary.notes if note not in (*warnings, first.description)]
     drawn = (_figure(plot) for plot in plots(result) if not plot.repeats)

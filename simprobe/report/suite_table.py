@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from simprobe.notes import Note, warning, warnings_among
 from simprobe.report.plain_text import Column
 from simprobe.results.comparison import ComparisonData
 from simprobe.results.estimate import Estimate
@@ -22,31 +23,36 @@ _HARD_LEGEND = (
 )
 
 
-def suite_heading(suite: _Suite) -> str:
+def suite_heading(suite: _Suite) -> tuple[str, str]:
+    """Its title, and its size."""
     results = [trial.result for trial in suite.trials]
     fewest, most = (end(result.episodes for result in results) for end in (min, max))
     size = (f"{fewest:,} to " if fewest < most else "") + counted(most, "episode")
     if len(results) < suite.size:
         size = f"{len(results)} of its {suite.size} scenarios, {size}"
-    return f"The {suite.name} suite, version {suite.version}: {size}, seed {results[0].seed}"
+    return f"The {suite.name} suite, version {suite.version}", f"{size}, seed {results[0].seed}"
 
 
-def suite_warnings(suite: _Suite) -> Iterator[str]:
+def suite_warnings(suite: _Suite) -> Iterator[Note]:
     for name, result, _ in suite.trials:
-        yield from (f"{name}: {note}" for note in result.notes if note.startswith("Warning"))
+        yield from (note.at(name) for note in warnings_among(result.notes))
     for trial, standing in zip(suite.trials, suite.standings, strict=False):
         if not standing.shares and not standing.other:
-            yield (
-                f"Warning: on {trial.name}, no algorithm gains clearly in"
-                f" {counted(trial.result.episodes, 'episode')}, so there are no shares."
+            yield warning(
+                "no-shares",
+                f"on {trial.name}, no algorithm gains clearly in"
+                f" {counted(trial.result.episodes, 'episode')}, so there are no shares.",
             )
     for policy in suite.policies:
         if own := [failure for failure in suite.failures if failure.policy == policy]:
             where = listing((failure.scenario for failure in own), 99)
             first = f"on {own[0].scenario}, " if len(own) > 1 else ""
-            yield f"Warning: {policy} failed on {where}: {first}{own[0].error}"
+            yield warning("policy-failed", f"{policy} failed on {where}: {first}{own[0].error}")
     if not suite.is_standard:
-        yield "Warning: with other episodes or another seed, these are not the standard results."
+        yield warning(
+            "not-standard",
+            "with other episodes or another seed, these are not the standard results.",
+        )
 
 
 def suite_table(suite: _Suite) -> tuple[list[Column], str]:

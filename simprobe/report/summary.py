@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
+from simprobe.notes import Note
 from simprobe.report.folding import lines_of
 from simprobe.report.footnotes import footnotes
 from simprobe.report.plain_text import Column, columns_text, page_width, paragraph
@@ -25,7 +26,7 @@ class Summary(NamedTuple):
     """Each table comes with the number of its leading columns that name a row."""
 
     heading: str
-    notes: list[str]
+    notes: list[Note]
     tables: list[tuple[list[Column], int]]
     footnotes: list[str]
     verdict: str
@@ -99,6 +100,5 @@ def _of_sweep(sweep: SweepData[ComparisonData]) -> Summary:
 
 def _of_suite(suite: SuiteData[ComparisonData]) -> Summary:
     table, legend = suite_table(suite)
-    return Summary(
-        suite_heading(suite), [*suite_warnings(suite)], [(table, 1)], [legend], suite.verdict
-    )
+    title = ": ".join(suite_heading(suite))
+    return Summary(title, [*suite_warnings(suite)], [(table, 1)], [legend], suite.verdict)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
+from simprobe.notes import Note
 from simprobe.report.plain_text import Column
 from simprobe.report.ranking_table import number_format
 from simprobe.results.comparison import ComparisonData
@@ -22,10 +23,10 @@ def sweep_heading(sweep: _Sweep) -> str:
     return f"{first.source}: {first.problem} ({first.better} is better), over {keys}{unit}"
 
 
-def sweep_notes(sweep: _Sweep) -> list[str]:
+def sweep_notes(sweep: _Sweep) -> list[Note]:
     """The warnings, and the notes that hold at every setting."""
     times = Counter(note for run in sweep.runs for note in dict.fromkeys(run.result.notes))
-    return [note for note in times if note.startswith("Warning") or times[note] == len(sweep.runs)]
+    return [note for note in times if note.level == "warning" or times[note] == len(sweep.runs)]
 
 
 def sweep_tables(sweep: _Sweep) -> tuple[list[tuple[list[Column], int]], list[str]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self, TypeVar
 
+from simprobe.notes import Note, notes_as_json, stored_notes
 from simprobe.problems.bounds import Reference
 from simprobe.results.base import FORMAT, ResultData
 from simprobe.results.details import Details
@@ -61,7 +62,7 @@ class Row:
     fixed: bool
     adaptive: bool
     apart: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     engine: str
     plan_seconds: float
     run_seconds: float
@@ -141,7 +142,7 @@ class Row:
             "model_free": self.model_free,
             "apart": self.apart,
             "illegal": self.illegal,
-            "notes": list(self.notes),
+            **notes_as_json(self.notes),
             "engine": self.engine,
             "plan_seconds": self.plan_seconds,
             "run_seconds": self.run_seconds,
@@ -150,7 +151,7 @@ class Row:
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> "Row":
         own = {one.name: given[one.name] for one in fields(cls) if one.name in given}
-        own |= {"score": Estimate.of(given["mean"], given["ci"]), "notes": tuple(given["notes"])}
+        own |= {"score": Estimate.of(given["mean"], given["ci"]), "notes": stored_notes(given)}
         for key in ("behind", "gain", "paired"):
             own[key] = given.get(key) and Estimate.of(given[key]["mean"], given[key]["ci"])
         for key in _CHECKS:
@@ -205,7 +206,7 @@ class ComparisonData(ResultData):
     reference: Reference | None
     rows: tuple[Row, ...]
     skipped: tuple[tuple[str, str], ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     benefit_of_probing: Advantage | None
     adaptivity_gap: Advantage | None
     verdict: str
@@ -264,7 +265,7 @@ class ComparisonData(ResultData):
             "benefit_of_probing": self.benefit_of_probing and self.benefit_of_probing.to_dict(),
             "adaptivity_gap": self.adaptivity_gap and self.adaptivity_gap.to_dict(),
             **{f"value_of_{name}": one and one.to_dict() for name, one in values.items()},
-            "notes": list(self.notes),
+            **notes_as_json(self.notes),
             "verdict": self.verdict,
         }
 
@@ -279,7 +280,7 @@ class ComparisonData(ResultData):
             "reference": given["reference"] and Reference(**given["reference"]),
             "rows": tuple(map(Row.from_dict, given["policies"])),
             "skipped": tuple((one["name"], one["reason"]) for one in given["skipped"]),
-            "notes": tuple(given["notes"]),
+            "notes": stored_notes(given),
             "preplanning": PreplanningValues(*map(Advantage.from_dict, values)) if values else None,
         }
         return cls(**own)

@@ -89,7 +89,7 @@ class SweepData(ResultData, Generic[AnyComparison]):
         if self.is_over_budget_alone:
             return _budget_verdict(list(ranked), lambda run: self.idle_score(run) or 0.0)
         worst, last = max(ranked, key=lambda pair: sign * pair[1].expected)
-        names = listing(dict.fromkeys(row.name for _, row in ranked), 4).replace(" and ", " or ")
+        names = listing(dict.fromkeys(row.name for _, row in ranked), 4, " or ")
         return (
             f"The best expected score is {figure(best.expected)}, with {best.name} at"
             f" {setting_text(top.keys)}; at {setting_text(worst.keys)} it is"

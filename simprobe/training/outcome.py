@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from simprobe.notes import Note, notes_as_json
 from simprobe.policies.learned.trained import Trained
 from simprobe.results.base import FORMAT
 from simprobe.results.estimate import Estimate
@@ -55,7 +56,7 @@ class Training:
     rival: str
     best: float
     idle: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     best_ci: Interval = None
     idle_ci: Interval = None
 
@@ -68,5 +69,5 @@ class Training:
             "none_ci": self.idle_ci,
             "kept": self.kept.to_dict(),
             "curve": [point.to_dict() for point in self.curve],
-            "notes": list(self.notes),
+            **notes_as_json(self.notes),
         }

@@ -18,6 +18,7 @@ from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as
 from simprobe.io.writing import check_output
 from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model.streams import whole_number
+from simprobe.notes import Note, info, warning
 from simprobe.policies.learned.trained import FORMAT, PREFIX, Trained
 from simprobe.training.lessons import watched
 from simprobe.training.outcome import Point, Training
@@ -104,7 +105,7 @@ class _Stages:
     ) -> None:
         self._source, self._practice, self._run = source, practice, run
         self._learner, self._report = learner, report
-        self._scenario, self._notes = source.largest.scenario, list[str]()
+        self._scenario, self._notes = source.largest.scenario, list[Note]()
         limits.check_playable(self._scenario.timing.rounds, self._scenario.source)
         self._settings = [fingerprint(self._scenario), source.variety, *run]
         self._total = math.ceil(run.steps / practice.rollout) * practice.rollout
@@ -158,11 +159,11 @@ class _Stages:
         if warm_start:
             updates = math.ceil(share * _IMITATION_UPDATES)
             self._learner.imitate(lessons, updates, partial(self._report, "Imitating"))
-            self._notes.append("Began by imitating lookahead; --no-warm-start leaves that out.")
+            text = "Began by imitating lookahead; --no-warm-start leaves that out."
+            self._notes.append(info("imitated", text))
         if warm_start and share < 1:
-            self._notes.append(
-                f"Under {DEFAULT_STEPS:,} steps the imitation is cut too, here to {share:.0%}."
-            )
+            text = f"Under {DEFAULT_STEPS:,} steps the imitation is cut too, here to {share:.0%}."
+            self._notes.append(info("short-imitation", text))
 
     def _resume(self, checkpoint: Path) -> tuple[int, Trained | None]:
         """The steps that are done, and any policy of an older network, which can learn no more."""
@@ -179,10 +180,11 @@ class _Stages:
             policy = Trained.of(about, arrays)
             if "scales" not in about:
                 done = min(int(about["curve"][-1][0]), self._total)
-                self._notes.append(
+                text = (
                     f"Resumed from {checkpoint} at {done:,} steps. It is of format 1, so a new"
                     " network takes the other steps, and the better of the two is kept."
                 )
+                self._notes.append(info("resumed-older", text))
                 return done, policy
             self._learner.restore(arrays)
             self._curve = list(map(Point.from_dict, about["curve"]))
@@ -191,7 +193,7 @@ class _Stages:
             done = self._curve[-1].steps
         except (IndexError, KeyError, RuntimeError, TypeError, ValueError):
             raise InputError(f"the file is damaged; {remedy}") from None
-        self._notes.append(f"Resumed from {checkpoint} at {done:,} steps.")
+        self._notes.append(info("resumed", f"Resumed from {checkpoint} at {done:,} steps."))
         return done, None
 
     def _learn(self, until: int, rival: str) -> None:
@@ -246,16 +248,18 @@ class _Stages:
         )
 
 
-def _warnings(policy: Trained, kept: Point, judge: Validator) -> Iterator[str]:
+def _warnings(policy: Trained, kept: Point, judge: Validator) -> Iterator[Note]:
     rival = judge.rival
     if kept.share is None and judge.does_harm(policy):
-        yield (
-            f"Warning: this policy is far behind {rival}, and worse than deciding at once. No"
-            " algorithm gains clearly here; train it with more --steps, or use none."
+        yield warning(
+            "does-harm",
+            f"this policy is far behind {rival}, and worse than deciding at once. No"
+            " algorithm gains clearly here; train it with more --steps, or use none.",
         )
     if kept.share is not None and kept.share < _FAR_BEHIND:
         gains = f"only {kept.share:.0%} of what {rival} does" if kept.share > 0.005 else "nothing"
-        yield (
-            f"Warning: this policy is far behind {rival}. Over deciding at once it gains {gains};"
-            f" train it with more --steps, or use {rival}."
+        yield warning(
+            "far-behind",
+            f"this policy is far behind {rival}. Over deciding at once it gains {gains};"
+            f" train it with more --steps, or use {rival}.",
         )

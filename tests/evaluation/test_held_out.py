@@ -175,3 +175,11 @@ def test_a_refit_without_rolling_says_that_it_changes_nothing():
     usual, refitted = (simprobe.backtest(rows, "none", refit=refit) for refit in (False, True))
     (note,) = set(refitted.notes) - set(usual.notes)
     assert "nothing without --rolling" in note
+
+
+def test_a_fit_that_finds_no_gain_either_is_not_quoted_whatever_its_words(monkeypatch):
+    monkeypatch.setattr("simprobe.evaluation.verdict._no_clear_gain", lambda *_: "Stay put.")
+    table = frame(np.random.default_rng(0).normal(size=(90, 3)) + np.array([0, 0, 50]))
+    result = simprobe.compare(table, "fixed,items=s0", episodes=100, **HIGHEST)
+    assert result.is_checked
+    assert result.verdict.count("Stay put.") == 1

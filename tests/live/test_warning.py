@@ -38,6 +38,7 @@ def test_it_comes_soon_after_a_change_and_goes_after_the_change_does(cyclic, fac
     found = warnings(OverLines.of(simprobe.Controller(scenario)), rows.to_dict("records"))
     assert not any(found[:43] + found[160:])
     assert all("fit again" in warning for warning in found[70:80])
+    assert {warning.code for warning in found[70:80]} == {"fit-again"}
 
 
 def test_it_names_the_one_item_that_has_changed_until_that_is_excluded():
@@ -55,3 +56,10 @@ def test_a_rare_value_that_has_become_common_is_noticed():
     live = simprobe.Controller(None, "fixed,items=a", problem="min-element", budget=1, items=items)
     found = warnings(live, [{"a": 9}] * 12)
     assert (found[0], "fit again" in found[-1]) == (None, True)
+
+
+def test_its_code_is_not_hidden_by_another_warning():
+    live = simprobe.Controller(bells(3, correlation=0), "round-robin")
+    silence = warnings(live, [{"a": None, "b": 50, "c": 55}] * 10)[-1]
+    both = warnings(live, [{"a": None, "b": 50, "c": 300}] * 30, 10)[-1]
+    assert (silence.code, both.code, silence in both) == ("no-answers", "fit-again", True)

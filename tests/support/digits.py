@@ -108,10 +108,11 @@ def advised(name):
         simulation.step(policy.act(simulation.view))
     view = simulation.view
     seen = {scenario.names[item]: reading for item, reading in list(view.revealed.items())[:1]}
-    advisor = simprobe.Advisor(scenario)
+    advisor, advice = simprobe.Advisor(scenario), simprobe.plan(scenario, seen=seen).to_dict()
+    del advice["note_details"]  # The record has the notes themselves.
     return {
         "means": checksums(view.means),
-        "plan": simprobe.plan(scenario, seen=seen).to_dict(),
+        "plan": advice,
         "advisor": [list(advisor(readings)) for readings in ({}, seen)],
     }
 

@@ -12,6 +12,7 @@ import numpy as np
 import simprobe
 from simprobe.engine.draws import Draws
 from simprobe.live.protocol import answer_to
+from simprobe.notes import Note
 
 
 def two_valued(count=4, **keys):
@@ -135,6 +136,8 @@ class OverLines:
     def ask(self, now=None):
         answer = self(op="ask", now=now)
         done = not answer["probe"] and answer["wait_until"] is None
+        if "warning" in answer:
+            answer["warning"] = Note(answer["warning"], "warning", answer.pop("warning_code"))
         return simprobe.live.controller.Step(**{"warning": None, "done": done} | answer)
 
     def tell(self, item, value, now=None):

@@ -86,7 +86,7 @@ class Lookahead(Optimal):
         if scenario.time_matters or (self.batch or 1) > 1:
             rule, choice = best_paced(scenario, effort, self.batch)
             self.in_time = watchful(rule, scenario)
-            return self.note(choice) if choice else None
+            return self.note(choice, code="tuned") if choice else None
         if self.exhaustive:
             try:
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
@@ -132,7 +132,7 @@ class Lookahead(Optimal):
             rival, reason = found
             self._delegate, self.episode_work = rival, rival.episode_work
             self.exact, self.exact_spend = rival.exact, rival.exact_spend
-            self.note(reason)
+            self.note(reason, code="follows-rival")
 
     def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
         return self._delegate.wave(belief, keys) if self._delegate else super().wave(belief, keys)

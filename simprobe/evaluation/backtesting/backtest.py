@@ -1,6 +1,7 @@
 """Would the advice have worked? Fit on the earlier rows of a table, and replay the later ones."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -23,6 +24,7 @@ from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.verdict import Conclusions, Rows, conclusions
 from simprobe.model.streams import whole_number
 from simprobe.model.work import Ration
+from simprobe.notes import Note, info, warning
 from simprobe.policies.baselines import NoProbes
 from simprobe.results.comparison import Row
 from simprobe.results.estimate import Estimate
@@ -99,7 +101,8 @@ def backtest(
     ]
     found = _conclusions(history, ranking, [one.name for one in players], replays, idle)
     asked = {"--refit": refit, "--feedback": scenario.timing.feedback}
-    unused = [_ROLLING_ONLY.format(flag) for flag in asked if asked[flag] and not rolling]
+    unused = [flag for flag in asked if asked[flag] and not rolling]
+    ignored = (info("rolling-only", _ROLLING_ONLY.format(flag)) for flag in unused)
     result = Comparison(
         **heading_of(scenario) | {"scored": "next" if history.ahead else "same"},
         rounds=1,
@@ -108,7 +111,7 @@ def backtest(
         reference=ranking.reference,
         rows=tuple(rows),
         skipped=tuple(skipped),
-        notes=(*scenario.notes, *history.notes, *unused, *_far_off(rows), *ranking.notes),
+        notes=(*scenario.notes, *history.notes, *ignored, *_far_off(rows), *ranking.notes),
         **found._asdict(),
         preplanning=None,
         replayed=True,
@@ -171,12 +174,13 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
     return [found[id(one)] if one.exact is None else Estimate(one.exact, 0.0) for one in players]
 
 
-def _far_off(rows: list[Row]) -> list[str]:
+def _far_off(rows: list[Row]) -> Iterator[Note]:
     if not (off := [row for row in rows if row.predicted and row.score.is_far_from(row.predicted)]):
-        return []
+        return
     assert off[0].predicted is not None
-    return [
-        f"Warning: the prediction is far off for {listing((row.name for row in off), 4)}"
+    yield warning(
+        "prediction-far-off",
+        f"the prediction is far off for {listing((row.name for row in off), 4)}"
         f" ({figure(off[0].predicted.mean)} predicted and {figure(off[0].score.mean)} replayed for"
-        f" {off[0].name}). The later rows differ from the fit, so trust the replay."
-    ]
+        f" {off[0].name}). The later rows differ from the fit, so trust the replay.",
+    )

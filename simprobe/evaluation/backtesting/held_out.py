@@ -25,8 +25,9 @@ from simprobe.evaluation.presenting import Comparison
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally
-from simprobe.evaluation.verdict import Conclusions, Rows, conclusions
+from simprobe.evaluation.verdict import Conclusions, NoClearGain, Rows, conclusions
 from simprobe.model.work import Ration
+from simprobe.notes import Note, info, warning
 from simprobe.policies.baselines import NoProbes
 from simprobe.results.comparison import PREFERRED, Row
 from simprobe.results.estimate import Estimate
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 _FAIR_ROWS = 600  # So many are replayed however dear they are.
 _FAR_OFF_GAIN = 0.25  # A gain is a difference, so it may be further off than a score.
-_DISAGREE = "Warning: the fit and the held-out rows disagree"
+_DISAGREE = "the fit and the held-out rows disagree"
 
 
 class _Checked(NamedTuple):
@@ -97,15 +98,16 @@ class HeldOut:
 
         return _Checked(on(places), on(places + 1))
 
-    def applied_to(self, result: Comparison) -> Comparison:
+    def applied_to(self, result: Comparison, of_the_fit: Conclusions) -> Comparison:
         """With each row's held-out scores, and a verdict that rests on those."""
         if self._obstacle:
-            return replace(result, notes=(*result.notes, f"No held-out check: {self._obstacle}."))
+            note = info("no-held-out", f"No held-out check: {self._obstacle}.")
+            return replace(result, notes=(*result.notes, note))
         rows = tuple(map(self._with_scores, result.rows))
         if not (checked := [row for row in rows if row.held_out and row.apart is None]):
             return replace(result, rows=rows)
         notes = (*result.notes, self._note(), *self._warnings(checked))
-        verdict = self._whole_verdict(checked, result.verdict)
+        verdict = self._whole_verdict(checked, of_the_fit)
         return replace(result, rows=rows, notes=notes, verdict=verdict)
 
     def _with_scores(self, row: Row) -> Row:
@@ -120,15 +122,16 @@ class HeldOut:
     def _lead(self, row: Row, over: Row) -> Estimate:
         return self._lead_of(row.name, over.name)
 
-    def _note(self) -> str:
+    def _note(self) -> Note:
         rows, blanks = counted(self._tally.score[0].size, "recorded row"), ""
         if most := max(int(own.on_blank.sum()) for own in self._counted.values()):
             got = "a guess" if self._guesses else "the cost of a failure"
             blanks = f" Up to {most:,} of a policy's decisions landed on a blank, and got {got}."
-        return (
+        return info(
+            "held-out",
             f"The held-out scores are on {rows} in {self._folds} blocks, each decided by plans that"
             f" were made without it.{blanks} The verdict rests on these scores, and all else on"
-            " the fit."
+            " the fit.",
         )
 
     def _replayed(self, row: Row) -> Row:
@@ -138,9 +141,9 @@ class HeldOut:
             row, score=score, exact=None, paired=None, gain=self._lead_of(row.name, IDLE)
         )
 
-    def _whole_verdict(self, rows: list[Row], of_the_fit: str) -> str:
+    def _whole_verdict(self, rows: list[Row], of_the_fit: Conclusions) -> str:
         best, verdict, is_gain = self._verdict(rows)
-        by_the_fit = f" By the fit alone: {of_the_fit}"
+        by_the_fit = f" By the fit alone: {of_the_fit.verdict}"
         if self._guesses and (why := no_verdict(self._counted, best.name, IDLE, self._sign)):
             return why + by_the_fit
         prober = next((row for row in (best, *rows) if row.spend), None)
@@ -148,7 +151,7 @@ class HeldOut:
         same, later = (Pair(own.scores, idle.scores) for own, idle in pairs)
         figures = same, later if self._has_next else None
         rests = assumption(prober, *figures, self._ahead, self._sign, self._is_noise)
-        agrees = is_gain or of_the_fit.startswith(("Do not", "Too few"))
+        agrees = is_gain or isinstance(of_the_fit, NoClearGain)
         return f"{verdict} {rests}" + by_the_fit * (not (agrees or self._is_futile))
 
     @property
@@ -194,16 +197,17 @@ class HeldOut:
         kind = self._deployed, Rows("held-out", self._tally.score[0].size, self._is_futile)
         return conclusions(rows, None, self._sign, self._lead, False, *kind)
 
-    def _warnings(self, rows: list[Row]) -> Iterator[str]:
+    def _warnings(self, rows: list[Row]) -> Iterator[Note]:
         pairs = [(row, self._replayed(row)) for row in rows]
         scores = {row.name: (row.estimate, held.score) for row, held in pairs}
         gains = {row.name: (row.gain, held.gain) for row, held in pairs}
         if far_off := _far_off("scores", scores) or _far_off("gains", gains, _FAR_OFF_GAIN):
-            yield far_off
+            yield warning("held-out-far-off", far_off)
         first, leader = rows[0], max(rows, key=lambda row: self._lead(row, rows[0]).mean)
         lead = self._lead(leader, first)
         if leader.rank > first.rank and lead.is_clearly_positive(first.expected):
-            yield f"{_DISAGREE}: {first.name} leads in the fit, and {leader.name} on those rows."
+            leads = f"{first.name} leads in the fit, and {leader.name} on those rows"
+            yield warning("held-out-leader", f"{_DISAGREE}: {leads}.")
 
 
 def _estimate(scores: Floats) -> Estimate:
@@ -211,7 +215,7 @@ def _estimate(scores: Floats) -> Estimate:
 
 
 def _far_off(verb: str, pairs: Mapping[str, tuple[Estimate, Estimate]], share: float = 0.1) -> str:
-    """A warning, if any policy's estimate in the fit is far from its held-out one."""
+    """What to warn of, if any policy's estimate in the fit is far from its held-out one."""
     if not (names := [name for name, (fit, held) in pairs.items() if fit.is_far_from(held, share)]):
         return ""
     fitted, held_out = (figure(one.mean) for one in pairs[names[0]])

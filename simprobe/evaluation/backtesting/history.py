@@ -35,6 +35,7 @@ from simprobe.io.tables.table import Table
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.timing import SAME_INSTANT, Timing
+from simprobe.notes import Note, info
 from simprobe.policies.planning.trials import rounds_for_batteries, shortened
 from simprobe.policies.rivals import Rival
 from simprobe.problems.bounds import Bounds, Reference
@@ -138,22 +139,30 @@ class History:
                 raise InputError("too few of the later rows are complete; leave out --gaps skip")
         return places
 
-    def _notes(self) -> Iterator[str]:
+    def _notes(self) -> Iterator[Note]:
         count, later = len(self._places), len(self.record.rows) - self._split
         fitting = counted(self._split, "row")
-        yield f"Fitted on the first {fitting}, and replayed {count:,} of the {later:,} later."
+        yield info(
+            "replayed-rows",
+            f"Fitted on the first {fitting}, and replayed {count:,} of the {later:,} later.",
+        )
         if share := self.record.is_blank[self._split :].mean():
-            yield f"{share:.1%} of the later cells are blank. {self._on_blanks()}"
+            yield info(
+                "blank-cells", f"{share:.1%} of the later cells are blank. {self._on_blanks()}"
+            )
         carried = "the policies carried their readings from row to row"
         told = "what they probed" + ", or used" * self.scenario.timing.feedback
         if self._fit_count == 1:
-            yield f"Kept the first fit, and {carried}, so they learnt nothing but {told}."
+            yield info(
+                "kept-fit", f"Kept the first fit, and {carried}, so they learnt nothing but {told}."
+            )
         elif self._fit_count:
-            yield (
+            yield info(
+                "refitted",
                 f"Refitted up to {self._fit_count - 1} times on all the rows so far, and {carried}."
                 " The refits use values that were never probed, which a Controller does not have,"
                 " so this assumes that a full log goes on being kept. The prediction, and the"
-                " choice of law, are the first fit's."
+                " choice of law, are the first fit's.",
             )
 
     def _on_blanks(self) -> str:

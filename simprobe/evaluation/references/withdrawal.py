@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from simprobe.evaluation.references.rare_values import unseen_chance
 from simprobe.evaluation.statistics.expected_scores import FAR_OFF, ExpectedScores
 from simprobe.model import Scenario
+from simprobe.notes import Note, warning
 from simprobe.problems.bounds import Reference
 from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.base import Selection
@@ -23,12 +24,12 @@ def surviving(
     scores: ExpectedScores,
     names: Mapping[int, str],
     idle: int,
-) -> tuple[Reference | None, list[str]]:
+) -> tuple[Reference | None, list[Note]]:
     """The tightest reference that none of the named columns beats, and a note on each tighter one.
 
     `idle` is the column for deciding at once.
     """
-    sign, notes = scenario.problem.sign, list[str]()
+    sign, notes = scenario.problem.sign, list[Note]()
     chance = unseen_chance(scenario, scores.tally.score[0].size, _RISK)
     unprobed = scores.tally.score[idle].mean
     has_negatives = scenario.law.outcomes.values.min() < 0
@@ -54,10 +55,11 @@ def surviving(
         if not winners:
             return one, notes
         _, name, score = min(winners)
-        notes.append(
-            f"Warning: the {one.kind} of {figure(one.value, 5)}, by {one.method}, is withdrawn,"
+        text = (
+            f"the {one.kind} of {figure(one.value, 5)}, by {one.method}, is withdrawn,"
             f" because {name} beats it with {figure(score, 5)}."
         )
+        notes.append(warning("reference-withdrawn", text))
     return None, notes
 
 

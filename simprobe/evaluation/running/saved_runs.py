@@ -29,6 +29,7 @@ from simprobe.io.writing import make_folder, write_atomically
 from simprobe.kernel_cache import SOURCE_HASH
 from simprobe.model import Scenario
 from simprobe.model.distribution import DEFAULT_BINS
+from simprobe.notes import Note, info
 from simprobe.policies.base import BuiltIn
 from simprobe.results.base import FORMAT
 from simprobe.scenarios.loading import load, load_like, rereadable, with_note
@@ -121,7 +122,8 @@ def loaded_as_begun(
     for own, words in _earlier_defaults(scenario, {*keys, *(keys.get("set") or ())}):
         with suppress(InputError):  # The source may be no table.
             if is_known_as(earlier := load(source, **keys, **own), saved):
-                return with_note(earlier, f"The saved run began with {words}, and goes on so.")
+                text = f"The saved run began with {words}, and goes on so."
+                return with_note(earlier, info("earlier-defaults", text))
     return scenario
 
 
@@ -138,7 +140,7 @@ def _earlier_defaults(scenario: Scenario, given: set[str]) -> Iterator[tuple[dic
 
 class Store:
     def __init__(self, folder: Path, scenario: Scenario, seed: int, expecting: bool) -> None:
-        self.folder, self._scenario, self.notes = folder, scenario, list[str]()
+        self.folder, self._scenario, self.notes = folder, scenario, list[Note]()
         self._identity: dict[str, Any] = {"kind": "compare", "scenario": fingerprint(scenario)}
         if (manifest := folder / "run.json").exists():
             saved = read_json(manifest).get("scenario")
@@ -196,10 +198,11 @@ class Store:
                 ) from None
         make_folder(self.folder / "chunks")
         who = listing(map(name_of, policies)) or "the bound"
-        self.notes.append(
+        text = (
             f"Since the saved run began, an upgrade has changed {who}. So its episodes were played"
             f" again, and the earlier work is in {aside.name}."
         )
+        self.notes.append(info("started-again", text))
 
 
 class _Keeping:

@@ -30,6 +30,7 @@ from simprobe.model import Distribution, Item, JointLaw, Problem, Scenario
 from simprobe.model.distribution import DEFAULT_BINS, bins_for
 from simprobe.model.keys import Amount, Keys, Number
 from simprobe.model.timing import Scored
+from simprobe.notes import Note, info
 from simprobe.problems import PROBLEMS, problem_class
 from simprobe.solvers.probability.definite import is_positive_definite
 from simprobe.wording import brief, counted
@@ -88,7 +89,7 @@ def _check_nesting(text: str) -> None:
 
 
 def build_scenario(
-    document: Mapping[str, Any], source: str, notes: Sequence[str] = (), also: Sequence[str] = ()
+    document: Mapping[str, Any], source: str, notes: Sequence[Note] = (), also: Sequence[str] = ()
 ) -> Scenario:
     """`also` are keys that the source took for itself; a misspelt key may be one of them."""
     scenario = _as_written(document, source, notes, also)
@@ -115,7 +116,7 @@ def _needed_bins(scenario: Scenario, document: Mapping[str, Any]) -> int:
 
 
 def _as_written(
-    document: Mapping[str, Any], source: str, notes: Sequence[str], also: Sequence[str]
+    document: Mapping[str, Any], source: str, notes: Sequence[Note], also: Sequence[str]
 ) -> Scenario:
     _check_format(document)
     kind = named_problem(document)
@@ -177,6 +178,7 @@ def _as_written(
     written |= {"budget": math.inf} if unlimited else {}
     if "latency" in document.get("timing", {}):
         written["timing"] = {**document["timing"], "latency": latency}
+    description = info("description", keys.description)
     scenario = Scenario(
         problem=problem,
         items=items,
@@ -186,7 +188,7 @@ def _as_written(
         price=keys.price,
         timing=timing,
         source=source,
-        notes=(*filter(None, [keys.description]), *notes, *_reductions(items, entries)),
+        notes=(*filter(None, [description]), *notes, *_reductions(items, entries)),
         written=written,
         description=keys.description,
         unit=keys.unit,
@@ -242,8 +244,7 @@ def named_problem(document: Mapping[str, Any]) -> type[Problem]:
     if "problem" in document:
         return problem_class(document["problem"])
     for key in document:
-        error = unknown("key", key, ["problem"])
-        if "did you mean" in str(error):
+        if (error := unknown("key", key, ["problem"])).suggestion:
             raise error
     raise InputError(f"the key 'problem' is missing; choose from {', '.join(PROBLEMS)}")
 
@@ -356,23 +357,25 @@ def _correlation_matrix(given: Any, names: list[str]) -> Floats:
     return matrix
 
 
-def _reductions(items: Sequence[Item], entries: Sequence[Mapping[str, Any]]) -> list[str]:
+def _reductions(items: Sequence[Item], entries: Sequence[Mapping[str, Any]]) -> list[Note]:
     notes = []
     sampled = sum(
         any(callable(one) and not hasattr(one, "rvs") for one in entry.values())
         for entry in entries
     )
     if sampled:
-        notes.append(
+        text = (
             f"Each sampling function stands for {FUNCTION_DRAWS:,} draws from it"
             f" ({counted(sampled, 'item')})."
         )
+        notes.append(info("sampled-function", text))
     sizes = [[len(q.values) for q in item.quantities.values() if q.reduced] for item in items]
     if any(sizes):
         places = "location" in items[0].quantities
         kept = "places that keep the spread" if places else "values that keep the mean"
-        notes.append(
+        text = (
             f"Reduced to {max(max(own) for own in sizes if own)} {kept} and"
             f" the tails: {counted(sum(map(bool, sizes)), 'item')}."
         )
+        notes.append(info("reduced-values", text))
     return notes

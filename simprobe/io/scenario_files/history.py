@@ -24,6 +24,7 @@ from simprobe.model.distribution import Distribution
 from simprobe.model.item import Item
 from simprobe.model.keys import LARGEST_AMOUNT, Amount, Keys
 from simprobe.model.law import JointLaw
+from simprobe.notes import Note, info
 from simprobe.solvers.probability.definite import is_positive_definite
 from simprobe.wording import brief, counted
 
@@ -57,7 +58,7 @@ class _RowKeys(Keys):
 
 def with_history(
     table: Any, plain: JointLaw, items: Sequence[Item], drift: float, bins: int
-) -> tuple[JointLaw, list[str]]:
+) -> tuple[JointLaw, list[Note]]:
     """The law, and notes. `plain` is the one without this table, and `drift` that of `[timing]`."""
     keys = _HistoryKeys.parse(table, also=("rows", "memory"))
     _check_clock(keys, is_only_a_clock(table))
@@ -67,7 +68,8 @@ def with_history(
     if (quantity := keys.quantity or names[0]) not in names:
         raise unknown("quantity", quantity, names)
     if cause := misfit(items, quantity, drift, keys.drift):
-        return plain, [f"Set the history aside, and went by the correlation alone: {cause}."]
+        text = f"Set the history aside, and went by the correlation alone: {cause}."
+        return plain, [info("history-unused", text)]
     marginals, rows, share = plain.marginals, None, 0.0
     if "rows" in table:
         with at("rows"):

@@ -14,6 +14,7 @@ from simprobe.io.scenario_files.quantity import probabilities
 from simprobe.model import Distribution, Item
 from simprobe.model.distribution import KEPT_EXACTLY
 from simprobe.model.keys import Keys
+from simprobe.notes import Note, info
 from simprobe.problems.clients.places import Places, checked_coordinates, name_at
 from simprobe.problems.network import node_name
 from simprobe.solvers.clustering.metric import NOWHERE, TABLE, Metric
@@ -112,7 +113,7 @@ class PlaceReader:
             raise InputError(f"the point named {name_at(row)!r} has other coordinates")
         return number
 
-    def places(self, items: Sequence[Item]) -> tuple[Places, list[str]]:
+    def places(self, items: Sequence[Item]) -> tuple[Places, list[Note]]:
         """With notes on the choice of candidates."""
         names, metric = tuple(self._numbers), self._metric(self._rows)
         mass = np.zeros(len(names) + 1)
@@ -130,10 +131,11 @@ class PlaceReader:
         else:
             weights = mass[usable] + 1e-3 * len(items) / len(usable)
             candidates = np.sort(metric.representatives(usable, weights, most)[0])
-            notes.append(
+            text = (
                 f"Kept {len(candidates):,} of the {counted(len(usable), 'point')} as candidates,"
                 " spread among the clients; --set candidates=N or candidates=all changes that."
             )
+            notes.append(info("fewer-candidates", text))
         coordinates = None if self._table is not None else np.array(self._rows)
         return Places(names, metric, candidates.astype(np.int64), coordinates), notes
 

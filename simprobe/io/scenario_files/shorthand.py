@@ -12,6 +12,7 @@ from simprobe.errors import InputError, at, unknown
 from simprobe.io.graphs.network import read_network
 from simprobe.model import Problem
 from simprobe.model.keys import Keys
+from simprobe.notes import Note, info
 from simprobe.problems.network import node_name
 from simprobe.wording import brief
 
@@ -24,14 +25,14 @@ class _ScenarioKeys(Keys):
 
 def with_items(
     document: Mapping[str, Any], kind: type[Problem], flags: Mapping[str, object]
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Note]]:
     """The document with its items spelt out, and notes on what was assumed.
 
     A key at the top level or in `[timing]` serves the items that give none. One of the `flags` sets
     every item, unless the items are among the flags too, and so were written with it.
     """
     flags = {} if flags.keys() & {kind.items_key, "graph"} else flags
-    document, notes = dict(document), list[str]()
+    document, notes = dict(document), list[Note]()
     quantities = [quantity.name for quantity in kind.quantities]
     if quantities == ["demand"] and "demand" in document:
         if "items" in document and not ("demand" in flags and _is_one_item(document["items"])):
@@ -47,9 +48,11 @@ def with_items(
         if "present" in quantities or (kind.setting and "present" in kind.item_keys):
             if "scenarios" in document and "present" in flags and "scenarios" not in flags:
                 del document["scenarios"]
-                notes.append("Left out the listed scenarios, since present is set.")
+                text = "Left out the listed scenarios, since present is set."
+                notes.append(info("scenarios-unused", text))
             if "scenarios" in document and any("present" in one for one in (document, *entries)):
-                notes.append("The listed scenarios replace each item's chance of being present.")
+                text = "The listed scenarios replace each item's chance of being present."
+                notes.append(info("present-unused", text))
             defaults["present"] = document.pop("present", 1.0)
         if "location" in quantities and ("edges" in document or "points" in document):
             entries = [
@@ -74,13 +77,14 @@ def _is_one_item(items: object) -> bool:
     return isinstance(items, list | tuple) and len(items) == 1 and isinstance(items[0], Mapping)
 
 
-def _nodes(document: dict[str, Any], notes: list[str]) -> list[str]:
+def _nodes(document: dict[str, Any], notes: list[Note]) -> list[str]:
     terminals = document.pop("terminals", None)
     if "scenarios" in document:
         lists = [active for _, active in _listed(document["scenarios"])]
         terminals = [node for active in lists for node in active] or [document.get("root")]
     if terminals is None and "edges" in document:
-        notes.append("Took every node as a client; list items or terminals to choose.")
+        text = "Took every node as a client; list items or terminals to choose."
+        notes.append(info("assumed-clients", text))
         terminals = read_network(document).names
     if not isinstance(terminals, list | tuple | None):
         raise InputError(f"terminals must be a list of nodes, not {brief(terminals)}")

@@ -12,14 +12,16 @@ from simprobe.io.scenario_files.quantity import distribution
 from simprobe.model import Distribution, Scenario
 from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count, Keys
 from simprobe.model.timing import ENDLESS, SAME_INSTANT, Timing
+from simprobe.notes import info
 from simprobe.problems import custom
 from simprobe.wording import figure
 
 _MOST_CHANGES = 1e15
 _NO_TIMEOUT = "loss needs a timeout, or a lost probe would be awaited for ever"
-_NO_REFILL = (
+_NO_REFILL = info(
+    "no-refill",
     "The batteries are never refilled, nor made to last. For both, set timing.rounds to the rounds"
-    " that one charge must last."
+    " that one charge must last.",
 )
 
 Chance = Annotated[float, Field(ge=0, le=1)]
@@ -107,8 +109,9 @@ def with_period(scenario: Scenario) -> Scenario:
     longest = timing.deadline if has_deadline else slowest * (scenario.most_probes + 1)
     if timing.rounds > 1 and timing.period == math.inf:
         timing = replace(timing, period=longest + timing.commit_latency or 1.0)
-        note = f"Assumed a period of {figure(timing.period)}; --set timing.period changes it."
-        scenario = replace(scenario, timing=timing, notes=(*scenario.notes, note))
+        text = f"Assumed a period of {figure(timing.period)}; --set timing.period changes it."
+        notes = *scenario.notes, info("assumed-period", text)
+        scenario = replace(scenario, timing=timing, notes=notes)
     if timing.scored == "next" and timing.period == math.inf:
         raise InputError(
             "scored = next needs the time to the next round: fit the table with --drift, or set"
