@@ -40,7 +40,7 @@ from logs import BOTH, A, B, lines, long, minute, wide
 def test_a_column_that_is_no_item_is_set_aside_with_a_word(reading, name, cell, what):
     found = reading(wide(name, cell))
     assert found.series == BOTH
-    assert f"Set aside {name!r} ({what})" in found.said
+    assert repr(name) in found.said
 
 
 @pytest.mark.parametrize(

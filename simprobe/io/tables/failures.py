@@ -48,17 +48,11 @@ def with_failures(layouts: list[Layout], keys: TableKeys, notes: list[Note]) -> 
             text = code if isinstance(code, str) else figure(code, 8)
             hint = "no measurement is that; for another column's cells, write column=value"
             notes.append(unmatched(f"--failed {text}", hint, names_a_failure(text)))
-    is_tested = _marked(marks, list(_rows_tested(layouts, keys)))
+    _marked(marks, list(_rows_tested(layouts, keys)))
     if not keys.has_no_failures:
         _marked(marks, _rows_saying(layouts, "timeout"))
         _check_words(marks)
-        for doubt in _status_doubts(layouts, marks):
-            if not is_tested:
-                raise Ambiguous(
-                    f"{doubt}, and {_COST}. --where leaves rows out, and --failed none says that"
-                    " none failed"
-                )
-            keys.ask("mixed", doubt)
+        _check_statuses(layouts, marks)
     return {
         column: np.where(own, np.inf, column.written.values) if own.any() else column.written.values
         for column, own in marks.items()
@@ -168,8 +162,8 @@ def _check_words(marks: Marks) -> None:
         )
 
 
-def _status_doubts(layouts: list[Layout], marks: Marks) -> Iterator[str]:
-    """For each column that speaks of failures which are not marked."""
+def _check_statuses(layouts: list[Layout], marks: Marks) -> None:
+    """No column may speak of failures that are not marked."""
     for layout in layouts:
         for status in layout.unused:
             failed, doubtful, is_nothing_else = outcomes(status)
@@ -193,9 +187,11 @@ def _status_doubts(layouts: list[Layout], marks: Marks) -> Iterator[str]:
                 left = [labels[place] for place in np.unique(which[rows])[:4]]
                 tests = [f"!={good[0]}"] if len(good) == 1 < len(left) else [f"={t}" for t in left]
                 flags = " ".join(flag("failed", status.name + one) for one in tests)
-                yield (
+                raise Ambiguous(
                     f"{status.place(row)}: {brief(status.label(row))} looks like a failure, in"
-                    f" {counted(int(rows.sum()), 'row')} in all; {flags} counts them as such"
+                    f" {counted(int(rows.sum()), 'row')} in all; {flags} counts them as such,"
+                    f" and {_COST}. --where leaves rows out, and --failed none says that no others"
+                    " failed"
                 )
 
 

@@ -18,6 +18,7 @@ from simprobe.io.tables.failures import Measure, Values
 from simprobe.io.tables.layout import patterns
 from simprobe.io.tables.layout.choosing import flag
 from simprobe.io.tables.layout.roles import Layout
+from simprobe.io.tables.layout.time_columns import is_a_time
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.readings import Readings, arranged, by_item, once_each
 from simprobe.io.tables.rows.times import Times, end_to_end, read_times, with_date_order
@@ -88,18 +89,18 @@ def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measur
     read.unit, read.times = unit, read.times if any(times) else None
     limits.check(len(read.names), limits.ITEMS, "items")
     _check_items(read, layouts, values, keys)
-    check_no_placeholder(layouts, values, keys)
     for layout in layouts:
         if (item := layout.item) is not None:
             for role, column in layout.attributes.items():
                 read.attributes.setdefault(role, {}).update(attribute(column, item))
                 notes.append(info("attribute", f"Took each item's {role} from {column.name!r}."))
-            suspects = [one for one in layout.unused if layout.aside.get(one) != "another time"]
+            suspects = [one for one in layout.unused if not is_a_time(one)]
             suspects += [
                 one for one in layout.sheet.nameable[-1:] if one is layout.sheet.files is not item
             ]
             notes += check_unmixed(item, values[layout.values[0]], suspects)
         notes += _unused_notes(layout)
+    check_no_placeholder(layouts, values, keys)
     notes[:] = dict.fromkeys([*notes, *first.sheet.style.notes])
     return read
 
@@ -178,7 +179,7 @@ def _check_items(
             check_columns(
                 names, np.array([values[one] for one in layout.values]), bool(read.unit), keys
             )
-    if (item := layouts[0].item) is not None:
+    if (item := layouts[0].item) is not None and item in layouts[0].sheet.nameable:
         for name, why in summaries(read.names, read.series).items():
             without = flag("where", f"{item.name}!={name}")
             keys.ask("totals", f"the item {name!r} {why}; to leave it out, add {without}")

@@ -53,7 +53,7 @@ def positions_document(
     timed = columns_named(columns, given["time"], "time") if "time" in given else None
     times = timed or list(find_time(rest).values())
     rest = [column for column in rest if column not in times]
-    naming = _naming(sheet, rest, times, given.get("item"))
+    naming = _naming(sheet, rest, axes, times, given.get("item"))
     owners, rest = joined_names(naming), [column for column in rest if column not in naming]
     names, owner = under_one_name(*owners.labels, None, keys, notes)
     sources = [Source(one, without_missing(one.written.values, keys)) for one in axes]
@@ -96,12 +96,14 @@ def positions_document(
     return {"metric": "haversine" if on_globe else "euclidean", "items": items}, read
 
 
-def _naming(sheet: Sheet, rest: list[Column], times: list[Column], given: object) -> list[Column]:
+def _naming(
+    sheet: Sheet, rest: list[Column], axes: list[Column], times: list[Column], given: object
+) -> list[Column]:
     """The columns that name the clients. Among several files, each may be one client's track."""
     files = [] if sheet.files is None else [sheet.files]
     if given is not None:
         return columns_named(sheet.columns + files, given, "item")
-    if found := find_items(rest, times, may_be_wide=False):
+    if found := find_items(rest, times, axes[:1]):
         return [found]
     if not files and len(rest) != 1:
         raise Ambiguous(f"no column names the clients; choose one with --item. {sheet.shown()}")

@@ -56,6 +56,7 @@ class Column:
     style: Style
     unit: str = ""
     """From a row of units."""
+    _by_mark: dict[str, Written] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -100,42 +101,25 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
-        if not self.is_text:
-            is_time = pa.types.is_temporal(self.cells.type)
-            return "empty" if not self.filled.any() else "dates" if is_time else "numbers"
-        if (
-            matching(self.sample.cells, r"^-?\d+(\.\d+)?$").mean() > 0.5
-            if self.filled.any()
-            else False
-        ):
-            return "numbers"
-        gaps = BLANKS.union(self.style.keys.missing_words)
-        texts = Counter(text for text in self.sample.cells.to_pylist() if text.lower() not in gaps)
-        words = [text for text in texts if not is_numeral(text) or is_timeout(text)]
-        numbers = [text for text in texts if is_numeral(text) and not is_timeout(text)]
-        if not texts:
+        if not self.filled.any():
             return "empty"
-        judged = list(texts)[:: -(-len(texts) // _JUDGED_TEXTS)]
-        if 2 * len(words) > len(texts) and 2 * sum(map(looks_dated, judged)) > len(judged):
-            return "dates"
-        if not numbers:
-            failed = self.style.keys.failed_words
-            is_failure = [is_timeout(w) or went_badly(w) or w.lower() in failed for w in words]
-            return "failures" if all(is_failure) else "words"
-        # Words for failures may outnumber the readings, but they are few, and recur.
-        has_readings = len(words) <= 2 and any(re.fullmatch(r"-?\d+[.,]\d+", n) for n in numbers)
-        is_mostly = sum(map(texts.__getitem__, numbers)) >= texts.total() / 2
-        if not (is_mostly or has_readings or len(numbers) > len(words)):
-            return "words"
-        return (
-            "clocks"
-            if 2 * sum(map(bool, map(CLOCK.fullmatch, numbers))) > len(numbers)
-            else "numbers"
-        )
+        if not self.is_text:
+            return "dates" if pa.types.is_temporal(self.cells.type) else "numbers"
+        if matching(self.sample.cells, r"^-?\d+(\.\d+)?$").mean() > 0.5:
+            return "numbers"
+        return _kind_of(Counter(self.sample.cells.to_pylist()), self.style.keys)
 
     @property
     def is_numeric(self) -> bool:
         return self.kind in ("numbers", "clocks")
+
+    @property
+    def has_whole_numbers(self) -> bool:
+        return self.kind == "numbers" and not (self.sample.rough % 1).any()
+
+    @property
+    def recurs(self) -> bool:
+        return any(len(own.coded[0]) < len(own) for own in (self.sample, self))
 
     @cached_property
     def rough(self) -> Floats:
@@ -146,10 +130,6 @@ class Column:
     @cached_property
     def written(self) -> Written:
         return self._read(self.style.keys.decimal_mark or (self._mark() if self.is_text else "."))
-
-    @cached_property
-    def _by_mark(self) -> dict[str, Written]:
-        return {}
 
     def _read(self, mark: str) -> Written:
         if not self.is_text:
@@ -204,8 +184,31 @@ class Column:
         return f"{brief(self.label(row := int(rows.argmax())))} in {self.place(row)}"
 
 
+def _kind_of(cells: Counter[str], keys: ReadingKeys) -> Kind:
+    gaps = BLANKS.union(keys.missing_words)
+    if not (texts := [text for text in cells if text.lower() not in gaps]):
+        return "empty"
+    numbers = [text for text in texts if is_numeral(text) and not is_timeout(text)]
+    words = set(texts).difference(numbers)
+    judged = texts[:: -(-len(texts) // _JUDGED_TEXTS)]
+    if len(words) > len(numbers) and 2 * sum(map(looks_dated, judged)) > len(judged):
+        return "dates"
+    if not numbers:
+        failed = (is_timeout(w) or went_badly(w) or w.lower() in keys.failed_words for w in words)
+        return "failures" if all(failed) else "words"
+    # Words for failures may outnumber the readings, but there are few of them.
+    has_decimals = len(words) <= 2 and any(re.fullmatch(r"-?\d+[.,]\d+", one) for one in numbers)
+    is_mostly = sum(cells[text] for text in numbers) >= sum(cells[text] for text in words)
+    if not (is_mostly or has_decimals or len(numbers) > len(words)):
+        return "words"
+    are_clocks = 2 * sum(bool(CLOCK.fullmatch(text)) for text in numbers) > len(numbers)
+    return "clocks" if are_clocks else "numbers"
+
+
 def joined(columns: list[Column], mark: str) -> Column:
     """Each row's cells as one text."""
+    if len(columns) == 1:
+        return columns[0]
     texts = pc.binary_join_element_wise(*(one.texts for one in columns), mark)
     texts = pc.if_else(np.any([one.filled for one in columns], axis=0), texts, "")
     return Column(",".join(one.name for one in columns), texts, columns[0].style)

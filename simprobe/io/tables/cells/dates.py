@@ -156,7 +156,9 @@ def _by_hour(texts: Any) -> tuple[list[str], Any, Floats]:
 @lru_cache(maxsize=4096)
 def _parsed(text: str, day_first: bool) -> _Moment:
     text, zones = unicodedata.normalize("NFKC", text), list[tuple[str | None, int | None]]()
-    if not _DATED.search(text) or len(text) > 100:
+    text = re.sub(r"(?<=/\d{4}):", " ", text)  # As web servers write it.
+    # Of two clocks that are not a time and its offset, it would take the last.
+    if not _DATED.search(text) or len(re.findall(r"(?<![\d:+-])\d+:\d", text)) > 1:
         return _Moment()
     region = _REGION.search(text)
     text, ends_the_day = re.subn(

@@ -98,7 +98,7 @@ def _units_in_names(names: list[str], others: list[str], keys: ReadingKeys) -> l
     if is_borne_out and all(unit or other for (unit, _), other in zip(found, others, strict=True)):
         return [unit for unit, _ in found]
     # size_s beside size_l are two sizes.
-    stems = {name.removesuffix(unit) for name, unit in endings.items()}
+    stems = {name.rpartition(unit)[0] for name, unit in endings.items()}
     differ = len(set(endings.values())) > 1 and (is_borne_out or len(stems) > 1)
     if differ and 2 * len(endings) > len(names) and not all(sure for unit, sure in found if unit):
         keys.ask(

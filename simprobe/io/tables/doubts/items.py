@@ -24,7 +24,7 @@ def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableK
     for why, odd in (
         (
             "is named like bookkeeping",
-            [n for n in values if naming.has_word(n, naming.BOOKKEEPING_WORDS)],
+            [n for n in values if _is_bookkeeping(n)],
         ),
         (
             "moves one way, as a counter does",
@@ -85,8 +85,14 @@ def summaries(names: list[str], series: Sequence[Floats] | Floats) -> dict[str, 
             is_same = (np.abs(own[1:] - summary) <= error).all(axis=1)
             varies = np.ptp(own[1:], axis=1) > 4 * np.ravel(error)
             for place in np.flatnonzero(is_same & varies & has_parts)[:1].tolist():
-                found[names[::way][place + 1]] = f"is the {what} of the others"
+                if not (own[: place + 1] == own[place + 1]).all(axis=1).any():  # No mere copy.
+                    found[names[::way][place + 1]] = f"is the {what} of the others"
     return found
+
+
+def _is_bookkeeping(name: str) -> bool:
+    is_a_time = naming.is_called(name, naming.TIME) and len(name) > 1
+    return is_a_time or naming.has_word(name, naming.BOOKKEEPING_WORDS)
 
 
 def _moves_one_way(values: Floats) -> bool:

@@ -5,7 +5,6 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.layout.choosing import flag
-from simprobe.io.tables.layout.patterns import is_whole
 from simprobe.notes import Note, warning
 from simprobe.wording import brief, figure
 
@@ -51,7 +50,7 @@ def _may_split(column: Column) -> bool:
     if column.kind == "dates" or len(column.sample.coded[0]) > _MOST_GROUPS:
         return False
     # A second measurement goes with the first, but has no few codes.
-    has_codes = not column.is_numeric or (is_whole(column.rough) and len(column.coded[0]) <= 10)
+    has_codes = not column.is_numeric or (column.has_whole_numbers and len(column.coded[0]) <= 10)
     return 1 < len(column.coded[0]) <= (_MOST_GROUPS if has_codes else _MOST_NUMBERED_GROUPS)
 
 

@@ -45,7 +45,9 @@ def _begins_with_one(distinct: Floats, counts: Ints) -> bool:
         rest, times = distinct[codes:], counts[codes:]
         gap = abs(rest[0] - distinct[codes - 1])
         spread = abs(rest[max(np.searchsorted(times.cumsum(), 0.75 * times.sum()), 1)] - rest[0])
-        if counts[:codes].min() > 1 and gap > _FAR * spread:
+        # Several that make up most of the readings are a second level, as of a machine at rest.
+        are_few = codes == 1 or counts[:codes].sum() < times.sum()
+        if are_few and counts[:codes].min() > 1 and gap > _FAR * spread:
             return True
         piles_up = counts[0] >= max(3, 2 * times[:_NEAREST].max())
         # Once is enough for a whole number among decimals.

@@ -62,8 +62,6 @@ def columns_named(columns: list[Column], given: object, role: str) -> list[Colum
 
 def joined_names(columns: list[Column]) -> Column:
     """Several columns as one, whose cells are theirs joined by a dash."""
-    if len(columns) == 1:
-        return columns[0]
     together, seen = joined(columns, "-"), dict[str, str]()
     for cells in joined(columns, "\x1f").labels[0]:
         if (other := seen.setdefault(cells.replace("\x1f", "-"), cells)) != cells:

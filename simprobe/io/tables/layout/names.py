@@ -4,12 +4,10 @@ import re
 from functools import lru_cache
 
 # These match a whole name, as `key` spells it.
-MOMENT = re.compile(
-    r"@?((\w+_)?(time_?stamp|date_?time|date|datum)(_\w+)?|time(_\w+)?|ts|when|(uhr)?zeit)"
-)
+CLOCK = re.compile(r"time(_(utc|local|of_day))?|time_?stamp|date_?time|(uhr)?zeit")
 TIME = re.compile(
-    MOMENT.pattern + r"|t|epoch|hour|day|minute|week|month|slice|step|round|period|tick|index|row"
-    r"|sample|trial|instance|episode"
+    CLOCK.pattern + r"|@?(\w+_)?(time_?stamp|date|datum)(_\w+)?|time_\w+|t|ts|when|epoch|year|month"
+    r"|week|day|hour|minute|slice|step|round|period|tick|index|row|sample|trial|instance|episode"
 )
 ITEM = re.compile(
     r"(item|name|route|sensor|station|job|task|client|node|host|server|link|path|device|site)"
@@ -24,13 +22,12 @@ REMARK = re.compile(
 TOTAL = re.compile(r"(grand_)?(totals?|sums?|averages?|avg|mean|all|overall|aggregated?)(_\d.*|:)?")
 
 # These match any one word of a name.
-TIME_WORDS = frozenset(
+_TIME_WORDS = frozenset(
     {"time", "timestamp", "datetime", "date", "epoch", "unix", "ts", "utc", "elapsed", "uptime"}
 )
 PLACE_WORDS = frozenset({"lat", "latitude", "lon", "lng", "longitude", "elevation", "altitude"})
 BOOKKEEPING_WORDS = PLACE_WORDS | frozenset(
-    {"id", "pid", "serial", "seq", "record", "index", "version", "flag", "qc", "status", "code"}
-    | {"event", "uptime", "year", "month", "day", "weekday", "hour", "minute", "interval"}
+    {"id", "pid", "serial", "seq", "record", "version", "flag", "qc", "status", "event", "uptime"}
 )
 _STARTS = {"from", "source", "src", "origin", "orig", "u", "tail", "start", "init", "von", "begin"}
 _ENDS = {"to", "target", "dst", "dest", "destination", "v", "head", "end", "term", "sink", "nach"}
@@ -57,6 +54,14 @@ def has_word(name: str, among: frozenset[str]) -> bool:
     return not among.isdisjoint(words(name))
 
 
+def speaks_of_time(name: str) -> bool:
+    return has_word(name, _TIME_WORDS) or is_called(name, TIME)
+
+
+def is_a_key(name: str) -> bool:
+    return is_called(name, ITEM) or is_called(name, ID)
+
+
 def ends(header: list[str]) -> list[int]:
     """The places of two names that differ in one word, as `from_id` and `to_id` do."""
     spelt = [re.findall(r"[^\W\d_]+|\d+", " ".join(words(name))) for name in header[:_MOST_NAMES]]
@@ -68,5 +73,5 @@ def ends(header: list[str]) -> list[int]:
             if len(first) == len(second) and len(differing) == 1 and not is_a_place:
                 ((a, b),) = differing
                 if (a in _STARTS and b in _ENDS) or _PAIRED.get(a) == b:
-                    found.append((not TIME_WORDS.isdisjoint(first), a not in _STARTS, i, j))
+                    found.append((not _TIME_WORDS.isdisjoint(first), a not in _STARTS, i, j))
     return list(min(found)[2:]) if found else []

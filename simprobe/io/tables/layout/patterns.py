@@ -9,10 +9,6 @@ FEWEST_FOR_A_TREND = 8  # Fewer rows may well be in order by chance.
 _MOSTLY = 0.8
 
 
-def is_whole(values: Floats) -> bool:
-    return bool(len(values) and (values == np.floor(values)).all())
-
-
 def is_constant(column: Column) -> bool:
     """Whether every row has the same cell. Most columns show otherwise in their sample."""
     return all(len(own.coded[0]) == 1 for own in (column.sample, column))
@@ -31,7 +27,7 @@ def is_ordered(values: Floats, fewest_steps: int = 1) -> bool:
 
 def counts(column: Column, *groups: Column | None, fewest: int = FEWEST_FOR_A_TREND) -> bool:
     """Whether it steps by 1 throughout, or else throughout each item or file of one of `groups`."""
-    if column.kind != "numbers" or not is_whole(column.sample.rough):
+    if not column.has_whole_numbers:
         return False
     if len(values := column.rough) < max(len(column), fewest):
         return False
@@ -47,6 +43,12 @@ def counts(column: Column, *groups: Column | None, fewest: int = FEWEST_FOR_A_TR
         ):
             return True
     return bool(np.ptp(values) == len(values) - 1 and len(np.unique(values)) == len(values))
+
+
+def has_few_codes(column: Column) -> bool:
+    """Whether every row has one of a few whole numbers, as an id or a status does."""
+    is_full = column.has_whole_numbers and column.filled.all()
+    return bool(is_full and len(column.coded[0]) <= len(column) / 2)
 
 
 def is_steady(column: Column, item: Column) -> bool:

@@ -17,15 +17,19 @@ from simprobe.io.tables.layout.choosing import (
 )
 from simprobe.io.tables.layout.item_column import find_items, find_units
 from simprobe.io.tables.layout.outcomes import outcomes
-from simprobe.io.tables.layout.time_columns import TimeColumns, find_time, given_time, is_a_time
+from simprobe.io.tables.layout.time_columns import (
+    TimeColumns,
+    counts_rows,
+    find_time,
+    given_time,
+    is_a_time,
+)
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.where import read_tests
 from simprobe.io.tables.sheet import Sheet
 from simprobe.io.tables.sources.prometheus import naming_labels
 from simprobe.io.tables.sources.refusals import NEEDED
 from simprobe.wording import listing
-
-_FEW_CODES = 10
 
 
 @dataclass
@@ -70,20 +74,14 @@ def find_layout(
         if naming:
             layout.item = joined_names(naming)
         elif "columns" not in named:
-            candidates = [one for one in rest if not patterns.counts(one)]
-            layout.item = (
-                find_items(
-                    [*candidates, *layout.values], [*layout.time.values()], not layout.values
-                )
-                if candidates
-                else None
-            )
+            layout.item = find_items(rest, [*layout.time.values()], layout.values)
         layout.attributes = {role: named[role][0] for role in attributes if role in named}
         rest = _without(rest, [layout.item])
         if layout.item is None:
             _complete_wide(layout, rest)
         else:
-            _complete_long(layout, rest, attributes, "time" in named)
+            time = None if "time" in named else layout.time.get("whole")
+            _complete_long(layout, layout.item, rest, attributes, time)
     if sheet.files is not None and not naming and "columns" not in named:
         _name_by_file(layout, sheet.files)
     used = [layout.item, layout.units, *naming, *layout.values, *layout.time.values()]
@@ -128,17 +126,14 @@ def _statuses(columns: list[Column], layout: Layout, keys: TableKeys) -> list[Co
     tested = _without(tested, columns_called(tested, names.ITEM))
     coded = [
         one
-        for one in tested
-        if not one.is_numeric or len(one.coded[0]) <= min(_FEW_CODES, len(one) / 2)
+        for one in columns
+        if (one in tested or names.is_called(one.name, names.REMARK))
+        and (not one.is_numeric or patterns.has_few_codes(one))
     ]
-    remarks = [one for one in columns_called(columns, names.REMARK) if not one.is_numeric]
-    found = [one for one in columns if one in coded + remarks or outcomes(one).is_nothing_else]
-    # Otherwise they are all that was measured, as whether each host is up.
-    return (
-        found
-        if layout.values or any(one.is_numeric for one in _without(columns, found))
-        else remarks
-    )
+    found = [one for one in columns if one in coded or outcomes(one).is_nothing_else]
+    if layout.values or any(one.is_numeric for one in _without(columns, found)):
+        return found
+    return [one for one in found if not one.is_numeric]  # The rest is all that was measured.
 
 
 def _fixed_by_where(sheet: Sheet, columns: list[Column]) -> list[Column]:
@@ -153,13 +148,9 @@ def _complete_wide(layout: Layout, rest: list[Column]) -> None:
         raise InputError("a wide table has no place for an item's attributes; use --attributes")
     if layout.values:
         return
-    first = rest[0] if rest and rest[0] is layout.sheet.columns[0] else None
-    if (
-        first is not None
-        and not layout.time
-        and (first.kind == "words" or patterns.counts(first))
-        and len(rest) > 1
-    ):
+    first = layout.sheet.columns[0]
+    is_a_label = first in rest[:-1] and (first.kind == "words" or patterns.counts(first))
+    if is_a_label and not layout.time:
         layout.time, rest = {"whole": first}, rest[1:]
     layout.aside |= {one: "text" for one in rest if one.kind == "words"}
     layout.values = _but_counters(layout, _without(rest, layout.aside))
@@ -182,56 +173,47 @@ def _no_numbers(sheet: Sheet) -> InputError:
 
 
 def _complete_long(
-    layout: Layout, rest: list[Column], roles: Collection[str], time_given: bool
+    layout: Layout, item: Column, rest: list[Column], roles: Collection[str], time: Column | None
 ) -> None:
-    item, time = layout.item, None if time_given else layout.time.get("whole")
-    assert item is not None
+    """`time` is the column that was found to be it, if that was not given."""
+    if time is not None and counts_rows(time, fewest=2) and len(item.labels[0]) > 1:
+        layout.time, layout.aside[time] = {}, "a counter"  # It says nothing of when a row was read.
     numeric = [column for column in rest if column.is_numeric]
+    steady = [one for one in numeric if patterns.is_steady(one, item)]
     for role in roles:
-        for column in columns_called(numeric, re.compile(f"(probe_)?{role}")):
-            is_spare = role not in layout.attributes and len(numeric) > (not layout.values)
-            if is_spare and patterns.is_steady(column, item):
+        for column in columns_called(steady, re.compile(f"(probe_)?{role}")):
+            if role not in layout.attributes and (layout.values or len(numeric) > 1):
                 layout.attributes[role] = column
                 numeric.remove(column)
-    is_a_moment = time is not None and names.is_called(time.name, names.MOMENT)
-    if (
-        time is not None
-        and not is_a_moment
-        and len(item.labels[0]) > 1
-        and patterns.counts(time, fewest=2)
-    ):
-        layout.time, layout.aside[time] = {}, "a counter"  # It says nothing of when a row was read.
     if layout.values:
         return
-    may_be_value = time is not None and is_a_moment and time.is_numeric and not is_a_time(time)
-    steady = [
-        one
-        for one in numeric
-        if len(item) >= 3 * len(item.labels[0]) and patterns.is_steady(one, item)
-    ]
-    if time is not None and may_be_value and steady == numeric:
-        if not numeric:  # As in job,time.
-            numeric, layout.time = [time], {}
-        elif not patterns.shares_times(item, [time]) and not patterns.is_ordered(time.rough):
-            raise Ambiguous(
-                f"{time.name!r} could be when a row was measured, or the measurement itself; add"
-                f" {flag('time', time.name)} or {flag('value', time.name)}"
-            )
-    if not (
-        numeric := columns_called(numeric, names.VALUE)
-        or numeric
-        or [one for one in rest if one.kind == "failures"]
-    ):
+    steady = steady if len(item) >= 3 * len(item.labels[0]) else []
+    if time is not None and not _without(numeric, steady) and _is_the_value(time, item, numeric):
+        numeric, layout.time = [time], {}
+    failing = [one for one in rest if one.kind == "failures"]
+    if not (numeric := columns_called(numeric, names.VALUE) or numeric or failing):
         raise _no_numbers(layout.sheet)
-    numeric = _but_counters(layout, numeric) if len(numeric) > 1 else numeric
-    if len(found := _without(numeric, steady) or numeric) > 1:
+    numeric = _but_counters(layout, numeric)
+    layout.values = _without(numeric, steady) or numeric
+    if len(layout.values) > 1:
         raise Ambiguous(
-            f"{listing(repr(one.name) for one in found)} could each be the measurements of the"
-            f" items in {item.name!r}; choose one, as with {flag('value', found[0].name)}. If each"
-            " column is an item, list them with --columns; for positions, give a --problem such as"
-            " k-median"
+            f"{listing(repr(one.name) for one in layout.values)} could each be the measurements of"
+            f" the items in {item.name!r}; choose one, as with {flag('value', layout.values[0].name)}."
+            " If each column is an item, list them with --columns; for positions, give a --problem"
+            " such as k-median"
         )
-    layout.values = found
+
+
+def _is_the_value(time: Column, item: Column, numeric: list[Column]) -> bool:
+    """As in `job,time`. The other `numeric` columns have one number for each item."""
+    if not time.is_numeric or is_a_time(time) or not names.has_word(time.name, frozenset({"time"})):
+        return False
+    if numeric and not patterns.shares_times(item, [time]) and not patterns.is_ordered(time.rough):
+        raise Ambiguous(
+            f"{time.name!r} could be when a row was measured, or the measurement itself; add"
+            f" {flag('time', time.name)} or {flag('value', time.name)}"
+        )
+    return not numeric
 
 
 def _name_by_file(layout: Layout, files: Column) -> None:

@@ -18,7 +18,6 @@ from simprobe.io.tables.rows.times import Times
 from simprobe.notes import Note, info
 from simprobe.wording import counted
 
-_CLASH = "an item has two readings at one time"
 _ADD_EVERY = "--every takes each item's mean over steps such as 5min"
 _FULL_ENOUGH = 0.9  # Of a matrix's cells; with fewer, the log may be written on change.
 FEWER_ROWS = 0.9  # Times that line up already are joined only to leave this share, or less.
@@ -60,7 +59,7 @@ def arranged(readings: Readings, keys: TableKeys, notes: list[Note]) -> Arranged
     if times.kind == "date" and times.stamps is not stamps:
         stamps, moment = times.stamps, _moments(times.stamps)[0]
         obstacle, series = _matrix(readings, moment)
-    lining = _better_lining(readings, stamps, moment, series, obstacle)
+    lining = _better_lining(readings, stamps, moment, series)
     if lining and (found := _matrix(readings, lining.row.astype(np.int32), True)[1]) is not None:
         obstacle, series, moment = "", found, lining.row.astype(np.int32)
         in_order = in_order or bool((np.diff(lining.row) >= 0).all())
@@ -110,12 +109,12 @@ def _better_lining(
     stamps: Floats,
     moment: NDArray[np.int32],
     series: Floats | None,
-    obstacle: str,
 ) -> Lining | None:
     distinct = np.empty(int(moment.max()) + 1)
     distinct[moment] = stamps
     read = ~np.isnan(readings.values)
-    lining = lined_up(stamps, readings.owner, len(readings.names), distinct, obstacle == _CLASH)
+    clash = series is None and not _is_scattered(readings, moment)
+    lining = lined_up(stamps, readings.owner, len(readings.names), distinct, clash)
     if lining is None or series is None or not read.any():
         return lining
     is_fewer = lining.rows < (FEWER_ROWS if lining.repeats else 1) * len(distinct)
@@ -191,16 +190,19 @@ def _moments(stamps: Floats) -> tuple[NDArray[np.int32], bool]:
     return moment, in_order
 
 
+def _is_scattered(readings: Readings, moment: NDArray[np.int32]) -> bool:
+    return len(readings.names) > 1 and len(moment) < 1.5 * (int(moment.max()) + 1)
+
+
 def _matrix(
     readings: Readings, moment: NDArray[np.int32], lined: bool = False
 ) -> tuple[str, Floats | None]:
     times, items = int(moment.max()) + 1, len(readings.names)
-    is_scattered = items > 1 and len(moment) < 1.5 * times and not lined
-    if is_scattered or times * items > steps.MOST_CELLS:
+    if (_is_scattered(readings, moment) and not lined) or times * items > steps.MOST_CELLS:
         return "the items are not read at the same times", None
     series = np.full((items, times), np.nan)
     if not _placed(readings.values, readings.owner, moment, series):
-        return _CLASH, None
+        return "an item has two readings at one time", None
     return "", series
 
 

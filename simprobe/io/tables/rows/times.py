@@ -114,7 +114,7 @@ def read_times(columns: TimeColumns, keys: TableKeys) -> Times:
     if keys.zone is not None and not zones.region_called(keys.zone) and keys.zone.upper() != "UTC":
         raise InputError(f"--zone is a region such as Europe/Oslo, or UTC; not {keys.zone!r}")
     if keys.time_format is not None or "whole" in columns:
-        times = _of_column(joined([*columns.values()], " ") if len(columns) > 1 else first, keys)
+        times = _of_column(joined([*columns.values()], " "), keys)
     else:
         times = _of_parts(columns, keys)
     if (lost := ~np.isfinite(times.stamps)).all():
@@ -168,7 +168,7 @@ def _of_column(column: Column, keys: TableKeys) -> Times:
 def _is_meant_as_time(column: Column) -> bool:
     """Unlike labels such as `run 3`, which just follow one another."""
     has_numbers = pc.any(pc.match_substring_regex(column.sample.texts, r"\d\D+\d")).as_py()
-    return looks_like_times(column) or (has_numbers and names.is_called(column.name, names.MOMENT))
+    return looks_like_times(column) or (has_numbers and names.speaks_of_time(column.name))
 
 
 def _not_understood(column: Column, unread: np.ndarray) -> Ambiguous:

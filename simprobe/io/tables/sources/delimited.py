@@ -19,7 +19,7 @@ from simprobe.io.tables.sources.header import Row, find_heading, holds_data, is_
 from simprobe.notes import info, warning
 from simprobe.wording import brief, counted
 
-_HEAD_BYTES, _HEAD_ROWS, _JUDGED_LINES, _JUDGED_CHARACTERS = 1 << 22, 1000, 50, 50_000
+_HEAD_BYTES, _HEAD_ROWS, _JUDGED_LINES, _JUDGED_CHARACTERS = 1 << 22, 1000, 20, 20_000
 _MARKS = frozenset(",;\t|")
 _SPACINGS = {"space": rb"[ \t]+", " ": rb"[ \t]+", "spaces": rb"[ \t]{2,}|\t"}
 _FEW_MISFITS = 0.02  # Of the lines.

@@ -9,9 +9,11 @@ from typing import NamedTuple
 from simprobe.errors import Ambiguous, InputError
 from simprobe.io.tables.cells.column import Style
 from simprobe.io.tables.cells.dates import looks_dated
-from simprobe.io.tables.cells.numerals import BLANKS, is_numeral
+from simprobe.io.tables.cells.numerals import BLANKS, is_numeral, rough_number
 from simprobe.io.tables.cells.units import is_unmistakable, meanings
+from simprobe.io.tables.cells.zones import unix_unit
 from simprobe.io.tables.layout import names
+from simprobe.io.tables.sources.refusals import NEEDED
 from simprobe.notes import info
 from simprobe.wording import brief, counted
 
@@ -76,19 +78,19 @@ def find_heading(rows: list[Row], style: Style, lists_edges: bool) -> Heading:
     plain = [row for row in plain if len(row.cells) >= min(width, 2)]
     body = [row for row in plain[-_JUDGED_ROWS:] if len(row.cells) == width]
     body = body[1:] or body  # In a short table, the first is the header.
-    columns = zip(*(row.kinds for row in body), strict=True)
-    kinds = [
-        max(("date", "number", "word", ""), key=lambda k: (k and own.count(k)) or 0)
-        if any(own)
-        else ""
-        for own in columns
-    ]
+    columns = (Counter(filter(None, own)) for own in zip(*(r.kinds for r in body), strict=True))
+    kinds = [max(sorted(own), key=own.__getitem__, default="") for own in columns]
+    if len(plain) > 1 and not lists_edges and all(set(row.kinds) == {"word"} for row in plain):
+        raise InputError(f"no column holds numbers. simprobe needs {NEEDED}")
     later = [row for row in plain if row.line > (given or 0)]
     first = next((row for row in later if _holds_readings(row, kinds, body)), None)
-    if given is None:
-        header = _header(rows, first, plain[0], width, lists_edges)
-    else:
+    above = [row for row in rows[: (first or plain[0]).line - 1] if len(row.cells) >= min(width, 2)]
+    if given is not None:
         header = rows[given - 1] if given else None
+    elif lists_edges:
+        header = _header_of_edges(above if first else [*above, plain[0]], first is not None)
+    else:
+        header = _header(above, first, rows) if first else plain[0]
     top = header or (first if first and given is None and not lists_edges else plain[0])
     if titles := [row for row in rows[: top.line - 1] if any(row.cells)]:
         said = f"Skipped {counted(len(titles), 'line')} at the top, from {titles[0]}."
@@ -104,10 +106,9 @@ def find_heading(rows: list[Row], style: Style, lists_edges: bool) -> Heading:
         if not row.is_aside:
             style.notes.append(info("units-row", f"Skipped a row with no readings: {row}."))
     units = (row.units for row in described if len(row.cells) == len(header.cells))
-    named, unnamed = _names(header, body), [""] * _lacks_its_first(header, body)
-    return Heading(
-        unnamed + named, len(unnamed + named), start, unnamed + next(filter(None, units), [])
-    )
+    named = _names(header, body)
+    unnamed = [""] * (len(named) == width - 1 and _lacks_its_first(header, body))
+    return Heading(unnamed + named, width, start, unnamed + next(filter(None, units), []))
 
 
 def _kind(cell: str) -> str:
@@ -129,60 +130,45 @@ def _holds_readings(row: Row, kinds: list[str], body: list[Row]) -> bool:
     return is_full and ("number", "number") in pairs and ("word", "number") not in pairs
 
 
-def _header(
-    rows: list[Row], first: Row | None, top: Row, width: int, lists_edges: bool
-) -> Row | None:
+def _header(above: list[Row], first: Row, rows: list[Row]) -> Row | None:
     """Of the rows above the `first` readings, the one with the most names. A comment comes last."""
-    above = [
-        r for r in rows[: (first or top).line - 1] if any(r.cells) and len(r.cells) >= min(width, 2)
-    ]
-    if lists_edges:  # A node may be called anything, but hardly `from` and `to`.
-        above = [
-            row
-            for row in above
-            if "number" not in row.kinds and (names.ends(row.cells) or not row.is_aside)
-        ]
-        above += [top] * (
-            first is None
-            and bool(names.ends(top.cells))
-            and not re.search(r"\d", top.cells[0])
-            and len(top.cells[0]) > 1
-        )
-    elif first is None:
-        return top
-    comments = [
-        row for row in above[-2:] if len(row.cells) == width and _COMMENT.match(row.cells[0])
-    ]
-    candidates = [row for row in above if not row.is_aside] or [
-        r for r in comments if "date" not in r.kinds
-    ]
-    if not candidates:
-        if first is not None and not lists_edges and not {"date", "word"} & set(first.kinds):
-            raise Ambiguous(
-                f"line {first.line} holds only numbers: {first}. If they name the columns add"
-                f" --header {first.line}; if there is no header, --header 0; and if a comma in them"
-                " is a decimal mark, --separator ';'"
-            )
-        return None
 
     def merit(row: Row) -> tuple[int, bool, int, bool]:
-        named = {cell for cell in row.cells[1:width] if cell and not is_unmistakable(cell)}
+        named = {cell for cell in row.cells[1 : len(first.cells)] if not is_unmistakable(cell)}
         names_a_time = any(names.is_called(cell, names.TIME) for cell in row.cells)
         follows_a_gap = row.line > 1 and not any(rows[row.line - 2].cells)
-        return len(named), names_a_time, row.kinds.count("word"), follows_a_gap
+        return len(named - {""}), names_a_time, row.kinds.count("word"), follows_a_gap
 
-    best, *rest = sorted(candidates, key=merit, reverse=True)
-    if (
-        rest
-        and merit(rival := rest[0]) == merit(best)
-        and rival.cells != best.cells
-        and not rival.units
-    ):
+    comments = [
+        row for row in above[-2:] if len(row.cells) == len(first.cells) and "word" in row.kinds[1:]
+    ]
+    if not (candidates := [row for row in above if not row.is_aside] or comments):
+        if {"date", "word"} & set(first.kinds) or unix_unit(*[rough_number(first.cells[0])] * 2):
+            return None
         raise Ambiguous(
-            f"the header could be {best} or {rival}; add --header {best.line} or --header"
-            f" {rival.line}"
+            f"line {first.line} holds only numbers: {first}. If they name the columns add --header"
+            f" {first.line}; if there is no header, --header 0; and if a comma in them is a decimal"
+            " mark, --separator ';'"
         )
+    best, *rest = sorted(candidates, key=merit, reverse=True)
+    for rival in rest[:1]:
+        if merit(rival) == merit(best) and rival.cells != best.cells and not rival.units:
+            choice = f"--header {best.line} or --header {rival.line}"
+            raise Ambiguous(f"the header could be {best} or {rival}; add {choice}")
     return best
+
+
+def _header_of_edges(rows: list[Row], are_above_numbers: bool) -> Row | None:
+    """A node may be called anything, such as `a` or `sw1`, but hardly `from` and `to`."""
+    worded = [row for row in rows if "number" not in row.kinds and any(row.cells)]
+    for row in worded:
+        ends = [row.cells[place].strip("#/% ") for place in names.ends(row.cells)]
+        if ends and (
+            are_above_numbers or not re.fullmatch(r"[a-z]|(?!node)\w+\d", ends[0].lower())
+        ):
+            return row
+    plain = [row for row in worded if not row.is_aside and are_above_numbers]
+    return max(plain, key=lambda row: len(set(row.cells) - {""}), default=None)
 
 
 def _describes(row: Row, header: Row, is_dated: bool, lists_edges: bool) -> bool:
@@ -206,13 +192,7 @@ def _names(header: Row, body: list[Row]) -> list[str]:
 
 def _lacks_its_first(header: Row, body: list[Row]) -> bool:
     """R gives its row numbers no name, and spaces part a date from its time of day."""
-    firsts = [int(row.cells[0]) for row in body if row.cells[0].isdecimal()]
-    counts = len(firsts) > 2 and firsts == [row.line - header.line for row in body]
-    is_parted = body[0].kinds[0] == "date" and ":" in "".join(body[0].cells[1:2])
-    is_short = len(_names(header, body)) == len(body[0].cells) - 1
-    return is_short and (
-        is_parted
-        or (
-            counts and ("date" in body[0].kinds or not names.is_called(header.cells[0], names.TIME))
-        )
-    )
+    if body[0].kinds[0] == "date":
+        return ":" in body[0].cells[1]
+    counts = all(row.cells[0] == str(row.line - header.line) for row in body)
+    return counts and ("date" in body[0].kinds or not names.is_called(header.cells[0], names.TIME))

@@ -17,7 +17,8 @@ from simprobe.notes import info
 from simprobe.wording import listing
 
 _FAR_MORE = 5
-_LITERALS = re.compile(r'"[^"]*"|\\.|\[\$[^\]]*\]|\[\w{3,}\]')  # In a cell's number format.
+_LONGEST_CLOCK = 365  # Days.
+_LITERALS = re.compile(r'"[^"]*"|\\.')  # In a cell's number format.
 
 
 def workbook_text(raw: bytes, style: Style) -> bytes:
@@ -98,14 +99,12 @@ def _text(cell: Any, epoch: datetime) -> str:
 
     if (value := cell.value) is None:
         return ""
-    spelling = _LITERALS.sub("", cell.number_format or "").lower()
-    if isinstance(value, datetime) and not re.search("[dy]|mmm", spelling):
-        # A clock that shows a day or more comes back as a date just after the workbook's first.
-        days = to_excel(value, epoch)
-        value = timedelta(days) if days < 1000 else value
+    # A clock that shows a day or more comes back as a date just after the workbook's first.
+    if isinstance(value, datetime) and 0 < (days := to_excel(value, epoch)) < _LONGEST_CLOCK:
+        value = timedelta(days)
     if isinstance(value, timedelta):
         return f"{cell_text(value.total_seconds())} s"
-    if "%" in spelling and type(value) in (int, float):
+    if type(value) in (int, float) and "%" in _LITERALS.sub("", cell.number_format or ""):
         return f"{cell_text(float(f'{100 * value:.15g}'))}%"
     return cell_text(value).replace("\n", " ")
 
