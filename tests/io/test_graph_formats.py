@@ -91,6 +91,32 @@ def test_gzip_utf16_and_line_ends_change_nothing(read, name, text):
     assert nx.utils.graphs_equal(read(wide, name).graph, plain)
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("g.graphml", graphml(AB + EDGE)),
+        ("g.gml", 'Creator "me"\n' + gml("weight 4")),
+        ("g.stp", STP),
+        ("g.stp", STOCHASTIC),
+        ("g.col", "c a ring\np edge 4 4\ne 1 2\ne 2 3\ne 3 4\ne 4 1\n"),
+        ("g.col", (CASES / "both_ways.col").read_text()),
+        ("g.min", "p min 2 2\nn 1 3\nn 2 -3\na 1 2 0 8 4\na 1 2 0 9 5\n"),
+        ("g.graph", "3 2 1\n2 4\n1 4 3 55\n2 55\n"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_a_file_cut_anywhere_is_refused(read, name, text):
+    assert read(text, name).graph.edges
+    for size in range(len(text.rstrip())):
+        with pytest.raises(InputError):
+            read(text[:size], name)
+
+
+def test_a_last_number_that_may_be_cut_gets_a_warning(read):
+    (note,) = read("p sp 2 1\na 1 2 4").notes
+    assert (note.level, note.code) == ("warning", "may-be-cut-off")
+
+
 @needs_data
 @pytest.mark.parametrize("name", ["Abilene.graphml", "Geant2012.gml"])
 def test_real_networks_read_as_networkx_reads_them(name):
@@ -123,12 +149,16 @@ def test_defaults_reach_nodes_and_edges_in_their_own_domain(read):
     "text",
     [
         graphml(AB + EDGE).replace("<graphml", '<graphml xmlns="http://example.org/older"'),
-        graphml(AB + EDGE).replace("<", "<g:").replace("<g:/", "</g:"),
+        graphml(AB + EDGE)
+        .replace("<", "<g:")
+        .replace("<g:/", "</g:")
+        .replace("<g:graphml", '<g:graphml xmlns:g="http://graphml.graphdrawing.org/xmlns"'),
         '\n<?xml\nversion="1.0"?><!DOCTYPE graphml SYSTEM "graphml.dtd">' + graphml(AB + EDGE),
         '<?xml version="1.0" encoding="utf-16"?>' + graphml(AB + EDGE),
-        '<!DOCTYPE graphml [<!ENTITY n "4">]>' + graphml(AB + EDGE.replace("4", "&n;")),
-        graphml(WEIGHT + EDGE + AB, keys=""),
-        graphml(AB + EDGE, WEIGHT + '<key id="w" for="node" attr.name="width"/>'),
+        graphml(EDGE + AB),
+        graphml(AB + EDGE, WEIGHT + '<key id="p" for="node" attr.type="vector_float"/>'),
+        graphml(AB + EDGE.replace("4</data>", '\n 4 </data><data key="w"> </data>')),
+        graphml(AB + EDGE.replace("4", "NaN"), WEIGHT[:-2] + "><default>4</default></key>"),
         graphml('<node id="a"><port name="p"/></node><node id="b"/>' + EDGE),
     ],
 )
@@ -160,22 +190,25 @@ def test_the_declared_encoding_is_used(read, encoding, name):
     assert (list(file.graph), file.notes) == ([name], [])
 
 
-def test_a_declaration_that_the_bytes_belie_is_noted(read):
+def test_a_declaration_that_the_bytes_belie_is_passed_over(read):
     text = '<?xml version="1.0" encoding="{}"?>' + graphml('<node id="Zürich"/>')
     for declared, real in (("ISO-8859-1", "UTF-8"), ("UTF-8", "cp1252")):
-        file = read(text.format(declared).encode(real))
-        assert list(file.graph) == ["Zürich"]
-        assert real in notes(file)
-    with pytest.raises(InputError, match="line 1: it declares the unknown encoding 'odd'"):
+        assert list(read(text.format(declared).encode(real)).graph) == ["Zürich"]
+    with pytest.raises(InputError, match="unknown encoding 'odd'"):
         read(text.format("odd").encode("cp1252"))
 
 
-def test_each_edge_may_have_its_own_direction(read):
-    loose = EDGE.replace("<edge", '<edge directed="false"')
+def test_the_edges_own_direction_wins(read):
+    loose, arc = (EDGE.replace("<edge", f'<edge directed="{word}"') for word in ("false", "1"))
     assert not read(graphml(AB + loose, direction="directed")).graph.is_directed()
-    mixed = read(graphml(AB + EDGE.replace("4", "6") + loose, direction="directed"))
-    assert edges(mixed, "weight") == [("a", "b", 6), ("a", "b", 4), ("b", "a", 4)]
-    assert "1 undirected edge among its arcs" in notes(mixed)
+    assert read(graphml(AB + arc)).graph.is_directed()
+    assert read(graphml(AB + EDGE, direction="directed")).graph.is_directed()
+
+
+def test_nested_graphs_are_flattened(read):
+    file = read(graphml(f'<node id="c"><graph>{AB}{EDGE}</graph></node>'))
+    assert (list(file.graph), edges(file, "weight")) == (["c", "a", "b"], [("a", "b", 4)])
+    assert [note.code for note in file.notes] == ["nested-graphs"]
 
 
 def test_parallel_edges_with_one_id_both_stay(read):
@@ -188,8 +221,13 @@ def test_yed_gives_labels_and_positions_inside_groups(read):
         '<data key="d"><y:ShapeNode><y:Geometry x="3.0" y="4.0"/><y:NodeLabel hasText="false"/>'
         "<y:NodeLabel>Depot\n <y:LabelModel/> </y:NodeLabel></y:ShapeNode></data>"
     )
-    body = f'<node id="n0"><graph><node id="n0::n0">{drawn}</node></graph></node>'
+    group = "<y:Proxy><y:GroupNode><y:NodeLabel>North</y:NodeLabel></y:GroupNode></y:Proxy>"
+    body = (
+        '<node id="n0" yfiles.foldertype="folder" xmlns:y="http://www.yworks.com/xml/graphml">'
+        f'<data key="d">{group}</data><graph><node id="n0::n0">{drawn}</node></graph></node>'
+    )
     file = read(graphml(body, '<key id="d" for="node" yfiles.type="nodegraphics"/>'))
+    assert file.graph.nodes["n0"] == {"label": "North"}
     assert file.graph.nodes["n0::n0"] == {"label": "Depot", "x": "3.0", "y": "4.0"}
     assert "one flat graph" in notes(file)
 
@@ -225,19 +263,27 @@ def with_entities(declarations, uses):
 
 
 BAD_GRAPHML = {
-    "line 4: hyperedges": graphml("<hyperedge/>"),
-    "line 4: the graph is in another file": graphml("<locator/>"),
-    "line 4: this <edge> has no target": graphml('<edge source="a"/>'),
-    "line 4: no <key> has the id 'w'": graphml(EDGE, keys=""),
-    "line 4: weight '4,5' is not a number": graphml(EDGE.replace("4", "4,5")),
-    "line 4: two different nodes": graphml(AB + '<node id="a"><data key="w">1</data></node>'),
-    "line 3: edgedefault is 'both'": graphml(AB, direction="both"),
-    "line 4: the file is cut off": graphml(AB).partition("\n</graph>")[0],
-    "levels of graphs": graphml('<node id="a"><graph>' * 2000 + "</graph></node>" * 2000),
-    "starts with <html>": "<html></html>",
-    "line 1: the entity 'b' is not plain": with_entities('<!ENTITY b "&a;&a;">', "&b;"),
-    "line 1: the entity 'f' is not plain": with_entities('<!ENTITY f SYSTEM "other.txt">', "f"),
-    "entities expand to more": with_entities(f'<!ENTITY a "{"x" * 4000}">', "&a;" * 4000),
+    "hyperedges": graphml("<hyperedge/>"),
+    "the graph is in another file": graphml("<locator/>"),
+    "an edge holds a graph": graphml(AB + EDGE.replace("</edge>", "<graph/></edge>")),
+    "a node holds two graphs": graphml('<node id="a"><graph/><graph/></node>'),
+    "one <edge> has no target": graphml('<edge source="a"/>'),
+    "one <node> has no id": graphml("<node/>"),
+    "no key w": graphml(EDGE, keys=""),
+    "'4,5'": graphml(EDGE.replace("4", "4,5")),
+    "'4.5'": graphml(EDGE.replace("4", "4.5"), WEIGHT.replace("double", "int")),
+    "'4' has no meaning": graphml(EDGE, WEIGHT.replace("double", "boolean")),
+    "two nodes have the id 'a'": graphml(AB + '<node id="a"><data key="w">1</data></node>'),
+    "two keys have the id 'w'": graphml(EDGE, WEIGHT + '<key id="w" for="node"/>'),
+    "'both' has no meaning": graphml(EDGE, direction="both"),
+    "both directed and undirected": graphml(EDGE + EDGE.replace("<edge", '<edge directed="1"')),
+    "not valid GraphML: .* line 4": graphml(AB).partition("\n</graph>")[0],
+    "nested too deeply": graphml(
+        "".join(f'<node id="{n}"><graph>' for n in range(2000)) + "</graph></node>" * 2000
+    ),
+    "no <graph> inside a <graphml>": "<html></html>",
+    "entities are not": with_entities('<!ENTITY a "x"><!ENTITY b "&a;&a;">', "&b;"),
+    "not expanded": with_entities('<!ENTITY f SYSTEM "other.txt">', "f"),
 }
 
 
@@ -277,7 +323,8 @@ def test_gml_labels(read, written, label):
         'Creator "a graph [ writer"\nVersion 1\n' + gml("weight 4").replace(" [", "\n["),
         'Creator "me" ' + gml("weight 4").replace("\n", " "),
         '# a graph [ with one " quote\n' + gml("weight 4 # km\n"),
-        gml("weight 4").replace("source 1", 'source "1"'),
+        gml("weight 4", node='label "a\n\nb" # 5" wide\n').replace("edge", "Edge"),
+        gml("weight 4").replace("graph [", 'graph # 5" wide\n[ multigraph 0'),
         gml("value 4"),
         gml("value 9 weight 4"),
     ],
@@ -286,25 +333,32 @@ def test_forms_of_gml(read, text):
     assert edges(read(text), "weight") == [(1, 2, 4)]
 
 
+def test_gml_may_repeat_labels_and_edges_unannounced(read):
+    text = gml("weight 4 ] edge [ source 2 target 1 weight 6").replace(" id", ' label "a" id')
+    assert edges(read(text), "weight") == [(1, 2, 4), (1, 2, 6)]
+
+
 def test_gml_directions_and_lists(read):
     assert not read(gml().replace("[", '[ directed "0"', 1)).graph.is_directed()
     assert read(gml().replace("[", "[ directed 1", 1)).graph.is_directed()
-    assert read(gml("directed 1")).graph.is_directed()
     node = read(gml(node="pos 1 pos 2 graphics [ x 3 ] size NaN")).graph.nodes[1]
     assert node == {"pos": [1, 2], "graphics": {"x": 3}}
     assert "value as its length" in notes(read(gml("value 4")))
 
 
 BAD_GML = {
-    "line 4: weight '1,5' is not a number": gml("weight 1,5"),
-    "line 4: 'weight' has no value": gml("weight"),
-    "line 4: the target 7 is the id of no node": gml().replace("target 2", "target 7"),
-    "line 3: two nodes have the id 1": gml().replace("id 2", "id 1"),
-    "line 2: this node needs one id": gml(node="id 5"),
-    "line 1: this list is never closed": gml()[:-1],
-    "line 2: this string is never closed": gml(node='label "a'),
-    "line 6: a second graph": gml() + "\n" + gml(),
-    "nested more than": gml("a [ " * 2000),
+    "'1,5'": gml("weight 1,5"),
+    "'1D-5'": gml("weight 1D-5"),
+    r"found '\]' at \(5, ": gml("weight", node='label "a\nb"'),
+    "undefined target 7": gml().replace("target 2", "target 7"),
+    "undefined source '1'": gml().replace("source 1", 'source "1"'),
+    "node id 1 is duplicated": gml().replace("id 2", "id 1"),
+    "has the wrong form": gml().replace("[ id 2 ]", "2"),
+    "found EOF": gml()[:-1],
+    "a string is never closed": gml(node='label "a'),
+    "more than one graph": gml() + "\n" + gml(),
+    "a direction of its own": gml("directed 1"),
+    "nested too deeply": gml("a [ " * 2000),
 }
 
 
@@ -332,7 +386,6 @@ def with_section(section, before="EOF"):
         (with_section("MaximumDegrees\nMD 1\nMD 2\nMD 1"), "section maximumdegrees"),
         (STP.replace("T 3", "TP 3 20"), "prizes"),
         (STP.replace("END\n", "", 1), "graph has no END before line 7"),
-        (STP.replace("EOF\n", ""), "no EOF"),
     ],
 )
 def test_forms_of_stp(read, text, note):
@@ -346,13 +399,6 @@ def test_stp_scenarios_and_roots(read):
     assert read(STOCHASTIC).defaults == {"root": "1", "scenarios": scenarios}
     assert "1 node with no ST line" in notes(read(STOCHASTIC.replace("ST 2 0 1\n", "")))
     assert read(STP.replace("T 1", "RootP 1")).defaults == {"root": "1", "terminals": ["3"]}
-
-
-@pytest.mark.parametrize("text", [STP, STOCHASTIC], ids=["plain", "stochastic"])
-def test_stp_cut_anywhere_before_its_last_end_is_refused(read, text):
-    for size in range(len("33D32945 STP"), text.rindex("END") + len("END")):
-        with pytest.raises(InputError):
-            read(text[:size])
 
 
 BAD_STP = {
@@ -385,9 +431,9 @@ def test_bad_stp_is_refused(read, words):
     [
         ("p edge 3 4\ne 1 2 4\ne 2 1 4\ne 2 3 5\ne 3 2 5\n", "2 edges listed both ways"),
         ("p col 3 2\ne 1 2 4\ne 2 3 5\ne 2 1 4\ne 3 2 5\n", "2 edges listed both ways"),
-        ("p edge 3 4\ne 1 2 4\ne 2 3 5\n", "twice as many"),
+        ("p edge 3 3\ne 1 2 4\ne 2 1 4\ne 2 3 5\n", "may be cut off"),
         ("p edge 3 2\nn 1 7\ne 1 2 4\ne 2 3 5\n", "weights of nodes"),
-        ("C a path\nP EDGE 3 2\nE 01 02 4 # first\nc\nE 02 03 5", ""),
+        ("C a path\nP EDGE 3 2\nE 01 02 4 # first\nc\nE 02 03 5\nc 1", ""),
         ("c a long preface\n" * 9000 + "p sp 3 2\na 1 2 4\na 2 3 5\n", ""),
         *((f"p {kind} 3 2\n1 2 4\nc between\n2 3 5\n", "") for kind in ("td", "tw", "vc")),
     ],
@@ -418,6 +464,7 @@ def test_dimacs_flows(read):
         ("p sp 3 2\na 1 2 4\n", "line 1: the header promises 2 arcs, and there is 1"),
         ("p td 3 2\n1 2\n", "promises 2 edges, and there is 1"),
         ("p edge 3 4\ne 1 2\ne 2 1\n", "promises 4 edges, and there are 2"),
+        ("p edge 3 4\ne 1 2\ne 2 3\n", "promises 4 edges, and there are 2"),
         ("p edge 3 1234567\n", "promises 1,234,567 edges"),
         ("p edge 2 1\ne 0 1\n", "line 2: '0' is not one of the nodes 1 to 2"),
         ("p edge 2 1\ne 1 2\np edge 2 1\ne 1 2\n", "line 3: a second problem line"),

@@ -1,5 +1,6 @@
 """DIMACS graphs and networks, and the PACE graphs that follow their form."""
 
+import re
 from collections import Counter
 
 import networkx as nx
@@ -11,11 +12,13 @@ from simprobe.io.graphs.fields import (
     fields,
     known_node,
     number,
+    unused_notes,
     whole,
     worded_lines,
 )
 from simprobe.io.graphs.graph_file import GraphFile
-from simprobe.wording import brief, counted, listing
+from simprobe.notes import info, warning
+from simprobe.wording import brief, counted
 
 _COLOURING = ("edge", "edges", "col")
 _PACE = ("td", "tw", "vc", "ds", "cep", "tww")
@@ -38,7 +41,11 @@ def read_dimacs(text: str) -> GraphFile:
         with at(place):
             reader.add_line(words)
     with at(header_place):
-        return reader.finished(declared)
+        read = reader.finished(declared)
+    if re.match(r"\s*[^\scC#%][^#%]*\d\Z", text.rpartition("\n")[2]):
+        doubt = "The last line has no line end, so its last number may be cut off."
+        read.notes.append(warning("may-be-cut-off", doubt))
+    return read
 
 
 class _Reader:
@@ -99,16 +106,13 @@ class _Reader:
 
     def finished(self, declared: int) -> GraphFile:
         edges, notes = self._read.graph.number_of_edges(), self._read.notes
-        if self._kind in _COLOURING and 0 < declared == 2 * self._listed == 2 * edges:
-            # Some colouring instances do this, but half a file would look the same.
-            notes.append(
-                f"The header promises {declared:,} edges, twice as many as there are;"
-                " took it to count each both ways."
-            )
-        elif declared != edges:
+        if declared != edges:
             check_count(self._listed, declared, "arc" if self._kind in _DIRECTED else "edge")
         if twice := self._listed - edges:
-            notes.append(f"Took {counted(twice, 'edge')} listed both ways once.")
-        if self._unused:
-            notes.append(f"Did not use the file's {listing(self._unused)}.")
+            text = f"Took {counted(twice, 'edge')} listed both ways once."
+            notes.append(info("edges-both-ways", text))
+        if 0 < twice < edges < declared:
+            text = "Only some edges are listed both ways, so the file may be cut off."
+            notes.append(warning("may-be-cut-off", text))
+        notes += unused_notes(self._unused)
         return self._read

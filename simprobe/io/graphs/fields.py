@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from simprobe.errors import InputError
-from simprobe.wording import brief, counted
+from simprobe.notes import Note, info
+from simprobe.wording import brief, counted, listing
 
 MOST_NODES = 2_000_000
 
@@ -57,3 +58,7 @@ def check_count(found: int, declared: int, noun: str) -> None:
     if found != declared:
         there = "there is 1" if found == 1 else f"there are {found:,}"
         raise InputError(f"the header promises {counted(declared, noun)}, and {there}")
+
+
+def unused_notes(parts: Collection[str]) -> list[Note]:
+    return [info("unused-parts", f"Did not use the file's {listing(parts)}.")] if parts else []

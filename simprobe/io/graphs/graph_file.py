@@ -1,12 +1,16 @@
-"""What a reader of any graph format gives."""
+"""What a reader of any graph format gives, and what those that call NetworkX share."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 
-from simprobe.wording import counted
+from simprobe.errors import InputError
+from simprobe.notes import Note
+from simprobe.wording import plain
 
 LENGTHS = ("length", "weight", "distance", "dist")
 
@@ -17,29 +21,31 @@ class GraphFile:
 
     graph: Any
     defaults: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
-class Link(NamedTuple):
-    """An edge or an arc, in a format where one graph may have both."""
+@contextmanager
+def parsing(form: str) -> Iterator[None]:
+    """NetworkX checks little, so a damaged file may raise any of these."""
+    try:
+        yield
+    except InputError:
+        raise
+    except RecursionError:
+        cause = "it is nested too deeply"
+    except KeyError as error:
+        cause = f"{error} has no meaning where it stands"
+    except (TypeError, AttributeError) as error:
+        cause = f"a graph, a node or an edge has the wrong form ({error})"
+    except (nx.NetworkXError, SyntaxError, ValueError) as error:
+        cause = str(error).partition("\n")[0]
+    else:
+        return
+    raise InputError(f"this is not valid {form}: {plain(cause[:200])}")
 
-    source: Any
-    target: Any
-    directed: bool
-    attributes: dict[str, Any]
 
-
-def from_links(nodes: Mapping[Any, dict[str, Any]], links: Sequence[Link]) -> GraphFile:
-    """The graph is directed if any link is. An undirected link is then an arc each way."""
-    arcs = sum(link.directed for link in links)
-    read = GraphFile(nx.MultiDiGraph() if arcs else nx.MultiGraph())
-    read.graph.add_nodes_from(nodes.items())
-    for source, target, directed, attributes in links:
-        # Not add_edge, which would take an attribute named `key` for its own argument.
-        read.graph.add_edges_from([(source, target, None, attributes)])
-        if arcs and not directed and source != target:
-            read.graph.add_edges_from([(target, source, None, attributes)])
-    if 0 < arcs < len(links):
-        edges = counted(len(links) - arcs, "undirected edge")
-        read.notes.append(f"The file has {edges} among its arcs; each is an arc both ways.")
-    return read
+def drop_missing(attributes: dict[str, Any]) -> None:
+    """igraph writes NaN for a missing number."""
+    for key, value in list(attributes.items()):
+        if isinstance(value, float) and math.isnan(value):
+            del attributes[key]

@@ -13,9 +13,11 @@ from simprobe.io.graphs.fields import (
     fields,
     known_node,
     number,
+    unused_notes,
     whole,
 )
 from simprobe.io.graphs.graph_file import GraphFile
+from simprobe.notes import info
 from simprobe.wording import brief, counted
 
 _HEADER = re.compile(r"(?:\s*%.*\n)*+\s*(\d{1,9})[ \t]+[1-9]\d*([ \t]+\d+){0,2}[ \t]*\n")
@@ -49,7 +51,8 @@ def read_metis(text: str, both_ends: bool = False) -> GraphFile:
                 raise InputError(f"one line too many for {promised}; a blank line is a node too")
     edges = read.graph.number_of_edges()
     if lists_each_once := not both_ends and 0 < len(unanswered) == edges == declared:
-        read.notes.append("Each edge is listed from one end only, where METIS asks for both.")
+        note = "Each edge is listed from one end only, where METIS asks for both."
+        read.notes.append(info("edges-one-way", note))
     with at(header_place):
         # Editors drop blank lines at the end, which stand for nodes with no edges.
         if count < nodes and (unanswered or layout.leading):
@@ -59,9 +62,9 @@ def read_metis(text: str, both_ends: bool = False) -> GraphFile:
     with at(header_place):
         check_count(edges, declared, "edge")
     if count < nodes:
-        read.notes.append("The file ends before the lines of its last nodes; they have no edges.")
-    if layout.leading:
-        read.notes.append("Did not use the sizes or weights that the file gives its nodes.")
+        note = "The file ends before the lines of its last nodes; they have no edges."
+        read.notes.append(info("last-nodes-unlisted", note))
+    read.notes += unused_notes(["sizes or weights of nodes"] if layout.leading else [])
     return read
 
 
@@ -73,7 +76,8 @@ def metis_by_content(text: str) -> GraphFile | None:
         read = read_metis(text, both_ends=True)
     except InputError:
         return None
-    read.notes.append("Read it as METIS: a header, then a line of neighbours for each node.")
+    note = "Read it as METIS: a header, then a line of neighbours for each node."
+    read.notes.append(info("read-as-metis", note))
     return read
 
 

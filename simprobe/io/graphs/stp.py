@@ -9,11 +9,13 @@ from simprobe.io.graphs.fields import (
     fields,
     known_node,
     number,
+    unused_notes,
     whole,
     worded_lines,
 )
 from simprobe.io.graphs.graph_file import GraphFile
-from simprobe.wording import brief, counted, listing
+from simprobe.notes import info
+from simprobe.wording import brief, counted
 
 _READ = (
     *("graph", "terminals"),
@@ -25,38 +27,36 @@ _REMARKS = ("comment", "comments", "coordinates", "tree decomposition")
 
 def read_stp(text: str) -> GraphFile:
     reader = _Reader()
-    place, last, section, is_over = "line 1", "", "", False
+    place, section, is_over = "line 1", "", False
     for place, words in worded_lines(text, "#"):
-        last = " ".join(words).lower()
-        heading = last.removeprefix("section ") if last.startswith("section ") else ""
+        line = " ".join(words).lower()
+        heading = line.removeprefix("section ") if line.startswith("section ") else ""
         if section.startswith("comment") and heading not in (*_READ, *_REMARKS):
             heading = ""  # A comment's text may start with any word.
         with at(place):
             if is_over:
                 if heading:
                     raise InputError("a section after EOF; a file may have only one graph")
-            elif heading or last in ("end", "eof"):
-                if section and last != "end":
-                    reader.read.notes.append(f"The section {section} has no END before {place}.")
-                section, is_over = heading, last == "eof"
+            elif heading or line in ("end", "eof"):
+                if section and line != "end":
+                    note = f"The section {section} has no END before {place}."
+                    reader.read.notes.append(info("section-not-ended", note))
+                section, is_over = heading, line == "eof"
                 if section and section not in (*_READ, *_REMARKS):
                     reader.unused[f"section {section}"] = None
             elif not section or section in _READ:
                 reader.add_line(place, words, in_section=bool(section))
     if not is_over:
-        # Without terminals, a file that stops between sections may have lost them.
-        if last != "end" or not (reader.terminals or reader.active):
-            lacks = f"in the section {section}, with no END" if section else "with no EOF"
-            raise InputError(f"{place}: the file is cut off: it stops {lacks}")
-        reader.read.notes.append("The file has no EOF, so it may have lost later sections.")
+        lacks = f"in the section {section}, with no END" if section else "with no line EOF"
+        raise InputError(f"{place}: the file is cut off: it stops {lacks}")
     return reader.finished()
 
 
 class _Reader:
     def __init__(self) -> None:
         self.read = GraphFile(nx.MultiGraph())
-        self.terminals: list[str] = []
-        self.active: dict[str, list[float]] = {}
+        self._terminals: list[str] = []
+        self._active: dict[str, list[float]] = {}
         self.unused: dict[str, None] = {}
         self._declared: dict[str, int] = {}
         self._places: dict[str, str] = {}
@@ -82,7 +82,7 @@ class _Reader:
             case "a" | "aa":
                 raise InputError("directed arcs are not read from STP files")
             case "t" | "tp":
-                self.terminals.append(self._node(fields(words, 2)[1]))
+                self._terminals.append(self._node(fields(words, 2)[1]))
                 if words[2:]:
                     self.unused["prizes of terminals"] = None
             case "root" | "rootp":
@@ -96,9 +96,9 @@ class _Reader:
                 self._by_scenario(words[1:])
                 self._cost_rows += 1
             case "st":
-                if (node := self._node(fields(words, 2)[1])) in self.active:
+                if (node := self._node(fields(words, 2)[1])) in self._active:
                     raise InputError(f"a second ST line for node {node}")
-                self.active[node] = self._by_scenario(words[2:])
+                self._active[node] = self._by_scenario(words[2:])
             case _ if in_section:
                 self.unused[f"lines that start with {brief(words[0])}"] = None
 
@@ -117,18 +117,17 @@ class _Reader:
         if "nodes" not in self._declared:
             raise InputError("it has no section Graph with a line Nodes")
         self._check_counts()
-        if self.terminals:
-            self.read.defaults["terminals"] = list(dict.fromkeys(self.terminals))
-        if self._probs or self.active:
+        if self._terminals:
+            self.read.defaults["terminals"] = list(dict.fromkeys(self._terminals))
+        if self._probs or self._active:
             self._add_scenarios()
-        if self.unused:
-            self.read.notes.append(f"Did not use the file's {listing(self.unused)}.")
+        self.read.notes += unused_notes(self.unused)
         return self.read
 
     def _check_counts(self) -> None:
-        edges, terminals = self.read.graph.number_of_edges(), len(self.terminals)
+        edges, terminals = self.read.graph.number_of_edges(), len(self._terminals)
         # The root of a prize-collecting problem may be counted without a line of its own.
-        unlisted_root = self._prize_root and self._prize_root not in self.terminals
+        unlisted_root = self._prize_root and self._prize_root not in self._terminals
         if unlisted_root and self._declared.get("terminals") == terminals + 1:
             terminals += 1
         found = {"edge": edges, "arc": 0, "terminal": terminals, "scenario": len(self._probs)}
@@ -141,13 +140,14 @@ class _Reader:
             raise InputError(f"it has {rows} for {counted(edges, 'edge')}")
 
     def _add_scenarios(self) -> None:
-        if {len(flags) for flags in self.active.values()} != {len(self._probs)}:
+        if {len(flags) for flags in self._active.values()} != {len(self._probs)}:
             raise InputError("each scenario needs a probability (SP) and terminals (ST)")
         self.read.defaults["scenarios"] = [
-            {"prob": prob, "active": [node for node, flags in self.active.items() if flags[which]]}
+            {"prob": prob, "active": [node for node, flags in self._active.items() if flags[which]]}
             for which, prob in enumerate(self._probs)
         ]
-        notes = self.read.notes
-        notes.append("Did not use the file's second-stage costs; inflation stands for them.")
-        if missing := len(self.read.graph) - len(self.active):
-            notes.append(f"Took {counted(missing, 'node')} with no ST line as never active.")
+        text = "Did not use the file's second-stage costs; inflation stands for them."
+        self.read.notes.append(info("unused-second-stage", text))
+        if missing := len(self.read.graph) - len(self._active):
+            text = f"Took {counted(missing, 'node')} with no ST line as never active."
+            self.read.notes.append(info("never-active", text))
