@@ -131,8 +131,7 @@ def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
 
 def _as_in_format_1(scenario: Scenario) -> Scenario:
     """Without the keys that a table's fit has since gained, and that change none of its worlds."""
-    own = scenario.problem.keys_type.model_fields
-    keys = {k: v for k, v in scenario.written.items() if k in own or k not in NOT_OF_THE_STATE}
+    keys = dict(scenario.written)
     if has_history(keys, type(scenario.problem)):
         history = {k: v for k, v in keys["history"].items() if k not in _PLACING}
         keys["history"] = history
@@ -159,7 +158,8 @@ def _checked_document(path: Path, identity: Identity, scenario: Scenario) -> dic
     if document.pop("checksum", None) != _checksum(document):
         raise InputError(f"{_DAMAGED}: its checksum does not match")
     saved = document.get("scenario")
-    if saved != identity.scenario and not is_known_as(_as_in_format_1(scenario), saved):
+    forms = scenario, _as_in_format_1(scenario)
+    if not any(is_known_as(form, saved, NOT_OF_THE_STATE) for form in forms):
         raise InputError(
             "it was saved for another scenario, or for this one with other keys or another fit;"
             " to start afresh, use a new file"

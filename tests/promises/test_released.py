@@ -15,7 +15,8 @@ from pytest import approx
 import simprobe
 from cases import FIXTURES
 from simprobe.cli.commands import app
-from simprobe.io.scenario_files.toml_writer import fingerprint
+from simprobe.io.scenario_files.earlier_fingerprints import earlier_fingerprints
+from simprobe.io.scenario_files.toml_writer import _telling_keys
 from simprobe.scenarios.suite import HARD_EPISODES, HARD_VERSION, SCENARIOS, VERSION
 
 STORED = FIXTURES / "format-1"
@@ -33,6 +34,11 @@ def json_keys():
         found[name] = " ".join(sorted(document))
         found[f"a row of {name}"] = " ".join(sorted(document["policies"][0]))
     return found
+
+
+def as_released(scenario):
+    """The suites are pinned by the fingerprints that they were released with."""
+    return next(earlier_fingerprints(_telling_keys(scenario, ()), scenario.problem.items_key))[:16]
 
 
 def interface():
@@ -63,11 +69,11 @@ def interface():
         },
         "environments": sorted(name for name in gymnasium.registry if name.startswith("simprobe/")),
         "suite": {
-            f"{VERSION}/{name}": fingerprint(simprobe.load(source, **keys))[:16]
+            f"{VERSION}/{name}": as_released(simprobe.load(source, **keys))
             for name, (source, keys) in SCENARIOS.items()
         },
         "hard suite": {
-            f"{HARD_VERSION}/{name}": f"{fingerprint(simprobe.load(name))[:16]} {episodes}"
+            f"{HARD_VERSION}/{name}": f"{as_released(simprobe.load(name))} {episodes}"
             for name, episodes in HARD_EPISODES.items()
         },
     }
@@ -205,6 +211,16 @@ def test_a_saved_run_whose_built_in_policy_was_mended_starts_again_and_keeps_its
     for name in ("result.json", "chunks/0-128.npz"):
         kept, stored = tmp_path / "run/earlier-1" / name, STORED / "table-run-of-defaults" / name
         assert kept.read_bytes() == stored.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["text-fingerprint.json", "json-fingerprint.json"])
+@pytest.mark.parametrize("feedback", [False, True])
+def test_a_state_opens_under_either_fingerprint(name, feedback):
+    source, state = FIXTURES / "format-2" / "zone.toml", FIXTURES / "state-2" / name
+    (live := simprobe.Controller(source, "none", feedback=feedback)).restore(state)
+    assert live.excluded == [live.scenario.names[0]]
+    with pytest.raises(simprobe.InputError, match="another scenario"):
+        simprobe.Controller(source, "none", price=0.125).restore(state)
 
 
 def test_a_scenario_of_format_2_opens_with_the_same_worlds():

@@ -1,10 +1,8 @@
-"""A scenario as TOML that a person can read, and that loads back to the same numbers."""
+"""A scenario as TOML that loads back to the same numbers, and as a fingerprint."""
 
 import json
-import math
-import re
 import textwrap
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any
@@ -13,94 +11,77 @@ import numpy as np
 
 from simprobe.errors import InputError
 from simprobe.io.scenario_files.document import FORMAT, document_of
+from simprobe.io.scenario_files.earlier_fingerprints import earlier_fingerprints
 from simprobe.model import Distribution, Scenario
-from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.wording import brief, plain
-
-_WIDTH = 100
 
 
 def scenario_toml(scenario: Scenario) -> str:
     """With its notes as comments."""
+    import rtoml
+
     notes = (f"From {scenario.source}.", *scenario.notes)
-    comments = [f"# {line}" for note in notes for line in textwrap.wrap(plain(note), _WIDTH - 2)]
-    return "\n".join([*comments, *_lines(scenario)]) + "\n"
+    comments = [f"# {line}\n" for note in notes for line in textwrap.wrap(plain(note), 98)]
+    return "".join(comments) + rtoml.dumps(_keys(scenario))
 
 
 def fingerprint(scenario: Scenario, but_for: Collection[str] = ()) -> str:
     """The same for two scenarios only if their keys are, but for those that change no world."""
+    return sha256(json.dumps(_canonical(_telling_keys(scenario, but_for))).encode()).hexdigest()
+
+
+def is_known_as(scenario: Scenario, saved: object, but_for: Collection[str] = ()) -> bool:
+    """Whether that is its fingerprint, now or in an earlier release."""
+    if saved == fingerprint(scenario, but_for):
+        return True
+    keys = _telling_keys(scenario, but_for)
+    return any(saved == one for one in earlier_fingerprints(keys, scenario.problem.items_key))
+
+
+def _telling_keys(scenario: Scenario, but_for: Collection[str]) -> dict[str, Any]:
     ignored = {"unit", "timeouts", *but_for} - scenario.problem.keys_type.model_fields.keys()
     keys = {key: own for key, own in scenario.written.items() if key not in ignored}
-    scenario = replace(scenario, written=keys)
-    return sha256("\n".join(_lines(scenario)).encode(errors="replace")).hexdigest()
+    return _keys(replace(scenario, written=keys))
 
 
-def is_known_as(scenario: Scenario, saved: object) -> bool:
-    """Whether that is its fingerprint, now or from when 64 bins were every scenario's default."""
-    if saved == fingerprint(scenario):
-        return True
-    keys = dict(scenario.written)
-    was_default = keys.pop("bins", None) == DEFAULT_BINS
-    return was_default and saved == fingerprint(replace(scenario, written=keys))
-
-
-def _lines(scenario: Scenario) -> Iterator[str]:
-    keys: dict[str, Any] = {"format": FORMAT}
-    keys |= {key: value for key, value in document_of(scenario).items() if value is not None}
-    keys["problem"], entries = scenario.problem.name, keys.pop(scenario.problem.items_key)
-    tables = {key: keys.pop(key) for key in list(keys) if isinstance(keys[key], Mapping)}
-    yield from _pairs(keys)
-    for name, table in tables.items():
-        yield from ("", f"[{_key(name)}]", *_pairs(table, dotted=True))
-    for entry in entries:
-        yield from ("", f"[[{scenario.problem.items_key}]]", *_pairs(entry, dotted=True))
+def _keys(scenario: Scenario) -> dict[str, Any]:
+    keys = _plain(document_of(scenario) | {"problem": scenario.problem.name})
+    return {"format": FORMAT, **keys}
 
 
 def _plain(value: Any) -> Any:
+    """In the types that TOML has."""
     if isinstance(value, Distribution):
         listed = {"values": value.values.tolist(), "probs": value.probs.tolist()}
         listed |= {"entropy": value.entropy} if value.reduced else {}
-        return value.mean if value.is_certain else listed
-    if isinstance(value, set):
-        return sorted(value, key=str)
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
-
-
-def _pairs(table: Mapping[str, Any], dotted: bool = False, prefix: str = "") -> Iterator[str]:
-    for key, value in ((key, value) for key, value in table.items() if value is not None):
-        value = _plain(value)
-        name = prefix + _key(key)
-        if dotted and isinstance(value, Mapping):
-            yield from _pairs(value, True, f"{name}.")
-        elif len(line := f"{name} = {_value(value)}") <= _WIDTH or not isinstance(value, list):
-            yield line
-        else:
-            yield from (f"{name} = [", *_wrapped(value), "]")
-
-
-def _wrapped(values: Sequence[Any]) -> Iterator[str]:
-    """A matrix gets a line for each row."""
-    line = " "
-    for text in map(_value, values):
-        if (line != " " and len(line) + len(text) + 2 > _WIDTH) or (text[0] == "[" and line != " "):
-            yield line
-            line = " "
-        line += f" {text},"
-    yield line
-
-
-def _key(key: object) -> str:
-    return str(key) if re.fullmatch(r"[A-Za-z0-9_-]+", str(key)) else _value(str(key))
-
-
-def _value(value: object) -> str:
-    value = _plain(value)
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0") if math.isfinite(value) else repr(value)
-    if isinstance(value, bool | int | str):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return _plain(value.mean if value.is_certain else listed)
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, bool | int | float):
+        return value
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return {_plain(str(key)): _plain(own) for key, own in value.items() if own is not None}
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    if isinstance(value, list | set):
+        return list(map(_plain, sorted(value, key=str) if isinstance(value, set) else value))
     raise InputError(f"{brief(value)} cannot be written to a scenario file")
+
+
+def _canonical(value: Any) -> Any:
+    """The same however a file lays it out. Keys are not sorted, as the order of points counts."""
+    if isinstance(value, dict):
+        pairs = sorted(value.items(), key=lambda pair: _kind(pair[1]))
+        return {key: _canonical(own) for key, own in pairs}
+    if isinstance(value, list | tuple):
+        return list(map(_canonical, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _kind(value: Any) -> tuple[bool, ...]:
+    """A writer may move lists, tables and lists of tables behind the other keys."""
+    is_list = isinstance(value, list | tuple)
+    tables = [isinstance(one, dict) for one in value] if is_list else []
+    return isinstance(value, dict), is_list, any(tables), all(tables)
