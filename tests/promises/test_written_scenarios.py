@@ -42,7 +42,7 @@ def test_numpy_values_and_broken_text_are_written_and_other_objects_refused():
         scenario_toml(with_own([None]))
 
 
-@pytest.mark.parametrize("source", ["backbone", "commuters", FIXTURES / "format-2/scenario.toml"])
+@pytest.mark.parametrize("source", ["backbone", "parcels", FIXTURES / "format-2/scenario.toml"])
 def test_a_written_scenario_is_the_same_scenario(tmp_path, source):
     scenario = simprobe.load(source)
     (path := tmp_path / "s.toml").write_text(text := scenario_toml(scenario), encoding="utf-8")
