@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from simprobe.engine.policy import Policy as Policy
     from simprobe.engine.simulation import Simulation as Simulation
     from simprobe.engine.view import View as View
+    from simprobe.errors import Ambiguous as Ambiguous
     from simprobe.errors import InputError as InputError
     from simprobe.errors import PolicyError as PolicyError
     from simprobe.evaluation.backtesting.backtest import backtest as backtest
@@ -41,6 +42,7 @@ _HOMES = {
     "Buy": "model.actions",
     "Commit": "model.actions",
     "Controller": "live.controller",
+    "Ambiguous": "errors",
     "InputError": "errors",
     "Policy": "engine.policy",
     "PolicyError": "errors",

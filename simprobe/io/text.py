@@ -66,12 +66,11 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[Note]]
     if encoding is None:
         from charset_normalizer import from_bytes
 
-        # Its measure of mess is made for prose, and a table is mostly digits and marks.
-        found = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False)
-        if (best := found.best()) is None:
+        best = from_bytes(raw, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+        if best is None:
             raise Ambiguous(
-                "this is not text in UTF-8, UTF-16 or cp1252; if it is text, name its encoding, as"
-                " in --encoding cp1251"
+                "this is not UTF-8 text; if it is text, name its encoding, as in --encoding cp1252"
+                " or --encoding cp1251"
             )
         if (encoding := best.encoding) == "cp1252":
             notes.append(info("encoding", "Read the file as cp1252; --encoding changes that."))

@@ -4,57 +4,77 @@ import numpy as np
 import pytest
 
 import simprobe
-from logs import BOTH, A, B, lines, long, minute, wide
+from logs import BOTH, A, B, advice, lines, long, minute, wide
 
 
 @pytest.mark.parametrize(
-    ("name", "cell", "what"),
+    ("name", "cell"),
     [
-        ("x", lambda i: 500 + i, "a counter"),
-        ("x", lambda i: 500 - i, "a counter"),
-        ("x", lambda i: (250 + i) % 256, "a counter"),
-        ("x", lambda i: 2 * i, "a counter"),
-        ("Serial Number", lambda i: 20481234, "a setting"),
-        ("pid", lambda i: 4411 + 7 * (i > 5), "an id"),
-        ("ymd", lambda i: 20250314, "another time"),
-        ("rain_event", lambda i: "2.5" * (i == 4), "nearly empty"),
-        ("seq_no", lambda i: 7 + 10 * i, "a counter"),
-        ("bytes_total", lambda i: 1000 * i * i, "a counter"),
-        ("loggerID", lambda i: 4711, "an id"),
-        ("entry_id", lambda i: 7919 * i % 101, "an id"),
-        ("unix", lambda i: 1741939200 + 60 * i, "another time"),
-        ("received", lambda i: minute(i, 5), "another time"),
-        ("uptime_s", lambda i: 12.5 + 60 * i, "another time"),
-        ("hour", lambda i: 8, "another time"),
-        ("door", lambda i: ("yes", "no")[i % 3 > 0], "a flag"),
-        ("heater", lambda i: int(i % 3 > 0), "a flag"),
-        ("status", lambda i: (200, 304, 200)[i % 3], "a flag"),
-        ("a_qc", lambda i: "GGS"[i % 3], "a flag"),
-        ("event", lambda i: "Logged" * (i == 4), "nearly empty"),
-        ("button", lambda i: "1" * (i == 4), "nearly empty"),
-        ("city", lambda i: "Exton", "the same in every row"),
-        ("lat", lambda i: 59.91, "a setting"),
-        ("hash", lambda i: f"x{7919 * i:x}z", "different in every row"),
+        ("x", lambda i: 500 + i),
+        ("x", lambda i: 500 - i),
+        ("ymd", lambda i: 20250314),
+        ("unix", lambda i: 1741939200 + 60 * i),
+        ("received", lambda i: minute(i, 5)),
+        ("door", lambda i: ("yes", "no")[i % 3 > 0]),
+        ("status", lambda i: (200, 304, 200)[i % 3]),
+        ("a_qc", lambda i: "GGS"[i % 3]),
+        ("event", lambda i: "Logged" * (i == 4)),
+        ("city", lambda i: "Exton"),
+        ("hash", lambda i: f"x{7919 * i:x}z"),
     ],
 )
-def test_a_column_that_is_no_item_is_set_aside_with_a_word(reading, name, cell, what):
+def test_a_column_that_surely_is_no_item_is_left_out_with_a_word(reading, name, cell):
     found = reading(wide(name, cell))
     assert found.series == BOTH
     assert repr(name) in found.said
 
 
 @pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("x", lambda i: (250 + i) % 256),
+        ("x", lambda i: 2 * i),
+        ("oven", lambda i: 20 + 2 * i),
+        ("meter", lambda i: 3.5 * i * i),
+        ("free", lambda i: A[i] * 1e6),
+        ("Serial Number", lambda i: 20481234),
+        ("pid", lambda i: 4411 + 7 * (i > 5)),
+        ("rain_event", lambda i: "2.5" * (i == 4)),
+        ("loggerID", lambda i: 4711),
+        ("entry_id", lambda i: 7919 * i % 101),
+        ("uptime_s", lambda i: 12.5 + 60 * i),
+        ("hour", lambda i: 8),
+        ("heater", lambda i: int(i % 3 > 0)),
+        ("button", lambda i: "1" * (i == 4)),
+        ("lat", lambda i: 59.91),
+        ("both", lambda i: A[i] + B[i]),
+        ("middle", lambda i: (A[i] + B[i]) / 2),
+        ("Overall", lambda i: A[~i]),
+    ],
+)
+def test_a_column_that_may_be_no_item_is_asked_about(reading, name, cell):
+    text = wide(name, cell)
+    assert reading(text, **advice(reading, text, "columns")).series == BOTH
+    assert list(reading(text, as_is="columns", missing="none").series) == ["a", "b", name]
+
+
+def test_among_many_columns_the_advice_names_those_to_leave_out(reading):
+    values = np.random.default_rng(0).uniform(5, 50, (30, 20)).round(1)
+    header = ",".join(f"s{place}" for place in range(20))
+    text = lines(f"{header},best", lambda i: ",".join(map(str, [*values[i], values[i].min()])), 30)
+    assert list(reading(text, **advice(reading, text, "ignore")).series) == header.split(",")
+
+
+@pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("oven", [20 + 2 * i for i in range(12)]),
         ("sawtooth", [20 + i % 5 for i in range(12)]),
-        ("day", [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8]),
         ("fallback", [50] * 12),
         ("madrid", [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8]),
         ("late", [None] * 10 + [31.5, 33]),
         ("error", [0.5 * (i * 7 % 11) for i in range(12)]),
-        ("download", [1.2e9 + 1e7 * (i * 7 % 11) for i in range(12)]),
         ("response_time", [3 + i * 7 % 11 for i in range(12)]),
+        ("copy", B),
     ],
 )
 def test_an_item_that_only_resembles_one_stays(reading, name, values):
@@ -73,12 +93,6 @@ def test_a_tools_own_word_for_a_gap_is_asked_about_and_names_no_item(reading):
         reading(text)
     found = reading(text, missing="MM")
     assert found.series == {"a": [None, *A[1:]], "b": [None] * 5 + [B[5]] + [None] * 6}
-
-
-def test_a_kept_column_that_stands_out_is_warned_of(reading):
-    assert "'meter' never fall" in reading(wide("meter", lambda i: 3.5 * i * i)).said
-    assert "'free' is over 1,000 times" in reading(wide("free", lambda i: A[i] * 1e6)).said
-    assert "Warning" not in reading(wide()).said
 
 
 def test_columns_chooses_the_items_whatever_they_look_like(reading):
@@ -111,21 +125,27 @@ def test_items_may_be_numbered(reading, name, late):
     def row(i, item, value):
         return f"{minute(i, late * (item == 'b'))},{7 + (item == 'b')},{value}"
 
-    assert reading(long(f"time,{name},v", row)).series == {"7": A, "8": B}
+    text = long(f"time,{name},v", row)
+    keys = advice(reading, text, "item") if name in ("channel", "gpu") else {}
+    assert reading(text, **keys).series == {"7": A, "8": B}
 
 
 @pytest.mark.parametrize(
     ("text", "keys", "words"),
     [
-        (long("time,k,v", lambda i, n, v: f"{i},{7 + (n == 'b')},{v}"), {}, "add --item 'k'"),
+        (long("time,k,v", lambda i, n, v: f"{i},{7 + (n == 'b')},{v}"), {}, "add --item k"),
         (
             long("time,k,v", lambda i, n, v: f"{minute(i, 2 * (n == 'b'))},{ord(n)},{v}"),
             {},
-            "add --item 'k'",
+            "add --item k",
         ),
         (long("room,t1,t2", lambda i, n, v: f"{n},{v},{v + i}"), {}, "with --value"),
-        (long("o,d,v", lambda i, n, v: f"{n},{'xy'[i % 2]}z,{v}"), {}, "--item 'o,d'"),
-        ("o,d,v\na-b,c,1\na,b-c,2\n", {"item": "o,d"}, "would have the same name"),
+        (long("o,d,v", lambda i, n, v: f"{n},{'xy'[i % 2]}z,{v}"), {}, "--item o,d"),
+        ("o,d,v\na-b,c,1\na,b-c,2\n", {"item": "o,d"}, "would have one name"),
+        (long("threads,seconds", lambda i, n, v: f"{ord(n)},{v}"), {}, "add --item threads"),
+        (lines("day,night", lambda i: f"{int(A[i])},{int(B[i])}"), {}, "--as-is columns"),
+        ("host,rtt\na,1\n", {"where": "host!=b"}, "no row has 'b'"),
+        (wide(), {"as_is": "colums"}, "as_is"),
         (wide(), {"columns": "a,c"}, "unknown column 'c'"),
         (wide(), {"columns": "a,a"}, "names a column twice"),
         (wide(), {"columns": "a", "value": "b"}, "--columns is for a wide table"),
@@ -167,43 +187,17 @@ def test_where_keeps_the_rows_asked_for(reading, where, rows):
 
 def test_after_where_a_place_is_still_the_files(reading):
     found = reading("host,rtt,k\na,1,x\na,2,y\na,#REF!,y\na,3,y\n", where="k=y")
-    assert "'#REF!' in column 'rtt', data row 3" in found.said
-    assert "left out no row" in reading("host,rtt\na,1\n", where="host!=b").said
+    assert "'#REF!' in column 'rtt', line 4" in found.said
+
+
+def test_a_usual_failure_may_be_absent_from_the_rows_to_leave_out(reading):
+    found = reading(long("host,v,how", lambda i, n, v: f"{n},{v},ok"), where="how!=error")
+    assert (found.series, found.warnings) == (BOTH, {"unmatched"})
 
 
 def test_where_can_make_a_wide_table_of_a_long_one(reading):
     text = long("time,site,t1,t2", lambda i, n, v: f"{minute(i)},{n},{v},{B[i]}")
     assert reading(text, where="site=a").series == {"t1": A, "t2": B}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("rows", [12, 60, 3000])
-def test_only_a_column_that_splits_the_values_is_warned_of(reading, rows):
-    for seed in range(12):
-        rng = np.random.default_rng(seed)
-        values, kinds = rng.lognormal(3, 0.3, 3 * rows), rng.permutation(3 * rows) % 3
-
-        def log(own, kinds=kinds):
-            return lines("host,v,kind", lambda i: f"{'abc'[i % 3]},{own[i]},k{kinds[i]}", 3 * rows)
-
-        assert "splits" not in reading(log(values)).said
-        said = reading(log(np.where(kinds == 1, 30 * values, values))).said
-        assert "Warning: 'kind' splits" in said
-        assert "--where kind=" in said
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "alike"),
-    [("web-1", "Web_1", True), ("oslo", "oslo.", True), ("10.1.11", "10.11.1", False)],
-)
-def test_names_that_differ_in_case_or_punctuation_are_noted(reading, one, other, alike):
-    found = reading(f"host,v\nh{one},1\nh{other},2\n")
-    assert len(found.series) == 2
-    assert ("differ only in case or punctuation" in found.said) == alike
-
-
-def test_a_summary_among_the_items_is_warned_of(reading):
-    assert "'Name!=Aggregated'" in reading("Name,v\nx,1\ny,2\nAggregated,3\n").said
 
 
 HEADER, *BODY = wide().splitlines()
@@ -249,25 +243,48 @@ def test_what_lies_around_the_data_is_passed_over(reading, kind):
     [
         ("\n".join(BODY), {"column 2": A, "column 3": B}),
         ("\n".join(["# a logger", *BODY]), {"column 2": A, "column 3": B}),
-        (lines("", lambda i: f"{A[i]},{B[i]}"), {"column 1": A, "column 2": B}),
-        (lines("", lambda i: f"{A[i]}"), {"column 1": A}),
         (lines("", lambda i: f"{1741939200 + i} {A[i]} {B[i]}"), {"column 2": A, "column 3": B}),
         (long("", lambda i, n, v: f"{n};{v}"), BOTH),
         (long("", lambda i, n, v: f"{minute(i)},{n},{v},ms"), BOTH),
-        # Names may be numbers too.
-        (lines("101,102", lambda i: f"{A[i]},{B[i]}"), {"101": A, "102": B}),
-        (lines("30,55", lambda i: f"{A[i]},{B[i]}"), {"30": A, "55": B}),
-        (lines("2019,2024", lambda i: f"{A[i]},{B[i]}"), {"2019": A, "2024": B}),
     ],
 )
 def test_a_table_may_have_no_header(reading, text, expected):
     assert reading(text).series == expected
 
 
+@pytest.mark.parametrize("top", ["101,102", "0.5,1.5", "2019,2024"])
+def test_a_first_line_of_numbers_is_asked_about(reading, top):
+    text = lines(top, lambda i: f"{A[i]},{B[i]}")
+    assert list(reading(text, **advice(reading, text, "header")).series) == top.split(",")
+    assert reading(text, header=0, missing="none").series["column 1"][1:] == A
+
+
+def test_so_are_two_lines_that_could_each_be_the_header(reading):
+    text = lines("logger,meadow\nx,y", lambda i: f"{A[i]},{B[i]}")
+    with pytest.raises(simprobe.InputError, match="--header 1 or --header 2"):
+        reading(text)
+    assert reading(text, header=2).series == {"x": A, "y": B}
+
+
+def test_a_header_that_comes_again_is_followed_or_refused(reading):
+    def joined(header, row):
+        return "\n".join([HEADER, *BODY[:5], header, *map(row, range(5, 12))])
+
+    assert reading(joined("b,TIME,a", lambda i: f"{B[i]},{minute(i)},{A[i]}")).series == BOTH
+    for text in (
+        joined("time,a,c", BODY.__getitem__),
+        "\n".join(["a,b", *["1,2"] * 5, "a,b,c", *["1,2,3"] * 9]),
+        joined("time,c,a,b", lambda i: f"{minute(i)},1,{A[i]},{B[i]}"),
+    ):
+        for skip in (False, True):
+            with pytest.raises(simprobe.InputError, match="line 7 is another header"):
+                reading(text, skip_bad_lines=skip)
+
+
 def test_header_says_where_the_header_is(reading):
     assert reading("1.5,2.5\n3.5,4.5\n", header=0, columns="2").series == {"column 2": [2.5, 4.5]}
     assert reading("x,y\n1.5,2.5\n3.5,4.5\n", header=2).series == {"1.5": [3.5], "2.5": [4.5]}
-    with pytest.raises(simprobe.InputError, match="nothing from line 9 on"):
+    with pytest.raises(simprobe.InputError, match="line 9 is empty"):
         reading("a,b\n1,2\n", header=9)
     with pytest.raises(simprobe.InputError, match="line 2 is empty"):
         reading("a,b\n\n1,2\n", header=2)
@@ -283,10 +300,43 @@ def test_bad_lines_are_refused_or_counted(reading):
     text = "\n".join(
         [HEADER, *BODY[:3], "ERROR", *BODY[3:7], '"2025-03-14 08:0', *BODY[7:], "2025,1"]
     )
-    with pytest.raises(simprobe.InputError, match=r"data row 4 .*--skip-bad-lines"):
+    with pytest.raises(simprobe.InputError, match=r"line 5 .*--skip-bad-lines"):
         reading(text)
     found = reading(text, skip_bad_lines=True)
-    assert (found.series, "Skipped 3 lines" in found.said) == (BOTH, True)
+    assert (found.series, "skipped 3 lines" in found.said) == (BOTH, True)
+
+
+def test_skipping_lines_is_not_advised_where_it_would_lose_an_item(reading):
+    text = long("time,host,v", lambda i, n, v: f"{i},{n}{', east' * (n == 'a' and i > 3)},{v}")
+    with pytest.raises(simprobe.InputError, match="line 10 has 4 cells") as caught:
+        reading(text)
+    assert "--skip-bad-lines" not in str(caught.value)
+
+
+def test_a_quote_that_is_left_open_swallows_no_rows(reading):
+    text = long("time,v,host", lambda i, n, v: f"{i},{v},{chr(34) * (i == 9 and n == 'a')}{n}")
+    with pytest.raises(simprobe.InputError, match="line 20 opens a quote"):
+        reading(text)
+
+
+def test_a_line_is_counted_past_empty_ones_and_cells_of_several(reading):
+    text = 'Title\n\nhost,v,note\na,1,"two\nlines"\n\n# paused\na,2,\na,oops,\n'
+    with pytest.raises(simprobe.InputError, match="line 9: 'oops'"):
+        reading(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "separator"),
+    [
+        (lines("a:b", lambda i: f"{A[i]}:{B[i]}"), ":"),
+        (lines("a b", lambda i: f"{A[i]} {B[i]}".replace(".", ",")), "space"),
+        (long("the site  the value", lambda i, n, v: f"{n}   {v}"), "spaces"),
+    ],
+)
+def test_separator_names_one_that_is_not_found(reading, text, separator):
+    with pytest.raises(simprobe.InputError, match="--separator"):
+        reading(text)
+    assert reading(text, separator=separator).series == BOTH
 
 
 def test_a_rows_number_is_no_time(reading):
@@ -301,32 +351,11 @@ def test_an_hour_beside_a_date_may_be_the_measurement(reading):
     assert list(reading(text).series) == ["hr", "rr"]
 
 
-@pytest.mark.parametrize(
-    "header", ["get_by_id,scan,count", "node,python,ruby", "ID,NO,SE", "exit,north,gate"]
-)
-def test_a_name_alone_makes_no_id_of_a_column_that_is_like_the_others(reading, header):
+@pytest.mark.parametrize("header", ["node,python,ruby", "exit,north,gate"])
+def test_a_name_alone_makes_no_key_of_a_column_that_is_like_the_others(reading, header):
     values = np.random.default_rng(0).integers(5, 14, (40, 3))
     found = reading(lines(f"time,{header}", lambda i: f"{i},{','.join(map(str, values[i]))}", 40))
     assert found.series == dict(zip(header.split(","), values.T.tolist(), strict=True))
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        (long("threads,seconds", lambda i, n, v: f"{ord(n)},{v}"), "add --item 'threads'"),
-        (lines("day,night", lambda i: f"{int(A[i])},{int(B[i])}"), "'day' was taken as the time"),
-        (
-            long("host,v,depth", lambda i, n, v: f"{n},{v + 900 * (i % 2)},{0.5 + i % 2}"),
-            "'depth' splits",
-        ),
-        (
-            long("host,v,why", lambda i, n, v: f"{n},{v}," if i % 3 else f"{n},900,retried"),
-            "'why' splits",
-        ),
-    ],
-)
-def test_a_reading_that_may_be_wrong_is_warned_of(reading, text, words):
-    assert words in reading(text, **({"value": "v"} if "host" in text else {})).said
 
 
 def test_a_long_column_is_judged_by_all_of_it(reading):

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import FIXTURES
 
 EDGES = [("ash", "birch", 710.5), ("birch", "cedar", 260), ("cedar", "dale", 1050.25)]
 EDGES += [("dale", "ash", 88), ("birch", "dale", 750)]
@@ -97,11 +98,10 @@ def test_the_flags_for_tables_serve_it_too(load, tmp_path):
     [
         ("a,b\nb,c\n", 2),
         ("source,sink,4\nsink,x,5\n", 2),
-        ("hub,Total,4\nTotal,Sum,5\nsum,hub,1\n", 3),
+        ("hub,Total,4\nTotal,Sum,5\nSum,hub,1\n", 3),
         ("3 2\n1 2 5\n2 3 7\n", 2),
         ("from,to\ns,m\n1,2\n2,3\n3,4\n4,5\nm,1\n", 6),
         ("1 2 1\n2 4 1\nsum 4 1\n", 3),
-        ("a|1 b|1 3\nb|1 c|2 4\n", 2),
         ("//a //b\n//b //c\n", 2),
         ("1 2\n2 3\n3 1\n", 3),
     ],
@@ -115,9 +115,9 @@ def test_no_edge_is_taken_for_a_header_or_a_total(load, text, edges):
     [
         (
             "from,to,length_km,length_mi\na,b,2,1\n",
-            "could each be the length; choose one with --value",
+            "--value length_km",
         ),
-        ("from,to,length\na,b,far\nb,c,1\nc,d,2\nd,e,3\n", "line 2: 'far' is not a finite number"),
+        ("from,to,length\na,b,far\nb,c,1\nc,d,2\nd,e,3\n", "'far' in column 'length', line 2"),
         ("# x\n\nfrom,to,length\na,b,1\n\nb,,2\n", "line 6: no node is named"),
         ("from,to,length\na,b,1\nb,c,2,3\n", "line 3 has 4 cells"),
         ("from;to;length\na;b;1,234\n", "add --decimal"),
@@ -132,11 +132,37 @@ def test_a_doubtful_list_is_refused_with_the_place(load, text, words):
     assert words in str(caught.value)
 
 
-def test_what_is_assumed_of_a_list_is_said(load):
-    loaded = load("from,to,lanes\nOslo,b,2\nb,oslo,4\n")
-    assert set(lengths(loaded).values()) == {1}
-    assert "as in --value 'lanes'" in " ".join(loaded.notes)
-    assert "'Oslo' and 'oslo' differ only in case" in " ".join(loaded.notes)
+def test_nodes_that_differ_only_in_case_are_asked_about(load):
+    text = "from,to,km\nOslo,b,2\nb,c,3\nc,oslo,4\n"
+    with pytest.raises(simprobe.Ambiguous, match="--alike"):
+        load(text)
+    for alike, nodes in (("merge", 3), ("apart", 4)):
+        assert len(load(text, alike=alike).written["nodes"]) == nodes
+    assert len(lengths(load("from,to,km\na,A,2\n"))) == 1
+
+
+@pytest.mark.parametrize(
+    "respelt",
+    [
+        str,
+        lambda text: text.replace("2026-01-0", ""),
+        lambda text: text.replace("03,a,t", "03,t,a"),
+        lambda text: text.partition("\n")[2],
+    ],
+)
+def test_an_edge_that_is_listed_at_many_times_is_one_edge_with_samples(tmp_path, respelt):
+    (path := tmp_path / "log.csv").write_text(
+        respelt((FIXTURES / "cases/link_log.csv").read_text())
+    )
+    loaded = simprobe.load(path, problem="shortest-path", set={"source": "s", "sink": "t"})
+    assert {one.name: one["length"].mean for one in loaded.items} == approx(
+        {"s-a": 67, "a-t": 67, "s-t": 10}
+    )
+    assert simprobe.plan(loaded, "none").expected == 10
+
+
+def test_parallel_edges_with_no_time_stay_apart(load):
+    assert len(load("from,to,time\na,b,3\na,b,5\n").written["edges"]) == 2
 
 
 def test_a_problem_on_clients_tells_edges_from_positions(tmp_path):

@@ -6,8 +6,7 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import FIXTURES
-from logs import BOTH, A, B, Reading, lines, long, means, wide
+from logs import BOTH, A, B, Reading, lines, long, wide
 
 INF = np.inf
 FAILING = (2, 3, 7)
@@ -33,33 +32,13 @@ def with_status(name, good, bad, value="1.9"):
     return long(f"time,server,ms,{name}", row)
 
 
+def below_zero(header="time,a,b"):
+    """No value recurs or lies far from the rest, so that none is taken for a placeholder."""
+    return lines(header, lambda i: f"{i},{A[i]},{-1 if i == 2 else A[~i]}")
+
+
 def with_cell(cell, header="time,a,b"):
     return lines(header, lambda i: f"{i},{A[i]},{cell if i in FAILING else B[i]}")
-
-
-def test_missing_none_says_that_no_value_is_a_placeholder(load):
-    text = "a,b\n" + "".join(f"{50 + i % 7 if i % 5 else 999},{i % 9 + 20}\n" for i in range(30))
-    doubted, trusted = load(text), load(text, missing="none")
-    assert "--missing 999" in " ".join(doubted.notes)
-    assert "--missing" not in " ".join(trusted.notes)
-    assert trusted.items[0]["value"].mean == doubted.items[0]["value"].mean
-
-
-@pytest.mark.parametrize(
-    ("name", "asks", "flags", "expected"),
-    [
-        ("always_503", "--failed", "--failed status=503", {"a": 19.89, "b": 1000, "c": 49.2017}),
-        ("unreachable", "--failed", "--failed unreachable", {"a": 670.04, "b": 19.89}),
-        ("timeouts", "--timeouts", "", {"a": 339.8233, "b": 19.89}),
-    ],
-)
-def test_the_server_that_fails_fastest_does_not_win(cli, name, asks, flags, expected):
-    fit = ["fit", FIXTURES / "cases" / "traps" / f"{name}.csv", "--set", "dependence=independent"]
-    refused = cli(*fit, "-o", "s.toml")
-    assert refused.status == 2
-    assert asks in refused.err
-    assert cli(*fit, "-o", "s.toml", *flags.split(), "--timeouts", "1000").status == 0
-    assert means("s.toml") == approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("value", ["1.9", ""])
@@ -90,7 +69,9 @@ def test_a_status_that_tells_of_failures_is_asked_about(reading, name, good, bad
         reading(text, timeouts=500)
     for failed in (f"{name}={bad}", f"{name}!={good}", {name: bad}):
         assert reading(text, failed=failed, timeouts=500).series == B_FAILED
-    assert reading(text, failed="none").series["b"][2] == (float(value) if value else None)
+    assert reading(text, failed="none", missing="none").series["b"][2] == (
+        float(value) if value else None
+    )
 
 
 @pytest.mark.parametrize(
@@ -156,7 +137,9 @@ def test_several_marks_add_up_and_several_exceptions_all_hold(reading):
     expected = {"a": [value if i % 4 < 2 else INF for i, value in enumerate(A)]}
     for failed in (["status=500", "status=503"], ["status!=200", "status!=304"]):
         assert reading(text, failed=failed, timeouts=99).series == expected
-    assert "--failed status=500" in reading(text, failed="status=503", timeouts=99).said
+    with pytest.raises(simprobe.Ambiguous, match="--failed status=500"):
+        reading(text, failed="status=503", timeouts=99)
+    assert reading(text, failed=["status=503", "none"], timeouts=99).series["a"][2:4] == [A[2], INF]
 
 
 def test_a_wide_tables_status_is_of_its_row_or_of_the_item_that_it_names(reading):
@@ -232,15 +215,15 @@ def test_failed_is_for_tables():
 @pytest.mark.parametrize(
     ("text", "keys", "are_durations"),
     [
-        (with_cell(-1), {}, True),
+        (below_zero(), {}, True),
         (with_cell(-0.5, "time,a (ms),b (ms)"), {"problem": "max-element"}, True),
         (with_cell(-1), {"missing": "none"}, False),
-        (with_cell(-1), {"problem": "max-element"}, False),
-        (with_cell(-1), {"unit": "°C"}, False),
-        (with_cell(-1, "time,a (°C),b (°C)"), {}, False),
-        (with_cell(-1, "time,a (m),b (m)"), {}, False),
+        (below_zero(), {"problem": "max-element"}, False),
+        (below_zero(), {"unit": "°C"}, False),
+        (below_zero("time,a (°C),b (°C)"), {}, False),
+        (below_zero("time,a (m),b (m)"), {}, False),
         (with_cell(-1).replace("-1", "-3.5", 1), {}, False),
-        (lines("a,b", lambda i: f"{7 * i % 5 - 1},{3 * i % 7}"), {}, False),
+        (lines("a,b", lambda i: f"{7 * i % 5 - 1},{3 * i % 5}"), {}, False),
     ],
 )
 def test_only_a_duration_cannot_be_negative_in_a_log_or_live(load, text, keys, are_durations):

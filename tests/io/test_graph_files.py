@@ -79,7 +79,7 @@ def test_lengths_come_from_coordinates_with_a_word(tmp_path):
         ("g.gml", FILES["g.gml"][:-20], "not valid GML"),
         ("g.stp", FILES["g.stp"].replace("E 2 3 9\n", ""), "promises 4 edges, and there are 3"),
         ("g.stp", FILES["g.stp"].replace("E 2 3", "E 2 7"), "line 8: '7' is not one of the nodes"),
-        ("g.txt", "a b 1\nb c far\n", "line 2: 'far' is not a finite number"),
+        ("g.txt", "a b 1\nb c far\n", "line 2 is not a finite number"),
         ("g.txt", "a b 1\nb c\n", "'b-c' has no length"),
         ("g.txt", "a b -1\n", "length must not be negative"),
         ("g.txt", "", "empty"),

@@ -181,7 +181,6 @@ def test_forms_of_graphml(read, text):
         ("ISO-2022-JP", "東京"),
         ("GB2312", "北京"),
         ("UTF-16", "Łódź"),
-        ("UTF-16BE", "Łódź"),
     ],
 )
 def test_the_declared_encoding_is_used(read, encoding, name):

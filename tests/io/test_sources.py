@@ -9,10 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import simprobe
-from logs import BOTH, A, B, Reading, lines, long, means, minute, wide
+from logs import BOTH, A, B, Reading, advice, lines, long, means, minute, wide
 
 
 def folder_of(tmp_path, files):
@@ -98,9 +101,9 @@ def test_files_of_several_columns_over_the_same_times_are_asked_about(tmp_path):
 
 def test_a_fault_in_a_folder_names_its_file(tmp_path):
     folder = folder_of(tmp_path, {"a.csv": "time,v\n1,2\n2,3\n", "b.csv": "time,v\n1,4\n2,#REF!\n"})
-    assert "'#REF!' in column 'v', data row 2 of b.csv" in Reading(folder).said
+    assert "'#REF!' in column 'v', line 3 of b.csv" in Reading(folder).said
     (folder / "c.csv").write_text("time,v\n1,2\n3\n")
-    with pytest.raises(simprobe.InputError, match=r"c\.csv: data row 2"):
+    with pytest.raises(simprobe.InputError, match=r"c\.csv: line 3"):
         Reading(folder)
     (empty := tmp_path / "empty").mkdir()
     with pytest.raises(simprobe.InputError, match="holds no table"):
@@ -144,7 +147,7 @@ def test_a_broken_json_line_is_refused_or_counted(reading):
     with pytest.raises(simprobe.InputError, match=r"line 25 .*--skip-bad-lines"):
         reading(text)
     found = reading(text, skip_bad_lines=True)
-    assert (found.series, "Skipped 1 line" in found.said) == (BOTH, True)
+    assert (found.series, "skipped 1 line" in found.said) == (BOTH, True)
 
 
 def prometheus(*series, kind="matrix"):
@@ -264,3 +267,104 @@ def test_a_problems_own_key_wins_over_a_flag_of_its_name(tmp_path):
 def test_one_file_shows_where_the_month_stands_in_another(tmp_path):
     files = {"x.csv": "date,a,b\n03/12/2025,1,2\n", "y.csv": "date,b,a\n03/13/2025,4,3\n"}
     assert Reading(folder_of(tmp_path, files)).series == {"a": [1, 3], "b": [2, 4]}
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        ([{"le": "0.1"}, {"le": "+Inf"}], "histograms"),
+        ([{"quantile": "0.5"}, {"quantile": "0.9"}], "--where quantile=0.5"),
+        ([{"__name__": "rtt"}, {"__name__": "loss"}], "--where __name__=rtt"),
+        ([{"__name__": "x", "instance": "a"}, {"__name__": "y", "instance": "b"}], "metrics"),
+    ],
+)
+def test_series_that_measure_different_things_are_no_rivals(reading, labels, words):
+    with pytest.raises(simprobe.InputError, match=words):
+        reading(prometheus(*zip(labels, (A, B), strict=True)))
+
+
+def test_no_sample_of_prometheus_is_dropped_in_silence(reading):
+    answer = json.loads(prometheus(({"instance": "a"}, A), ({"instance": "b"}, B)))
+    partial = json.dumps(answer | {"warnings": ["a store is down"]})
+    assert reading(partial, **advice(reading, partial, "as-is")).series == BOTH
+    answer["data"]["result"][0]["histograms"] = [[1741939400, {"count": "3"}]]
+    with pytest.raises(simprobe.InputError, match="histograms"):
+        reading(json.dumps(answer))
+
+
+def saved(book):
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+def book_of(*rows, number_format=None):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for (cell,) in book.active.iter_rows(2, min_col=2, max_col=2) if number_format else ():
+        cell.number_format = number_format
+    return book
+
+
+def test_of_two_sheets_with_tables_it_asks_which_unless_one_is_hidden(reading):
+    book = book_of(("a", "b"), *zip(B, A, strict=True))
+    for row in [("a", "b"), *zip(A, B, strict=True)]:
+        (book["Now"] if "Now" in book else book.create_sheet("Now")).append(row)
+    with pytest.raises(simprobe.Ambiguous, match="--sheet"):
+        reading(saved(book), "t.xlsx")
+    assert reading(saved(book), "t.xlsx", sheet="Now").series == BOTH
+    book["Sheet"].sheet_state = "hidden"
+    assert reading(saved(book), "t.xlsx").series == BOTH
+
+
+def test_a_workbooks_cell_is_read_as_it_is_shown(reading):
+    rows = ("job", "v"), ("x", 0.5), ("y", 1.5)
+    for spelling, x, y in (("0%", 50, 150), ('0.0"%"', 0.5, 1.5), ("h:mm:ss", 43200, 129600)):
+        for epoch in (WINDOWS_EPOCH, MAC_EPOCH):
+            book = book_of(*rows, number_format=spelling)
+            book.epoch = epoch
+            assert reading(saved(book), "t.xlsx").series == {"x": [x], "y": [y]}
+
+
+def test_a_formula_with_no_stored_value_is_refused(reading):
+    with pytest.raises(simprobe.InputError, match="B3 has no stored value"):
+        reading(saved(book_of(("a", "b"), (1, 2), (3, "=A3*2"))), "t.xlsx")
+
+
+@pytest.mark.parametrize("kind", [pa.decimal128(38, 0), pa.int64()])
+def test_parquet_keeps_long_ids_apart_and_passes_over_lists(reading, kind):
+    ids = [10**18 + place for place in (1, 2, 3)] * 2
+    table = {
+        "id": pa.array(ids).cast(kind),
+        "v": A[:6],
+        "hops": [[1, 2]] * 6,
+        "meta": [{"a": 1}] * 6,
+    }
+    pyarrow.parquet.write_table(pa.table(table), out := io.BytesIO())
+    found = reading(out.getvalue(), "t.parquet")
+    assert found.series == {str(ids[place]): A[place:6:3] for place in range(3)}
+
+
+def test_a_large_file_may_have_a_gap_in_a_column_that_is_not_used(reading):
+    text = lines(
+        "time,host,v,spare",
+        lambda i: f"{i // 2},{'ab'[i % 2]},{A[i % 11]},{'' if i == 150_000 else i % 3}",
+        200_000,
+    )
+    assert len(text) > 2**21
+    assert reading(text, value="v").series["a"] == [A[i % 11] for i in range(0, 200_000, 2)]
+
+
+def test_a_file_that_is_no_part_of_the_log_is_named(tmp_path):
+    files = {"a.csv": one_item("time,v", A), "b.csv": one_item("time,v", B)}
+    folder = folder_of(tmp_path, files | {"sites.csv": "site,height\nx,12\ny,30\n"})
+    with pytest.raises(simprobe.InputError, match=r"sites\.csv"):
+        Reading(folder)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("Zürich", "utf-16-le")])
+def test_any_other_encoding_is_asked_for(reading, name, encoding):
+    raw = lines(f"{name},b", lambda i: f"{A[i]},{B[i]}").encode(encoding)
+    with pytest.raises(simprobe.Ambiguous, match="--encoding"):
+        reading(raw)
+    assert reading(raw, encoding=encoding).series == {name: A, "b": B}

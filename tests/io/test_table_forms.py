@@ -30,7 +30,7 @@ FORMS = st.fixed_dictionaries(
     {
         "seed": st.integers(0, 99),
         "long": st.booleans(),
-        "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+        "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
         "separator": st.sampled_from(",;\t"),
         "line": st.sampled_from(["\n", "\r\n", "\r"]),
         "dates": st.sampled_from(DATES),
@@ -116,7 +116,7 @@ def test_workbooks_parquet_and_standard_input_read_back_the_same(folder, monkeyp
 
 
 @pytest.mark.slow
-def test_a_large_table_takes_the_quick_parser_to_the_same_numbers(folder):
+def test_a_large_table_gives_the_same_numbers(folder):
     values = np.random.default_rng(0).lognormal(size=(3, 60_000)).round(4)
     lines = [f"{t},{NAMES[i]},{values[i, t]}\n" for t in range(60_000) for i in range(3)]
     for extra in ("", "60000,NA,#REF!\n"):

@@ -61,17 +61,18 @@ def test_columns_are_detected_or_named(read, text, keys):
     ("text", "words"),
     [
         ("a,b\n", "no rows"),
-        ("a,b\n1,2\n3\n", "data row 2 has 1 cell,"),
+        ("a,b\n1,2\n3\n", "line 3 has 1 cell,"),
         ("a,a\n1,2\n", "duplicate name"),
         ("a,b\n,NA\nNaN,\n", "no measurements"),
         (
             "a;b\n1,234;5\n2,345;6\n",
-            "'1,234' the comma could mark thousands or decimals; add --decimal",
+            "'1,234' could be for thousands or for decimals; add --decimal",
         ),
         ("a;b\n1,5;5\n2.5;6\n", "column 'a' has both '2.5' and '1,5'; add --decimal"),
         ("day,a,b\n01/02/2024,1,2\n02/01/2024,3,4\n", "add --dates day-first"),
+        ("a;b\n950;5\n1.020;6\n870;7\n", "'1.020' could be for thousands"),
         ("route,up,down\nx,1,2\nx,3,4\n", "--value"),
-        ("route,ms\nx,1\n,2\n", "data row 2: the item's name is empty"),
+        ("route,ms\nx,1\n,2\n", "line 3: the item's name is empty"),
         ("1.5,2.5\n3.5,4.5\n", "header"),
     ],
 )
@@ -84,12 +85,12 @@ def test_a_bad_table_is_refused_with_the_place(read, text, words):
 @pytest.mark.parametrize(
     ("cell", "keys", "mean", "words"),
     [
-        ("#REF!", {}, 4, "1 cell that held no number, such as '#REF!' in column 'b', data row 2"),
+        ("#REF!", {}, 4, "1 cell that held no number, such as '#REF!' in column 'b', line 3"),
         ("", {}, 4, "Left out 1 cell"),
         ("inf", {"timeouts": 9}, 17 / 3, "1 failed measurement as 9"),
         ("Timeout", {"timeouts": 100}, 36, "as 100, as asked"),
         ("timed out", {"timeouts": "drop"}, 4, "flatters"),
-        ("-999", {"missing": -999}, 4, "Left out 1 cell with -999"),
+        ("-999", {"missing": -999}, 4, "declared missing"),
         ("ERR", {"missing": ["err"]}, 4, "declared missing"),
         ("1,000", {"decimal": "point"}, 336, ""),
         ("1,000", {"decimal": "comma"}, 3, ""),
@@ -105,7 +106,7 @@ def test_nothing_is_dropped_silently(read, cell, keys, mean, words):
     ("text", "expected", "words"),
     [
         ("a,b\n1,\n2,\n", {"a": 1.5}, "Left out 'b', with no measurements"),
-        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "Skipped the row 'Total'"),
+        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "Skipped the row 'Total"),
         ("a,b\n500 ms,1 ms\n1.5 s,3 ms\n", {"a": 1000, "b": 2}, "Converted"),
         ("a,b\n1,2\n3,4\n", {"a": 2, "b": 3}, "too few samples to trust for 'a' and 'b'"),
     ],

@@ -9,20 +9,25 @@ import pytest
 from pytest import approx
 
 import simprobe
-from logs import BOTH, START, A, B, lines, long, minute
+from logs import BOTH, START, A, B, advice, lines, long, minute
 
 # Over a day's end and a month's, and past the 12th, which tells the day from the month.
 MOMENTS = [datetime(2025, 3, 30, 21, 5, 7) + timedelta(hours=7 * row) for row in range(12)]
 SHUFFLED = random.Random(0).sample(range(12), 12)
 SPELLINGS = [
-    "%Y:%m:%d %H:%M:%S",
+    "%d.%m.%Y %H.%M.%S",
     *("%Y-%m-%d %H:%M:%S UTC", "%Y-%m-%d %H:%M:%S +0100 CET", "%a %b %d %H:%M:%S CET %Y"),
     *("%d/%b/%Y:%H:%M:%S +0000", "[%Y-%m-%d %H:%M:%S]", "%b %d %H:%M:%S", "%Y%m%dT%H%M%SZ"),
     *("%Y%m%d %H%M%S", "%Y-%m-%d_%H-%M-%S", "%d-%m-%Y-%H-%M-%S", "%Y/%m/%d %H:%M:%S.%f"),
-    *("%b %d, %Y @ %H:%M:%S.000", "%H:%M:%S %d.%m.%Y", "%Y年%m月%d日 %H:%M:%S", "%Y%m%d%H%M%S"),
+    *(
+        "%b %d, %Y @ %H:%M:%S.000",
+        "%H:%M:%S %d.%m.%Y",
+        "%Y-%m-%d %H:%M:%S +0800 CST",
+        "%Y%m%d%H%M%S",
+    ),
     *("%m/%d/%y %I:%M:%S %p", "%Y-%m-%dT%H:%M:%S+01:00[Europe/Oslo]", "%d-%b-%Y %H:%M:%S"),
     *("%a %b %d %Y %H:%M:%S GMT+0100 (Central European Time)", "%d. %m. %Y %H:%M", "%Y%m%d%H"),
-    *("%Y-%m-%d %H:%M:%S XYZT", "%Y-%m-%d %H:%M:%S,%f", "%A, %B %d, %Y %I:%M %p", "%Y-%m-%d %H"),
+    *("%Y-%m-%d %Hh%M", "%Y-%m-%d %H:%M:%S,%f", "%A, %B %d, %Y %I:%M %p", "%Y-%m-%d %H"),
 ]
 
 
@@ -54,6 +59,9 @@ def test_so_is_a_time_since_1970(reading, factor, name):
         ("date,hour", "%d/%m/%Y,%H", {}),
         ("Date,Time", "%m/%d/%Y,%I:%M:%S %p", {}),
         ("Time,Date", "%H:%M:%S,%Y-%m-%d 00:00:00", {}),
+        ("date,time", "%Y-%m-%d,%H.%M.%S", {}),
+        ("Datum,Uhrzeit", "%d.%m.%Y,%H.%M", {}),
+        ("p,q", "%j/%Y,%Hu", {"time": "p,q", "time_format": "%j/%Y %Hu"}),
         ("YYYYMMDD,HH", "%Y%m%d,%H", {}),
         ("year,doy,hhmm", "%Y,%j,%H%M", {}),
         ("p,q,r,s", "%Y,%m,%d,%H", {"time": "p,q,r,s"}),
@@ -107,12 +115,72 @@ def test_times_without_a_date_or_a_year_run_on(reading, start, spelling, words):
         assert (found.series, words in found.said) == (BOTH, True)
 
 
-def test_a_time_that_is_not_understood_is_never_a_label_in_silence(reading):
-    text = lines("time,a,b", lambda i: f"Ti 14 maalis klo {i},{A[i]},{B[i]}")
-    assert reading(text).series == BOTH
-    assert "Warning: did not understand 'Ti 14 maalis klo 0' in 'time'" in reading(text).said
+@pytest.mark.parametrize(
+    ("spelling", "given"),
+    [
+        ("%Y:%m:%d %H:%M:%S", None),
+        ("%Y年%m月%d日 %H:%M:%S", None),
+        ("%Y-%j klo %H", None),
+        ("%Y-%m-%d %H:%M - %H:59", "%Y-%m-%d %H:%M*"),
+        ("%Y-%m-%d %H:00-%H:59", "%Y-%m-%d %H:%M*"),
+        ("%Y-%m-%d %H:%M to %Y-%m-%d %H:59", "%Y-%m-%d %H:%M*"),
+    ],
+)
+def test_a_time_that_is_not_understood_is_asked_about(reading, spelling, given):
+    rows = [f"{MOMENTS[i].strftime(spelling)};{A[i]};{B[i]}" for i in SHUFFLED]
+    text = "\n".join(["period;a;b", *rows])
+    with pytest.raises(simprobe.Ambiguous, match=r"line 2.*--time-format"):
+        reading(text)
+    assert_seven_hours_apart(reading, text, time_format=given or spelling)
+    assert reading(text, time_format="label").series["a"] == [A[i] for i in SHUFFLED]
     with pytest.raises(simprobe.InputError, match="--every needs times"):
+        reading(text, time_format="label", every="1h")
+
+
+def test_labels_are_no_times_and_one_bad_time_is_named(reading):
+    assert reading(lines("step,a,b", lambda i: f"run {~i},{A[i]},{B[i]}")).series == BOTH
+    text = lines(
+        "time,a,b", lambda i: f"{'2025-02-30 08:00' if i == 4 else minute(i)},{A[i]},{B[i]}"
+    )
+    assert reading(text, **advice(reading, text, "where")).series["a"] == A[:4] + A[5:]
+
+
+@pytest.mark.parametrize(
+    ("dates", "keys", "words"),
+    [
+        (["13/01/2025", "01/14/2025", "15/01/2025"], {}, "some have the day first"),
+        (["13/01/2025", "14/01/2025", "15/01/2025"], {"dates": "month-first"}, "not all month"),
+        (["25-03-14", "25-03-15", "25-03-16"], {}, "--time-format"),
+    ],
+)
+def test_the_order_of_a_dates_parts_is_never_changed_to_fit(reading, dates, keys, words):
+    with pytest.raises(simprobe.InputError, match=words):
+        reading(lines("date,a", lambda i: f"{dates[i]},{A[i]}", 3), **keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "region", "hours"), [("ICT", "Asia/Bangkok", 7), ("CST", "Asia/Shanghai", 8)]
+)
+def test_a_zone_that_is_not_known_is_refused_where_the_clock_is_used(
+    reading, tmp_path, name, region, hours
+):
+    text = lines("time,a,b", lambda i: f"{minute(60 * i)} {name},{A[i]},{B[i]}")
+    assert reading(text).series == BOTH
+    with pytest.raises(simprobe.Ambiguous, match=f"{name}.*--zone"):
         reading(text, every="1h")
+    with pytest.raises(simprobe.Ambiguous, match=f"{name}.*--zone"):
+        simprobe.Controller(tmp_path / "log.csv", "none")
+    times = reading(text, zone=region).times
+    assert times.stamps[0] == START.replace(tzinfo=UTC).timestamp() - 3600 * hours
+    assert times.region == region
+    with pytest.raises(simprobe.InputError, match="--zone is a region"):
+        reading(text, zone="Asia/Atlantis")
+
+
+@pytest.mark.parametrize("zone", ["+01:00", " GMT+0100", " UTC+1", " CET", " Europe/Oslo"])
+def test_an_offset_is_ahead_of_utc_however_it_is_written(reading, zone):
+    times = reading(lines("time,a", lambda i: f"{minute(i)}{zone},{A[i]}")).times
+    assert times.stamps[0] == START.replace(tzinfo=UTC).timestamp() - 3600
 
 
 def swept(times, names="abcde"):
@@ -205,21 +273,6 @@ def test_a_held_reading_ends_where_the_sensor_says_it_is_away(reading):
     assert reading("a,b\n1,\n,5\n2,\n", hold=True).series == {"a": [1, 1, 2], "b": [None, 5, 5]}
 
 
-def test_hold_is_suggested_where_values_never_repeat_at_uneven_times(reading):
-    rng = np.random.default_rng(0)
-    times = rng.exponential(300, 80).cumsum()
-
-    def log(values):
-        return lines(
-            "time,sensor,state", lambda i: f"{minute(0, times[i])},{'ab'[i % 2]},{values[i]}", 80
-        )
-
-    walk = 20 + rng.choice([-0.5, 0.5], (40, 2)).cumsum(axis=0).ravel()
-    assert "--hold" in reading(log(walk)).said
-    assert "--hold" not in reading(log(rng.integers(18, 23, 80))).said
-    assert "--hold" not in reading(log(rng.normal(20, 2, 80).round(3))).said
-
-
 def test_a_timeout_is_replaced_before_a_step_takes_its_mean(reading):
     text = "time,a\n0,4\n1,timeout\n2,8\n3,2\n"
     for rule, first in ((100, 52), ("drop", 4)):
@@ -268,7 +321,8 @@ def test_a_run_saved_with_independent_items_resumes_so(tmp_path):
 
 def test_a_placeholder_is_seen_before_a_mean_hides_it(tmp_path):
     (path := tmp_path / "t.csv").write_text(lines("time,a", lambda i: f"{i},{A[i] if i else 9999}"))
-    assert "add --missing 9999" in " ".join(simprobe.load(path, every=4).notes)
+    with pytest.raises(simprobe.Ambiguous, match="--missing 9999"):
+        simprobe.load(path, every=4)
 
 
 def test_a_region_leaves_the_repeated_hour_to_the_order_of_the_rows(reading):

@@ -9,14 +9,13 @@ import pytest
 from pytest import approx
 
 import simprobe
-from logs import BOTH, A, B, Reading, lines, long, minute
+from logs import BOTH, A, B, Reading, advice, lines, long, minute
 
 
 @pytest.mark.parametrize(
     ("first", "second", "value"),
     [
         *[("1 ms", one, 2000) for one in ("2 s", "2s", "2 sec", "2 Seconds", "2000000 µs", "0:02")],
-        ("1 s", "2m", 120),
         ("1 km", "2m", 0.002),
         ("1 km", "1 mi", 1.609344),
         ("1 kb/s", "2 Mb/s", 2000),
@@ -33,7 +32,6 @@ from logs import BOTH, A, B, Reading, lines, long, minute
         ("1B", "2K", 2048),
         ("1K", "2M", 2000),
         ("1.2K", "950", 0.95),
-        ("300 K", "301", 301),
         ("1 mW", "2 MW", 2e9),
         ("1 °C", "212 °F", 100),
         ("1 m/s", "36 km/h", 10),
@@ -46,10 +44,10 @@ from logs import BOTH, A, B, Reading, lines, long, minute
     ],
 )
 def test_cells_are_converted_to_the_first_unit(reading, first, second, value):
-    down = reading(f"time;a\n1;{first}\n2;{second}\n").series["a"]
-    across = reading(f"time;a;b\n1;{first};{second}\n").series["b"]
+    down = reading(f"time;a\n1;{first}\n2;{second}\n", problem="max-element").series["a"]
+    across = reading(f"time;a;b\n1;{first};{second}\n", problem="max-element").series["b"]
     assert down[1] == approx(value)
-    assert across[0] == approx(value) or second == "301"
+    assert across[0] == approx(value)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +80,7 @@ def test_a_clock_is_a_time_of_day_or_a_duration_by_its_place(reading):
     dated = long("date,job,time", lambda i, n, v: f"2025-03-{i + 1:02},{n},{clock(v)}")
     assert reading(dated).series == seconds
     assert reading(lines("at,a,b", lambda i: f"08:{~i % 12:02}:00,{A[~i]},{B[~i]}")).series == BOTH
-    with pytest.raises(simprobe.InputError, match="--time 'time' or --value 'time'"):
+    with pytest.raises(simprobe.InputError, match="--time time or --value time"):
         reading(long("job,cpus,time", lambda i, n, v: f"{n},{4 + (n == 'a')},{clock(v)}"))
 
 
@@ -126,7 +124,9 @@ def test_a_workbook_and_a_frame_have_durations_of_their_own(reading):
     ],
 )
 def test_a_header_or_a_row_of_units_gives_a_column_its_unit(reading, header, factor):
-    found = reading(lines(f"time,{header}", lambda i: f"{minute(i)},{A[i]},{B[i]}"))
+    found = reading(
+        lines(f"time,{header}", lambda i: f"{minute(i)},{A[i]},{B[i]}"), problem="max-element"
+    )
     assert list(found.series.values()) == [A, approx([factor * value for value in B])]
     assert ("Converted" in found.said) == (factor != 1)
 
@@ -153,7 +153,7 @@ def test_a_missing_code_is_matched_as_it_was_written(reading):
         ("time,T,RH\n,Deg C,%\n1,2,3\n2,3,4\n3,4,5\n", {}, "'T' in 'Deg C'; 'RH' in '%'"),
         ("rtt_ms,loss_pct\n1,2\n", {}, "cannot be compared"),
         ("a,b\n1 ms,2 kB\n", {}, "cannot be compared"),
-        ("site,value,unit\nx,1,ppm\nx,2,µg/m³\n", {}, "data row 2: a value in 'µg/m³'"),
+        ("site,value,unit\nx,1,ppm\nx,2,µg/m³\n", {}, "line 3: a value in 'µg/m³'"),
         ("site,value,unit\nx,1,ppm\nx,2,µg/m³\n", {}, "--where unit=ppm"),
         ("site,v\nx,1 ms\ny,2 kB\nx,3 ms\ny,4 kB\n", {"value": "v"}, "cannot be compared"),
     ],
@@ -164,32 +164,62 @@ def test_units_that_cannot_be_compared_are_refused(reading, text, keys, words):
     assert words in str(caught.value)
 
 
-def test_a_rare_foreign_unit_is_left_out_and_counted(reading):
-    found = reading(lines("time,a", lambda i: f"{i},{A[i]} {'kg' if i == 3 else 'ms'}"))
-    assert found.series["a"] == [*A[:3], None, *A[4:]]
-    assert "'22.75 kg' in column 'a', data row 4" in found.said
+def test_m_is_minutes_only_among_the_times_of_its_own_column(reading):
+    assert reading("job,took\nx,30s\nx,2m\n").series == {"x": [30, 120]}
+    for text in (
+        "a,b\n7s,2m\n",
+        "a (s),b (m)\n7,2\n",
+        "site,v,unit\nx,7,s\ny,2,m\n",
+        "v\n7 s\n2 m\n",
+    ):
+        with pytest.raises(simprobe.Ambiguous, match="cannot be compared"):
+            reading(text)
+
+
+@pytest.mark.parametrize("name", ["mbps", "speed (MB/s)", "req_per_s", "load_rps"])
+def test_of_a_rate_it_asks_which_way_is_better(reading, name):
+    text = long(f"host,{name}", lambda i, n, v: f"{n},{v}")
+    assert advice(reading, text, "problem") == {"problem": "max-element"}
+    assert reading(text, problem="min-element").series == BOTH
 
 
 def test_a_limit_is_counted_in_a_note(reading):
-    assert "Took 2 cells such as '<1ms' as the limit" in reading("a\n<1ms\n3ms\n<1ms\n").said
+    assert "Took 2 cells with < or >" in reading("a\n<1ms\n3ms\n<1ms\n").said
 
 
 @pytest.mark.parametrize(
     "labels", [("k=1", "k=2"), ("30m", "1h"), ("4G", "5G"), ("1a", "2b"), ("GB", "US")]
 )
 def test_names_that_look_like_numbers_stay_names(reading, labels):
-    found = reading(long("setting,ms", lambda i, n, v: f"{labels[n == 'b']},{v}"))
+    text = long("setting,ms", lambda i, n, v: f"{labels[n == 'b']},{v}")
+    found = reading(text, **({} if labels[0] == "GB" else advice(reading, text, "item")))
     assert found.series == dict(zip(labels, (A, B), strict=True))
 
 
-def test_the_names_of_a_long_table_may_carry_the_units(reading):
-    found = reading("host,v\napi (ms),800\ndb (s),1.5\n")
-    assert found.series == {"api (ms)": [800], "db (s)": [1500]}
+@pytest.mark.parametrize(("first", "second"), [("api (ms)", "db (s)"), ("api_ms", "db_s")])
+def test_the_names_of_a_long_table_may_carry_the_units(reading, first, second):
+    found = reading(f"host,v\n{first},800\n{second},1.5\n")
+    assert found.series == {first: [800], second: [1500]}
 
 
-def test_what_cannot_be_converted_is_warned_of(reading):
-    assert "cells with no unit are around 1.5 m" in reading("a,b\n850m,1.5\n").said
-    assert "'unit' holds 'NTU' and 'FNU'" in reading("site,v,unit\nx,1,NTU\ny,2,FNU\n").said
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n850m,1.5\n",
+        "pod,cpu\na,850m\nb,1.4\n",
+        "a\n300 K\n301\n",
+        "a (ms),b\n850,1.5\n",
+        "api_ms,db_s,cache\n850,1.5,3\n",
+        "height_m,period_s\n1.5,7\n",
+    ],
+)
+def test_values_whose_unit_is_in_doubt_are_asked_about(reading, text):
+    assert reading(text, **advice(reading, text, "as-is")).series
+
+
+def test_units_that_are_not_known_are_never_mixed(reading):
+    text = "site,v,unit\nx,1,NTU\ny,2,FNU\n"
+    assert reading(text, **advice(reading, text, "where")).series == {"x": [1]}
 
 
 def test_a_later_cells_unit_leaves_the_earlier_cells_alone(reading):

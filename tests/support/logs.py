@@ -1,8 +1,11 @@
 """Small synthetic logs, and what the reader makes of them."""
 
+import re
+import shlex
 from datetime import datetime, timedelta
 
 import numpy as np
+import pytest
 
 import simprobe
 from simprobe.scenarios.loading import load_table
@@ -38,10 +41,21 @@ class Reading:
     def __init__(self, source, **keys):
         read = load_table(source, **keys)[0].read
         self.obstacle, self.said = read.obstacle, " ".join(read.notes)
+        self.warnings = {note.code for note in read.notes if note.level == "warning"}
+        self.times = read.times
         self.series = {
             name: [None if np.isnan(value) else float(f"{value:.10g}") for value in own]
             for name, own in zip(read.names, read.series, strict=True)
         }
+
+
+def advice(reading, text, flag, **keys):
+    """The first value that the refusal of a text gives for that flag, as a keyword."""
+    with pytest.raises(simprobe.Ambiguous) as caught:
+        reading(text, **keys)
+    value = re.search(rf"--{flag} (?!lists)('[^']*'|\S*[^\s.,;])", str(caught.value))[1]
+    (value,) = shlex.split(value)
+    return {flag.replace("-", "_"): int(value) if flag == "header" else value}
 
 
 def means(source, **keys):

@@ -11,13 +11,14 @@ from simprobe.io.tables.failures import (
     check_values,
     failed_or_missing,
     first_of,
+    number_as_typed,
     with_failures,
 )
 from simprobe.io.tables.layout.roles import Layout
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.readings import Readings, by_item
 from simprobe.notes import Note, info
-from simprobe.wording import counted, figure
+from simprobe.wording import counted
 
 
 def cleaned_values(
@@ -46,10 +47,12 @@ def check_no_placeholder(layouts: list[Layout], values: Values, keys: TableKeys)
         series += (
             own if layout.item is None else by_item(Readings(*layout.item.labels, own[0], None))
         )
-    if (found := find_placeholder(series, zero_is_off=keys.hold)) is not None:
+    if (found := find_placeholder(series, keys.hold)) is not None:
         marks = {column: own == found for column, own in values.items()}
-        column, row = first_of(marks) or next(iter(()))
-        code = figure(float(column.written.values[row]), 12)
+        first = first_of(marks)
+        assert first is not None
+        column, row = first
+        code = number_as_typed(column, row)
         raise Ambiguous(
             f"{column.place(row)}: {code} lies apart from the readings, as a placeholder does, in"
             f" {counted(sum(int(own.sum()) for own in marks.values()), 'cell')}."

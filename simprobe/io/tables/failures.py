@@ -86,6 +86,11 @@ def first_of(marks: Marks) -> tuple[Column, int] | None:
     return min(found, key=lambda place: place[1], default=None)
 
 
+def number_as_typed(column: Column, row: int) -> str:
+    """With every digit, so that a flag matches it."""
+    return repr(float(column.written.values[row])).removesuffix(".0")
+
+
 def failed_or_missing(code: str) -> str:
     """The flags that say what a cell means."""
     return (
@@ -214,7 +219,7 @@ def _check_durations(values: Values, problem: object, unit: str) -> None:
     is_code = bool(rest and lowest.is_integer() and rest[0] >= 0 and rest[0] - lowest > step)
     if are_durations(unit, problem, not is_code):
         column, row = first
-        code = figure(float(column.written.values[row]), 8)
+        code = number_as_typed(column, row)
         raise Ambiguous(
             f"{column.place(row)}: {code} is negative, which no duration is."
             f" {failed_or_missing(code)}; and if the values may go below 0, --missing none"

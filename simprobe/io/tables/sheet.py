@@ -54,6 +54,8 @@ class Sheet:
             raise InputError("the table is empty: it has no rows below its header")
         if len(columns) > 1 and columns[0].name in _INDEX_NAMES:
             columns[0].name = "index"
+            if columns[0].has_whole_numbers and columns[0].rough.max() < 1e8:  # So no Unix times.
+                del columns[0]
         uses, seen, faults = Counter(one.name for one in columns), Counter[str](), []
         for place, column in enumerate(columns, 1):
             seen[name := column.name] += 1

@@ -87,7 +87,7 @@ def read_numbers(cells: Any, mark: str, gaps: Collection[str]) -> Written:
 
 def shown_marks(cells: Any) -> dict[str, str]:
     """Each decimal mark that a cell must have to be a number, with such a cell."""
-    found = {}
+    found: dict[str, str] = {}
     for mark, other in (".,", ",."):
         # What follows a mark of thousands is three digits, and what precedes it one to three.
         pattern = rf"[{mark}](\d\d?|\d{{4,}})(\D|$)|(\d{{4}}|\b0|[{other}' ]\d{{3}})[{mark}]\d"

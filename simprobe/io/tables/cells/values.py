@@ -113,7 +113,7 @@ def _marked(source: Source, header: str) -> _Marked:
     """A cell's own unit comes first, then its row's, its column's and its item's."""
     written, finite = source.column.written, np.isfinite(source.values)
     units, unit = [header, *written.units[1:]], written.unit
-    labels, which = [], np.zeros(0, np.int64)
+    labels, which = list[str](), np.zeros(0, np.int64)
     if source.units is not None:
         labels, which = source.units.labels
     elif source.item is not None and not any(units):

@@ -9,7 +9,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.errors import Ambiguous
 from simprobe.io.tables.options import ReadingKeys
 from simprobe.notes import Note, warning
-from simprobe.wording import brief, listing
+from simprobe.wording import brief
 
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>")
 _RARE = 0.25  # Of the usual spelling's rows.
@@ -47,7 +47,8 @@ def under_one_name(
                 if np.isin(theirs, ours).mean() > 0.5 and keys.alike is None:
                     continue
                 is_sure |= ours.max() < theirs.min() or theirs.max() < ours.min()
-            both = f"{listing(brief(names[place]) for place in (other, usual))} differ only in case or punctuation"
+            pair = f"{brief(names[other])} and {brief(names[usual])}"
+            both = f"{pair} differ only in case or punctuation"
             if keys.alike is None and not (
                 may_merge and is_sure and _folded(names[other]) == _folded(names[usual])
             ):

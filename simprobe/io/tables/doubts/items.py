@@ -98,9 +98,8 @@ def _is_bookkeeping(name: str) -> bool:
 def _moves_one_way(values: Floats) -> bool:
     """But for a rare restart. Even steps tell it in fewer rows."""
     few, most = sorted(rises_and_falls(values))
-    is_even = (
-        most >= FEWEST_FOR_A_TREND - 1 and np.mean(np.diff(values) == values[1] - values[0]) > 0.9
-    )
+    steps = np.diff(values)
+    is_even = most >= FEWEST_FOR_A_TREND - 1 and steps[0] and np.mean(steps == steps[0]) > 0.9
     return bool(is_even or (most >= _FEWEST_STEPS and few <= most // _FEWEST_OF_TOTALS))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.io.tables.options import TableKeys
+from simprobe.io.tables.rows.cycles import gaps_of
 from simprobe.wording import figure
 
 _SAMPLE, _MOST_ITEMS, _FEWEST_READINGS = 200_000, 50, 6
@@ -19,10 +20,9 @@ def check_polled(
     stamps, owner, values = stamps[read], owner[read], values[read]
     for item in np.unique(owner)[:_MOST_ITEMS].tolist():
         own = owner == item
-        if (
-            own.sum() >= _FEWEST_READINGS
-            and (held := _over_time(stamps[own], values[own], stamps[~own])) is not None
-        ):
+        if own.sum() < _FEWEST_READINGS or (held := _over_time(stamps[own], values[own])) is None:
+            continue
+        if not _keeps_step(stamps[own], stamps[~own], owner[~own]):
             keys.ask(
                 "uneven",
                 f"the log looks written on change: {names[item]!r} averages"
@@ -31,36 +31,33 @@ def check_polled(
             )
 
 
-def _over_time(stamps: Floats, values: Floats, others: Floats) -> float | None:
-    """An item's mean over time, if it never repeats itself, and what lasts long is unlike the rest.
-
-    `others` are the times of the other items' readings.
-    """
+def _over_time(stamps: Floats, values: Floats) -> float | None:
+    """An item's mean over time, if it hardly repeats itself and what lasts is unlike the rest."""
     gaps, scale = np.diff(stamps), np.abs(values).max()
-    if np.mean(np.diff(values) == 0) > 0.1 or not (gaps > 0).any():
+    if np.mean(np.diff(values) == 0) > 0.1 or not gaps.any():
         return None
-    short = float(np.quantile(gaps[gaps > 0], 0.1))
-    is_long = gaps > _LONG * short
-    if len(
-        others
-    ):  # Where all fall silent together, they are polled in bursts, or the logger is off.
-        inner = (np.searchsorted(others, stamps[:-1] + share * gaps) for share in (0.9, 0.1))
-        is_shared = is_long & (np.subtract(*inner) == 0)
-        if is_shared.sum() > is_long.sum() / 2 and gaps[is_shared].sum() > gaps[is_long].sum() / 2:
-            return None
+    is_long = gaps > _LONG * _short(gaps)
     if is_long.sum() < 2:  # One is an outage.
         return None
     weights, lasted = gaps / gaps.sum(), values[:-1] / scale
-    noise = lasted.std() * np.sqrt(((weights - weights.mean()) ** 2).sum())
-    difference = abs(weights @ lasted - lasted.mean())
-    # In a short log no difference reaches four errors, but then all that lasts is at one end.
-    few, rest = lasted[is_long], lasted[~is_long]
-    stands_apart = (
-        len(rest) > 1
-        and abs(few.mean() - rest.mean()) > _SIGNIFICANT * (few.std() + rest.std()) > 0
+    error = lasted.std() * np.sqrt(((weights - weights.mean()) ** 2).sum())
+    differs = abs(weights @ lasted - lasted.mean()) > _SIGNIFICANT * error
+    # A short log never reaches that many errors, but then the two groups lie far apart.
+    long, rest = lasted[is_long], lasted[~is_long]
+    are_apart = abs(long.mean() - rest.mean()) > _SIGNIFICANT * (long.std() + rest.std()) > 0
+    return float(scale * weights @ lasted) if differs or are_apart else None
+
+
+def _keeps_step(stamps: Floats, others: Floats, owner: Ints) -> bool:
+    """Whether it is read when the `others` are, and as often. Its pauses are then lost readings."""
+    if not len(gaps := gaps_of(others, owner)):
+        return True
+    short = _short(np.diff(stamps))
+    is_near = np.searchsorted(others, stamps + short, "right") > np.searchsorted(
+        others, stamps - short
     )
-    return (
-        float(scale * weights @ lasted)
-        if difference > _SIGNIFICANT * noise > 0 or stands_apart
-        else None
-    )
+    return bool(is_near.mean() > 0.8 and short < _LONG * _short(gaps))
+
+
+def _short(gaps: Floats) -> float:
+    return float(np.quantile(gaps[gaps > 0], 0.1))

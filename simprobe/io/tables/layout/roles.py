@@ -169,7 +169,10 @@ def _but_counters(layout: Layout, columns: list[Column]) -> list[Column]:
 
 
 def _no_numbers(sheet: Sheet) -> InputError:
-    return InputError(f"no column holds measurements. {sheet.shown()}. simprobe needs {NEEDED}")
+    hint = "; --separator says what parts the cells of a line" * (len(sheet.columns) == 1)
+    return InputError(
+        f"no column holds measurements{hint}. {sheet.shown()}. simprobe needs {NEEDED}"
+    )
 
 
 def _complete_long(
@@ -198,9 +201,9 @@ def _complete_long(
     if len(layout.values) > 1:
         raise Ambiguous(
             f"{listing(repr(one.name) for one in layout.values)} could each be the measurements of"
-            f" the items in {item.name!r}; choose one, as with {flag('value', layout.values[0].name)}."
-            " If each column is an item, list them with --columns; for positions, give a --problem"
-            " such as k-median"
+            f" the items in {item.name!r}; choose one, as with"
+            f" {flag('value', layout.values[0].name)}. If each column is an item, list them with"
+            " --columns; for positions, give a --problem such as k-median"
         )
 
 

@@ -121,7 +121,7 @@ def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool)
 
 
 def _is_called_time(column: Column, is_first: bool) -> bool:
-    """A name such as `t`, `day` or `time_a` may be an item's, so its numbers must run as times do."""
+    """A name such as `t` or `day` may be an item's, so its numbers must run as times do."""
     is_named = names.is_called(column.name, names.TIME)
     if not column.is_numeric or names.is_called(column.name, names.CLOCK):
         return is_named and column.kind != "empty"

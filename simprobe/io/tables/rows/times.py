@@ -122,8 +122,9 @@ def read_times(columns: TimeColumns, keys: TableKeys) -> Times:
     stamps = np.where(lost, np.nan, times.stamps) if lost.any() else times.stamps
     earliest, latest = (first.place(int(end(stamps))) for end in (np.nanargmin, np.nanargmax))
     if lost.any():
-        said = f"{counted(int(lost.sum()), 'row')} had no time, as in {first.place(int(lost.argmax()))}"
-        first.style.notes.append(info("no-time", f"{said}, and took that of the row above."))
+        rows, place = counted(int(lost.sum()), "row"), first.place(int(lost.argmax()))
+        said = f"{rows} had no time, as in {place}, and took that of the row above."
+        first.style.notes.append(info("no-time", said))
         stamps = stamps[np.maximum.accumulate(np.where(lost, lost.argmin(), np.arange(len(lost))))]
     return times._replace(stamps=stamps, ends=(earliest, latest))
 

@@ -14,8 +14,15 @@ import pyarrow.csv
 
 from simprobe.errors import Ambiguous, InputError
 from simprobe.io.tables.cells.column import Style
+from simprobe.io.tables.cells.numerals import is_numeral
 from simprobe.io.tables.sheet import Sheet
-from simprobe.io.tables.sources.header import Row, find_heading, holds_data, is_aside
+from simprobe.io.tables.sources.header import (
+    Row,
+    another_header,
+    find_heading,
+    holds_data,
+    is_aside,
+)
 from simprobe.notes import info, warning
 from simprobe.wording import brief, counted
 
@@ -54,6 +61,8 @@ def _separator(text: bytes) -> str:
     lines = (line.strip(" ") for line in text[:_HEAD_BYTES].decode(errors="ignore").split("\n"))
     head = list(islice((line for line in lines if line and not is_aside(line)), _HEAD_ROWS))
     judged = [line[: _JUDGED_CHARACTERS // _JUDGED_LINES] for line in head[-_JUDGED_LINES:]]
+    if all(map(is_numeral, judged[1:])) and not _MARKS.intersection("".join(judged)):  # As 12 ms.
+        return ","
     # Dates and names have spaces too, so these are offered only where a line has nothing else.
     marks = (
         sorted(_MARKS)
@@ -164,10 +173,7 @@ def _report(
     rows = [(line, text, _cells(text.replace("\n", " "), separator)) for line, text in bad]
     for line, text, cells in rows:
         if 2 * len(set(cells) & set(names)) >= len(names) > 1 and not any(map(holds_data, cells)):
-            raise InputError(
-                f"line {line} is another header, {brief(text)}; give each part a file of its own,"
-                " and name them all"
-            )
+            raise another_header(f"line {line}", brief(text))
     if bad and style.keys.skip_bad_lines:
         count, first = counted(len(bad), "line"), brief(bad[0][1])
         style.notes.append(warning("bad-lines", f"skipped {count} that did not fit, from {first}."))

@@ -31,6 +31,11 @@ def holds_data(cell: str) -> bool:
     return is_numeral(cell) or looks_dated(cell)
 
 
+def another_header(place: str, text: str) -> InputError:
+    remedy = "give each part a file of its own, and name them all"
+    return InputError(f"{place} is another header, {text}; {remedy}")
+
+
 @dataclass
 class Row:
     cells: list[str]
@@ -81,7 +86,9 @@ def find_heading(rows: list[Row], style: Style, lists_edges: bool) -> Heading:
     columns = (Counter(filter(None, own)) for own in zip(*(r.kinds for r in body), strict=True))
     kinds = [max(sorted(own), key=own.__getitem__, default="") for own in columns]
     if len(plain) > 1 and not lists_edges and all(set(row.kinds) == {"word"} for row in plain):
-        raise InputError(f"no column holds numbers. simprobe needs {NEEDED}")
+        raise InputError(
+            f"no column holds numbers, unless --separator parts them. simprobe needs {NEEDED}"
+        )
     later = [row for row in plain if row.line > (given or 0)]
     first = next((row for row in later if _holds_readings(row, kinds, body)), None)
     above = [row for row in rows[: (first or plain[0]).line - 1] if len(row.cells) >= min(width, 2)]
@@ -121,7 +128,7 @@ def _holds_readings(row: Row, kinds: list[str], body: list[Row]) -> bool:
     """It has a date where the others have, or numbers where they have, or one of their names."""
     pairs = list(zip(row.kinds, kinds, strict=False))
     if "date" in kinds:
-        return ("date", "date") in pairs
+        return ("date", "date") in pairs or {"date", "number"} <= set(row.kinds)
     others = [one for one in body if one.cells != row.cells and "number" in one.kinds]
     words = [place for place, (own, _) in enumerate(pairs) if own == "word"]
     if any(one.cells[place] == row.cells[place] for place in words for one in others):
@@ -143,19 +150,34 @@ def _header(above: list[Row], first: Row, rows: list[Row]) -> Row | None:
         row for row in above[-2:] if len(row.cells) == len(first.cells) and "word" in row.kinds[1:]
     ]
     if not (candidates := [row for row in above if not row.is_aside] or comments):
-        if {"date", "word"} & set(first.kinds) or unix_unit(*[rough_number(first.cells[0])] * 2):
-            return None
-        raise Ambiguous(
-            f"line {first.line} holds only numbers: {first}. If they name the columns add --header"
-            f" {first.line}; if there is no header, --header 0; and if a comma in them is a decimal"
-            " mark, --separator ';'"
-        )
+        _check_headless(first, rows)
+        return None
     best, *rest = sorted(candidates, key=merit, reverse=True)
+    for earlier in rest:  # Its rows are narrower, and would pass for titles.
+        is_followed = earlier.line < best.line and "number" in rows[earlier.line].kinds
+        if is_followed and len(set(earlier.cells) & set(best.cells) - {""}) > 1:
+            raise another_header(f"line {best.line}", str(best))
     for rival in rest[:1]:
         if merit(rival) == merit(best) and rival.cells != best.cells and not rival.units:
             choice = f"--header {best.line} or --header {rival.line}"
             raise Ambiguous(f"the header could be {best} or {rival}; add {choice}")
     return best
+
+
+def _check_headless(first: Row, rows: list[Row]) -> None:
+    """Numbers may name the columns, and a line just above them may be a header that was not cut."""
+    if first.line > 1 and not (above := rows[first.line - 2]).is_aside:
+        raise Ambiguous(
+            f"line {above.line}, {above}, has fewer cells than the next. If it is a title add"
+            " --header 0; if it is the header, say what separates its cells, as in --separator"
+            " space or --separator ';'"
+        )
+    start = rough_number(first.cells[0])
+    if not {"date", "word"} & set(first.kinds) and not unix_unit(start, start):
+        raise Ambiguous(
+            f"line {first.line} holds only numbers: {first}. If they name the columns add --header"
+            f" {first.line}, and if there is no header, --header 0"
+        )
 
 
 def _header_of_edges(rows: list[Row], are_above_numbers: bool) -> Row | None:

@@ -64,7 +64,7 @@ def read_sheets(source: Any, keys: ReadingKeys) -> list[Sheet]:
 
 def _stacked(parts: list[tuple[str, Sheet]], style: Style) -> Sheet:
     """Each part is a file's stem and its rows."""
-    stems, sheets = zip(*parts, strict=True)
+    stems, sheets = [stem for stem, _ in parts], [sheet for _, sheet in parts]
     starts = offsets(list(map(len, sheets))).tolist()
     places = [(sheet.style.locate, sheet.name) for sheet in sheets]
 

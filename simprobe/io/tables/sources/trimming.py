@@ -1,4 +1,4 @@
-"""Taking out the rows that hold no readings: gaps, comments, headers that come again, and totals."""
+"""Taking out the rows that hold no readings: gaps, comments, repeated headers and totals."""
 
 import re
 from dataclasses import replace
@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from simprobe.errors import InputError
 from simprobe.io.tables.cells.numerals import BLANKS, matching, rough_number
 from simprobe.io.tables.layout import names
 from simprobe.io.tables.layout.patterns import is_ordered
 from simprobe.io.tables.sheet import Sheet
-from simprobe.io.tables.sources.header import holds_data
+from simprobe.io.tables.sources.header import another_header, holds_data
 from simprobe.notes import info
 from simprobe.wording import brief, counted
 
@@ -54,10 +53,7 @@ def _with_one_header(sheet: Sheet) -> Sheet:
         if sorted(cells) == sorted(header):
             orders[row] = list(map(cells.index, header))
         elif sheet.columns[0].kind != "words" or len(set(cells) & set(header)) > 1:
-            raise InputError(
-                f"{sheet.style.locate(row)} is another header, {brief(', '.join(sheet.row(row)))};"
-                " give each part a file of its own, and name them all"
-            )
+            raise another_header(sheet.style.locate(row), brief(", ".join(sheet.row(row))))
         else:
             suspects[row] = False
     if not suspects.any():
