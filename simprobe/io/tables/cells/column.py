@@ -141,31 +141,26 @@ class Column:
         return self._by_mark[mark]
 
     def _mark(self) -> str:
-        if self.style.mark == "," or pc.any(pc.match_substring(self.cells, ",")).as_py():
-            if len(shown := shown_marks(self.cells)) > 1:
-                both = " and ".join(map(repr, shown.values()))
-                raise Ambiguous(f"column {self.name!r} has both {both}; {_ADD_DECIMAL}")
-            if mark := next(iter(shown), self.style.mark):
-                return mark
-            unclear = matching(self.cells, r"^[^,]*\d,\d{3}(\D*)$")
-        else:
-            # 1.020 beside 950 has a mark of thousands, unless other cells have decimals.
-            values, unclear = self._read(".").values, np.zeros(len(self), bool)
-            if "." not in shown_marks(self.sample.cells):
-                dotted = matching(self.cells, r"\d\.\d")
-                whole = values[~dotted & (values > 0) & (values < 1000)]
-                if (
-                    dotted.any()
-                    and len(whole)
-                    and 10 * np.median(values[dotted]) < np.median(whole)
-                ):
-                    unclear = dotted
-        if unclear.any():
+        has_commas = self.style.mark == "," or pc.any(pc.match_substring(self.cells, ",")).as_py()
+        if not has_commas and not self._may_have_thousands_points():
+            return "."
+        if len(shown := shown_marks(self.cells)) > 1:
+            both = " and ".join(map(repr, shown.values()))
+            raise Ambiguous(f"column {self.name!r} has both {both}; {_ADD_DECIMAL}")
+        if mark := next(iter(shown), self.style.mark if has_commas else None):
+            return mark
+        if (unclear := matching(self.cells, r"\d[.,]\d{3}\D*$")).any():
             raise Ambiguous(
                 f"{self.place(row := int(unclear.argmax()))}: the mark in {brief(self.label(row))}"
                 f" could be for thousands or for decimals; {_ADD_DECIMAL}"
             )
         return "."
+
+    def _may_have_thousands_points(self) -> bool:
+        """As 1.020 has beside 950."""
+        values = self.sample.rough
+        whole, dotted = values[(values % 1 == 0) & (values > 0)], values[values % 1 != 0]
+        return bool(len(whole) and len(dotted) and 10 * dotted.mean() < whole.mean() < 1000)
 
     def among(self, words: Iterable[str]) -> Flags:
         """Which cells are one of these, in any case."""

@@ -36,27 +36,27 @@ def _tally(readings: Floats) -> Tally:
 
 def _apart_from_their_items(tallies: list[Tally]) -> Iterator[float]:
     """At either end. A second or a third may follow the first."""
-    for distinct, counts in tallies:
-        for way in (1, -1):
-            for codes in range(1, min(_MOST_CODES, len(distinct) - _NEAREST) + 1):
-                if _are_apart(distinct[::way], counts[::way], codes):
-                    yield from distinct[::way][:codes].tolist()
+    for distinct, counts in (
+        (own[::way], times[::way]) for own, times in tallies for way in (1, -1)
+    ):
+        for codes in range(1, min(_MOST_CODES, len(distinct) - _NEAREST) + 1):
+            if _are_apart(distinct, counts, codes):
+                yield from distinct[:codes].tolist()
 
 
 def _are_apart(distinct: Floats, counts: Ints, codes: int) -> bool:
     """Whether the first so many are."""
+    recur, are_whole = counts[:codes].min() > 1, not (distinct[:codes] % 1).any()
+    if not ((recur or are_whole) if codes == 1 else (recur and are_whole)):
+        return False
     rest, times = distinct[codes:], counts[codes:]
-    gap, most = (
-        abs(rest[0] - distinct[codes - 1]),
-        np.searchsorted(times.cumsum(), 0.75 * times.sum()),
-    )
-    spread = abs(rest[max(most, 1)] - rest[0])
-    if codes > 1:  # Otherwise they are a level, as of a machine at rest.
-        are_codes = counts[:codes].sum() < times.sum() and not (distinct[:codes] % 1).any()
-        return bool(are_codes and counts[:codes].min() > 1 and gap > _FAR * spread)
-    if counts[0] == 1:  # Once is enough for a whole number among decimals.
-        is_odd = distinct[0] % 1 == 0 and np.mean(rest % 1 != 0) > 0.5
-        return bool(is_odd and gap > (_FAR if distinct[0] <= 0 < rest[0] else _VERY_FAR) * spread)
+    most = max(int(np.searchsorted(times.cumsum(), 0.75 * times.sum())), 1)
+    gap, spread = abs(rest[0] - distinct[codes - 1]), abs(rest[most] - rest[0])
+    if codes > 1:  # If they are most of the readings they are a level, as of a machine at rest.
+        return bool(counts[:codes].sum() < times.sum() and gap > _FAR * spread)
+    if not recur:  # Once is enough for a whole number among decimals.
+        enough = _FAR if distinct[0] <= 0 < rest[0] else _VERY_FAR
+        return bool(np.mean(rest % 1 != 0) > 0.5 and gap > enough * spread)
     piles_up = counts[0] >= max(3, times[:_NEAREST].mean())
     return bool(gap > _FAR * spread or (piles_up and gap > abs(rest[_NEAREST - 1] - rest[0])))
 

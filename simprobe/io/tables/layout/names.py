@@ -42,6 +42,7 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+(?:[ _-]\d+\b)?", spaced))
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     return re.sub(r"[\s_()-]+", "_", name.casefold()).strip("_")
 

@@ -105,11 +105,11 @@ def _is_a_day(column: Column) -> bool:
 
 def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool) -> bool:
     """A cell like 08:15:00 is otherwise a duration, one like 18.30 a number, and 10.11.12 a day."""
+    is_named = names.is_called(column.name, names.CLOCK)
+    if column.kind == "numbers" and not (is_named and beside_dates and column.rough.max() <= 24):
+        return False
     if not column.is_text or matching(column.sample.texts, _LIKE_A_CLOCK).mean() < 0.7:
         return False
-    is_named = names.is_called(column.name, names.CLOCK)
-    if column.kind == "numbers":
-        return is_named and beside_dates and column.rough.max() <= 24
     if column.kind != "clocks":
         return is_named or ":" in column.sample.labels[0][0] or column.kind == "words"
     others = {one.kind for one in columns if one is not column and one.is_numeric}
@@ -146,8 +146,9 @@ def _calendar_parts(columns: list[Column]) -> TimeColumns:
     """`mm` is the month where it comes first, and then the minute."""
     found: TimeColumns = {}
     for column in columns:
+        is_mm = column.name.lower() == "mm"
         for role, (pattern, most) in _PARTS.items():
-            is_open = role not in found and not (role == "month" and "hour" in found)
+            is_open = role not in found and not (role == "month" and "hour" in found and is_mm)
             if is_open and names.is_called(column.name, pattern):
                 is_part = column.has_whole_numbers or (
                     role == "second" and column.kind == "numbers"

@@ -202,39 +202,30 @@ def _of_numbers(column: Column, keys: TableKeys) -> Times:
 
 
 def _of_parts(columns: TimeColumns, keys: TableKeys) -> Times:
-    """They are written out as one time, so that they are read as any other is."""
-    first = next(iter(columns.values()))
-
-    def part(role: str, default: str) -> Column:
-        cells = (
-            columns[role].texts
-            if role in columns
-            else pa.chunked_array([pa.repeat(default, len(first))])
-        )
-        return Column(columns[role].name if role in columns else role, cells, first.style)
-
-    days: Floats | float = 0.0
-    if "date" in columns:
-        day = replace(first, cells=pc.replace_substring_regex(columns["date"].texts, MIDNIGHT, ""))
+    """The date and the clock are written out as one time, and the other parts are added to it."""
+    first, parts = next(iter(columns.values())), dict(columns)
+    if "date" in parts:
+        day = pc.replace_substring_regex(parts.pop("date").texts, MIDNIGHT, "")
     else:
-        year = part("year", "2000")
-        year.cells = pc.replace_substring_regex(year.cells, r"^(\d\d)$", r"20\1")
-        day = joined(
-            [year, part("month", "1"), part("day" if "month" in columns else "", "1")], "-"
+        # With no month, the days count on through the year.
+        wanted = {"year": "2000", "month": "1", "day" * ("month" in parts): "1"}
+        cells = [parts.pop(role).texts if role in parts else own for role, own in wanted.items()]
+        day = pc.binary_join_element_wise(
+            pa.chunked_array([pa.repeat("", len(first))]), *cells, "-"
         )
-        if counting := columns.get("day of the year") or (
-            "month" not in columns and columns.get("day")
-        ):
-            days = counting.written.values - 1
-    clock = columns.get("clock")
-    times = _of_column(day if clock is None else joined([day, clock], " "), keys)
-    parts = {role: columns[role].written.values for role in WITHIN_A_DAY if role in columns}
-    if "hour" in parts and np.nanmax(parts["hour"]) > 24:  # As in 1430.
-        parts["hour"], parts["minute"] = np.divmod(parts["hour"], 100)
-    seconds = dates.DAY * days + sum(WITHIN_A_DAY[role] * own for role, own in parts.items())
+        day = pc.replace_substring_regex(day, r"^-|\.0+\b", "")
+        day = pc.replace_substring_regex(day, r"^(\d\d)-", r"20\1-")
+    written = [Column(first.name, day, first.style), *filter(None, [parts.pop("clock", None)])]
+    times = _of_column(joined(written, " "), keys)
+    numbers = {role: column.written.values for role, column in parts.items()}
+    if "hour" in numbers and np.nanmax(numbers["hour"]) > 24:  # As in 1430.
+        numbers["hour"], numbers["minute"] = np.divmod(numbers["hour"], 100)
+    seconds = sum(
+        WITHIN_A_DAY[role] * own if role in WITHIN_A_DAY else dates.DAY * (own - 1)
+        for role, own in numbers.items()
+    )
     if not columns.keys() & {"date", "year"}:
         has_days = columns.keys() & {"day", "day of the year"}
-        times = times._replace(
-            period=dates.YEAR if "month" in columns else 0 if has_days else dates.DAY
-        )
+        period = dates.YEAR if "month" in columns else 0 if has_days else dates.DAY
+        times = times._replace(period=period)
     return times._replace(stamps=times.stamps + seconds)

@@ -149,7 +149,10 @@ def _header(above: list[Row], first: Row, rows: list[Row]) -> Row | None:
     comments = [
         row for row in above[-2:] if len(row.cells) == len(first.cells) and "word" in row.kinds[1:]
     ]
-    if not (candidates := [row for row in above if not row.is_aside] or comments):
+    titled = [
+        row for row in above if 2 * row.cells.count("") <= len(first.cells) or any(row.cells[1:])
+    ]
+    if not (candidates := [row for row in titled if not row.is_aside] or comments):
         _check_headless(first, rows)
         return None
     best, *rest = sorted(candidates, key=merit, reverse=True)

@@ -57,9 +57,7 @@ def _values(text: str, style: Style) -> tuple[list[Any], list[int]]:
         try:
             value, place = decoder.raw_decode(text, found.start())
         except ValueError as error:
-            if (not values and found[0].rstrip(" ,")[-1:] in "[{") or (
-                not values and found[0][0] == "["
-            ):
+            if not values and (found[0][0] == "[" or "\n{" not in text):  # It is one document.
                 raise InputError(f"this is not valid JSON: {error}") from None
             value, place = None, text.find("\n", found.start()) + 1 or len(text)
         if isinstance(value, dict) or (isinstance(value, list) and not values):

@@ -23,7 +23,8 @@ def trimmed(sheet: Sheet, lists_edges: bool) -> Sheet:
     sheet = sheet.only(np.logical_or.reduce([column.filled for column in sheet.columns]))
     if not len(sheet):
         return sheet
-    if (first := sheet.columns[0]).is_text:
+    first = sheet.columns[0]
+    if first.is_text and (first.kind != "numbers" or len(first.rough) < len(first)):
         sheet = _with_one_header(sheet) if sheet.has_header else sheet
         first = sheet.columns[0]
         # A name may begin with # too, and a workbook's #N/A is a cell.
