@@ -94,7 +94,7 @@ def test_blanks_too_few_to_show_in_a_mean_can_still_change_the_verdict():
     rows = np.random.default_rng(0).normal([20, 21], 0.1, (400, 2))
     rows[[5, 9]] = 400
     rows[200::14, 0] = np.nan
-    result, ranked = replayed(rows, ["smoothed", "none"])
+    result, ranked = replayed(rows, ["smoothed", "none"], missing="none")
     assert (ranked["none"].blanks, ranked["smoothed"].blanks) == (15, 0)
     assert result.verdict.startswith("No verdict")
 

@@ -60,7 +60,7 @@ def test_adapting_is_advised_where_it_clearly_pays():
     rng = np.random.default_rng(0)
     coin = rng.random(600) < 0.5
     rows = 20 * np.column_stack((coin, coin, ~coin, ~coin)) * rng.uniform(0.5, 3, (600, 4))
-    keys = {"budget": 3, "backup": False, "dependence": "rows", **HIGHEST}
+    keys = {"budget": 3, "backup": False, "dependence": "rows", "missing": "none", **HIGHEST}
     result = simprobe.compare(rows, ["lookahead", "search"], episodes=2000, **keys)
     assert "then follow lookahead: the held-out score" in result.verdict
     assert "To send all probes at once" in result.verdict

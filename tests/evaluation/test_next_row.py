@@ -143,7 +143,7 @@ def test_the_verdict_says_how_much_of_the_gain_is_left():
 def test_an_outage_that_widens_the_intervals_is_too_few_rows_and_no_advice():
     rows = np.random.default_rng(0).normal([10, 14, 18], 1, (400, 3))
     rows[300:330, 0] = 1000
-    result = simprobe.backtest(frame(rows, "h"), [FIRST_TWO, "none"], **PLAIN)
+    result = simprobe.backtest(frame(rows, "h"), [FIRST_TWO, "none"], missing="none", **PLAIN)
     assert result.verdict.startswith("Too few rows")
     for row in result.rows:
         assert f"{row.score.mean:.4g}" in result.verdict

@@ -146,7 +146,7 @@ def test_a_stray_time_is_refused_by_its_row_wherever_the_clock_is_used(tmp_path,
     if form == "unix":
         log["time"] = log["time"].map(lambda one: int(one.timestamp()))
     (long(log) if form == "long" else log).to_csv(path := tmp_path / "log.csv", index=False)
-    place = rf"'time', data row {row * (3 if form == 'long' else 1) + 1}\b"
+    place = rf"'time', line {row * (3 if form == 'long' else 1) + 2}\b"
     for use in (
         lambda: simprobe.fit(path, drift=True),
         lambda: simprobe.Controller(path),

@@ -82,6 +82,11 @@ def test_an_item_that_only_resembles_one_stays(reading, name, values):
     assert found.series == BOTH | {name: values}
 
 
+def test_a_sum_is_found_between_its_parts(reading):
+    text = lines("time,a,both,b", lambda i: f"{i},{A[i]},{A[i] + B[i]:.0f},{B[i]}")
+    assert advice(reading, text, "columns") == {"columns": "a,b"}
+
+
 def test_a_quiet_stop_among_counts_is_no_flag(reading):
     text = lines("time,busy,quiet", lambda i: f"{minute(i)},{i * 7 % 11},{int(i % 3 == 0)}")
     assert list(reading(text).series) == ["busy", "quiet"]
@@ -217,6 +222,7 @@ AROUND = {
     "heights": [HEADER, ",2m,10m", *BODY],
     "widths": [HEADER, "20d,14n,14n", *BODY],
     "a repeated header": [HEADER, *BODY[:5], HEADER, *BODY[5:]],
+    "a line below": [HEADER, *BODY, "", "Exported by a logger"],
     "statistics": [HEADER, *BODY, "Min,1,2", "Max,3,4", "Average,2,3"],
     "rows that end in a comma": [HEADER, *(f"{row}," for row in BODY)],
     "a header that does": [f"{HEADER},", *BODY],
@@ -270,9 +276,12 @@ def test_a_header_that_comes_again_is_followed_or_refused(reading):
     def joined(header, row):
         return "\n".join([HEADER, *BODY[:5], header, *map(row, range(5, 12))])
 
-    assert reading(joined("b,TIME,a", lambda i: f"{B[i]},{minute(i)},{A[i]}")).series == BOTH
+    for header in ("b,TIME,a", "# b,time,a"):
+        assert reading(joined(header, lambda i: f"{B[i]},{minute(i)},{A[i]}")).series == BOTH
     for text in (
         joined("time,a,c", BODY.__getitem__),
+        joined("when,x,y", BODY.__getitem__),
+        joined(",s,s", BODY.__getitem__),
         "\n".join(["a,b", *["1,2"] * 5, "a,b,c", *["1,2,3"] * 9]),
         joined("time,c,a,b", lambda i: f"{minute(i)},1,{A[i]},{B[i]}"),
     ):

@@ -59,6 +59,17 @@ def test_a_placeholder_is_found_by_what_it_does(reading, law, code, rows, form):
     assert reading(text, missing="none", **keys).series["b"] == values[:, 1].tolist()
 
 
+def test_one_below_zero_is_found_among_coarse_readings(reading):
+    text = lines("time,a,b", lambda i: f"{i},{-127 if i % 9 == 3 else 20 + i % 3},{22 + i % 2}", 40)
+    assert advice(reading, text, "missing", unit="°C") == {"missing": "-127"}
+
+
+@pytest.mark.parametrize(("cell", "warnings"), [("9999", {"placeholder"}), ("4873.2", set())])
+def test_one_far_reading_is_kept(reading, cell, warnings):
+    found = reading(lines("time,a", lambda i: f"{i},{cell if i == 3 else A[i]}"))
+    assert (found.series["a"][3], found.warnings) == (float(cell), warnings)
+
+
 def test_two_placeholders_are_found_in_turn(reading):
     values = LAWS["normal"](np.random.default_rng(0), (ROWS, 2))
     values[[3, 9], 0], values[[20, 30], 0] = 998, 999
@@ -94,12 +105,12 @@ def test_so_is_one_that_is_called_a_total(reading):
     [
         f"Summe,{sum(A)},{sum(B)}",
         f",{sum(A)},{sum(B)}",
-        f"{sum(A)},{sum(B)}",
+        f"{sum(A)},{sum(B)}\n29.5,60.8",
         "Averages (12 rows),29.5,60.8",
     ],
 )
 def test_a_total_at_the_end_is_passed_over_whatever_it_is_called(reading, footer):
-    label = (lambda i: f"r{i},") if footer.count(",") == 2 else (lambda i: "")
+    label = (lambda i: f"r{i},") if footer.split("\n")[0].count(",") == 2 else (lambda i: "")
     text = lines(f"{label('')}a,b", lambda i: f"{label(i)}{A[i]},{B[i]}") + footer
     assert reading(text).series == BOTH
 

@@ -355,11 +355,13 @@ def test_a_large_file_may_have_a_gap_in_a_column_that_is_not_used(reading):
     assert reading(text, value="v").series["a"] == [A[i % 11] for i in range(0, 200_000, 2)]
 
 
-def test_a_file_that_is_no_part_of_the_log_is_named(tmp_path):
-    files = {"a.csv": one_item("time,v", A), "b.csv": one_item("time,v", B)}
-    folder = folder_of(tmp_path, files | {"sites.csv": "site,height\nx,12\ny,30\n"})
-    with pytest.raises(simprobe.InputError, match=r"sites\.csv"):
-        Reading(folder)
+@pytest.mark.parametrize(
+    "text", ["site,height\nx,12\ny,30\n", lines("", lambda i: f"{minute(i)} fetched {i * 3 % 7}")]
+)
+def test_a_file_that_is_no_part_of_the_log_is_named(tmp_path, text):
+    files = {"a.csv": one_item("time,v", A), "b.csv": one_item("time,v", B), "run.log": text}
+    with pytest.raises(simprobe.InputError, match=r"run\.log"):
+        Reading(folder_of(tmp_path, files))
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("Zürich", "utf-16-le")])

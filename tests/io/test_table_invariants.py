@@ -27,7 +27,7 @@ def fitted(tmp_path_factory):
 
     def fit(rows):
         path.write_text("\n".join(",".join(map(str, row)) for row in rows), "utf-8")
-        return simprobe.load(path)
+        return simprobe.load(path, problem="min-element")
 
     return fit
 

@@ -106,7 +106,7 @@ def test_nothing_is_dropped_silently(read, cell, keys, mean, words):
     ("text", "expected", "words"),
     [
         ("a,b\n1,\n2,\n", {"a": 1.5}, "Left out 'b', with no measurements"),
-        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "Skipped the row 'Total"),
+        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "at the end, from 'Total"),
         ("a,b\n500 ms,1 ms\n1.5 s,3 ms\n", {"a": 1000, "b": 2}, "Converted"),
         ("a,b\n1,2\n3,4\n", {"a": 2, "b": 3}, "too few samples to trust for 'a' and 'b'"),
     ],

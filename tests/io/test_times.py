@@ -121,6 +121,7 @@ def test_times_without_a_date_or_a_year_run_on(reading, start, spelling, words):
         ("%Y:%m:%d %H:%M:%S", None),
         ("%Y年%m月%d日 %H:%M:%S", None),
         ("%Y-%j klo %H", None),
+        ("%Y-%m-%d %Hh - %Y-%m-%d", "%Y-%m-%d %H*"),
         ("%Y-%m-%d %H:%M - %H:59", "%Y-%m-%d %H:%M*"),
         ("%Y-%m-%d %H:00-%H:59", "%Y-%m-%d %H:%M*"),
         ("%Y-%m-%d %H:%M to %Y-%m-%d %H:59", "%Y-%m-%d %H:%M*"),
@@ -320,7 +321,9 @@ def test_a_run_saved_with_independent_items_resumes_so(tmp_path):
 
 
 def test_a_placeholder_is_seen_before_a_mean_hides_it(tmp_path):
-    (path := tmp_path / "t.csv").write_text(lines("time,a", lambda i: f"{i},{A[i] if i else 9999}"))
+    (path := tmp_path / "t.csv").write_text(
+        lines("time,a", lambda i: f"{i},{A[i] if i % 6 else 9999}")
+    )
     with pytest.raises(simprobe.Ambiguous, match="--missing 9999"):
         simprobe.load(path, every=4)
 

@@ -166,17 +166,11 @@ def test_units_that_cannot_be_compared_are_refused(reading, text, keys, words):
 
 def test_m_is_minutes_only_among_the_times_of_its_own_column(reading):
     assert reading("job,took\nx,30s\nx,2m\n").series == {"x": [30, 120]}
-    for text in (
-        "a,b\n7s,2m\n",
-        "a (s),b (m)\n7,2\n",
-        "site,v,unit\nx,7,s\ny,2,m\n",
-        "v\n7 s\n2 m\n",
-    ):
-        with pytest.raises(simprobe.Ambiguous, match="cannot be compared"):
-            reading(text)
+    for text in ("a,b\n7s,2m\n", "a (s),b (m)\n7,2\n", "site,v,unit\nx,7,s\ny,2,m\n"):
+        assert list(reading(text, **advice(reading, text, "as-is")).series.values()) == [[7], [120]]
 
 
-@pytest.mark.parametrize("name", ["mbps", "speed (MB/s)", "req_per_s", "load_rps"])
+@pytest.mark.parametrize("name", ["mbps", "speed (MB/s)", "req_per_s", "load_rps", "throughput"])
 def test_of_a_rate_it_asks_which_way_is_better(reading, name):
     text = long(f"host,{name}", lambda i, n, v: f"{n},{v}")
     assert advice(reading, text, "problem") == {"problem": "max-element"}
@@ -188,11 +182,21 @@ def test_a_limit_is_counted_in_a_note(reading):
 
 
 @pytest.mark.parametrize(
-    "labels", [("k=1", "k=2"), ("30m", "1h"), ("4G", "5G"), ("1a", "2b"), ("GB", "US")]
+    "labels",
+    [
+        ("k=1", "k=2"),
+        ("30m", "1h"),
+        ("4G", "5G"),
+        ("1a", "2b"),
+        ("GB", "US"),
+        ("3.9.12", "3.11.12"),
+    ],
 )
 def test_names_that_look_like_numbers_stay_names(reading, labels):
     text = long("setting,ms", lambda i, n, v: f"{labels[n == 'b']},{v}")
-    found = reading(text, **({} if labels[0] == "GB" else advice(reading, text, "item")))
+    found = reading(
+        text, **({} if labels[0] in ("GB", "3.9.12") else advice(reading, text, "item"))
+    )
     assert found.series == dict(zip(labels, (A, B), strict=True))
 
 

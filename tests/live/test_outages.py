@@ -29,7 +29,9 @@ def routes(kind, rows=580):
 
 @cache
 def fitted(kind, dependence="memory", **keys):
-    return simprobe.fit(routes(kind)[:300], drift=True, budget=2, dependence=dependence, **keys)
+    return simprobe.fit(
+        routes(kind)[:300], drift=True, budget=2, dependence=dependence, missing="none", **keys
+    )
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from simprobe.io.tables.failures import (
 from simprobe.io.tables.layout.roles import Layout
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.readings import Readings, by_item
-from simprobe.notes import Note, info
+from simprobe.notes import Note, info, warning
 from simprobe.wording import counted
 
 
@@ -38,26 +38,30 @@ def cleaned_values(
     return values, unit
 
 
-def check_no_placeholder(layouts: list[Layout], values: Values, keys: TableKeys) -> None:
+def check_no_placeholder(layouts: list[Layout], values: Values, keys: TableKeys) -> list[Note]:
+    """It asks about a clear one, and warns of one that may as well be a reading."""
     if keys.has_no_placeholders:
-        return
+        return []
     series = []
     for layout in layouts:
         own = [values[column] for column in layout.values]
         series += (
             own if layout.item is None else by_item(Readings(*layout.item.labels, own[0], None))
         )
-    if (found := find_placeholder(series, keys.hold)) is not None:
-        marks = {column: own == found for column, own in values.items()}
-        first = first_of(marks)
-        assert first is not None
-        column, row = first
-        code = number_as_typed(column, row)
-        raise Ambiguous(
-            f"{column.place(row)}: {code} lies apart from the readings, as a placeholder does, in"
-            f" {counted(sum(int(own.sum()) for own in marks.values()), 'cell')}."
-            f" {failed_or_missing(code)}; and if it is a reading, --missing none"
-        )
+    if (found := find_placeholder(series, keys.hold)) is None:
+        return []
+    marks = {column: own == found.value for column, own in values.items()}
+    first, count = first_of(marks), sum(int(own.sum()) for own in marks.values())
+    assert first is not None
+    code = number_as_typed(*first)
+    said = (
+        f"{first[0].place(first[1])}: {code} lies apart from the readings, as a placeholder does,"
+        f" in {counted(count, 'cell')}. {failed_or_missing(code)}; and if it is a reading,"
+        " --missing none"
+    )
+    if found.is_clear:
+        raise Ambiguous(said)
+    return [warning("placeholder", f"{said}.")]
 
 
 def _gap_notes(values: Values, keys: TableKeys) -> list[Note]:

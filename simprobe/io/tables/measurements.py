@@ -100,7 +100,7 @@ def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measur
             ]
             notes += check_unmixed(item, values[layout.values[0]], suspects)
         notes += _unused_notes(layout)
-    check_no_placeholder(layouts, values, keys)
+    notes += check_no_placeholder(layouts, values, keys)
     notes[:] = dict.fromkeys([*notes, *first.sheet.style.notes])
     return read
 
@@ -129,18 +129,22 @@ def _unused_notes(layout: Layout) -> list[Note]:
 
 
 def _times(layouts: list[Layout], keys: TableKeys) -> list[Times | None]:
-    found: list[Times | None] = []
+    found, fullest = list[Times | None](), max(layouts, key=_has)
     for layout in layouts:
         with at(layout.sheet.name):
-            if not layout.time and (timed := next((one for one in layouts if one.time), None)):
+            if _has(layout) < _has(fullest):
                 raise Ambiguous(
-                    f"it has no time column, and {timed.sheet.name} has one; name only the files"
-                    " of the log, as in 'logs/*.csv'"
+                    f"it lacks the header or the time that {fullest.sheet.name} has; name only the"
+                    " files of the log, as in 'logs/*.csv'"
                 )
             found.append(times := read_times(layout.time, keys) if layout.time else None)
         if times is not None and layout.item is None:
             _check_files_differ(layout, times)
     return found
+
+
+def _has(layout: Layout) -> int:
+    return layout.sheet.has_header + bool(layout.time)
 
 
 def _check_files_differ(layout: Layout, times: Times) -> None:
@@ -170,15 +174,12 @@ def _check_items(
 ) -> None:
     if keys.columns is not None:
         return
-    series = read.series if read.recorded is None else read.recorded
-    if read.times is not None or read.unaligned is not None:
-        check_not_totals(series, keys)
-    for layout in layouts:
-        if layout.item is None and keys.value is None:
-            names = [one.name for one in layout.values]
-            check_columns(
-                names, np.array([values[one] for one in layout.values]), bool(read.unit), keys
-            )
+    for layout in (one for one in layouts if one.item is None):
+        series = np.array([values[one] for one in layout.values])
+        check_columns([one.name for one in layout.values], series, bool(read.unit), keys)
+    is_kept = layouts[0].item is None and keys.takes_as_it_is("columns")
+    if (read.times is not None or read.unaligned is not None) and not is_kept:
+        check_not_totals(read.names, read.recorded or read.series, keys)
     if (item := layouts[0].item) is not None and item in layouts[0].sheet.nameable:
         for name, why in summaries(read.names, read.series).items():
             without = flag("where", f"{item.name}!={name}")

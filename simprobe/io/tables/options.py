@@ -52,9 +52,12 @@ class ReadingKeys(Keys):
         keys = cls.parse({key: value for key, value in given.items() if key in names})
         return keys, {key: value for key, value in given.items() if key not in names}
 
+    def takes_as_it_is(self, doubt: Doubt) -> bool:
+        return doubt in _codes(self.as_is)
+
     def ask(self, doubt: Doubt, question: str) -> None:
         """Stops, unless the user has said to read the table as it is."""
-        if doubt not in _codes(self.as_is):
+        if not self.takes_as_it_is(doubt):
             raise Ambiguous(f"{question}. To read it as it is, add --as-is {doubt}")
 
     @property

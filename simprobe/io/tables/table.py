@@ -11,6 +11,7 @@ from simprobe.io.tables.attributes import read_attributes
 from simprobe.io.tables.cells.units import is_a_rate, unit_in_name
 from simprobe.io.tables.failures import Measure
 from simprobe.io.tables.layout.choosing import columns_named
+from simprobe.io.tables.layout.names import has_word
 from simprobe.io.tables.layout.roles import Layout, find_layout
 from simprobe.io.tables.measurements import Measurements, gathered
 from simprobe.io.tables.options import TableKeys
@@ -22,6 +23,7 @@ from simprobe.io.tables.sources.turning import turned_if_dated
 from simprobe.problems import problem_class
 
 Document = dict[str, Any]
+_RATE_WORDS = frozenset({"throughput", "bandwidth"})
 _FLAGS = "item", "value", "columns", "time"
 
 
@@ -98,8 +100,10 @@ def _without_ignored(sheet: Sheet, keys: TableKeys) -> Sheet:
 
 
 def _check_lower_is_better(unit: str, layout: Layout) -> None:
-    if is_a_rate(unit := unit or unit_in_name(layout.values[0].name)[0]):
+    name = layout.values[0].name
+    unit = unit or unit_in_name(name)[0]
+    if is_a_rate(unit) or (not unit and has_word(name, _RATE_WORDS)):
         raise Ambiguous(
-            f"the values are rates, in {unit!r}; add --problem max-element if higher is better, or"
+            f"{unit or name!r} is a rate; add --problem max-element if higher is better, or"
             " --problem min-element if lower is"
         )

@@ -24,7 +24,12 @@ _DEFAULT = datetime(1904, 1, 1)  # dateutil's, which leaves room for 29 February
 _EPOCH = datetime(1970, 1, 1)
 _PARSER = parser()
 # dateutil also takes 5, 1.2.3 and "at" for dates.
-_DATED = re.compile(r"(?<!\d)(18|19|20)\d\d|\d:\d\d|^\d\d?([-/.])(\d\d?|[A-Za-z]{3})\2\d\d\b")
+_DATED = re.compile(
+    r"(?<!\d)(18|19|20)\d\d|\d:\d\d|^(\d\d?([-/])(\d\d?|[A-Za-z]{3})\3|\d\d\.\d\d\.)\d\d\b"
+)
+# A day or a clock. Of two, as in a range, dateutil would make something else.
+_DAYS = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d|\d[-/.]\d\d?[-/.]\d{4}")
+_CLOCKS = re.compile(r"(?<![\d:+-])\d+:\d")
 _REGION = re.compile(r"\[?([A-Za-z]{3,}/[A-Za-z_/-]{3,})\]?$")
 # dateutil turns the sign of GMT+1, and lets a name that follows an offset replace it.
 _SPARE = re.compile(r"(?:GMT|UTC)(?=[+-])|(?<=[+-]\d{4}) [A-Z]+\b| \(.*\)$|[\[\]@]")
@@ -157,8 +162,7 @@ def _by_hour(texts: Any) -> tuple[list[str], Any, Floats]:
 def _parsed(text: str, day_first: bool) -> _Moment:
     text, zones = unicodedata.normalize("NFKC", text), list[tuple[str | None, int | None]]()
     text = re.sub(r"(?<=/\d{4}):", " ", text)  # As web servers write it.
-    # Of two clocks that are not a time and its offset, it would take the last.
-    if not _DATED.search(text) or len(re.findall(r"(?<![\d:+-])\d+:\d", text)) > 1:
+    if not _DATED.search(text) or len(_DAYS.findall(text)) > 1 or len(_CLOCKS.findall(text)) > 1:
         return _Moment()
     region = _REGION.search(text)
     text, ends_the_day = re.subn(

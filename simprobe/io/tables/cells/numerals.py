@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from simprobe.compiled import Flags, Floats, Ints
 from simprobe.io.failures import is_timeout
 from simprobe.io.tables.cells.durations import duration
-from simprobe.io.tables.cells.units import in_seconds, meanings
+from simprobe.io.tables.cells.units import meanings
 
 BLANKS = frozenset(
     {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "–", "?", "---", "—", "\\n"}
@@ -78,11 +78,8 @@ def read_numbers(cells: Any, mark: str, gaps: Collection[str]) -> Written:
     places = {name: place for place, name in enumerate(dict.fromkeys(["", *names]))}
     unit = np.zeros(len(cells), np.int64)
     unit[~is_plain] = np.array([places[name] for name in names])[which]
-    # 2m is minutes only among other times, and written as they are in 2m30s.
-    has_times = any(in_seconds(name) for name in places if name != "m")
-    is_minutes = has_times and not any(text.endswith(" m") for text in texts)
-    units = tuple("min" if name == "m" and is_minutes else name for name in places)
-    return Written(values, junk, units, unit if unit.any() else None, np.array(limits)[which].sum())
+    limited = int(np.array(limits)[which].sum())
+    return Written(values, junk, tuple(places), unit if unit.any() else None, limited)
 
 
 def shown_marks(cells: Any) -> dict[str, str]:

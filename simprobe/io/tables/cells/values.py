@@ -10,7 +10,13 @@ from simprobe.compiled import Floats, Ints
 from simprobe.errors import Ambiguous, InputError
 from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.cells.numerals import BLANKS
-from simprobe.io.tables.cells.units import Unit, comparable, is_unmistakable, unit_in_name
+from simprobe.io.tables.cells.units import (
+    Unit,
+    comparable,
+    in_seconds,
+    is_unmistakable,
+    unit_in_name,
+)
 from simprobe.io.tables.layout.choosing import flag
 from simprobe.io.tables.options import ReadingKeys
 from simprobe.model.keys import LARGEST_VALUE
@@ -68,6 +74,7 @@ def in_one_unit(sources: Sequence[Source]) -> tuple[list[Floats], str]:
     marked = [
         _marked(one, one.column.unit or own) for one, own in zip(sources, headers, strict=True)
     ]
+    marked = _with_minutes(sources, marked)
     places = [(row, i, u) for i, one in enumerate(marked) for u, row in one.first_rows.items()]
     if used := list(dict.fromkeys(unit for _, _, unit in sorted(places) if unit)):
         is_memory = "G" in used or any(_MEMORY.search(column.name) for column in columns)
@@ -130,6 +137,35 @@ def _marked(source: Source, header: str) -> _Marked:
     for row in firsts:
         first_rows.setdefault(units[unit[row]], row)
     return _Marked(units, unit, first_rows)
+
+
+def _with_minutes(sources: Sequence[Source], marked: list[_Marked]) -> list[_Marked]:
+    """`m` is metres. Beside times it is minutes, surely so only if one item has both."""
+    used = {unit for one in marked for unit in one.first_rows} - {""}
+    if "m" not in used or len(used) == 1 or not all(map(in_seconds, used)):
+        return marked
+    is_sure = False
+    for source, one in zip(sources, marked, strict=True):
+        if one.unit is not None:
+            owner = np.zeros(len(one.unit)) if source.item is None else source.item.labels[1]
+            in_m, in_others = (
+                np.isin(one.units, own)[one.unit] for own in (["m"], [*used - {"m"}])
+            )
+            is_sure |= bool(np.isin(owner[in_m], owner[in_others]).any())
+    if not is_sure:
+        sources[0].column.style.keys.ask(
+            "units",
+            f"some items are in 'm', and others in {listing(map(repr, used - {'m'}))}. If that is"
+            " metres, choose those of one kind with --columns or --where; as it is, it is minutes",
+        )
+    renamed = {"m": "min"}
+    return [
+        one._replace(
+            units=[renamed.get(unit, unit) for unit in one.units],
+            first_rows={renamed.get(unit, unit): row for unit, row in one.first_rows.items()},
+        )
+        for one in marked
+    ]
 
 
 def _converted(values: Floats, marked: _Marked, sizes: dict[str, Unit], target: str) -> Floats:

@@ -1,6 +1,6 @@
 """Items that may be none: counters, flags, running totals, and sums of the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from simprobe.io.tables.options import TableKeys
 from simprobe.wording import listing
 
 _JUDGED_ROWS, _MOST_LISTED = 2000, 12
-_FEWEST_STEPS, _FEWEST_OF_TOTALS = 11, 19  # Readings that wander may go one way for a while.
+_FEWEST_STEPS = 11  # Readings that wander may go one way for a while.
 _FAR_APART = 1000
 
 
@@ -49,19 +49,19 @@ def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableK
     )
 
 
-def check_not_totals(series: Sequence[Floats] | Floats, keys: TableKeys) -> None:
+def check_not_totals(names: list[str], series: Sequence[Floats] | Floats, keys: TableKeys) -> None:
     """The mean of a running total says only how long it has run."""
-    values = [own for one in series if len(own := one[np.isfinite(one)]) and np.ptp(own)]
-    if values and all(map(_is_a_running_total, values)):
+    pairs = zip(names, series, strict=True)
+    if totals := [repr(name) for name, own in pairs if _is_a_running_total(own)]:
         keys.ask(
             "rising",
-            "every item only rises, as a running total does. Export the rate of each, as"
-            " Prometheus's rate() gives it",
+            f"the values of {listing(totals, 4)} only rise, as a running total does. Export the"
+            " rate of each, as Prometheus's rate() gives it",
         )
 
 
 def summaries(names: list[str], series: Sequence[Floats] | Floats) -> dict[str, str]:
-    """Those that are called a total, or that follow from all the items before or after them."""
+    """Those that are called a total, or that follow from the other items."""
     called = [name for name in names if naming.is_called(name, naming.TOTAL)]
     found = dict.fromkeys(called if len(names) > len(called) + 1 else (), "may sum up the others")
     if not isinstance(series, np.ndarray) or len(names) < 3:
@@ -70,24 +70,36 @@ def summaries(names: list[str], series: Sequence[Floats] | Floats) -> dict[str, 
     rows = rows[:, np.isfinite(rows).all(axis=0)]
     if rows.shape[1] < FEWEST_FOR_A_TREND:
         return found
-    digits = next((d for d in range(7) if np.allclose(rows, rows.round(d), 0, 1e-9)), 7)
-    for way in (1, -1):
-        own, count = rows[::way], np.arange(1, len(rows))[:, None]
-        total, slack = np.cumsum(own[:-1], axis=0), 1.01 * 10.0**-digits
-        # A summary of parts that all move alike would be any of them, shifted.
-        has_parts = (count[:, 0] > 1) & (np.ptp(own[1:] - own[0], axis=1) > 4 * slack)
-        for what, summary, error in (
-            ("sum", total, slack * (count + 1) / 2),
-            ("mean", total / count, slack),
-            ("least", np.minimum.accumulate(own[:-1]), 0),
-            ("greatest", np.maximum.accumulate(own[:-1]), 0),
-        ):
-            is_same = (np.abs(own[1:] - summary) <= error).all(axis=1)
-            varies = np.ptp(own[1:], axis=1) > 4 * np.ravel(error)
-            for place in np.flatnonzero(is_same & varies & has_parts)[:1].tolist():
-                if not (own[: place + 1] == own[place + 1]).all(axis=1).any():  # No mere copy.
-                    found[names[::way][place + 1]] = f"is the {what} of the others"
+    steps = _last_digits(rows)
+    for what, summary, parts in _summaries_of(rows):
+        error = (steps + parts * np.median(steps)) / 2 + 1e-9
+        is_same = (np.abs(rows - summary) <= error[:, None]).all(axis=1)
+        for place in np.flatnonzero(is_same & (np.ptp(rows, axis=1) > 4 * error)).tolist():
+            # Where items move exactly alike, each is a summary of others.
+            if (np.ptp(rows - rows[place], axis=1) <= 2 * error[place]).sum() == 1:
+                found[names[place]] = f"is the {what} of the others"
     return found
+
+
+def _summaries_of(rows: Floats) -> Iterator[tuple[str, Floats, int]]:
+    """For each item, of all the others or of those before or after it; and the roundings in it."""
+    yield "sum", rows.sum(axis=0) - rows, len(rows)
+    for way in (1, -1):
+        own, none = rows[::way][:-1], np.full((2, rows.shape[1]), np.nan)
+        total = np.cumsum(own, axis=0)
+        for what, summary, parts in (
+            ("sum", total, len(rows)),
+            ("mean", total / np.arange(1, len(rows))[:, None], 1),
+            ("least", np.minimum.accumulate(own), 0),
+            ("greatest", np.maximum.accumulate(own), 0),
+        ):
+            yield what, np.vstack([none, summary[1:]])[::way], parts
+
+
+def _last_digits(rows: Floats) -> Floats:
+    """What each item's last decimal is worth."""
+    digits = sum(np.abs(rows - rows.round(count)).max(axis=1) > 1e-9 for count in range(7))
+    return np.asarray(10.0 ** -np.asarray(digits))
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -100,17 +112,20 @@ def _moves_one_way(values: Floats) -> bool:
     few, most = sorted(rises_and_falls(values))
     steps = np.diff(values)
     is_even = most >= FEWEST_FOR_A_TREND - 1 and steps[0] and np.mean(steps == steps[0]) > 0.9
-    return bool(is_even or (most >= _FEWEST_STEPS and few <= most // _FEWEST_OF_TOTALS))
+    return bool(is_even or (most >= _FEWEST_STEPS and few <= most // (2 * _FEWEST_STEPS)))
 
 
-def _is_a_running_total(values: Floats) -> bool:
+def _is_a_running_total(series: Floats) -> bool:
     """It falls only to start again. What rises in even steps adds up no readings."""
-    steps = np.diff(values)
-    restarts = (steps < 0) & (values[1:] < values[:-1] / 2)
-    rises = steps[steps > 0]
-    are_even = len(rises) and np.mean(np.isclose(rises, rises.min())) > 0.5 and not restarts.any()
-    is_long = len(rises) >= _FEWEST_OF_TOTALS * max(restarts.sum(), 1)
-    return bool(is_long and not are_even and (restarts == (steps < 0)).all())
+    values = series[rows := np.flatnonzero(np.isfinite(series))]
+    steps = np.diff(values) / np.diff(rows)
+    falls, rises = steps < 0, steps[steps > 0]
+    if (
+        len(rises) < _FEWEST_STEPS * max(falls.sum(), 1)
+        or (values[1:] > values[:-1] / 2)[falls].any()
+    ):
+        return False
+    return not np.allclose(rises, rises[0])
 
 
 def _flags(values: dict[str, Floats], rows: int) -> list[str]:
@@ -127,7 +142,7 @@ def _flags(values: dict[str, Floats], rows: int) -> list[str]:
 
 def _far_apart(values: dict[str, Floats]) -> list[str]:
     """The fewer of those on either side of a wide gap between their sizes."""
-    sizes = sorted((size, name) for name, own in values.items() if (size := np.abs(own).mean()))
+    sizes = sorted((size, name) for name, own in values.items() if (size := np.median(np.abs(own))))
     for place in range(1, len(sizes)):
         if sizes[place][0] / _FAR_APART > sizes[place - 1][0]:
             return [name for _, name in min(sizes[place:], sizes[:place], key=len)]

@@ -1,6 +1,7 @@
 """Numbers that stand for a missing value. They recur exactly, apart from all the readings."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,30 @@ Tally = tuple[Floats, Ints]
 """An item's distinct values in order, and how often each comes."""
 
 
-def find_placeholder(series: Sequence[Floats], is_held: bool) -> float | None:
+class Suspect(NamedTuple):
+    value: float
+    is_clear: bool = True
+    """Otherwise nothing tells it from a reading: it comes once, or other items read next to it."""
+
+
+def find_placeholder(series: Sequence[Floats], is_held: bool) -> Suspect | None:
     """From each item's readings, in the order of the table."""
     tallies = [_tally(own[np.isfinite(own)]) for own in series]
-    if not (suspects := [*_apart_from_their_items(tallies), *_apart_from_the_others(tallies)]):
-        return None
-    # A value among the readings of another item is a reading, as 0 is among small counts.
-    others = np.setdiff1d(np.concatenate([distinct for distinct, _ in tallies]), suspects)
+    suspects = [*_apart_from_their_items(tallies), *map(Suspect, _apart_from_the_others(tallies))]
     # In a log written on change, what is switched off reads about 0.
-    for code in (one for one in suspects if not (is_held and 0 <= one < 1)):
-        nearest = others[np.argsort(np.abs(others - code))[:_NEAREST]]
+    if not (suspects := [one for one in suspects if not (is_held and 0 <= one.value < 1)]):
+        return None
+    every = np.unique(np.concatenate([distinct for distinct, _ in tallies]))
+    others = np.setdiff1d(every, [one.value for one in suspects])
+    for code in dict.fromkeys(one.value for one in suspects if one.is_clear):
+        place = np.searchsorted(others, code)
+        around = others[max(place - _NEAREST, 0) : place + _NEAREST]
+        nearest = around[np.argsort(np.abs(around - code))[:_NEAREST]]
         if not len(nearest) or abs(nearest[0] - code) > np.ptp(nearest):
-            return code
-    return None
+            return Suspect(code)
+    return next(
+        (Suspect(one.value, False) for one in suspects if one.value in every[[0, -1]]), None
+    )
 
 
 def _tally(readings: Floats) -> Tally:
@@ -34,14 +46,14 @@ def _tally(readings: Floats) -> Tally:
     return np.unique(readings[starts] if is_sticky else readings, return_counts=True)
 
 
-def _apart_from_their_items(tallies: list[Tally]) -> Iterator[float]:
+def _apart_from_their_items(tallies: list[Tally]) -> Iterator[Suspect]:
     """At either end. A second or a third may follow the first."""
-    for distinct, counts in (
-        (own[::way], times[::way]) for own, times in tallies for way in (1, -1)
-    ):
+    ends = ((distinct[::way], counts[::way]) for distinct, counts in tallies for way in (1, -1))
+    for distinct, counts in ends:
         for codes in range(1, min(_MOST_CODES, len(distinct) - _NEAREST) + 1):
             if _are_apart(distinct, counts, codes):
-                yield from distinct[:codes].tolist()
+                is_clear = bool(counts[0] > 1 or distinct[0] <= 0)
+                yield from (Suspect(value, is_clear) for value in distinct[:codes].tolist())
 
 
 def _are_apart(distinct: Floats, counts: Ints, codes: int) -> bool:
@@ -63,10 +75,15 @@ def _are_apart(distinct: Floats, counts: Ints, codes: int) -> bool:
 
 def _apart_from_the_others(tallies: list[Tally]) -> Iterator[float]:
     """Of an item with too few values to be judged by its own, such as a dead sensor."""
-    if not (varied := [distinct for distinct, _ in tallies if len(distinct) > _NEAREST]):
+    few = [distinct for distinct, _ in tallies if len(distinct) <= _NEAREST]
+    varied = [distinct for distinct, _ in tallies if len(distinct) > _NEAREST]
+    if not few:
         return
-    low, high = min(own[0] for own in varied), max(own[-1] for own in varied)
-    spread = min(own[_NEAREST] - own[0] for own in varied)
-    for distinct in (own for own, _ in tallies if len(own) <= _NEAREST):
-        enough = np.where((distinct <= 0) & (low > 0), spread, _VERY_FAR * (high - low))
-        yield from distinct[np.maximum(low - distinct, distinct - high) > enough].tolist()
+    own, others = np.concatenate(few), np.unique(np.concatenate(varied or few))
+    positive = others if varied else others[others > 0]
+    if len(positive) > 2 and positive[0] > 0:  # Nothing, or less, where all else is well above it.
+        is_far = positive[0] - own > _FAR * np.ptp(positive[:_NEAREST])
+        yield from own[(own <= 0) & is_far].tolist()
+    if varied:
+        away = np.maximum(others[0] - own, own - others[-1])
+        yield from own[away > _VERY_FAR * np.ptp(others)].tolist()

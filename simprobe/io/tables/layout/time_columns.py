@@ -92,9 +92,10 @@ def has_unix_times(column: Column) -> bool:
 
 
 def looks_like_times(column: Column) -> bool:
-    """Though perhaps in no spelling that is known."""
+    """Though perhaps in no spelling that is known. A few such texts may be versions."""
     like = r"\d[:h]\d\d|\b(19|20)\d\d\b\D{1,12}\d|^\d\d?\.\d\d\.\d\d$"
-    return bool(matching(column.sample.texts, like).mean() > 0.9)
+    are_many = len(column.sample.coded[0]) >= min(len(column), patterns.FEWEST_FOR_A_TREND)
+    return are_many and bool(matching(column.sample.texts, like).mean() > 0.9)
 
 
 def _is_a_day(column: Column) -> bool:
@@ -111,7 +112,11 @@ def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool)
     if not column.is_text or matching(column.sample.texts, _LIKE_A_CLOCK).mean() < 0.7:
         return False
     if column.kind != "clocks":
-        return is_named or ":" in column.sample.labels[0][0] or column.kind == "words"
+        return (
+            is_named
+            or ":" in column.sample.labels[0][0]
+            or (column.kind == "words" and looks_like_times(column))
+        )
     others = {one.kind for one in columns if one is not column and one.is_numeric}
     if not others or column.rough.max() > DAY:
         return False

@@ -61,7 +61,9 @@ def _separator(text: bytes) -> str:
     lines = (line.strip(" ") for line in text[:_HEAD_BYTES].decode(errors="ignore").split("\n"))
     head = list(islice((line for line in lines if line and not is_aside(line)), _HEAD_ROWS))
     judged = [line[: _JUDGED_CHARACTERS // _JUDGED_LINES] for line in head[-_JUDGED_LINES:]]
-    if all(map(is_numeral, judged[1:])) and not _MARKS.intersection("".join(judged)):  # As 12 ms.
+    if (
+        judged[1:] and all(map(is_numeral, judged[1:])) and not _MARKS.intersection("".join(judged))
+    ):  # As 12 ms.
         return ","
     # Dates and names have spaces too, so these are offered only where a line has nothing else.
     marks = (
@@ -139,9 +141,11 @@ def _body(
         lengths[is_even] += np.asarray(pc.count_substring(column, "\n"))
     starts = first_line + np.cumsum(lengths, dtype=np.int32) - lengths
     lines, mended = starts[is_even], {}
+    last = lines[np.asarray(pc.not_equal(table[0], ""))].max(initial=0) if odd else 0
     for record, line in odd.items():
         cells = _cells(line.replace("\n", " "), separator)
-        if any(cells) and not is_aside(line):
+        is_a_footer = len(cells) == 1 and not holds_data(line) and starts[record] > last > 0
+        if any(cells) and not is_aside(line) and not is_a_footer:
             if any(cells[width:]) or len(cells) < (2 if pads else width):
                 bad.append((int(starts[record]), line))
             else:

@@ -1,11 +1,13 @@
 """Taking out the rows that hold no readings: gaps, comments, repeated headers and totals."""
 
+import math
 import re
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
+from simprobe.io.tables.cells.column import Column
 from simprobe.io.tables.cells.numerals import BLANKS, matching, rough_number
 from simprobe.io.tables.layout import names
 from simprobe.io.tables.layout.patterns import is_ordered
@@ -21,40 +23,63 @@ _FEWEST_SUMMED = 4
 def trimmed(sheet: Sheet, lists_edges: bool) -> Sheet:
     """An edge list needs every row, and a node may have any name, so less is taken from one."""
     sheet = sheet.only(np.logical_or.reduce([column.filled for column in sheet.columns]))
-    if not len(sheet):
-        return sheet
     first = sheet.columns[0]
-    if first.is_text and (first.kind != "numbers" or len(first.rough) < len(first)):
-        sheet = _with_one_header(sheet) if sheet.has_header else sheet
-        first = sheet.columns[0]
-        # A name may begin with # too, and a workbook's #N/A is a cell.
-        comments = matching(first.cells, "^#( |$)" if first.kind == "words" else "^#([^A-Z]|$)")
-        if comments.any():
-            rows = counted(int(comments.sum()), "row")
-            sheet.style.notes.append(info("comments", f"Skipped {rows} that began with '#'."))
-            sheet = sheet.only(~comments)
-    stop = len(sheet)
-    while stop > max(len(sheet) - _MOST_FOOTERS, 1) and _is_a_footer(sheet, stop - 1, lists_edges):
+    has_words = first.is_text and (first.kind != "numbers" or len(first.rough) < len(first))
+    if has_words and len(sheet):
+        sheet = _without_comments(_with_one_header(sheet) if sheet.has_header else sheet)
+    last = range(max(len(sheet) - _MOST_FOOTERS, 1), len(sheet))
+    stop = next((row for row in last if not lists_edges and _adds_up(sheet, row)), len(sheet))
+    while stop - 1 in last and _is_a_footer(sheet, stop - 1, lists_edges):
         stop -= 1
-        row = brief(", ".join(sheet.row(stop)))
-        sheet.style.notes.append(info("footer", f"Skipped the row {row} at the end."))
-    return sheet.only(np.arange(len(sheet)) < stop)
+    if stop < len(sheet):
+        rows = f"{counted(len(sheet) - stop, 'row')} at the end, from {_shown(sheet, stop)}"
+        sheet.style.notes.append(info("footer", f"Skipped {rows}."))
+    sheet = sheet.only(np.arange(len(sheet)) < stop)
+    if has_words and not lists_edges and _holds_times(sheet.columns[0]):
+        _check_one_table(sheet)
+    return sheet
+
+
+def _shown(sheet: Sheet, row: int) -> str:
+    return brief(", ".join(sheet.row(row)))
+
+
+def _without_comments(sheet: Sheet) -> Sheet:
+    """A name may begin with # too, and a workbook's #N/A is a cell."""
+    first = sheet.columns[0]
+    comments = matching(first.cells, "^#( |$)" if first.kind == "words" else "^#([^A-Z]|$)")
+    if comments.any():
+        rows = counted(int(comments.sum()), "row")
+        sheet.style.notes.append(info("comments", f"Skipped {rows} that began with '#'."))
+    return sheet.only(~comments)
+
+
+def _check_one_table(sheet: Sheet) -> None:
+    """A row with no time, and words in place of its numbers, names other columns or units."""
+    rows = matching(sheet.columns[0].cells, r"^\D*$")
+    for column in (one for one in sheet.columns[1:] if one.is_numeric and rows.any()):
+        if not (rows := rows & column.written.junk).any():
+            return
+    if rows.any() and any(one.is_numeric for one in sheet.columns[1:]):
+        raise another_header(sheet.style.locate(row := int(rows.argmax())), _shown(sheet, row))
 
 
 def _with_one_header(sheet: Sheet) -> Sheet:
     """Logs that were joined have theirs again, and perhaps in another order."""
     header = [column.name.lower() for column in sheet.columns]
-    words = [mark + name for name in header for mark in ("", "#", "\ufeff") if not holds_data(name)]
+    words = [
+        mark + name for name in header for mark in ("", "#", "# ", "\ufeff") if not holds_data(name)
+    ]
     suspects = sheet.columns[0].among(words)
     for column in sheet.columns[1:] if suspects.any() else ():
         suspects &= column.among(header) | ~matching(column.texts, r"^[^\pL]*\d")
     orders = {0: list(range(len(header)))}
     for row in np.flatnonzero(suspects).tolist():
-        cells = [re.sub(r"^[#\ufeff]", "", cell).lower() for cell in sheet.row(row)]
+        cells = [re.sub(r"^[#\ufeff] ?", "", cell).lower() for cell in sheet.row(row)]
         if sorted(cells) == sorted(header):
             orders[row] = list(map(cells.index, header))
         elif sheet.columns[0].kind != "words" or len(set(cells) & set(header)) > 1:
-            raise another_header(sheet.style.locate(row), brief(", ".join(sheet.row(row))))
+            raise another_header(sheet.style.locate(row), _shown(sheet, row))
         else:
             suspects[row] = False
     if not suspects.any():
@@ -73,36 +98,46 @@ def _with_one_header(sheet: Sheet) -> Sheet:
     return sheet.only(~suspects)
 
 
+def _holds_times(column: Column) -> bool:
+    is_named = column.kind == "clocks" or names.is_called(column.name, names.TIME)
+    return column.kind == "dates" or (is_named and column.is_numeric and is_ordered(column.rough))
+
+
+def _words(sheet: Sheet, row: int) -> dict[Column, str]:
+    pairs = zip(sheet.columns, sheet.row(row), strict=True)
+    return {one: cell for one, cell in pairs if cell.lower() not in BLANKS and not holds_data(cell)}
+
+
+def _are_new(words: dict[Column, str]) -> bool:
+    """Unlike an item's name, which other rows have too."""
+    return all(column.among([cell]).sum() == 1 for column, cell in words.items())
+
+
 def _is_a_footer(sheet: Sheet, row: int, lists_edges: bool) -> bool:
-    """One that has no time where the others have, or is called a total, or adds them up."""
-    cells, first = sheet.row(row), sheet.columns[0]
-    words = [
-        (c, cell)
-        for c, cell in zip(sheet.columns, cells, strict=True)
-        if cell.lower() not in BLANKS and not holds_data(cell)
-    ]
-    if lists_edges and (all(cells) or len(words) > 1):
+    """One that has no time where the others have, or that is called a total."""
+    first, words = sheet.columns[0], _words(sheet, row)
+    if lists_edges and (all(sheet.row(row)) or len(words) > 1):
         return False
-    if words and words[0][0] is first and not lists_edges:
-        is_time = (
-            names.is_called(first.name, names.TIME) and first.is_numeric and is_ordered(first.rough)
-        )
-        if first.kind in ("dates", "clocks") or is_time:
-            return first.kind != "clocks" or is_ordered(first.rough)
-    if not cells[0] and first.kind == "dates" and first.filled[:row].all():
+    lacks_a_time = first in words or (not first.filled[row] and first.filled[:row].all())
+    if lacks_a_time and not lists_edges and _holds_times(first):
         return True
-    if any(column.among([cell]).sum() > 1 for column, cell in words):
-        return False
-    if words and names.is_called(words[0][1], names.TOTAL):
-        return True
-    pairs = [
-        (c, rough_number(cell))
-        for c, cell in zip(sheet.columns, cells, strict=True)
-        if c.is_numeric and holds_data(cell)
-    ]
-    return bool(pairs) and all(
-        len(above := column.rough[: row - len(sheet)]) >= _FEWEST_SUMMED
-        and np.count_nonzero(above) > 2
-        and np.isclose(above.sum(), value, 1e-4, 0)
-        for column, value in pairs
+    return (
+        bool(words) and names.is_called(next(iter(words.values())), names.TOTAL) and _are_new(words)
     )
+
+
+def _adds_up(sheet: Sheet, row: int) -> bool:
+    """Whether each of its numbers is the sum of those above."""
+    found = False
+    for column in (one for one in sheet.columns if one.is_numeric):
+        if not math.isnan(value := rough_number(column.label(row))):
+            below = sum(
+                math.isfinite(rough_number(column.label(r))) for r in range(row, len(sheet))
+            )
+            above = column.rough[: len(column.rough) - below]
+            found = np.count_nonzero(above) >= _FEWEST_SUMMED and math.isclose(
+                above.sum(), value, rel_tol=1e-4
+            )
+            if not found:
+                return False
+    return found and _are_new(_words(sheet, row))
