@@ -83,7 +83,7 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[Note]]
     raw = raw.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"")  # Fixed-width exports pad with it.
     if not raw or raw.isspace():
         raise InputError("the file is empty")
-    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notes
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw, notes
 
 
 def read_text(path: Path) -> str:

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from contextlib import suppress
 from functools import lru_cache
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from simprobe.compiled import Flags, Floats, Ints
@@ -61,11 +63,16 @@ def matching(cells: Any, pattern: str) -> Flags:
 def read_numbers(cells: Any, mark: str, gaps: Collection[str]) -> Written:
     """`cells` are Arrow's texts, and `gaps` the words, in small letters, that are no junk."""
     values, junk = np.full(len(cells), nan), np.zeros(len(cells), bool)
-    is_plain = matching(cells, rf"^-?\d+([{mark}]\d+)?([eE][+-]?\d+)?$")
-    plain = cells if is_plain.all() else cells.filter(is_plain)
-    values[is_plain] = pc.cast(
-        pc.replace_substring(plain, ",", ".") if mark == "," else plain, "f8"
+    pointed = (
+        pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
+        if mark == ","
+        else cells
     )
+    with suppress(pa.ArrowInvalid):  # Most columns hold nothing but plain numbers.
+        if np.isfinite(whole := np.asarray(pc.cast(pointed, pa.float64()))).all():
+            return Written(whole, junk)
+    is_plain = matching(pointed, r"^-?\d+(\.\d+)?$")
+    values[is_plain] = pc.cast(pointed.filter(is_plain), pa.float64())
     if is_plain.all():
         return Written(values, junk)
     others = cells.filter(~is_plain).combine_chunks().dictionary_encode()

@@ -135,9 +135,8 @@ def _adds_up(sheet: Sheet, row: int) -> bool:
                 math.isfinite(rough_number(column.label(r))) for r in range(row, len(sheet))
             )
             above = column.rough[: len(column.rough) - below]
-            found = np.count_nonzero(above) >= _FEWEST_SUMMED and math.isclose(
-                above.sum(), value, rel_tol=1e-4
-            )
+            is_long = bool(np.count_nonzero(above) >= _FEWEST_SUMMED)
+            found = is_long and math.isclose(above.sum(), value, rel_tol=1e-4)
             if not found:
                 return False
     return found and _are_new(_words(sheet, row))
