@@ -3,11 +3,12 @@
 import json
 import re
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 import simprobe
-from cases import FIXTURES
+from cases import DATA, FIXTURES, needs_data
 from logs import means
 
 EXPORTS, TRAPS = FIXTURES / "cases" / "exports", FIXTURES / "cases" / "traps"
@@ -72,3 +73,22 @@ def test_backtest_runs_with_no_flag(cli, name):
     (row,) = cli("backtest", EXPORTS / name, "--policy", "none", "--json").json["policies"]
     if "replayed_with_no_probes" in EXPECTED[name]:
         assert row["mean"] == approx(EXPECTED[name]["replayed_with_no_probes"])
+
+
+@pytest.mark.slow
+@needs_data
+@pytest.mark.parametrize("folder", ["demand", "history", "jobs", "latency", "networks", "sensors"])
+def test_a_real_table_has_the_items_and_means_that_pandas_finds(folder):
+    paths = [one for one in (DATA / folder).rglob("*.csv") if not re.search("edges|stat", one.name)]
+    assert paths
+    for path in paths:
+        frame = pd.read_csv(path, na_values=["timeout", "inf"])
+        frame = frame.loc[:, ~frame.columns.str.startswith("Unnamed")]
+        if item := next((name for name in ("route", "job") if name in frame), None):
+            frame = frame[frame["status"] == "ok"] if "status" in frame else frame
+            expected = frame.groupby(item)["runtime_s" if item == "job" else "rtt_ms"].mean()
+        else:
+            expected = frame.iloc[:, 1:].mean()
+        keys = {"missing": "none"} if path.parent.name == "prepared" else {}
+        found = means(path, timeouts="drop", dependence="independent", **keys)
+        assert found == approx(expected.to_dict(), rel=1e-6), path.name

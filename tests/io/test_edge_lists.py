@@ -158,7 +158,12 @@ def test_an_edge_that_is_listed_at_many_times_is_one_edge_with_samples(tmp_path,
     assert {one.name: one["length"].mean for one in loaded.items} == approx(
         {"s-a": 67, "a-t": 67, "s-t": 10}
     )
-    assert simprobe.plan(loaded, "none").expected == 10
+    advice = simprobe.plan(loaded)
+    assert (advice.commit, advice.expected) == (["s-t"], 10)
+    # Both links of the other path are 1 in a ninth of the worlds.
+    probing = simprobe.load(path, problem="shortest-path", source="s", sink="t", budget=2)
+    assert simprobe.plan(probing).expected == approx((2 + 8 * 10) / 9)
+    assert lengths(simprobe.load(path, **STEINER))["s", "a"] == 67
 
 
 def test_parallel_edges_with_no_time_stay_apart(load):

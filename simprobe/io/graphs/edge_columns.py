@@ -60,13 +60,10 @@ def find_edge_columns(sheet: Sheet, needs_lengths: bool) -> EdgeColumns:
     rest = [column for column in rest if column is not time]
     units = find_units(columns_called(rest, names.UNIT), True)
     if sheet.has_header:
-        numbers = _numbers(rest, length, needs_lengths, sheet)
+        numbers = _numbers(rest, length, needs_lengths)
     else:
-        rest = [
-            one
-            for one in rest
-            if one is not columns[0] or not patterns.counts(one, fewest=2) or len(rest) == 1
-        ]
+        if len(rest) > 1 and rest[0] is columns[0] and patterns.counts(rest[0], fewest=2):
+            rest = rest[1:]  # It numbers the edges.
         if length is None and len(rest) > 2:
             raise Ambiguous(
                 f"its lines have {len(columns)} fields and no header; add one, or give the place of"
@@ -86,19 +83,8 @@ def _likely_ends(columns: list[Column], sheet: Sheet) -> list[Column]:
     """The first two columns that have a node in common, or else the first two of names."""
     columns = [one for one in columns if not is_a_time(one)] if len(columns) > 2 else columns
     if sheet.has_header:
-        columns = [
-            one
-            for one in columns
-            if not one.is_numeric
-            or not (
-                _is_a_length(one.name)
-                or (
-                    len(columns) > 2
-                    and one is columns[0]
-                    and patterns.counts(one, fewest=_FEWEST_NUMBERED)
-                )
-            )
-        ]
+        is_numbered = len(columns) > 2 and patterns.counts(columns[0], fewest=_FEWEST_NUMBERED)
+        columns = [c for c in columns[is_numbered:] if not (c.is_numeric and _is_a_length(c.name))]
     if len(columns) < 2:
         raise InputError(f"an edge list needs two columns of nodes. {sheet.shown()}")
     texts = [one for one in columns if not one.is_numeric]
@@ -125,7 +111,7 @@ def _is_a_length(name: str) -> bool:
 
 
 def _numbers(
-    columns: list[Column], length: Column | None, needs_lengths: bool, sheet: Sheet
+    columns: list[Column], length: Column | None, needs_lengths: bool
 ) -> dict[str, Column]:
     """A column called `cost` stays the cost, which most problems take as the length."""
     by_name = {column.name.lower(): column for column in columns}
@@ -140,12 +126,8 @@ def _numbers(
     others = [one for one in numeric if one not in [*numbers.values(), *capacities]]
     found = [one for one in others if _is_a_length(one.name)]
     if not found and "cost" not in numbers:
-        found = [
-            one
-            for one in others
-            if not names.has_word(one.name, _COORDINATES | {"id"})
-            and not patterns.counts(one, fewest=_FEWEST_NUMBERED)
-        ]
+        others = [one for one in others if not names.has_word(one.name, _COORDINATES | {"id"})]
+        found = [one for one in others if not patterns.counts(one, fewest=_FEWEST_NUMBERED)]
     if len(found) > 1:
         raise Ambiguous(
             f"{listing(repr(one.name) for one in found)} could each be the length; choose one, as"

@@ -32,9 +32,9 @@ def read_edge_list(raw: bytes, keys: ReadingKeys, needs_lengths: bool) -> GraphF
     edges = list(zip(*_node_names(found), _attributes(found), strict=True))
     read = GraphFile(nx.MultiDiGraph(either_way=True), notes=sheet.style.notes)
     if found.time is not None:
-        rows, edges = len(edges), _with_samples(edges)
-        said = f"Took its {rows:,} rows as readings of {counted(len(edges), 'edge')}"
-        read.notes.append(info("edge-log", f"{said}, at the times in {found.time.name!r}."))
+        read.is_a_log = True
+        said = f"Took the rows as readings of the edges, at the times in {found.time.name!r}."
+        read.notes.append(info("edge-log", said))
     elif not sheet.has_header and _starts_with_counts(edges):
         (nodes, count, third), edges = edges[0], edges[1:]
         ending = ", as OR-Library has it" if third else f", {nodes} and {count}"
@@ -75,17 +75,6 @@ def _attributes(found: EdgeColumns) -> list[dict[str, float]]:
             if not np.isnan(value):
                 attributes[key] = value
     return rows
-
-
-def _with_samples(rows: list[Edge]) -> list[Edge]:
-    """An edge that is listed at many times is one edge, whichever way round it is written."""
-    edges: dict[frozenset[str], Edge] = {}
-    for origin, target, attributes in rows:
-        own = edges.setdefault(frozenset((origin, target)), (origin, target, {}))[2]
-        own |= {key: value for key, value in attributes.items() if key != "length"}
-        if "length" in attributes:
-            own.setdefault("length", {"samples": []})["samples"].append(attributes["length"])
-    return list(edges.values())
 
 
 def _starts_with_counts(edges: list[Edge]) -> bool:

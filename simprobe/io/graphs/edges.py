@@ -53,6 +53,8 @@ def with_graph(
         if from_file:
             file = given if isinstance(given, Piped) else folder / given
             read = read_graph(file, keys, needs_lengths=kind.name != "preplan-cover")
+        if read.is_a_log:
+            document = _for_a_log(read, kind.name, document)
         names = _names(read.graph, document, by_label=from_file)
         edges = _edges(read, kind.name, names, from_file)
         # A path's lengths are what is uncertain, so in Python they are never made up.
@@ -69,6 +71,25 @@ def with_graph(
         defaults.pop("demand", None)
     nodes = {"nodes": list(names.values())} if kind.setting else {}
     return defaults | document | {"edges": edges} | nodes, read.notes
+
+
+def _for_a_log(read: GraphFile, problem: str, document: dict[str, Any]) -> dict[str, Any]:
+    """An edge that is listed at many times is one edge. Only a path's lengths stay uncertain."""
+    rows, read.graph = read.graph, nx.DiGraph(either_way=True)
+    for u, v, given in rows.edges(data=True):
+        ends = (v, u) if problem != "preplan-flow" and read.graph.has_edge(v, u) else (u, v)
+        read.graph.add_edge(*ends, **{key: own for key, own in given.items() if key != "length"})
+        if "length" in given:
+            length = read.graph.edges[ends].setdefault("length", {"samples": []})
+            length["samples"].append(given["length"])
+    if problem != "shortest-path":
+        for _, _, own in read.graph.edges(data=True):
+            own |= {"length": float(np.mean(own["length"]["samples"]))} if "length" in own else {}
+        read.notes.append(info("edge-log", "Took each edge's mean as its length."))
+    elif not document.keys() & {"budget", "price"}:
+        read.notes.append(info("assumed-budget", "Assumed a budget of 0; --budget allows probes."))
+        return document | {"budget": 0}
+    return document
 
 
 def _names(graph: Any, document: Mapping[str, Any], by_label: bool) -> dict[Any, str]:

@@ -22,6 +22,8 @@ class GraphFile:
     graph: Any
     defaults: dict[str, Any] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    is_a_log: bool = False
+    """Whether its edges are readings, each at a time."""
 
 
 @contextmanager

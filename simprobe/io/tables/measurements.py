@@ -66,26 +66,10 @@ def without_repeats(read: Measurements, keys: TableKeys) -> Measurements:
 
 def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measurements:
     """There are several layouts where files have different headers."""
-    first, notes = layouts[0], list(map(_description, layouts[:_MOST_DESCRIBED]))
+    notes = list(map(_description, layouts[:_MOST_DESCRIBED]))
     times = _times(layouts, with_date_order([layout.time for layout in layouts], keys))
     values, unit = cleaned_values(layouts, keys, measure, notes)
-    names = [column.name for column in first.values]
-    is_wide = len(layouts) == 1 and first.item is None
-    is_stepped = keys.every is not None or keys.hold
-    if is_wide and not is_stepped and not _is_renamed(first, values, keys):
-        read = Measurements(names, np.array(list(values.values())), "", notes)
-        if times[0] is not None:
-            read.series, read.times = in_time_order(
-                names, np.asarray(read.series), times[0], keys, notes
-            )
-    else:
-        readings = _end_to_end(
-            [_readings(*own, values, keys) for own in zip(layouts, times, strict=True)]
-        )
-        stamps = readings.times and readings.times.stamps
-        names, owner = under_one_name(readings.names, readings.owner, stamps, keys, notes)
-        is_long = any(layout.item is not None for layout in layouts)
-        read = _by_time(readings._replace(names=names, owner=owner), keys, notes, is_long)
+    read = _arranged(layouts, times, values, keys, notes)
     read.unit, read.times = unit, read.times if any(times) else None
     limits.check(len(read.names), limits.ITEMS, "items")
     _check_items(read, layouts, values, keys)
@@ -94,15 +78,36 @@ def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measur
             for role, column in layout.attributes.items():
                 read.attributes.setdefault(role, {}).update(attribute(column, item))
                 notes.append(info("attribute", f"Took each item's {role} from {column.name!r}."))
-            suspects = [one for one in layout.unused if not is_a_time(one)]
-            suspects += [
-                one for one in layout.sheet.nameable[-1:] if one is layout.sheet.files is not item
-            ]
+            unused = filter(None, [*layout.unused, layout.sheet.files])
+            suspects = [one for one in unused if one is not item and not is_a_time(one)]
             notes += check_unmixed(item, values[layout.values[0]], suspects)
         notes += _unused_notes(layout)
     notes += check_no_placeholder(layouts, values, keys)
-    notes[:] = dict.fromkeys([*notes, *first.sheet.style.notes])
+    notes[:] = dict.fromkeys([*notes, *layouts[0].sheet.style.notes])
     return read
+
+
+def _arranged(
+    layouts: list[Layout],
+    times: list[Times | None],
+    values: Values,
+    keys: TableKeys,
+    notes: list[Note],
+) -> Measurements:
+    """One wide table keeps its rows. Any other is taken apart into its readings."""
+    is_long = any(layout.item is not None for layout in layouts)
+    is_stepped = keys.every is not None or keys.hold
+    if is_long or is_stepped or len(layouts) > 1 or _is_renamed(values, keys):
+        parts = [_readings(*own, values, keys) for own in zip(layouts, times, strict=True)]
+        readings = _end_to_end(parts)
+        stamps = readings.times and readings.times.stamps
+        names, owner = under_one_name(readings.names, readings.owner, stamps, keys, notes)
+        return _by_time(readings._replace(names=names, owner=owner), keys, notes, is_long)
+    names, series = [column.name for column in values], np.array(list(values.values()))
+    if times[0] is None:
+        return Measurements(names, series, "", notes)
+    series, in_order = in_time_order(names, series, times[0], keys, notes)
+    return Measurements(names, series, "", notes, times=in_order)
 
 
 def _description(layout: Layout) -> Note:
@@ -129,10 +134,10 @@ def _unused_notes(layout: Layout) -> list[Note]:
 
 
 def _times(layouts: list[Layout], keys: TableKeys) -> list[Times | None]:
-    found, fullest = list[Times | None](), max(layouts, key=_has)
+    found, fullest = list[Times | None](), max(layouts, key=_labelling)
     for layout in layouts:
         with at(layout.sheet.name):
-            if _has(layout) < _has(fullest):
+            if _labelling(layout) < _labelling(fullest):
                 raise Ambiguous(
                     f"it lacks the header or the time that {fullest.sheet.name} has; name only the"
                     " files of the log, as in 'logs/*.csv'"
@@ -143,7 +148,7 @@ def _times(layouts: list[Layout], keys: TableKeys) -> list[Times | None]:
     return found
 
 
-def _has(layout: Layout) -> int:
+def _labelling(layout: Layout) -> int:
     return layout.sheet.has_header + bool(layout.time)
 
 
@@ -162,10 +167,10 @@ def _check_files_differ(layout: Layout, times: Times) -> None:
         )
 
 
-def _is_renamed(layout: Layout, values: Values, keys: TableKeys) -> bool:
+def _is_renamed(values: Values, keys: TableKeys) -> bool:
     """Whether a wide table has one item in two columns, the one filled where the other is not."""
-    groups = alike_groups([one.name for one in layout.values]) if keys.alike != "apart" else []
-    filled = [~np.isnan(values[one]) for one in layout.values] if groups else []
+    groups = alike_groups([column.name for column in values]) if keys.alike != "apart" else []
+    filled = [~np.isnan(own) for own in values.values()] if groups else []
     return any(np.sum([filled[place] for place in group], axis=0).max() == 1 for group in groups)
 
 
@@ -189,12 +194,9 @@ def _check_items(
 def _readings(layout: Layout, times: Times | None, values: Values, keys: TableKeys) -> Readings:
     own = [values[column] for column in layout.values]
     if layout.item is None:
-        if times is None and keys.every is None:  # Its rows are then the steps.
-            times = (
-                Times(np.arange(len(own[0]), dtype=float), "number")
-                if keys.hold or not layout.sheet.name
-                else None
-            )
+        # Its rows are then the steps, unless other files have rows of their own.
+        if times is None and keys.every is None and (keys.hold or not layout.sheet.name):
+            times = Times(np.arange(len(own[0]), dtype=float), "number")
         readings = melted([one.name for one in layout.values], np.array(own), times)[0]
         if not len(readings.values):
             raise InputError("there are no measurements: every cell is empty or holds no number")

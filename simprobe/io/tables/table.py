@@ -54,14 +54,11 @@ def read_table(source: Any, overrides: Mapping[str, Any]) -> Table:
         raise unknown(f"quantity of {kind.name}", measured, quantities)
     roles = ["cost", "latency", "battery", *kind.item_keys, *(one.name for one in kind.quantities)]
     roles.remove(measured)
-    sheets = [
-        _without_ignored(one, keys) for one in rows_where(read_sheets(source, keys), keys.where)
-    ]
-    if isinstance(source, np.ndarray) and all(
-        getattr(keys, role) is None for role in ("item", "value", "columns")
-    ):
+    sheets = rows_where(read_sheets(source, keys), keys.where)
+    sheets = [_without_ignored(sheet, keys) for sheet in sheets]
+    if isinstance(source, np.ndarray) and (keys.item, keys.value, keys.columns) == (None,) * 3:
         listed = [one.name for one in sheets[0].columns if one.name != str(keys.time)]
-        keys = keys.model_copy(update={"columns": listed})
+        keys = keys.model_copy(update={"columns": listed})  # An array holds nothing but items.
     given = {role: getattr(keys, role) for role in (*_FLAGS, "cost", "weight", "size", "profit")}
     given = {role: name for role, name in given.items() if name is not None}
     if stray := given.keys() - {*_FLAGS, *roles}:

@@ -34,7 +34,7 @@ _REGION = re.compile(r"\[?([A-Za-z]{3,}/[A-Za-z_/-]{3,})\]?$")
 # dateutil turns the sign of GMT+1, and lets a name that follows an offset replace it.
 _SPARE = re.compile(r"(?:GMT|UTC)(?=[+-])|(?<=[+-]\d{4}) [A-Z]+\b| \(.*\)$|[\[\]@]")
 _DAY_OR_MONTH = re.compile(r"(?<![\d:])(?<!\d[-/.])(\d\d?)([-/.]) ?(\d\d?)\b(?:\2(\d\d)\b)?")
-_DOTTED_CLOCK = r"^(\d+[-/.]\d+[-/.]\d+)[ T_-]+(\d\d?)[.h_-](\d\d)"
+_DOTTED_CLOCK = re.compile(r"^(\d+[-/.]\d+[-/.]\d+)[ T_-]+(\d\d?)[.h_-](\d\d)(?:[._-](\d\d))?")
 _CLOCK = (
     r"^(?P<head>(?:.*?\D)??\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?(?P<tail>.*)"
 )
@@ -62,7 +62,7 @@ class _Moment(NamedTuple):
 
 
 def looks_dated(text: str) -> bool:
-    """A clock such as 8:15 alone may as well be a duration, and so does not."""
+    """A clock such as 8:15 may as well be a duration, and so does not look it."""
     return not is_numeral(text) and not np.isnan(_parsed(_with_colons(text), False).local)
 
 
@@ -82,11 +82,9 @@ def read_dates(texts: Any, order: str | None, spelling: str | None, zone: str | 
     elif not np.isnan(local).all():
         period = DAY if np.nanmax(local) < _seconds(datetime(_SOME_YEAR, 1, 2)) else YEAR
     names = {one.zone for one in moments} - {""}
+    local -= _seconds(datetime(_SOME_YEAR, 1, 1)) * (period == DAY)
     if not names and all(one.offset is None for one in moments) and (period or not zone):
-        return Dates(
-            (local - _seconds(datetime(_SOME_YEAR, 1, 1)) * (period == DAY))[which] + seconds,
-            period,
-        )
+        return Dates(local[which] + seconds, period)
     ahead = np.array([_ahead(one, names, zone) for one in moments])
     if (is_unknown := np.isnan(ahead) & ~np.isnan(local)).any():
         name = moments[int(is_unknown.argmax())].zone.upper()
@@ -101,10 +99,9 @@ def read_dates(texts: Any, order: str | None, spelling: str | None, zone: str | 
 
 
 def unknown_zone(name: str) -> Ambiguous:
-    cause = (
-        f"{name!r} does not tell how far the times are from UTC" if name else "some have no zone"
-    )
-    return Ambiguous(f"{cause}; name their region, as in --zone Asia/Bangkok")
+    cause = f"{name!r} does not tell" if name else "some cells do not tell"
+    remedy = "name their region, as in --zone Asia/Bangkok"
+    return Ambiguous(f"{cause} how far the times are from UTC; {remedy}")
 
 
 def day_comes_first(texts: list[str], order: str | None) -> bool:
@@ -134,9 +131,7 @@ def day_comes_first(texts: list[str], order: str | None) -> bool:
 
 
 def _with_colons(text: str) -> str:
-    return re.sub(
-        _DOTTED_CLOCK + r"(?:[._-](\d\d))?", lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text
-    )
+    return _DOTTED_CLOCK.sub(lambda at: f"{at[1]} {at[2]}:{at[3]}:{at[4] or '00'}", text)
 
 
 def _by_hour(texts: Any) -> tuple[list[str], Any, Floats]:
@@ -148,11 +143,9 @@ def _by_hour(texts: Any) -> tuple[list[str], Any, Floats]:
         texts = pa.array(map(_with_colons, texts.to_pylist()), pa.string())
     head, minute, second, tail = pc.extract_regex(texts, _CLOCK).flatten()
     hours = pc.coalesce(pc.binary_join_element_wise(head, tail, ":00"), texts).dictionary_encode()
+    padded = (pc.utf8_lpad(part.fill_null(""), 1, "0") for part in (minute, second))
     minutes, seconds = (
-        np.asarray(
-            pc.cast(pc.utf8_lpad(pc.replace_substring(part.fill_null(""), ",", "."), 1, "0"), "f8")
-        )
-        for part in (minute, second)
+        np.asarray(pc.replace_substring(own, ",", ".").cast("f8")) for own in padded
     )
     within = np.where((minutes < 60) & (seconds < 61), 60 * minutes + seconds, np.nan)
     return hours.dictionary.to_pylist(), hours.indices.to_numpy(), within
@@ -165,9 +158,8 @@ def _parsed(text: str, day_first: bool) -> _Moment:
     if not _DATED.search(text) or len(_DAYS.findall(text)) > 1 or len(_CLOCKS.findall(text)) > 1:
         return _Moment()
     region = _REGION.search(text)
-    text, ends_the_day = re.subn(
-        r"(?<![\d:])24(?=:00)", "00", _SPARE.sub("", _REGION.sub("", text))
-    )
+    text = _SPARE.sub("", _REGION.sub("", text))
+    text, ends_the_day = re.subn(r"(?<![\d:])24(?=:00)", "00", text)
     try:
         # It would put the day first even after a leading year.
         day_first = day_first and not re.match(r"\D*\d{4}", text)

@@ -23,7 +23,7 @@ from simprobe.model.keys import LARGEST_VALUE
 from simprobe.notes import Note, info
 from simprobe.wording import counted, figure, listing
 
-_DIGITS = 13  # 1.41 s and 1410 ms are one value, though the product leaves them a hair apart.
+_ROUNDING = 1e-13
 _FAR_APART = 20
 _MEMORY = re.compile(r"mem|rss|vm|size|byte|disk|heap", re.IGNORECASE)
 
@@ -171,22 +171,19 @@ def _with_minutes(sources: Sequence[Source], marked: list[_Marked]) -> list[_Mar
 def _converted(values: Floats, marked: _Marked, sizes: dict[str, Unit], target: str) -> Floats:
     """A bare cell has the unit of its column's first cell, or the table's. But 950 is no 950K."""
     goal = sizes[target]
-    bare = (
-        Unit("count")
-        if goal.dimension == "count"
-        else sizes.get(next(iter(marked.first_rows), ""), goal)
-    )
+    first = sizes.get(next(iter(marked.first_rows), ""), goal)
+    bare = Unit("count") if goal.dimension == "count" else first
     if all(sizes.get(text, bare) == goal for text in marked.first_rows):
         return values
-    own, which = (
-        [sizes.get(text, bare) for text in marked.units],
-        0 if marked.unit is None else marked.unit,
-    )
+    own = [sizes.get(text, bare) for text in marked.units]
     scale = np.array([unit.size / goal.size for unit in own])
     shift = np.array([(unit.zero - goal.zero) / goal.size for unit in own])
-    with np.errstate(over="ignore"):
+    which = 0 if marked.unit is None else marked.unit
+    # 1.41 s and 1410 ms are one value, though rounding leaves them a hair apart.
+    with np.errstate(over="ignore", invalid="ignore"):
         distinct, places = np.unique(values * scale[which] + shift[which], return_inverse=True)
-    return np.array([float(f"{one:.{_DIGITS}g}") for one in distinct.tolist()])[places]
+        is_new = np.append(True, ~(np.diff(distinct) < _ROUNDING * np.abs(distinct[1:])))
+    return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][places])
 
 
 def _check_bare_cells(

@@ -17,26 +17,16 @@ _FAR_APART = 1000
 
 
 def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableKeys) -> None:
-    """Of a wide table whose items were not listed. `series` is in the order of its times."""
+    """Of a wide table whose items were not listed."""
     values = {name: own[np.isfinite(own)] for name, own in zip(names, series, strict=True)}
     values = {name: own for name, own in values.items() if len(own)}
-    found: dict[str, str] = {}
-    for why, odd in (
-        (
-            "is named like bookkeeping",
-            [n for n in values if _is_bookkeeping(n)],
-        ),
-        (
-            "moves one way, as a counter does",
-            [n for n, own in values.items() if _moves_one_way(own)],
-        ),
-        ("holds only 0 and 1, as a flag does", _flags(values, series.shape[1])),
-        (
-            f"is {_FAR_APART:,} times as large or as small as another",
-            [] if has_unit else _far_apart(values),
-        ),
-    ):
-        found |= dict.fromkeys(odd if len(odd) < len(values) else (), why)
+    oddities = {
+        "is named like bookkeeping": list(filter(_is_bookkeeping, values)),
+        "moves one way, as a counter does": [n for n, own in values.items() if _moves_one_way(own)],
+        "holds only 0 and 1, as a flag does": _flags(values, series.shape[1]),
+        f"is {_FAR_APART:,} times off the others": [] if has_unit else _far_apart(values),
+    }
+    found = {name: why for why, odd in oddities.items() if len(odd) < len(values) for name in odd}
     found |= summaries(names, series)
     if not (rest := [name for name in values if name not in found]) or not found:
         return
@@ -120,24 +110,17 @@ def _is_a_running_total(series: Floats) -> bool:
     values = series[rows := np.flatnonzero(np.isfinite(series))]
     steps = np.diff(values) / np.diff(rows)
     falls, rises = steps < 0, steps[steps > 0]
-    if (
-        len(rises) < _FEWEST_STEPS * max(falls.sum(), 1)
-        or (values[1:] > values[:-1] / 2)[falls].any()
-    ):
-        return False
-    return not np.allclose(rises, rises[0])
+    are_restarts = (values[1:] <= values[:-1] / 2)[falls].all()
+    is_long = len(rises) >= _FEWEST_STEPS * max(falls.sum(), 1)
+    return bool(is_long and are_restarts and not np.allclose(rises, rises[0]))
 
 
 def _flags(values: dict[str, Floats], rows: int) -> list[str]:
     """Among counts that are often 0 or 1, a quiet item may have no others."""
     shares = {name: np.isin(own, (0, 1)).mean() for name, own in values.items()}
-    flags = [
-        n
-        for n, share in shares.items()
-        if share == 1 and values[n].sum() < rows >= FEWEST_FOR_A_TREND
-    ]
+    flags = [name for name, share in shares.items() if share == 1 and values[name].sum() < rows]
     others = [share for name, share in shares.items() if name not in flags]
-    return flags if others and np.mean(others) <= 0.02 else []
+    return flags if rows >= FEWEST_FOR_A_TREND and others and np.mean(others) <= 0.02 else []
 
 
 def _far_apart(values: dict[str, Floats]) -> list[str]:

@@ -74,11 +74,10 @@ def _chosen(columns: list[Column]) -> Column:
 def _numbered(numeric: list[Column], time: list[Column], values: list[Column]) -> list[Column]:
     """Those that are named like a key and run like one. One that does either is asked about."""
     # In `job,time`, what was taken for the time may be the measurement.
-    numeric = numeric + [
-        one
-        for one in time[: len(numeric) == 1]
-        if one.is_numeric and not patterns.is_ordered(one.rough, 0)
+    unordered = [
+        one for one in time[:1] if one.is_numeric and not patterns.is_ordered(one.rough, 0)
     ]
+    numeric = numeric + unordered if len(numeric) == 1 else numeric
     coded = [one for one in numeric if one not in values + time and patterns.has_few_codes(one)]
     coded = [one for one in coded if len(numeric) > 1 and not patterns.is_constant(one)]
     keys = [one for one in coded if patterns.shares_times(one, time)]
@@ -86,10 +85,10 @@ def _numbered(numeric: list[Column], time: list[Column], values: list[Column]) -
         keys += [one for one in coded if one not in keys and _runs_like_a_key(one, numeric[-1])]
     if found := [one for one in keys if names.is_a_key(one.name) or values]:
         return found
-    for column in keys or [one for one in coded if names.is_a_key(one.name) and len(numeric) == 2]:
+    if doubted := keys or [one for one in coded if names.is_a_key(one.name) and len(numeric) == 2]:
         raise Ambiguous(
-            f"{column.name!r} could number the items of a long table; if so add"
-            f" {flag('item', column.name)}, and if not, list the items with --columns"
+            f"{doubted[0].name!r} could number the items of a long table; if so add"
+            f" {flag('item', doubted[0].name)}, and if not, list the items with --columns"
         )
     return []
 
@@ -105,6 +104,5 @@ def _runs_like_a_key(column: Column, values: Column) -> bool:
     read = np.isfinite(values.written.values)
     readings, which = values.written.values[read], column.labels[1][read]
     means = np.bincount(which, readings) / np.bincount(which).clip(1)
-    return not patterns.has_few_codes(values) and bool(
-        means[which].var() > _EXPLAINED * readings.var()
-    )
+    goes_with_them = bool(means[which].var() > _EXPLAINED * readings.var())
+    return goes_with_them and not patterns.has_few_codes(values)

@@ -10,6 +10,7 @@ from simprobe.io.tables.cells.numerals import matching
 from simprobe.io.tables.cells.units import in_seconds, unit_in_name
 from simprobe.io.tables.cells.zones import unix_unit
 from simprobe.io.tables.layout import names, patterns
+from simprobe.io.tables.layout.patterns import FEWEST_FOR_A_TREND
 
 # Each part's names, and its largest value. An hour may be written with its minutes, as 1430.
 _PARTS = {
@@ -94,7 +95,7 @@ def has_unix_times(column: Column) -> bool:
 def looks_like_times(column: Column) -> bool:
     """Though perhaps in no spelling that is known. A few such texts may be versions."""
     like = r"\d[:h]\d\d|\b(19|20)\d\d\b\D{1,12}\d|^\d\d?\.\d\d\.\d\d$"
-    are_many = len(column.sample.coded[0]) >= min(len(column), patterns.FEWEST_FOR_A_TREND)
+    are_many = len(column.sample.coded[0]) >= min(len(column), FEWEST_FOR_A_TREND)
     return are_many and bool(matching(column.sample.texts, like).mean() > 0.9)
 
 
@@ -112,17 +113,14 @@ def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool)
     if not column.is_text or matching(column.sample.texts, _LIKE_A_CLOCK).mean() < 0.7:
         return False
     if column.kind != "clocks":
-        return (
-            is_named
-            or ":" in column.sample.labels[0][0]
-            or (column.kind == "words" and looks_like_times(column))
-        )
+        is_unread = column.kind == "words" and looks_like_times(column)
+        return is_named or is_unread or ":" in column.sample.labels[0][0]
     others = {one.kind for one in columns if one is not column and one.is_numeric}
     if not others or column.rough.max() > DAY:
         return False
     if is_named or column is columns[0]:
         return "numbers" in others or patterns.is_ordered(column.rough, 3)
-    return "numbers" in others and patterns.is_ordered(column.rough, patterns.FEWEST_FOR_A_TREND)
+    return "numbers" in others and patterns.is_ordered(column.rough, FEWEST_FOR_A_TREND)
 
 
 def _is_called_time(column: Column, is_first: bool) -> bool:
@@ -130,20 +128,18 @@ def _is_called_time(column: Column, is_first: bool) -> bool:
     is_named = names.is_called(column.name, names.TIME)
     if not column.is_numeric or names.is_called(column.name, names.CLOCK):
         return is_named and column.kind != "empty"
-    is_a_span = is_first and (
-        names.speaks_of_time(column.name) or in_seconds(unit_in_name(column.name)[0])
-    )
-    if not is_named and not is_a_span:
-        return False
-    if not is_named or not is_first:
-        return patterns.is_ordered(
-            column.sample.rough, 2 if is_named else patterns.FEWEST_FOR_A_TREND
+    if not is_named:
+        is_a_span = names.speaks_of_time(column.name) or in_seconds(unit_in_name(column.name)[0])
+        return bool(is_first and is_a_span) and patterns.is_ordered(
+            column.sample.rough, FEWEST_FOR_A_TREND
         )
+    if not is_first:
+        return patterns.is_ordered(column.sample.rough, 2)
     is_shuffled = np.ptp(column.rough) < len(column) and not np.ptp(np.bincount(column.coded[1]))
     return patterns.is_ordered(column.sample.rough, 0) or bool(is_shuffled)
 
 
-def counts_rows(column: Column, fewest: int = patterns.FEWEST_FOR_A_TREND) -> bool:
+def counts_rows(column: Column, fewest: int = FEWEST_FOR_A_TREND) -> bool:
     return not names.is_called(column.name, names.CLOCK) and patterns.counts(column, fewest=fewest)
 
 
@@ -155,9 +151,7 @@ def _calendar_parts(columns: list[Column]) -> TimeColumns:
         for role, (pattern, most) in _PARTS.items():
             is_open = role not in found and not (role == "month" and "hour" in found and is_mm)
             if is_open and names.is_called(column.name, pattern):
-                is_part = column.has_whole_numbers or (
-                    role == "second" and column.kind == "numbers"
-                )
+                is_part = column.is_numeric if role == "second" else column.has_whole_numbers
                 is_part = is_part and 0 <= column.rough.min() <= column.rough.max() <= most
                 if is_part or (role, column.kind) == ("month", "words"):
                     found[role] = column

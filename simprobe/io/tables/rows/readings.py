@@ -105,10 +105,7 @@ def times_of_rows(times: Times, stamps: Floats, row: NDArray[np.integer]) -> Tim
 
 
 def _better_lining(
-    readings: Readings,
-    stamps: Floats,
-    moment: NDArray[np.int32],
-    series: Floats | None,
+    readings: Readings, stamps: Floats, moment: NDArray[np.int32], series: Floats | None
 ) -> Lining | None:
     distinct = np.empty(int(moment.max()) + 1)
     distinct[moment] = stamps

@@ -214,7 +214,8 @@ def _of_parts(columns: TimeColumns, keys: TableKeys) -> Times:
             pa.chunked_array([pa.repeat("", len(first))]), *cells, "-"
         )
         day = pc.replace_substring_regex(day, r"^-|\.0+\b", "")
-        day = pc.replace_substring_regex(day, r"^(\d\d)-", r"20\1-")
+        day = pc.replace_substring_regex(day, r"^([0-6]\d)-", r"20\1-")
+        day = pc.replace_substring_regex(day, r"^(\d\d)-", r"19\1-")
     written = [Column(first.name, day, first.style), *filter(None, [parts.pop("clock", None)])]
     times = _of_column(joined(written, " "), keys)
     numbers = {role: column.written.values for role, column in parts.items()}

@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from simprobe.compiled import Ints
 from simprobe.errors import Ambiguous, InputError
 from simprobe.io.tables.cells.column import Style
-from simprobe.io.tables.cells.numerals import is_numeral
+from simprobe.io.tables.cells.numerals import is_numeral, matching
 from simprobe.io.tables.sheet import Sheet
 from simprobe.io.tables.sources.header import (
     Row,
@@ -61,16 +62,10 @@ def _separator(text: bytes) -> str:
     lines = (line.strip(" ") for line in text[:_HEAD_BYTES].decode(errors="ignore").split("\n"))
     head = list(islice((line for line in lines if line and not is_aside(line)), _HEAD_ROWS))
     judged = [line[: _JUDGED_CHARACTERS // _JUDGED_LINES] for line in head[-_JUDGED_LINES:]]
-    if (
-        judged[1:] and all(map(is_numeral, judged[1:])) and not _MARKS.intersection("".join(judged))
-    ):  # As 12 ms.
-        return ","
-    # Dates and names have spaces too, so these are offered only where a line has nothing else.
-    marks = (
-        sorted(_MARKS)
-        if 2 * sum(not _MARKS.isdisjoint(one) for one in judged) > len(judged)
-        else [" "]
-    )
+    # Dates, names and units have spaces too, so these are offered only where nothing else is.
+    is_marked = 2 * sum(not _MARKS.isdisjoint(line) for line in judged) > len(judged)
+    is_one_column = len(judged) > 1 and all(map(is_numeral, judged[1:]))
+    marks = sorted(_MARKS) if is_marked or is_one_column else [" "]
     if (dialect := Detector().detect("\n".join(judged), marks, method="consistency")) is None:
         raise Ambiguous("it is not clear what separates the cells; name it, as in --separator ';'")
     return dialect.delimiter or ","
@@ -95,25 +90,47 @@ def _head(text: bytes, separator: str) -> list[Row]:
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
+        reader = csv.reader([line.replace("\n", " ")], delimiter=separator)
+        return [cell.strip() for cell in next(reader, [])]
     except csv.Error as error:
         raise InputError(f"this is not a table: {error}") from None
 
 
 def _body(
     text: bytes, separator: str, names: list[str], first_line: int, style: Style, pads: bool
-) -> tuple[list[Any], Any]:
+) -> tuple[list[Any], Ints]:
     """The columns as text, and each row's line. If it `pads`, a row may lack its last cells."""
-    start, keys, odd = 0, list(map(str, range(width := len(names)))), dict[int, str]()
+    start, bad, mended = 0, dict[int, str](), {}
     for _ in range(first_line - 1):
         start = text.find(b"\n", start) + 1 or len(text)
-    bad, is_quoted = list[tuple[int, str]](), text.find(b'"', start) >= 0
-    if is_quoted and style.keys.skip_bad_lines:  # An open quote would swallow the lines after it.
-        listed = text[start:].split(b"\n")
-        bad = [
-            (first_line + n, one.decode()) for n, one in enumerate(listed) if one.count(b'"') % 2
-        ]
-        text, start = b"\n".join(b"" if one.count(b'"') % 2 else one for one in listed), 0
+    if style.keys.skip_bad_lines and b'"' in text:  # An open quote swallows the lines after it.
+        listed = dict(enumerate(text[start:].split(b"\n"), first_line))
+        bad = {line: own.decode() for line, own in listed.items() if own.count(b'"') % 2}
+        text, start = b"\n".join(b"" if line in bad else own for line, own in listed.items()), 0
+    table, lines, odd = _by_arrow(text, start, separator, len(names), first_line)
+    last = lines[np.asarray(pc.not_equal(table[0], ""))].max(initial=0) if odd else 0
+    for line, own in odd.items():
+        if not any(cells := _cells(own, separator)) or is_aside(own):
+            continue
+        if len(cells) == 1 and line > last > 0 and not holds_data(own):
+            style.notes.append(info("footer", f"Skipped the line {brief(own)} at the end."))
+        elif any(cells[len(names) :]) or len(cells) < (2 if pads else len(names)):
+            bad[line] = own
+        else:
+            mended[line] = dict(zip(table.column_names, cells, strict=False))
+    _report(sorted(bad.items()), len(lines) + len(odd), names, separator, style)
+    if mended:
+        table = pa.concat_tables([table, pa.Table.from_pylist([*mended.values()], table.schema)])
+        lines = np.append(lines, list(mended))
+        table, lines = table.take(np.argsort(lines)), np.sort(lines)
+    return list(table.columns), lines
+
+
+def _by_arrow(
+    text: bytes, start: int, separator: str, width: int, first_line: int
+) -> tuple[Any, Ints, dict[int, str]]:
+    """The rows of that width with their lines, and the others by their lines."""
+    keys, is_quoted, odd = list(map(str, range(width))), b'"' in text, dict[int, str]()
 
     def set_aside(row: Any) -> str:
         odd[row.number - 1] = row.text
@@ -134,47 +151,25 @@ def _body(
         )
     except pa.ArrowException as error:
         raise InputError(f"this is not a table: {error}") from None
-    lengths = np.ones(len(table) + len(odd), np.int32)
-    (is_even := np.ones(len(lengths), bool))[list(odd)] = False
-    lengths[list(odd)] += np.array([one.count("\n") for one in odd.values()], np.int32)
+    fits, lengths = np.ones(len(table) + len(odd), bool), np.ones(len(table) + len(odd), np.int32)
+    fits[list(odd)], lengths[list(odd)] = False, [1 + own.count("\n") for own in odd.values()]
     for column in table.columns if is_quoted else ():
-        lengths[is_even] += np.asarray(pc.count_substring(column, "\n"))
-    starts = first_line + np.cumsum(lengths, dtype=np.int32) - lengths
-    lines, mended = starts[is_even], {}
-    last = lines[np.asarray(pc.not_equal(table[0], ""))].max(initial=0) if odd else 0
-    for record, line in odd.items():
-        cells = _cells(line.replace("\n", " "), separator)
-        is_a_footer = len(cells) == 1 and not holds_data(line) and starts[record] > last > 0
-        if any(cells) and not is_aside(line) and not is_a_footer:
-            if any(cells[width:]) or len(cells) < (2 if pads else width):
-                bad.append((int(starts[record]), line))
-            else:
-                mended[int(starts[record])] = dict(zip(keys, cells, strict=False))
-    _check_quotes(table, lengths[is_even], lines, separator)
-    _report(sorted(bad), len(lengths), names, separator, style)
-    if mended:
-        table = pa.concat_tables([table, pa.Table.from_pylist([*mended.values()], table.schema)])
-        lines = np.append(lines, list(mended))
-        table, lines = table.take(np.argsort(lines)), np.sort(lines)
-    return list(table.columns), lines
-
-
-def _check_quotes(table: Any, lengths: Any, lines: Any, separator: str) -> None:
-    """A cell may have several lines, but not whole rows of the table."""
-    for row in np.flatnonzero(lengths > 1)[:_HEAD_ROWS].tolist():
-        inner = (line for own in table.columns for line in own[row].as_py().split("\n")[1:])
-        if any(line.count(separator) >= max(table.num_columns - 1, 1) for line in inner):
-            raise InputError(
-                f"line {lines[row]} opens a quote that it does not close; close it, or add"
-                " --skip-bad-lines"
-            )
+        lengths[fits] += np.asarray(pc.count_substring(column, "\n"))
+    lines: Any = first_line + np.cumsum(lengths, dtype=np.int32) - lengths
+    # A cell may have several lines, but not whole rows of the table.
+    whole_row = rf"\n([^\n]*\Q{separator}\E){{{min(max(width - 1, 1), 100)}}}"
+    for column in table.columns if len(table) and lengths[fits].max() > 1 else ():
+        if (swallows := matching(column, whole_row)).any():
+            line, remedy = lines[fits][swallows.argmax()], "close it, or add --skip-bad-lines"
+            raise InputError(f"line {line} opens a quote that it does not close; {remedy}")
+    return table, lines[fits], {int(lines[record]): own for record, own in odd.items()}
 
 
 def _report(
     bad: list[tuple[int, str]], total: int, names: list[str], separator: str, style: Style
 ) -> None:
     """Of the lines that do not fit the header. Leaving them out is advised only if they are few."""
-    rows = [(line, text, _cells(text.replace("\n", " "), separator)) for line, text in bad]
+    rows = [(line, text, _cells(text, separator)) for line, text in bad]
     for line, text, cells in rows:
         if 2 * len(set(cells) & set(names)) >= len(names) > 1 and not any(map(holds_data, cells)):
             raise another_header(f"line {line}", brief(text))

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from simprobe.io.tables.cells.column import Column
+from simprobe.io.tables.cells.dates import looks_dated
 from simprobe.io.tables.cells.numerals import BLANKS, matching, rough_number
 from simprobe.io.tables.layout import names
 from simprobe.io.tables.layout.patterns import is_ordered
@@ -139,4 +140,4 @@ def _adds_up(sheet: Sheet, row: int) -> bool:
             found = is_long and math.isclose(above.sum(), value, rel_tol=1e-4)
             if not found:
                 return False
-    return found and _are_new(_words(sheet, row))
+    return found and not any(map(looks_dated, sheet.row(row))) and _are_new(_words(sheet, row))
