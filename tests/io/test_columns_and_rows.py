@@ -68,7 +68,7 @@ def test_among_many_columns_the_advice_names_those_to_leave_out(reading):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("sawtooth", [20 + i % 5 for i in range(12)]),
+        ("sawtooth", [20 + i % 4 for i in range(12)]),
         ("fallback", [50] * 12),
         ("madrid", [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8]),
         ("late", [None] * 10 + [31.5, 33]),
@@ -157,7 +157,7 @@ def test_items_may_be_numbered(reading, name, late):
         (
             long("job,start,end", lambda i, n, v: f"{n},{17 * 10**8 + i},{17 * 10**8 + i + 9}"),
             {},
-            "no column",
+            "'start' and 'end' could each",
         ),
         (wide(), {"where": "a"}, "column=value"),
         (wide(), {"where": "a>=3"}, "only = and !="),
@@ -222,6 +222,7 @@ AROUND = {
     "heights": [HEADER, ",2m,10m", *BODY],
     "widths": [HEADER, "20d,14n,14n", *BODY],
     "a repeated header": [HEADER, *BODY[:5], HEADER, *BODY[5:]],
+    "a longer banner": ["Linux,6.1,(host),x86_64,(4 CPU),up", "", HEADER, *BODY],
     "a line below": [HEADER, *BODY, "", "Exported by a logger"],
     "statistics": [HEADER, *BODY, "Min,1,2", "Max,3,4", "Average,2,3"],
     "rows that end in a comma": [HEADER, *(f"{row}," for row in BODY)],
@@ -263,6 +264,11 @@ def test_a_first_line_of_numbers_is_asked_about(reading, top):
     text = lines(top, lambda i: f"{A[i]},{B[i]}")
     assert list(reading(text, **advice(reading, text, "header")).series) == top.split(",")
     assert reading(text, header=0, missing="none").series["column 1"][1:] == A
+
+
+def test_so_is_one_of_years_beside_a_name(reading):
+    text = lines("country,2019,2020", lambda i: f"s{i},{A[i]},{B[i]}")
+    assert reading(text, **advice(reading, text, "header")).series == {"2019": A, "2020": B}
 
 
 def test_so_are_two_lines_that_could_each_be_the_header(reading):
@@ -346,6 +352,46 @@ def test_separator_names_one_that_is_not_found(reading, text, separator):
     with pytest.raises(simprobe.InputError, match="--separator"):
         reading(text)
     assert reading(text, separator=separator).series == BOTH
+
+
+@pytest.mark.parametrize("name", ["gpu", "sensor_id"])
+@pytest.mark.parametrize("more", ["", ",rh"])
+def test_numbered_items_that_are_read_in_turn_are_never_pooled(reading, name, more):
+    def row(i, item, value):
+        place, other = int(item == "b"), f",{A[~i]}" * bool(more)
+        return f"{minute(2 * i + place)},{place},{value:.0f}{other}"
+
+    text, keys = long(f"time,{name},temp{more}", row), {}
+    keys |= advice(reading, text, "item") if name == "gpu" else {}
+    keys |= advice(reading, text, "value", **keys) if more else {}
+    assert reading(text, **keys).series == {"0": [*map(round, A)], "1": [*map(round, B)]}
+
+
+@pytest.mark.parametrize("other", [lambda i: i + 1, lambda i: 56 + i * 7 % 3, lambda i: 3.5 * i])
+def test_a_measurement_called_time_is_not_taken_for_the_clock(reading, other):
+    text = long("run,solver,time", lambda i, n, v: f"{other(i)},{n},{v}")
+    assert reading(text, **advice(reading, text, "value")).series == BOTH
+
+
+@pytest.mark.parametrize("name", ["a_time_ns", "web1"])
+def test_large_readings_are_no_unix_times(reading, name):
+    values = [1.5e9 + 1e5 * value for value in A]
+    text = lines(f"time,{name}", lambda i: f"{minute(i)},{values[i]:.0f}")
+    assert reading(text).series == {name: values}
+
+
+def test_a_row_that_is_a_sum_by_chance_is_kept(reading):
+    values = [10, 20, 15, 15, 60, 5, 8]
+    assert len(reading(lines("job,secs", lambda i: f"j{i},{values[i]}", 7)).series) == 7
+    text = lines("time,a,b", lambda i: f"{minute(i)},{values[i]},{2 * values[i]}", 7)
+    assert reading(text).series["a"] == values
+
+
+def test_a_name_may_begin_with_a_hash(reading):
+    assert reading("chan,ms\n#general,1\nops,2\n#general,3\n").series == {
+        "#general": [1, 3],
+        "ops": [2],
+    }
 
 
 def test_a_rows_number_is_no_time(reading):

@@ -95,7 +95,13 @@ def test_an_item_that_sums_up_the_others_is_asked_about(reading, summary):
     assert list(reading(text, **advice(reading, text, "where")).series) == ["a", "b", "c"]
 
 
-def test_so_is_one_that_is_called_a_total(reading):
+def test_readings_that_share_a_trend_are_no_counters(reading):
+    values = np.linspace(10, 40, 30)[:, None] + np.random.default_rng(0).normal(0, 0.1, (30, 4))
+    values[[7, 15, 22], 1:] -= 2
+    assert len(reading(table(values.round(1))).series) == 4
+
+
+def test_an_item_that_is_called_a_total_is_asked_about(reading):
     text = "Name,v\nx,1\nAggregated,3\ny,2\n"
     assert advice(reading, text, "where") == {"where": "Name!=Aggregated"}
 
@@ -107,6 +113,7 @@ def test_so_is_one_that_is_called_a_total(reading):
         f",{sum(A)},{sum(B)}",
         f"{sum(A)},{sum(B)}\n29.5,60.8",
         "Averages (12 rows),29.5,60.8",
+        "Average,29.5,60.8\nStDev,11.6,8.3",
     ],
 )
 def test_a_total_at_the_end_is_passed_over_whatever_it_is_called(reading, footer):

@@ -166,6 +166,14 @@ def test_an_edge_that_is_listed_at_many_times_is_one_edge_with_samples(tmp_path,
     assert lengths(simprobe.load(path, **STEINER))["s", "a"] == 67
 
 
+def test_a_logs_edge_does_not_win_by_failing_fast(load):
+    rows = (f"{i},s,t,{('9,200', '0.1,503')[i % 2]}\n{i},s,a,4,200\n" for i in range(10))
+    text = "run,from,to,ms,status\n" + "".join(rows)
+    with pytest.raises(simprobe.Ambiguous, match="--failed status=503"):
+        load(text)
+    assert lengths(load(text, failed="status=503", timeouts=101)) == {("s", "t"): 55, ("s", "a"): 4}
+
+
 def test_parallel_edges_with_no_time_stay_apart(load):
     assert len(load("from,to,time\na,b,3\na,b,5\n").written["edges"]) == 2
 

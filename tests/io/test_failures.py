@@ -61,6 +61,8 @@ def with_cell(cell, header="time,a,b"):
         ("status", "0", "2"),
         ("exit_code", "0", "137"),
         ("rc", "0", "-9"),
+        ("ExitCode", "0:0", "1:0"),
+        ("grpc_code", "OK", "UNAVAILABLE"),
     ],
 )
 def test_a_status_that_tells_of_failures_is_asked_about(reading, name, good, bad, value):

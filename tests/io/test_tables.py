@@ -49,6 +49,7 @@ def test_frames_and_arrays_load_like_files():
         ("time,sensor,pm\n1,1,5\n1,2,3\n2,1,7\n2,2,5\n", {}),
         ("job,time\n1,5\n2,3\n1,7\n2,5\n", {}),
         ("when,1,2\n2024-01-01,5,3\n2024-01-02,7,5\n", {}),
+        (",1,2\n1e999,5,3\nr1,7,5\n", {"time_format": "label"}),
         (",1,2\n0,5,3\n1,7,5\n", {}),
         ("w,x,y,z\n1,1,5,0\n1,2,3,0\n2,1,7,0\n2,2,5,0\n", {"time": "w", "item": "x", "value": "y"}),
     ],

@@ -151,6 +151,8 @@ def test_labels_are_no_times_and_one_bad_time_is_named(reading):
     [
         (["13/01/2025", "01/14/2025", "15/01/2025"], {}, "some have the day first"),
         (["13/01/2025", "14/01/2025", "15/01/2025"], {"dates": "month-first"}, "not all month"),
+        (["30.03", "31.03", "01.04"], {}, "--time-format"),
+        (["Feb-25", "Jan-25", "Dec-24"], {}, "--time-format"),
         (["25-03-14", "25-03-15", "25-03-16"], {}, "--time-format"),
     ],
 )
@@ -342,6 +344,7 @@ def test_a_region_leaves_the_repeated_hour_to_the_order_of_the_rows(reading):
         ("time", lambda i: f"{9 + i % 6}:00:00", "1h"),
         ("time", lambda i: f"{20 + i}:00", "1min"),
         ("time", lambda i: f"{20 + i}:00:00", "1h"),
+        ("time", lambda i: f"{(55 + i) % 60:02}:00.0", "1min"),
         ("month,day", lambda i: f"12,{26 + i}" if i < 6 else f"1,{i - 5}", "1d"),
         ("minute", lambda i: 5 * i, 5),
         ("time_ms", lambda i: 1000 * i, 1000),

@@ -170,7 +170,9 @@ def test_m_is_minutes_only_among_the_times_of_its_own_column(reading):
         assert list(reading(text, **advice(reading, text, "as-is")).series.values()) == [[7], [120]]
 
 
-@pytest.mark.parametrize("name", ["mbps", "speed (MB/s)", "req_per_s", "load_rps", "throughput"])
+@pytest.mark.parametrize(
+    "name", ["mbps", "speed (MB/s)", "req_per_s", "load_rps", "MB/s", "Requests/sec", "throughput"]
+)
 def test_of_a_rate_it_asks_which_way_is_better(reading, name):
     text = long(f"host,{name}", lambda i, n, v: f"{n},{v}")
     assert advice(reading, text, "problem") == {"problem": "max-element"}
@@ -214,6 +216,7 @@ def test_the_names_of_a_long_table_may_carry_the_units(reading, first, second):
         "a\n300 K\n301\n",
         "a (ms),b\n850,1.5\n",
         "api_ms,db_s,cache\n850,1.5,3\n",
+        "host,v\ncdn-us,20\ncdn-ms,30\n",
         "height_m,period_s\n1.5,7\n",
     ],
 )

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from simprobe.errors import Ambiguous, InputError
 from simprobe.io.graphs.graph_file import LENGTHS
-from simprobe.io.tables.cells.column import Column
+from simprobe.io.tables.cells.column import Column, joined
 from simprobe.io.tables.cells.numerals import is_numeral
 from simprobe.io.tables.cells.units import dimensions, unit_in_name
 from simprobe.io.tables.layout import names, patterns
 from simprobe.io.tables.layout.choosing import column_named, columns_called, columns_named, flag
 from simprobe.io.tables.layout.item_column import find_units
+from simprobe.io.tables.layout.outcomes import outcomes
 from simprobe.io.tables.layout.time_columns import is_a_time
 from simprobe.io.tables.sheet import Sheet
 from simprobe.notes import info
@@ -49,14 +50,15 @@ def find_edge_columns(sheet: Sheet, needs_lengths: bool) -> EdgeColumns:
     if len(columns) > 3 and [one.name for one in columns[1:4]] == columns[0].labels[0][:3]:
         raise InputError("this is a matrix of distances; list its edges as from,to,length")
     length = None if keys.value is None else column_named(columns, keys.value)
-    rest = [column for column in columns if column is not length]
+    time = None if keys.time is None else columns_named(columns, keys.time, "time")[0]
+    rest = [column for column in columns if column not in (length, time)]
     if keys.item is None:
         named = [rest[place] for place in names.ends([one.name for one in rest] * sheet.has_header)]
     elif len(named := columns_named(rest, keys.item, "item")) != 2:
         raise InputError("for an edge list, --item names two columns, as in --item from,to")
     ends = named or _likely_ends(rest, sheet)
     rest = [column for column in rest if column not in ends]
-    time = _time([one for one in rest if not patterns.is_constant(one)], ends, length)
+    time = time or _time([one for one in rest if not patterns.is_constant(one)], ends, length)
     rest = [column for column in rest if column is not time]
     units = find_units(columns_called(rest, names.UNIT), True)
     if sheet.has_header:
@@ -101,7 +103,9 @@ def _time(columns: list[Column], ends: list[Column], length: Column | None) -> C
         return None
     called = columns_called(columns, names.TIME)
     has_others = length is not None or any(one.is_numeric and one not in called for one in columns)
-    found = [one for one in columns if is_a_time(one)] + called * has_others
+    edges = joined(ends, " ")
+    counters = [one for one in columns if patterns.counts(one, edges) and one.recurs]
+    found = [one for one in columns if is_a_time(one)] + called * has_others + counters
     return next(iter(found), None)
 
 
@@ -117,6 +121,7 @@ def _numbers(
     by_name = {column.name.lower(): column for column in columns}
     numbers = {key: by_name[key] for key in _EDGE_KEYS if key in by_name}
     numeric = [one for one in columns if one.is_numeric and not is_a_time(one)]
+    numeric = [one for one in numeric if not outcomes(one).is_nothing_else]
     capacities = [c for c in numeric if names.has_word(c.name, frozenset({"capacity", "cap"}))]
     if "capacity" not in numbers and len(capacities) == 1:
         numbers["capacity"] = capacities[0]

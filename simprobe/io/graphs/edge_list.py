@@ -6,17 +6,23 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from simprobe.compiled import Floats
 from simprobe.errors import InputError
+from simprobe.io.failures import priced, pricing_note
 from simprobe.io.graphs.edge_columns import EdgeColumns, find_edge_columns
 from simprobe.io.graphs.graph_file import GraphFile
+from simprobe.io.tables.cells.column import Column, joined
 from simprobe.io.tables.cells.values import numbers
+from simprobe.io.tables.cleaning import check_no_placeholder, cleaned_values
 from simprobe.io.tables.doubts.alike import under_one_name
+from simprobe.io.tables.failures import Measure
+from simprobe.io.tables.layout.roles import Layout
 from simprobe.io.tables.options import ReadingKeys
 from simprobe.io.tables.rows.where import rows_where
+from simprobe.io.tables.sheet import Sheet
 from simprobe.io.tables.sources.reading import read_sheet
 from simprobe.io.text import is_binary_table
 from simprobe.notes import info
-from simprobe.wording import counted
 
 _FEWEST_COUNTED_EDGES = 21  # With fewer, a first edge may equal their count by chance.
 # NetworkX writes an edge's attributes as a dict.
@@ -29,7 +35,7 @@ def read_edge_list(raw: bytes, keys: ReadingKeys, needs_lengths: bool) -> GraphF
         raw = _DICT.sub(lambda found: found[0][:1] + found[1] if found[1] else b"", raw)
     (sheet,) = rows_where([read_sheet(raw, keys, lists_edges=True)], keys.where)
     found = find_edge_columns(sheet, needs_lengths)
-    edges = list(zip(*_node_names(found), _attributes(found), strict=True))
+    edges = list(zip(*_node_names(found), _attributes(found, sheet), strict=True))
     read = GraphFile(nx.MultiDiGraph(either_way=True), notes=sheet.style.notes)
     if found.time is not None:
         read.is_a_log = True
@@ -66,15 +72,30 @@ def _node_names(found: EdgeColumns) -> list[list[str]]:
     return [[names[place] for place in half.tolist()] for half in np.split(owner, 2)]
 
 
-def _attributes(found: EdgeColumns) -> list[dict[str, float]]:
+def _attributes(found: EdgeColumns, sheet: Sheet) -> list[dict[str, float]]:
     """An empty cell gives its edge no such key."""
     rows: list[dict[str, float]] = [{} for _ in range(len(found.ends[0]))]
     for key, column in found.numbers.items():
-        values = numbers(column, found.units if key == "length" else None)
+        if key == "length" and (found.time is not None or sheet.style.keys.failed):
+            values = _readings(found, column, sheet)
+        else:
+            values = numbers(column, found.units if key == "length" else None)
         for attributes, value in zip(rows, values.tolist(), strict=True):
             if not np.isnan(value):
                 attributes[key] = value
     return rows
+
+
+def _readings(found: EdgeColumns, length: Column, sheet: Sheet) -> Floats:
+    """A log's lengths may fail or hold placeholders, as a long table's values may."""
+    keys, notes = sheet.style.keys, sheet.style.notes
+    unused = [one for one in sheet.columns if one not in [*found.ends, length, found.time]]
+    layouts = [Layout(sheet, joined(found.ends, " "), [length], units=found.units, unused=unused)]
+    values, _ = cleaned_values(layouts, keys, Measure("shortest-path", 1, ""), notes)
+    notes += check_no_placeholder(layouts, values, keys)
+    if failures := int(np.isinf(values[length]).sum()):
+        notes.append(pricing_note(failures, keys.timeout_rule))
+    return priced(values[length], keys.timeout_rule)
 
 
 def _starts_with_counts(edges: list[Edge]) -> bool:

@@ -33,6 +33,7 @@ def with_graph(
 ) -> tuple[dict[str, Any], list[Note]]:
     """The document with `graph` spelt out, and notes. A file's path is relative to `folder`."""
     keys, document = ReadingKeys.split(document, kind.keys_type.model_fields)
+    document |= {"timeouts": cost} if isinstance(cost := keys.timeout_rule, float) else {}
     given, coordinates = document.pop("graph"), document.pop("coordinates", {})
     if "edges" in document:
         raise InputError("give edges or a graph, not both")
@@ -43,10 +44,8 @@ def with_graph(
     if not isinstance(coordinates, Mapping):
         raise InputError(f"coordinates must be a table by node, not {brief(coordinates)}")
     from_file = not isinstance(given, nx.Graph)
-    if not from_file and keys.model_fields_set:
-        raise InputError(
-            f"{min(keys.model_fields_set)} is for a file, and this is a NetworkX graph"
-        )
+    if not from_file and (unfit := keys.model_fields_set - {"timeouts"}):
+        raise InputError(f"{min(unfit)} is for a file, and this is a NetworkX graph")
     label = given.name if isinstance(given, Piped) else os.fspath(given) if from_file else ""
     with at(f"graph {label}".strip()):
         read = GraphFile(given)

@@ -48,7 +48,7 @@ def read_graph(
         read = found
     else:
         return _read_edge_list(raw, keys, needs_lengths)
-    if unfit := keys.model_fields_set - {"encoding"}:
+    if unfit := keys.model_fields_set - {"encoding", "timeouts"}:
         flag = min(unfit).replace("_", "-")
         raise InputError(f"--{flag} is for a table or an edge list, and this is neither")
     return read

@@ -15,14 +15,14 @@ from simprobe.io.tables.failures import (
     with_failures,
 )
 from simprobe.io.tables.layout.roles import Layout
-from simprobe.io.tables.options import TableKeys
+from simprobe.io.tables.options import ReadingKeys
 from simprobe.io.tables.rows.readings import Readings, by_item
 from simprobe.notes import Note, info, warning
 from simprobe.wording import counted
 
 
 def cleaned_values(
-    layouts: list[Layout], keys: TableKeys, measure: Measure, notes: list[Note]
+    layouts: list[Layout], keys: ReadingKeys, measure: Measure, notes: list[Note]
 ) -> tuple[Values, str]:
     """With their unit, if they have one."""
     written = with_failures(layouts, keys, notes)
@@ -38,7 +38,9 @@ def cleaned_values(
     return values, unit
 
 
-def check_no_placeholder(layouts: list[Layout], values: Values, keys: TableKeys) -> list[Note]:
+def check_no_placeholder(
+    layouts: list[Layout], values: Values, keys: ReadingKeys, is_held: bool = False
+) -> list[Note]:
     """It asks about a clear one, and warns of one that may as well be a reading."""
     if keys.has_no_placeholders:
         return []
@@ -48,7 +50,7 @@ def check_no_placeholder(layouts: list[Layout], values: Values, keys: TableKeys)
         series += (
             own if layout.item is None else by_item(Readings(*layout.item.labels, own[0], None))
         )
-    if (found := find_placeholder(series, keys.hold)) is None:
+    if (found := find_placeholder(series, is_held)) is None:
         return []
     marks = {column: own == found.value for column, own in values.items()}
     first, count = first_of(marks), sum(int(own.sum()) for own in marks.values())
@@ -64,7 +66,7 @@ def check_no_placeholder(layouts: list[Layout], values: Values, keys: TableKeys)
     return [warning("placeholder", f"{said}.")]
 
 
-def _gap_notes(values: Values, keys: TableKeys) -> list[Note]:
+def _gap_notes(values: Values, keys: ReadingKeys) -> list[Note]:
     junk = {column: column.written.junk & np.isnan(own) for column, own in values.items()}
     total, wrong = sum(map(len, values)), sum(int(own.sum()) for own in junk.values())
     notes = []

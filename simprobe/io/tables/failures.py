@@ -14,7 +14,7 @@ from simprobe.io.tables.layout import names
 from simprobe.io.tables.layout.choosing import flag
 from simprobe.io.tables.layout.outcomes import names_a_failure, outcomes
 from simprobe.io.tables.layout.roles import Layout
-from simprobe.io.tables.options import TableKeys
+from simprobe.io.tables.options import ReadingKeys
 from simprobe.io.tables.rows.where import matches, read_tests, unmatched
 from simprobe.notes import Note
 from simprobe.wording import brief, counted, figure, listing
@@ -38,7 +38,7 @@ class Measure(NamedTuple):
     """The one that was set, if any."""
 
 
-def with_failures(layouts: list[Layout], keys: TableKeys, notes: list[Note]) -> Values:
+def with_failures(layouts: list[Layout], keys: ReadingKeys, notes: list[Note]) -> Values:
     """The values as written, with infinity for each failure."""
     marks = {one: np.isinf(one.written.values) for layout in layouts for one in layout.values}
     for code in keys.failed_codes:
@@ -59,7 +59,7 @@ def with_failures(layouts: list[Layout], keys: TableKeys, notes: list[Note]) -> 
     }
 
 
-def check_values(values: Values, keys: TableKeys, measure: Measure, unit: str) -> None:
+def check_values(values: Values, keys: ReadingKeys, measure: Measure, unit: str) -> None:
     """Once they are in one unit."""
     if not keys.has_no_placeholders:
         _check_durations(values, measure.problem, measure.unit or unit)
@@ -140,7 +140,7 @@ def _rows_saying(layouts: list[Layout], word: str) -> list[tuple[Column, Flags]]
     return found
 
 
-def _rows_tested(layouts: list[Layout], keys: TableKeys) -> Iterator[tuple[Column, Flags]]:
+def _rows_tested(layouts: list[Layout], keys: ReadingKeys) -> Iterator[tuple[Column, Flags]]:
     """A row fails by any `=`, or by all the `!=` on one column."""
     tests = read_tests(keys.failed_tests, "--failed")
     found = matches([layout.sheet for layout in layouts], tests, "--failed")

@@ -82,7 +82,7 @@ def gathered(layouts: list[Layout], keys: TableKeys, measure: Measure) -> Measur
             suspects = [one for one in unused if one is not item and not is_a_time(one)]
             notes += check_unmixed(item, values[layout.values[0]], suspects)
         notes += _unused_notes(layout)
-    notes += check_no_placeholder(layouts, values, keys)
+    notes += check_no_placeholder(layouts, values, keys, keys.hold)
     notes[:] = dict.fromkeys([*notes, *layouts[0].sheet.style.notes])
     return read
 

@@ -17,6 +17,7 @@ _YIELDING = (
     *("alike", "as_is", "time_format", "zone", "ignore"),
 )
 
+Names = str | int | list[str | int] | tuple[str | int, ...] | None
 Doubt = Literal["columns", "rising", "totals", "uneven", "mixed", "units", "partial"]
 
 Law = Literal["independent", "copula", "memory", "blend", "rows"]
@@ -32,8 +33,11 @@ LAW_NAMES: dict[Law, str] = {
 class ReadingKeys(Keys):
     """Those that serve an edge list too."""
 
-    item: str | int | list[str | int] | tuple[str | int, ...] | None = None
+    item: Names = None
     value: str | int | None = None
+    time: Names = None
+    timeouts: Any = None
+    failed: Any = ()
     where: Any = ()
     decimal: Literal["point", "comma", ".", ","] | None = None
     encoding: str | None = None
@@ -73,33 +77,9 @@ class ReadingKeys(Keys):
         return _words(_codes(self.missing))
 
     @property
-    def failed_words(self) -> list[str]:
-        return []
-
-    @property
     def has_no_placeholders(self) -> bool:
         """Besides those that are named."""
         return any(map(_is_none, _codes(self.missing)))
-
-
-class TableKeys(ReadingKeys):
-    time: str | int | list[str | int] | tuple[str | int, ...] | None = None
-    columns: str | int | list[str | int] | tuple[str | int, ...] | None = None
-    ignore: str | int | list[str | int] | tuple[str | int, ...] | None = None
-    cost: str | None = None
-    weight: str | None = None
-    size: str | None = None
-    profit: str | None = None
-    quantity: str | None = None
-    dependence: Literal["auto", "independent", "copula", "rows", "blend", "memory"] = "auto"
-    dates: Literal["day-first", "month-first"] | None = None
-    time_format: str | None = None
-    zone: str | None = None
-    timeouts: Any = None
-    failed: Any = ()
-    attributes: Any = None
-    every: Any = None
-    hold: bool = False
 
     @property
     def timeout_rule(self) -> str | float | None:
@@ -134,6 +114,23 @@ class TableKeys(ReadingKeys):
     def has_no_failures(self) -> bool:
         """Besides those that are marked, and the cells that say `timeout`."""
         return any(map(_is_none, _codes(self.failed)))
+
+
+class TableKeys(ReadingKeys):
+    columns: Names = None
+    ignore: Names = None
+    cost: str | None = None
+    weight: str | None = None
+    size: str | None = None
+    profit: str | None = None
+    quantity: str | None = None
+    dependence: Literal["auto", "independent", "copula", "rows", "blend", "memory"] = "auto"
+    dates: Literal["day-first", "month-first"] | None = None
+    time_format: str | None = None
+    zone: str | None = None
+    attributes: Any = None
+    every: Any = None
+    hold: bool = False
 
 
 def _codes(given: Any) -> list[float | str]:

@@ -115,7 +115,8 @@ class Column:
 
     @property
     def has_whole_numbers(self) -> bool:
-        return self.kind == "numbers" and not (self.sample.rough % 1).any()
+        values = self.sample.rough if self.kind == "numbers" else np.zeros(0)
+        return len(values) > 0 and not (values % 1).any()
 
     @property
     def recurs(self) -> bool:

@@ -120,7 +120,7 @@ def day_comes_first(texts: list[str], order: str | None) -> bool:
     }
     if not possible:
         cause = f"they are not all {order}" if order else "some have the day first, and some not"
-        raise Ambiguous(f"the dates cannot be read: {cause}")
+        raise Ambiguous(f"the dates cannot be read: {cause}; --time-format gives their spelling")
     is_dotted = all(one[2] == "." for one in found)
     if len(possible) > 1 and not is_dotted and len(firsts) + len(seconds) > 2:
         raise Ambiguous(

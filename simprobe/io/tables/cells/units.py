@@ -185,7 +185,7 @@ def unit_in_name(name: str) -> tuple[str, bool]:
         return degrees[0].replace(" ", ""), True
     for text in filter(_may_be_a_unit, _BRACKETS.findall(name)):
         return text, is_unmistakable(text) or text.islower()
-    if name.isidentifier() and is_a_rate(name):  # As in bytes_per_sec.
+    if is_a_rate(name) and not re.search(r"[ (\[]|/.s$", name):  # As MB/s, unlike rtt/ms.
         return name, True
     for text in _ENDING.findall(re.sub(r"\s*[(\[].*", "", name)):
         text = re.sub(r"^(\w?\w)_(s|h)$", r"\1/\2", text)  # As in speed_km_h.

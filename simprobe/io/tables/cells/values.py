@@ -102,11 +102,17 @@ def _units_in_names(names: list[str], others: list[str], keys: ReadingKeys) -> l
     is_borne_out = any(others) or any(
         is_sure or is_unmistakable(unit) or unit == "min" for unit, is_sure in found
     )
-    if is_borne_out and all(unit or other for (unit, _), other in zip(found, others, strict=True)):
+    # size_s beside size_l are two sizes, and cdn_us beside cdn_ms two places.
+    are_of_one = (
+        len({name.rpartition(unit)[0] for name, unit in endings.items()}) == 1 < len(endings)
+    )
+    has_a_word = any(
+        len(unit) > 1 and not (is_sure or is_unmistakable(unit)) for unit, is_sure in found
+    )
+    are_all = all(unit or other for (unit, _), other in zip(found, others, strict=True))
+    if is_borne_out and are_all and not (are_of_one and has_a_word):
         return [unit for unit, _ in found]
-    # size_s beside size_l are two sizes.
-    stems = {name.rpartition(unit)[0] for name, unit in endings.items()}
-    differ = len(set(endings.values())) > 1 and (is_borne_out or len(stems) > 1)
+    differ = len(set(endings.values())) > 1 and (is_borne_out or not are_of_one)
     if differ and 2 * len(endings) > len(names) and not all(sure for unit, sure in found if unit):
         keys.ask(
             "units",

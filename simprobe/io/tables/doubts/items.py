@@ -1,13 +1,13 @@
 """Items that may be none: counters, flags, running totals, and sums of the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.io.tables.layout import names as naming
 from simprobe.io.tables.layout.choosing import flag
-from simprobe.io.tables.layout.patterns import FEWEST_FOR_A_TREND, rises_and_falls
+from simprobe.io.tables.layout.patterns import FEWEST_FOR_A_TREND, is_ordered, rises_and_falls
 from simprobe.io.tables.options import TableKeys
 from simprobe.wording import listing
 
@@ -22,7 +22,7 @@ def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableK
     values = {name: own for name, own in values.items() if len(own)}
     oddities = {
         "is named like bookkeeping": list(filter(_is_bookkeeping, values)),
-        "moves one way, as a counter does": [n for n, own in values.items() if _moves_one_way(own)],
+        "moves one way, as a counter does": _alone(_moves_one_way, values),
         "holds only 0 and 1, as a flag does": _flags(values, series.shape[1]),
         f"is {_FAR_APART:,} times off the others": [] if has_unit else _far_apart(values),
     }
@@ -31,6 +31,8 @@ def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableK
     if not (rest := [name for name in values if name not in found]) or not found:
         return
     choice = flag("columns", *rest) if len(rest) <= _MOST_LISTED else flag("ignore", *found)
+    if 1 < len(np.unique(own := values[name := next(iter(found))])) <= len(own) / 2:
+        choice += f"; if it names each row's item, add {flag('item', name)}"
     doubts = listing((f"{name!r} {why}" for name, why in found.items()), 4)
     keys.ask(
         "columns",
@@ -41,8 +43,9 @@ def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableK
 
 def check_not_totals(names: list[str], series: Sequence[Floats] | Floats, keys: TableKeys) -> None:
     """The mean of a running total says only how long it has run."""
-    pairs = zip(names, series, strict=True)
-    if totals := [repr(name) for name, own in pairs if _is_a_running_total(own)]:
+    if totals := list(
+        map(repr, _alone(_is_a_running_total, dict(zip(names, series, strict=True))))
+    ):
         keys.ask(
             "rising",
             f"the values of {listing(totals, 4)} only rise, as a running total does. Export the"
@@ -90,6 +93,14 @@ def _last_digits(rows: Floats) -> Floats:
     """What each item's last decimal is worth."""
     digits = sum(np.abs(rows - rows.round(count)).max(axis=1) > 1e-9 for count in range(7))
     return np.asarray(10.0 ** -np.asarray(digits))
+
+
+def _alone(rises: Callable[[Floats], bool], series: dict[str, Floats]) -> list[str]:
+    """Those that do, unless most of the others nearly do, as readings that share a trend may."""
+    found = [name for name, own in series.items() if rises(own)]
+    others = (own[np.isfinite(own)] for name, own in series.items() if found and name not in found)
+    trends = [is_ordered(own, FEWEST_FOR_A_TREND) for own in others]
+    return [] if 2 * sum(trends) > len(trends) else found
 
 
 def _is_bookkeeping(name: str) -> bool:

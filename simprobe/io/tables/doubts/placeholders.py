@@ -23,6 +23,7 @@ def find_placeholder(series: Sequence[Floats], is_held: bool) -> Suspect | None:
     """From each item's readings, in the order of the table."""
     tallies = [_tally(own[np.isfinite(own)]) for own in series]
     suspects = [*_apart_from_their_items(tallies), *map(Suspect, _apart_from_the_others(tallies))]
+    suspects += _piled_up(tallies)
     # In a log written on change, what is switched off reads about 0.
     if not (suspects := [one for one in suspects if not (is_held and 0 <= one.value < 1)]):
         return None
@@ -32,7 +33,7 @@ def find_placeholder(series: Sequence[Floats], is_held: bool) -> Suspect | None:
         place = np.searchsorted(others, code)
         around = others[max(place - _NEAREST, 0) : place + _NEAREST]
         nearest = around[np.argsort(np.abs(around - code))[:_NEAREST]]
-        if not len(nearest) or abs(nearest[0] - code) > np.ptp(nearest):
+        if not len(nearest) or abs(nearest[0] - code) > 2 * np.ptp(nearest):
             return Suspect(code)
     return next(
         (Suspect(one.value, False) for one in suspects if one.value in every[[0, -1]]), None
@@ -58,7 +59,8 @@ def _apart_from_their_items(tallies: list[Tally]) -> Iterator[Suspect]:
 
 def _are_apart(distinct: Floats, counts: Ints, codes: int) -> bool:
     """Whether the first so many are."""
-    recur, are_whole = counts[:codes].min() > 1, not (distinct[:codes] % 1).any()
+    are_whole = not (distinct[:codes] % 1).any()
+    recur = counts[:codes].min() > (1 if are_whole else 2)
     if not ((recur or are_whole) if codes == 1 else (recur and are_whole)):
         return False
     rest, times = distinct[codes:], counts[codes:]
@@ -66,11 +68,21 @@ def _are_apart(distinct: Floats, counts: Ints, codes: int) -> bool:
     gap, spread = abs(rest[0] - distinct[codes - 1]), abs(rest[most] - rest[0])
     if codes > 1:  # If they are most of the readings they are a level, as of a machine at rest.
         return bool(counts[:codes].sum() < times.sum() and gap > _FAR * spread)
+    if not recur and distinct[0] <= 0 < rest[0]:
+        return bool(gap > _FAR * spread)
     if not recur:  # Once is enough for a whole number among decimals.
-        enough = _FAR if distinct[0] <= 0 < rest[0] else _VERY_FAR
-        return bool(np.mean(rest % 1 != 0) > 0.5 and gap > enough * spread)
+        return bool(np.mean(rest % 1 != 0) > 0.5 and gap > _VERY_FAR * spread)
     piles_up = counts[0] >= max(3, times[:_NEAREST].mean())
     return bool(gap > _FAR * spread or (piles_up and gap > abs(rest[_NEAREST - 1] - rest[0])))
+
+
+def _piled_up(tallies: list[Tally]) -> list[Suspect]:
+    """A 0 that is by far the commonest reading of a few items, where the others never have it."""
+    zeros = [
+        counts for distinct, counts in tallies if len(distinct) > _NEAREST and distinct[0] == 0
+    ]
+    is_common = any(counts[0] > 2 * counts[1:].max() for counts in zeros)
+    return [Suspect(0, False)] if is_common and 2 * len(zeros) < len(tallies) else []
 
 
 def _apart_from_the_others(tallies: list[Tally]) -> Iterator[float]:

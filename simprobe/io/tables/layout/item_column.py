@@ -13,7 +13,8 @@ from simprobe.io.tables.layout.choosing import columns_called, flag
 from simprobe.wording import listing
 
 _YES_OR_NO = re.compile(r"true|false|yes|no|on|off|", re.IGNORECASE)
-_EXPLAINED = 0.25  # Of a column's variance.
+_JUDGED_COLUMNS = 10
+_CLEAR = 10  # Fisher's F, which is about 1 by chance.
 
 
 def find_units(columns: list[Column], has_items: bool) -> Column | None:
@@ -81,8 +82,7 @@ def _numbered(numeric: list[Column], time: list[Column], values: list[Column]) -
     coded = [one for one in numeric if one not in values + time and patterns.has_few_codes(one)]
     coded = [one for one in coded if len(numeric) > 1 and not patterns.is_constant(one)]
     keys = [one for one in coded if patterns.shares_times(one, time)]
-    if len(numeric) == 2 or values:  # So that they are not one item among several.
-        keys += [one for one in coded if one not in keys and _runs_like_a_key(one, numeric[-1])]
+    keys += [one for one in coded if one not in keys and _runs_like_a_key(one, numeric)]
     if found := [one for one in keys if names.is_a_key(one.name) or values]:
         return found
     if doubted := keys or [one for one in coded if names.is_a_key(one.name) and len(numeric) == 2]:
@@ -93,16 +93,28 @@ def _numbered(numeric: list[Column], time: list[Column], values: list[Column]) -
     return []
 
 
-def _runs_like_a_key(column: Column, values: Column) -> bool:
-    """It takes turns, and is named so or goes with the values. Names like 5G need no more."""
-    if matching(column.sample.texts, r"\pL").all() > matching(values.sample.texts, r"\pL").any():
+def _runs_like_a_key(column: Column, numeric: list[Column]) -> bool:
+    """It takes turns, unlike the values. Names like 5G, beside plain numbers, need no more."""
+    others = [one for one in numeric[:_JUDGED_COLUMNS] if one is not column]
+    has_letters = [matching(one.sample.texts, r"\pL").all() for one in (column, *others)]
+    if has_letters[0] and not any(has_letters[1:]):
         return True
-    if column is values or not patterns.takes_turns(column):
+    if not patterns.takes_turns(column):  # With several values, blocks are a logger's restarts.
+        is_first = column is numeric[0] or names.is_a_key(column.name)
+        if not (is_first and len(others) == 1 and patterns.stands_in_blocks(column)):
+            return False
+    elif all(map(patterns.takes_turns, others)):
         return False
-    if names.is_a_key(column.name):
+    elif column.rough.min() in (0, 1) and np.ptp(column.rough) + 1 == len(column.labels[0]):
         return True
+    return names.is_a_key(column.name) or any(_goes_with(column, one) for one in others)
+
+
+def _goes_with(column: Column, values: Column) -> bool:
     read = np.isfinite(values.written.values)
+    if not read.any():
+        return False
     readings, which = values.written.values[read], column.labels[1][read]
     means = np.bincount(which, readings) / np.bincount(which).clip(1)
-    goes_with_them = bool(means[which].var() > _EXPLAINED * readings.var())
-    return goes_with_them and not patterns.has_few_codes(values)
+    between, within = means[which].var(), (readings - means[which]).var()
+    return bool(between * (len(which) - len(means)) > _CLEAR * within * (len(means) - 1))

@@ -6,8 +6,9 @@ from functools import lru_cache
 # These match a whole name, as `key` spells it.
 CLOCK = re.compile(r"time(_(utc|local|of_day))?|time_?stamp|date_?time|(uhr)?zeit")
 TIME = re.compile(
-    CLOCK.pattern + r"|@?(\w+_)?(time_?stamp|date|datum)(_\w+)?|time_\w+|t|ts|when|epoch|year|month"
-    r"|week|day|hour|minute|slice|step|round|period|tick|index|row|sample|trial|instance|episode"
+    CLOCK.pattern + r"|@?(\w+_)?(time_?stamp|date|datum)(_\w+)?|time_\w+|unix(_\w+)?|t|ts|when"
+    r"|epoch|year|month|week|day|hour|minute|slice|step|round|period|tick|index|row|sample|trial"
+    r"|instance|episode"
 )
 ITEM = re.compile(
     r"(item|name|route|sensor|station|job|task|client|node|host|server|link|path|device|site)"
@@ -20,11 +21,13 @@ REMARK = re.compile(
     r"(notes?|comments?|remarks?|description|status|flags?|\w+_(flag|qc|cd))(_\w+)?"
 )
 TOTAL = re.compile(r"(grand_)?(totals?|sums?|averages?|avg|mean|all|overall|aggregated?)(_\d.*|:)?")
+STATISTIC = re.compile(r"(min|max)(imum)?|median|count|st(d|dev|ddev)")
 
 # These match any one word of a name.
 _TIME_WORDS = frozenset(
     {"time", "timestamp", "datetime", "date", "epoch", "unix", "ts", "utc", "elapsed", "uptime"}
 )
+DATE_WORDS = frozenset({"date", "datetime", "datum"})
 PLACE_WORDS = frozenset({"lat", "latitude", "lon", "lng", "longitude", "elevation", "altitude"})
 BOOKKEEPING_WORDS = PLACE_WORDS | frozenset(
     {"id", "pid", "serial", "seq", "record", "version", "flag", "qc", "status", "event", "uptime"}

@@ -20,14 +20,15 @@ _CODE = frozenset({"code", "http"})
 _STATE = frozenset({"state"})
 _EXIT = frozenset({"exit", "exitcode", "rc", "returncode", "retcode", "errno"})
 _SUCCESS = frozenset(
-    {"success", "successful", "succeeded", "passed", "ok", "up", "alive", "reachable"}
+    {"success", "successful", "succeeded", "passed", "ok", "up", "alive", "reachable", "healthy"}
 )
 _ERROR = frozenset({"error", "err", "exception", "fail", "failed", "failure", "timeout", "timed"})
 _ANY = _STATUS | _CODE | _STATE | _EXIT | _SUCCESS | _ERROR
 
 # What its cells say.
 _YES, _NO = re.compile(r"1(\.0)?|t(rue)?|y(es)?"), re.compile(r"0(\.0)?|f(alse)?|no?")
-_IS_OUT = re.compile(r"down|offline|false")
+_IS_OUT = re.compile(r"down|offline|false|unavailable")
+_NOTHING = BLANKS - {"unavailable"}
 _HTTP_CODES = frozenset(map(int, HTTPStatus))
 
 
@@ -49,7 +50,7 @@ def outcomes(column: Column) -> Outcomes:
     is_message = has_word(column.name, _ERROR) and has_words
     if len(column.sample.coded[0]) > _MOST_CODES and not is_message:
         return Outcomes([], [])
-    said = {text: text.lower() for text in column.labels[0] if text.lower() not in BLANKS}
+    said = {text: text.lower() for text in column.labels[0] if text.lower() not in _NOTHING}
     leading = {text: rough_number(text.split()[0]) for text in said}  # As in `404 Not Found`.
     codes = {text: code for text, code in leading.items() if math.isfinite(code)}
     found = _by_code(column, said, codes) or _by_name(column, said, codes)
@@ -66,10 +67,12 @@ def names_a_failure(text: str) -> bool:
 def _by_code(column: Column, said: dict[str, str], codes: dict[str, float]) -> Outcomes | None:
     """HTTP's, where 0 or a message stands for no answer, or a program's exit codes."""
     numbers, name = set(codes.values()), column.name
+    if has_word(name, _EXIT) or words(name) == ("return", "code"):
+        failed = [text for text in said if not re.fullmatch(r"0([.:]0)?", text)]  # Slurm has 0:0.
+        if len(failed) < len(said) and all(map(float.is_integer, numbers)):
+            return Outcomes(failed, [], True)
     if not numbers or not all(map(float.is_integer, numbers)):
         return None
-    if (has_word(name, _EXIT) or words(name) == ("return", "code")) and 0 in numbers:
-        return Outcomes([text for text in said if codes.get(text) != 0], [], True)
     answers = {code for code in numbers if code > 0}
     if not answers or not all(code in _HTTP_CODES or 400 <= code < 600 for code in answers):
         return None

@@ -81,9 +81,14 @@ def shares_times(column: Column, time: list[Column]) -> bool:
 
 
 def takes_turns(column: Column) -> bool:
-    """Whether its few cells come round and round in one order, or each stand in one block."""
-    labels, which = column.labels
-    changes = np.count_nonzero(np.diff(which))
+    """Whether its few cells come round and round, mostly in one order."""
+    labels, which = column.sample.labels
     pairs = np.unique(which[:-1].astype(np.int64) * len(labels) + which[1:], return_counts=True)[1]
-    in_order = np.sort(pairs)[-len(labels) :].sum() > _MOSTLY * len(which)
-    return bool(changes == len(labels) - 1 or (in_order and changes > _MOSTLY * len(which)))
+    in_order = np.sort(pairs)[-len(labels) :].sum()
+    changes = np.count_nonzero(np.diff(which))
+    return bool(2 * len(labels) <= len(which) and min(in_order, changes) > _MOSTLY * len(which))
+
+
+def stands_in_blocks(column: Column) -> bool:
+    labels, which = column.labels
+    return bool(np.count_nonzero(np.diff(which)) == len(labels) - 1)

@@ -191,7 +191,7 @@ def _complete_long(
     if layout.values:
         return
     steady = steady if len(item) >= 3 * len(item.labels[0]) else []
-    if time is not None and not _without(numeric, steady) and _is_the_value(time, item, numeric):
+    if time is not None and _is_the_value(time, item, numeric):
         numeric, layout.time = [time], {}
     failing = [one for one in rest if one.kind == "failures"]
     if not (numeric := columns_called(numeric, names.VALUE) or numeric or failing):
@@ -208,10 +208,14 @@ def _complete_long(
 
 
 def _is_the_value(time: Column, item: Column, numeric: list[Column]) -> bool:
-    """As in `job,time`. The other `numeric` columns have one number for each item."""
+    """As in `job,time`."""
     if not time.is_numeric or is_a_time(time) or not names.has_word(time.name, frozenset({"time"})):
         return False
-    if numeric and not patterns.shares_times(item, [time]) and not patterns.is_ordered(time.rough):
+    if (
+        numeric
+        and not patterns.is_ordered(time.rough, 0)
+        and not patterns.shares_times(item, [time])
+    ):
         raise Ambiguous(
             f"{time.name!r} could be when a row was measured, or the measurement itself; add"
             f" {flag('time', time.name)} or {flag('value', time.name)}"

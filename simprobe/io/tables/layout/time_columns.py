@@ -49,7 +49,8 @@ def find_time(columns: list[Column]) -> TimeColumns:
     if len(parts) + len(within_day) > 1:
         return parts | within_day
     called = [one for one in columns if _is_called_time(one, one is columns[0])]
-    found = [*clocks, *filter(has_unix_times, columns), *sorted(called, key=counts_rows)]
+    unix = [one for one in columns if has_unix_times(one, one is columns[0])]
+    found = [*clocks, *unix, *sorted(called, key=counts_rows)]
     found += [one for one in columns if one.kind == "words" and looks_like_times(one)]
     return {"whole": found[0]} if found else {}
 
@@ -85,11 +86,13 @@ def unix_unit_of(column: Column) -> float | None:
     return unix_unit(low, high)
 
 
-def has_unix_times(column: Column) -> bool:
-    """A count of bytes may be as large."""
+def has_unix_times(column: Column, is_first: bool = False) -> bool:
+    """A count of bytes or of nanoseconds may be as large, and may grow."""
     if not unix_unit_of(column):
         return False
-    return names.speaks_of_time(column.name) or patterns.is_ordered(column.sample.rough, 3)
+    is_expected = is_first or names.speaks_of_time(column.name) or column.name.startswith("column ")
+    is_ordered = is_expected and patterns.is_ordered(column.sample.rough)
+    return is_ordered or names.is_called(column.name, names.TIME)
 
 
 def looks_like_times(column: Column) -> bool:
@@ -108,7 +111,9 @@ def _is_a_day(column: Column) -> bool:
 def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool) -> bool:
     """A cell like 08:15:00 is otherwise a duration, one like 18.30 a number, and 10.11.12 a day."""
     is_named = names.is_called(column.name, names.CLOCK)
-    if column.kind == "numbers" and not (is_named and beside_dates and column.rough.max() <= 24):
+    if column.kind == "numbers" and not (
+        is_named and beside_dates and column.rough.max(initial=0) <= 24
+    ):
         return False
     if not column.is_text or matching(column.sample.texts, _LIKE_A_CLOCK).mean() < 0.7:
         return False
@@ -116,7 +121,7 @@ def _is_a_time_of_day(column: Column, columns: list[Column], beside_dates: bool)
         is_unread = column.kind == "words" and looks_like_times(column)
         return is_named or is_unread or ":" in column.sample.labels[0][0]
     others = {one.kind for one in columns if one is not column and one.is_numeric}
-    if not others or column.rough.max() > DAY:
+    if not others or column.rough.max(initial=0) > DAY:
         return False
     if is_named or column is columns[0]:
         return "numbers" in others or patterns.is_ordered(column.rough, 3)
@@ -135,8 +140,10 @@ def _is_called_time(column: Column, is_first: bool) -> bool:
         )
     if not is_first:
         return patterns.is_ordered(column.sample.rough, 2)
-    is_shuffled = np.ptp(column.rough) < len(column) and not np.ptp(np.bincount(column.coded[1]))
-    return patterns.is_ordered(column.sample.rough, 0) or bool(is_shuffled)
+    if patterns.is_ordered(column.sample.rough, 0) or names.has_word(column.name, names.DATE_WORDS):
+        return True
+    # The rows may be shuffled, but then each step still comes equally often.
+    return bool(np.ptp(column.rough) < len(column) and not np.ptp(np.bincount(column.coded[1])))
 
 
 def counts_rows(column: Column, fewest: int = FEWEST_FOR_A_TREND) -> bool:

@@ -37,8 +37,8 @@ def unwrapped(stamps: Floats, owner: Ints, period: float, notes: list[Note]) -> 
         return stamps
     turns = np.cumsum(turns)
     block_start = np.maximum.accumulate(np.where(np.append(False, same), 0, np.arange(len(stamps))))
-    missing, end = ("date", "midnight") if period == DAY else ("year", "the new year")
-    notes.append(info("wrapped", f"The times have no {missing}, so they run on past {end}."))
+    end = "midnight" if period == DAY else "the new year" if period > DAY else "the hour"
+    notes.append(info("wrapped", f"The times come round again, so took them to run on past {end}."))
     return np.asarray(stamps + period * (turns - turns[block_start]))
 
 

@@ -12,7 +12,7 @@ from simprobe.compiled import Floats
 from simprobe.errors import Ambiguous, InputError, at
 from simprobe.io.tables.cells import dates, zones
 from simprobe.io.tables.cells.column import Column, joined
-from simprobe.io.tables.cells.numerals import BLANKS
+from simprobe.io.tables.cells.numerals import BLANKS, matching
 from simprobe.io.tables.cells.units import in_seconds, unit_in_name
 from simprobe.io.tables.cells.values import in_own_unit
 from simprobe.io.tables.layout import names
@@ -148,7 +148,7 @@ def _of_column(column: Column, keys: TableKeys) -> Times:
     unread = np.isnan(read.seconds[which])
     if unread.any() and (unread := unread & ~column.among(BLANKS)).any():
         if column.kind == "clocks" and not column.written.junk.any():  # 25:00 is time gone by.
-            return Times(column.written.values, "seconds")
+            return Times(column.written.values, "seconds", _HOUR * (column.rough.max() < _HOUR))
         if (
             np.isnan(read.seconds).all()
             and keys.time_format is None
@@ -168,8 +168,8 @@ def _of_column(column: Column, keys: TableKeys) -> Times:
 
 def _is_meant_as_time(column: Column) -> bool:
     """Unlike labels such as `run 3`, which just follow one another."""
-    has_numbers = pc.any(pc.match_substring_regex(column.sample.texts, r"\d\D+\d")).as_py()
-    return looks_like_times(column) or (has_numbers and names.speaks_of_time(column.name))
+    has_parts = matching(column.sample.texts, r"\d\D+\d|^\pL{3}-\d\d$").any()
+    return looks_like_times(column) or bool(has_parts and names.speaks_of_time(column.name))
 
 
 def _not_understood(column: Column, unread: np.ndarray) -> Ambiguous:
@@ -187,16 +187,21 @@ def _not_understood(column: Column, unread: np.ndarray) -> Ambiguous:
 
 
 def _of_numbers(column: Column, keys: TableKeys) -> Times:
-    if column.written.junk.any():
-        raise _not_understood(column, column.written.junk)
+    is_date = names.has_word(column.name, names.DATE_WORDS)
+    # Under such a name, 29.03 is a day and a month.
+    unread = column.written.junk | (is_date and matching(column.texts, r"^\d\d?\.\d\d$"))
+    if unread.any():
+        raise _not_understood(column, unread)
     values, unit = in_own_unit(column)
     if size := unix_unit_of(column):
         region = zones.region_called(keys.zone or "UTC")
         return Times(values if size == 1 else values / round(1 / size), "seconds", region=region)
     if size := in_seconds(unit or unit_in_name(column.name)[0] or names.key(column.name)):
         return Times(values * size, "seconds", unit=size)
-    is_date = names.has_word(column.name, frozenset({"date", "datetime", "datum"}))
-    if is_date and 30_000 < column.rough.min() <= column.rough.max() < 60_000:
+    if (
+        is_date
+        and 30_000 < column.rough.min(initial=np.inf) <= column.rough.max(initial=0) < 60_000
+    ):
         return Times(np.round((values - _WORKBOOK_DAYS) * dates.DAY, 3), "date")
     return Times(values, "number")
 

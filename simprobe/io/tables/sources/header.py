@@ -107,7 +107,8 @@ def find_heading(rows: list[Row], style: Style, lists_edges: bool) -> Heading:
         return Heading([], width, top.line, [])
     start, described = header.line + 1, rows[max(header.line - 2, 0) : header.line - 1]
     for row in rows[header.line : first.line - 1] if first else ():
-        if not row.is_aside and not _describes(row, header, "date" in kinds, lists_edges):
+        is_a_remark = row.is_aside and "number" not in row.kinds[1:]  # A name may begin with #.
+        if not is_a_remark and not _describes(row, header, "date" in kinds, lists_edges):
             break
         start, described = row.line + 1, [*described, row]
         if not row.is_aside:
@@ -140,11 +141,12 @@ def _holds_readings(row: Row, kinds: list[str], body: list[Row]) -> bool:
 def _header(above: list[Row], first: Row, rows: list[Row]) -> Row | None:
     """Of the rows above the `first` readings, the one with the most names. A comment comes last."""
 
-    def merit(row: Row) -> tuple[int, bool, int, bool]:
+    def merit(row: Row) -> tuple[bool, int, bool, int, bool]:
         named = {cell for cell in row.cells[1 : len(first.cells)] if not is_unmistakable(cell)}
         names_a_time = any(names.is_called(cell, names.TIME) for cell in row.cells)
         follows_a_gap = row.line > 1 and not any(rows[row.line - 2].cells)
-        return len(named - {""}), names_a_time, row.kinds.count("word"), follows_a_gap
+        fits = len(row.cells) <= len(first.cells) + 1 or not row.cells[-1]
+        return fits, len(named - {""}), names_a_time, row.kinds.count("word"), follows_a_gap
 
     comments = [
         row for row in above[-2:] if len(row.cells) == len(first.cells) and "word" in row.kinds[1:]
@@ -175,10 +177,12 @@ def _check_headless(first: Row, rows: list[Row]) -> None:
             " --header 0; if it is the header, say what separates its cells, as in --separator"
             " space or --separator ';'"
         )
-    start = rough_number(first.cells[0])
-    if not {"date", "word"} & set(first.kinds) and not unix_unit(start, start):
+    start, later = rough_number(first.cells[0]), rows[first.line :]
+    words = [(place, cell) for place, cell in enumerate(first.cells) if _kind(cell) == "word"]
+    names_an_item = any(row.cells[at : at + 1] == [cell] for at, cell in words for row in later)
+    if not ("date" in first.kinds or unix_unit(start, start) or names_an_item):
         raise Ambiguous(
-            f"line {first.line} holds only numbers: {first}. If they name the columns add --header"
+            f"line {first.line}, {first}, has numbers. If they name the columns add --header"
             f" {first.line}, and if there is no header, --header 0"
         )
 

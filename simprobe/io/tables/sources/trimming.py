@@ -122,22 +122,28 @@ def _is_a_footer(sheet: Sheet, row: int, lists_edges: bool) -> bool:
     lacks_a_time = first in words or (not first.filled[row] and first.filled[:row].all())
     if lacks_a_time and not lists_edges and _holds_times(first):
         return True
-    return (
-        bool(words) and names.is_called(next(iter(words.values())), names.TOTAL) and _are_new(words)
+    label = next(iter(words.values()), "")
+    # Among the names of a long table, Max may be one more.
+    is_wide = sum(column.is_numeric for column in sheet.columns) > 1 and not lists_edges
+    is_named = names.is_called(label, names.TOTAL) or (
+        is_wide and names.is_called(label, names.STATISTIC)
     )
+    return is_named and _are_new(words)
 
 
 def _adds_up(sheet: Sheet, row: int) -> bool:
-    """Whether each of its numbers is the sum of those above."""
-    found = False
+    """Whether each of its numbers is the sum of those above. One may be so by chance."""
+    sums = 0
     for column in (one for one in sheet.columns if one.is_numeric):
         if not math.isnan(value := rough_number(column.label(row))):
-            below = sum(
-                math.isfinite(rough_number(column.label(r))) for r in range(row, len(sheet))
-            )
-            above = column.rough[: len(column.rough) - below]
-            is_long = bool(np.count_nonzero(above) >= _FEWEST_SUMMED)
-            found = is_long and math.isclose(above.sum(), value, rel_tol=1e-4)
-            if not found:
+            rest = (rough_number(column.label(below)) for below in range(row, len(sheet)))
+            above = column.rough[: len(column.rough) - sum(map(math.isfinite, rest))]
+            if np.count_nonzero(above) < _FEWEST_SUMMED or abs(above.sum() - value) > 1e-4 * abs(
+                value
+            ):
                 return False
-    return found and not any(map(looks_dated, sheet.row(row))) and _are_new(_words(sheet, row))
+            sums += 1
+    words = _words(sheet, row)
+    names_no_item = any(column.recurs for column in words)
+    is_dated = any(map(looks_dated, sheet.row(row)))
+    return sums + names_no_item > 1 and not is_dated and _are_new(words)
