@@ -27,7 +27,7 @@ def check_columns(names: list[str], series: Floats, has_unit: bool, keys: TableK
         f"is {_FAR_APART:,} times off the others": [] if has_unit else _far_apart(values),
     }
     found = {name: why for why, odd in oddities.items() if len(odd) < len(values) for name in odd}
-    found |= summaries(names, series)
+    found |= {name: why for name, why in summaries(names, series).items() if name in values}
     if not (rest := [name for name in values if name not in found]) or not found:
         return
     choice = flag("columns", *rest) if len(rest) <= _MOST_LISTED else flag("ignore", *found)

@@ -8,7 +8,7 @@ CLOCK = re.compile(r"time(_(utc|local|of_day))?|time_?stamp|date_?time|(uhr)?zei
 TIME = re.compile(
     CLOCK.pattern + r"|@?(\w+_)?(time_?stamp|date|datum)(_\w+)?|time_\w+|unix(_\w+)?|t|ts|when"
     r"|epoch|year|month|week|day|hour|minute|slice|step|round|period|tick|index|row|sample|trial"
-    r"|instance|episode"
+    r"|instance|episode|\w+_at"
 )
 ITEM = re.compile(
     r"(item|name|route|sensor|station|job|task|client|node|host|server|link|path|device|site)"
