@@ -354,6 +354,13 @@ def test_separator_names_one_that_is_not_found(reading, text, separator):
     assert reading(text, separator=separator).series == BOTH
 
 
+def test_two_separators_that_fit_alike_are_asked_about(reading):
+    text = "site|rack;v\nx|1;3\ny|2;6\nx|1;4\ny|2;7\n"
+    with pytest.raises(simprobe.Ambiguous, match="--separator"):
+        reading(text)
+    assert reading(text, separator=";").series == {"x|1": [3, 4], "y|2": [6, 7]}
+
+
 @pytest.mark.parametrize("name", ["gpu", "sensor_id"])
 @pytest.mark.parametrize("more", ["", ",rh"])
 def test_numbered_items_that_are_read_in_turn_are_never_pooled(reading, name, more):
