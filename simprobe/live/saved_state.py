@@ -158,8 +158,9 @@ def _checked_document(path: Path, identity: Identity, scenario: Scenario) -> dic
     if document.pop("checksum", None) != _checksum(document):
         raise InputError(f"{_DAMAGED}: its checksum does not match")
     saved = document.get("scenario")
-    forms = scenario, _as_in_format_1(scenario)
-    if not any(is_known_as(form, saved, NOT_OF_THE_STATE) for form in forms):
+    if saved != identity.scenario and not any(
+        is_known_as(form, saved, NOT_OF_THE_STATE) for form in (scenario, _as_in_format_1(scenario))
+    ):
         raise InputError(
             "it was saved for another scenario, or for this one with other keys or another fit;"
             " to start afresh, use a new file"

@@ -85,13 +85,16 @@ def _chosen(sheets: dict[str, list[list[str]]]) -> str:
 def _check_formulas(values: Any, formulas: Any) -> None:
     """A script that writes a formula stores no value for it. An empty text is stored as one."""
     formulas.reset_dimensions()
-    for row, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        for cell, formula in zip(row, written, strict=True):
-            if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
-                raise InputError(
-                    f"the formula in {formula.coordinate} has no stored value; open the workbook in"
-                    " a spreadsheet program, and save it"
-                )
+    places = {c.coordinate for row in formulas.iter_rows() for c in row if c.data_type == "f"}
+    if not places:
+        return
+    cells = (cell for row in values.iter_rows() for cell in row)
+    for cell in (one for one in cells if one.value is None and one.data_type == "n"):
+        if (place := getattr(cell, "coordinate", None)) in places:  # A gap in a row has none.
+            raise InputError(
+                f"the formula in {place} has no stored value; open the workbook in a spreadsheet"
+                " program, and save it"
+            )
 
 
 def _text(cell: Any, epoch: datetime) -> str:
