@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprobe.interpreted import interpreted
-from simprobe.kernel_cache import KernelCache
+from simprobe.kernel_cache import cache_on_disk
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -25,8 +25,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, interpreted(function))
     # No kernel is called through a C pointer, so the wrapper for that need not be compiled.
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if function.__module__.startswith("simprobe."):  # The cache would miss a change elsewhere.
-        compiled._cache = KernelCache(function)  # noqa: SLF001 (Numba has no public way.)
+    cache_on_disk(compiled)
     return cast(Function, compiled)
 
 

@@ -1,7 +1,6 @@
 """The plans of other policies, for those that start from them."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from simprobe.compiled import Ints
 from simprobe.engine.timed.rule import SameSet, TimedRule
@@ -9,12 +8,10 @@ from simprobe.engine.waves import FixedPlan
 from simprobe.model import Scenario
 from simprobe.policies.lookup import make_policy
 
-# Planning is deterministic, so within a comparison each plan need be made only once.
-_MADE: WeakKeyDictionary[Scenario, dict[str, tuple[Ints, TimedRule | None]]] = WeakKeyDictionary()
-
 
 def remember_plan(name: str, scenario: Scenario, policy: FixedPlan) -> None:
-    _MADE.setdefault(scenario, {})[name] = policy.chosen.copy(), policy.in_time
+    """Planning is deterministic, so within a comparison each plan need be made only once."""
+    scenario.plans[name] = policy.chosen.copy(), policy.in_time
 
 
 def plan_of(name: str, scenario: Scenario) -> Ints:
@@ -34,9 +31,10 @@ def rule_of(name: str, scenario: Scenario) -> TimedRule:
 
 
 def _made(name: str, scenario: Scenario) -> tuple[Ints, TimedRule | None]:
-    if name not in _MADE.get(scenario, {}):
+    if name not in scenario.plans:
         policy = make_policy(name)
         assert isinstance(policy, FixedPlan)
         policy.plan(scenario)
         remember_plan(name, scenario, policy)
-    return _MADE[scenario][name]
+    chosen, rule = scenario.plans[name]
+    return chosen, rule

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from simprobe.model.distribution import Distribution
 
-_ONE = Distribution.certain(1.0)
+USUAL_LATENCY = Distribution.certain(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Item:
     name: str
     quantities: Mapping[str, Distribution]
     cost: float = 1.0
-    latency: Distribution = _ONE
+    latency: Distribution = USUAL_LATENCY
     battery: float = math.inf
     known: bool = False
     """Whether it has been seen already, so that its probe is a formality and is never lost."""

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Floats, Ints, frozen
+from simprobe.compiled import Flags, Floats, Ints, frozen
 from simprobe.errors import InputError
 from simprobe.model.belief import Belief
 from simprobe.model.capabilities import Estimator, Hints, Shortcuts
 from simprobe.model.distribution import Distribution
+from simprobe.model.goal import MEAN, Goal
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw
 from simprobe.model.marginals import Outcomes, Reading
+from simprobe.model.probes import EXACT, FurtherProbe, ProbeKind
 from simprobe.model.problem import Problem
 from simprobe.model.timing import SAME_INSTANT, Timing, most_attempts
 from simprobe.model.work import Workload
@@ -62,6 +64,8 @@ class Scenario:
     timeouts: float | None = None
     from_log: bool = False
     selector: Selector | None = None
+    probe_kind: ProbeKind = EXACT
+    goal: Goal = MEAN
 
     def __repr__(self) -> str:
         size = counted(len(self.items), "item")
@@ -77,9 +81,28 @@ class Scenario:
     @cached_property
     def prior(self) -> Belief:
         """What an episode believes at its start."""
+        law, kind = self.law, self.probe_kind
         if not self.drifts:
-            return self.law.prior()
-        return self.law.drifting_prior(self.drift_rates, self.timing.lead)
+            return kind.prior(law.prior())
+        return kind.prior(law.drifting_prior(self.drift_rates, self.timing.lead))
+
+    @cached_property
+    def probes(self) -> tuple[Item | FurtherProbe, ...]:
+        """An item stands for its own probe. Costs, latencies and losses are listed by probe."""
+        return (*self.items, *self.probe_kind.further)
+
+    @property
+    def has_plain_probes(self) -> bool:
+        """Whether they are the papers': one for each item, which shows its true value."""
+        return type(self.probe_kind) is ProbeKind
+
+    @cached_property
+    def plans(self) -> dict[object, Any]:
+        """What has been planned for it, for the policies that build on one another's plans."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name != "plans"}
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -99,7 +122,7 @@ class Scenario:
 
     @cached_property
     def costs(self) -> Floats:
-        return frozen(np.array([item.cost for item in self.items], float))
+        return frozen(np.array([probe.cost for probe in self.probes], float))
 
     @cached_property
     def least_cost(self) -> float:
@@ -108,16 +131,16 @@ class Scenario:
     @cached_property
     def latencies(self) -> Floats:
         """The means."""
-        return frozen(np.array([item.latency.mean for item in self.items], float))
+        return frozen(np.array([probe.latency.mean for probe in self.probes], float))
 
     @cached_property
     def latency_outcomes(self) -> Outcomes:
-        return Outcomes.of([[item.latency] for item in self.items])
+        return Outcomes.of([[probe.latency] for probe in self.probes])
 
     @cached_property
     def latency_tables(self) -> list[tuple[list[float], list[float]]]:
-        """For each item, its latencies and the cumulative chances that part them."""
-        own = (item.latency for item in self.items)
+        """For each probe, its latencies and the cumulative chances that part them."""
+        own = (probe.latency for probe in self.probes)
         return [(one.values.tolist(), np.cumsum(one.probs)[:-1].tolist()) for one in own]
 
     @cached_property
@@ -133,6 +156,23 @@ class Scenario:
         return frozen(self.batteries * (1 + TOLERANCE))
 
     @cached_property
+    def items_read(self) -> Ints:
+        """Shaped [slot, probe]: the items that each probe reads, padded with −1."""
+        return frozen(self.probe_kind.items_of(np.arange(len(self.probes)), len(self.items)))
+
+    def of_any_item(self, flags: Flags) -> Flags:
+        """For each probe, whether any of its items is flagged. The items are the last axis."""
+        if not self.probe_kind.further:
+            return flags
+        return np.asarray((flags[..., self.items_read] & (self.items_read >= 0)).any(axis=-2))
+
+    @cached_property
+    def powered(self) -> Flags:
+        """The probes that full batteries can pay for."""
+        limits = np.append(self.battery_limits, np.inf)[self.items_read]
+        return np.asarray(self.costs <= limits.min(axis=0))
+
+    @cached_property
     def drift_rates(self) -> Floats:
         own = [self.timing.drift if item.drift is None else item.drift for item in self.items]
         return frozen(np.array(own, float))
@@ -144,8 +184,9 @@ class Scenario:
 
     @cached_property
     def loss_chances(self) -> Floats:
-        own = np.array([self.timing.loss if one.loss is None else one.loss for one in self.items])
-        return frozen(np.where([item.known for item in self.items], 0.0, own))
+        own = np.array([self.timing.loss if one.loss is None else one.loss for one in self.probes])
+        own[np.flatnonzero([item.known for item in self.items])] = 0.0
+        return frozen(own.astype(float))
 
     @cached_property
     def most_attempts(self) -> Ints:
@@ -153,12 +194,12 @@ class Scenario:
 
     @cached_property
     def quickest(self) -> Floats:
-        """Each item's shortest latency."""
-        return frozen(np.array([item.latency.values[0] for item in self.items], float))
+        """Each probe's shortest latency."""
+        return frozen(np.array([probe.latency.values[0] for probe in self.probes], float))
 
     @cached_property
     def slowest(self) -> Floats:
-        return frozen(np.array([item.latency.values[-1] for item in self.items], float))
+        return frozen(np.array([probe.latency.values[-1] for probe in self.probes], float))
 
     @property
     def answers_at_once(self) -> bool:
@@ -179,13 +220,9 @@ class Scenario:
             "a deadline": timing.deadline < math.inf,
             "random latency": (self.quickest < self.slowest).any(),
             "batteries": self.has_batteries,
+            "probes of another kind": not self.has_plain_probes,
         }
         return listing(cause for cause, present in causes.items() if present)
-
-    @property
-    def needs_simpy(self) -> str:
-        """The released name of `events`. Both engines play them all."""
-        return self.events
 
     @cached_property
     def time_matters(self) -> bool:
@@ -195,7 +232,7 @@ class Scenario:
         longest = slowest[: None if self.soft else self.most_probes].sum()
         changes = self.drifts or timing.rounds > 1 or timing.delay_price or self.loss_chances.any()
         late = slowest[0] > timing.timeout or longest >= timing.deadline
-        return bool(changes or late or (self.costs > self.battery_limits).any())
+        return bool(changes or late or not self.has_plain_probes or not self.powered.all())
 
     def fees(self, price: float) -> Floats:
         """What each probe adds to the loss at this price, if it is sent and awaited alone."""
@@ -222,13 +259,14 @@ class Scenario:
 
     @cached_property
     def candidates(self) -> Ints:
-        """The items that a plan could want: a probe can matter, answer and be paid for."""
+        """The probes that a plan could want: they can matter, answer and be paid for."""
         # An item that never changed in a log may yet do so.
         useful = self.hints.worth_probing(self.law) | (self.from_log & (self.drift_rates > 0))
+        useful = self.of_any_item(useful)
         if self.events:
             in_time = min(self.timing.cutoff * (1 + SAME_INSTANT), self.timing.timeout)
             useful = useful & (self.quickest <= in_time)
-            useful &= (self.costs <= self.battery_limits) & (self.loss_chances < 1)
+            useful &= self.powered & (self.loss_chances < 1)
         return np.flatnonzero(useful & (self.costs <= self.limit))
 
     @cached_property
@@ -269,6 +307,17 @@ class Scenario:
         )
         written = {**self.written, "law": type(law).__name__}
         return replace(self, problem=self.problem.under(law), items=items, law=law, written=written)
+
+    def with_probes(self, kind: ProbeKind) -> "Scenario":
+        """The same with probes of another kind."""
+        return replace(
+            self, probe_kind=kind, written={**self.written, "probes": type(kind).__name__}
+        )
+
+    def with_goal(self, goal: Goal) -> "Scenario":
+        """The same with another goal."""
+        written = {**self.written, "goal": type(goal).__name__}
+        return replace(self, problem=goal.posed(self.problem), goal=goal, written=written)
 
     def given(self, seen: Mapping[int, Reading]) -> "Scenario":
         """What is left to decide after these probes: they are certain, free and paid for."""

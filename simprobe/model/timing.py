@@ -59,15 +59,6 @@ class Timing:
         next_round = self.period - self.commit_latency if self.rounds > 1 else math.inf
         return min(self.deadline, next_round)
 
-    @property
-    def most_attempts(self) -> int:
-        """For an item with no `loss` of its own."""
-        return most_attempts(self.loss)
-
-    def trust(self, age: float) -> float:
-        """How much of a reading is left at this age, for an item with no `drift` of its own."""
-        return math.exp(-self.drift * age)
-
     def between(self, earlier: RoundTime, later: RoundTime) -> float:
         rounds = later[0] - earlier[0]
         return max((rounds * self.period if rounds else 0.0) + later[1] - earlier[1], 0.0)

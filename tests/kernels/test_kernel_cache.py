@@ -118,20 +118,16 @@ def test_a_full_disk_after_an_upgrade_gives_the_new_answer(install):
     install.run()
     install.write("policies/constant.py", "OFFSET = 2")
     assert install.run(FULL_DISK) == (22, False)
-    assert not list(install.folder.rglob("*.tmp"))
+    assert not list(install.folder.rglob("*.tmp*"))
     assert install.run() == (22, False)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "damage",
-    [lambda old: old[: len(old) // 2], lambda old: old[:1000] + bytes(200) + old[1200:]],
-    ids=["truncated", "overwritten"],
-)
-def test_a_damaged_file_is_replaced(install, damage):
+@pytest.mark.parametrize("kept", [0, 0.5], ids=["emptied", "truncated"])
+def test_a_damaged_file_is_replaced(install, kept):
     install.run()
     for path in install.cached():
-        path.write_bytes(damage(path.read_bytes()))
+        path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     assert [install.run(), install.run()] == [(21, False), (21, True)]
 
 
@@ -141,9 +137,26 @@ def test_another_numba_compiles_afresh(install):
     assert install.run("import numba; numba.__version__ += '.1'") == (21, False)
 
 
-def test_a_process_that_outlives_an_upgrade_caches_nothing(install):
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_kernel_for_the_next(install):
     upgrade = "import pathlib; pathlib.Path('simprobe/policies/constant.py').write_text('OFFSET=2')"
-    assert (install.run(upgrade), install.cached()) == ((21, False), [])
+    assert [install.run(upgrade), install.run()] == [(21, False), (22, False)]
+
+
+@pytest.mark.slow
+def test_an_edit_that_no_kernel_uses_recompiles_nothing(install):
+    install.run()
+    install.write("policies/constant.py", "OFFSET = 1\nOTHER = 2")
+    install.write("wording.py", "")
+    assert install.run() == (21, True)
+
+
+@pytest.mark.slow
+def test_the_code_of_one_signature_is_never_run_for_another(install):
+    install.run("answer(10); answer(0.5)")
+    first, second = (path for path in install.cached() if "answer" in path.name)
+    codes = first.read_bytes(), second.read_bytes()
+    first.write_bytes(codes[1]), second.write_bytes(codes[0])
+    assert install.run("assert answer(0.5) == 2.0")[0] == 21
 
 
 @pytest.mark.slow

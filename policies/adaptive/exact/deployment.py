@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,15 +43,12 @@ class Solution(NamedTuple):
     actions: Table
 
 
-# Within a comparison `optimal`, `lookahead` and the reference all ask for the same.
-_SOLVED: WeakKeyDictionary[Scenario, dict[float, Solution | str]] = WeakKeyDictionary()
-
-
 def solution(given: Scenario, scenario: Scenario, effort: float) -> Solution:
     """`scenario` is the `given` one, with decisions that are proved best. May raise Unsuitable."""
     if given.timing.feedback and given.timing.rounds > 1:
         raise Unsuitable("its states leave out the readings that feedback brings")
-    known = _SOLVED.setdefault(given, {})
+    # Within a comparison `optimal`, `lookahead` and the reference all ask for the same.
+    known: dict[float, Solution | str] = given.plans.setdefault(Solution, {})
     # What is too large for more effort is so for less, and what less effort solves is solved.
     settled = (
         found

@@ -18,8 +18,8 @@ from typing import Any
 
 from simprobe.errors import InputError, describe_failure
 from simprobe.evaluation.running.chunks import AHEAD_EACH, Batch, Chunk, Job, Pending
-from simprobe.kernel_cache import SOURCE_HASH
 from simprobe.model.streams import whole_number
+from simprobe.source_hash import SOURCE_HASH
 from simprobe.version import __version__
 from simprobe.wording import brief
 

@@ -26,13 +26,13 @@ from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as, sce
 from simprobe.io.tables.options import LAW_NAMES
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
-from simprobe.kernel_cache import SOURCE_HASH
 from simprobe.model import Scenario
 from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.notes import Note, info
 from simprobe.policies.base import BuiltIn
 from simprobe.results.base import FORMAT
 from simprobe.scenarios.loading import load, load_like, rereadable, with_note
+from simprobe.source_hash import SOURCE_HASH
 from simprobe.version import versions
 from simprobe.wording import listing
 
