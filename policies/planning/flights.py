@@ -5,24 +5,55 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.compiled import Flags, Floats, Ints
 from simprobe.model import Scenario
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.timing import SAME_INSTANT
 
 
 def answer_chances(scenario: Scenario, within: Floats) -> Floats:
-    """Shaped [j, item]: the chance that a probe on a free lane answers within `within[j]`."""
-    reach = np.minimum(within * (1 + SAME_INSTANT), scenario.timing.timeout)
-    return _chances(reach, scenario.loss_chances, *scenario.latency_outcomes)
+    return Fates(scenario).answer_chances(within)
 
 
-def prospects(
-    scenario: Scenario, items: Ints, silences: Floats, left: Floats
-) -> tuple[Floats, Floats]:
-    """After these silences: each probe's chance to answer in the time left, and its mean wait."""
-    fates = scenario.timing.timeout, scenario.loss_chances, *scenario.latency_outcomes
-    return _prospects(items, silences, left, *fates)
+class Fates:
+    """When each probe answers on a free lane, and whether."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        start, times, probs = scenario.latency_outcomes
+        self._timeout, self._losses = scenario.timing.timeout, scenario.loss_chances
+        # A row for each probe. A short one repeats its last latency, with no chance.
+        outcomes = start[:-1, None] + np.arange(np.diff(start).max())
+        listed = np.minimum(outcomes, start[1:, None] - 1)
+        self._times, self._probs = times[0, listed], probs[listed] * (outcomes == listed)
+        self._below = np.cumsum(np.column_stack((np.zeros(len(listed)), self._probs)), axis=1)
+
+    def answer_chances(self, within: Floats) -> Floats:
+        """Shaped [j, probe]: the chance of an answer within `within[j]`."""
+        reach = np.minimum(within * (1 + SAME_INSTANT), self._timeout)
+        reach, which = np.unique(reach, return_inverse=True) if len(reach) > 1 else (reach, ...)
+        reached = (self._times <= reach[:, None, None]).sum(axis=2)
+        chances = self._below[np.arange(len(self._losses)), reached] * (1 - self._losses)
+        return np.asarray(chances[which])
+
+    def prospects(self, probes: Ints, silences: Floats, left: Floats) -> tuple[Floats, Floats]:
+        """After these silences: each probe's chance to answer in the time left, and its mean wait.
+
+        Both are 0 for the probe −1.
+        """
+        losses, times = self._losses[probes, None], self._times[probes]
+        # The last outcome is a loss, which lasts until the timeout.
+        chances = np.concatenate((self._probs[probes] * (1 - losses), losses), axis=-1)
+        times = np.concatenate((times, np.full(losses.shape, np.inf)), axis=-1)
+        waits = np.minimum(times, self._timeout) - silences[..., None]
+        # A probe with no latency is under way until the first wait.
+        chances = chances * ((waits > 0) | (times == 0) & (waits == 0))
+        reach = np.minimum(self._timeout, silences + left * (1 + SAME_INSTANT))[..., None]
+        odds = (chances * ((times <= reach) & (times < np.inf))).sum(axis=-1)
+        wait = (chances * np.where(chances > 0, np.minimum(waits, left[..., None]), 0.0)).sum(-1)
+        # One that cannot last any longer ends at this very instant.
+        is_over = (total := chances.sum(axis=-1)) == 0
+        odds, wait = (odds + is_over) / (total + is_over), wait / (total + is_over)
+        return odds * (probes >= 0), np.where(probes >= 0, wait, 0.0)
 
 
 def finishes(durations: Iterable[float], lanes: int | None) -> list[float]:
@@ -59,88 +90,3 @@ class Flights:
             ends = np.array([finishes(own, lanes) for own in ends.T.tolist()]).T
         answered = ~self._lost[items] & (ends <= time_left * (1 + SAME_INSTANT))
         return answered, np.minimum(ends.max(axis=0, initial=0.0), time_left)
-
-    def as_next(
-        self, chosen: Ints, pool: Ints, left: Floats, odds: Floats
-    ) -> tuple[Floats, Floats]:
-        """For each of the pool after the wave `chosen`: its chance to answer, and the whole wait.
-
-        `odds`, shaped [episode, item], are the chances on a free lane.
-        """
-        lanes = min(self._timing.parallel or len(chosen) + 1, len(chosen) + 1)
-        hinders = lanes <= len(chosen) or self._timing.delay_price > 0
-        return _as_next(chosen, pool, left, odds, self._durations, self._lost, lanes, hinders)
-
-
-@kernel
-def _chances(reach: Floats, losses: Floats, start: Ints, times: Floats, probs: Floats) -> Floats:
-    chances = np.zeros((len(reach), len(losses)))
-    for j in range(len(reach)):
-        for item in range(len(losses)):
-            if j and reach[j] == reach[j - 1]:
-                chances[j, item] = chances[j - 1, item]
-                continue
-            for outcome in range(start[item], start[item + 1]):
-                chances[j, item] += probs[outcome] * (times[0, outcome] <= reach[j])
-            chances[j, item] *= 1 - losses[item]
-    return chances
-
-
-@kernel
-def _prospects(
-    items: Ints,
-    silences: Floats,
-    left: Floats,
-    timeout: float,
-    losses: Floats,
-    start: Ints,
-    times: Floats,
-    probs: Floats,
-) -> tuple[Floats, Floats]:
-    odds, waits = np.zeros(len(items)), np.zeros(len(items))
-    for j, item in enumerate(items):
-        if item < 0:
-            continue
-        total = losses[item] * (timeout > silences[j])  # A loss lasts until the timeout.
-        waits[j] = total * min(timeout - silences[j], left[j]) if total else 0.0
-        for outcome in range(start[item], start[item + 1]):
-            wait = min(times[0, outcome], timeout) - silences[j]
-            if wait > 0:
-                weight = probs[outcome] * (1 - losses[item])
-                total, waits[j] = total + weight, waits[j] + weight * min(wait, left[j])
-                odds[j] += weight * (times[0, outcome] <= min(timeout, silences[j] + left[j]))
-        # If it cannot last any longer, it ends at this very instant.
-        odds[j], waits[j] = (odds[j] / total, waits[j] / total) if total else (1.0, 0.0)
-    return odds, waits
-
-
-@kernel
-def _as_next(
-    chosen: Ints,
-    pool: Ints,
-    left: Floats,
-    on_free_lane: Floats,
-    durations: Floats,
-    lost: Flags,
-    lanes: int,
-    hinders: bool,
-) -> tuple[Floats, Floats]:
-    odds, waits, samples = np.zeros(pool.shape), np.zeros(pool.shape), durations.shape[1]
-    free_at, first_free, last = np.empty(lanes), np.empty(samples), np.empty(samples)
-    for episode in range(len(pool)):
-        for sample in range(samples if hinders else 0):
-            free_at[:] = 0.0
-            for item in chosen[:, episode]:
-                free_at[free_at.argmin()] += durations[item, sample]
-            first_free[sample], last[sample] = free_at.min(), free_at.max()
-        for place, item in enumerate(pool[episode]):
-            if item < 0:
-                continue
-            answers = 0
-            for sample in range(samples if hinders else 0):
-                end = first_free[sample] + durations[item, sample]
-                answers += not lost[item, sample] and end <= left[episode] * (1 + SAME_INSTANT)
-                waits[episode, place] += min(max(end, last[sample]), left[episode]) / samples
-            queued = len(chosen) >= lanes
-            odds[episode, place] = answers / samples if queued else on_free_lane[episode, item]
-    return odds, waits

@@ -1,6 +1,6 @@
-"""Which items deserve a look first, when there are too many to weigh them all."""
+"""Which probes deserve a look first, when there are too many to weigh them all."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,11 @@ class Shortlist(NamedTuple):
     distinctive: Ints
     plan: Ints
 
+    @classmethod
+    def of(cls, order: Ints, plan: Ints | None = None) -> Self:
+        """In this order, with none that is known to be distinctive."""
+        return cls(order, order[:0], order[:0] if plan is None else plan)
+
 
 def shortlist(scenario: Scenario, plan: Ints | None = None) -> Shortlist:
     """A good fixed `plan` brings in the items that matter only late in a long episode."""
@@ -30,7 +35,7 @@ def shortlist(scenario: Scenario, plan: Ints | None = None) -> Shortlist:
     plan = alone[np.isin(alone, () if plan is None else plan)]
     if len(alone) < 2:
         return Shortlist(alone, alone, plan)
-    weighed = alone[:_MOST_WEIGHED]
+    weighed = alone[alone < len(scenario.items)][:_MOST_WEIGHED]  # The items' own probes.
     worth = _worth_in_company(scenario, weighed)
     company = _ranked(scenario, weighed, worth)
     lists = plan, alone, company
@@ -42,8 +47,9 @@ def shortlist(scenario: Scenario, plan: Ints | None = None) -> Shortlist:
 
 def by_worth_alone(scenario: Scenario) -> Ints:
     """The candidates by what probing each alone gains for its cost, and then by their promise."""
+    promise = np.append(scenario.hints.promise(scenario.law), -np.inf)[scenario.items_read]
     items = scenario.candidates
-    items = items[np.argsort(-scenario.hints.promise(scenario.law)[items], kind="stable")]
+    items = items[np.argsort(-promise.max(axis=0)[items], kind="stable")]
     return _ranked(scenario, items, worth_alone(scenario, items)) if len(items) > 1 else items
 
 
@@ -53,14 +59,14 @@ def _ranked(scenario: Scenario, items: Ints, worth: Floats) -> Ints:
 
 
 def worth_alone(scenario: Scenario, items: Ints) -> Floats:
-    """What probing just this item gains; 0 for those that the work ration does not reach."""
+    """What just this probe gains; 0 for those that the work ration does not reach."""
     problem, law = scenario.problem, scenario.law
     nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)
     each = nodes * scenario.workload.estimate_work(law, 1)
     reached = items[: max(int(Ration.SHORTLIST / each), 32)]
-    nothing, first = law.prior(), np.zeros(len(reached), np.int64)
-    probe, values, probs = nothing.branches(first, reached, max(nodes, 2))
-    after = scenario.estimator.estimate(nothing.branched(first[probe], reached[probe], values))
+    nothing, first = scenario.probe_kind.prior(law.prior()), np.zeros(len(reached), np.int64)
+    probe, probs, answered = scenario.probe_kind.answers(nothing, first, reached, max(nodes, 2))
+    after = scenario.estimator.estimate(answered)
     gains = problem.sign * (scenario.estimator.estimate(nothing)[0] - after)
     worth = np.bincount(probe, probs * gains, len(items))
     return np.where(worth > 1e-12 * np.abs(after).max(), worth, 0.0)
@@ -71,7 +77,7 @@ def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:
     problem = scenario.problem
     law = scenario.law if scenario.law.exact_beliefs else Independent(scenario.law.marginals)
     each = len(items) * scenario.workload.decide_work(law, len(items))
-    samples = int(min(Ration.SHORTLIST / each, 1024))
+    samples = int(min(Ration.SHORTLIST / each, 1024)) if len(items) else 0
     if samples < 8:
         return np.zeros(len(items))
     worlds = law.planning_worlds(samples)

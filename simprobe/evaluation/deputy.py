@@ -18,7 +18,7 @@ from simprobe.engine.view import View
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Item
 from simprobe.model.actions import Action, Commit, Probe, Wait
-from simprobe.policies.adaptive.lookahead.pacing import untuned
+from simprobe.policies.adaptive.lookahead.batches import untuned
 from simprobe.problems.selection.picking import Picking
 
 _WAIT = Wait()

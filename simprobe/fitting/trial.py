@@ -29,11 +29,13 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.timing import Timing
 from simprobe.model.work import Ration
 from simprobe.notes import Note
-from simprobe.policies.adaptive.lookahead.one_step import OneStep
-from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
+from simprobe.policies.adaptive.lookahead.batches import Batches
+from simprobe.policies.adaptive.lookahead.picking import has_formula
+from simprobe.policies.adaptive.lookahead.tree import Tree
 from simprobe.policies.adaptive.rules import Following
 from simprobe.policies.nonadaptive.search import Climber
 from simprobe.policies.planning.scored import Scored
+from simprobe.policies.planning.shortlist import Shortlist
 from simprobe.policies.rivals import Sticky
 from simprobe.problems.custom import Problem as OwnProblem
 from simprobe.problems.selection.picking import Picking
@@ -194,8 +196,8 @@ def _apart(given: Scenario, worlds: Floats, most: int, adapts: bool) -> Record:
         losses_of(plan[:0], own) - losses_of(plan, own),
     )
     losses = losses + scenario.price * math.fsum(scenario.costs[plan])
-    if adapts and len(scenario.candidates) and PickingCases.suit(scenario):
-        policy = Following(OneStep(scenario, scenario.candidates, plan))
+    if adapts and len(scenario.candidates) and has_formula(scenario):
+        policy = Following(Tree(scenario, Shortlist.of(scenario.candidates, plan), is_fitted=True))
         policy.plan(scenario)
         played, _ = BatchPlayer(policy).play_on(StoredWorlds(worlds), 0, 0, len(losses))
         losses = (losses + sign * played.score) / 2
@@ -224,8 +226,8 @@ def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record
         feedback=own.feedback,
     )
     scenario = replace(given, items=items, timing=timing, soft=False)
-    if PickingCases.suit(scenario) and len(scenario.candidates):
-        rule: TimedRule | None = OneStep(scenario, scenario.candidates, scenario.candidates[:0])
+    if has_formula(scenario) and len(scenario.candidates):
+        rule: TimedRule | None = Batches(scenario, Shortlist.of(scenario.candidates))
     else:
         (sticky := Sticky(share=1.0)).plan(scenario)
         rule = sticky.in_time

@@ -56,11 +56,8 @@ class Ration:
     ENUMERATION = 500 * MILLISECOND  # Searching at all the states of that tree.
     TREE_STAGE = 150 * MILLISECOND  # One stage of the tree search, shared among like states.
     LEAST_TREE_STATE = 120 * MICROSECOND  # A state that few episodes share still gets this.
-    TREE_STATE = 1.5 * MILLISECOND  # Or up to this, where less could not weigh a few items.
-    PICK = 1.5 * MILLISECOND  # Choosing one probe of a batch, or one that pays only later.
+    PICK = 1.5 * MILLISECOND  # Choosing one probe of a batch, or weighing a state's fewest.
     PRICE_TRIAL = 250 * MILLISECOND  # Measuring the spend at one price, under a soft budget.
-    RIVAL_TRIAL = 1 * SECOND  # Playing the search against a simpler policy.
-    PACE_TRIAL = 3 * SECOND  # Playing all its settings in time against one another.
 
     # Deployments.
     TIMETABLE = 1 * SECOND  # Annealing a schedule, and again for playing several.

@@ -24,7 +24,7 @@ CASES += [(problem, seed) for problem in ("preplan-cover", "preplan-bins") for s
 @pytest.fixture
 def brief_planning(monkeypatch):
     """The engines must agree on any plan, so a rough one will do."""
-    for ration in ("PACE_TRIAL", "TIMETABLE", "TUNING", "SEARCH"):
+    for ration in ("TIMETABLE", "TUNING", "SEARCH"):
         monkeypatch.setattr(Ration, ration, getattr(Ration, ration) / 100)
 
 

@@ -74,7 +74,6 @@ def test_a_slow_policy_is_skipped_with_the_reason_unless_it_is_named(monkeypatch
 @pytest.mark.parametrize(
     ("name", "source", "slow"),
     [
-        ("lookahead", "sensor-field", 4800),
         ("outlier", "commuters", 2000),
         ("outlier", "drifters", 1000),
     ],

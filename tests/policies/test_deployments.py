@@ -11,9 +11,7 @@ from brute import coin, scenario
 from cases import planned, rows
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.engine.playing import finish
-from simprobe.policies.adaptive.lookahead.cases import BranchedCases
-from simprobe.policies.adaptive.lookahead.foresight import future_of
-from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
+from simprobe.policies.adaptive.lookahead.gain import Gain
 from simprobe.policies.catalogue import RIVALS, fitting
 from simprobe.policies.planning.sampled_worlds import drawn_worlds
 
@@ -185,12 +183,12 @@ def test_thompsons_worlds_keep_the_beliefs_correlation():
 def test_the_compiled_gains_are_those_of_deciding_every_branch(keys, link):
     loaded = correlated_normals(4, correlation=(1 - link) * np.eye(4) + link, **keys)
     view, found = after_a_round(loaded), []
-    for kind in (PickingCases, BranchedCases):
-        sizes = kind.sizes(loaded, 4, effort=100)
-        cases = kind(loaded, sizes, future_of(loaded, 0), view.joint_belief, np.zeros(1, int))
-        first = cases.gains(np.array([[0, 1, 2, 3]]))[0]
-        cases.add(np.array([3]), np.array([0.8]))
-        found.append([*first, *cases.gains(np.array([[0, 1, 2]]))[0]])
+    for has_formula in (True, False):
+        gain, belief = Gain(loaded), view.joint_belief
+        gain.has_formula = has_formula
+        first, _ = gain.of(belief, np.array([[0, 1, 2, 3]]), 16)
+        later, cases = gain.of(belief, np.array([[0, 1, 2]]), 16, np.array([[3]]), 48)
+        found.append([*first[0], *cases.mean(later)[0]])
     assert found[0][:4] == approx([view.value_of(item) for item in range(4)], abs=0.025)
     assert found[0] == approx(found[1], abs=0.025)
     assert max(found[0]) > 0.1

@@ -12,7 +12,7 @@ from simprobe.policies.adaptive.exact.element_table import ElementTable
 from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import TOO_LARGE, Table, free_items
-from simprobe.policies.adaptive.lookahead.pacing import best_paced
+from simprobe.policies.adaptive.lookahead.batches import planned
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
 from simprobe.policies.base import EffortOption, with_options
 from simprobe.problems.selection.element import Element
@@ -111,4 +111,4 @@ def _table(scenario: Scenario, effort: float) -> Table:
 
 
 def _stand_in(scenario: Scenario) -> TimedRule:
-    return best_paced(scenario, 1.0, None)[0]
+    return planned(scenario)

@@ -1,293 +1,306 @@
-"""`lookahead` where time matters: which probes to send together, and whether to wait for them.
+"""`lookahead` where time matters: which probe to send next, and whether to wait.
 
-A batch grows greedily. Its probes leave before any has answered, so each further one is judged over
-the `cases` of those already chosen. Its gain is how far it lowers the expected loss over those
-cases, in this round and in later ones, times its chance of answering in time. From that go its
-price, a fee if its battery is scarce, and the price of the delay that it adds. The probe with the
-most left for its cost joins the batch, until none has anything left.
+A batch grows greedily, a probe at a time. A probe's *merit* is its gain beside those under way,
+times its chance to answer in time, less its price, its battery's fee and the price of its delay.
+The one with the most merit for what it uses of the budget and of the lanes' time is sent.
 
-Under a drift the belief fades the old readings, so a stale item is worth probing again.
+Answers that come first make for better choices, so as few probes are kept under way as will spend
+the budget in time. Where delay has a price, one more goes if that beats waiting for the others.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats, Ints, kernel
+from simprobe.compiled import Flags, Floats, Ints, mask_of
 from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule, joined
-from simprobe.model import Belief, Scenario
+from simprobe.engine.timed.rule import TimedRule
+from simprobe.model import Scenario
 from simprobe.model.belief import as_readings
-from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases, Cases
-from simprobe.policies.adaptive.lookahead.foresight import Charges, Fees, Thrift, future_of
-from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
-from simprobe.policies.adaptive.lookahead.tree_search import SHARED_STATES, TreeSearch
-from simprobe.policies.planning.flights import Flights, answer_chances, prospects
-from simprobe.policies.planning.shortlist import Shortlist
+from simprobe.model.timing import SAME_INSTANT
+from simprobe.model.work import Overhead, Ration
+from simprobe.policies.adaptive.lookahead.gain import (
+    FEWEST_ANSWERS,
+    FEWEST_PROBES,
+    MOST_ANSWERS,
+    MOST_CASES,
+    Gain,
+    first_open,
+)
+from simprobe.policies.adaptive.lookahead.picking import answer_work
+from simprobe.policies.adaptive.lookahead.rounds import Rounds
+from simprobe.policies.adaptive.lookahead.tree import Tree
+from simprobe.policies.planning.flights import Fates
+from simprobe.policies.planning.plans import plan_of
+from simprobe.policies.planning.shortlist import Shortlist, by_worth_alone, shortlist
 from simprobe.problems.selection.base import Selection
 
-_MOST_STRAGGLERS = 6  # More are dear to weigh, and likely to pay.
-_MOST_REMEMBERED = 100_000  # States; beyond these a long run starts its memory afresh.
+_FEWEST_CASES = 4
+# A round's probes have all answered before a reading has lost the first share. Waiting is worth the
+# second where an answer may also spare a probe that is paid for, or tells of other items.
+_LITTLE_FADING, _MUCH_FADING = 0.02, 0.1
+_MOST_NUMBERS = 2e6  # In the beliefs that are held at once, which bounds the memory.
 _LONG_AGO = 1e150
-_ANY = -2  # In place of a batch's first probe, where that is open.
 
 
-class _Growing(NamedTuple):
-    """Each episode's batch so far. `surplus` is what it gains over committing at once."""
+def planned(scenario: Scenario, effort: float = 1.0, batch: int | None = None) -> TimedRule:
+    """In a single round it knows the fixed plan of `search`, and may look deeper than one probe."""
+    if scenario.timing.rounds > 1:
+        return Batches(scenario, Shortlist.of(by_worth_alone(scenario)), effort, batch)
+    probes = shortlist(scenario, plan_of("search", scenario))
+    return Batches(scenario, probes, effort, batch, deeper=True)
 
-    pool: Ints
-    most: Ints
-    first: Ints
-    spent: Floats
-    waited: Floats
-    surplus: Floats
+
+def untuned(scenario: Scenario) -> TimedRule:
+    """With no search, so it is quick to make, and copes with any state."""
+    return Batches(scenario, Shortlist.of(by_worth_alone(scenario)))
+
+
+class _Awaited(NamedTuple):
+    """Probes under way, the soonest first, with their chances to answer and their mean waits.
+
+    Each is shaped [turn, episode].
+    """
+
+    probes: Ints
+    odds: Floats
+    waits: Floats
+
+    def take(self, episodes: Ints, turns: int | None = None) -> "_Awaited":
+        own = slice(turns), episodes
+        return _Awaited(self.probes[own], self.odds[own], self.waits[own])
 
 
 class Batches(TimedRule):
-    """Sends up to `batch` probes at a time. If `hurried`, more where the deadline demands it.
+    """Sends up to `batch` probes and waits, or by default keeps as many under way as suit the time.
 
-    In a single round of still values, a tree search looks `deeper`, and so gives a batch its first
-    probe. `foresight` is as in `future_of`.
+    If `deeper`, a `Tree` picks the probes that leave alone, where values hold still and the
+    deadline is of no concern.
     """
 
     def __init__(
         self,
         scenario: Scenario,
-        items: Shortlist,
-        effort: float,
-        hurried: bool,
-        batch: int,
-        foresight: float,
-        thrift: Thrift,
-        deeper: bool = True,
+        probes: Shortlist,
+        effort: float = 1.0,
+        batch: int | None = None,
+        deeper: bool = False,
     ) -> None:
-        self._scenario, self._timing, self._order = scenario, scenario.timing, items.order
-        self.batch, self._hurried, self._flights = batch, hurried, Flights(scenario)
-        self.waits_for_all = not (scenario.events and self._timing.delay_price)
-        self._kind = PickingCases if PickingCases.suit(scenario) else BranchedCases
-        self._sizes = self._kind.sizes(scenario, len(items.order), effort)
-        self._future = future_of(scenario, foresight)
-        self._fees = Fees(scenario, items, thrift, self._usual_gains)
-        self._rank = np.full(len(scenario.items), np.inf)
-        self._rank[items.order] = np.arange(len(items.order))
-        self._noise = NOISE * float(scenario.hints.spreads(scenario.law).max())
-        self._usual_latency = float(np.median(scenario.latencies[items.order].tolist() or [0.0]))
-        self._usual_cost = float(np.mean(scenario.costs[items.order].tolist() or 0.0)) or 1.0
-        self._wait = float(self._flights.wave(items.order[:batch], math.inf)[1].mean())
-        self._tree, self._memory = None, dict[bytes, Ints]()
-        # The tree search and the memory know nothing of stale readings or of later rounds.
-        self.is_scripted = is_one_shot = deeper and not scenario.drifts and self._timing.rounds == 1
-        if is_one_shot and len(items.order):
-            at_once = min(batch, self._timing.parallel or batch)
-            waiting = self._timing.delay_price * scenario.latencies / at_once
-            self._tree = TreeSearch(scenario, items, effort, waiting)
-        self._remembers = is_one_shot and self._kind is BranchedCases
-        self.round_work = self._round_work()
+        timing, order, count = scenario.timing, probes.order, len(scenario.costs)
+        self._scenario, self._timing, self._batch, self._order = scenario, timing, batch, order
+        self._listed, self._planned = mask_of(order, count), mask_of(probes.plan, count)
+        # With no time at all the first wait ends the round, so probes must queue for their lanes.
+        lanes = timing.parallel if timing.cutoff else None
+        self._gain, self._lanes = Gain(scenario), min(lanes or math.inf, batch or math.inf)
+        self._fates, whole_round = Fates(scenario), np.full(count, timing.cutoff)
+        _, self._durations = self._fates.prospects(np.arange(count), np.zeros(count), whole_round)
+        spreads = np.array([probe.latency.std for probe in scenario.probes])
+        self._usual_cost, self._usual_duration, usual_spread = (
+            float(own[order].sum()) / max(len(order), 1)
+            for own in (scenario.costs, self._durations, spreads)
+        )
+        self._turn = self._usual_duration + usual_spread  # It allows for a probe that is slow.
+        rate, most = float(scenario.drift_rates.mean()), min(scenario.most_probes, len(order))
+        is_patient = scenario.price or scenario.has_batteries or not scenario.law.independent
+        bearable = _MUCH_FADING if is_patient else _LITTLE_FADING
+        self._horizon = min(timing.cutoff, bearable / rate if rate else math.inf)
+        is_rushed = most * self._turn >= self._horizon
+        is_priced = bool(timing.delay_price and self._turn)
+        self.sends_midway = is_priced or (self._lanes > 1 and (is_rushed or batch is not None))
+        self.waits_for_all = not self.sends_midway
 
-    def _round_work(self) -> float:
-        scenario, order, sizes = self._scenario, self._order, self._sizes
-        probes = min(scenario.most_probes, len(order))
-        later = probes * (1 - 1 / self.batch)
-        first = sizes.first_work + (scenario.law.drift_work() if scenario.drifts else 0.0)
-        picking, recurring = (probes - later + 1) * first + later * sizes.later_work, 1.0
-        if self._tree is None:
-            return picking
-        # A random latency before a deadline gives each episode a time left of its own.
-        if self._flights.is_sure or self._timing.cutoff == math.inf:
-            outcomes = scenario.law.sizes[order].mean() + scenario.loss_chances.any()
-            recurring = min(outcomes ** min(probes, 30) / SHARED_STATES, 1)
-        searching = self._tree.episode_work(probes, remembered=False) * recurring
-        return 1e3 * probes + searching + picking * (recurring if self._remembers else 1.0)
+        self._ration(Ration.PICK * effort, most)
+        self._rounds, self._tree = Rounds(scenario, self._usual_gains()), None
+        if deeper and len(order) and not is_rushed and scenario.prior.readings_hold:
+            delay = timing.delay_price * self._durations / max(min(self._lanes, most), 1)
+            self._tree = Tree(scenario, probes, effort, delay)
+            self.round_work += self._tree.episode_work(most, remembered=False)
 
-    def _cases(self, belief: Belief, rounds: Ints) -> Cases:
-        rounds_after = self._timing.rounds - 1 - rounds
-        return self._kind(self._scenario, self._sizes, self._future, belief, rounds_after)
+    def _ration(self, ration: float, most: int) -> None:
+        """Shares the work of one pick among the pool, the answers and the cases."""
+        scenario, gain, count = self._scenario, self._gain, max(len(self._order), 1)
+        known = min(most * self._timing.rounds, len(scenario.items))
+        work = answer_work(scenario) if gain.has_formula else gain.work(most // 2) + 10.0 * known
+        leaves = ration / work / (_FEWEST_CASES if self.sends_midway else 1)
+        self._answers = gain.answer_count(np.clip(leaves / count, FEWEST_ANSWERS, MOST_ANSWERS))
+        self._pool_size = int(min(max(leaves / self._answers, FEWEST_PROBES), count))
+        leaves, self._cases = self._pool_size * self._answers, 1
+        if self.sends_midway:
+            ways = self._answers ** min(self._lanes - 1, most, _FEWEST_CASES)
+            self._cases = int(np.clip(min(ration / work / leaves, ways), _FEWEST_CASES, MOST_CASES))
+        leaves *= self._cases
+        held = count * (40 + count * (not scenario.law.independent))
+        held += count * self._cases if gain.has_formula else leaves * (known + 4)
+        self._most_episodes = max(int(_MOST_NUMBERS / held), 1)
+        outlook = scenario.law.outlook_work() * gain.has_formula
+        # Few picks have every case, and the pool shrinks as it is probed.
+        self.round_work = most * (Overhead.TIMED_ROUND + outlook + leaves * work / 2)
 
     def _usual_gains(self) -> Floats:
-        """Of each item's probe, with nothing known. Those beyond the pool get the least of it."""
+        """Of each probe, with nothing known. Those beyond the pool get the least that was found."""
         scenario, belief = self._scenario, self._scenario.prior
-        if scenario.drifts and isinstance(scenario.problem, Selection):
-            # Some items can be taken only once they have been read, however long ago that was.
+        found, pool = np.zeros(len(scenario.costs)), self._order[: self._pool_size]
+        if self._timing.rounds == 1 or not len(pool):
+            return found
+        problem = scenario.problem
+        if scenario.drifts and isinstance(problem, Selection) and not problem.backup:
+            # An item can be taken only once it has been read, however long ago that was.
             means = dict(enumerate(as_readings(scenario.law.prior_means)))
             belief = belief.told(means).after(np.array([_LONG_AGO]))
-        quick = self._kind is PickingCases and scenario.law.independent
-        pool = self._order[: None if quick else self._sizes.pool]
-        gains = self._cases(belief, np.zeros(1, np.int64)).gains(pool[None])[0]
-        found = np.full(len(scenario.items), gains.min())
-        found[pool] = gains
+        gains = self._gain.of(belief, pool[None], self._answers)[0][0]
+        found[:], found[pool] = gains.min(), gains
         return found
 
     def next_wave(self, situation: Situation) -> Ints:
-        odds = answer_chances(self._scenario, situation.time_left)
-        usable = self._fees.usable(situation, odds)
-        going = np.flatnonzero(usable.any(axis=1))
-        parts = []
-        for start in range(0, len(going), self._sizes.most_episodes):
-            own = going[start : start + self._sizes.most_episodes]
-            choose = self._remembered if self._remembers else self._chosen
-            parts.append((own, choose(situation.take(own), usable[own], odds[own])))
-        return joined(parts, len(situation))
-
-    def _remembered(self, situation: Situation, usable: Flags, odds: Floats) -> Ints:
-        readings = situation.readings.reshape(len(situation), -1)
-        rows = np.column_stack((readings, usable, situation.status["spent"], situation.time_left))
-        states = list(map(np.ndarray.tobytes, rows))
-        memory = self._memory
-        found = {state: memory[state] for state in states if state in memory}
-        unknown = {state: row for row, state in enumerate(states) if state not in found}
-        if unknown:
-            new = np.array(sorted(unknown.values()))
-            waves = self._chosen(situation.take(new), usable[new], odds[new]).T
-            found |= {states[row]: own[own >= 0] for row, own in zip(new, waves, strict=True)}
-            if len(memory) > _MOST_REMEMBERED:  # Other threads may still be reading the old one.
-                self._memory = memory = {}
-            memory.update(found)
-        batches = [found[state] for state in states]
-        sizes = np.array(list(map(len, batches)))
-        wave = np.full((len(sizes), sizes.max()), -1)
-        wave[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(batches)
-        return wave.T
-
-    def _chosen(self, situation: Situation, usable: Flags, on_free_lane: Floats) -> Ints:
-        scenario, count, now = self._scenario, len(situation), situation.belief
-        first, most, surplus = np.full(count, _ANY), self._most(situation), np.zeros(count)
-        if self._tree is not None:
-            first = self._tree(now)[0]
-            first = np.where((first < 0) | usable[np.arange(count), first], first, _ANY)
-            if ((first == -1) | ((first >= 0) & (most == 1))).all():
-                return first[None]
-        then = now
-        if scenario.drifts and self._usual_latency:  # The readings in hand fade as the probes fly.
-            then = now.after(np.minimum(self._usual_latency, situation.time_left))
-            if self._timing.delay_price:
-                before, after = map(scenario.estimator.estimate, (now, then))
-                surplus = scenario.problem.sign * (before - after)
-        cases, charges = self._cases(then, situation.status["round"]), self._fees(situation)
-        pool = self._pool(situation, cases, usable & (first != -1)[:, None], charges.fees, first)
-        growing = _Growing(
-            pool, most, first, situation.status["spent"].copy(), surplus * 0, surplus
-        )
-        prices = scenario.costs, scenario.limit, self._timing.delay_price, self._noise
-        wave = np.full((most.max(), count), -1)
-        for turn in range(len(wave)):
-            odds, waits = self._flights.as_next(
-                wave[:turn], pool, situation.time_left, on_free_lane
-            )
-            offers = cases.gains(pool), odds, waits, charges
-            picked_odds, goes_on = _pick(wave, turn, growing, *offers, *prices)
-            if not goes_on.any():
-                break
-            cases.add(np.where(goes_on, wave[turn], -1), picked_odds)
-        if self._timing.delay_price:  # A batch must then beat committing at once as a whole.
-            wave[:, (growing.surplus <= 0) & ((first < 0) | (most > 1))] = -1
-        return wave[: turn + 1]
-
-    def _most(self, situation: Situation) -> Ints:
-        """If hurried, enough that the batches which still fit the time can spend the budget."""
-        if not self._hurried or self._timing.cutoff == math.inf or not self._wait:
-            return np.full(len(situation), self.batch)
-        left = (self._scenario.budget - situation.status["spent"]) / self._usual_cost
-        each = np.minimum(left, len(self._order)) / np.maximum(situation.time_left // self._wait, 1)
-        return np.asarray(np.maximum(self.batch, np.ceil(each - 1e-9)), np.int64)
-
-    def _pool(
-        self, situation: Situation, cases: Cases, usable: Flags, fees: Floats, first: Ints
-    ) -> Ints:
-        """With no better ranking, it is the head of the order. But up to half goes to the latest
-        readings, which may be in use, and over rounds a quarter to the stalest.
-        """
-        size = self._sizes.pool
-        if len(self._order) <= size:
-            return np.where(usable.take(self._order, 1), self._order, -1)
-        rows = np.arange(len(situation))[:, None]
-        if (ranks := cases.shortlist(usable, fees)) is None:
-            ranks = np.tile(self._rank, (len(rows), 1))
-            ages = np.where(usable, situation.ages, np.nan).take(self._order, 1)
-            latest = np.argsort(np.where(ages < np.inf, ages, np.nan), axis=1, kind="stable")[
-                :, : size // 2
-            ]
-            ranks[rows, self._order[latest]] -= len(self._rank) * (ages[rows, latest] < np.inf)
-            if self._timing.rounds > 1:
-                stalest = np.argsort(-ages, axis=1, kind="stable")[:, : size // 4]
-                ranks[rows, self._order[stalest]] -= len(self._rank)
-        ranks[np.arange(len(self._rank)) == first[:, None]] = -np.inf
-        pool = np.argsort(np.where(usable, ranks, np.inf), axis=1, kind="stable")[:, :size]
-        return np.where(usable[rows, pool], pool, -1)
+        usable, pending = self._usable(situation), situation.status["pending"]
+        if self.sends_midway and pending.any():
+            most = self._lanes if self._timing.delay_price else self._needed(situation)
+            has_room = pending < most
+            if self._batch is not None:  # A batch of a given size leaves all at once.
+                has_room &= ~situation.under_way[1].any(axis=0, where=situation.under_way[0] >= 0)
+            usable &= has_room[:, None]
+        if not usable.any():
+            return np.empty((0, len(situation)), np.int64)
+        chosen = self._rounds.overdue(situation, usable)
+        is_open = usable.any(axis=1) & (chosen < 0)
+        if self._tree and len(alone := np.flatnonzero(is_open & (pending == 0))):
+            own = situation.take(alone)
+            if own.belief.readings_hold:
+                chosen[alone] = best = self._tree.best(own.belief, own.status["spent"])
+                is_open[alone] = (best >= 0) & ~usable[alone, best]
+        for rows, own, awaited in self._alike(situation, np.flatnonzero(is_open)):
+            chosen[rows] = self._best(own, usable[rows], awaited)[0]
+        return chosen[None]
 
     def keeps_waiting(self, situation: Situation) -> Flags:
-        """Whether the probes still out should gain more than waiting for them costs."""
-        pending = situation.status["pending"]
-        waits = pending > _MOST_STRAGGLERS
-        weighed = np.flatnonzero((pending > 0) & ~waits)
-        for start in range(0, len(weighed), self._sizes.most_episodes):
-            own = weighed[start : start + self._sizes.most_episodes]
-            waits[own] = self._worth_waiting(situation.take(own))
+        """Whether the soonest few of the probes under way should gain more than the wait costs."""
+        waits, price = situation.status["pending"] > 0, self._timing.delay_price
+        for rows, own, awaited in self._alike(situation, np.flatnonzero(waits & (price > 0))):
+            gain, pays = np.zeros(len(rows)), np.zeros(len(rows), bool)
+            life = self._rounds.terms(own).life
+            for turn, (probes, odds, wait) in enumerate(zip(*awaited, strict=True)):
+                sizes = self._answers, awaited.probes[:turn], self._cases
+                gains, cases = self._gain.of(own.belief, probes[:, None], *sizes)
+                gain += odds * cases.mean(gains)[:, 0] * life[np.arange(len(rows)), probes]
+                pays |= gain >= price * wait
+            usable = self._usable(own)
+            # Their answers may also be what makes a further probe worth sending.
+            if len(awaited.probes) and len(rest := np.flatnonzero(~pays & usable.any(axis=1))):
+                _, further = self._best(own.take(rest), usable[rest], awaited.take(rest))
+                pays[rest] = gain[rest] + further >= price * awaited.waits[-1, rest]
+            waits[rows] = pays
         return np.asarray(waits)
 
-    def _worth_waiting(self, situation: Situation) -> Flags:
-        stragglers, silences = situation.under_way
-        cases = self._cases(situation.belief, situation.status["round"])
-        gain, delay = np.zeros((2, len(situation)))
-        for turn, items in enumerate(stragglers):
-            odds, wait = prospects(self._scenario, items, silences[turn], situation.time_left)
-            gain, delay = gain + odds * cases.gains(items[:, None])[:, 0], np.maximum(delay, wait)
-            if turn + 1 < len(stragglers):
-                cases.add(np.where(stragglers[turn + 1] >= 0, items, -1), odds)
-        return np.asarray(gain >= self._timing.delay_price * delay)
+    def _usable(self, situation: Situation) -> Flags:
+        scenario = self._scenario
+        usable = situation.allowed & situation.hopeful & self._listed
+        if scenario.soft:  # The rules would allow more, but in time it is kept as a hard budget.
+            usable &= situation.status["spent"][:, None] + scenario.costs <= scenario.limit
+        if scenario.probe_kind.is_exact:
+            usable &= scenario.of_any_item(~situation.fresh)
+        return np.asarray(usable)
 
+    def _probes_left(self, situation: Situation) -> Floats:
+        """About how many more the budget pays for."""
+        left = self._scenario.limit - situation.status["spent"]
+        untried = (self._listed & (situation.items["attempts"] == 0)).sum(axis=1)
+        paid = np.floor(left / self._usual_cost) if self._usual_cost else np.inf
+        return np.asarray(np.maximum(np.minimum(paid, untried), 1.0))
 
-@kernel
-def _pick(
-    wave: Ints,
-    turn: int,
-    growing: _Growing,
-    gains: Floats,
-    odds: Floats,
-    waits: Floats,
-    charges: Charges,
-    costs: Floats,
-    limit: float,
-    delay_price: float,
-    noise: float,
-) -> tuple[Floats, Flags]:
-    """Add each episode's best probe to the wave. Returns its odds, and whether more may follow.
+    def _needed(self, situation: Situation) -> Floats | float:
+        """How many probes must be under way for the turns that are left to spend the budget."""
+        if self._batch is not None or not (self._timing.cutoff and self._turn):
+            return self._lanes
+        time = (self._horizon - situation.status["clock"]) * (1 + SAME_INSTANT)
+        probes = self._probes_left(situation) + situation.status["pending"]
+        turns = np.maximum(np.floor(time / self._turn), 1)
+        return np.asarray(np.clip(np.ceil(probes / turns), 1, self._lanes))
 
-    Where none gains anything, the one with most `spare` worth is sent, if it adds no delay.
-    """
-    (pool, most, first, spent, waited, surplus), (fees, shares, spare) = growing, charges
-    picked_odds, goes_on = np.zeros(len(pool)), np.zeros(len(pool), np.bool_)
-    for episode in range(len(pool)):
-        best = idle = -1
-        best_rate = idle_worth = 0.0
-        for place, item in enumerate(pool[episode]):
-            if item < 0:
-                continue
-            gain = odds[episode, place] * gains[episode, place] - fees[episode, item]
-            delay = delay_price * shares[episode, item] * (waits[episode, place] - waited[episode])
-            # The first probe's delay is shared with those that follow it.
-            merit = gain - (delay if turn else delay / most[episode])
-            rate = merit / max(costs[item], 1e-9) if merit > noise else 0.0
-            if turn == 0 and item == first[episode]:
-                rate = np.inf
-            if rate > best_rate:
-                best, best_rate = place, rate
-            free = odds[episode, place] > 0 and delay <= 0
-            if free and spare[episode, item] > idle_worth:
-                idle, idle_worth = place, spare[episode, item]
-        best = best if best >= 0 else idle
-        if best >= 0:
-            wave[turn, episode] = item = pool[episode, best]
-            picked_odds[episode], delay = (
-                odds[episode, best],
-                waits[episode, best] - waited[episode],
-            )
-            surplus[episode] += picked_odds[episode] * gains[episode, best] - fees[episode, item]
-            surplus[episode] -= delay_price * shares[episode, item] * delay
-            waited[episode], spent[episode] = waits[episode, best], spent[episode] + costs[item]
-        for place, item in enumerate(pool[episode]):
-            is_full = best < 0 or turn + 1 >= most[episode]
-            if is_full or place == best or spent[episode] + costs[item] > limit:
-                pool[episode, place] = -1
-            goes_on[episode] |= pool[episode, place] >= 0
-    return picked_odds, goes_on
+    def _alike(
+        self, situation: Situation, rows: Ints
+    ) -> Iterator[tuple[Ints, Situation, _Awaited]]:
+        """These episodes in small blocks, in each of which they await equally many answers.
+
+        A probe that is likelier to stay silent than to answer in time is not counted on.
+        """
+        if not len(rows):
+            return
+        situation, nothing = situation.take(rows), np.empty((0, len(rows)))
+        awaited = _Awaited(nothing.astype(np.int64), nothing, nothing)
+        if situation.status["pending"].any():
+            probes, silences = situation.under_way
+            odds, waits = self._fates.prospects(probes, silences, situation.time_left)
+            is_counted = odds > odds.max(axis=0) / 2
+            order = np.argsort(np.where(is_counted, waits, np.inf), axis=0, kind="stable")
+            own = order, np.arange(len(rows))
+            awaited = _Awaited(probes[own], (odds * is_counted)[own], waits[own])
+        counts = (awaited.odds > 0).sum(axis=0)
+        for count in sorted(set(counts.tolist())):
+            members = np.flatnonzero(counts == count)
+            for first in range(0, len(members), self._most_episodes):
+                some = members[first : first + self._most_episodes]
+                yield rows[some], situation.take(some), awaited.take(some, count)
+
+    def _best(self, situation: Situation, usable: Flags, awaited: _Awaited) -> tuple[Ints, Floats]:
+        """Each episode's probe or −1, and the merit of one that is chosen after the answers."""
+        scenario, timing, left = self._scenario, self._timing, situation.time_left
+        rows, pool = np.arange(len(situation)), self._pool(situation, usable)
+        own = rows[:, None], pool
+        weight, extra, fee, life = (term[own] for term in self._rounds.terms(situation))
+        odds = 1.0 if scenario.answers_at_once else self._fates.answer_chances(left)[own]
+        sizes = self._answers, awaited.probes, self._cases
+        gains, cases = self._gain.of(situation.belief, pool, *sizes)
+        rest = np.where(pool >= 0, odds * extra - fee, -np.inf)
+        nets = (odds * weight)[cases.owners] * gains + rest[cases.owners]
+        merit, further = cases.mean(nets), np.zeros(len(rows))
+        durations = np.minimum(self._durations[pool], left[:, None])
+
+        if timing.delay_price:
+            # The probes that could still go with it share the price of a probe's delay.
+            room = np.minimum(self._probes_left(situation), self._lanes)[:, None]
+            price = timing.delay_price / life
+            if len(awaited.probes):
+                shares = (price * durations / room)[cases.owners]
+                further = cases.mean((nets - shares).max(axis=1).clip(0))
+                merit = merit - price * (durations - awaited.waits[-1][:, None]).clip(0) / room
+                can_wait = situation.status["pending"] >= self._needed(situation)
+                merit[can_wait & (merit.max(axis=1) < further)] = -np.inf
+            else:  # A batch must beat committing at once as a whole.
+                falling = -np.sort(-merit.clip(0), axis=1)
+                whole = (falling * (np.arange(pool.shape[1]) < room)).sum(axis=1, keepdims=True)
+                delays = price * durations
+                merit = np.where(whole >= delays, merit - delays / room, -np.inf)
+        # The fixed plan's probes may pay only together, so one that costs nothing is worth a try.
+        is_idle = (merit <= 0).all(axis=1, keepdims=True)
+        rates = merit / self._uses(situation, pool, durations)
+        rates = np.where(is_idle, (merit == 0) & self._planned[pool], rates)
+        best = rows, rates.argmax(axis=1)
+        return np.where(rates[best] > 0, pool[best], -1), further
+
+    def _uses(self, situation: Situation, pool: Ints, durations: Floats) -> Floats:
+        """Each probe's cost, and its time on a lane as far as the lanes cannot spend the budget."""
+        uses, lanes = self._scenario.costs[pool] / (self._usual_cost or 1.0), self._timing.parallel
+        if lanes and self._usual_duration:
+            wanted = self._probes_left(situation) * self._usual_duration
+            spendable = np.minimum(lanes * situation.time_left / wanted, 1.0)[:, None]
+            uses = spendable * uses + (1 - spendable) * durations / self._usual_duration
+        return np.asarray(np.maximum(uses, 1e-9))
+
+    def _pool(self, situation: Situation, usable: Flags) -> Ints:
+        """The head of the order. Over rounds the latest readings, which may be in use, get up to
+        half of it, and the stalest a quarter.
+        """
+        order, size, is_open = self._order, self._pool_size, usable.take(self._order, 1)
+        if len(order) <= size:
+            return np.where(is_open, order, -1)
+        if self._timing.rounds == 1:
+            return first_open(order, is_open, size)
+        rows, is_first = np.arange(len(usable))[:, None], np.zeros(is_open.shape, bool)
+        ages = np.where(is_open, self._rounds.ages(situation).take(order, 1), np.nan)
+        latest = np.argsort(ages, axis=1, kind="stable")[:, : size // 2]
+        is_first[rows, latest] = ages[rows, latest] < np.inf
+        is_first[rows, np.argsort(-ages, axis=1, kind="stable")[:, : size // 4]] = True
+        places = np.argsort(~is_first, axis=1, kind="stable")
+        return first_open(order[places], is_open[rows, places], size)

@@ -1,9 +1,4 @@
-"""Probing by the value of information, several probes deep, on any problem and under any law.
-
-A tiny scenario is solved as `optimal` does. Otherwise `tree_search` picks each probe, unless one of
-its `rivals` proves better. Where time matters, `batches` picks which probes to send together,
-with the settings that `pacing` finds best. `one_step` serves where neither would add anything.
-"""
+"""The policy `lookahead`: its options, and which of its parts plays a scenario."""
 
 import math
 from contextlib import suppress
@@ -20,19 +15,18 @@ from simprobe.model import Belief, Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
-from simprobe.policies.adaptive.lookahead.one_step import OneStep
-from simprobe.policies.adaptive.lookahead.pacing import best_paced
-from simprobe.policies.adaptive.lookahead.rivals import better_rival
-from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
-from simprobe.policies.adaptive.lookahead.watchful import watchful
+from simprobe.policies.adaptive.fixed_order import FixedOrder
+from simprobe.policies.adaptive.lookahead.batches import planned
+from simprobe.policies.adaptive.lookahead.tree import Tree
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
-from simprobe.policies.base import with_options
-from simprobe.policies.planning.objective import least_search_work
+from simprobe.policies.adaptive.weitzman import Weitzman
+from simprobe.policies.base import GivenPlan, with_options
+from simprobe.policies.planning.objective import exact_score, least_search_work
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
-from simprobe.policies.planning.trials import least_work
+from simprobe.problems.selection.element import Element
 
-# With more items than this, the search cannot reach those that matter only late in an episode, so
+# With more probes than this, the search cannot reach those that matter only late in an episode, so
 # the fixed plan of `search` brings them in.
 _FEW_ITEMS = 12
 # A tree of so few states gets its exact value, however dear each state is.
@@ -43,20 +37,24 @@ _EXHAUSTIVE_EFFORT = 0.05
 _TUNING_EFFORT = 0.03
 # The episodes that measure the spend at one price. The last two prices get several times as many.
 _FEWEST_TRIALS, _MOST_TRIALS, _CLOSER_LOOK = 100, 5000, 8
-_USUAL_PLAYS = 8  # The settings that `pacing` tries.
+_ROUNDING = 1e-12  # Exact values within this share are a tie.
 
 
 @with_options
 class Lookahead(Optimal):
-    """Before each probe, search the tree of probes and answers as deep as a work ration allows.
+    """Send the probe with the most gain for its cost, and commit when none is worth its price.
 
-    It takes the first probe of the best branch, and commits when no branch is worth its price.
-    The search needs only the problem's expected score and the joint law's belief. Under a soft
-    budget it tunes a price and mixes two of them.
+    A probe's `gain` is how far its answer is expected to lower the loss of committing. That needs
+    only the problem's expected score and the belief, so it serves any problem, law and probe.
 
-    Where time matters it sends batches, and weighs what a reading does for later rounds and what it
-    takes from a battery. It picks those settings on planning episodes, and keeps a soft budget as a
-    hard one.
+    Where values hold still, a `tree` adds what the best further probes would gain after each
+    answer, as deep as a work ration allows. Under a soft budget it mixes the trees for two prices.
+
+    Where time matters, `batches` grow greedily: each probe is weighed beside those under way, by
+    its chance to answer in time, less the price of its delay. Later `rounds` add to its gain, and
+    charge for its battery. A soft budget is then kept as a hard one.
+
+    A tiny scenario is solved as `optimal` does. No episode is played to choose among rules.
 
     Guarantee: optimal when the whole tree fits the ration. Where its value is exact, no worse than
     the exact values of `search`, `weitzman` and `fixed-order`, or of a lower `effort` from 1 up.
@@ -70,8 +68,7 @@ class Lookahead(Optimal):
     """Send up to this many probes at a time. The default is whatever suits the timing."""
 
     def planning_work(self, scenario: Scenario) -> float:
-        pacing = least_work(scenario, _USUAL_PLAYS) if scenario.time_matters else 0.0
-        return max(super().planning_work(scenario), pacing, least_search_work(scenario))
+        return max(super().planning_work(scenario), least_search_work(scenario))
 
     def proving(self) -> Problem:
         return Effort.of(self.scenario.problem).exactly_if_quick
@@ -84,22 +81,13 @@ class Lookahead(Optimal):
         self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
         scenario, effort = self.scenario, self.effort
         if scenario.time_matters or (self.batch or 1) > 1:
-            rule, choice = best_paced(scenario, effort, self.batch)
-            self.in_time = watchful(rule, scenario)
-            return self.note(choice, code="tuned") if choice else None
+            self.in_time = planned(scenario, effort, self.batch)
+            return None
         if self.exhaustive:
-            try:
+            with suppress(Unsuitable):
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
-            except Unsuitable:
-                pass
         if scenario.soft and not scenario.affords_all:
             self._tune_price()
-        elif scenario.law.empirical:
-            items = shortlist(scenario, plan_of("search", scenario))
-            order = np.append(items.plan, items.order[~np.isin(items.order, items.plan)])
-            one_step = OneStep(scenario, order, items.plan, effort)
-            self.follow(one_step, None)
-            self.episode_work = one_step.round_work
         else:
             self._search_tree()
         return self._yield_to_rival()
@@ -109,12 +97,12 @@ class Lookahead(Optimal):
         and keeps the best: more effort then only adds to the rules that it chooses from.
         """
         scenario, effort = self.scenario, self.effort
-        many = len(scenario.candidates) > _FEW_ITEMS
+        many = len(scenario.candidates) > _FEW_ITEMS or scenario.law.empirical
         items = shortlist(scenario, plan_of("search", scenario) if many else None)
-        valued: list[tuple[TreeSearch, Measured]] = []
+        valued: list[tuple[Tree, Measured]] = []
         step = min(effort, 1.0)
         while step <= effort:
-            search = TreeSearch(scenario, items, step)
+            search = Tree(scenario, items, step)
             states = Ration.ENUMERATION * max(step, 1.0) / search.state_work
             if (result := enumerated(scenario, search, max(states, _FEW_STATES))) is None:
                 break
@@ -123,12 +111,12 @@ class Lookahead(Optimal):
         if valued:
             search, result = min(valued, key=lambda one: one[1].total(scenario.price))
         elif effort > 1:
-            search = TreeSearch(scenario, items, effort)
+            search = Tree(scenario, items, effort)
         self.follow(search, result)
         self.episode_work = search.episode_work(scenario.most_probes, remembered=bool(valued))
 
     def _yield_to_rival(self) -> None:
-        if (found := better_rival(self, self.effort)) is not None:
+        if (found := better_rival(self)) is not None:
             rival, reason = found
             self._delegate, self.episode_work = rival, rival.episode_work
             self.exact, self.exact_spend = rival.exact, rival.exact_spend
@@ -141,17 +129,45 @@ class Lookahead(Optimal):
         scenario, effort = self.scenario, self.effort * _TUNING_EFFORT
         unlimited = scenario.repriced(0.0)
         items = shortlist(unlimited)
-        sample = TreeSearch(unlimited, items, effort)
+        sample = Tree(unlimited, items, effort)
         self.episode_work = sample.episode_work(scenario.most_probes + 2, remembered=False)
         affordable = Ration.PRICE_TRIAL / self.episode_work
         episodes = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
         measure = partial(measured, unlimited, most_states=Ration.PRICE_TRIAL / sample.state_work)
 
         def at_price(extra: float) -> Measured:
-            return measure(TreeSearch(scenario.repriced(extra), items, effort), episodes=episodes)
+            return measure(Tree(scenario.repriced(extra), items, effort), episodes=episodes)
 
         def again(result: Measured) -> Measured:
             closer = _CLOSER_LOOK * episodes
             return result if result.exact else measure(result.rule, episodes=closer)
 
         self.meet_soft_budget(at_price, price_scale(scenario), steps=5, again=again)
+
+
+def better_rival(own: WavePolicy) -> tuple[WavePolicy, str] | None:
+    """A policy that is proved better than `own`, with a note that says so, if there is one."""
+    scenario, sign = own.scenario, own.scenario.problem.sign
+    rivals: list[WavePolicy] = []
+    if own.exact is not None:
+        fixed = GivenPlan(sorted(plan_of("search", scenario).tolist()))
+        fixed.name, fixed.scenario = "the fixed plan of search", scenario
+        # It gets as much work as the tree's own exact value may have taken.
+        fixed.exact = exact_score(scenario, fixed.chosen, Ration.LEAVES)
+        rivals.append(fixed)
+    if isinstance(scenario.problem, Element) and scenario.law.independent:
+        for policy in (Weitzman(), FixedOrder()) if own.exact is not None else (Weitzman(),):
+            if not policy.is_slow_to_plan(scenario):
+                with suppress(Unsuitable):
+                    policy.plan(scenario)
+                    rivals.append(policy)
+    if own.exact is None:
+        proved = [one for one in rivals if isinstance(one, Weitzman) and one.is_optimal]
+        return (proved[0], "it follows weitzman, which is optimal here") if proved else None
+    best, least = None, sign * own.exact
+    for rival in rivals:
+        if rival.exact is not None and sign * rival.exact < least - _ROUNDING * abs(least):
+            best, least = rival, sign * rival.exact
+    if best is None:
+        return None
+    return best, f"it follows {best.name}, whose exact value is better than its own search's"
