@@ -312,7 +312,7 @@ def test_lookahead_probes_what_is_stale_and_spreads_its_batteries():
     probes = [e for e in finish(Simulation(policy.scenario), policy).events if e.kind == "probe"]
     assert len({event.item for event in probes}) < len(probes) / 2
     assert np.histogram([event.round for event in probes], 3, (0, 24))[0].min() > len(probes) / 5
-    result = simprobe.compare("sensor-field", [policy, "search", "random"], episodes=40)
+    result = simprobe.compare("sensor-field", [policy, "search", "random"], episodes=400)
     assert (result.rows[0].name, result.rows[1].rank) == ("lookahead", 2)
 
 
