@@ -10,8 +10,9 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import TimeLimit
 
 from simprobe.compiled import Flags
-from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver
+from simprobe.engine.actions import Commit, Probe
+from simprobe.engine.drivers.drawn import DrawnBlock
+from simprobe.engine.drivers.on_simpy import Driver
 from simprobe.engine.expectation import can_expect
 from simprobe.engine.view import View
 from simprobe.environments.picture import picture
@@ -22,7 +23,6 @@ from simprobe.errors import InputError, unknown
 from simprobe.learning.observations.flat import Observer
 from simprobe.learning.observations.forms import observer_class
 from simprobe.learning.observations.named import NamedObserver
-from simprobe.model.actions import Commit
 from simprobe.model.streams import Purpose, episode_keys, whole_number
 from simprobe.policies.learned.agent import action_number
 from simprobe.problems import PROBLEMS
@@ -142,40 +142,44 @@ class ProbingEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         if seed is not None or self._driver is None:
             self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._episode, self._ahead = 0, list[Draws]()
+            self._episode, self._unplayed = 0, list[int]()
         if episode is not None:
-            draws = Draws.one(self.scenario, self._seed, episode)
+            block, row = DrawnBlock.numbered(self.scenario, self._seed, episode, 1), 0
         else:
-            episode, draws = self._episode, self._training_draws()
-            self._episode += 1
-        self._driver = Driver(self.scenario, draws, episode, self.expecting)
+            block, row = self._next_training_world()
+        block.expecting, self._driver = self.expecting, Driver(block, row)
         self._driver.state.recording = self.render_mode is not None
-        return self._observe(self._driver, {})
+        return self._observe(self._driver, {}, has_news=True)
 
-    def _training_draws(self) -> Draws:
-        seed, episode, count = self._seed, self._episode, _DRAWN_AHEAD if self._episode else 1
+    def _next_training_world(self) -> tuple[DrawnBlock, int]:
+        seed, episode = self._seed, self._episode
         if self.source.resamples:
-            key, count = int(episode_keys(seed, Purpose.GENERATOR, episode, 1)[0]), 1
-            self._adopt(self.source.drawn(key))
-        if not self._ahead:
-            block = Draws.block(self.scenario, seed, episode, count, Purpose.TRAINING_WORLD)
-            self._ahead = list(block)[::-1]
-        return self._ahead.pop()
+            self._adopt(
+                self.source.drawn(int(episode_keys(seed, Purpose.GENERATOR, episode, 1)[0]))
+            )
+        if not self._unplayed:
+            lasts = episode and not (self.source.resamples or self.scenario.readings_repeat)
+            count, stream = _DRAWN_AHEAD if lasts else 1, Purpose.TRAINING_WORLD
+            self._ahead = DrawnBlock.numbered(self.scenario, seed, episode, count, stream)
+            self._unplayed = list(range(count))[::-1]
+        self._episode += 1
+        return self._ahead, self._unplayed.pop()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         driver = self._current
         if driver.done:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
-        number, before = action_number(action, len(self._mask)), driver.total_score
+        number, before = action_number(action, len(self._mask)), driver.state.round
         legal = bool(self._mask[number])
         move = self.observer.action(number, self._view) if legal else Commit()
         driver.act(move)
-        gained = (driver.total_score - before) / self.scenario.timing.rounds
+        is_scored = driver.done or driver.state.round > before
+        gained = driver.latest.score / self.scenario.timing.rounds if is_scored else 0.0
         reward = float(-self.scenario.problem.sign * gained + 0.0)
         info: dict[str, Any] = {"illegal": not legal}
         if driver.score is not None:
             info |= {"score": driver.score, "spend": driver.spend, "time": driver.time}
-        observation, info = self._observe(driver, info)
+        observation, info = self._observe(driver, info, has_news=not isinstance(move, Probe))
         return observation, reward, driver.done, False, info
 
     def action_masks(self) -> Flags:
@@ -200,9 +204,13 @@ class ProbingEnv(gymnasium.Env[Any, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._driver
 
-    def _observe(self, driver: Driver, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    def _observe(
+        self, driver: Driver, info: dict[str, Any], has_news: bool
+    ) -> tuple[Any, dict[str, Any]]:
         self._view = view = driver.view
-        observation, self._mask = self.observer.of_view(view, driver.done)
+        if has_news:
+            self._expected = self.observer.expected(view.as_block)
+        observation, self._mask = self.observer.of_view(view, self._expected)
         if self.render_mode == "human":
             self.render()
         # Gymnasium's spaces sample from int8 masks only.
@@ -235,7 +243,7 @@ class ProbingEnv(gymnasium.Env[Any, Any]):
                 state += f", battery {figure(view.batteries[index])}"
             lines.append(f"{index:>4}  {name:<{width}}  {state}")
         if (goods := self.scenario.problem.goods) and not driver.done:
-            bought = goods.entries(goods.amounts(view.bought))
+            bought = goods.entries(view.as_block.bought[0])
             lines.append(f"bought {plain(decision_text(bought))}")
         if driver.score is not None:
             chosen = plain(decision_text(driver.state.decision))

@@ -38,7 +38,7 @@ def picture(view: View, room: int) -> NDArray[np.uint8]:
     values = features(outcomes)[0]
     if scenario.problem.quantities[-1].is_place:
         means = np.add.reduceat(values * probs, start[:-1])
-        means[list(view.revealed)] = features(view.joint_belief.values[:, :, 0])[0]
+        means[list(view.revealed)] = features(view.as_block.joint_belief.values[:, :, 0])[0]
     else:
         means = view.means[0]
     ranges = np.minimum.reduceat(values, start[:-1]), means, np.maximum.reduceat(values, start[:-1])

@@ -11,8 +11,8 @@ from gymnasium.vector.utils import batch_space
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.environments.reset_options import asked_episode
 from simprobe.errors import InputError
+from simprobe.learning.lockstep import Lockstep
 from simprobe.learning.observations.observer import BaseObserver, rows_of
-from simprobe.learning.player import AnyLockstep, lockstep_for
 from simprobe.model.streams import (
     Purpose,
     episode_keys,
@@ -87,7 +87,7 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
         self._seeds: list[int | None] = [None] * num_envs
         self._streams, self._episodes = np.zeros(num_envs, np.uint64), np.zeros(num_envs, np.int64)
         self._steps, self._everyone = np.zeros(num_envs, np.int64), np.ones(num_envs, np.bool_)
-        self._block: AnyLockstep | None = None
+        self._block: Lockstep | None = None
         self._ended: Ints = _NOBODY
         self._attributes: dict[str, tuple[Any, ...]] = {}
 
@@ -108,7 +108,7 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
             each = (episode_keys(self._seeds[i] or 0, Purpose.WORLD, episode, 1)[0] for i in which)
             keys = np.fromiter(each, np.uint64)
         if self._block is None:
-            self._block = lockstep_for(self.observer, keys, self.expecting)
+            self._block = Lockstep(self.observer, keys, self.expecting)
         self._block.restart(which, keys)
         self._steps[which], self._ended = 0, np.setdiff1d(self._ended, which)
         observations, state = self._observed(self._block)
@@ -131,9 +131,10 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
         )
         if self._most_steps is not None:
             block.stop(waiting)
-        ended, played, illegal, gained = block.step(numbers)
-        results, flags = _spread(count, waiting, ended, *played, sign)
-        rewards = results[0] if gained is None else -sign * gained + 0.0
+        ended, played, illegal, scored, gains = block.step(numbers)
+        results, flags = _spread(count, waiting, ended, *played)
+        rewards = results[0]
+        rewards[scored] = -sign * gains + 0.0
         terminated, truncated, stepped = flags[0], flags[1], flags[2]
         info: Info = {"illegal": illegal, "_illegal": stepped} if len(waiting) < count else {}
         if len(ended):
@@ -154,7 +155,7 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
         state |= {"_action_mask": flags[6], "_now": flags[7], "_round": flags[8]}
         return observations, rewards, terminated, truncated, info | state
 
-    def _observed(self, block: AnyLockstep) -> tuple[Any, Info]:
+    def _observed(self, block: Lockstep) -> tuple[Any, Info]:
         (observations, masks), (now, round) = block.observe(), block.clocks()
         return observations, {"action_mask": masks.view(np.int8).copy(), "now": now, "round": round}
 
@@ -210,7 +211,7 @@ class BatchVectorEnv(VectorEnv[Any, Any, Any]):
         self._attributes[name] = tuple(values)
 
     @property
-    def _current(self) -> AnyLockstep:
+    def _current(self) -> Lockstep:
         if self._block is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._block
@@ -236,11 +237,11 @@ def _next_keys(which: Ints, streams: Bits, episodes: Ints) -> Bits:
 
 @kernel
 def _spread(
-    count: int, waiting: Ints, ended: Ints, score: Floats, spend: Floats, time: Floats, sign: float
+    count: int, waiting: Ints, ended: Ints, score: Floats, spend: Floats, time: Floats
 ) -> tuple[Floats, Flags]:
     """All of a step's arrays at once, which is quicker than making each in Python.
 
-    The numbers are the reward, score, spend and time. The flags are for who is terminated, who is
+    The numbers are zeros for the reward, and the score, spend and time. The flags are for who is terminated, who is
     truncated and who has stepped, and then three that repeat the first and three that are all set.
     """
     numbers, flags = np.zeros((4, count)), np.zeros((9, count), np.bool_)
@@ -248,7 +249,7 @@ def _spread(
     for env in waiting:
         flags[2, env] = False
     for place, env in enumerate(ended):
-        numbers[0, env], numbers[1, env] = -sign * score[place] + 0.0, score[place]
+        numbers[1, env] = score[place]
         numbers[2, env], numbers[3, env] = spend[place], time[place]
         flags[0, env] = flags[3, env] = flags[4, env] = flags[5, env] = True
     return numbers, flags

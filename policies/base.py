@@ -2,6 +2,7 @@
 
 import copy
 import math
+from abc import abstractmethod
 from dataclasses import replace
 from inspect import Parameter, Signature, get_annotations
 from typing import Annotated, Any, ClassVar, Never, TypeVar, dataclass_transform
@@ -9,15 +10,21 @@ from typing import Annotated, Any, ClassVar, Never, TypeVar, dataclass_transform
 import numpy as np
 from pydantic import Field, create_model
 
-from simprobe.compiled import Ints
-from simprobe.engine.timed.rule import SameSet, TimedRule
-from simprobe.engine.waves import FixedPlan, WavePolicy
-from simprobe.errors import Unsuitable
+from simprobe.compiled import Floats, Ints
+from simprobe.engine.actions import Action, Commit
+from simprobe.engine.policy import DualPolicy
+from simprobe.engine.rules import Rules
+from simprobe.engine.selector import selected
+from simprobe.engine.view import View
+from simprobe.engine.views import Views
+from simprobe.engine.waves import SameSet, Waves
+from simprobe.errors import PolicyError, Unsuitable
 from simprobe.model import Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.keys import Keys
+from simprobe.model.probes import EXACT
 from simprobe.model.work import MILLISECOND, SECOND, Ration
-from simprobe.notes import info
+from simprobe.notes import Note, info
 from simprobe.notices import announcing_if_slow
 from simprobe.policies.catalogue import GROUPS, POLICIES, PROBING
 from simprobe.policies.planning.batteries import Rota, runs_out
@@ -26,10 +33,12 @@ from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.planning.plans import remember_plan
 from simprobe.policies.planning.shortlist import by_worth_alone
 from simprobe.problems import custom
+from simprobe.problems.selection.element import Element
 from simprobe.wording import listing
 
 _MOST_REPLANS, _PLANNED_ITEMS = 8, 100
 UNPROVED = "the best decision cannot be proved at this size"
+OTHER_PROBES = "it plans as if each item had just one exact probe"
 SLOW = "it is slow at this size; ask for it with --policy"
 
 
@@ -37,9 +46,32 @@ EffortOption = Annotated[float, Field(gt=0, le=1e6)]
 """Multiplies the work that a policy may do."""
 
 
-class BuiltIn(WavePolicy):
-    """`kind` is its name in the catalogue. A subclass is named by its `name`, or by its class."""
+class BuiltIn(DualPolicy):
+    """`kind` is its name in the catalogue. A subclass is named by its `name`, or by its class.
 
+    Attributes, set by `plan`:
+        scenario: The scenario that it was planned for.
+        planned: The plan itself, which never changes.
+        exact: Its expected score, if that is known exactly.
+        exact_spend: Its expected spend, if that is known exactly and matters.
+        augmented: Whether `scenario` has a larger budget than the one it was given.
+        notes: What a reader of its row should know, such as a guarantee that does not apply.
+        episode_work: The work that its plan takes in each round of an episode.
+        adapts: Whether its probes may depend on earlier answers.
+        buys_blindly: Whether its purchases are its own, and not the problem's decision.
+    """
+
+    scenario: Scenario
+    planned: Waves
+    exact: float | None = None
+    exact_spend: float | None = None
+    augmented = buys_blindly = False
+    adapts = True
+    notes: tuple[Note, ...] = ()
+    episode_work = 0.0
+
+    takes_any_probes: ClassVar[bool] = False
+    """If not, it plans as if each item had just the papers' exact probe."""
     kind: ClassVar[str]
     options_type: ClassVar[type[Keys]] = Keys
     given_options: tuple[str, ...] = ()
@@ -48,6 +80,7 @@ class BuiltIn(WavePolicy):
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name") or vars(cls).get("kind") or cls.__name__
+        cls.runs_users_code = not cls.__module__.startswith("simprobe.")
 
     def __init__(self, **options: Never) -> None:
         # A subclass may set an option as a class attribute.
@@ -82,10 +115,59 @@ class BuiltIn(WavePolicy):
             raise Unsuitable(f"{lead} {group}, and this is {name}")
         if self.unasked and self.is_slow_to_plan(scenario):
             raise Unsuitable(SLOW)
+        # The plan may call on the policy that made it, so that is a twin, which never plans again.
+        twin = copy.copy(self)
+        twin.exact, twin.exact_spend, twin.augmented, twin.notes = None, None, False, ()
         with announcing_if_slow(f"Planning {self.name}", self.planning_work(scenario) / SECOND):
-            super().plan(scenario)
-        if scenario.time_matters:
+            twin.make_plan(scenario)
+        vars(self).update(vars(twin))
+
+    def make_plan(self, scenario: Scenario) -> None:
+        is_simplified = not (scenario.has_plain_probes or self.takes_any_probes)
+        self.scenario = scenario.once(_with_plain_probes) if is_simplified else scenario
+        if is_simplified:
+            self.allow_for_other_probes()
+        self.planned = self.prepare()
+        if self.scenario.time_matters:
             self.allow_for_time()
+        if is_simplified:
+            self.planned = _OnOwnProbes(self.planned, self.scenario)
+            self.scenario = replace(self.scenario, probe_kind=scenario.probe_kind)
+            self.exact = self.exact_spend = None
+        self.episode_work = self.planned.round_work or self.episode_work
+        self.waits_for_all = self.planned.waits_for_all
+        self.reads_averages = self.planned.reads_averages
+
+    @abstractmethod
+    def prepare(self) -> Waves:
+        """The plan for `self.scenario`. It may raise Unsuitable."""
+
+    def actions(self, views: Views) -> Ints:
+        if not hasattr(self, "planned"):
+            raise PolicyError(f"call plan(scenario) on {self.name} before act(view)")
+        return self.planned.actions(views)
+
+    def purchases(self, views: Views) -> Floats:
+        return self.scenario.problem.decide(views.joint_belief).decisions.T
+
+    def commits_plainly(self, scenario: Scenario) -> bool:
+        """An episode of the scenario as it was given knows nothing of how this policy decides."""
+        problem, selector = self.scenario.problem, self.scenario.selector
+        decides_alike = problem is scenario.problem or not problem.decides_otherwise
+        return problem.goods is None and decides_alike and selector in (None, scenario.selector)
+
+    def closing(self, view: View) -> list[Action]:
+        problem, selector, views = self.scenario.problem, self.scenario.selector, view.as_block
+        if problem.goods is not None or self.commits_plainly(view.scenario):
+            return super().closing(view)
+        if selector is None:
+            return [Commit(problem.describe(problem.decide(views.joint_belief).decisions[:, 0]))]
+        if selector.weight != view.scenario.once(Rules.of).weight:
+            raise PolicyError(
+                "this episode smooths its readings with another weight; make it of policy.scenario"
+            )
+        items = [item for item in selected(views, selector)[:, 0].tolist() if item >= 0]
+        return [Commit((items[0] if isinstance(problem, Element) else items) if items else None)]
 
     def planning_work(self, scenario: Scenario) -> float:
         """Roughly, where that grows with the scenario or with `effort`."""
@@ -102,6 +184,9 @@ class BuiltIn(WavePolicy):
     def allow_for_time(self) -> None:
         """Mend what was worked out as if time did not matter."""
         self.exact = self.exact_spend = None
+
+    def allow_for_other_probes(self) -> None:
+        """Before it plans as if they were the papers'."""
 
     def concede(self, reason: str) -> None:
         """For an exact policy that is not exact here."""
@@ -125,6 +210,21 @@ class BuiltIn(WavePolicy):
         """Decide with this copy of the scenario's problem."""
         if problem is not self.scenario.problem:
             self.scenario = replace(self.scenario, problem=problem)
+
+
+def _with_plain_probes(scenario: Scenario) -> Scenario:
+    return replace(scenario, probe_kind=EXACT)
+
+
+class _OnOwnProbes(Waves):
+    """A plan for a `simpler` scenario, in which each item has just its own probe."""
+
+    def __init__(self, plan: Waves, simpler: Scenario) -> None:
+        self._plan, self._simpler = plan, simpler
+        self.reads_averages, self.round_work = plan.reads_averages, plan.round_work
+
+    def next_wave(self, views: Views) -> Ints:
+        return self._plan.next_wave(views.under(self._simpler))
 
 
 Kind = TypeVar("Kind", bound=type[BuiltIn])
@@ -153,14 +253,18 @@ def with_options(kind: Kind) -> Kind:
     return kind
 
 
-class BuiltInPlan(BuiltIn, FixedPlan):
+class BuiltInPlan(BuiltIn):
+    """One set of probes, `chosen` in advance and sent at once."""
+
+    chosen: Ints
+    adapts = False
     plan_work: ClassVar[float] = 100 * MILLISECOND
     """About the most that `choose` takes on a hundred items. It limits how often it plans again."""
 
     def plan(self, scenario: Scenario) -> None:
         super().plan(scenario)
         if "kind" in vars(type(self)) and not self.given_options:  # A subclass may plan otherwise.
-            remember_plan(self.kind, scenario, self)
+            remember_plan(self.kind, scenario, self.chosen, self.planned)
 
     def allow_for_time(self) -> None:
         exact, scenario = self.exact, self.scenario
@@ -173,11 +277,17 @@ class BuiltInPlan(BuiltIn, FixedPlan):
         """The items to probe, in the order to send them. By default there are none."""
         return np.empty(0, np.int64)
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
         self.chosen = np.array(self.choose(), np.int64)
-        self.exact = exact_score(self.scenario, self.chosen)
+        self.exact = self.exact_value()
+        return self.sending()
 
-    def usual_rule_in_time(self) -> TimedRule:
+    def exact_value(self) -> float | None:
+        """As if time did not matter."""
+        return exact_score(self.scenario, self.chosen)
+
+    def sending(self) -> Waves:
+        """How it sends what it has chosen, in every round."""
         if not len(self.chosen) or not runs_out(self.scenario):
             return SameSet(self.chosen)
         return Rota(self.scenario, self.chosen, *self.understudies())
@@ -213,17 +323,6 @@ class BuiltInPlan(BuiltIn, FixedPlan):
         except Unsuitable:
             return items[:0]
         return twin.chosen
-
-
-class GivenPlan(FixedPlan):
-    """Probes the listed items."""
-
-    def __init__(self, items: list[int]) -> None:
-        self.chosen = np.array(items, np.int64)
-
-    def prepare(self) -> None:
-        if not self.scenario.time_matters:
-            self.exact = exact_score(self.scenario, self.chosen)
 
 
 def delay_charge(scenario: Scenario, chosen: Ints) -> float:

@@ -5,10 +5,8 @@ from abc import abstractmethod
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel
-from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule
-from simprobe.engine.waves import packed
-from simprobe.model import Belief
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves, unread_this_round, within_budget
 from simprobe.model.streams import uniform, uniforms
 from simprobe.policies.base import BuiltIn, BuiltInPlan, fill_in_order
 from simprobe.policies.planning.objective import exact_score
@@ -22,16 +20,14 @@ class NoProbes(BuiltInPlan):
     kind = "none"
     buys_blindly = True
 
-    def prepare(self) -> None:
+    def exact_value(self) -> float | None:
         problem = self.scenario.problem
         if isinstance(problem, Preplanning):
-            nothing = np.zeros(problem.decision_size)
-            self.chosen, self.exact = self.choose(), problem.exact_value(nothing, self.scenario.law)
-        else:
-            super().prepare()
+            return problem.exact_value(np.zeros(problem.decision_size), self.scenario.law)
+        return super().exact_value()
 
-    def purchases(self, belief: Belief, keys: Bits) -> Floats:
-        return np.zeros((self.scenario.problem.decision_size, len(belief)))
+    def purchases(self, views: Views) -> Floats:
+        return views.bought
 
 
 class RuleOfThumb(BuiltInPlan):
@@ -86,30 +82,22 @@ class RandomProbes(BuiltIn):
     kind = "random"
     buys_blindly = True
     adapts = False
+    takes_any_probes = True
     _MOST_SETS = 1200
     _BUYING_COUNTER = 2**42
 
-    def prepare(self) -> None:
-        self.episode_work = 20.0 * self.scenario.most_probes
-        self.exact = None if self.scenario.problem.goods else self._exact()
+    def prepare(self) -> Waves:
+        scenario = self.scenario
+        self.episode_work = 20.0 * len(scenario.probes)
+        self.exact = None if scenario.problem.goods or scenario.time_matters else self._exact()
+        return _InRandomOrder()
 
-    def purchases(self, belief: Belief, keys: Bits) -> Floats:
-        goods = self.scenario.problem.goods
+    def purchases(self, views: Views) -> Floats:
+        goods, keys = self.scenario.problem.goods, views.status["key"].copy()
         assert goods is not None
         draws = [uniforms(keys, self._BUYING_COUNTER + good) for good in range(len(goods.names))]
-        amounts = np.reshape(draws, (-1, len(keys))) * (goods.useful[:, None] + goods.whole)
+        amounts = np.reshape(draws, (-1, len(keys))).T * (goods.useful + goods.whole)
         return np.asarray(np.floor(amounts) if goods.whole else amounts)
-
-    def wave(self, belief: Belief, keys: Bits) -> Ints:
-        costs, limit = self.scenario.costs, self.scenario.limit
-        # A reading that was paid for can only have come from the one wave.
-        if len(belief.items) and belief.spent(costs).all():
-            return np.empty((0, len(belief)), np.int64)
-        wave = _shuffled(keys, costs, limit, self.scenario.most_probes)
-        return packed(np.where(belief.holds(wave), -1, wave)) if len(belief.items) else wave
-
-    def usual_rule_in_time(self) -> TimedRule:
-        return _InRandomOrder()
 
     def _exact(self) -> float | None:
         scenario = self.scenario
@@ -136,31 +124,20 @@ class RandomProbes(BuiltIn):
         return total
 
 
-class _InRandomOrder(TimedRule):
-    def next_wave(self, situation: Situation) -> Ints:
-        scenario, keys = situation.scenario, situation.status["key"].copy()
-        order = _shuffled(keys, np.ones(len(scenario.items)), np.inf, len(scenario.items))
-        return situation.affordable(order, situation.hopeful & ~situation.fresh, scenario.limit)
+class _InRandomOrder(Waves):
+    def next_wave(self, views: Views) -> Ints:
+        order = _shuffled(views.status["key"].copy(), views.wait)
+        return within_budget(views, order, unread_this_round(views), views.scenario.limit)
 
 
 @kernel
-def _shuffled(keys: Bits, costs: Floats, limit: float, most: int) -> Ints:
-    n = len(costs)
-    wave = np.full((most + 1, len(keys)), -1)
-    deck, swaps = np.empty(n, np.int64), np.empty(n, np.int64)
-    cheapest = np.inf
-    for item in range(n):  # `np.arange` alone takes half a second to compile.
-        deck[item], cheapest = item, min(cheapest, costs[item])
-    for episode in range(len(keys)):
-        spent, sent, dealt = 0.0, 0, 0
-        while dealt < n and sent <= most and spent + cheapest <= limit:
-            other = dealt + int(uniform(keys[episode], dealt) * (n - dealt))
-            deck[dealt], deck[other], swaps[dealt] = deck[other], deck[dealt], other
-            if spent + costs[deck[dealt]] <= limit:
-                spent += costs[deck[dealt]]
-                wave[sent, episode] = deck[dealt]
-                sent += 1
-            dealt += 1
-        for place in range(dealt - 1, -1, -1):  # Put the deck back for the next episode.
-            deck[place], deck[swaps[place]] = deck[swaps[place]], deck[place]
-    return wave
+def _shuffled(keys: Bits, count: int) -> Ints:
+    """The numbers below `count` in a random order, with a column for each key."""
+    decks, deck = np.empty((count, len(keys)), np.int64), np.empty(count, np.int64)
+    for episode, key in enumerate(keys):
+        for place in range(count):
+            deck[place] = place
+        for place in range(count):
+            other = place + int(uniform(key, place) * (count - place))
+            decks[place, episode], deck[other] = deck[other], deck[place]
+    return decks

@@ -8,12 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Ints
-from simprobe.engine.waves import FixedPlan
 from simprobe.errors import InputError
 from simprobe.model import Scenario
 from simprobe.model.timing import SAME_INSTANT
 from simprobe.notes import WEAK_GUARANTEE, info
-from simprobe.policies.base import BuiltIn, with_options
+from simprobe.policies.base import BuiltIn, BuiltInPlan, with_options
 from simprobe.policies.planning.flights import finishes
 
 NOT_AUGMENTED = "a budget that is not augmented"
@@ -45,12 +44,17 @@ class Published(BuiltIn):
                 )
             setattr(self, key, implied)
 
-    def plan(self, scenario: Scenario) -> None:
+    def make_plan(self, scenario: Scenario) -> None:
         self.given = scenario
         self._broken: list[str] = []
         correlated = self.needs_independence and not scenario.law.independent
-        self.disclaim({"correlated items": correlated})
-        super().plan(scenario)
+        self.disclaim(
+            {
+                "correlated items": correlated,
+                "probes of another kind": not scenario.has_plain_probes,
+            }
+        )
+        super().make_plan(scenario)
         if scenario.time_matters:
             self.disclaim(self.timing_conditions())
         if self._broken:
@@ -71,7 +75,7 @@ class Published(BuiltIn):
         """The theorems know no time. Within one round of still values it can only hurt a rival,
         so a guarantee survives as long as time does not touch this policy's own probes.
         """
-        if isinstance(self, FixedPlan):
+        if isinstance(self, BuiltInPlan):
             return self.troubles_in_time(self.chosen, at_once=True)
         return self.troubles_in_time(self.scenario.candidates, at_once=False)
 
@@ -90,9 +94,7 @@ class Published(BuiltIn):
             "a price on delay": timing.delay_price and wait + timing.commit_latency,
             "lost probes": scenario.loss_chances[probes].any() or (slowest > timing.timeout).any(),
             "a deadline that cuts probes off": wait > timing.cutoff * (1 + SAME_INSTANT),
-            "batteries that cannot pay for a probe": (
-                scenario.costs[probes] > scenario.battery_limits[probes]
-            ).any(),
+            "batteries that cannot pay for a probe": (~scenario.powered[probes]).any(),
         }
 
 

@@ -14,10 +14,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from simprobe.compiled import Bits, Flags, Ints, mask_of
-from simprobe.engine import averages
-from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule, joined
+from simprobe.compiled import Flags, Ints, mask_of
+from simprobe.engine.state import MEMORIES
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves, joined
 from simprobe.laws.independent import Independent
 from simprobe.model import Belief, Scenario
 from simprobe.model.keys import Amount
@@ -34,11 +34,11 @@ Pacing = Literal["items", "rounds", "none"]
 Choices = dict[str, Sequence[Any]]
 
 
-class _DownRanking(TimedRule):
+class _DownRanking(Waves):
     """`rank` gives each episode's items, best first, shaped [episode, place]."""
 
     def __init__(
-        self, scenario: Scenario, rank: Callable[[Situation], Ints], pacing: Pacing, share: float
+        self, scenario: Scenario, rank: Callable[[Views], Ints], pacing: Pacing, share: float
     ) -> None:
         self._rank, self._pacing = rank, pacing
         self._wanted = mask_of(scenario.candidates, len(scenario.items))
@@ -46,20 +46,19 @@ class _DownRanking(TimedRule):
         cheapest = scenario.costs[self._wanted].min(initial=np.inf)
         self._most = max(share * whole, min(cheapest, whole))
 
-    def next_wave(self, situation: Situation) -> Ints:
-        due, allowance = pace(situation, self._wanted)
+    def next_wave(self, views: Views) -> Ints:
+        due, allowance = pace(views, self._wanted)
         if self._pacing != "items":
-            due = situation.hopeful & self._wanted
+            due = views.hopeful & self._wanted
         paced = Pace(due, allowance + np.inf if self._pacing == "none" else allowance)
         # Ranking may be dear, and is of no use to a round that has all its readings.
-        costs, spent = situation.scenario.costs, situation.status["spent"][:, None]
-        fits = due & ~situation.fresh & (spent + costs <= situation.scenario.limit)
-        paid = (situation.paid_for * costs).sum(axis=1, keepdims=True)
+        costs, fits = views.scenario.costs, due & ~views.fresh & views.affordable
+        paid = (views.paid_for * costs).sum(axis=1, keepdims=True)
         fits &= paid + costs <= self._most * (1 + TOLERANCE)
         if not len(going := np.flatnonzero(fits.any(axis=1))):
-            return np.empty((0, len(situation)), np.int64)
-        own, paced = situation.take(going), Pace(paced.due[going], paced.allowance[going])
-        return joined([(going, in_turn(own, self._rank(own), paced, self._most))], len(situation))
+            return np.empty((0, len(views)), np.int64)
+        own, paced = views.take(going), Pace(paced.due[going], paced.allowance[going])
+        return joined([(going, in_turn(own, self._rank(own), paced, self._most))], len(views))
 
 
 @with_options
@@ -68,10 +67,10 @@ class Rival(BuiltIn):
     """Make each battery last, or only spread their total over the rounds, or neither."""
     share: Annotated[float, Field(gt=0, le=1)] | None = None
     """Spend this much of the budget in a round."""
-    reads_averages: ClassVar[bool] = False
+    ranks_by_averages: ClassVar[bool] = False
 
     @abstractmethod
-    def ranking(self, situation: Situation, **settings: Any) -> Ints:
+    def ranking(self, views: Views, **settings: Any) -> Ints:
         """Each episode's items, best first."""
 
     def own_choices(self) -> Choices:
@@ -81,7 +80,7 @@ class Rival(BuiltIn):
     def ranking_work(self) -> float:
         return 60.0 * len(self.scenario.items)
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
         scenario = self.scenario
         scarce = need_pacing(scenario)
         priced = scenario.price or scenario.timing.delay_price or scenario.timing.parallel
@@ -100,7 +99,8 @@ class Rival(BuiltIn):
             settings = trial.tuned(self._rule, choices)[0]
             tuned = (f"{name}={settings[name]}" for name, own in choices.items() if len(own) > 1)
             self.note(f"it chose {', '.join(tuned)}", code="tuned")
-        self._settings, self.in_time = settings, self._rule(scenario, **settings)
+        self._settings = settings
+        return self._rule(scenario, **settings)
 
     def as_tuned(self) -> Self:
         """A twin of this planned policy, which keeps its settings under any other plan."""
@@ -108,13 +108,10 @@ class Rival(BuiltIn):
         vars(twin).update(self._settings)
         return twin
 
-    def _rule(self, scenario: Scenario, pacing: Pacing, share: float, **own: Any) -> TimedRule:
+    def _rule(self, scenario: Scenario, pacing: Pacing, share: float, **own: Any) -> Waves:
         rule = _DownRanking(scenario, partial(self.ranking, **own), pacing, share)
-        rule.reads_averages, rule.round_work = self.reads_averages, self.ranking_work()
+        rule.reads_averages, rule.round_work = self.ranks_by_averages, self.ranking_work()
         return rule
-
-    def wave(self, belief: Belief, keys: Bits) -> Ints:
-        raise TypeError("a rival ranks by ages and batteries, so ask its rule `in_time`")
 
     def _in_decision(self, belief: Belief) -> Flags:
         """The items that the decision takes, on a problem that takes some and leaves the others."""
@@ -139,8 +136,8 @@ class RoundRobin(Rival):
     kind = "round-robin"
     adapts = False
 
-    def ranking(self, situation: Situation, **settings: Any) -> Ints:
-        return _highest_first(situation.ages)
+    def ranking(self, views: Views, **settings: Any) -> Ints:
+        return _highest_first(views.ages)
 
 
 @with_options
@@ -157,10 +154,10 @@ class Smoothed(RoundRobin):
     tolerance: Amount = 0.0
     """How much better a rival must be than the present choice."""
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
         selector = Selector(float(self.weight), float(self.tolerance))
         self.scenario = replace(self.scenario, selector=selector)
-        super().prepare()
+        return super().prepare()
 
 
 class Sticky(Rival):
@@ -172,12 +169,12 @@ class Sticky(Rival):
 
     kind = "sticky"
 
-    def ranking(self, situation: Situation, **settings: Any) -> Ints:
-        chosen, rows = self._in_decision(situation.belief), np.arange(len(situation))[:, None]
-        watched = _highest_first(chosen, situation.ages)[:, : max(self.scenario.most_probes - 1, 1)]
+    def ranking(self, views: Views, **settings: Any) -> Ints:
+        chosen, rows = self._in_decision(views.joint_belief), np.arange(len(views))[:, None]
+        watched = _highest_first(chosen, views.ages)[:, : max(self.scenario.most_probes - 1, 1)]
         first = np.zeros(chosen.shape, bool)
         first[rows, watched] = chosen[rows, watched]
-        return _highest_first(first, situation.ages)
+        return _highest_first(first, views.ages)
 
     def ranking_work(self) -> float:
         return 3 * super().ranking_work() + self._deciding_work()
@@ -196,14 +193,14 @@ class Ucb(Rival):
     memory: Literal[2, 8, 32, 128, 1024] | None = None
     """In rounds: a reading loses one part in so many of its weight in each."""
     bonus: Annotated[float, Field(ge=0, le=1e6)] | None = None
-    reads_averages: ClassVar[bool] = True
+    ranks_by_averages: ClassVar[bool] = True
 
     def own_choices(self) -> Choices:
         return {"bonus": (1.0, 0.4, 0.15, 2.5, 6.0), "memory": (32, 8, 2, 128, 1024)}
 
-    def ranking(self, situation: Situation, **settings: Any) -> Ints:
+    def ranking(self, views: Views, **settings: Any) -> Ints:
         problem, memory = self.scenario.problem, settings["memory"]
-        running = situation.averages[:, :, :, averages.MEMORIES.index(memory)].transpose(2, 0, 1)
+        running = views.averages[:, :, :, MEMORIES.index(memory)].transpose(2, 0, 1)
         weights, totals, as_of = np.ascontiguousarray(running)
         read, is_number = weights > 0, not problem.quantities[0].is_place
         with np.errstate(all="ignore"):
@@ -211,7 +208,7 @@ class Ucb(Rival):
             counts = np.maximum(read.sum(axis=1, keepdims=True), 1)
             centres = means.sum(axis=1, keepdims=True) / counts
             unit = (np.abs(means - centres) * read).sum(axis=1, keepdims=True) / counts
-            weights = weights * (1 - 1 / memory) ** (situation.status["round"][:, None] - as_of)
+            weights = weights * (1 - 1 / memory) ** (views.status["round"][:, None] - as_of)
             doubt = np.sqrt(np.log(2 + weights.sum(axis=1, keepdims=True)) / weights.clip(1e-100))
         index = means + settings["bonus"] * np.where(unit > 0, unit, 1.0) * doubt
         return _highest_first(np.where(read, index, np.inf))
@@ -234,25 +231,25 @@ class Thompson(Rival):
     def own_choices(self) -> Choices:
         return {"samples": (1, 3, 9)}
 
-    def ranking(self, situation: Situation, **settings: Any) -> Ints:
-        problem, belief = self.scenario.problem, situation.belief
-        worlds = drawn_worlds(belief, situation.status["key"].copy(), settings["samples"])
+    def ranking(self, views: Views, **settings: Any) -> Ints:
+        problem, belief = self.scenario.problem, views.joint_belief
+        worlds = drawn_worlds(belief, views.status["key"].copy(), settings["samples"])
         if problem.quantities[0].is_place:
-            moved = (worlds[:, 0] != situation.readings[:, :, 0]).sum(axis=0)
-            return _highest_first(moved, situation.ages)
+            moved = (worlds[:, 0] != views.readings[:, :, 0]).sum(axis=0)
+            return _highest_first(moved, views.ages)
         if not isinstance(problem, Selection):
             surprise = np.abs(worlds - belief.expected_values().swapaxes(1, 2)).sum(axis=1)
-            return _highest_first(surprise.max(axis=0), situation.ages)
+            return _highest_first(surprise.max(axis=0), views.ages)
         best = (-problem.sign * worlds[:, 0]).max(axis=0)
         if isinstance(problem, Picking):
-            return _highest_first(best, situation.ages)
+            return _highest_first(best, views.ages)
         law, everything = self._nothing_to_infer, np.arange(len(self.scenario.items))
         known = (law.after_probing(everything, world.swapaxes(1, 2).copy()) for world in worlds)
-        return _highest_first(np.any(list(map(self._in_decision, known)), axis=0), situation.ages)
+        return _highest_first(np.any(list(map(self._in_decision, known)), axis=0), views.ages)
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
         self._nothing_to_infer = Independent(self.scenario.law.marginals)
-        super().prepare()
+        return super().prepare()
 
     def ranking_work(self) -> float:
         law = self.scenario.law

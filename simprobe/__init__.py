@@ -9,9 +9,15 @@ from simprobe.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simprobe import policies as policies
+    from simprobe.engine.actions import Buy as Buy
+    from simprobe.engine.actions import Commit as Commit
+    from simprobe.engine.actions import Probe as Probe
+    from simprobe.engine.actions import Wait as Wait
+    from simprobe.engine.drivers.simulation import Simulation as Simulation
+    from simprobe.engine.policy import BlockPolicy as BlockPolicy
     from simprobe.engine.policy import Policy as Policy
-    from simprobe.engine.simulation import Simulation as Simulation
     from simprobe.engine.view import View as View
+    from simprobe.engine.views import Views as Views
     from simprobe.errors import Ambiguous as Ambiguous
     from simprobe.errors import InputError as InputError
     from simprobe.errors import PolicyError as PolicyError
@@ -23,10 +29,6 @@ if TYPE_CHECKING:
     from simprobe.live.advisor import Advisor as Advisor
     from simprobe.live.controller import Controller as Controller
     from simprobe.live.plan import plan as plan
-    from simprobe.model.actions import Buy as Buy
-    from simprobe.model.actions import Commit as Commit
-    from simprobe.model.actions import Probe as Probe
-    from simprobe.model.actions import Wait as Wait
     from simprobe.model.scenario import Scenario as Scenario
     from simprobe.policies.learned.agent import Agent as Agent
     from simprobe.policies.lookup import make_policy as make_policy
@@ -39,19 +41,21 @@ if TYPE_CHECKING:
 _HOMES = {
     "Advisor": "live.advisor",
     "Agent": "policies.learned.agent",
-    "Buy": "model.actions",
-    "Commit": "model.actions",
+    "BlockPolicy": "engine.policy",
+    "Buy": "engine.actions",
+    "Commit": "engine.actions",
     "Controller": "live.controller",
     "Ambiguous": "errors",
     "InputError": "errors",
     "Policy": "engine.policy",
     "PolicyError": "errors",
-    "Probe": "model.actions",
+    "Probe": "engine.actions",
     "Problem": "problems.custom",
     "Scenario": "model.scenario",
-    "Simulation": "engine.simulation",
+    "Simulation": "engine.drivers.simulation",
     "View": "engine.view",
-    "Wait": "model.actions",
+    "Views": "engine.views",
+    "Wait": "engine.actions",
     "backtest": "evaluation.backtesting.backtest",
     "compare": "evaluation.compare",
     "fit": "scenarios.fitting",

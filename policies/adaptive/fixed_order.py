@@ -49,7 +49,7 @@ class FixedOrder(Augmentable, Adaptive):
 
     kind = "fixed-order"
 
-    def prepare(self) -> None:
+    def choose_rules(self) -> None:
         self.multiply_budget()
         scenario, problem = self.scenario, self.scenario.problem
         assert isinstance(problem, Element)

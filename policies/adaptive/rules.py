@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Bits, Flags, Ints, mask_of
-from simprobe.engine.batch import BatchPlayer
-from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule, joined
-from simprobe.engine.waves import WavePolicy
+from simprobe.engine.drivers.batch import Player
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Afresh, Waves, joined, within_budget
 from simprobe.model import Belief, Scenario
 from simprobe.model.scenario import TOLERANCE
 from simprobe.model.streams import uniforms
@@ -103,22 +102,13 @@ def measured(scenario: Scenario, rule: Rule, most_states: float, episodes: int) 
     """Exactly if possible, and otherwise on planning episodes."""
     if (exact := enumerated(scenario, rule, most_states)) is not None:
         return exact
-    player = Following(rule)
-    player.plan(scenario)
-    score, spend, _ = BatchPlayer(player, planning=True).play(0, 0, episodes)
+    score, spend, _ = Player(scenario, following(rule), planning=True).play(0, 0, episodes)
     loss = scenario.problem.sign * score.mean() - scenario.price * spend.mean()
     return Measured(rule, loss, spend.mean(), False, spend.std() / math.sqrt(episodes))
 
 
-class Following(WavePolicy):
-    def __init__(self, rule: Rule) -> None:
-        self._rule = rule
-
-    def prepare(self) -> None:
-        pass
-
-    def wave(self, belief: Belief, keys: Bits) -> Ints:
-        return self._rule(belief)
+def following(rule: Rule) -> Waves:
+    return Afresh(lambda belief, keys: rule(belief))
 
 
 class Adaptive(BuiltIn):
@@ -177,10 +167,17 @@ class Adaptive(BuiltIn):
         self.follow(thrifty.rule, Measured(thrifty.rule, loss, spend, exact))
         self._rules, self._share = (thrifty.rule, lavish.rule), share
 
-    def usual_rule_in_time(self) -> TimedRule:
-        if runs_out(self.scenario):
-            return _Pacing(self.scenario, self.wave)
-        return super().usual_rule_in_time()
+    def prepare(self) -> Waves:
+        self.choose_rules()
+        return self.following()
+
+    @abstractmethod
+    def choose_rules(self) -> None:
+        """Ends in `follow` or in `meet_soft_budget`."""
+
+    def following(self) -> Waves:
+        """The plan that follows those rules."""
+        return _Pacing(self.scenario, self.wave) if runs_out(self.scenario) else Afresh(self.wave)
 
     def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
         """A rule that can skip items keeps to the `usable` ones."""
@@ -199,7 +196,7 @@ class Adaptive(BuiltIn):
         return joined(parts, len(belief))
 
 
-class _Pacing(TimedRule):
+class _Pacing(Waves):
     """Follows a rule afresh in each round, on the items that are due and within the allowance.
 
     Where the rule insists on another item, the next best by its worth alone steps in.
@@ -211,18 +208,18 @@ class _Pacing(TimedRule):
         self._wave, self._ranked = wave, by_worth_alone(scenario)
         self._wanted = mask_of(self._ranked, len(scenario.items))
 
-    def next_wave(self, situation: Situation) -> Ints:
+    def next_wave(self, views: Views) -> Ints:
         if not len(self._ranked):
-            return np.empty((0, len(situation)), np.int64)
-        (due, allowance), status = pace(situation, self._wanted), situation.status
-        usable = due & ~situation.fresh & (status["spent"] < allowance * (1 - TOLERANCE))[:, None]
-        usable |= due & ~situation.fresh & (situation.scenario.costs == 0)
-        wanted = self._wave(situation.knowing(situation.fresh), status["key"].copy(), usable)
-        is_usable = (wanted >= 0) & usable[np.arange(len(situation)), wanted]
+            return np.empty((0, len(views)), np.int64)
+        (due, allowance), status = pace(views, self._wanted), views.status
+        usable = due & ~views.fresh & (status["spent"] < allowance * (1 - TOLERANCE))[:, None]
+        usable |= due & ~views.fresh & (views.scenario.costs == 0)
+        wanted = self._wave(views.knowing(views.fresh), status["key"].copy(), usable)
+        is_usable = (wanted >= 0) & usable[np.arange(len(views)), wanted]
         barred = (wanted >= 0).any(axis=0) & ~is_usable.any(axis=0)
         understudies = np.where(barred, self._ranked[usable[:, self._ranked].argmax(axis=1)], -1)
-        limit = situation.scenario.hard_limit
-        return situation.affordable(np.vstack((wanted, understudies)), usable, limit)
+        limit = views.scenario.hard_limit
+        return within_budget(views, np.vstack((wanted, understudies)), usable, limit)
 
 
 def price_scale(scenario: Scenario) -> float:

@@ -88,7 +88,7 @@ class Weitzman(Augmentable, Adaptive):
         binds = not (scenario.soft or scenario.affords_all)
         return (_TRIAL_WORK if binds else 0.0) * len(scenario.items)
 
-    def prepare(self) -> None:
+    def choose_rules(self) -> None:
         self.multiply_budget()
         scenario, problem = self.scenario, self.scenario.problem
         assert isinstance(problem, Element)

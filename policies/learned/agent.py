@@ -10,17 +10,16 @@ import numpy as np
 from gymnasium.spaces import Dict
 
 from simprobe.compiled import Flags, Ints
-from simprobe.engine.policy import Policy
-from simprobe.engine.view import View
+from simprobe.engine.policy import DualPolicy
+from simprobe.engine.views import Views
 from simprobe.errors import InputError
 from simprobe.learning.observations.forms import observer_class
 from simprobe.learning.observations.observer import rows_of
 from simprobe.model import Scenario
-from simprobe.model.actions import Action, Commit
 from simprobe.wording import brief, counted
 
 
-class Agent(Policy):
+class Agent(DualPolicy):
     """Lets a model with `predict`, or a `function(observation, mask)`, join a comparison.
 
     It sees what the environment would show, and returns an action's number. `predict` is asked to
@@ -33,8 +32,6 @@ class Agent(Policy):
         observation: `"flat"` or `"dict"`. The default is flat, unless the model's
             `observation_space` is a `Dict`.
     """
-
-    step_work = 5e3  # A guess, which sets only the default number of episodes.
 
     def __init__(
         self, agent: Any, name: str = "", *, batched: bool = False, observation: str | None = None
@@ -63,20 +60,25 @@ class Agent(Policy):
             clash = f"observations of shape {takes}, and this scenario's have {given[0]} numbers"
         raise InputError(f"it takes {clash}; compare it on the scenario that it was trained on")
 
-    def act(self, view: View) -> Action:
-        observation, mask = self.observer.of_view(view)
-        if self.batched:
-            number = int(self.choose(rows_of(observation, None), mask[None])[0])
-        else:
-            number = action_number(self._answer(observation, mask), len(mask))
-            self.illegal += not mask[number]
-        return self.observer.action(number, view) if mask[number] else Commit()
+    @property
+    def acts_on_blocks(self) -> bool:
+        return self.batched and super().acts_on_blocks
 
-    def choose(self, observations: Any, masks: Flags) -> Ints:
-        """Of a `batched` agent."""
-        actions = action_numbers(self._answer(observations, masks), *masks.shape)
-        self.illegal += len(masks) - int(masks[np.arange(len(masks)), actions].sum())
-        return actions
+    def actions(self, views: Views) -> Ints:
+        most = self.observer.most_episodes
+        parts = np.array_split(np.arange(len(views)), -(-len(views) // most))
+        return np.concatenate([self._actions(views.take(own)) for own in parts])
+
+    def _actions(self, views: Views) -> Ints:
+        observations, masks = self.observer.observe(views)
+        if self.batched:
+            numbers = action_numbers(self._answer(observations, masks), *masks.shape)
+        else:
+            each = (self._answer(rows_of(observations, row), own) for row, own in enumerate(masks))
+            numbers = np.array([action_number(answer, masks.shape[1]) for answer in each])
+        is_legal = masks[np.arange(len(masks)), numbers]
+        self.illegal += len(masks) - int(is_legal.sum())
+        return np.where(is_legal, numbers, views.commit)
 
     def _answer(self, observation: Any, mask: Flags) -> Any:
         if self._takes is None:

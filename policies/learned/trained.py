@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.policy import Policy
-from simprobe.engine.view import View
+from simprobe.engine.policy import DualPolicy
+from simprobe.engine.views import Views
 from simprobe.errors import InputError
 from simprobe.io.arrays import read_arrays
 from simprobe.learning import first_network, network
@@ -20,23 +20,24 @@ from simprobe.learning.observations.flat import Observations, Observer
 from simprobe.learning.observations.observer import BaseObserver
 from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model import Scenario
-from simprobe.model.actions import Action
 from simprobe.problems.preplanning.demands import distinct_rows
 
 FORMAT = 2
 PREFIX = "policy/"
 _REMEDY = "train it again with `simprobe train`"
+_BLOCK_ROWS = 16_384  # Actions over the episodes that it takes at once, which bounds its arrays.
 _TIE = 1e-9  # Alike items tie, and rounding in the matrix products must not choose among them.
 _FIRST_BIAS, _BIAS = "item.second.bias", "item.in.bias"  # Each network has one of them.
 
 
-class Trained(Policy):
+class Trained(DualPolicy):
     """Takes the likeliest kind of action, and of those the likeliest.
 
     It keeps a soft budget as a hard one. `detailed` is for the network of format 1 alone.
     """
 
     observer: BaseObserver
+    runs_users_code = False
 
     def __init__(self, weights: network.Weights, problem: str, detailed: bool = False) -> None:
         self.weights = {name: np.asarray(own, float) for name, own in weights.items()}
@@ -64,6 +65,8 @@ class Trained(Policy):
                 f"it was trained for {self.problem}, and this is {problem}; train one for this"
                 " problem with `simprobe train`"
             )
+        if scenario.probe_kind.further:
+            raise InputError("it chooses among the items' own probes, and this has further ones")
         scenario, weights = replace(scenario, soft=False), self.weights
         if _FIRST_BIAS in weights:
             self.observer = flat = Observer(scenario, self.detailed)
@@ -93,9 +96,15 @@ class Trained(Policy):
             actions[open] = _first_best(logits)
         return np.asarray(actions)
 
-    def act(self, view: View) -> Action:
-        observation, mask = self.observer.of_view(view)
-        return self.observer.action(int(self.choose(observation[None], mask[None])[0]), view)
+    def actions(self, views: Views) -> Ints:
+        views = views.under(self.observer.scenario) if views.scenario.soft else views
+        masks = self.observer.masks(views)
+        actions, unforced = masks.argmax(axis=1), np.flatnonzero(masks.sum(axis=1) > 1)
+        size = max(_BLOCK_ROWS // self.observer.actions, 16)
+        for first in range(0, len(unforced), size):
+            own = unforced[first : first + size]
+            actions[own] = self.choose(*self.observer.observe(views.take(own)))
+        return np.asarray(actions)
 
 
 def _first_best(logits: Floats) -> Ints:

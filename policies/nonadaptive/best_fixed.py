@@ -10,7 +10,7 @@ from simprobe.model.scenario import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import free_items
-from simprobe.policies.base import BuiltInPlan, EffortOption, with_options
+from simprobe.policies.base import OTHER_PROBES, BuiltInPlan, EffortOption, with_options
 from simprobe.policies.planning.objective import Enumerated, in_time
 from simprobe.solvers.selection.affordable_sets import affordable_sets
 
@@ -29,6 +29,9 @@ class BestFixed(BuiltInPlan):
     kind = "best-fixed"
     effort: EffortOption = 1.0
     plan_work: ClassVar[float] = Ration.EXACT_POLICY
+
+    def allow_for_other_probes(self) -> None:
+        self.concede(OTHER_PROBES)
 
     def choose(self) -> Ints:
         self.require_exactness()

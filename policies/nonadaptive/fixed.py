@@ -7,7 +7,7 @@ from typing import Never
 import numpy as np
 
 from simprobe.compiled import Ints
-from simprobe.engine.timed.rule import SameSet, TimedRule
+from simprobe.engine.waves import SameSet, Waves
 from simprobe.errors import InputError, Unsuitable, at
 from simprobe.policies.base import BuiltInPlan
 from simprobe.wording import brief, figure
@@ -28,7 +28,7 @@ class Fixed(BuiltInPlan):
         listed = self.items if isinstance(self.items, str) else "+".join(map(str, self.items))
         return f"{self.name},items={listed}"
 
-    def usual_rule_in_time(self) -> TimedRule:
+    def sending(self) -> Waves:
         return SameSet(self.chosen)
 
     def choose(self) -> Ints:

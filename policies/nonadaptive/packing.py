@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from simprobe.compiled import Floats, Ints
+from simprobe.engine.waves import Waves
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.work import MICROSECOND, Ration
@@ -67,7 +68,7 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
     def planning_work(self, scenario: Scenario) -> float:
         return self._item_work * len(scenario.items)
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
         self.multiply_budget()
         scenario, problem, law = self.scenario, self.scenario.problem, self.scenario.law
         assert isinstance(problem, Knapsack | Picking)
@@ -84,7 +85,7 @@ class KnapsackGreedy(Augmentable, BuiltInPlan):
         self._profits = np.maximum(values[0], 0.0) * fits
         self._means = np.add.reduceat(self._profits * probs, start[:-1])
         self._highest_mean = float(self._means[self._affordable].max(initial=0.0))
-        super().prepare()
+        return super().prepare()
 
     def choose(self) -> Ints:
         return self.enumerate_and_fill()

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.timed.rule import SameSet, TimedRule
+from simprobe.engine.waves import SameSet, Waves
 from simprobe.errors import Unsuitable
 from simprobe.model import Scenario
 from simprobe.model.capabilities import Effort, SetObjective
@@ -81,7 +81,7 @@ class Search(BuiltInPlan):
             best = climber.best_of([best, climber.improve(climber.fill(seed))])
         return _confirmed(scenario, [best, *sorted(set(starts), key=climber.rank)], effort)
 
-    def usual_rule_in_time(self) -> TimedRule:
+    def sending(self) -> Waves:
         if self.scenario.timing.rounds == 1 or not len(self.scenario.candidates):
             return SameSet(self.chosen)
         return best_timetable(self.scenario, self.chosen, self.effort)

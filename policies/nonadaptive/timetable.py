@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.situation import NEVER, STATUS, Records, Situation, untouched_items
-from simprobe.engine.timed.rule import TimedRule
-from simprobe.engine.waves import packed
+from simprobe.engine.block import Block
+from simprobe.engine.state import NEVER
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves, packed, unread_this_round, within_budget
 from simprobe.model import Scenario
 from simprobe.model.scenario import TOLERANCE
 from simprobe.model.timing import SAME_INSTANT
@@ -35,7 +36,7 @@ _MOVES_PER_CHOICE = 400
 _TWEAKS = 12  # Of single items' frequencies, where schedules are played.
 
 
-class Timetable(TimedRule):
+class Timetable(Waves):
     """`table` is shaped [round, item], and starts over at its end. A lost probe is sent again."""
 
     def __init__(self, table: Flags) -> None:
@@ -46,14 +47,14 @@ class Timetable(TimedRule):
     def rounds(self) -> list[list[int]]:
         return [np.flatnonzero(probed).tolist() for probed in self.table]
 
-    def next_wave(self, situation: Situation) -> Ints:
-        scenario, rounds, length = situation.scenario, situation.status["round"], len(self.table)
-        usable = situation.hopeful & ~situation.fresh
+    def next_wave(self, views: Views) -> Ints:
+        scenario, rounds, length = views.scenario, views.status["round"], len(self.table)
+        usable = unread_this_round(views).copy()
         if length < scenario.timing.rounds:  # A battery may be too small to serve every cycle.
             passed = (rounds // length + 1) * length / scenario.timing.rounds * (1 - TOLERANCE)
-            usable &= situation.items["drained"] <= np.outer(passed, scenario.batteries)
+            usable &= views.items["drained"] <= np.outer(passed, scenario.batteries)
         wanted = self._waves.take(rounds, 1, mode="wrap")
-        return situation.affordable(wanted, usable, scenario.limit)
+        return within_budget(views, wanted, usable, scenario.limit)
 
 
 def best_timetable(scenario: Scenario, plan: Ints, effort: float) -> Timetable:
@@ -118,18 +119,17 @@ def _rotas(scenario: Scenario, plan: Ints) -> Iterator[Turns]:
 def _table(scenario: Scenario, frequencies: Floats, most: float) -> Flags:
     """In each round, the due items with the most frequency for their age."""
     rounds, count = scenario.timing.rounds, len(scenario.items)
-    status, items = np.zeros(1, STATUS), untouched_items(1, count)
-    records = Records(status, items, np.empty((1, count, 0)), np.empty((1, 0)))
-    table = np.zeros((rounds, count), bool)
+    block, table = Block(scenario, np.zeros(1, np.uint64)), np.zeros((rounds, count), bool)
+    read = block.state.items["read_round"]
     for round in range(rounds):
-        status["round"], read = round, items["read_round"]
-        situation = Situation(scenario, records, None, np.zeros(1, np.int64))
+        block.open_round(block.all, np.array([round]))
+        views = block.views(block.all)
         ages = np.where(read == NEVER, round + count / max(scenario.most_probes, 1), round - read)
         order = np.argsort(-frequencies * ages, axis=1, kind="stable")
-        paced = pace(situation, frequencies > 0)
-        sent = in_turn(situation, order, paced, most * (1 + TOLERANCE))[:, 0]
-        table[round, sent], read[0, sent] = True, round
-        items["drained"][0, sent] += scenario.costs[sent]
+        wave = in_turn(views, order, pace(views, frequencies > 0), most * (1 + TOLERANCE))
+        block.send(block.all, wave)
+        block.commit(block.all, None)
+        table[round, wave[:, 0]], read[0, wave[:, 0]] = True, round
     return table
 
 

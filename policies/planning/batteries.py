@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel, mask_of
-from simprobe.engine.situation import Situation, Table
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.state import Table
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves
 from simprobe.model import Scenario
 from simprobe.model.scenario import TOLERANCE
 
@@ -34,25 +35,25 @@ def runs_out(scenario: Scenario) -> bool:
     return scenario.time_matters and bool(goes_on or scenario.has_batteries)
 
 
-def pace(situation: Situation, wanted: Flags) -> Pace:
+def pace(views: Views, wanted: Flags) -> Pace:
     """`wanted` marks the items that the rule has any use for."""
-    scenario = situation.scenario
+    scenario = views.scenario
     items = scenario.costs, scenario.battery_limits, scenario.drift_rates
-    state = situation.status, situation.items, situation.hopeful
+    state = views.status, views.probes, views.items, views.hopeful
     return Pace(*_pace(*state, wanted, *items, scenario.timing.rounds))
 
 
-def in_turn(situation: Situation, order: Ints, paced: Pace, most: float, enough: int = -1) -> Ints:
+def in_turn(views: Views, order: Ints, paced: Pace, most: float, enough: int = -1) -> Ints:
     """The wave of the due items in this `order`, which is shaped [episode or 1, place].
 
     With this round's readings they cost no more than `most`. If the first `enough` are all to be
     had, no others are sent.
     """
-    scenario, state = situation.scenario, (situation.status, situation.fresh, situation.paid_for)
+    scenario, state = views.scenario, (views.status, views.fresh, views.paid_for)
     return _in_turn(order, *paced, *state, scenario.costs, scenario.limit, most, enough)
 
 
-class Rota(TimedRule):
+class Rota(Waves):
     """A fixed plan. Where one of its items is not due, the next of the `understudies` steps in."""
 
     def __init__(self, scenario: Scenario, plan: Ints, understudies: Ints, most: float) -> None:
@@ -60,14 +61,15 @@ class Rota(TimedRule):
         self._wanted = mask_of(self._order, len(scenario.items))
         self._most = most * (1 + TOLERANCE)
 
-    def next_wave(self, situation: Situation) -> Ints:
-        paced = pace(situation, self._wanted)
-        return in_turn(situation, self._order, paced, self._most, self._planned)
+    def next_wave(self, views: Views) -> Ints:
+        paced = pace(views, self._wanted)
+        return in_turn(views, self._order, paced, self._most, self._planned)
 
 
 @kernel
 def _pace(
     status: Table,
+    probes: Table,
     items: Table,
     hopeful: Flags,
     wanted: Flags,
@@ -80,16 +82,16 @@ def _pace(
     for episode, now in enumerate(status):
         left = rounds - now.round
         for item in range(len(costs)):
-            own, cost = items[episode, item], costs[item]
+            own, cost, attempts = items[episode, item], costs[item], probes[episode, item].attempts
             if not wanted[item]:
                 continue
             # A value that holds still is read once, and the sooner the better.
             ample = rates[item] == 0 or own.drained + cost * left <= batteries[item]
             on_time = own.drained * rounds <= batteries[item] * now.round
             due[episode, item] = hopeful[episode, item] and (ample or on_time)
-            if cost > 0 and (hopeful[episode, item] or own.attempts):
-                probes = np.floor((batteries[item] - own.drained) / cost) + own.attempts
-                allowance[episode] += cost * (1.0 if ample else min(probes / left, 1.0))
+            if cost > 0 and (hopeful[episode, item] or attempts):
+                paid = np.floor((batteries[item] - own.drained) / cost) + attempts
+                allowance[episode] += cost * (1.0 if ample else min(paid / left, 1.0))
     return due, allowance
 
 

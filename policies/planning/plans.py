@@ -3,15 +3,14 @@
 from typing import Any
 
 from simprobe.compiled import Ints
-from simprobe.engine.timed.rule import SameSet, TimedRule
-from simprobe.engine.waves import FixedPlan
+from simprobe.engine.waves import Waves
 from simprobe.model import Scenario
 from simprobe.policies.lookup import make_policy
 
 
-def remember_plan(name: str, scenario: Scenario, policy: FixedPlan) -> None:
+def remember_plan(name: str, scenario: Scenario, chosen: Ints, planned: Waves) -> None:
     """Planning is deterministic, so within a comparison each plan need be made only once."""
-    scenario.plans[name] = policy.chosen.copy(), policy.in_time
+    scenario.plans[name] = chosen.copy(), planned
 
 
 def plan_of(name: str, scenario: Scenario) -> Ints:
@@ -24,17 +23,13 @@ def is_slow_to_plan(name: str, scenario: Scenario) -> bool:
     return bool(policy.is_slow_to_plan(scenario))
 
 
-def rule_of(name: str, scenario: Scenario) -> TimedRule:
+def rule_of(name: str, scenario: Scenario) -> Waves:
     """How it sends those probes in time."""
-    chosen, rule = _made(name, scenario)
-    return rule or SameSet(chosen)
+    return _made(name, scenario)[1]
 
 
-def _made(name: str, scenario: Scenario) -> tuple[Ints, TimedRule | None]:
+def _made(name: str, scenario: Scenario) -> tuple[Ints, Waves]:
     if name not in scenario.plans:
-        policy = make_policy(name)
-        assert isinstance(policy, FixedPlan)
-        policy.plan(scenario)
-        remember_plan(name, scenario, policy)
-    chosen, rule = scenario.plans[name]
-    return chosen, rule
+        make_policy(name).plan(scenario)
+    chosen, planned = scenario.plans[name]
+    return chosen, planned

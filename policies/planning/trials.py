@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.engine.timed.player import TimedPlayer, round_work
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.drivers.batch import Player, round_work
+from simprobe.engine.waves import Waves
 from simprobe.model import Scenario
 from simprobe.model.work import Overhead
 
@@ -71,17 +71,17 @@ class Trial:
         episodes = affordable / self.scenario.timing.rounds
         self.episodes = int(np.clip(episodes, _FEWEST_EPISODES / 2, _MOST_EPISODES))
 
-    def losses(self, rule: TimedRule) -> Floats:
+    def losses(self, rule: Waves) -> Floats:
         scenario = self.scenario
         # Expected scores have less noise, and serve wherever the belief cannot flatter a rule.
         estimator, law = scenario.estimator, scenario.law
         expecting = law.exact_beliefs and estimator.expects_exactly(law)
         expecting &= not scenario.drifts or estimator.expects_faded_exactly(law)
-        player = TimedPlayer(scenario, rule, True, expecting, spreads=self._is_short)
+        player = Player(scenario, rule, True, expecting, spreads=self._is_short)
         return np.asarray(scenario.problem.sign * player.play(0, 0, self.episodes).score)
 
     def tuned(
-        self, make: Callable[..., TimedRule], choices: Mapping[str, Sequence[Any]]
+        self, make: Callable[..., Waves], choices: Mapping[str, Sequence[Any]]
     ) -> tuple[Settings, Floats]:
         """The best settings for `make(scenario, **settings)`, and their losses.
 

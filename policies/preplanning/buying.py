@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats
-from simprobe.model import Belief
+from simprobe.compiled import Floats
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves
 from simprobe.policies.base import BuiltInPlan
 from simprobe.policies.published import Published
 from simprobe.problems.preplanning.base import Preplanning, meets
@@ -30,14 +31,17 @@ class Buying(Published, BuiltInPlan):
     def purchase(self, problem: Any) -> Floats:
         """The amount of each good."""
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
+        self.amounts = self.purchase(self.scenario.problem)
+        return super().prepare()
+
+    def exact_value(self) -> float | None:
         problem = self.scenario.problem
         assert isinstance(problem, Preplanning)
-        self.chosen, self.amounts = self.choose(), self.purchase(problem)
-        self.exact = problem.exact_value(self.amounts, self.scenario.law)
+        return problem.exact_value(self.amounts, self.scenario.law)
 
-    def purchases(self, belief: Belief, keys: Bits) -> Floats:
-        return np.repeat(self.amounts[:, None], len(belief), axis=1)
+    def purchases(self, views: Views) -> Floats:
+        return np.tile(self.amounts, (len(views), 1))
 
     def timing_conditions(self) -> Mapping[str, object]:
         """It waits for nothing. Every rival pays the commit's delay too, which spoils no factor."""

@@ -5,10 +5,10 @@ import sys
 from typing import TextIO
 
 from simprobe.cli.output import deliver
-from simprobe.engine.simulation import Simulation
+from simprobe.engine.actions import Action, Buy, Commit, Probe, Wait
+from simprobe.engine.drivers.simulation import Simulation
 from simprobe.errors import InputError, unknown
 from simprobe.io.scenario_files.overrides import parse_value
-from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
 from simprobe.wording import good_text, plain
 
 HELP = "Enter takes the action shown. Or type: probe ITEM, wait, commit, buy WHAT [AMOUNT], or run."

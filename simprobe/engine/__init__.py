@@ -1,1 +1,1 @@
-"""The two engines: SimPy for one episode at a time, and compiled blocks of episodes."""
+"""The rules of an episode, what policies see of it, and the drivers that supply its answers."""

@@ -1,9 +1,11 @@
 """Scoring a decision by its expectation given what was revealed: the same mean, with less noise."""
 
+from typing import Any
+
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.model import Belief, Scenario, Worlds
+from simprobe.model import Belief, Problem, Scenario, Worlds
 from simprobe.model.problem import Decisions
 from simprobe.problems.preplanning.base import Preplanning
 
@@ -30,14 +32,22 @@ def can_expect_faded(scenario: Scenario) -> bool:
     )
 
 
-def settled(
-    scenario: Scenario, belief: Belief, worlds: Worlds, expecting: bool, bought: Decisions | None
-) -> Floats:
-    """The scores of the best decisions, or in preplanning of what was `bought`."""
-    problem = scenario.problem
-    if bought is None:
-        choice = problem.decide(belief)
-        return choice.expected if expecting else problem.score(choice.decisions, worlds)
-    if expecting and isinstance(problem, Preplanning):
-        return problem.expected_costs(np.asarray(bought, float), belief)
-    return problem.score(bought, worlds)
+def expected_now(problem: Problem, bought: Floats, belief: Belief) -> Floats:
+    """In preplanning: the expected cost of each episode's purchases, shaped [episode, good]."""
+    assert isinstance(problem, Preplanning)
+    each = (
+        problem.expected_cost(own, problem.law_given(belief, e)) for e, own in enumerate(bought)
+    )
+    return np.fromiter(each, float)
+
+
+def expected_costs(problem: Problem, bought: Decisions, belief: Belief) -> Floats:
+    """The same for decisions, which have the episodes last, where `can_expect` holds."""
+    assert isinstance(problem, Preplanning)
+    return problem.expected_costs(np.asarray(bought, float), belief)
+
+
+def late_purchases(problem: Problem, bought: Floats, world: Worlds) -> list[dict[str, Any]]:
+    """What one world's demand still needs, beyond these amounts."""
+    assert isinstance(problem, Preplanning)
+    return problem.goods.entries(problem.late_purchases(bought, world))

@@ -6,14 +6,13 @@ from itertools import islice
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver
-from simprobe.engine.playing import play_round
-from simprobe.engine.timed.block import block_size
-from simprobe.engine.timed.player import player_of
+from simprobe.engine.block import block_size
+from simprobe.engine.drivers.batch import Player
+from simprobe.engine.drivers.drawn import DrawnBlock
+from simprobe.engine.drivers.on_simpy import Driver
+from simprobe.engine.drivers.playing import play_round
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Scenario
-from simprobe.model.streams import Purpose, episode_keys
 from simprobe.model.work import Overhead, Ration
 from simprobe.problems.selection.base import Selection
 from simprobe.results.details import Details, ExampleRound, RoundLog
@@ -45,7 +44,7 @@ def details_of(
     counted = _counted_decisions(scenario, entrants, episodes)
     rates = np.array([_probe_counts(one, seed, counted) / counted for one in entrants])
     example = entrants[shown]
-    first = example_round(example, Draws.one(example.scenario, seed, 0))
+    first = example_round(example, DrawnBlock.numbered(example.scenario, seed, 0, 1))
     log = round_log(example, _rounds_of(example, seed, 0), rounds) if rounds > 1 else None
 
     def first_scores() -> list[Floats]:
@@ -54,9 +53,9 @@ def details_of(
     return Details(scenario, found, rates, counted, first, rounds, log, first_scores)
 
 
-def example_round(entrant: Entrant, draws: Draws) -> ExampleRound:
-    driver = Driver(entrant.scenario, draws)
-    values = draws.shown(play_round(driver, entrant.policy, entrant.name).time)
+def example_round(entrant: Entrant, block: DrawnBlock) -> ExampleRound:
+    driver = Driver(block)
+    values = driver.values_at(play_round(driver, entrant.policy, entrant.name).time)
     events = [event for event in driver.state.events if not event.round]
     return ExampleRound(entrant.name, events, driver.state.decision, values)
 
@@ -70,7 +69,7 @@ def round_log(entrant: Entrant, played: Iterable[Driver], rounds: int) -> RoundL
     has_batteries = scenario.timing.rounds > 1 and capacities.any()
     for driver in islice(played, int(np.clip(affordable, _FEWEST_LOGGED, _MOST_LOGGED))):
         latest, picked = driver.latest, []
-        if isinstance(problem, Selection) and latest.decided is not None:
+        if isinstance(problem, Selection):
             names = problem.describe(latest.decided[:, 0]) or []
             picked = list(map(problem.item_index, [names] if isinstance(names, str) else names))
         probed.append(sorted(latest.probed))
@@ -108,10 +107,8 @@ def _probe_counts(entrant: Entrant, seed: int, decisions: int) -> Floats:
     """In how many of the first decisions each item was probed."""
     scenario, rounds = entrant.scenario, entrant.scenario.timing.rounds
     if entrant.rule is not None and _counts_in_batch(entrant) and decisions >= rounds:
-        count = decisions // rounds
-        worlds = scenario.law.worlds(episode_keys(seed, Purpose.WORLD, 0, count))
-        return player_of(entrant.rule).play_on(worlds, seed, 0, count)[1].astype(float)
-    counts = np.zeros(len(scenario.items))
+        return Player(scenario, entrant.rule).probe_counts(seed, decisions // rounds)
+    counts = np.zeros(len(scenario.probes))
     for first in range(0, decisions, rounds):
         for driver in islice(_rounds_of(entrant, seed, first // rounds), decisions - first):
             counts[list(driver.latest.probed)] += 1
@@ -119,7 +116,7 @@ def _probe_counts(entrant: Entrant, seed: int, decisions: int) -> Floats:
 
 
 def _rounds_of(entrant: Entrant, seed: int, episode: int) -> Iterator[Driver]:
-    driver = Driver(entrant.scenario, Draws.one(entrant.scenario, seed, episode), episode)
+    driver = Driver(DrawnBlock.numbered(entrant.scenario, seed, episode, 1))
     driver.state.recording = False
     while not driver.done:
         play_round(driver, entrant.policy, entrant.name)

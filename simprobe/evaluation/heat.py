@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.engine.batch import Played
+from simprobe.engine.drivers.drawn import Played
 from simprobe.engine.policy import Policy
 from simprobe.errors import PolicyError, Unsuitable
 from simprobe.evaluation.compare import Run

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.engine.batch import Played
+from simprobe.engine.drivers.drawn import Played
 from simprobe.engine.policy import Policy, name_of
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.details import details_of

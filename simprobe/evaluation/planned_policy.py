@@ -1,35 +1,35 @@
 """A policy, planned and ready to play episodes on the engine that suits it."""
 
 import copy
+import secrets
 import time
-from weakref import WeakValueDictionary
+from typing import cast
 
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.engine.batch import BatchPlayer, Played
+from simprobe.engine.actions import Action, Buy, Probe
+from simprobe.engine.drivers.batch import FixedPlayer, Player, round_work
+from simprobe.engine.drivers.drawn import DrawnBlock, Played
+from simprobe.engine.drivers.playing import blaming, play_stepwise
+from simprobe.engine.drivers.simulation import Simulation
 from simprobe.engine.expectation import can_expect
-from simprobe.engine.playing import blaming, play_stepwise
-from simprobe.engine.policy import Policy, name_of
-from simprobe.engine.simulation import Simulation
-from simprobe.engine.timed.player import TimedPlayer, player_of, round_work
-from simprobe.engine.timed.rule import SameSet
-from simprobe.engine.waves import FixedPlan, runs_in_batch
+from simprobe.engine.policy import Policy, acts_on_blocks, asked, name_of, next_action
+from simprobe.engine.waves import SameSet
 from simprobe.errors import InputError, Unsuitable
-from simprobe.learning.player import LockstepPlayer
 from simprobe.model import Scenario
-from simprobe.model.actions import Action, Buy, Probe
+from simprobe.model.streams import Purpose
 from simprobe.model.work import Overhead
+from simprobe.policies.base import BuiltIn
 from simprobe.policies.baselines import NoProbes, RandomProbes
 from simprobe.policies.learned.agent import Agent
-from simprobe.policies.learned.trained import Trained
 from simprobe.policies.nonadaptive.timetable import Timetable
 from simprobe.problems.remembering import Remembering
 
 _TYPICAL_EPISODES = 5000  # Of a run; they share the cost of each state.
 # With more items than this, their tables miss the processor's caches, and a step is so much slower.
 _CACHED_ITEMS, _UNCACHED = 10_000, 3.0
-_LAST_PLANNED: "WeakValueDictionary[int, Entrant]" = WeakValueDictionary()
+_OPENINGS = 64  # Episodes that must agree on their first probes.
 
 
 class Entrant:
@@ -48,35 +48,40 @@ class Entrant:
         expecting: bool = False,
         name: str = "",
     ) -> None:
-        self.policy, self.name = policy, name or name_of(policy)
-        self.rule = policy if runs_in_batch(policy) else None
-        self._learner = _acting_on_blocks(policy)
-        if engine == "fast" and self.rule is None and self._learner is None:
+        self.name = name or name_of(policy)
+        if engine == "fast" and not acts_on_blocks(policy):
             raise InputError(
-                f"policy {self.name!r} is written in Python, so it needs SimPy; use --engine auto"
+                f"policy {self.name!r} acts on one episode at a time, so it needs SimPy; use"
+                " --engine auto, or write it as a BlockPolicy"
             )
         began = time.perf_counter()
         with blaming(policy, self.name, "while planning"):
             policy.plan(scenario)
-        _LAST_PLANNED[id(policy)] = self
         self.plan_seconds = time.perf_counter() - began
+        # The caller may plan the same object again. A user's code cannot be copied, so it is marked.
+        self.policy = policy if policy.runs_users_code else copy.copy(policy)
+        self._mark = self.policy.plan_mark = secrets.token_hex(8)
+        is_built_in = isinstance(self.policy, BuiltIn) and self.policy.acts_on_blocks
+        self.rule = cast(BuiltIn, self.policy) if is_built_in else None
         self.scenario = self.rule.scenario if self.rule else scenario
         self._on_simpy = engine == "simpy"
         self.equip(planning, expecting and can_expect(self.scenario))
 
     def equip(self, planning: bool, expecting: bool) -> None:
         """Make its player. There is none where it plays on SimPy."""
-        self._modes, learner = (planning, expecting), self._learner
-        self._player: BatchPlayer | TimedPlayer | LockstepPlayer | None = None
-        if self.rule and not self._on_simpy:
-            self._player = player_of(self.rule, *self._modes)
-        elif learner and not self._on_simpy:
-            playing = learner.observer, learner.choose, planning, expecting
-            self._player = LockstepPlayer(*playing, skips_forced=isinstance(learner, Trained))
+        self._modes, policy, scenario = (planning, expecting), self.policy, self.scenario
+        self._player: Player | None = None
+        if self._on_simpy or not acts_on_blocks(policy):
+            return
+        if self.fixed_plan is not None and FixedPlayer.suits(scenario):
+            chosen = np.array(self.fixed_plan, np.int64)
+            self._player = FixedPlayer(scenario, policy, chosen, planning, expecting)
+        else:
+            self._player = Player(scenario, policy, planning, expecting)
 
     def again(self, scenario: Scenario) -> "Entrant":
         """A twin that plays true scores. If its policy has planned since, it plans again."""
-        if _LAST_PLANNED.get(id(self.policy)) is not self:
+        if self.policy.plan_mark != self._mark:
             return Entrant(self.policy, scenario, name=self.name)
         twin = copy.copy(self)
         twin.equip(planning=False, expecting=False)
@@ -89,7 +94,7 @@ class Entrant:
     @property
     def may_keep_state(self) -> bool:
         """Whether it is a user's code, whose episodes must then be played in order."""
-        return not self._player or isinstance(self.policy, Agent)
+        return not self._player or (self.rule is None and self.policy.runs_users_code)
 
     @property
     def exact(self) -> float | None:
@@ -103,9 +108,22 @@ class Entrant:
     @property
     def fixed_plan(self) -> list[int] | None:
         """The set that it sends in every round, if there is one."""
-        if isinstance(self.rule, FixedPlan) and isinstance(self.rule.in_time, SameSet | None):
-            return list(self.rule.chosen.tolist())
-        return None
+        planned = self.rule.planned if self.rule else None
+        return list(planned.items.tolist()) if isinstance(planned, SameSet) else None
+
+    def first_probes(self) -> list[int] | None:
+        """Those that a built-in policy starts every episode with, if they are always the same."""
+        if self.rule is None or (self.draws_lots and self.scenario.events):
+            return None
+        if self.fixed_plan is not None and not self.scenario.events:
+            return sorted(self.fixed_plan)
+        block = DrawnBlock.numbered(self.scenario, 0, 0, _OPENINGS, Purpose.PLANNING_WORLD)
+        rows = block.all
+        while len(rows):
+            block.send(rows, actions := asked(self.rule, block.views(rows)))
+            rows = rows[actions[-1] < len(self.scenario.probes)]
+        sent = block.views(block.all).pending
+        return list(np.flatnonzero(sent[0]).tolist()) if (sent == sent[0]).all() else None
 
     @property
     def is_fixed(self) -> bool:
@@ -114,7 +132,7 @@ class Entrant:
 
     @property
     def schedule(self) -> list[list[int]] | None:
-        rule = self.rule.in_time if self.rule and self.is_fixed else None
+        rule = self.rule.planned if self.rule and self.is_fixed else None
         return rule.rounds() if isinstance(rule, Timetable) else None
 
     @property
@@ -135,13 +153,13 @@ class Entrant:
         varied = not self._player or self.fixed_plan != []
         work = law.draw_work() + self._deciding_work(probes) + workload.score_work(varied)
         work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
-        if self._learner:
-            work += self._learner_work(self._learner.step_work, probes)
+        if self._player and self.rule is None:
+            work += self._learner_work(self.policy.step_work, probes)
         if law.count > _CACHED_ITEMS:
             work *= _UNCACHED
         if not self._player:
             return self._work_on_simpy(work, probes)
-        if not scenario.events:
+        if isinstance(self._player, FixedPlayer):
             return work
         return scenario.timing.rounds * (work + round_work(scenario))
 
@@ -191,12 +209,9 @@ class Entrant:
         if player is None:
             who = self.scenario, self.policy
             return play_stepwise(*who, *episodes, self.name, *self._modes, by_round=by_round)
-        if isinstance(player, BatchPlayer):
-            return player.play(*episodes)
-        if isinstance(self.policy, Agent):
-            with blaming(self.policy, self.name, f"episodes {first} to {first + count - 1}"):
-                return player.play(*episodes, by_round)
-        return player.play(*episodes, by_round)
+        moment = f"episodes {first} to {first + count - 1}"
+        with blaming(self.policy, self.name, moment, in_block=True):
+            return player.play(*episodes, by_round)
 
     def play_rounds(self, seed: int, first: int, count: int) -> tuple[Played, Floats]:
         """With each single decision's figures, as `Spread.of` takes them."""
@@ -210,20 +225,10 @@ class Entrant:
         """Step through what it probes or buys now. Returns the probes, and what it does next."""
         sent = []
         with blaming(self.policy, self.name, f"episode {simulation.episode}"):
-            while isinstance(action := self.policy.act(simulation.view), Probe | Buy):
+            while isinstance(action := next_action(self.policy, simulation.view), Probe | Buy):
                 simulation.step(action)
                 sent += [int(action.item)] if isinstance(action, Probe) else []
         return sent, action
-
-
-def _acting_on_blocks(policy: Policy) -> Agent | Trained | None:
-    """A subclass with its own `act` is more than its `choose`."""
-    is_batched = isinstance(policy, Agent) and policy.batched and type(policy).act is Agent.act
-    return (
-        policy
-        if isinstance(policy, Trained) or (isinstance(policy, Agent) and is_batched)
-        else None
-    )
 
 
 def sole_entrant(policy: Policy, scenario: Scenario) -> Entrant:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.engine.simulation import Simulation
+from simprobe.engine.drivers.drawn import DrawnBlock
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.references.withdrawal import surviving
 from simprobe.evaluation.running.chunks import Chunk
 from simprobe.evaluation.statistics.expected_scores import ExpectedScores
 from simprobe.model import Scenario
-from simprobe.model.streams import Purpose, episode_keys
+from simprobe.model.streams import Purpose
 from simprobe.notes import info
 from simprobe.problems.bounds import Reference
 from simprobe.results.comparison import Row
@@ -149,30 +149,16 @@ class Ranking:
         goods = self._scenario.problem.goods
         if goods is None or entrant.rule is None or entrant.draws_lots:
             return None
-        keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 1)
-        return goods.entries(entrant.rule.purchases(self._scenario.law.prior(), keys)[:, 0])
+        block = DrawnBlock.numbered(entrant.scenario, 0, 0, 1, Purpose.PLANNING_WORLD)
+        return goods.entries(entrant.rule.purchases(block.views(block.all))[0])
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
-        items = entrant.fixed_plan
-        if entrant.rule is not None and entrant.rule.in_time is not None:
-            first, *others = (_opening(entrant, episode) for episode in range(_OPENINGS))
-            items = (
-                first if not entrant.draws_lots and all(one == first for one in others) else None
-            )
-        elif items is None and entrant.rule is not None:
-            keys = episode_keys(0, Purpose.PLANNING_POLICY, 0, 256)
-            waves = entrant.rule.wave(self._scenario.law.prior(len(keys)), keys)
-            if np.all(waves == waves[:, :1]):
-                items = [item for item in waves[:, 0].tolist() if item >= 0]
-        return None if items is None else [self._scenario.names[item] for item in sorted(items)]
+        probes = entrant.first_probes()
+        return None if probes is None else [self._scenario.probes[one].name for one in probes]
 
     def _schedule(self, entrant: Entrant) -> list[list[str]] | None:
         names, rounds = self._scenario.names, entrant.schedule
         return None if rounds is None else [[names[item] for item in own] for own in rounds]
-
-
-def _opening(entrant: Entrant, episode: int) -> list[int]:
-    return sorted(entrant.opening(Simulation(entrant.scenario, 0, episode))[0])
 
 
 def _gap(score: float, reference: float, sign: float) -> float:

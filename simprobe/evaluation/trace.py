@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from simprobe.engine.actions import Action
+from simprobe.engine.drivers.playing import blaming
+from simprobe.engine.drivers.simulation import Simulation
 from simprobe.engine.episode import Event
-from simprobe.engine.playing import blaming
-from simprobe.engine.simulation import Simulation
+from simprobe.engine.policy import next_action
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model.actions import Action
 from simprobe.results.base import FORMAT
 
 Chooser = Callable[[Simulation, Action], Action]
@@ -85,16 +86,16 @@ def trace(
     def listen(event: Event) -> None:
         view = simulation.view
         if problem.goods is None:
-            best = problem.describe(problem.decide(view.joint_belief).decisions[:, 0])
+            best = problem.describe(problem.decide(view.as_block.joint_belief).decisions[:, 0])
         else:
-            best = problem.describe(problem.goods.amounts(view.bought))
-        name = None if event.item is None else scenario.names[event.item]
+            best = problem.describe(view.as_block.bought[0])
+        name = None if event.item is None else scenario.probes[event.item].name
         moments.append(Moment(event, name, view.remaining, best))
 
     simulation.state.listener = listen
     while not simulation.done:
         with blaming(entrant.policy, entrant.name, f"episode {episode}"):
-            action = entrant.policy.act(simulation.view)
+            action = next_action(entrant.policy, simulation.view)
         action = choose(simulation, action)
         with blaming(entrant.policy, entrant.name, f"episode {episode}"):
             simulation.step(action)

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.batch import BatchPlayer
-from simprobe.engine.expectation import settled
-from simprobe.engine.timed.recorded import Decided, RecordedBlock
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.drivers.batch import Player
+from simprobe.engine.drivers.recorded import Decided, RecordedBlock
+from simprobe.engine.waves import Waves
 from simprobe.errors import Unsuitable
 from simprobe.fitting.candidates import Candidates
 from simprobe.fitting.screening import LONGEST_FILLED, carried_forward
@@ -31,7 +30,7 @@ from simprobe.model.work import Ration
 from simprobe.notes import Note
 from simprobe.policies.adaptive.lookahead.one_step import OneStep
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
-from simprobe.policies.adaptive.rules import Following
+from simprobe.policies.adaptive.rules import following
 from simprobe.policies.nonadaptive.search import Climber
 from simprobe.policies.planning.scored import Scored
 from simprobe.policies.rivals import Sticky
@@ -184,8 +183,8 @@ def _apart(given: Scenario, worlds: Floats, most: int, adapts: bool) -> Record:
         worlds = worlds.take(np.arange(most) * rows // most, 2)
 
     def losses_of(chosen: Ints, values: Floats) -> Floats:
-        belief = law.after_probing(chosen, values.take(chosen, 1))
-        return sign * settled(scenario, belief, StoredWorlds(values), False, None)
+        belief, problem = law.after_probing(chosen, values.take(chosen, 1)), scenario.problem
+        return sign * problem.score(problem.decide(belief).decisions, StoredWorlds(values))
 
     own = law.stratified(np.arange(law.count), min(most, _PROMISING_WORLDS))
     losses = losses_of(plan, worlds)
@@ -195,9 +194,8 @@ def _apart(given: Scenario, worlds: Floats, most: int, adapts: bool) -> Record:
     )
     losses = losses + scenario.price * math.fsum(scenario.costs[plan])
     if adapts and len(scenario.candidates) and PickingCases.suit(scenario):
-        policy = Following(OneStep(scenario, scenario.candidates, plan))
-        policy.plan(scenario)
-        played, _ = BatchPlayer(policy).play_on(StoredWorlds(worlds), 0, 0, len(losses))
+        rule = OneStep(scenario, scenario.candidates, plan)
+        played = Player(scenario, following(rule)).play_on(StoredWorlds(worlds), len(losses))
         losses = (losses + sign * played.score) / 2
     return Record(losses, gains, promised)
 
@@ -225,12 +223,11 @@ def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record
     )
     scenario = replace(given, items=items, timing=timing, soft=False)
     if PickingCases.suit(scenario) and len(scenario.candidates):
-        rule: TimedRule | None = OneStep(scenario, scenario.candidates, scenario.candidates[:0])
+        rule: Waves = OneStep(scenario, scenario.candidates, scenario.candidates[:0])
     else:
         (sticky := Sticky(share=1.0)).plan(scenario)
-        rule = sticky.in_time
-    assert rule is not None
-    block = RecordedBlock(scenario, rule, 0, 0, worlds.take(runs[0], 2))
-    decided = Decided.joined([block.play(steps[at], worlds.take(at, 2)) for at in runs])
+        rule = sticky.planned
+    block = RecordedBlock.numbered(scenario, 0, 0, runs.shape[1], with_averages=False)
+    decided = Decided.joined([block.play(rule, steps[at], worlds.take(at, 2)) for at in runs])
     scores = decided.scores(scenario, worlds.take(runs.ravel() + ahead, 2)).reshape(runs.shape)
     return Record(scenario.problem.sign * scores.T.ravel(), np.empty(0), np.empty(0))

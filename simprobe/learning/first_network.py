@@ -10,8 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.learning.observations.flat import EPISODE_FEATURES, PADDING, Shape
-from simprobe.learning.observations.shop import GOOD_FEATURES
+from simprobe.learning.observations.flat import EPISODE_FEATURES, GOOD_FEATURES, PADDING, Shape
 
 
 def layout(shape: Shape, width: int) -> dict[str, tuple[int, ...]]:

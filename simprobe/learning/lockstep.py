@@ -1,204 +1,153 @@
-"""A block of episodes that each take one numbered action at a time, on the batch engine's kernels.
+"""A block of episodes that each take one numbered action at a time, and show what an agent sees.
 
-The vector environments step it, and trained policies play on it. It follows the SimPy engine step
-for step. It is for flat observations with no `events`; `player` picks among its kin.
+The vector environments step it, and learners practise on it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
-from simprobe.engine.batch import Played
-from simprobe.engine.expectation import settled
-from simprobe.learning.observations.flat import Observations, Observer, Sights
-from simprobe.model import Belief, StoredWorlds, Worlds
+from simprobe.engine.drivers.drawn import DrawnBlock, Played
+from simprobe.engine.policy import PASS
+from simprobe.engine.state import OVER, Table
+from simprobe.learning.observations.observer import BaseObserver
+from simprobe.model import Branches
 
-_SPENT, _NOW, _EXPECTED, _OVER = range(4)
+# A quicker estimate takes less than making a second belief for only some of the episodes.
+_QUICK_ESTIMATE = 1000.0
+_NOTHING = Played(*np.empty((3, 0)))
 
 
 class Outcome(NamedTuple):
-    """`played` has an entry for each of the episodes that `ended` in this step.
+    """Of a step: who has `ended`, with what results, and whose action was masked.
 
-    `gained` is what each episode's score gains by it, if that may come before the end.
+    Those that are `scored` have ended a round, which adds the `gains` to their mean scores.
     """
 
     ended: Ints
     played: Played
     illegal: Flags
-    gained: Floats | None = None
-
-
-class _Slots(NamedTuple):
-    """Each episode has `used` one slot for each probe. A value is `hidden` until it is revealed."""
-
-    sent: Ints
-    revealed: Ints
-    values: Floats
-    hidden: Floats
-    times: Floats  # When each probe leaves, and when it answers.
-    used: Ints
-    status: Floats
-
-
-# The costs, the latencies, the number of the wait, the lanes, and the commit's latency.
-_Rules = tuple[Floats, Floats, int, int, float]
+    scored: Ints
+    gains: Floats
 
 
 class Lockstep:
-    """Episodes that are over ignore their actions. A masked action counts as a commit."""
+    """An episode that is over, or is given a `PASS`, stays as it is. A masked action commits.
 
-    def __init__(self, observer: Observer, keys: Bits, expecting: bool = False) -> None:
-        self._observer, self._scenario = observer, observer.scenario
-        scenario, count, self._expecting = observer.scenario, len(keys), expecting
-        self._law, self._problem = law, problem = scenario.law, scenario.problem
-        slots = law.count if scenario.soft else min(scenario.most_probes + 1, law.count)
-        self._keys = keys.copy()
-        self._worlds: Worlds = law.worlds(self._keys)
-        if not law.independent:
-            self._worlds = StoredWorlds(self._worlds.read_rows(np.arange(law.count)))
-        sent, revealed = np.full((2, slots, count), -1)
-        values, hidden = np.full((2, law.width, slots, count), np.nan)
-        times, used = np.zeros((2, slots, count)), np.zeros(count, np.int64)
-        self.status, self._depth = np.zeros((4, count)), 0
-        self.status[_EXPECTED] = observer.unprobed
-        self._bought = np.zeros((count, problem.decision_size if problem.goods else 0))
-        self._slots = _Slots(sent, revealed, values, hidden, times, used, self.status)
-        lanes, latency = scenario.timing.parallel or slots + 1, scenario.timing.commit_latency
-        self._rules = scenario.costs, scenario.latencies, observer.shape.items, lanes, latency
-        self._lists = np.empty((2, count), np.int64)
+    Attributes:
+        masks: The legal actions, as of the latest `observe` or `look`.
+        expected: The episodes' expected scores, as of the latest `observe`.
+    """
 
-    def restart(self, which: Ints, keys: Bits) -> None:
-        _clear(which, keys, self._keys, self._observer.unprobed, self._slots)
-        if self._problem.goods:
-            self._bought[which] = 0.0
-        if isinstance(self._worlds, StoredWorlds) and len(which):
-            everything = np.arange(self._law.count)
-            self._worlds.values[:, :, which] = self._law.worlds(keys).read_rows(everything)
-
-    def stop(self, which: Ints) -> None:
-        """Treat these episodes as over."""
-        self.status[_OVER, which] = 1.0
+    def __init__(self, observer: BaseObserver, keys: Bits, expecting: bool = False) -> None:
+        self._observer, self._scenario, scenario = observer, observer.scenario, observer.scenario
+        # An agent draws its own random numbers, so the policies' keys go unused.
+        self._block = DrawnBlock(scenario, keys, np.zeros_like(keys))
+        self._block.expecting = expecting
+        self.expected, self._changed = np.zeros(len(keys)), np.ones(len(keys), bool)
+        self.masks = np.zeros((len(keys), observer.actions), np.bool_)
+        work = scenario.workload.faded_work(scenario.law, scenario.most_probes)
+        self._estimates_all = work < _QUICK_ESTIMATE or scenario.problem.goods is not None
 
     @property
     def over(self) -> Flags:
-        return np.asarray(self.status[_OVER] > 0)
+        return np.asarray(self._block.state.status["phase"] == OVER)
+
+    def restart(self, which: Ints, keys: Bits) -> None:
+        if len(which):
+            self._block.restart(which, keys)
+            self._changed[which] = True
+
+    def stop(self, which: Ints) -> None:
+        """Treat these episodes as over."""
+        self._block.state.status["phase"][which] = OVER
 
     def clocks(self) -> tuple[Floats, Ints]:
         """Each episode's time since it began, and its round."""
-        return self.status[_NOW].copy(), np.zeros(len(self._keys), np.int64)
+        views = self._block.views(self._block.all)
+        return views.now, views.round
 
-    def observe(self) -> tuple[Observations, Flags]:
+    def observe(self) -> tuple[Any, Flags]:
         """Call it before each step. The arrays are new, and the masks must be left as they are."""
-        depth, since = self._depth, None
-        values = self._slots.values[:, :depth]
-        belief = self._law.belief(self._slots.revealed[:depth], np.ascontiguousarray(values))
-        if self._observer.shape.detailed:
-            began = np.where(
-                belief.items >= 0, self._slots.times[1, :depth], self._slots.times[0, :depth]
-            )
-            since = np.maximum(self.status[_NOW] - began, 0.0)
-        sights = Sights(belief, self._slots.sent[:depth], self.status, self._bought, since)
-        observations, self.masks = self._observer.of_block(sights)
+        views = self._block.views(self._block.all)
+        if self._estimates_all:
+            self.expected = self._observer.expected(views)
+        elif len(changed := np.flatnonzero(self._changed)):
+            self.expected[changed] = self._observer.expected(views.take(changed))
+            self._changed[changed] = False
+        observations, self.masks = self._observer.observe(views, self.expected)
         return observations, self.masks
 
+    def look(self) -> Flags:
+        """Only the masks, in place of `observe`."""
+        self.masks = self._observer.masks(self._block.views(self._block.all))
+        return self.masks
+
     def step(self, actions: Ints) -> Outcome:
-        scenario, problem, items = self._scenario, self._problem, self._observer.shape.items
-        shown = self._worlds.read(np.minimum(actions, self._law.count - 1)[None])
-        illegal = np.zeros(len(actions), np.bool_)
-        state = self._rules, self._slots, self._lists
-        learnt, ended, self._depth = _advance(actions, self.masks, shown, *state, illegal)
-        learners, over = self._lists[0, :learnt], self._lists[1, :ended].copy()
-        if problem.goods:
-            buyers = np.flatnonzero((actions > items + 1) & (self.status[_OVER] == 0))
-            self._observer.buy(self._bought, buyers, actions)
-            self.status[_EXPECTED] = self._observer.paid(self._bought)
-        elif learnt:
-            self.status[_EXPECTED][learners] = scenario.estimator.estimate(self._known(learners))
-        return Outcome(over, self._played(over) if ended else _NOTHING, illegal)
+        block, wait = self._block, self._observer.wait
+        padding = wait - len(self._scenario.probes)
+        moves, illegal = _legal(actions, self.masks, block.state.status, wait, padding)
+        commits, too_late = block.step(block.all, moves)
+        self._changed |= actions >= wait
+        return self._ended(np.flatnonzero(commits | too_late), illegal)
 
-    def _known(self, which: Ints) -> Belief:
-        items, values = self._slots.revealed[: self._depth], self._slots.values[:, : self._depth]
-        return self._law.belief(items.take(which, 1), values.take(which, 2))
+    def _ended(self, rows: Ints, illegal: Flags) -> Outcome:
+        """These episodes commit."""
+        block, rounds = self._block, self._block.rules.rounds
+        if not len(rows):
+            return Outcome(rows, _NOTHING, illegal, rows, _NOTHING.score)
+        (_, played), self._changed[rows] = block.end_round(rows), True
+        if rounds == 1:
+            return Outcome(rows, played, illegal, rows, played.score)
+        is_over = self.over[rows]
+        block.next_round(rows[~is_over])
+        ended = rows[is_over]
+        return Outcome(ended, block.results(ended), illegal, rows, played.score / rounds)
 
-    def _played(self, over: Ints) -> Played:
-        scenario, (spend, time, _, _) = self._scenario, self.status.take(over, 1)
-        bought = self._bought[over].T.copy() if self._problem.goods else None
-        worlds = self._law.worlds(self._keys[over])
-        score = settled(scenario, self._known(over), worlds, self._expecting, bought)
-        if scenario.price or scenario.timing.delay_price:
-            score = score + scenario.charges(spend, time)
-        return Played(score, spend, time)
+    # What a learner's rewards are made of. It is hidden from the learner itself.
 
+    def totals(self) -> tuple[Floats, Floats]:
+        """The summed score of the rounds that have ended, and the charges of the present one."""
+        status = self._block.state.status
+        return self._block.totals[0].copy(), self._scenario.charges(
+            status["spent"], status["clock"]
+        )
 
-_NOTHING = Played(*np.empty((3, 0)))
+    def next_outcomes(self, rows: Ints) -> tuple[Ints, Ints, Branches]:
+        """Those of the episodes whose wait will bring an answer, its item, and its outcomes."""
+        block, views = self._block, self._block.views(rows)
+        dues = np.vstack((block.dues(rows), np.full(len(rows), np.inf)))
+        slots, (ending,) = dues.argmin(axis=0), np.nonzero(dues.min(axis=0) < np.inf)
+        answers = ending[~block.flights(rows)[1][slots[ending], ending]]
+        first = slots[answers], answers
+        items, delays = views.sent[first], dues[first] - views.elapsed[answers]
+        belief = views.take(answers).joint_belief.after(delays)
+        return rows[answers], items, belief.outcomes(np.arange(len(answers)), items)
 
+    def suppose(self, rows: Ints, items: Ints, values: Floats) -> None:
+        """For a copy: episode j becomes `rows[j]`, after a wait in which `items[j]` shows that value.
 
-@kernel
-def _clear(which: Ints, keys: Bits, all_keys: Bits, unprobed: float, state: _Slots) -> None:
-    sent, revealed, values, _, _, used, status = state
-    for place, episode in enumerate(which):
-        for slot in range(used[episode]):
-            sent[slot, episode] = revealed[slot, episode] = -1
-            for quantity in range(len(values)):
-                values[quantity, slot, episode] = np.nan
-        all_keys[episode], used[episode] = keys[place], 0
-        status[_SPENT, episode] = status[_NOW, episode] = status[_OVER, episode] = 0.0
-        status[_EXPECTED, episode] = unprobed
-
-
-@kernel
-def _advance(
-    actions: Ints, masks: Flags, shown: Floats, rules: _Rules, own: _Slots, lists: Ints, bad: Flags
-) -> tuple[int, int, int]:
-    """Lists the episodes that learn and those that end. Returns both counts, and the depth."""
-    costs, latencies, wait, lanes, commit_latency = rules
-    sent, revealed, values, hidden, times, used, status = own
-    learnt = ended = depth = 0
-    for episode in range(len(actions)):
-        action, slots, now = actions[episode], used[episode], status[_NOW, episode]
-        depth = max(depth, slots)
-        if status[_OVER, episode]:
-            continue
-        if not masks[episode, action]:
-            bad[episode], action = True, wait + 1
-        if action < wait:
-            if slots >= lanes:  # A lane is free once all but lanes − 1 of the others have answered.
-                now = max(now, _ranked(times, episode, slots, slots - lanes))
-            times[0, slots, episode], times[1, slots, episode] = now, now + latencies[action]
-            for quantity in range(len(hidden)):
-                hidden[quantity, slots, episode] = shown[quantity, 0, episode]
-            sent[slots, episode], used[episode], depth = action, slots + 1, max(depth, slots + 1)
-            status[_SPENT, episode] += costs[action]
-        elif action == wait:
-            now = np.inf
-            for slot in range(slots):
-                if revealed[slot, episode] < 0:
-                    now = min(now, times[1, slot, episode])
-            for slot in range(slots):
-                if times[1, slot, episode] == now:
-                    revealed[slot, episode] = sent[slot, episode]
-                    for quantity in range(len(hidden)):
-                        values[quantity, slot, episode] = hidden[quantity, slot, episode]
-            status[_NOW, episode], lists[0, learnt] = now, episode
-            learnt += 1
-        elif action == wait + 1:
-            for slot in range(slots):  # Probes under way are abandoned.
-                sent[slot, episode] = revealed[slot, episode]
-            status[_NOW, episode], status[_OVER, episode] = now + commit_latency, 1.0
-            lists[1, ended] = episode
-            ended += 1
-    return learnt, ended, depth
+        Its worlds are not changed to match, so it must be scored by expectation.
+        """
+        self._block = block = self._block.take(rows)
+        self.expected, self._changed = self.expected[rows], np.ones(len(rows), bool)
+        heard, too_late = block.let_pass(block.all, -np.inf)
+        shown = np.where(heard.items == items, values[:, None], heard.readings).copy("C")
+        block.hear(block.all, heard._replace(readings=shown))
+        self._ended(np.flatnonzero(too_late), too_late)
 
 
 @kernel
-def _ranked(times: Floats, episode: int, slots: int, rank: int) -> float:
-    """The answering time with this rank, from 0, among an episode's probes."""
-    best = np.inf
-    for slot in range(slots):
-        due, no_later = times[1, slot, episode], 0
-        for other in range(slots):
-            no_later += times[1, other, episode] <= due
-        if no_later > rank:
-            best = min(best, due)
-    return best
+def _legal(
+    actions: Ints, masks: Flags, status: Table, wait: int, padding: int
+) -> tuple[Ints, Flags]:
+    """The actions as the block numbers them, and whose were masked."""
+    moves, illegal = np.empty((1, len(actions)), np.int64), np.zeros(len(actions), np.bool_)
+    for episode, action in enumerate(actions):
+        if action == PASS or status[episode].phase == OVER:
+            action = PASS
+        elif not masks[episode, action]:
+            illegal[episode], action = True, wait + 1
+        moves[0, episode] = action - padding if action >= wait else action
+    return moves, illegal

@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from simprobe.engine.actions import Action, Buy, Commit, Probe
+from simprobe.engine.drivers.playing import blaming
 from simprobe.engine.episode import Episode
-from simprobe.engine.playing import blaming
+from simprobe.engine.policy import next_action
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.evaluation.planned_policy import sole_entrant
 from simprobe.live.readings import seen_readings
-from simprobe.model.actions import Action, Buy, Commit, Probe
 from simprobe.policies.lookup import PolicyLike, make_policy
 from simprobe.scenarios.loading import load
 
@@ -32,8 +33,8 @@ class Advisor:
     def __init__(self, scenario: object, policy: PolicyLike = "lookahead", **keys: Any) -> None:
         self._entrant = sole_entrant(make_policy(policy), load(scenario, **keys).one_round())
         self.scenario = self._entrant.scenario
-        if self._entrant.rule and self._entrant.rule.in_time:
-            self._entrant.rule.in_time.warm_up()
+        if self._entrant.rule:
+            self._entrant.rule.planned.warm_up()
         self()  # The first answer is the dearest, and is remembered.
 
     def __call__(self, seen: Mapping[str | int, Any] | None = None) -> Next:
@@ -41,20 +42,20 @@ class Advisor:
         admitting, readings = seen_readings(scenario, seen or {})
         if admitting.problem is not problem:
             raise InputError("seen: a client at new coordinates needs simprobe.plan")
-        episode = Episode(scenario, key=0)
-        episode.spent = math.fsum(scenario.costs[list(readings)])
+        episode = Episode.without_world(scenario)
+        episode.status["spent"] = spent = math.fsum(scenario.costs[list(readings)])
         for item, reading in readings.items():
-            episode.answer(item, reading)
-        if episode.spent > scenario.hard_limit:  # No policy has planned for this.
-            decisions = problem.decide(episode.view().joint_belief).decisions
+            episode.hear(item, reading, 0.0)
+        if spent > scenario.hard_limit:  # No policy has planned for this.
+            decisions = problem.decide(episode.views().joint_belief).decisions
             return Next([], problem.describe(decisions[:, 0]))
         with blaming(entrant.policy, entrant.name, "when asked"):
-            action = entrant.policy.act(view := episode.view())
+            action = next_action(entrant.policy, view := episode.view())
             while _needs_no_answer(action, view):
                 episode.take(action)
-                action = entrant.policy.act(view := episode.view())
+                action = next_action(entrant.policy, view := episode.view())
             if episode.pending:
-                return Next([scenario.names[item] for item in episode.pending], None)
+                return Next([scenario.probes[probe].name for probe in episode.pending], None)
             episode.take(action if isinstance(action, Commit) else Commit())
         return Next([], episode.decision)
 

@@ -105,7 +105,7 @@ class Controller:
 
     def _new_episode(self, seed: int = 0, episode: int = 0) -> Ongoing:
         horizon = self.scenario.timing.rounds > 1
-        return Ongoing(self._deputy.entrant.scenario, seed, episode, horizon)
+        return Ongoing.told_by_user(self._deputy.entrant.scenario, seed, episode, horizon)
 
     def ask(self, now: Now = None) -> Step:
         """What to do now. The first call after a commit begins a new round.

@@ -6,12 +6,12 @@ Times here are the user's, as numbers in the scenario's unit. They may step back
 import math
 from typing import NamedTuple, Self
 
-from simprobe.engine.episode import Phase
+from simprobe.engine.actions import Probe, Wait
 from simprobe.engine.ongoing.episode import Ongoing
+from simprobe.engine.state import OPEN, QUEUED
 from simprobe.evaluation.deputy import Deputy
 from simprobe.live.clock import Rows
 from simprobe.live.surprises import Evidence, Surprises
-from simprobe.model.actions import Wait
 from simprobe.model.marginals import Reading
 from simprobe.model.timing import rounding_of
 from simprobe.problems.withdrawal import Withdrawal
@@ -61,7 +61,7 @@ class Deployment:
 
     @property
     def is_open(self) -> bool:
-        return self.episode.phase is Phase.OPEN
+        return self.episode.phase == OPEN
 
     # Asking.
 
@@ -81,10 +81,10 @@ class Deployment:
         abandoned = self.in_flight()  # If this call commits.
         if waiting and (self.has_news or episode.clock >= episode.scenario.timing.cutoff):
             waiting = False
-            episode.meet_deadline()
+            episode.end_instant()
         self.has_news, leaving = False, []
         for item in self.unsent if self.is_open else ():
-            episode.pending[item] = episode.clock
+            episode.probes[item]["launched"] = episode.clock
         if self.is_open and not waiting:
             leaving = self._let_act(deputy)
         if self.is_open:
@@ -100,8 +100,9 @@ class Deployment:
         try:
             while self.is_open and not isinstance(action, Wait):
                 for action in deputy.moves(episode.view()):
-                    if (item := episode.take(action)) is not None:
-                        leaving.append(item)
+                    episode.take(action)
+                    if isinstance(action, Probe) and self._launch_of(action.item) is not None:
+                        leaving.append(int(action.item))
         except BaseException:
             with deputy.blaming(episode.count):  # Only now, since entering it takes a while.
                 raise
@@ -160,7 +161,7 @@ class Deployment:
             gap = 0.0 if is_first or period == math.inf else period
             time = self._start(0.0) + max(gap, episode.clock)
         origin = self._origin_at(time, rows)
-        if is_first and not episode.revealed:
+        if is_first and not episode.known:
             episode.start_at(origin)
         episode.begin_round(origin)
         self.began = time
@@ -174,15 +175,20 @@ class Deployment:
         )
 
     def in_flight(self) -> list[int]:
-        launches = self.episode.pending.items()
-        return [item for item, at in launches if not math.isnan(at) and item not in self.unsent]
+        flying = (item for item in self.episode.pending if self._launch_of(item) is not None)
+        return [item for item in flying if item not in self.unsent]
+
+    def _launch_of(self, item: int) -> float | None:
+        """When its probe left, if that is in flight."""
+        launched = float(self.episode.probes[item]["launched"])
+        return launched if launched < QUEUED else None
 
     def _overdue_at(self, item: int) -> float:
         scenario = self.episode.scenario
         patience = scenario.timing.timeout
         if patience == scenario.timing.cutoff == math.inf:
             patience = _PATIENCE * (scenario.slowest.item(item) or 1.0)
-        return self.episode.pending[item] + patience
+        return float(self.episode.probes[item]["launched"]) + patience
 
     def _give_up_overdue(self, at_this_instant: bool) -> None:
         """An answer exactly on its timeout counts, so only an `ask` ends that instant."""
@@ -204,7 +210,7 @@ class Deployment:
     ) -> None:
         """`rows` are as for `ask`."""
         episode, timing = self.episode, self.episode.scenario.timing
-        is_fed_back = not self.is_open and item not in self.owed and item in episode.fed_back()
+        is_fed_back = not self.is_open and item not in self.owed and episode.fed_back(item)
         opens_round = is_fed_back and timing.gets_next_round
         if time is None:
             time = self._start(0.0) + max(episode.clock, timing.period if opens_round else 0.0)
@@ -217,7 +223,7 @@ class Deployment:
         if reading is not None and self._is_repeat(item, Answer(time, reading), clock):
             return
         ends_probe = self._ends_probe(item, time, clock)
-        is_unasked = item not in self.owed and item not in episode.attempts
+        is_unasked = item not in self.owed and not episode.probes[item]["attempts"]
         self.owed -= {item}
         if reading is None:
             if ends_probe and item in self.in_flight():
@@ -227,13 +233,13 @@ class Deployment:
                 self.has_news = True
             return
         if ends_probe:
-            launched = episode.pending[item]
-            clock = clock if math.isnan(launched) else max(clock, launched)
+            launched = self._launch_of(item)
+            clock = clock if launched is None else max(clock, launched)
             self._end_probe(item)
         elif clock < episode.clock:
             self.backdated[item] = Answer(time, reading)
         if (age := episode.age_at(item, clock)) >= 0:
-            surprises.weigh(self.evidence, item, reading, age, episode.whole_belief)
+            surprises.weigh(self.evidence, item, reading, age, lambda: episode.views().whole_belief)
             self._hear(item, Answer(time, reading), clock)
 
     def _hear(self, item: int, answer: Answer, clock: float) -> None:
@@ -243,20 +249,20 @@ class Deployment:
     def _ends_probe(self, item: int, time: float, clock: float) -> bool:
         """Clocks differ a little, so an answer may be stamped just before its probe left."""
         episode, last = self.episode, self.answers.get(item)
-        if (launched := episode.pending.get(item)) is None:
+        if item not in episode.pending:
             return False
-        if math.isnan(launched):
+        if (launched := self._launch_of(item)) is None:
             launched = episode.clock
         if clock >= launched:
             return True
-        has_forerunner = item in self.owed or episode.attempts.get(item, 0) > 1
+        has_forerunner = item in self.owed or episode.probes[item]["attempts"] > 1
         is_newer = last is None or time > last.time
         is_near = launched - clock < episode.scenario.timing.period / 2
         return is_newer and is_near and not has_forerunner
 
     def _instants_of(self, item: int) -> list[float]:
         """When the scenario has its probe end, so that a simulated one ends exactly then."""
-        if math.isnan(launched := self.episode.pending.get(item, math.nan)):
+        if (launched := self._launch_of(item)) is None:
             return []
         latencies, _ = self.episode.scenario.latency_tables[item]
         return [self._overdue_at(item), *(launched + latency for latency in latencies)]
@@ -267,11 +273,12 @@ class Deployment:
         if last is None or last.reading != answer.reading:
             return False
         if item in episode.pending:
-            return last.time == answer.time and clock < episode.pending[item]
+            launched = self._launch_of(item)
+            return last.time == answer.time and launched is not None and clock < launched
         timing = episode.scenario.timing
         if timing.rounds == 1 and not self.is_open:  # A later one is of the next world.
             return answer.time == last.time
-        return item in episode.revealed and abs(answer.time - last.time) < timing.period / 2
+        return item in episode.known and abs(answer.time - last.time) < timing.period / 2
 
     def _lose(self, item: int) -> None:
         self._end_probe(item)

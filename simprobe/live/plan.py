@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.engine.playing import blaming, finish
-from simprobe.engine.simulation import Simulation
+from simprobe.engine.actions import Commit, Probe, Wait
+from simprobe.engine.drivers.playing import blaming, finish
+from simprobe.engine.drivers.simulation import Simulation
 from simprobe.evaluation.planned_policy import Entrant, sole_entrant
 from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Job
 from simprobe.evaluation.statistics.moments import Moments
 from simprobe.live.readings import seen_readings
-from simprobe.model.actions import Commit, Probe, Wait
 from simprobe.model.streams import whole_number
 from simprobe.notes import Note, info, notes_as_json
-from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import PolicyLike, make_policy
+from simprobe.policies.nonadaptive.fixed import Fixed
 from simprobe.results.base import FORMAT
 from simprobe.results.estimate import Estimate
 from simprobe.scenarios.loading import load
@@ -141,7 +141,7 @@ def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
         return Moments.of(scores, len(scores)).estimate()
     # The adaptive policies take free probes of their own accord.
     if seen and entrant.fixed_plan is not None and entrant.scenario.problem.goods is None:
-        entrant = Entrant(GivenPlan(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
+        entrant = Entrant(Fixed(sorted({*entrant.fixed_plan, *seen})), entrant.scenario)
     if entrant.exact is not None:
         return Estimate(entrant.exact, 0.0)
     wanted = chunks.default_episodes([entrant]) // 4

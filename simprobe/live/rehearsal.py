@@ -19,8 +19,8 @@ _MOST_ASKS = 4  # In a round. Later ones would only run the same kernels.
 def rehearse(new: Deployment, deputy: Deputy, surprises: Surprises) -> None:
     """A user's own policy may keep state, so it is not asked, and a stand-in plays for it."""
     entrant, scenario = deputy.entrant, deputy.entrant.scenario
-    if entrant.rule is not None and entrant.rule.in_time is not None:
-        entrant.rule.in_time.warm_up()
+    if entrant.rule is not None:
+        entrant.rule.planned.warm_up()
     is_ours = type(entrant.policy).__module__.startswith("simprobe.")
     if not is_ours or (entrant.rule is None and not isinstance(entrant.policy, Trained)):
         deputy.stand_in_moves(new.episode.view())
@@ -39,7 +39,7 @@ def rehearse(new: Deployment, deputy: Deputy, surprises: Surprises) -> None:
     copy.tell(0, readings[0], None, None, surprises)
     if scenario.problem.goods is None:  # Preplanning is dear to decide, and needs nothing more.
         play_round()
-        copy.episode.whole_belief().outcomes(0, np.array([0]))
+        copy.episode.views().whole_belief.outcomes(0, np.array([0]))
         copy.episode.set_back(copy.episode.origin)
         copy.set_excluded(frozenset({len(readings) - 1}))
         with suppress(InputError):  # No decision may be left without that item.

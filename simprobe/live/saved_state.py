@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from simprobe.engine.ongoing.episode import Ongoing
-from simprobe.engine.ongoing.snapshot import ItemIndex, Snapshot, Stored
+from simprobe.engine.ongoing.snapshot import ItemIndex, Snapshot, Stored, resume, snapshot_of
 from simprobe.errors import InputError
 from simprobe.io import limits
 from simprobe.io.scenario_files.document import has_history
@@ -72,7 +72,7 @@ def _plainer(thing: object) -> object:
 
 def encoded(deployment: Deployment, identity: Identity) -> bytes:
     state = _State.of(
-        episode=deployment.episode.snapshot(),
+        episode=snapshot_of(deployment.episode),
         decision=plain_data(deployment.episode.decision),
         began=deployment.began,
         has_news=deployment.has_news,
@@ -108,7 +108,7 @@ def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
     try:
         context = {"items": len(episode.scenario.items)}
         state = _State.model_validate_json(json.dumps(document.get("state")), context=context)
-        episode.resume(state.episode)
+        resume(episode, state.episode)
         if not {*state.unsent} <= {*episode.pending} or (
             state.began is None and episode.count >= 0
         ):

@@ -1,6 +1,5 @@
 """What a policy may buy early."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -66,8 +65,13 @@ class Goods:
             raise InputError(f"at most {self.most[good]:g} of {name!r} may be bought")
         return float(amount)
 
-    def amounts(self, bought: Mapping[Name, float]) -> Floats:
-        return np.array([bought.get(name, 0.0) for name in self.names])
+    def by_name(self, amounts: Floats) -> dict[Name, float]:
+        return {self.names[good]: amounts.item(good) for good in np.flatnonzero(amounts).tolist()}
+
+    def portions(self, bought: Floats) -> Floats:
+        """What a numbered action adds to each good: a unit, or the rest of what is of use."""
+        wanting = self.useful - bought
+        return np.where(wanting > 1e-9 * self.useful, np.minimum(wanting, 1.0), 0.0)
 
     def entry(self, good: int, amount: float) -> dict[str, Any]:
         name = self.names[good]

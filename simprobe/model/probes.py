@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
-from simprobe.model.belief import Belief
+from simprobe.model.belief import Belief, Branches
 from simprobe.model.distribution import Distribution
 from simprobe.model.item import USUAL_LATENCY
 
@@ -67,13 +67,13 @@ class ProbeKind:
         """
         return belief.hearing(items, readings, silences)
 
-    def answers(self, belief: Belief, episodes: Ints, probes: Ints, most: int) -> Answers:
+    def answers(self, belief: Belief, episodes: Ints, probes: Ints, most: int | None) -> Answers:
         """Of `probes[j]` in `episodes[j]`, with about `most` readings for each of its items.
 
-        An item's own probe is asked about only where the item is not known for sure.
+        With None, no readings are merged. An item's own probe is asked about only where the item is not known for sure.
         """
         if not self.further:
-            probe, values, probs = belief.branches(episodes, probes, most)
+            probe, values, probs = _shown(belief, episodes, probes, most)
             return Answers(probe, probs, belief.branched(episodes[probe], probes[probe], values))
         found = Answers(np.arange(len(probes)), np.ones(len(probes)), belief.take(episodes))
         for items in self.items_of(probes, belief.law.count):
@@ -93,12 +93,18 @@ class ProbeKind:
 EXACT = ProbeKind()
 
 
-def _read_next(so_far: Answers, items: Ints, most: int) -> Answers:
+def _shown(belief: Belief, episodes: Ints, items: Ints, most: int | None) -> Branches:
+    return (
+        belief.outcomes(episodes, items) if most is None else belief.branches(episodes, items, most)
+    )
+
+
+def _read_next(so_far: Answers, items: Ints, most: int | None) -> Answers:
     """Each answer goes on with its item, unless it has none or knows that one for sure."""
     belief = so_far.belief
     is_open = (items >= 0) & ~(belief.holds(items[None])[0] & belief.readings_hold)
     reading, resting = np.flatnonzero(is_open), np.flatnonzero(~is_open)
-    branch, values, probs = belief.branches(reading, items[reading], most)
+    branch, values, probs = _shown(belief, reading, items[reading], most)
     parents = np.append(reading[branch], resting)
     values = np.hstack((values, np.full((len(values), len(resting)), np.nan)))
     after = belief.branched(parents, np.where(is_open, items, -1)[parents], values)

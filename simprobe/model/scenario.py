@@ -1,10 +1,10 @@
 """A problem, its items and their law, and the rules for probing them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from simprobe.wording import brief, counted, listing
 
 # Lets three probes of 0.1 fit a budget of 0.3.
 TOLERANCE = 1e-10
+
+Result = TypeVar("Result")
 
 
 class Selector(NamedTuple):
@@ -100,6 +102,20 @@ class Scenario:
     def plans(self) -> dict[object, Any]:
         """What has been planned for it, for the policies that build on one another's plans."""
         return {}
+
+    def once(self, function: Callable[["Scenario"], Result]) -> Result:
+        """What this function gives for it, which is kept among its `plans`."""
+        if (found := self.plans.get(function)) is None:
+            found = self.plans[function] = function(self)
+        return found
+
+    def probe_number(self, given: object, by_name: bool = True) -> int:
+        """A user's probe, checked. An item's own goes by the item's index or name."""
+        for number, probe in enumerate(self.probe_kind.further, len(self.items)):
+            is_number = isinstance(given, int | np.integer) and given == number
+            if is_number or (by_name and isinstance(given, str) and given == probe.name):
+                return number
+        return self.problem.item_index(given, by_name)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: own for name, own in vars(self).items() if name != "plans"}
@@ -181,6 +197,11 @@ class Scenario:
     def drifts(self) -> bool:
         """Whether any value does."""
         return bool(self.drift_rates.any())
+
+    @cached_property
+    def readings_repeat(self) -> bool:
+        """Whether a second reading of an item could tell anything."""
+        return self.drifts or not self.probe_kind.is_exact
 
     @cached_property
     def loss_chances(self) -> Floats:

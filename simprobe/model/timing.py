@@ -59,10 +59,6 @@ class Timing:
         next_round = self.period - self.commit_latency if self.rounds > 1 else math.inf
         return min(self.deadline, next_round)
 
-    def between(self, earlier: RoundTime, later: RoundTime) -> float:
-        rounds = later[0] - earlier[0]
-        return max((rounds * self.period if rounds else 0.0) + later[1] - earlier[1], 0.0)
-
 
 def rounding_of(time: float, span: float) -> float:
     """How far off a span may be that was taken from a clock which shows about that time."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Ints
-from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver
-from simprobe.engine.policy import Policy
+from simprobe.engine.actions import Commit, Wait
+from simprobe.engine.drivers.drawn import DrawnBlock
+from simprobe.engine.drivers.on_simpy import Driver
+from simprobe.engine.policy import Policy, next_action
 from simprobe.environments.source import Source
 from simprobe.learning.observations.flat import Observations
 from simprobe.learning.observations.packed import PackedObserver
-from simprobe.model.actions import Commit, Wait
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.work import Ration
 from simprobe.policies.lookup import make_policy
@@ -52,8 +52,7 @@ def watched(
         wanted, steps, idle = share * most / scenarios, 0, idle_score(observer)
         for episode in count():
             report(int(100 * (place + steps / wanted) / scenarios), 100)
-            (draws,) = Draws.block(scenario, key, episode, 1, Purpose.TRAINING_WORLD)
-            driver = Driver(scenario, draws)
+            driver = Driver(DrawnBlock.numbered(scenario, key, episode, 1, Purpose.TRAINING_WORLD))
             driver.state.recording = False
             own = list(_choices(driver, observer, policy))
             rows += [(tagged(seen[None], place)[0], mask, action) for seen, mask, action in own]
@@ -74,9 +73,9 @@ def _choices(
     is_first = True
     while not driver.done:
         view = driver.view
-        mask = observer.masks_in(view.situation(), observer.bought_in(view), False)[0]
+        mask = observer.masks(view.as_block)[0]
         number, is_open = int(mask.argmax()), mask.sum() > 1
-        if is_open and not mask[number := observer.number(teacher.act(view))]:
+        if is_open and not mask[number := observer.number(next_action(teacher, view))]:
             number = observer.number(Wait() if view.pending else Commit())
         if is_open or is_first:
             yield *observer.of_view(view), number

@@ -1,5 +1,6 @@
 """What a learner practises on: blocks of episodes in training worlds, on the batch engine."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -8,11 +9,12 @@ import numpy as np
 
 from simprobe.compiled import Bits, Flags, Floats, Ints
 from simprobe.engine.expectation import can_expect_faded
+from simprobe.engine.policy import PASS
 from simprobe.environments.source import Source
+from simprobe.learning.lockstep import Lockstep
 from simprobe.learning.observations.flat import Observations
 from simprobe.learning.observations.observer import BaseObserver
 from simprobe.learning.observations.packed import PackedObserver
-from simprobe.learning.timed_lockstep import REST, TimedLockstep
 from simprobe.model import Branches
 from simprobe.model.streams import Purpose, generator
 from simprobe.problems.preplanning.base import Preplanning
@@ -47,7 +49,7 @@ def idle_score(observer: BaseObserver) -> float:
     if isinstance(problem, Preplanning):
         demands = problem.demands(scenario.law, work=0.0)
         return problem.value(np.zeros(problem.decision_size), demands, quick=True)
-    return observer.unprobed
+    return observer.units.unprobed
 
 
 def tagged(observations: Observations, scenario: int) -> Observations:
@@ -69,7 +71,7 @@ class _Group:
     ) -> None:
         self._observer, self._scenario, self._rng = observer, observer.scenario, rng
         self._expecting, self._scales = can_expect_faded(self._scenario), scales
-        self._block = TimedLockstep(observer, self._keys(count), self._expecting)
+        self._block = Lockstep(observer, self._keys(count), self._expecting)
         self._idle = idle_score(observer)
         self.observations, self.masks = self._block.observe()
 
@@ -78,12 +80,13 @@ class _Group:
 
     def step(self, actions: Ints, cut: Flags, critic: Critic | None) -> tuple[Floats, Flags]:
         """The rewards, and which episodes have ended. Those and the `cut` ones begin anew."""
-        block, wait = self._block, self._observer.items
+        block, wait = self._block, self._observer.wait
         before, waits = self._earned(block), actions == wait
-        block.step(np.where(waits, REST, actions))
+        block.step(np.where(waits, PASS, actions))
         moves = np.where(waits, wait, _forced(block))
         imagined = self._imagined(np.flatnonzero(moves == wait), critic)
-        _play_on(block, moves)
+        block.step(moves)
+        block.step(_forced(block))  # Any more are left to the learner.
         ended, final = block.over.copy(), self._earned(block)
         renewed = np.flatnonzero(ended | cut)
         block.restart(renewed, self._keys(len(renewed)))
@@ -94,11 +97,13 @@ class _Group:
             after[rows] = worth - critic(self.observations[rows]) * ~ended[rows]
         return after - before, ended
 
-    def _earned(self, block: TimedLockstep) -> Floats:
+    def _earned(self, block: Lockstep) -> Floats:
         """The rewards so far. For an episode that goes on, it must just have been observed."""
         sign, (total, charges) = self._scenario.problem.sign, block.totals()
         commits = block.clocks()[1] + block.over
-        standing = np.where(block.over, 0.0, self._observer.unprobed - block.expected - charges)
+        standing = np.where(
+            block.over, 0.0, self._observer.units.unprobed - block.expected - charges
+        )
         gain = sign * (commits * self._idle - total + standing)
         return np.asarray((gain - commits * self._scales.gain) / self._scales.unit)
 
@@ -110,22 +115,17 @@ class _Group:
         if not len(rows):
             return None
         probe, values, chances = _few(outcomes, len(rows), self._rng)
-        twin = self._block.supposing(rows[probe], items[probe], values)
-        _play_on(twin, np.full(len(probe), self._observer.items))
+        twin = copy.copy(self._block)
+        twin.suppose(rows[probe], items[probe], values)
+        twin.step(_forced(twin))
         to_come = critic(twin.observe()[0]) * ~twin.over
         return rows, np.bincount(probe, chances * (self._earned(twin) + to_come)).astype(float)
 
 
-def _forced(block: TimedLockstep) -> Ints:
+def _forced(block: Lockstep) -> Ints:
     """Each episode's only legal action, or a rest."""
     masks = block.look()
-    return np.where((masks.sum(axis=1) == 1) & ~block.over, masks.argmax(axis=1), REST)
-
-
-def _play_on(block: TimedLockstep, moves: Ints) -> None:
-    """These moves, and then a forced one. Any more are left to the learner."""
-    block.step(moves)
-    block.step(_forced(block))
+    return np.where((masks.sum(axis=1) == 1) & ~block.over, masks.argmax(axis=1), PASS)
 
 
 def _few(outcomes: Branches, probes: int, rng: np.random.Generator) -> Branches:

@@ -14,13 +14,13 @@ from brute import coin, scenario
 from brute_outliers import CLIENTS
 from brute_preplanning import PREPLANNING
 from builders import FirstAffordable, correlated
-from cases import PROBING, SELECTION, planned, rows, small
+from cases import PROBING, SELECTION, rows, small
 from simprobe import Buy, Commit, Probe, Simulation, Wait
-from simprobe.engine.batch import BatchPlayer
-from simprobe.engine.playing import finish, play_stepwise
+from simprobe.engine.drivers.drawn import DrawnBlock
+from simprobe.engine.drivers.playing import finish, play_stepwise
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model.law import StoredWorlds, Worlds
+from simprobe.model.law import Worlds
 from simprobe.policies.catalogue import fitting
 from simprobe.scenarios import catalogue
 
@@ -80,11 +80,10 @@ def check_changing_unrevealed_values_changes_no_action(entrant):
         first = finish(Simulation(entrant.scenario, 0, episode), entrant.policy)
         probed = [event.item for event in first.events if event.kind == "probe"]
         second = Simulation(entrant.scenario, 0, episode)
-        everything = np.arange(len(entrant.scenario.items))
-        values = Simulation(entrant.scenario, 1, episode)._draws.still.read_rows(everything)
+        values = Simulation(entrant.scenario, 1, episode).block.values
         values += entrant.scenario.problem.name not in (*CLIENTS, *PREPLANNING)
-        values[:, probed] = first._draws.still.read_rows(everything)[:, probed]
-        second._draws.still = StoredWorlds(values)
+        values[:, probed] = first.block.values[:, probed]
+        second.block.values = values
         # In preplanning the world is revealed after the commit.
         end = 1 + [event.kind for event in first.events].index("commit")
         assert finish(second, entrant.policy).events[:end] == first.events[:end], entrant.name
@@ -103,7 +102,7 @@ def test_no_reference_leads_from_a_view_to_the_world():
     frontier, visited = [simulation.step(Probe(simulation.view.affordable[0]))], set()
     while frontier:
         node = frontier.pop()
-        assert not isinstance(node, Worlds | Simulation)
+        assert not isinstance(node, Worlds | Simulation | DrawnBlock)
         if id(node) not in visited and not isinstance(node, type | types.ModuleType):
             visited.add(id(node))
             frontier += gc.get_referents(node)
@@ -243,6 +242,8 @@ def test_a_score_does_not_depend_on_the_block_around_it():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_long_run_of_a_fixed_plan_scores_as_short_ones_do(seed):
-    player = BatchPlayer(planned(["none", "variance", "search"][seed % 3], small(seed)))
+    player = Entrant(
+        simprobe.make_policy(["none", "variance", "search"][seed % 3]), simprobe.load(small(seed))
+    )
     short = [player.play(0, first, 5000).score for first in range(0, 20_000, 5000)]
     assert np.array_equal(player.play(0, 0, 20_000).score, np.concatenate(short))

@@ -13,7 +13,7 @@ import simprobe
 from builders import ROUGH, Insistent, coins, correlated, kinds
 from cases import planned, small
 from simprobe import Commit, Probe, Simulation, Wait
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 
 EPOCH = 1.7e12
 STARTS = [0, 100.1, -7.3, EPOCH, 1_700_000_000_000]

@@ -73,7 +73,9 @@ def test_the_filter_conditions_as_the_joint_normal_does():
     across = np.array([[covariance((item, 3), b) for b in seen] for item in (0, 1)])
     gains = across @ np.linalg.inv([[covariance(a, b) for a in seen] for b in seen])
     assert view.means[0] == approx(gains @ readings, abs=0.01)
-    assert view.joint_belief.pasts.moments[0, :2] == approx(link - gains @ across.T, abs=0.002)
+    assert view.as_block.joint_belief.pasts.moments[0, :2] == approx(
+        link - gains @ across.T, abs=0.002
+    )
 
 
 def test_rates_that_no_joint_law_has_are_refused():

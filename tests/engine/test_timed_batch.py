@@ -9,12 +9,17 @@ import simprobe
 from builders import in_random_time
 from cases import ELEMENT, FIXTURES, PROBING, planned
 from simprobe import Simulation
-from simprobe.engine.playing import play_stepwise
-from simprobe.engine.timed.player import player_of
+from simprobe.engine.drivers.batch import Player
+from simprobe.engine.drivers.playing import play_stepwise
 from simprobe.errors import Unsuitable
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model.work import Ration
 from simprobe.policies.catalogue import fitting
+
+
+def player_of(policy):
+    return Player(policy.scenario, policy)
+
 
 CASES = [(problem, seed) for problem in (*ELEMENT, "top-k") for seed in range(14)]
 CASES += [(problem, seed) for problem in PROBING[3:] for seed in range(4)]

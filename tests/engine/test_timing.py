@@ -18,8 +18,8 @@ from brute_outliers import CLIENTS, WholeBrute
 from builders import ROUGH, Insistent, coins, correlated, kinds
 from cases import PROBING, planned, rows, small
 from simprobe import Commit, Probe, Simulation, Wait
-from simprobe.engine.draws import Draws
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.drawn import DrawnBlock
+from simprobe.engine.drivers.playing import finish
 from simprobe.policies.catalogue import fitting
 
 
@@ -96,10 +96,9 @@ def normals(rho, **timing):
 
 @pytest.mark.parametrize("start", [0, 71.5, 1e7])
 def test_a_copulas_scores_follow_an_ornstein_uhlenbeck_process(start):
-    draws = list(Draws.block(normals(0.6, drift=0.5), 0, 0, 3000))
-    values = [
-        [one.reading(item, start + time) for one in draws] for time in (0, 1) for item in (0, 1)
-    ]
+    block = DrawnBlock.numbered(normals(0.6, drift=0.5), 0, 0, 3000)
+    worlds = (block.worlds_at(block.all, np.full(3000, start + time, float)) for time in (0, 1))
+    values = np.vstack([world.read_rows(np.arange(2))[0] for world in worlds])
     kept = math.exp(-0.5)
     assert np.cov(values) == approx(np.kron([[1, kept], [kept, 1]], [[1, 0.6], [0.6, 1]]), abs=0.07)
 
@@ -142,7 +141,7 @@ def test_a_client_is_where_it_was_seen_or_has_moved(problem):
         for item, kept in ((0, math.exp(-1)), (2, math.exp(-0.5))):
             moved = [(place, p * (1 - kept)) for place, p in beliefs[item]]
             beliefs[item] = [(view.revealed[item] or "(absent)", kept), *moved]
-        assert view.scenario.problem.decide(view.joint_belief).expected[0] == approx(
+        assert view.scenario.problem.decide(view.as_block.joint_belief).expected[0] == approx(
             brute.least(beliefs)
         )
 

@@ -16,10 +16,14 @@ from brute_outliers import ABSENT, CLIENTS
 from brute_preplanning import PREPLANNING, PreplanBrute
 from cases import PROBING, ROOT, as_viewed, brute_force, rows, small
 from simprobe import Probe, Wait
+from simprobe.engine.episode import Episode
 
 
 def view_of(loaded, revealed):
-    return simprobe.View(loaded, revealed, (), 0.0, 0.0, None, 0)
+    episode = Episode.without_world(loaded)
+    for item, value in revealed.items():
+        episode.hear(item, loaded.problem.coded(value), 0.0)
+    return episode.view()
 
 
 def as_dict(belief):

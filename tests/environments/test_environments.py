@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env
 
 import simprobe
 from cases import PROBING, small
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 from simprobe.problems import PROBLEMS
 
 IDS = [name for name in gymnasium.registry if name.startswith("simprobe/")]

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from pytest import approx
+from simprobe.learning.player import LockstepPlayer
 
 import simprobe
 from cases import small
@@ -13,7 +14,6 @@ from simprobe.evaluation.planned_policy import Entrant
 from simprobe.learning.links import heard_through, links_of
 from simprobe.learning.network import forward, layout
 from simprobe.learning.observations.packed import PackedObserver
-from simprobe.learning.player import LockstepPlayer
 from simprobe.policies.learned.trained import Trained
 from simprobe.training.rollouts import Practice
 

@@ -122,7 +122,9 @@ def test_a_reading_outside_the_fit_fades_as_any_other_does(dependence):
     live.ask(now=1)
     assert 3500 < live.view.means[0, 1] < 4800  # A row keeps 90% of a departure.
     assert live.view.belief("s1").mean == approx(live.view.means[0, 1], rel=0.01)
-    assert live.view.joint_belief.outlook().means[0, 1] == approx(live.view.means[0, 1], rel=0.01)
+    assert live.view.as_block.joint_belief.outlook().means[0, 1] == approx(
+        live.view.means[0, 1], rel=0.01
+    )
 
 
 def test_a_route_that_is_slower_than_ever_stays_if_the_others_are_slower_still():

@@ -8,12 +8,11 @@ import simprobe
 from brute import Brute
 from brute_preplanning import PREPLANNING
 from cases import FIXTURES, PROBING, small
-from live import bells, play_round, two_valued
-from simprobe.engine.draws import Draws
+from live import Hidden, bells, play_round, two_valued
 
 
 def world_of(scenario, episode):
-    draws, shown = Draws.one(scenario, 0, episode), scenario.problem.shown
+    draws, shown = Hidden(scenario, 0, episode), scenario.problem.shown
     values = [shown(draws.reading(item, 0.0)) for item in range(len(scenario.names))]
     pairs = zip(scenario.names, values, strict=True)
     return {name: "absent" if value is None else value for name, value in pairs}

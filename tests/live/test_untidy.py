@@ -235,10 +235,11 @@ def test_a_policy_that_fails_midway_changes_nothing():
 
 def test_a_copy_of_an_episode_shares_nothing_that_changes():
     episode = timed()._deployment.episode
-    twin = vars(episode.copy())
+    twin = episode.copy()
     changing = {name: own for name, own in vars(episode).items() if type(own) in (dict, list, set)}
-    assert "pending" in changing
-    assert [name for name, own in changing.items() if twin[name] is own] == []
+    assert "suspects" in changing
+    assert [name for name, own in changing.items() if vars(twin)[name] is own] == []
+    assert not any(map(np.shares_memory, episode.block.state, twin.block.state))
 
 
 def test_after_a_jump_of_a_month_the_open_round_commits_and_all_is_forgotten():

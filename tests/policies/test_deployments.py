@@ -10,7 +10,7 @@ import simprobe
 from brute import coin, scenario
 from cases import planned, rows
 from simprobe import Commit, Probe, Simulation, Wait
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 from simprobe.policies.adaptive.lookahead.cases import BranchedCases
 from simprobe.policies.adaptive.lookahead.foresight import future_of
 from simprobe.policies.adaptive.lookahead.picking_cases import PickingCases
@@ -77,7 +77,7 @@ def test_search_reads_more_often_what_fades_sooner():
 def test_a_long_deployment_repeats_a_cycle_that_its_batteries_last():
     policy = planned("search", "multi-homing", battery=200, timing=DRIFTING | {"rounds": 1200})
     spends = np.array(list(map(len, probes_by_round(policy)))).reshape(4, -1).sum(axis=1)
-    assert len(policy.in_time.table) == 60
+    assert len(policy.planned.table) == 60
     assert spends == approx([800] * 4, rel=0.02)
 
 
@@ -174,9 +174,9 @@ def after_a_round(loaded):
 
 def test_thompsons_worlds_keep_the_beliefs_correlation():
     view = after_a_round(correlated_normals(4, correlation=0.3 * np.eye(4) + 0.7))
-    worlds = drawn_worlds(view.joint_belief, np.array([5], np.uint64), 6000)[:, 0, 0]
+    worlds = drawn_worlds(view.as_block.joint_belief, np.array([5], np.uint64), 6000)[:, 0, 0]
     assert worlds.mean(axis=0) == approx(view.means[0], abs=0.05)
-    assert np.cov(worlds.T) == approx(view.joint_belief.pasts.moments[0, :-1], abs=0.06)
+    assert np.cov(worlds.T) == approx(view.as_block.joint_belief.pasts.moments[0, :-1], abs=0.06)
 
 
 @pytest.mark.slow
@@ -187,7 +187,9 @@ def test_the_compiled_gains_are_those_of_deciding_every_branch(keys, link):
     view, found = after_a_round(loaded), []
     for kind in (PickingCases, BranchedCases):
         sizes = kind.sizes(loaded, 4, effort=100)
-        cases = kind(loaded, sizes, future_of(loaded, 0), view.joint_belief, np.zeros(1, int))
+        cases = kind(
+            loaded, sizes, future_of(loaded, 0), view.as_block.joint_belief, np.zeros(1, int)
+        )
         first = cases.gains(np.array([[0, 1, 2, 3]]))[0]
         cases.add(np.array([3]), np.array([0.8]))
         found.append([*first, *cases.gains(np.array([[0, 1, 2]]))[0]])

@@ -8,7 +8,7 @@ import simprobe
 from brute_deployments import best_schedule_score, best_score, schedule_score, tiny, tiny_and_rough
 from cases import planned, rows, small
 from simprobe import Probe, Simulation, Wait
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 
 TINY = [tiny(seed, batteries) for seed in range(20) for batteries in (False, True)]
 ROUGH = [tiny_and_rough(seed) for seed in range(40)]

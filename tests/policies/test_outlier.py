@@ -12,7 +12,7 @@ from brute import coin
 from brute_outliers import CLIENTS, WholeBrute, small_whole
 from builders import jobs, on_a_line
 from cases import WHOLE, planned, rows
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 
 PRINTED = "outlier,improve=false"
 

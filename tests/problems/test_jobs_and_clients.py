@@ -16,7 +16,7 @@ from brute_outliers import CLIENTS, WholeBrute, small_whole
 from builders import jobs, on_a_line
 from cases import DATA, WHOLE, needs_data, planned, rows
 from simprobe import Commit, Probe, Simulation, Wait
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 from simprobe.problems import outliers
 
 

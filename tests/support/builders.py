@@ -10,7 +10,7 @@ from brute import coin, scenario
 from brute_outliers import CLIENTS
 from brute_preplanning import PREPLANNING
 from cases import small
-from simprobe.model.actions import Commit, Probe, Wait
+from simprobe.engine.actions import Commit, Probe, Wait
 
 
 def on_a_line(problem, points, locations, **keys):

@@ -13,6 +13,7 @@ import simprobe
 from brute import Brute
 from brute_outliers import ABSENT, CLIENTS, JOBS, WholeBrute, small_whole
 from brute_preplanning import PREPLANNING, small_preplan
+from simprobe.engine.episode import Episode
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT.parent / "shared" / "data"
@@ -104,26 +105,28 @@ def walked(policy, document):
     brute, scenario = brute_force(document), policy.scenario
     score = spend = 0.0
 
-    def walk(revealed, pending, spent, last, chance):
+    def walk(episode, revealed, spent, chance):
         nonlocal score, spend
-        action = policy.act(
-            simprobe.View(scenario, as_viewed(revealed), pending, spent, 0.0, last, 0)
-        )
+        action, pending = policy.act(episode.view()), episode.pending
         if isinstance(action, simprobe.Probe):
             assert action.item not in (*revealed, *pending)
             assert spent + brute.costs[action.item] <= scenario.limit or document.get("soft")
-            cost = brute.costs[action.item]
-            walk(revealed, (*pending, action.item), spent + cost, action, chance)
+            episode.take(action)
+            walk(episode, revealed, spent + brute.costs[action.item], chance)
         elif isinstance(action, simprobe.Wait):
             for shown in itertools.product(*(brute.outcomes[item] for item in pending)):
                 more = {item: value for item, (value, _) in zip(pending, shown, strict=True)}
-                walk(revealed | more, (), spent, action, chance * np.prod([p for _, p in shown]))
+                (twin := episode.copy()).take(action)
+                for item, value in as_viewed(more).items():
+                    twin.end_probe(item)
+                    twin.hear(item, scenario.problem.coded(value), 0.0)
+                walk(twin, revealed | more, spent, chance * np.prod([p for _, p in shown]))
         else:
             seen = tuple(revealed.get(item) for item in range(brute.n))
             score += chance * (brute.decided(seen) + brute.sign * brute.price * spent)
             spend += chance * spent
 
-    walk({}, (), 0.0, None, 1.0)
+    walk(Episode.without_world(scenario), {}, 0.0, 1.0)
     return score, spend
 
 

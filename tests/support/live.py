@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 import simprobe
-from simprobe.engine.draws import Draws
+from simprobe.engine.drivers.drawn import DrawnBlock, flight
 from simprobe.live.protocol import answer_to
+from simprobe.model.belief import as_readings
 from simprobe.notes import Note
 
 
@@ -81,9 +82,24 @@ def simulated(scenario, policy, seed, episode):
     return commits, answered
 
 
+class Hidden:
+    """The hidden side of one episode, for tests that play the world themselves."""
+
+    def __init__(self, scenario, seed, episode):
+        self.block = DrawnBlock.numbered(scenario, seed, episode, 1)
+
+    def reading(self, item, time):
+        world = self.block.worlds_at(self.block.all, np.array([float(time)]))
+        return as_readings(world.read_rows(np.array([item]))[:, :, 0])[0]
+
+    def flight(self, item, round, attempt):
+        """How long the probe takes, and whether it is lost."""
+        return flight(self.block.fates, self.block.keys[0], item, round, attempt)
+
+
 def fed(live, scenario, seed, episode, tells_losses=False, start=0.0):
     """As `simulated`, from a controller whose probes meet that episode's world and fates."""
-    draws, timing, commits, answered = Draws.one(scenario, seed, episode), scenario.timing, [], []
+    draws, timing, commits, answered = Hidden(scenario, seed, episode), scenario.timing, [], []
     for round in range(timing.rounds):
         origin, clock, flights, attempts = (
             round * timing.period if round else 0.0,

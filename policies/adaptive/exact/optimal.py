@@ -4,17 +4,17 @@ import copy
 from dataclasses import replace
 from functools import partial
 
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.waves import Waves
 from simprobe.errors import Unsuitable
 from simprobe.model import Scenario
-from simprobe.policies.adaptive.exact.deployment import Exactly, solution
 from simprobe.policies.adaptive.exact.element_table import ElementTable
+from simprobe.policies.adaptive.exact.in_time import Exactly, solution
 from simprobe.policies.adaptive.exact.outcome_table import OutcomeTable
 from simprobe.policies.adaptive.exact.state_table import StateTable
 from simprobe.policies.adaptive.exact.table import TOO_LARGE, Table, free_items
 from simprobe.policies.adaptive.lookahead.pacing import best_paced
 from simprobe.policies.adaptive.rules import Adaptive, Measured, enumerated, price_scale
-from simprobe.policies.base import EffortOption, with_options
+from simprobe.policies.base import OTHER_PROBES, EffortOption, with_options
 from simprobe.problems.selection.element import Element
 
 # A soft budget takes about this many solves, each at its own price.
@@ -42,26 +42,32 @@ class Optimal(Adaptive):
     kind = "optimal"
     effort: EffortOption = 1.0
 
-    def prepare(self) -> None:
+    def prepare(self) -> Waves:
         self.require_exactness()
         if self.scenario.time_matters:
             try:
                 return self.solve_in_time(self.effort)
             except Unsuitable as error:
                 self.concede(str(error))
-        return self.solve_exactly(self.effort)
+        return super().prepare()
 
-    def solve_in_time(self, effort: float) -> None:
+    def choose_rules(self) -> None:
+        self.solve_exactly(self.effort)
+
+    def solve_in_time(self, effort: float) -> Waves:
         given = self.scenario
         exactly = replace(given, problem=self.proving())
         solved = solution(given, exactly, effort)
         self.adopt(exactly.problem)
-        self.in_time = Exactly(solved, partial(_stand_in, self.scenario))
         self.exact = given.problem.sign * solved.loss + 0.0
+        return Exactly(solved, self.scenario, partial(_stand_in, self.scenario))
 
     def allow_for_time(self) -> None:
-        if not isinstance(self.in_time, Exactly):
+        if not isinstance(self.planned, Exactly):
             super().allow_for_time()
+
+    def allow_for_other_probes(self) -> None:
+        self.concede(OTHER_PROBES)
 
     def solve_exactly(self, effort: float) -> None:
         self.require_exactness()
@@ -110,5 +116,5 @@ def _table(scenario: Scenario, effort: float) -> Table:
         return kind(scenario, scenario.candidates, effort)  # Nothing is lost by probing it all.
 
 
-def _stand_in(scenario: Scenario) -> TimedRule:
+def _stand_in(scenario: Scenario) -> Waves:
     return best_paced(scenario, 1.0, None)[0]

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
-from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule, joined
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves, joined
 from simprobe.model import Belief, Scenario
 from simprobe.model.belief import as_readings
 from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases, Cases
@@ -44,7 +44,7 @@ class _Growing(NamedTuple):
     surplus: Floats
 
 
-class Batches(TimedRule):
+class Batches(Waves):
     """Sends up to `batch` probes at a time. If `hurried`, more where the deadline demands it.
 
     In a single round of still values, a tree search looks `deeper`, and so gives a batch its first
@@ -118,27 +118,27 @@ class Batches(TimedRule):
         found[pool] = gains
         return found
 
-    def next_wave(self, situation: Situation) -> Ints:
-        odds = answer_chances(self._scenario, situation.time_left)
-        usable = self._fees.usable(situation, odds)
+    def next_wave(self, views: Views) -> Ints:
+        odds = answer_chances(self._scenario, views.time_left)
+        usable = self._fees.usable(views, odds)
         going = np.flatnonzero(usable.any(axis=1))
         parts = []
         for start in range(0, len(going), self._sizes.most_episodes):
             own = going[start : start + self._sizes.most_episodes]
             choose = self._remembered if self._remembers else self._chosen
-            parts.append((own, choose(situation.take(own), usable[own], odds[own])))
-        return joined(parts, len(situation))
+            parts.append((own, choose(views.take(own), usable[own], odds[own])))
+        return joined(parts, len(views))
 
-    def _remembered(self, situation: Situation, usable: Flags, odds: Floats) -> Ints:
-        readings = situation.readings.reshape(len(situation), -1)
-        rows = np.column_stack((readings, usable, situation.status["spent"], situation.time_left))
+    def _remembered(self, views: Views, usable: Flags, odds: Floats) -> Ints:
+        readings = views.readings.reshape(len(views), -1)
+        rows = np.column_stack((readings, usable, views.status["spent"], views.time_left))
         states = list(map(np.ndarray.tobytes, rows))
         memory = self._memory
         found = {state: memory[state] for state in states if state in memory}
         unknown = {state: row for row, state in enumerate(states) if state not in found}
         if unknown:
             new = np.array(sorted(unknown.values()))
-            waves = self._chosen(situation.take(new), usable[new], odds[new]).T
+            waves = self._chosen(views.take(new), usable[new], odds[new]).T
             found |= {states[row]: own[own >= 0] for row, own in zip(new, waves, strict=True)}
             if len(memory) > _MOST_REMEMBERED:  # Other threads may still be reading the old one.
                 self._memory = memory = {}
@@ -149,9 +149,9 @@ class Batches(TimedRule):
         wave[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(batches)
         return wave.T
 
-    def _chosen(self, situation: Situation, usable: Flags, on_free_lane: Floats) -> Ints:
-        scenario, count, now = self._scenario, len(situation), situation.belief
-        first, most, surplus = np.full(count, _ANY), self._most(situation), np.zeros(count)
+    def _chosen(self, views: Views, usable: Flags, on_free_lane: Floats) -> Ints:
+        scenario, count, now = self._scenario, len(views), views.joint_belief
+        first, most, surplus = np.full(count, _ANY), self._most(views), np.zeros(count)
         if self._tree is not None:
             first = self._tree(now)[0]
             first = np.where((first < 0) | usable[np.arange(count), first], first, _ANY)
@@ -159,21 +159,17 @@ class Batches(TimedRule):
                 return first[None]
         then = now
         if scenario.drifts and self._usual_latency:  # The readings in hand fade as the probes fly.
-            then = now.after(np.minimum(self._usual_latency, situation.time_left))
+            then = now.after(np.minimum(self._usual_latency, views.time_left))
             if self._timing.delay_price:
                 before, after = map(scenario.estimator.estimate, (now, then))
                 surplus = scenario.problem.sign * (before - after)
-        cases, charges = self._cases(then, situation.status["round"]), self._fees(situation)
-        pool = self._pool(situation, cases, usable & (first != -1)[:, None], charges.fees, first)
-        growing = _Growing(
-            pool, most, first, situation.status["spent"].copy(), surplus * 0, surplus
-        )
+        cases, charges = self._cases(then, views.status["round"]), self._fees(views)
+        pool = self._pool(views, cases, usable & (first != -1)[:, None], charges.fees, first)
+        growing = _Growing(pool, most, first, views.status["spent"].copy(), surplus * 0, surplus)
         prices = scenario.costs, scenario.limit, self._timing.delay_price, self._noise
         wave = np.full((most.max(), count), -1)
         for turn in range(len(wave)):
-            odds, waits = self._flights.as_next(
-                wave[:turn], pool, situation.time_left, on_free_lane
-            )
+            odds, waits = self._flights.as_next(wave[:turn], pool, views.time_left, on_free_lane)
             offers = cases.gains(pool), odds, waits, charges
             picked_odds, goes_on = _pick(wave, turn, growing, *offers, *prices)
             if not goes_on.any():
@@ -183,27 +179,25 @@ class Batches(TimedRule):
             wave[:, (growing.surplus <= 0) & ((first < 0) | (most > 1))] = -1
         return wave[: turn + 1]
 
-    def _most(self, situation: Situation) -> Ints:
+    def _most(self, views: Views) -> Ints:
         """If hurried, enough that the batches which still fit the time can spend the budget."""
         if not self._hurried or self._timing.cutoff == math.inf or not self._wait:
-            return np.full(len(situation), self.batch)
-        left = (self._scenario.budget - situation.status["spent"]) / self._usual_cost
-        each = np.minimum(left, len(self._order)) / np.maximum(situation.time_left // self._wait, 1)
+            return np.full(len(views), self.batch)
+        left = (self._scenario.budget - views.status["spent"]) / self._usual_cost
+        each = np.minimum(left, len(self._order)) / np.maximum(views.time_left // self._wait, 1)
         return np.asarray(np.maximum(self.batch, np.ceil(each - 1e-9)), np.int64)
 
-    def _pool(
-        self, situation: Situation, cases: Cases, usable: Flags, fees: Floats, first: Ints
-    ) -> Ints:
+    def _pool(self, views: Views, cases: Cases, usable: Flags, fees: Floats, first: Ints) -> Ints:
         """With no better ranking, it is the head of the order. But up to half goes to the latest
         readings, which may be in use, and over rounds a quarter to the stalest.
         """
         size = self._sizes.pool
         if len(self._order) <= size:
             return np.where(usable.take(self._order, 1), self._order, -1)
-        rows = np.arange(len(situation))[:, None]
+        rows = np.arange(len(views))[:, None]
         if (ranks := cases.shortlist(usable, fees)) is None:
             ranks = np.tile(self._rank, (len(rows), 1))
-            ages = np.where(usable, situation.ages, np.nan).take(self._order, 1)
+            ages = np.where(usable, views.ages, np.nan).take(self._order, 1)
             latest = np.argsort(np.where(ages < np.inf, ages, np.nan), axis=1, kind="stable")[
                 :, : size // 2
             ]
@@ -215,22 +209,22 @@ class Batches(TimedRule):
         pool = np.argsort(np.where(usable, ranks, np.inf), axis=1, kind="stable")[:, :size]
         return np.where(usable[rows, pool], pool, -1)
 
-    def keeps_waiting(self, situation: Situation) -> Flags:
+    def keeps_waiting(self, views: Views) -> Flags:
         """Whether the probes still out should gain more than waiting for them costs."""
-        pending = situation.status["pending"]
+        pending = views.status["pending"]
         waits = pending > _MOST_STRAGGLERS
         weighed = np.flatnonzero((pending > 0) & ~waits)
         for start in range(0, len(weighed), self._sizes.most_episodes):
             own = weighed[start : start + self._sizes.most_episodes]
-            waits[own] = self._worth_waiting(situation.take(own))
+            waits[own] = self._worth_waiting(views.take(own))
         return np.asarray(waits)
 
-    def _worth_waiting(self, situation: Situation) -> Flags:
-        stragglers, silences = situation.under_way
-        cases = self._cases(situation.belief, situation.status["round"])
-        gain, delay = np.zeros((2, len(situation)))
+    def _worth_waiting(self, views: Views) -> Flags:
+        stragglers, silences = views.under_way
+        cases = self._cases(views.joint_belief, views.status["round"])
+        gain, delay = np.zeros((2, len(views)))
         for turn, items in enumerate(stragglers):
-            odds, wait = prospects(self._scenario, items, silences[turn], situation.time_left)
+            odds, wait = prospects(self._scenario, items, silences[turn], views.time_left)
             gain, delay = gain + odds * cases.gains(items[:, None])[:, 0], np.maximum(delay, wait)
             if turn + 1 < len(stragglers):
                 cases.add(np.where(stragglers[turn + 1] >= 0, items, -1), odds)

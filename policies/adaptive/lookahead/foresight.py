@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, kernel, mask_of
-from simprobe.engine.situation import NEVER, Situation, Table
+from simprobe.engine.state import NEVER, Table
+from simprobe.engine.views import Views
 from simprobe.laws.fading import kept_share
 from simprobe.model import Scenario
 from simprobe.policies.adaptive.lookahead.cases import Future
@@ -82,26 +83,24 @@ class Fees:
             self._usual = thrift.share * np.sqrt(gains.clip(mean / 10)) * np.sqrt(mean)
         self._power = thrift.power
 
-    def usable(self, situation: Situation, odds: Floats) -> Flags:
+    def usable(self, views: Views, odds: Floats) -> Flags:
         """The items that it may send now, given their `odds` to answer."""
         scenario = self._scenario
-        state = situation.status, situation.items, situation.hopeful
+        state = views.status, views.items, views.hopeful
         return _usable(*state, odds, self._listed, scenario.costs, scenario.limit)
 
-    def __call__(self, situation: Situation) -> Charges:
+    def __call__(self, views: Views) -> Charges:
         scenario, state, timing = (
             self._scenario,
-            (situation.status, situation.items),
+            (views.status, views.items),
             self._scenario.timing,
         )
         rates, prices = scenario.drift_rates, scenario.price * scenario.costs
         haste = _haste(*state, scenario.costs, scenario.batteries, timing.rounds)
-        spare = _spare_worth(
-            *state, situation.ages, rates, self._spreads, self._planned, timing.rounds
-        )
+        spare = _spare_worth(*state, views.ages, rates, self._spreads, self._planned, timing.rounds)
         shares = np.ones(haste.shape)
         if timing.rounds > 1 and (scenario.price or timing.delay_price):
-            shares = _shares(situation.status, situation.ages, rates, timing.period, timing.rounds)
+            shares = _shares(views.status, views.ages, rates, timing.period, timing.rounds)
         fees = _fees(haste, prices * shares, self._usual, self._power)
         return Charges(fees, shares, spare * ((haste < _SLACK) & (prices == 0)))
 

@@ -7,8 +7,8 @@ bear one. And in a deployment with nothing to pace, each round is too short to n
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, mask_of
-from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves
 from simprobe.model.belief import Belief
 from simprobe.model.scenario import Scenario
 from simprobe.policies.adaptive.lookahead.cases import NOISE, BranchedCases
@@ -28,7 +28,7 @@ _FAIR_CASES, _MOST_LOYALTY = 400.0, 16.0
 _MOST_ITEMS = 256
 
 
-class OneStep(TimedRule):
+class OneStep(Waves):
     """`order` has the items that it may probe, and `plan` those that it favours."""
 
     def __init__(self, scenario: Scenario, order: Ints, plan: Ints, effort: float = 1.0) -> None:
@@ -62,16 +62,16 @@ class OneStep(TimedRule):
         rounds_after, staleness = np.zeros(len(belief), np.int64), np.ones(usable.shape)
         return self._wave(belief, usable, rounds_after, staleness)[:, which]
 
-    def next_wave(self, situation: Situation) -> Ints:
+    def next_wave(self, views: Views) -> Ints:
         scenario = self._scenario
         limits = scenario.costs, scenario.limit, scenario.drift_rates, scenario.timing.period
         usable, staleness, is_any = open_items(
-            situation.status, situation.items, situation.unbarred(self._listed), *limits
+            views.status, views.items, views.affordable & self._listed, *limits
         )
         if not is_any:
-            return np.empty((0, len(situation)), np.int64)
-        rounds_after = scenario.timing.rounds - 1 - situation.status["round"]
-        return self._wave(situation.belief, usable, rounds_after, staleness)
+            return np.empty((0, len(views)), np.int64)
+        rounds_after = scenario.timing.rounds - 1 - views.status["round"]
+        return self._wave(views.joint_belief, usable, rounds_after, staleness)
 
     def _wave(self, belief: Belief, usable: Flags, rounds_after: Ints, staleness: Floats) -> Ints:
         (wave, going), most = empty_wave(usable), self._sizes.most_episodes

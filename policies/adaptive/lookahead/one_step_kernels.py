@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, kernel
-from simprobe.engine.situation import NEVER, Table, time_since
+from simprobe.engine.rules import time_since
+from simprobe.engine.state import NEVER, Table
 
 
 class Preferences(NamedTuple):
@@ -36,7 +37,7 @@ def open_items(
             if own.read_round != NEVER:
                 age = time_since(now.round, now.clock, own.read_round, own.read_clock, period)
                 staleness[episode, item] = -math.expm1(-rates[item] * age)
-            fits = listed[item] and now.spent + costs[item] <= limit and np.isnan(own.launched)
+            fits = listed[episode, item] and now.spent + costs[item] <= limit
             is_stale = own.read_round != now.round and staleness[episode, item] > 0
             usable[episode, item] = fits and is_stale
             is_any |= usable[episode, item]

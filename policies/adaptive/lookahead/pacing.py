@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.waves import Waves
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.lookahead.batches import Batches
@@ -26,7 +26,7 @@ from simprobe.policies.planning.trials import Trial, clearly_lower, plays_for
 _THRIFTS = Thrift(0.8, 4), Thrift(0.8, 2), Thrift(1.1, 1), Thrift(0.3, 8), Thrift(0.1, 2)
 
 
-def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[TimedRule, str]:
+def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[Waves, str]:
     """The rule, and a note on what it chose, if it had a choice of `batch`."""
     if (batch or 1) == 1 and OneStep.suits_rounds(scenario):
         return OneStep(scenario, by_worth_alone(scenario), scenario.candidates[:0]), ""
@@ -56,7 +56,7 @@ def best_paced(scenario: Scenario, effort: float, batch: int | None) -> tuple[Ti
     return make(scenario, **settings), f"it chose batches of {settings['batch']}" * (len(sizes) > 1)
 
 
-def untuned(scenario: Scenario) -> TimedRule:
+def untuned(scenario: Scenario) -> Waves:
     """With the usual settings and no search, so it is quick to make, and copes with any state."""
     ranked = by_worth_alone(scenario)
     items = Shortlist(ranked, ranked[:0], ranked[:0])

@@ -13,10 +13,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simprobe.compiled import Bits, Flags, Ints
-from simprobe.engine.waves import WavePolicy
+from simprobe.engine.waves import Waves
 from simprobe.errors import Unsuitable
-from simprobe.model import Belief, Problem, Scenario
+from simprobe.model import Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
@@ -26,7 +25,7 @@ from simprobe.policies.adaptive.lookahead.rivals import better_rival
 from simprobe.policies.adaptive.lookahead.tree_search import TreeSearch
 from simprobe.policies.adaptive.lookahead.watchful import watchful
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
-from simprobe.policies.base import with_options
+from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.objective import least_search_work
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
@@ -76,8 +75,8 @@ class Lookahead(Optimal):
     def proving(self) -> Problem:
         return Effort.of(self.scenario.problem).exactly_if_quick
 
-    def prepare(self) -> None:
-        self._delegate: WavePolicy | None = None
+    def prepare(self) -> Waves:
+        self._delegate: BuiltIn | None = None
         if self.scenario.time_matters and self.exhaustive and self.batch is None:
             with suppress(Unsuitable):
                 return self.solve_in_time(self.effort)
@@ -85,8 +84,14 @@ class Lookahead(Optimal):
         scenario, effort = self.scenario, self.effort
         if scenario.time_matters or (self.batch or 1) > 1:
             rule, choice = best_paced(scenario, effort, self.batch)
-            self.in_time = watchful(rule, scenario)
-            return self.note(choice, code="tuned") if choice else None
+            if choice:
+                self.note(choice, code="tuned")
+            return watchful(rule, scenario)
+        self.choose_rules()
+        return self._delegate.planned if self._delegate else self.following()
+
+    def choose_rules(self) -> None:
+        scenario, effort = self.scenario, self.effort
         if self.exhaustive:
             try:
                 return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
@@ -133,9 +138,6 @@ class Lookahead(Optimal):
             self._delegate, self.episode_work = rival, rival.episode_work
             self.exact, self.exact_spend = rival.exact, rival.exact_spend
             self.note(reason, code="follows-rival")
-
-    def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
-        return self._delegate.wave(belief, keys) if self._delegate else super().wave(belief, keys)
 
     def _tune_price(self) -> None:
         scenario, effort = self.scenario, self.effort * _TUNING_EFFORT

@@ -5,14 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from simprobe.engine.batch import BatchPlayer
-from simprobe.engine.waves import WavePolicy
+from simprobe.engine.drivers.batch import Player
 from simprobe.errors import Unsuitable
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.fixed_order import FixedOrder
 from simprobe.policies.adaptive.weitzman import Weitzman
-from simprobe.policies.base import GivenPlan
+from simprobe.policies.base import BuiltIn
+from simprobe.policies.nonadaptive.fixed import Fixed
 from simprobe.policies.planning.plans import plan_of
 from simprobe.problems.selection.element import Element
 
@@ -23,7 +23,7 @@ _CLEAR_LEAD = 1.5
 _ROUNDING = 1e-12  # Exact values within this share are a tie.
 
 
-def better_rival(own: WavePolicy, effort: float) -> tuple[WavePolicy, str] | None:
+def better_rival(own: BuiltIn, effort: float) -> tuple[BuiltIn, str] | None:
     """A planned policy that is better than `own`, with a note that says so, if there is one.
 
     Where both values are exact, they decide. A trial on planning episodes is held against an index
@@ -48,15 +48,15 @@ def better_rival(own: WavePolicy, effort: float) -> tuple[WavePolicy, str] | Non
     return None
 
 
-def _searched(scenario: Scenario) -> WavePolicy:
-    fixed = GivenPlan(sorted(plan_of("search", scenario).tolist()))
+def _searched(scenario: Scenario) -> BuiltIn:
+    fixed = Fixed(sorted(plan_of("search", scenario).tolist()))
     fixed.name = "the fixed plan of search"
     fixed.plan(scenario)
     return fixed
 
 
-def _index_policies(scenario: Scenario) -> list[WavePolicy]:
-    planned: list[WavePolicy] = []
+def _index_policies(scenario: Scenario) -> list[BuiltIn]:
+    planned: list[BuiltIn] = []
     if isinstance(scenario.problem, Element) and scenario.law.independent:
         for policy in (Weitzman(), FixedOrder()):
             if policy.is_slow_to_plan(scenario):
@@ -67,7 +67,7 @@ def _index_policies(scenario: Scenario) -> list[WavePolicy]:
     return planned
 
 
-def _best_exact(scenario: Scenario, rivals: list[WavePolicy]) -> WavePolicy | None:
+def _best_exact(scenario: Scenario, rivals: list[BuiltIn]) -> BuiltIn | None:
     """The first of those that are equal but for rounding."""
     best, least = None, math.inf
     for rival in rivals:
@@ -78,13 +78,20 @@ def _best_exact(scenario: Scenario, rivals: list[WavePolicy]) -> WavePolicy | No
     return best
 
 
-def _leads_trial(rival: WavePolicy, own: WavePolicy, effort: float) -> bool:
+def _leads_trial(rival: BuiltIn, own: BuiltIn, effort: float) -> bool:
     scenario = own.scenario
     each = own.episode_work + 2 * scenario.workload.decide_work(scenario.law, scenario.most_probes)
     episodes = int(min(Ration.RIVAL_TRIAL * effort / each, _MOST_EPISODES))
     if episodes < _FEWEST_EPISODES:
         return False
-    mine, other = (BatchPlayer(one, planning=True).play(0, 0, episodes) for one in (own, rival))
+    mine, other = (
+        Player(
+            scenario,
+            one.planned if hasattr(one, "planned") and one is not own else own.following(),
+            planning=True,
+        ).play(0, 0, episodes)
+        for one in (own, rival)
+    )
     lead = scenario.problem.sign * (mine.score - other.score)
     lead /= np.abs(lead).max() or 1.0  # Squares of huge values would overflow.
     return bool(lead.mean() > _CLEAR_LEAD * lead.std() / math.sqrt(episodes))

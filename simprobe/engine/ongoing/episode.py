@@ -7,21 +7,20 @@ of service or silent, the clock steps back.
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from simprobe.engine import averages
-from simprobe.engine.draws import round_key
-from simprobe.engine.episode import Episode, Phase
+from simprobe.compiled import Floats
+from simprobe.engine import rules
+from simprobe.engine.block import Block
+from simprobe.engine.episode import Episode
 from simprobe.engine.ongoing import suspects
-from simprobe.engine.ongoing.snapshot import Snapshot, packed, unpacked
 from simprobe.engine.ongoing.suspects import Suspect
-from simprobe.engine.situation import EARLIER, UNRESTRICTED, Restrictions
-from simprobe.model import Belief, Scenario
-from simprobe.model.actions import Wait
-from simprobe.model.belief import as_readings, heard_in_turn, prior_at
+from simprobe.engine.state import AS_OF, COMMITTED, EARLIER, NEVER, OPEN
+from simprobe.engine.views import Restrictions, Views
+from simprobe.model import Scenario
+from simprobe.model.belief import heard_in_turn, prior_at
 from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys
@@ -46,22 +45,56 @@ class Ongoing(Episode):
 
     Attributes:
         count: The present round's number among all so far; −1 before the first.
-        origin: When it began, in the scenario's time.
+        carried: The items that have been read since the commit, which a new world keeps.
         suspects: By item.
     """
 
-    phase, recording, count = Phase.COMMITTED, False, -1
-    _carried: tuple[int, ...] = ()  # Read since the commit, so a new world keeps them.
+    recording, count = False, -1
+    carried: tuple[int, ...] = ()
 
-    def __init__(self, scenario: Scenario, seed: int, episode: int, horizon: bool) -> None:
-        super().__init__(scenario, key=0)
+    def __init__(self, block: Block, seed: int, episode: int, horizon: bool) -> None:
+        """The block has this one episode."""
+        super().__init__(block)
         self.seed, self.episode, self.horizon = seed, episode, horizon
         self.suspects: dict[int, Suspect] = {}
+        self.status["phase"] = COMMITTED
+
+    @classmethod
+    def told_by_user(cls, scenario: Scenario, seed: int, episode: int, horizon: bool) -> Self:
+        return cls(Episode.without_world(scenario).block, seed, episode, horizon)
 
     def copy(self) -> Self:
         twin = super().copy()
         twin.suspects = self.suspects.copy()
         return twin
+
+    # Its state.
+
+    @property
+    def restrictions(self) -> Restrictions:
+        return self.block.restrictions
+
+    @property
+    def items(self) -> Any:
+        """Their records, as `engine.state` describes them."""
+        return self.block.state.items[0]
+
+    @property
+    def probes(self) -> Any:
+        return self.block.state.probes[0]
+
+    @property
+    def known(self) -> list[int]:
+        """The items that have been read."""
+        return list(self.block.state.order[0, : self.status["known"]].tolist())
+
+    @property
+    def taken(self) -> list[int]:
+        """Over rounds, the items whose values the latest decision gets."""
+        return list(self.items["taken"].nonzero()[0].tolist())
+
+    def fed_back(self, item: int) -> bool:
+        return bool(rules.fed_back(self.block.state, self.scenario, self.rows)[0, item])
 
     # Rounds and the clock.
 
@@ -82,24 +115,32 @@ class Ongoing(Episode):
         else:
             self._recount(count, origin, starts_over)
         if starts_over and self.horizon:
-            self._drained = {}
-        self.count = count
-        self._open(count % timing.rounds, self._round_key(), origin)
+            self.items["drained"] = 0.0
+        self.open_count(count, origin)
         self.suspects = {i: own._replace(idle=own.idle + 1) for i, own in self.suspects.items()}
-        self._restrict(self.restrictions.excluded, frozenset())
+        self.restrict(self.restrictions.excluded, frozenset())
         if timing.rounds == 1 and self.scenario.drifts:
             self._retrack()
         if timing.feedback:
             self._count_as_fresh()
+
+    def open_count(self, count: int, origin: float) -> None:
+        """The policy's seed is as in `Simulation`. Each new world is the next of its episodes."""
+        rounds = self.scenario.timing.rounds
+        episode, round = (self.episode + count, 0) if rounds == 1 else (self.episode, count)
+        keys = episode_keys(self.seed, Purpose.POLICY, episode, 1)
+        self.open_round(count % rounds, int(rules.round_keys(keys, np.array([round]))[0]))
+        self.count, self.origin, self.status["episode"] = count, origin, episode
 
     def _count_as_fresh(self) -> None:
         """Feedback comes at the very start of a round, so it is a reading of that round."""
         rounding, start = rounding_of(self.origin, self.scenario.timing.period), (self.round, 0.0)
         for item in self.taken:
             if self.age_at(item, 0.0) <= rounding:
-                self._seen_at[item] = self._latest_reading = start
+                stamp(self.items[item], start)
+                stamp(self.status, start)
 
-    def _restrict(self, excluded: frozenset[int], barred: frozenset[int]) -> None:
+    def restrict(self, excluded: frozenset[int], barred: frozenset[int]) -> None:
         """`barred` are the items that have been given up for this round."""
         scenario, problem = self.scenario, self.scenario.problem
         turn = evenly_spread(np.array([self.seed % 2**32]))[0]
@@ -117,8 +158,8 @@ class Ongoing(Episode):
         if len(excluded | silent) == len(scenario.items) or not isinstance(problem, Selection):
             held = {}
         elif not problem.backup:  # To hold an unread item would make it one that may be taken.
-            held = {item: reading for item, reading in held.items() if item in self.revealed}
-        self.restrictions = Restrictions(
+            held = {item: reading for item, reading in held.items() if item in self.known}
+        self.block.restrictions = Restrictions(
             excluded=excluded,
             barred=excluded | barred | resting,
             held=held,
@@ -135,44 +176,34 @@ class Ongoing(Episode):
         feedback, listed = self.scenario.timing.feedback, sorted(self.suspects.items())
         return [i for i, own in listed if own.reading is None and own.is_set_aside(feedback)]
 
-    def _round_key(self) -> int:
-        """As in `Simulation`. Each new world is the next of its episodes."""
-        worlds, rounds = (self.count, 0) if self.scenario.timing.rounds == 1 else (0, self.count)
-        key = episode_keys(self.seed, Purpose.POLICY, self.episode + worlds, 1)[0]
-        return int(round_key(key, rounds) if rounds else key)
-
     def _forget(self, origin: float) -> None:
-        gap = origin - self.origin
-        self.revealed = {item: self.revealed[item] for item in self._carried}
-        self._seen_at = {item: (0, self._seen_at[item][1] - gap) for item in self._carried}
-        self._latest_reading = max(self._seen_at.values(), default=(0, 0.0))
-        self._carried, self.bought = (), {}
+        state, items, carried = self.block.state, self.items, list(self.carried)
+        forgotten = [item for item in self.known if item not in carried]
+        items["read_round"][forgotten], state.readings[0, forgotten] = NEVER, np.nan
+        items["read_clock"][carried] -= origin - self.origin
+        items["smoothed"] = state.readings[0, :, 0]
+        state.order[0, : len(carried)], self.status["known"] = carried, len(carried)
+        stamp(self.status, max((read_at(items[item]) for item in carried), default=(0, 0.0)))
+        self.carried, state.bought[:] = (), 0.0
 
     def _recount(self, count: int, origin: float, starts_over: bool) -> None:
         """Ages are reckoned as if rounds began a period apart, so the readings' times make up."""
-        timing, gap = self.scenario.timing, origin - self.origin
+        timing, gap, known = self.scenario.timing, origin - self.origin, self.known
         round = count % timing.rounds
         delay = gap - (round - self.round) * timing.period
         if not starts_over and abs(delay) <= rounding_of(origin, timing.period):
             return
-
-        def recounted(then: RoundTime) -> RoundTime:
-            if starts_over:
-                return self._before(round, gap + self._since(then, 0.0))
-            return then[0], then[1] - delay
-
-        if self._seen_at:
-            self._seen_at = {item: recounted(then) for item, then in self._seen_at.items()}
-            self._latest_reading = recounted(self._latest_reading)
+        if starts_over and known:
+            for record in (self.status, *(self.items[item] for item in known)):
+                stamp(record, self._before(round, gap + self._since(read_at(record), 0.0)))
+            shift = count - round - (self.count - self.round)
+            self.block.state.averages[0, known, AS_OF] -= shift
         else:
-            self._latest_reading = 0, self._latest_reading[1] - delay
-        if starts_over:
-            shift = np.zeros(averages.SHAPE)
-            shift[averages.AS_OF] = count - round - (self.count - self.round)
-            self._averages = {item: own - shift for item, own in self._averages.items()}
+            self.items["read_clock"][known] -= delay
+            self.status["read_clock"] -= delay
 
     def _since(self, then: RoundTime, clock: float) -> float:
-        """As `Timing.between`, and negative if `then` is the later."""
+        """As `rules.time_since`, and negative if `then` is the later."""
         rounds = self.round - then[0]
         return (rounds * self.scenario.timing.period if rounds else 0.0) + clock - then[1]
 
@@ -189,69 +220,58 @@ class Ongoing(Episode):
     def refit(self, scenario: Scenario) -> None:
         """Between two rounds, go on under a new fit of the same items."""
         if scenario is not self.scenario:
-            self.scenario = scenario
+            self.block.adopt(scenario)
             self._retrack()
 
     def _retrack(self) -> None:
         """Make the belief again from each item's latest reading."""
-        scenario, read = self.scenario, sorted(self._seen_at)
+        scenario, block, read = self.scenario, self.block, sorted(self.known)
         if not read:
             start = min(self.origin, 0.0)
-            self._tracked = prior_at(scenario.prior, start) if scenario.drifts else None
-            self._latest_reading = 0, self._since((0, 0.0), start - self.origin)
+            block.tracked = prior_at(scenario.prior, start) if scenario.readings_repeat else None
+            stamp(self.status, (0, self._since((0, 0.0), start - self.origin)))
             return
-        times = np.array([self.origin - self._since(self._seen_at[item], 0.0) for item in read])
-        self._latest_reading = self._seen_at[read[times.argmax()]]
-        if scenario.drifts:
-            readings = np.array([scenario.problem.coded(self.revealed[item]) for item in read])
-            readings = readings.reshape(len(read), -1)
-            self._tracked = heard_in_turn(scenario.prior, np.array(read), readings, times)
+        times = np.array([self.origin - self.age_at(item, 0.0) for item in read])
+        stamp(self.status, read_at(self.items[read[times.argmax()]]))
+        block.tracked = None
+        if scenario.readings_repeat:
+            readings = block.state.readings[0, read]
+            block.tracked = heard_in_turn(scenario.prior, np.array(read), readings, times)
 
     # Readings and probes.
 
     def age_at(self, index: int, clock: float) -> float:
         """Of the item's reading, at that time: negative if it is later, infinite if it has none."""
-        return self._since(self._seen_at[index], clock) if index in self._seen_at else math.inf
+        then = read_at(self.items[index])
+        return math.inf if then[0] == NEVER else self._since(then, clock)
 
-    def whole_belief(self) -> Belief:
-        """With every item in service."""
-        return replace(self.view(), restrictions=UNRESTRICTED).joint_belief
-
-    def hear(self, index: int, reading: Reading, clock: float) -> None:
-        """A reading from that time, which may be long past. It ends no probe."""
-        timing, then = self.scenario.timing, (self.round, clock)
+    def hear(self, item: int, reading: Reading, clock: float, probe: int = -1) -> None:
+        """Its time may be long past."""
+        timing, then, latest = self.scenario.timing, (self.round, clock), read_at(self.status)
         if clock < 0 and timing.rounds > 1:
             then = self._before(self.round, -clock)
-        lateness = -self._since(self._latest_reading, clock)
-        if timing.rounds == 1 and self.phase is not Phase.OPEN and index not in self._carried:
-            self._carried += (index,)
-        if lateness <= 0:
-            self._hear(index, reading, then)
-            return
-        is_first = not self._seen_at
-        self._hear(index, reading, self._latest_reading)
-        self._seen_at[index] = then
-        if is_first or lateness * self.scenario.drift_rates.max() > _SAME_AGE:
+        lateness, is_first = -self._since(latest, clock), not self.status["known"]
+        if timing.rounds == 1 and self.phase != OPEN and item not in self.carried:
+            self.carried += (item,)
+        super().hear(item, reading, clock, probe)
+        stamp(self.items[item], then)
+        stamp(self.status, latest if lateness > 0 else then)
+        before = self.suspects.get(item, Suspect())
+        after = suspects.having_read(before, self.scenario, item, reading)
+        if after is not None or item in self.suspects:
+            self._suspect(item, after, self.restrictions.barred - {item})
+        if lateness > 0 and (is_first or lateness * self.scenario.drift_rates.max() > _SAME_AGE):
             self._retrack()
 
-    def end_probe(self, index: int) -> int | None:
-        """With no reading, whether it has left or is queued. Returns the probe that leaves next."""
-        if math.isnan(self.pending.pop(index)):
-            self._queue.remove(index)
-            return None
-        return self._next_in_queue() if self._queue else None
+    def _receive(self, item: int, reading: Reading, probe: int) -> None:
+        if np.isnan(reading).any():  # A blank of a recorded row.
+            self.miss(item)
+        else:
+            super()._receive(item, reading, probe)
 
-    def _hear(self, index: int, reading: Reading, now: RoundTime) -> None:
-        super()._hear(index, reading, now)
-        before = self.suspects.get(index, Suspect())
-        after = suspects.having_read(before, self.scenario, index, reading)
-        if after is not None or index in self.suspects:
-            self._suspect(index, after, self.restrictions.barred - {index})
-
-    def answer(self, index: int, reading: Reading | None) -> int | None:
-        if reading is None:
-            self.miss(index)
-        return super().answer(index, reading)
+    def _lose(self, probe: int) -> None:
+        if probe < len(self.items):
+            self.miss(probe)
 
     def miss(self, index: int) -> None:
         """The item gave no answer, to a probe or in use. It ends no probe."""
@@ -265,36 +285,37 @@ class Ongoing(Episode):
             del self.suspects[index]
         else:
             self.suspects[index] = suspect
-        self._restrict(self.restrictions.excluded, barred)
+        self.restrict(self.restrictions.excluded, barred)
 
     def drained(self) -> list[int]:
         """The items whose batteries have been used up."""
         scenario = self.scenario
         if not scenario.has_batteries:
             return []
-        used = sorted(self._drained.items())
-        return [i for i, own in used if own + scenario.costs[i] > scenario.battery_limits[i]]
+        is_empty = self.views().is_refused(rules.NO_BATTERY)[0, : len(scenario.items)]
+        return list(np.flatnonzero(is_empty & (self.items["drained"] > 0)).tolist())
 
     def exclude(self, items: Collection[int]) -> None:
         """From now on these are out of service, and no others."""
-        self._restrict(frozenset(items), self.restrictions.barred - self.restrictions.excluded)
+        self.restrict(frozenset(items), self.restrictions.barred - self.restrictions.excluded)
 
-    def _best_decision(self, belief: Belief) -> tuple[Decisions, float]:
-        (decisions, expected), problem = super()._best_decision(belief), self.scenario.problem
-        if self.restrictions.first and isinstance(problem, Picking):
-            decisions = problem.ties_from(self.restrictions.first, decisions, belief)
+    def _default_decision(self, views: Views) -> tuple[Decisions, Floats | None]:
+        (decisions, expected), scenario = super()._default_decision(views), self.scenario
+        problem, first = scenario.problem, self.restrictions.first
+        if first and scenario.selector is None and isinstance(problem, Picking):
+            decisions = problem.ties_from(first, decisions, views.joint_belief)
         return decisions, expected
 
     def _commit(self, decision: object) -> None:
-        for item, launched in self.pending.items():
-            if self.clock - launched > self.scenario.slowest[item]:  # Its answer will never come.
-                self.miss(item)
+        for probe in self.pending:
+            if self.clock - self.probes[probe]["launched"] > self.scenario.slowest[probe]:
+                self._lose(probe)  # Its answer will never come.
         super()._commit(decision)
-        if self.decided is None:
-            return
+        assert self.commitment is not None
+        decided = self.commitment.decided
         problem, excluded = self.scenario.problem, self.restrictions.excluded
-        self.decision = whole = problem.describe(self.decided[:, 0])
-        if decision is not None and problem.taken(self.decided)[0, self._shunned()].any():
+        self.decision = whole = problem.describe(decided[:, 0])
+        if decision is not None and problem.taken(decided)[0, self._shunned()].any():
             self._commit(None)
         elif excluded:
             withdrawal = Withdrawal.of(problem)
@@ -305,62 +326,11 @@ class Ongoing(Episode):
     def _shunned(self) -> list[int]:
         return [item for item, reading in self.restrictions.held.items() if reading is None]
 
-    # Saving. A round that is open at rest has always waited.
 
-    def snapshot(self) -> Snapshot:
-        problem, goods = self.scenario.problem, self.scenario.problem.goods
-        coded = {item: problem.coded(shown) for item, shown in self.revealed.items()}
-        return Snapshot.of(
-            seed=self.seed,
-            episode=self.episode,
-            count=self.count,
-            is_open=self.phase is Phase.OPEN,
-            origin=self.origin,
-            clock=self.clock,
-            spent=self.spent,
-            steps=self._steps,
-            readings={item: np.atleast_1d(own).tolist() for item, own in coded.items()},
-            seen_at=self._seen_at,
-            latest_reading=self._latest_reading,
-            carried=list(self._carried),
-            pending={item: None if math.isnan(at) else at for item, at in self.pending.items()},
-            awaited=list(self._awaited),
-            attempts=self.attempts,
-            drained=self._drained,
-            excluded=sorted(self.restrictions.excluded),
-            barred=sorted(self.restrictions.barred),
-            bought=[(goods.index(name), own) for name, own in self.bought.items()] if goods else [],
-            averages={item: packed(own) for item, own in self._averages.items()},
-            belief=[] if self._tracked is None else list(map(packed, self._tracked.tracked())),
-            smoothed=self._smoothed,
-            taken=list(self.taken),
-            suspects={item: tuple(own) for item, own in self.suspects.items()},
-        )
+def read_at(record: Any) -> RoundTime:
+    """When the latest reading came: of an item, by its record, or of any, by the status."""
+    return int(record["read_round"]), float(record["read_clock"])
 
-    def resume(self, saved: Snapshot) -> None:
-        """For a new one. Raises ValueError or LookupError if the snapshot cannot be its own."""
-        scenario, problem, goods = self.scenario, self.scenario.problem, self.scenario.problem.goods
-        if saved.readings.keys() != saved.seen_at.keys() or {*saved.carried} - {*saved.readings}:
-            raise ValueError("its readings and their times do not match")
-        self.seed, self.episode, self.count = saved.seed, saved.episode, saved.count
-        if saved.count >= 0:
-            self._open(saved.count % scenario.timing.rounds, self._round_key(), saved.origin)
-        self.phase, self._last = (Phase.OPEN, Wait()) if saved.is_open else (Phase.COMMITTED, None)
-        self.origin, self.clock, self.spent = saved.origin, saved.clock, saved.spent
-        for item, numbers in saved.readings.items():
-            (reading,) = as_readings(np.reshape(numbers, (scenario.law.width, 1)))
-            self.revealed[item] = problem.shown(reading)
-        self._seen_at, self._latest_reading = saved.seen_at, saved.latest_reading
-        self.pending = {item: math.nan if at is None else at for item, at in saved.pending.items()}
-        self._queue = [item for item, at in saved.pending.items() if at is None]
-        self._carried, self._awaited = tuple(saved.carried), tuple(saved.awaited)
-        self.attempts, self._drained, self._steps = saved.attempts, saved.drained, saved.steps
-        self.suspects = {item: Suspect(*own) for item, own in saved.suspects.items()}
-        self._smoothed, self.taken = saved.smoothed, tuple(saved.taken)
-        self._restrict(frozenset(saved.excluded), frozenset(saved.barred))
-        self.bought = {goods.names[good]: own for good, own in saved.bought} if goods else {}
-        self._averages = {i: unpacked(own, averages.SHAPE) for i, own in saved.averages.items()}
-        if self._tracked is not None:
-            pairs = zip(saved.belief, self._tracked.tracked(), strict=True)
-            arrays = [unpacked(own, like.shape) for own, like in pairs]
-            self._tracked = self._tracked.tracking(iter(arrays))
+
+def stamp(record: Any, then: RoundTime) -> None:
+    record["read_round"], record["read_clock"] = then

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.timed.recorded import Decided
+from simprobe.engine.drivers.recorded import Decided
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.fitting.screening import LONGEST_FILLED, carried_forward
 from simprobe.model import Scenario

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.batch import Played
-from simprobe.engine.timed.recorded import Decided
+from simprobe.engine.drivers.drawn import Played
+from simprobe.engine.drivers.recorded import Decided
 from simprobe.evaluation.backtesting.blanks import IDLE, Record, Scores, no_verdict
 from simprobe.evaluation.backtesting.next_row import Pair, assumption, has_next_rows, is_only_noise
 from simprobe.evaluation.backtesting.replay import Stage, decided_apart

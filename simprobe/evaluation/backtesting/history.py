@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.batch import Played
-from simprobe.engine.timed.recorded import Decided
+from simprobe.engine.drivers.drawn import Played
+from simprobe.engine.drivers.recorded import Decided, RecordedBlock
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.backtesting.blanks import Record, Scores
 from simprobe.evaluation.backtesting.next_row import has_next_rows
 from simprobe.evaluation.backtesting.replay import (
-    Recorded,
     Stage,
     decided_apart,
     decided_by,
@@ -247,7 +246,9 @@ class History:
         rates = np.array([replay.decided.probed.mean(axis=1) for _, replay in ranked])
         alone = Entrant(best.policy, scenario, name=best.name)
         whole = self.record.worlds(self.record.filled[self._places[:1]])
-        first = example_round(alone, Recorded.one(scenario, seed, 0).show(whole, 0))
+        block = RecordedBlock.numbered(alone.scenario, seed, 0, 1)
+        block.show(whole)
+        first = example_round(alone, block)
         if self._fit_count:
             log = round_log(best, rows_carrying(self._stages(best), seed, self._has_horizon), rows)
         else:

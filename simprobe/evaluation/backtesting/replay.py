@@ -1,39 +1,22 @@
 """Playing policies on recorded rows in place of random worlds. A probe of a blank is lost."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.batch import BatchPlayer
-from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver
-from simprobe.engine.episode import Phase
+from simprobe.engine.block import block_size
+from simprobe.engine.drivers.on_simpy import Driver
+from simprobe.engine.drivers.playing import blaming
+from simprobe.engine.drivers.recorded import Decided, RecordedBlock
 from simprobe.engine.ongoing.episode import Ongoing
-from simprobe.engine.playing import blaming
-from simprobe.engine.timed.block import block_size
-from simprobe.engine.timed.recorded import Decided, RecordedBlock
+from simprobe.engine.state import COMMITTED, OPEN, OVER
 from simprobe.evaluation.deputy import Deputy
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.model import Scenario, StoredWorlds, Worlds
+from simprobe.model import Scenario
 
 _BLOCK = 1024
-
-
-class Recorded(Draws):
-    """The world is whichever row was shown last. Latency and loss are still drawn."""
-
-    def world(self, time: float) -> Worlds:
-        return self.still
-
-    def reading(self, item: int, time: float) -> Any:
-        reading = super().reading(item, time)
-        return None if np.isnan(reading).any() else reading
-
-    def show(self, values: Floats, row: int) -> Self:
-        self.still = StoredWorlds(values[:, :, row : row + 1].copy())
-        return self
 
 
 class Stage(NamedTuple):
@@ -51,16 +34,19 @@ class RowDriver(Driver):
     """Plays rows as a `Controller` does that is told them. It scores nothing."""
 
     state: Ongoing
+    block: RecordedBlock
+    _tells_each = True
 
     def __init__(self, scenario: Scenario, seed: int, episode: int, horizon: bool) -> None:
-        self._recorded = Recorded.one(scenario, seed, episode)
-        super().__init__(scenario, self._recorded, episode)
-        self.state = Ongoing(scenario, seed, episode, horizon)
+        super().__init__(RecordedBlock.numbered(scenario, seed, episode, 1))
+        self.state = Ongoing(self.block, seed, episode, horizon)
 
     def play(self, deputy: Deputy, step: int, values: Floats, row: int) -> None:
         """A round at that step of the clock, on that row of the values."""
         state, entrant, scenario = self.state, deputy.entrant, deputy.entrant.scenario
-        self._recorded.show(values, row).scenario, self.score = scenario, None
+        self.block.show(values[:, :, row : row + 1])
+        self.score = None
+        self._start_clock()
         origin = step * scenario.timing.period if step else 0.0
         state.refit(scenario)
         if state.count < 0:
@@ -70,17 +56,14 @@ class RowDriver(Driver):
             self._feed_back()
         state.begin_round(origin)
         with blaming(entrant.policy, entrant.name, f"row {step + 1} of the replay"):
-            while state.phase is Phase.OPEN:
+            while state.phase == OPEN:
                 for action in deputy.moves(state.view()):
                     self.act(action)
-        if state.phase is Phase.OVER and not scenario.timing.gets_next_round:
+        if state.phase == OVER and not scenario.timing.gets_next_round:
             self._feed_back()  # After its horizon it starts over, with all that it has read.
 
-    def _worth(self) -> float:
-        return 0.0
-
     def _settle_next(self) -> bool:
-        return super()._settle_next() or self.state.phase is not Phase.COMMITTED
+        return super()._settle_next() or self.state.phase != COMMITTED
 
 
 def decided_by(drivers: Iterable[Driver]) -> Decided:
@@ -88,11 +71,10 @@ def decided_by(drivers: Iterable[Driver]) -> Decided:
     decisions, spends, times, probed = [], [], [], []
     for driver in drivers:
         latest, problem = driver.latest, driver.state.scenario.problem
-        assert latest.decided is not None
         decisions.append(problem.padded(latest.decided))
         spends.append(latest.spend)
         times.append(latest.time)
-        probed.append(own := np.zeros(len(problem.names), bool))
+        probed.append(own := np.zeros(len(driver.state.scenario.probes), bool))
         own[list(latest.probed)] = True
     return Decided(np.hstack(decisions), np.array(spends), np.array(times), np.array(probed).T)
 
@@ -140,15 +122,13 @@ def decided_apart(stage: Stage, seed: int) -> Decided:
 
 def _in_batch(stage: Stage, seed: int, rows: slice) -> Decided:
     scenario, rule, values = stage.entrant.scenario, stage.entrant.rule, stage.values[:, :, rows]
-    count, timing, values = values.shape[2], scenario.timing, values.copy()
+    count, timing = values.shape[2], scenario.timing
     assert rule is not None
-    if rule.in_time is not None:
-        starts = stage.steps[rows].astype(float) * timing.period if scenario.drifts else None
-        block = RecordedBlock(scenario, rule.in_time, seed, rows.start, values, starts)
-        rounds = [block.play(np.full(count, round), values) for round in range(timing.rounds)]
-        by_row = (np.stack(own, axis=-1) for own in zip(*rounds, strict=True))
-        return Decided(*(own.reshape(*own.shape[:-2], -1) for own in by_row))
-    belief, spend, time = BatchPlayer(rule).probe(StoredWorlds(values), seed, rows.start, count)
-    decisions = scenario.problem.padded(scenario.problem.decide(belief).decisions)
-    spend, time = np.broadcast_to(spend, count), np.broadcast_to(time, count)
-    return Decided(decisions, spend, time + timing.commit_latency, belief.trust_by_item().T > 0)
+    block = RecordedBlock.numbered(
+        scenario, seed, rows.start, count, with_averages=rule.reads_averages
+    )
+    if scenario.drifts:
+        block.start_at(stage.steps[rows].astype(float) * timing.period)
+    rounds = [block.play(rule, np.full(count, round), values) for round in range(timing.rounds)]
+    by_row = (np.stack(own, axis=-1) for own in zip(*rounds, strict=True))
+    return Decided(*(own.reshape(*own.shape[:-2], -1) for own in by_row))

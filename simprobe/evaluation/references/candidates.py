@@ -8,7 +8,7 @@ from simprobe.evaluation.references import drifting
 from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.evaluation.references.priced import priced_bounds
 from simprobe.model import Scenario
-from simprobe.policies.adaptive.exact.deployment import Exactly
+from simprobe.policies.adaptive.exact.in_time import Exactly
 from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.policy import Lookahead
 from simprobe.problems.bounds import Bounds, ClairvoyantValue, Reference
@@ -50,7 +50,7 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
 
 def _optimum_in_time(scenario: Scenario, entrants: Sequence[Entrant]) -> float | None:
     tried = [one.rule for one in entrants if type(one.rule) in (Optimal, Lookahead)]
-    if solved := [rule.exact for rule in tried if rule and isinstance(rule.in_time, Exactly)]:
+    if solved := [rule.exact for rule in tried if rule and isinstance(rule.planned, Exactly)]:
         return solved[0]
     return _unasked_optimum(scenario)
 

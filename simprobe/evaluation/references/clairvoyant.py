@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simprobe.compiled import Bits, Floats
-from simprobe.engine.batch import Played
+from simprobe.engine.drivers.drawn import Played
 from simprobe.evaluation.references.rare_values import unseen_chance, unseen_luck
 from simprobe.laws.independent import Independent
 from simprobe.model import Belief, Scenario, Worlds

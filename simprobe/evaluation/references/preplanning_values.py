@@ -6,8 +6,8 @@ from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.evaluation.running.chunks import Player
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.model import Belief, Scenario
-from simprobe.policies.base import GivenPlan
 from simprobe.policies.lookup import make_policy
+from simprobe.policies.nonadaptive.fixed import Fixed
 from simprobe.problems.preplanning.base import Preplanning
 from simprobe.problems.preplanning.bounds import may_probe
 from simprobe.problems.preplanning.demands import distinct_rows
@@ -52,7 +52,7 @@ class ValuesOfPlanning:
                 self._plans[i] = one.name
         self._strong = {i for kind, i in kinds.items() if kind in _STRONG and i in self._plans}
         if not self._strong or (len(scenario.candidates) and "lp" not in kinds):
-            unprobed = self._added(Entrant(GivenPlan([]), scenario))
+            unprobed = self._added(Entrant(Fixed([]), scenario))
             self._plans[unprobed] = "search without probes"
             self._strong.add(unprobed)
         self._mean = kinds.get("buy-expected", -1)

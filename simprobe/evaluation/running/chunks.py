@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.engine.batch import Played
+from simprobe.engine.drivers.drawn import Played
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.model.work import SECOND, Overhead, Ration

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, kernel
-from simprobe.engine.batch import Played
+from simprobe.engine.drivers.drawn import Played
 from simprobe.results.estimate import Estimate
 
 _NORMAL_975 = 1.959963984540054

@@ -1,17 +1,15 @@
-"""The observations of `observation="dict"`: named arrays that tell all that is public."""
+"""The layout of `observation="dict"`: named arrays that tell all that is public."""
 
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Dict, MultiDiscrete
 
-from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.episode import Episode
-from simprobe.engine.situation import Situation
+from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
-from simprobe.learning.observations.observer import BaseObserver
-from simprobe.learning.observations.rows import Named, Rows
-from simprobe.learning.observations.scaling import bounded, typical
+from simprobe.learning.observations.columns import QUANTILES, Column, Sight, value_of
+from simprobe.learning.observations.observer import BaseObserver, rows_of
+from simprobe.learning.observations.scaling import UNLIMITED, bounded, typical
 from simprobe.model import Belief, Scenario
 from simprobe.problems.clients.places import Places
 from simprobe.problems.layout import Graph, Layout
@@ -21,12 +19,71 @@ _MOST_NUMBERS = 25_000_000
 _AXES = 3
 
 
-class NamedObserver(BaseObserver):
+Named = dict[str, Any]
+
+_STATE = "exists", "read", "read_this_round", "pending", "usable", "cost"
+_MOMENTS = "mean", "spread", "prior_mean", "prior_spread"
+_STAKES = "lead", "stake", "stake_share"
+_TIMING = (
+    *("latency", "latency_spread", "quickest", "slowest", "loss", "drift"),
+    *("age", "kept", "time_out", "battery", "battery_per_round"),
+)
+
+
+class RowsObserver(BaseObserver):
+    """For the layouts that have arrays of rows. `names` has the columns of each."""
+
+    def __init__(self, scenario: Scenario, room: BaseObserver | None = None) -> None:
+        super().__init__(scenario, room)
+        items, goods, episode, labels = self.columns
+        moments = (f"{label}.{name}" for label in labels for name in _MOMENTS)
+        traits = (name for name in items if name.startswith("trait."))
+        stakes = () if self.first_sight().break_even is None else _STAKES
+        self.names: dict[str, tuple[str, ...]] = {
+            "item_features": (*_STATE, *moments, *traits, *stakes),
+            "quantiles": tuple(f"{label}.{name}" for label in labels for name in QUANTILES),
+            "timing": _TIMING,
+            "episode": tuple(episode),
+            **({"goods": tuple(goods)} if goods else {}),
+        }
+
+    def rows(self, sight: Sight) -> Named:
+        items, goods, episode, _ = self.columns
+        count, bought = len(sight.masks), sight.views.bought.shape[1]
+        by_item = items, (count, self.items), len(self.scenario.items)
+        parts = {
+            "episode": (episode, (count,), count),
+            "goods": (goods, (count, self.goods), bought),
+        }
+        return {
+            name: _stacked(sight, names, *parts.get(name, by_item))
+            for name, names in self.names.items()
+        }
+
+
+def _stacked(
+    sight: Sight,
+    names: tuple[str, ...],
+    table: dict[str, Column],
+    shape: tuple[int, ...],
+    used: int,
+) -> Any:
+    """Rows beyond those `used` are padding, and hold zeros."""
+    planes = np.zeros((len(names), *shape), np.float32)
+    with np.errstate(over="ignore"):
+        for plane, name in zip(planes, names, strict=True):
+            plane[..., :used] = value_of(table[name], sight)
+    planes.clip(-UNLIMITED, UNLIMITED, out=planes)
+    planes /= 1 + np.abs(planes)
+    return np.moveaxis(planes, 0, -1).copy()
+
+
+class NamedObserver(RowsObserver):
     """Arrays are in [−1, 1], but for those that number nodes. Padding is 0, or a spare node."""
 
     def __init__(self, scenario: Scenario, room: "NamedObserver | None" = None) -> None:
         super().__init__(scenario, room)
-        self._rows, layout = Rows(self), Layout.of(scenario.problem)
+        layout = Layout.of(scenario.problem)
         graph, self._places = layout.graph(), layout.ground()
         points = len(self._places.names) if self._places else 0
         own = (graph.nodes, len(graph.edges), points) if graph else (0, 0, points)
@@ -39,7 +96,7 @@ class NamedObserver(BaseObserver):
             )
         self.most_episodes = _MOST_NUMBERS // numbers
         self._fixed = {"correlation": _padded(scenario.law.correlations(), self.items, self.items)}
-        self.column_names = dict(self._rows.names)
+        self.column_names = dict(self.names)
         if graph:
             self._add_graph(graph)
         if self._places:
@@ -71,7 +128,7 @@ class NamedObserver(BaseObserver):
         self.column_names["points"] = "exists", "candidate", "x", "y", "z"
 
     def space(self) -> Dict:
-        first, _ = self.of_view(Episode(self.scenario, 0).view())
+        first = rows_of(self.laid_out(self.first_sight()), 0)
         return Dict(
             {
                 name: MultiDiscrete(np.full(len(own), self.sizes[0] + 1))
@@ -81,19 +138,16 @@ class NamedObserver(BaseObserver):
             }
         )
 
-    def of_situation(
-        self, situation: Situation, expected: Floats, bought: Floats, over: Flags | bool
-    ) -> tuple[Named, Flags]:
-        masks = self.masks_in(situation, bought, over)
-        named = self._rows(situation, expected, bought, masks)
+    def laid_out(self, sight: Sight) -> Named:
+        named, masks = self.rows(sight), sight.masks
         named |= {name: own[None].repeat(len(masks), 0) for name, own in self._fixed.items()}
         if self._places:
             named["positions"] = np.zeros((len(masks), self.items, self.sizes[2]), np.float32)
-            pairs, points, chances = whereabouts(situation.belief)
+            pairs, points, chances = whereabouts(sight.views.joint_belief)
             episodes, items = np.divmod(pairs, len(self.scenario.items))
             np.add.at(named["positions"], (episodes, items, points), chances)
             named["positions"].clip(max=1.0, out=named["positions"])
-        return dict(sorted(named.items())), masks
+        return dict(sorted(named.items()))
 
 
 def whereabouts(belief: Belief) -> tuple[Ints, Ints, Floats]:

@@ -1,57 +1,55 @@
-"""What the forms of observation share: the actions' numbers, their masks, and the scales.
+"""What the layouts of an observation share: the columns, the actions' numbers and their masks.
 
-An observation holds nothing hidden. The environments and the learned policies share these rules.
+An observation holds nothing hidden. The environments and the learned policies share these.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.situation import NEVER, Situation
+from simprobe.compiled import Flags, Floats
+from simprobe.engine.actions import Action, Buy, Commit, Probe
+from simprobe.engine.episode import Episode
+from simprobe.engine.policy import action_of
+from simprobe.engine.rules import Rules
+from simprobe.engine.state import OPEN
 from simprobe.engine.view import View
+from simprobe.engine.views import Views
 from simprobe.errors import InputError
+from simprobe.learning.observations.columns import Columns, Sight, columns_of
 from simprobe.learning.observations.scaling import Units
-from simprobe.learning.observations.shop import Shop
-from simprobe.model import Belief, Scenario
-from simprobe.model.actions import Action, Buy, Commit, Probe, Wait
-from simprobe.problems.preplanning.base import Preplanning
-
-MOST_STEPS = 10_000
-_WAIT, _COMMIT = Wait(), Commit()
-_NO_GOODS = np.empty((1, 0))
+from simprobe.model import Scenario
 
 
 class BaseObserver(ABC):
-    """The actions are a probe for each of `items`, the wait, the commit, and one for each good.
+    """The actions are the probes, the `wait`, the commit, and one for each of the `goods`.
 
-    With `room`, those counts are another observer's, so that the spaces serve several scenarios.
-
-    Attributes:
-        unprobed: The expected score with nothing known, or in preplanning 0.
-        score_origin: With `score_unit`, how scores are scaled.
+    With `room`, the counts are another observer's, so that the spaces serve several scenarios.
     """
 
     items: int
     goods: int
+    wait: int
     most_episodes = 2**62
     """Whose observations may be held at once."""
 
     def __init__(self, scenario: Scenario, room: "BaseObserver | None" = None) -> None:
-        self.scenario, problem, law = scenario, scenario.problem, scenario.law
-        self.shop = Shop(problem) if isinstance(problem, Preplanning) else None
-        own = law.count, problem.decision_size if self.shop else 0
-        self.items, self.goods = (room.items, room.goods) if room else own
-        self.check_room(own[0] <= self.items and own[1] <= self.goods)
-        self.actions: int = self.items + 2 + self.goods
+        self.scenario, goods = scenario, scenario.problem.goods
+        own = len(scenario.items), len(goods.names) if goods else 0, len(scenario.probes)
+        self.items, self.goods, self.wait = (room.items, room.goods, room.wait) if room else own
+        self.check_room(own[0] <= self.items and own[1] <= self.goods and own[2] <= self.wait)
+        self.actions: int = self.wait + 2 + self.goods
         self.units = Units(scenario)
-        if self.shop:
-            self.unprobed, self.score_origin, self.score_unit = 0.0, 0.0, self.shop.usual_cost
-        else:
-            self.unprobed = float(scenario.estimator.estimate(law.prior())[0])
-            self.score_origin, self.score_unit = self.units.centre[0, 0], self.units.scale[0, 0]
+
+    @cached_property
+    def columns(self) -> Columns:
+        return columns_of(self.scenario, self.units)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name != "columns"}
 
     def check_room(self, fits: bool) -> None:
         if not fits:
@@ -65,81 +63,62 @@ class BaseObserver(ABC):
         return self.space(), Discrete(self.actions)
 
     @abstractmethod
-    def of_situation(
-        self, situation: Situation, expected: Floats, bought: Floats, over: Flags | bool
-    ) -> tuple[Any, Flags]:
-        """The observations and the masks, as new arrays with a row for each episode.
+    def laid_out(self, sight: Sight) -> Any:
+        """The observations, as new arrays with a row for each episode."""
 
-        `expected` is as `estimates` or `paid` give it, and `bought` is shaped [episode, good].
-        """
+    def observe(self, views: Views, expected: Floats | None = None) -> tuple[Any, Flags]:
+        """The observations and the masks. `expected` may be passed if it is at hand."""
+        sight = self._sight(views, expected)
+        return self.laid_out(sight), sight.masks
 
-    def of_view(self, view: View, over: bool = False) -> tuple[Any, Flags]:
-        """The observation and the mask of one episode."""
-        situation, bought = view.situation(), self.bought_in(view)
-        expected = self.paid(bought) if self.shop else self.estimates(situation)
-        observations, masks = self.of_situation(situation, expected, bought, over)
+    def of_view(self, view: View, expected: Floats | None = None) -> tuple[Any, Flags]:
+        """The same for one episode."""
+        observations, masks = self.observe(view.as_block, expected)
         return rows_of(observations, 0), masks[0]
 
-    def bought_in(self, view: View) -> Floats:
-        return self.shop.goods.amounts(view.bought)[None] if self.shop else _NO_GOODS
+    def _sight(self, views: Views, expected: Floats | None) -> Sight:
+        expected = self.expected(views) if expected is None else expected
+        return Sight(views, self.masks(views), expected)
 
-    def public(self, belief: Belief) -> Belief:
-        """In preplanning, the engines keep the size or place that an absent item would have had."""
-        return self.scenario.shortcuts.condense(belief) if self.shop else belief
+    def first_sight(self) -> Sight:
+        """That of an episode's start."""
+        return self._sight(Episode.without_world(self.scenario).views(), None)
 
-    def estimates(self, situation: Situation) -> Floats:
-        """The scores that committing now is expected to give."""
-        if not (read := situation.status["read_round"] != NEVER).any():
-            return np.full(len(situation), self.unprobed)
-        return np.where(read, self.scenario.estimator.estimate(situation.belief), self.unprobed)
+    def expected(self, views: Views) -> Floats:
+        """The scores that committing now is expected to give; in preplanning, what has been paid."""
+        if (goods := self.scenario.problem.goods) is not None:
+            return np.asarray((views.bought * goods.prices).sum(axis=1))
+        if not (has_read := views.status["known"] > 0).any():
+            return np.full(len(views), self.units.unprobed)
+        estimates = self.scenario.estimator.estimate(views.joint_belief)
+        return np.where(has_read, estimates, self.units.unprobed)
 
-    def masks_in(self, situation: Situation, bought: Floats, over: Flags | bool) -> Flags:
-        scenario, wait = self.scenario, self.items
-        masks = np.zeros((len(situation), self.actions), np.bool_)
-        going = ~np.broadcast_to(over, len(situation))
-        steps = situation.items["attempts"].sum(axis=1) + np.ceil(bought).sum(axis=1)
-        may_act = (going & (steps < MOST_STEPS))[:, None]
-        # A trained policy keeps the situation's soft budget as a hard one.
-        fits = situation.status["spent"][:, None] + scenario.costs <= scenario.hard_limit
-        masks[:, : len(scenario.items)] = situation.allowed & fits & may_act
-        has_deadline = scenario.timing.cutoff < np.inf
-        masks[:, wait] = (situation.status["pending"] > 0) | (going & has_deadline)
-        masks[:, wait + 1] = True
-        if self.shop:
-            masks[:, wait + 2 :][:, : bought.shape[1]] = (self.portions(bought) > 0) & may_act
+    def masks(self, views: Views) -> Flags:
+        """The legal actions."""
+        scenario, status, wait = self.scenario, views.status, self.wait
+        masks = np.zeros((len(views), self.actions), np.bool_)
+        masks[:, : views.wait] = views.affordable
+        may_idle = scenario.timing.cutoff < np.inf and status["phase"] == OPEN
+        masks[:, wait], masks[:, wait + 1] = (status["pending"] > 0) | may_idle, True
+        if (goods := scenario.problem.goods) is not None:
+            going = (status["phase"] == OPEN) & (
+                status["steps"] <= scenario.once(Rules.of).most_steps
+            )
+            wanted = (goods.portions(views.bought) > 0) & going[:, None]
+            masks[:, wait + 2 : wait + 2 + wanted.shape[1]] = wanted
         return masks
-
-    def buy(self, bought: Floats, buyers: Ints, actions: Ints) -> None:
-        """In place: each of the buyers gets one more of the good that its action names."""
-        goods = actions[buyers] - self.items - 2
-        bought[buyers, goods] += self.portions(bought[buyers])[np.arange(len(buyers)), goods]
-
-    def portions(self, bought: Floats) -> Floats:
-        """How much one more purchase of each good adds: a unit, or the rest of what is of use."""
-        assert self.shop is not None
-        wanting = self.shop.goods.useful - bought
-        return np.where(wanting > 1e-9 * self.shop.goods.useful, np.minimum(wanting, 1.0), 0.0)
-
-    def paid(self, bought: Floats) -> Floats:
-        assert self.shop is not None
-        return np.asarray((bought * self.shop.goods.prices).sum(axis=1))
 
     def action(self, number: int, view: View) -> Action:
         """What a legal action's number means."""
-        if number < self.items:
-            return Probe(number)
-        if (good := number - self.items - 2) < 0:
-            return _WAIT if good == -2 else _COMMIT
-        assert self.shop is not None
-        goods = self.shop.goods
-        return Buy(goods.names[good], float(self.portions(goods.amounts(view.bought))[good]))
+        padding = self.wait - view.as_block.wait
+        return action_of(number - padding if number >= self.wait else number, view)
 
     def number(self, action: Action) -> int:
-        if isinstance(action, Buy) and self.shop:
-            return self.items + 2 + self.shop.goods.index(action.what)
+        if isinstance(action, Buy) and (goods := self.scenario.problem.goods) is not None:
+            return self.wait + 2 + goods.index(action.what)
         if isinstance(action, Probe):
             return int(action.item)
-        return self.items + isinstance(action, Commit)
+        return self.wait + isinstance(action, Commit)
 
 
 def rows_of(observations: Any, which: Any) -> Any:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from simprobe.compiled import Flags, Floats
-from simprobe.engine.situation import Situation
+from simprobe.compiled import Flags
+from simprobe.engine.views import Views
+from simprobe.learning.observations.columns import Sight
 from simprobe.learning.observations.flat import Observations
-from simprobe.learning.observations.observer import BaseObserver
-from simprobe.learning.observations.rows import Rows
+from simprobe.learning.observations.named import RowsObserver
 from simprobe.model import Scenario
 
 _LITTLE_FADING = 0.1  # Of a reading, in the time that all of a round's probes take in turn.
@@ -40,15 +40,15 @@ class Packing(NamedTuple):
         return found | {"episode": observations[:, last : self.size]}
 
 
-class PackedObserver(BaseObserver):
+class PackedObserver(RowsObserver):
     def __init__(self, scenario: Scenario, room: "PackedObserver | None" = None) -> None:
         super().__init__(scenario, room)
-        self._rows, timing = Rows(self), scenario.timing
+        timing = scenario.timing
         in_turn = scenario.most_probes * min(scenario.slowest.max(), timing.timeout)
         fades = in_turn * scenario.drift_rates.max() > _LITTLE_FADING
         self._is_hurried = bool(timing.delay_price or fades or in_turn > timing.cutoff)
         self._waiting_costs = bool(timing.delay_price or fades)
-        sizes = {name: len(columns) for name, columns in self._rows.names.items()}
+        sizes = {name: len(columns) for name, columns in self.names.items()}
         widths = {"item": sizes["item_features"] + sizes["quantiles"] + sizes["timing"]}
         widths |= {"good": sizes["goods"]} if self.goods else {}
         self.packing = Packing(self.items, self.goods, widths | {"episode": sizes["episode"]})
@@ -56,24 +56,21 @@ class PackedObserver(BaseObserver):
     def space(self) -> Box:
         return Box(-1.0, 1.0, (self.packing.size,), np.float32)
 
-    def masks_in(self, situation: Situation, bought: Floats, over: Flags | bool) -> Flags:
+    def masks(self, views: Views) -> Flags:
         """Less the moves that another is as good as, and letting time pass for its own sake."""
-        masks, wait = super().masks_in(situation, bought, over), self.items
-        pending, lanes = situation.status["pending"], self.scenario.timing.parallel or np.inf
+        masks, wait = super().masks(views), self.wait
+        pending, lanes = views.status["pending"], self.scenario.timing.parallel or np.inf
         probes = masks[:, : len(self.scenario.items)]
-        probes &= situation.hopeful & (pending < (lanes if self._is_hurried else 1))[:, None]
+        probes &= views.hopeful & (pending < (lanes if self._is_hurried else 1))[:, None]
         if not self._is_hurried:
-            probes &= ~situation.fresh
+            probes &= ~views.fresh
             masks[:, wait + 2 :] &= (pending == 0)[:, None]
         masks[:, wait] = pending > 0
         masks[:, wait + 1] = (pending == 0) | self._waiting_costs
         return masks
 
-    def of_situation(
-        self, situation: Situation, expected: Floats, bought: Floats, over: Flags | bool
-    ) -> tuple[Observations, Flags]:
-        masks = self.masks_in(situation, bought, over)
-        named = self._rows(situation, expected, bought, masks)
+    def laid_out(self, sight: Sight) -> Observations:
+        named, masks = self.rows(sight), sight.masks
         out = np.empty((len(masks), self.packing.size), np.float32)
         parts = self.packing.parts(out)
         np.concatenate(
@@ -84,4 +81,4 @@ class PackedObserver(BaseObserver):
         parts["episode"][:] = named["episode"]
         # Much of the squashing is undone, since what a reading is worth grows with its size.
         out /= 6 - 5 * np.abs(out)
-        return out, masks
+        return out

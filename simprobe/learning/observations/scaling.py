@@ -5,19 +5,17 @@ import numpy as np
 from simprobe.compiled import Floats
 from simprobe.model import Scenario
 from simprobe.model.capabilities import Features
+from simprobe.problems.preplanning.base import Preplanning
 from simprobe.problems.selection.element import Element
 
 UNLIMITED = 1e9
 """Stands for an infinite limit, which is then shown as 1."""
 
 
-def squashed(values: Floats) -> Floats:
-    return values / (1.0 + np.abs(values))
-
-
 def bounded(values: Floats | float) -> Floats:
-    """As `squashed`, for values that may be infinite."""
-    return squashed(np.clip(values, -UNLIMITED, UNLIMITED))
+    """Squashed into [−1, 1], by x / (1 + |x|)."""
+    finite = np.clip(values, -UNLIMITED, UNLIMITED)
+    return np.asarray(finite / (1.0 + np.abs(finite)))
 
 
 def typical(sizes: Floats) -> float:
@@ -26,12 +24,16 @@ def typical(sizes: Floats) -> float:
 
 
 class Units:
-    """The typical sizes of a scenario. A feature x is shown as `squashed((x − centre) / scale)`.
+    """The typical sizes of a scenario. A feature x is shown as `bounded((x − centre) / scale)`.
 
     Attributes:
         values: Of all the outcomes, as the problem's `features`.
         means: With `spreads`, the prior's, shaped [feature, item].
         centre: With `scale`, a column with a row for each feature.
+        unprobed: The expected score with nothing known, or in preplanning 0.
+        score: With `score_origin`, how scores are scaled.
+        usage: In preplanning, what hindsight uses of each good in some worlds, shaped [good, world].
+            `usage_weights` are λ times their chances.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -48,3 +50,15 @@ class Units:
         self.scale = np.array(
             [[typical(own)] for own in np.hypot(self.spreads, means - self.centre)]
         )
+        if isinstance(problem, Preplanning):
+            demands = problem.demands(problem.law, work=0.0)
+            late = problem.hindsight(demands.needs)
+            self.unprobed = self.score_origin = 0.0
+            self.score = float((demands.probs * late.costs).sum()) or 1.0
+            self.usage, self.usage_weights = (
+                late.usage.T.astype(float),
+                problem.inflation * demands.probs,
+            )
+        else:
+            self.unprobed = float(scenario.estimator.estimate(law.prior())[0])
+            self.score_origin, self.score = self.centre[0, 0], self.scale[0, 0]

@@ -5,15 +5,16 @@ from typing import Any
 
 import simpy
 
-from simprobe.engine.draws import Draws
-from simprobe.engine.driver import Driver
-from simprobe.engine.episode import Event, Phase
-from simprobe.engine.host import Host
-from simprobe.engine.policy import Policy
+from simprobe.engine.actions import Action, Commit, Wait
+from simprobe.engine.drivers.drawn import DrawnBlock
+from simprobe.engine.drivers.host import Host
+from simprobe.engine.drivers.on_simpy import Driver
+from simprobe.engine.episode import Event
+from simprobe.engine.policy import Policy, next_action
+from simprobe.engine.state import OPEN
 from simprobe.engine.view import View
 from simprobe.errors import InputError
 from simprobe.model import Scenario
-from simprobe.model.actions import Action, Wait
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.wording import brief
 
@@ -43,7 +44,7 @@ class Simulation(Driver):
             raise InputError(f"env must be a simpy.Environment, not {brief(env)}")
         self.scenario, self.seed = scenario, whole_number("seed", seed)
         episode = whole_number("episode", episode, 0, LAST_EPISODE)
-        super().__init__(scenario, Draws.one(scenario, self.seed, episode), episode)
+        super().__init__(DrawnBlock.numbered(scenario, self.seed, episode, 1))
         if env is not None:
             self._host = Host(env, self._next_instant, self._settle_next)
 
@@ -99,7 +100,7 @@ class Simulation(Driver):
         if self._host is None:
             super().follow(policy)
         else:
-            self.act(policy.act(self.view))
+            self.act(next_action(policy, self.view))
 
     def steps(self, action: Action) -> Generator[simpy.Event, Any, View]:
         """As `step`, for a process in your own environment: `view = yield from steps(action)`.
@@ -116,20 +117,20 @@ class Simulation(Driver):
         Started between two rounds, it waits for the next.
         """
         while not self.done:
-            is_open = self.state.phase is Phase.OPEN
-            yield from self._act_in_host(policy.act(self.view) if is_open else Wait())
+            is_open = self.state.phase == OPEN
+            yield from self._act_in_host(next_action(policy, self.view) if is_open else Wait())
         return self.score
 
     def hidden_values(self) -> list[Any]:
         """Every item's true value as the last decision got it, once the episode is over."""
         if not self.done:
             raise InputError("the values stay hidden until the episode is over")
-        return self._draws.shown(self._scored_at())
+        return self.values_at(self.now + self.scenario.timing.until_scored)
 
     def __getstate__(self) -> dict[str, Any]:
         clock = self._present_clock()
         attributes: dict[str, Any] = super().__getstate__() | {"_host": None}
-        if self.state.phase is Phase.OPEN:
+        if self.state.phase == OPEN:
             attributes["state"].clock = clock
         return attributes
 
@@ -142,10 +143,10 @@ class Simulation(Driver):
         if (host := self._host) is None:
             raise InputError("steps and process need your environment: Simulation(..., env=env)")
         clock = self._present_clock()
-        if self.state.phase is Phase.OPEN:
+        if self.state.phase == OPEN:
             self.state.clock = clock
         elif isinstance(action, Wait) and self.score is None:
             return host.wait()
-        takes_time = self._begin(action)
+        self.state.take(action)
         host.acted(clock)
-        return host.wait() if takes_time else ()
+        return host.wait() if isinstance(action, Wait | Commit) else ()

@@ -1,0 +1,1 @@
+"""What gives the rules their answers and their clock: a drawn world, recorded rows, SimPy."""

@@ -1,0 +1,334 @@
+"""The rules: what is legal in an episode, and what each move does to its state.
+
+They know budgets, lanes, batteries, deadlines and rounds. They do not know what a probe will show or
+how long it will take: a driver says that. Each rule is for one episode. Where it takes `rows`, it is
+applied to each of those episodes in turn, and column j of its other arguments is for `rows[j]`.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
+from simprobe.engine.state import (
+    AS_OF,
+    COMMITTED,
+    IN_EFFECT,
+    MEMORIES,
+    NEVER,
+    OPEN,
+    OVER,
+    QUEUED,
+    TOTAL,
+    WEIGHT,
+    State,
+    Table,
+)
+from simprobe.model import Scenario
+from simprobe.model.scenario import Selector
+from simprobe.model.streams import random_bits
+from simprobe.model.timing import SAME_INSTANT
+
+LEGAL, OVER_BUDGET, LOOPING, CLOSED, REVEALED, UNDER_WAY, NO_BATTERY = range(7)
+"""Whether a probe may be sent, or else why not."""
+
+# A policy that acts this often in one round, and so much more for each probe or good, is looping.
+_MOST_STEPS, _STEPS_PER_THING = 10_000, 100
+
+
+class Rules(NamedTuple):
+    """A scenario's limits, as kernels take them.
+
+    Attributes:
+        repeats: Whether an item that has been read may be probed again.
+        weight: That of a new reading in its item's moving average.
+    """
+
+    costs: Floats
+    items_read: Ints
+    battery_limits: Floats
+    limit: float
+    lanes: int
+    repeats: bool
+    most_steps: int
+    cutoff: float
+    commit_latency: float
+    period: float
+    rounds: int
+    weight: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        timing, goods, probes = scenario.timing, scenario.problem.goods, len(scenario.probes)
+        return cls(
+            scenario.costs.copy(),
+            scenario.items_read.copy(),
+            scenario.battery_limits.copy(),
+            float(scenario.hard_limit),
+            timing.parallel or probes,
+            scenario.readings_repeat,
+            _MOST_STEPS + _STEPS_PER_THING * (probes + (len(goods.names) if goods else 0)),
+            float(timing.cutoff),
+            float(timing.commit_latency),
+            float(timing.period),
+            timing.rounds,
+            float((scenario.selector or Selector()).weight),
+        )
+
+
+@kernel
+def time_since(
+    round: int, clock: float, then_round: int, then_clock: float, period: float
+) -> float:
+    """A moment is a round and a time in it, since one number would lose digits in late rounds."""
+    rounds = round - then_round
+    return max((rounds * period if rounds else 0.0) + clock - then_clock, 0.0)
+
+
+@kernel
+def refusals(status: Table, probes: Table, items: Table, rules: Rules, rows: Ints) -> Table:
+    """For every probe, shaped [j, probe]."""
+    found = np.empty((len(rows), len(rules.costs)), np.int8)
+    for column, episode in enumerate(rows):
+        for probe in range(len(rules.costs)):
+            found[column, probe] = _refusal(status, probes, items, rules, episode, probe)
+    return found
+
+
+@kernel
+def _refusal(
+    status: Table, probes: Table, items: Table, rules: Rules, episode: int, probe: int
+) -> int:
+    """The highest of the reasons that apply."""
+    now, cost, has_news, has_power = status[episode], rules.costs[probe], rules.repeats, True
+    for slot in range(len(rules.items_read)):
+        item = rules.items_read[slot, probe]
+        if item >= 0:
+            has_news |= items[episode, item].read_round == NEVER
+            has_power &= items[episode, item].drained + cost <= rules.battery_limits[item]
+    return max(
+        OVER_BUDGET * (now.spent + cost > rules.limit),
+        NO_BATTERY * (not has_power),
+        UNDER_WAY * (not np.isnan(probes[episode, probe].launched)),
+        REVEALED * (not has_news),
+        LOOPING * (now.steps > rules.most_steps),
+        CLOSED * (now.phase != OPEN),
+    )
+
+
+@kernel
+def send(state: State, rules: Rules, rows: Ints, wave: Ints) -> tuple[int, int, int]:
+    """Pays for each probe of the wave, which leaves or queues. Other numbers are passed over.
+
+    It stops at an illegal one, and returns the refusal, the episode and that probe.
+    """
+    status, probes, items, sent = state.status, state.probes, state.items, state.sent
+    for column, episode in enumerate(rows):
+        now = status[episode]
+        for turn in range(len(wave)):
+            probe = wave[turn, column]
+            if not 0 <= probe < len(rules.costs):
+                continue
+            refusal = _refusal(status, probes, items, rules, episode, probe)
+            if refusal != LEGAL:
+                return refusal, episode, probe
+            for slot in range(len(rules.items_read)):
+                if rules.items_read[slot, probe] >= 0:
+                    items[episode, rules.items_read[slot, probe]].drained += rules.costs[probe]
+            own, queues = probes[episode, probe], now.pending >= rules.lanes
+            own.launched, own.awaited = QUEUED if queues else now.clock, False
+            own.attempts += 1
+            sent[episode, now.pending] = probe
+            now.spent += rules.costs[probe]
+            now.pending, now.queued, now.steps = now.pending + 1, now.queued + queues, now.steps + 1
+    return LEGAL, -1, -1
+
+
+@kernel
+def due_at(launched: float, duration: float, cutoff: float) -> float:
+    """When a probe ends; infinite while it is queued, or if the deadline will abandon it."""
+    due = launched + duration
+    return np.inf if due > cutoff * (1 + SAME_INSTANT) else min(due, cutoff)
+
+
+@kernel
+def dues(
+    status: Table, probes: Table, sent: Ints, rows: Ints, durations: Floats, cutoff: float
+) -> Floats:
+    """The same for all the probes in `sent`, shaped [slot, j]. An unused slot is never due."""
+    found = np.empty(durations.shape)
+    for column, episode in enumerate(rows):
+        for slot in range(len(durations)):
+            is_used = slot < status[episode].pending
+            launched = probes[episode, sent[episode, slot]].launched if is_used else np.inf
+            found[slot, column] = due_at(launched, durations[slot, column], cutoff)
+    return found
+
+
+@kernel
+def end_probe(status: Table, probes: Table, sent: Ints, episode: int, probe: int) -> int:
+    """Answered, lost or given up. Returns the queued probe that takes its lane, or −1.
+
+    Call `drop_ended` before anything but the end of another probe that has left.
+    """
+    now, own = status[episode], probes[episode, probe]
+    was_queued, own.launched, own.awaited = own.launched == QUEUED, np.nan, False
+    if not now.queued:
+        return -1
+    leaving = -1 if was_queued else sent[episode, now.pending - now.queued]
+    now.queued -= 1
+    if leaving >= 0:
+        probes[episode, leaving].launched = now.clock
+    return leaving
+
+
+@kernel
+def drop_ended(status: Table, probes: Table, sent: Ints, episode: int) -> None:
+    now, kept = status[episode], 0
+    for slot in range(now.pending):
+        sent[episode, kept] = sent[episode, slot]
+        kept += not np.isnan(probes[episode, sent[episode, slot]].launched)
+    now.pending = kept
+
+
+@kernel
+def end_instant(status: Table, probes: Table, sent: Ints, episode: int, cutoff: float) -> bool:
+    """Once all its answers have come. Returns whether the deadline now forces a commit."""
+    for slot in range(status[episode].pending):
+        probes[episode, sent[episode, slot]].awaited = True
+    return bool(status[episode].clock >= cutoff)
+
+
+@kernel
+def wait(
+    state: State, rules: Rules, rows: Ints, durations: Floats, lost: Flags, until: float
+) -> tuple[Ints, Floats, Flags]:
+    """Lets the next instant pass, and any more up to `until` while probes are under way.
+
+    At one instant, probes end in the order that they were sent, and the deadline comes last.
+    `durations` and `lost` are shaped [slot, j], and give the fates of the probes in `sent`.
+
+    Returns the probes that answered, shaped [turn, j] and padded with −1; the clock at each; and
+    whether each episode has met its deadline.
+    """
+    status, probes, sent, cutoff = state.status, state.probes, state.sent, rules.cutoff
+    answered, clocks = np.empty(durations.shape, np.int64), np.zeros(durations.shape)
+    too_late, deepest = np.zeros(len(rows), np.bool_), 0
+    slots = np.empty(probes.shape[1], np.int64)
+    for column, episode in enumerate(rows):
+        now, turn, is_first = status[episode], 0, True
+        for slot in range(len(durations)):
+            answered[slot, column] = -1
+            if slot < now.pending:
+                slots[sent[episode, slot]] = slot
+        while is_first or (now.pending and not too_late[column]):
+            instant = cutoff
+            for place in range(now.pending - now.queued):
+                probe = sent[episode, place]
+                duration = durations[slots[probe], column]
+                instant = min(instant, due_at(probes[episode, probe].launched, duration, cutoff))
+            if instant > until and not is_first:
+                break
+            now.clock, is_first = instant, False
+            for place in range(now.pending):  # One that leaves now may end in this very loop.
+                probe = sent[episode, place]
+                duration = durations[slots[probe], column]
+                if due_at(probes[episode, probe].launched, duration, cutoff) == instant:
+                    end_probe(status, probes, sent, episode, probe)
+                    if not lost[slots[probe], column]:
+                        answered[turn, column], clocks[turn, column] = probe, instant
+                        turn += 1
+            drop_ended(status, probes, sent, episode)
+            too_late[column] = end_instant(status, probes, sent, episode, cutoff)
+        deepest = max(deepest, turn)
+    return answered[:deepest], clocks[:deepest], too_late
+
+
+@kernel
+def note_readings(
+    state: State, rules: Rules, rows: Ints, items: Ints, readings: Floats, clocks: Floats
+) -> Floats:
+    """Keeps the readings in these slots. Returns how long after the one before each has come."""
+    silences, averages = np.zeros(items.shape), state.averages
+    for column, episode in enumerate(rows):
+        now = state.status[episode]
+        for slot in range(len(items)):
+            item, clock = items[slot, column], clocks[slot, column]
+            if item < 0:
+                break
+            own, value = state.items[episode, item], readings[0, slot, column]
+            if own.read_round == NEVER:
+                state.order[episode, now.known] = item
+                now.known += 1
+            latest = now.read_round, now.read_clock
+            silences[slot, column] = time_since(now.round, clock, *latest, rules.period)
+            own.read_round = now.read_round = now.round
+            own.read_clock = now.read_clock = clock
+            for quantity in range(len(readings)):
+                state.readings[episode, item, quantity] = readings[quantity, slot, column]
+            blended = (1 - rules.weight) * own.smoothed + rules.weight * value
+            own.smoothed = value if np.isnan(own.smoothed) else blended
+            for memory in range(len(MEMORIES) if averages.shape[1] else 0):
+                sums = averages[episode, item, :, memory]
+                kept = (1 - 1 / MEMORIES[memory]) ** (now.round - sums[AS_OF])
+                sums[WEIGHT], sums[TOTAL] = kept * sums[WEIGHT] + 1.0, kept * sums[TOTAL] + value
+                sums[AS_OF] = now.round
+    return silences
+
+
+def fed_back(state: State, scenario: Scenario, rows: Ints) -> Flags:
+    """The items that feedback reads: those in use, unless their values have been asked for."""
+    items, timing = state.items.take(rows, 0), scenario.timing
+    taken = items["taken"] & timing.feedback
+    if not scenario.readings_repeat:
+        return np.asarray(taken & (items["read_round"] == NEVER))
+    asked = state.probes["attempts"][rows, : items.shape[1]] > 0
+    return np.asarray(taken if timing.gets_next_round else taken & ~asked)
+
+
+@kernel
+def commit(status: Table, probes: Table, sent: Ints, rows: Ints) -> None:
+    """Probes that are still under way are abandoned."""
+    for episode in rows:
+        now = status[episode]
+        for slot in range(now.pending):
+            own = probes[episode, sent[episode, slot]]
+            own.launched, own.awaited = np.nan, False
+        now.phase, now.pending, now.queued = COMMITTED, 0, 0
+
+
+@kernel
+def take_effect(status: Table, rules: Rules, rows: Ints) -> Floats:
+    """Returns three rows: the round's spend, its time, and the time since the episode began."""
+    found = np.empty((3, len(rows)))
+    for column, episode in enumerate(rows):
+        now = status[episode]
+        now.clock += rules.commit_latency
+        now.phase = IN_EFFECT if now.round + 1 < rules.rounds else OVER
+        found[0, column], found[1, column] = now.spent, now.clock
+        found[2, column] = now.origin + now.clock
+    return found
+
+
+@kernel
+def open_round(
+    status: Table, probes: Table, rows: Ints, rounds: Ints, keys: Bits, period: float
+) -> None:
+    """The budget is whole again. Readings and batteries stay as they are."""
+    for column, episode in enumerate(rows):
+        now = status[episode]
+        now.phase, now.round, now.key = OPEN, rounds[column], keys[column]
+        now.clock, now.spent, now.steps = 0.0, 0.0, 0
+        now.origin = now.round * period if now.round else 0.0
+        for probe in range(probes.shape[1]):
+            probes[episode, probe].attempts = 0
+
+
+@kernel
+def round_keys(policy_keys: Bits, rounds: Ints) -> Bits:
+    """The policy's seed in each of these rounds of its episodes."""
+    keys = policy_keys.copy()
+    for place, round in enumerate(rounds):
+        if round:
+            keys[place] = random_bits(keys[place], -round - 1)
+    return keys

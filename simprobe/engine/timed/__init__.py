@@ -1,1 +1,0 @@
-"""The batch engine for scenarios with events: rounds, drift, batteries, loss and deadlines."""
