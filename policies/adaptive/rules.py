@@ -102,7 +102,8 @@ def measured(scenario: Scenario, rule: Rule, most_states: float, episodes: int) 
     """Exactly if possible, and otherwise on planning episodes."""
     if (exact := enumerated(scenario, rule, most_states)) is not None:
         return exact
-    score, spend, _ = Player(scenario, following(rule), planning=True).play(0, 0, episodes)
+    player = Player(scenario.without_events(), following(rule), planning=True)
+    score, spend, _ = player.play(0, 0, episodes)
     loss = scenario.problem.sign * score.mean() - scenario.price * spend.mean()
     return Measured(rule, loss, spend.mean(), False, spend.std() / math.sqrt(episodes))
 

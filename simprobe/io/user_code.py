@@ -15,6 +15,14 @@ USER_MODULE = "_simprobe_user_"
 
 def users_class(name: str, base: type) -> Any:
     """The subclass of `base` called `file.py:Class` or `module:Class`."""
+    found = users_object(name, base)
+    if not isinstance(found, type) or base not in found.__mro__[1:]:
+        raise InputError(f"{name.rpartition(':')[2]} is not a subclass of simprobe.{base.__name__}")
+    return found
+
+
+def users_object(name: str, base: type) -> Any:
+    """Whatever is called so. If nothing is, the error lists what there is of that `base`."""
     place, _, attribute = name.rpartition(":")
     try:
         module = _load_file(Path(place)) if place.endswith(".py") else _load_module(place)
@@ -22,13 +30,14 @@ def users_class(name: str, base: type) -> Any:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {place}: {describe_failure(error)}") from error
-    kinds = {key: value for key, value in vars(module).items() if isinstance(value, type)}
-    classes = {key: kind for key, kind in kinds.items() if base in kind.__mro__[1:]}
-    if attribute in classes:
-        return classes[attribute]
     if hasattr(module, attribute):
-        raise InputError(f"{attribute} is not a subclass of simprobe.{base.__name__}")
-    raise unknown("class", attribute, classes)
+        return getattr(module, attribute)
+    listed = (
+        key
+        for key, own in vars(module).items()
+        if isinstance(own, base) or (isinstance(own, type) and base in own.__mro__[1:])
+    )
+    raise unknown("class", attribute, listed)
 
 
 def _load_file(path: Path) -> ModuleType:

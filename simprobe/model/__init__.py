@@ -1,9 +1,11 @@
-"""What a scenario is made of. Here are the types that a new problem or law is written with."""
+"""What a scenario is made of. Here are the types that a new part of one is written with."""
 
 from simprobe.model.belief import Belief, Branches
 from simprobe.model.distribution import Distribution
+from simprobe.model.goal import Goal
 from simprobe.model.item import Item
 from simprobe.model.law import JointLaw, StoredWorlds, Worlds
+from simprobe.model.probes import FurtherProbe, ProbeKind
 from simprobe.model.problem import Choice, Entries, Problem, Quantity
 from simprobe.model.scenario import Scenario
 
@@ -13,8 +15,11 @@ __all__ = [
     "Choice",
     "Distribution",
     "Entries",
+    "FurtherProbe",
+    "Goal",
     "Item",
     "JointLaw",
+    "ProbeKind",
     "Problem",
     "Quantity",
     "Scenario",

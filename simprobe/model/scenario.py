@@ -311,9 +311,21 @@ class Scenario:
         return replace(single, items=items, timing=replace(single.timing, drift=0.0))
 
     def timeless(self) -> "Scenario":
-        """A single decision, as if the scenario said nothing of time or of batteries."""
+        """A single decision, as if the scenario said nothing of time, batteries or probes."""
         items = tuple(Item(one.name, one.quantities, one.cost) for one in self.items)
-        return replace(self, items=items, timing=Timing())
+        return replace(self, items=items, timing=Timing(), probe_kind=EXACT)
+
+    def without_events(self) -> "Scenario":
+        """The same, but each probe still takes its mean latency, and a delay has its price."""
+        if not self.events:
+            return self
+        timeless, own = self.timeless(), self.timing
+        means = map(Distribution.certain, self.latencies.tolist())
+        items = tuple(replace(a, latency=b) for a, b in zip(timeless.items, means, strict=False))
+        timing = Timing(
+            own.parallel, commit_latency=own.commit_latency, delay_price=own.delay_price
+        )
+        return replace(timeless, items=items, timing=timing)
 
     def with_law(self, law: JointLaw) -> "Scenario":
         """The same problem and rules under a law that no scenario file can name."""

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 from pytest import approx
-from simprobe.learning.player import LockstepPlayer
 
 import simprobe
 from cases import small
+from simprobe.engine.drivers.batch import Player
 from simprobe.environments.source import Source
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.learning.links import heard_through, links_of
@@ -110,9 +110,13 @@ def first_episodes(source, keys, critic):
 def test_the_rewards_sum_to_the_gain_whatever_the_critic_believes(source, keys):
     scenario = simprobe.load(source, **keys)
     observer = PackedObserver(scenario)
-    player = LockstepPlayer(observer, lambda observations, masks: masks.argmax(axis=1))
-    scores = player.play(0, 0, 10_000).score
-    gains = scenario.problem.sign * (observer.unprobed - scores) * scenario.timing.rounds
+
+    class FirstLegal(simprobe.BlockPolicy):
+        def act(self, views):
+            return observer.masks(views).argmax(axis=1)
+
+    scores = Player(scenario, FirstLegal()).play(0, 0, 10_000).score
+    gains = scenario.problem.sign * (observer.units.unprobed - scores) * scenario.timing.rounds
     for critic in (None, lambda observations: 20 * np.sin(observations.sum(axis=1))):
         totals = first_episodes(source, keys, critic)
         noise = np.hypot(gains.std() / len(gains) ** 0.5, totals.std() / len(totals) ** 0.5)

@@ -37,7 +37,7 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
     if scenario.drifts:
         return drifting.exact_bounds(scenario)
     timing, still = scenario.timing, scenario.timeless()
-    if timing.rounds > 1:
+    if timing.rounds > 1 or not scenario.has_plain_probes:
         bounds = Bounds.of(still.problem).references(still)
         return [one for one in bounds if isinstance(one, ClairvoyantValue)]
     least, bounds = scenario.charges(0.0, timing.commit_latency), []
