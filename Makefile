@@ -19,7 +19,7 @@ QUICK_TESTS := tests/cli tests/environments tests/io tests/laws tests/report \
 	tests/evaluation/test_long_runs.py::test_the_digits_survive_local_workers_and_every_death \
 	--deselect tests/cli/test_commands.py::test_every_built_in_scenario_reads_well_at_80_columns
 
-.PHONY: demo test digits test-lowest lint bench
+.PHONY: demo test pins test-lowest lint bench
 
 demo: .venv/.run
 	$(BIN)/simprobe compare routes
@@ -29,9 +29,9 @@ test: .venv/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal \
 		$(if $(SLOW),,-m "not slow")
 
-digits: .venv/.test
-	SIMPROBE_TEST_DIGITS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 \
-		tests/promises/test_digits.py
+pins: .venv/.test
+	SIMPROBE_TEST_PINS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 \
+		tests/promises/test_pins.py
 
 # Old libraries use what the newest of their own dependencies deprecate. That is not ours to mend.
 test-lowest: $(LOWEST)/.ready
