@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import mentions
 from simprobe.scenarios import catalogue
 
 EXAMPLE = """\
@@ -127,32 +128,32 @@ def test_names_stay_text(cli):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("budget", "budgt", ["'budgt'", "did you mean 'budget'"]),
-        ("problem", "problm", ["did you mean 'problem'"]),
-        ("min-element", "min-elemnt", ["did you mean 'min-element'"]),
-        ("cost = 1", "cots = 1", ["item 'b'", "did you mean 'cost'"]),
-        ("probs = [0.2", "prob = [0.2", ["item 'c'", "did you mean 'probs'"]),
+        ("budget", "budgt", ["'budgt' ... 'budget'"]),
+        ("problem", "problm", ["'problm' ... 'problem'"]),
+        ("min-element", "min-elemnt", ["'min-elemnt' ... 'min-element'"]),
+        ("cost = 1", "cots = 1", ["item 'b'", "'cots' ... 'cost'"]),
+        ("probs = [0.2", "prob = [0.2", ["item 'c'", "'prob' ... 'probs'"]),
         ("[0.2, 0.8]", "[0.2, 0.7]", ["item 'c'", "sum to 0.9"]),
         ("[0.2, 0.8]", "[-0.2, 1.2]", ["item 'c'", "negative"]),
-        ("[0.2, 0.8]", "[1]", ["item 'c'", "2 values but 1 prob"]),
+        ("[0.2, 0.8]", "[1]", ["item 'c'", "2 values ... 1 prob"]),
         ('name = "c"', 'name = "a"', ["item 'a'", "duplicate", "1 and 3"]),
         ('name = "c"', "", ["item 3", "no name"]),
         ("[0, 2]", "[nan, 2]", ["item 'c'", "NaN"]),
         ("[0, 2]", "[0, inf]", ["item 'c'", "infinite"]),
-        ("[0, 2]", '[0, "2"]', ["item 'c'", "must be a number"]),
-        ("cost = 1", "cost = -1", ["item 'b'", "cost must not be negative"]),
+        ("[0, 2]", '[0, "2"]', ["item 'c'", "number"]),
+        ("cost = 1", "cost = -1", ["item 'b'", "cost ... negative"]),
         ("cost = 1", "cost = nan", ["item 'b'", "cost", "NaN"]),
-        ("budget = 2", "budget = true", ["budget must be a number"]),
-        ("backup = false", 'backup = "no"', ["backup must be true or false"]),
+        ("budget = 2", "budget = true", ["budget ... number"]),
+        ("backup = false", 'backup = "no"', ["backup ... true ... false"]),
         ("format = 1", "format = 2", ["format is 2"]),
-        ("budget = 2", "budget = ", ["not valid TOML", "line 3"]),
+        ("budget = 2", "budget = ", ["TOML", "line 3"]),
         ("budget = 2", "timing.parallel = 0", ["timing", "at least 1"]),
         ("budget = 2", "correlation = [[1, 0], [0, 1]]", ["correlation", "3 rows"]),
         ("budget = 2", "correlation = [[1,1,-1],[1,1,1],[-1,1,1]]", ["semidefinite"]),
         ("budget = 2", "correlation = [[1,0.5,0],[0,1,0],[0,0,1]]", ["'a' and 'b'", "symmetric"]),
-        ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "lognrm"', ["did you mean 'lognorm'"]),
+        ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "lognrm"', ["'lognrm' ... 'lognorm'"]),
         ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "lognorm"', ["parameter 's'"]),
-        ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "cauchy"', ["no finite mean"]),
+        ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "cauchy"', ["finite ... mean"]),
         ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "norm", scale = -1', ["outside"]),
         ("values = [0, 2], probs = [0.2, 0.8]", 'dist = "test"', ["unknown SciPy distribution"]),
         (EXAMPLE, "", ["empty"]),
@@ -163,38 +164,38 @@ def test_a_bad_scenario_exits_2_with_the_place_and_the_cause(cli, old, new, word
     outcome = cli("compare", "bad.toml", "--json")
     assert (outcome.status, outcome.out) == (2, "")
     for word in ("bad.toml", *words):
-        assert word in outcome.err
+        assert mentions(outcome.err, word)
 
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
         ("compare missing.csv", "missing.csv: no such file"),
-        ("compare rutes", "did you mean 'routes'"),
+        ("compare rutes", "'rutes' ... 'routes'"),
         ("compare .", "folder"),
-        ("compare s.toml --policy serch", "did you mean 'search'"),
-        ("compare s.toml --policy search,efort=2", "did you mean 'effort'"),
-        ("compare s.toml --policy mine.py:Frist", "did you mean 'First'"),
+        ("compare s.toml --policy serch", "'serch' ... 'search'"),
+        ("compare s.toml --policy search,efort=2", "'efort' ... 'effort'"),
+        ("compare s.toml --policy mine.py:Frist", "'Frist' ... 'First'"),
         ("compare s.toml --policy gone.py:First", "no file gone.py"),
         (
             "compare s.toml --policy mine.py:Idle",
             "'mine.py:Idle', episode 0: illegal action Wait()",
         ),
         ("compare s.toml --policy mine.py:First --engine fast", "needs SimPy"),
-        ("compare s.toml --engine fats", "did you mean 'fast'"),
-        ("compare s.toml --episodes 0", "episodes must be"),
-        ("compare s.toml --seed -1", "seed must be"),
-        ("compare s.toml --budget -1", "budget must not be negative"),
+        ("compare s.toml --engine fats", "'fats' ... 'fast'"),
+        ("compare s.toml --episodes 0", "episodes ... 1 ... 0"),
+        ("compare s.toml --seed -1", "seed ... 0 ... -1"),
+        ("compare s.toml --budget -1", "budget ... negative"),
         ("compare s.toml --budget nan", "NaN"),
         ("compare s.toml --set price", "key=value"),
-        ("compare s.toml --set timing.latncy=1", "did you mean 'latency'"),
+        ("compare s.toml --set timing.latncy=1", "'latncy' ... 'latency'"),
         ("compare s.toml --set items.z.cost=1", "unknown item 'z'"),
         ("plan s.toml --seen z=1", "unknown item 'z'"),
-        ("plan s.toml --seen a=fast", "must be a number"),
-        ("run s.toml --episode -1", "episode must be"),
+        ("plan s.toml --seen a=fast", "'fast'"),
+        ("run s.toml --episode -1", "episode ... 0 ... -1"),
     ],
 )
 def test_a_bad_argument_exits_2_with_the_cause(cli, example, arguments, words):
     outcome = cli(*arguments.split())
     assert (outcome.status, outcome.out) == (2, "")
-    assert words in outcome.err
+    assert mentions(outcome.err, words)

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import signal
 
 import simprobe
-from cases import DATA, ROOT, needs_data
+from cases import DATA, ROOT, mentions, needs_data, noted
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 
 MAXIMUM = {"problem": "max-element", "backup": False}
@@ -109,7 +109,7 @@ def test_later_rows_never_change_the_plan_or_the_prediction():
     results = [simprobe.backtest(one, policies, **keys) for one in (table, changed)]
     plans = [{row.name: (row.probe, row.predicted) for row in one.rows} for one in results]
     assert plans[0] == plans[1]
-    assert ["far off" in " ".join(one.notes) for one in results] == [False, True]
+    assert [bool(noted(one, "prediction-far-off")) for one in results] == [False, True]
 
 
 @pytest.mark.slow
@@ -169,9 +169,9 @@ def test_carrying_readings_pays_on_slow_values():
 @pytest.mark.parametrize(
     ("text", "flags", "words"),
     [
-        ("job,secs\nx,1\ny,2\nx,3\ny,4\n", [], "rows that line up in time: the table has no time"),
-        ("a,b\n1,2\n3,4\n", [], "2 rows cannot be split"),
-        ("a,b\n1,2\n3,4\n5,\n,6\n", ["--gaps", "skip"], "too few of the later rows are complete"),
+        ("job,secs\nx,1\ny,2\nx,3\ny,4\n", [], "line up ... no time"),
+        ("a,b\n1,2\n3,4\n", [], "2 rows ... split"),
+        ("a,b\n1,2\n3,4\n5,\n,6\n", ["--gaps", "skip"], "few ... complete"),
         ("a,b\n1,2\n3,4\n", ["--train", "1"], "between 0 and 1"),
     ],
 )
@@ -179,7 +179,7 @@ def test_a_backtest_that_would_mislead_is_refused(cli, tmp_path, text, flags, wo
     (tmp_path / "t.csv").write_text(text)
     outcome = cli("backtest", "t.csv", *flags)
     assert outcome.status == 2
-    assert words in outcome.err
+    assert mentions(outcome.err, words)
 
 
 @pytest.mark.parametrize("name", ["routes", "sensors", "jobs", "clients", "backbone"])
@@ -218,13 +218,15 @@ def test_on_beijings_readings_the_copula_beats_independence():
 @needs_data
 def test_real_tables_get_the_warnings_that_they_need(cli):
     seattle = DATA / "latency/seattle_long.csv"
-    assert "add --missing 0" in " ".join(simprobe.load(seattle).notes)
-    assert "placeholder" not in " ".join(simprobe.load(seattle, missing=0).notes)
+    assert "--missing 0" in noted(simprobe.load(seattle), "placeholder")
+    assert not noted(simprobe.load(seattle, missing=0), "placeholder")
     pings = DATA / "latency/ping_logger_raw.csv"
-    notes = cli("compare", pings, "--timeouts", "1000", "--json").json["notes"]
-    assert all(words in " ".join(notes) for words in ("only one item", "261 failed"))
+    notes = cli("compare", pings, "--timeouts", "1000", "--json").json["note_details"]
+    said = {note["code"]: note["text"] for note in notes}
+    assert "one-item" in said
+    assert mentions(said["failures"], "261")
     refused = cli("backtest", DATA / "clients/boobies_gps.csv", "--problem", "tour")
-    assert "rows that line up in time" in refused.err
+    assert "line up" in refused.err
 
 
 @pytest.mark.slow

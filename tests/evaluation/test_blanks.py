@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import CANNOT_TELL
 from histories import frame
 
 PLAIN = {"dependence": "independent", "budget": 2}
@@ -63,7 +64,7 @@ def test_an_outage_of_blanks_that_cost_something_is_not_taken_for_noise(length):
     rows = routes()
     rows[300 : 300 + length, 0] = np.nan
     result, _ = replayed(rows, ["sticky", "none"], rolling=True, timeouts=5000)
-    assert result.verdict.startswith("Too few rows")
+    assert result.verdict.startswith(CANNOT_TELL)
     assert result.verdict.count("sticky") == 2
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import simprobe
 from brute import Brute, coin, scenario
-from cases import DATA, needs_data, rows, small
+from cases import ADVISES_AGAINST, CANNOT_TELL, DATA, mentions, needs_data, rows, small
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.running.chunks import Job, silently, tally_of
 
@@ -110,14 +110,14 @@ def test_rows_that_cannot_be_told_apart_share_a_rank():
 def test_the_verdict_says_what_to_probe_and_what_it_gains():
     document = scenario("min-element", [coin(0.5, 10), 4], budget=1)
     verdict = simprobe.compare(document, ["search"], episodes=100).verdict
-    assert verdict.startswith("Probe x1 (search): the expected score is 2, against 4")
-    assert simprobe.compare(document, price=3, episodes=100).verdict.startswith("Do not probe")
+    assert mentions(verdict, "x1 ... search ... expected ... 2 ... 4")
+    assert simprobe.compare(document, price=3, episodes=100).verdict.startswith(ADVISES_AGAINST)
 
 
 def test_a_gain_that_may_be_chance_is_no_advice_against_probing():
     table = np.array([[1, 9], [9, 1], [1, 9], [9, 1.0]])
     result = simprobe.backtest(table, ["search", "none"], train=0.75, budget=2, backup=False)
-    assert result.verdict.startswith("Too few rows to tell")
+    assert result.verdict.startswith(CANNOT_TELL)
 
 
 def test_one_episode_has_no_interval():

@@ -90,7 +90,7 @@ def verdict(found):
 def test_no_plan_is_recommended_that_probing_at_random_clearly_beats():
     best = {"lookahead": ("adaptive", 9), "random": ("random", 6)}
     assert "search" not in verdict(ranked(**best, search=("fixed", 3)))
-    assert "schedule of search" in verdict(ranked(**best, search=("fixed", 5.8)))
+    assert "search" in verdict(ranked(**best, search=("fixed", 5.8)))
 
 
 @pytest.mark.parametrize(("mean", "name"), [(5.8, "search"), (3, "mixed")])

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import mentions, noted
 from histories import HIGHEST, Known, frame, spikes
 from simprobe.evaluation.backtesting.history import History
 from simprobe.evaluation.planned_policy import Entrant
@@ -36,10 +37,11 @@ def test_the_verdict_follows_the_held_out_rows_where_the_fit_misleads():
     keys = {"dependence": "independent", "episodes": 4000, "backup": False, **HIGHEST}
     result = simprobe.compare(SPIKES, [alike, unlike], **keys)
     assert result.rows[0].name == alike
-    assert result.verdict.startswith(f"Probe s0, s3 and s6 ({unlike}): the held-out score is")
-    warnings = " ".join(note for note in result.notes if "held-out rows disagree" in note)
-    assert f"{alike} scores" in warnings
-    assert f"{alike} leads in the fit, and {unlike} on those rows" in warnings
+    assert mentions(
+        result.verdict.partition(". ")[0], f"s0 ... s3 ... s6 ... {unlike} ... held-out"
+    )
+    assert f"{alike} scores" in noted(result, "held-out-far-off")
+    assert mentions(noted(result, "held-out-leader"), f"{alike} ... fit ... {unlike}")
     unchecked = simprobe.compare(SPIKES, [alike, unlike], held_out=False, **keys)
     assert alike in unchecked.verdict
     assert "held_out" not in unchecked.to_dict()["policies"][0]
@@ -49,9 +51,8 @@ def test_the_verdict_follows_the_held_out_rows_where_the_fit_misleads():
 def test_a_true_law_gets_no_warning_and_a_tie_goes_to_the_simpler():
     table = Known("independent", 6).rows(600)
     result = simprobe.compare(table, ["lookahead", "search", "none"], budget=2, **HIGHEST)
-    assert not any("Warning" in note for note in result.notes)
-    assert "(search): the held-out score" in result.verdict
-    assert "That is a tie with lookahead; search is the simpler." in result.verdict
+    assert not any(note.level == "warning" for note in result.notes)
+    assert mentions(result.verdict, "search ... held-out ... tie ... lookahead ... simpler")
 
 
 @pytest.mark.slow
@@ -62,8 +63,7 @@ def test_adapting_is_advised_where_it_clearly_pays():
     rows = 20 * np.column_stack((coin, coin, ~coin, ~coin)) * rng.uniform(0.5, 3, (600, 4))
     keys = {"budget": 3, "backup": False, "dependence": "rows", "missing": "none", **HIGHEST}
     result = simprobe.compare(rows, ["lookahead", "search"], episodes=2000, **keys)
-    assert "then follow lookahead: the held-out score" in result.verdict
-    assert "To send all probes at once" in result.verdict
+    assert mentions(result.verdict, "lookahead ... held-out ... at once ... search")
 
 
 def test_the_held_out_scores_are_shown_saved_and_exported(cli, tmp_path):
@@ -80,7 +80,7 @@ def test_the_held_out_scores_are_shown_saved_and_exported(cli, tmp_path):
 @pytest.mark.parametrize(
     ("rows", "keys", "why"),
     [
-        (4, {}, "too few rows"),
+        (4, {}, "few rows"),
         (50, {"timing": {"drift": 1}}, "--rolling"),
         (50, {"set": {"items.s0.value": 1}}, "items.s0.value is set"),
     ],
@@ -88,7 +88,7 @@ def test_the_held_out_scores_are_shown_saved_and_exported(cli, tmp_path):
 def test_it_says_why_there_is_no_check(rows, keys, why):
     result = simprobe.compare(SPIKES[:rows], "none", episodes=5, **keys)
     assert result.rows[0].held_out is None
-    assert any(note.startswith("No held-out check") and why in note for note in result.notes)
+    assert why in noted(result, "no-held-out")
 
 
 def test_the_last_value_of_an_item_that_stops_does_not_stand_for_the_rest():
@@ -144,7 +144,7 @@ def test_without_refits_a_policy_learns_only_what_it_probes(cli, tmp_path):
         one.assign(s3=one["s3"] / 3).to_csv(tmp_path / "t.csv", index=False)
         for more in (("--refit",), ()):
             result = cli("backtest", "t.csv", *flags, *more).json
-            assert ("values that were never probed" in " ".join(result["notes"])) == bool(more)
+            assert any(note["code"] == "refitted" for note in result["note_details"]) == bool(more)
             scores[name, not more] = result["policies"][0]["mean"]
     assert scores["table", True] == scores["changed", True]
     assert scores["table", False] != scores["changed", False]
@@ -174,7 +174,8 @@ def test_a_refit_without_rolling_says_that_it_changes_nothing():
     rows = Known("independent", 3).rows(40)
     usual, refitted = (simprobe.backtest(rows, "none", refit=refit) for refit in (False, True))
     (note,) = set(refitted.notes) - set(usual.notes)
-    assert "nothing without --rolling" in note
+    assert note.code == "rolling-only"
+    assert mentions(note, "--refit ... --rolling")
 
 
 def test_a_fit_that_finds_no_gain_either_is_not_quoted_whatever_its_words(monkeypatch):

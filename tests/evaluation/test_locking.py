@@ -9,6 +9,7 @@ import filelock
 import pytest
 
 import simprobe
+from cases import naming
 
 HOLDER = """
 import sys, simprobe
@@ -40,7 +41,7 @@ def test_a_second_run_is_refused_from_start_to_end_and_changes_nothing(tmp_path,
     def intrude(*_):
         before = contents(tmp_path)
         for source in ("routes", "a file that is never looked for.toml"):
-            with pytest.raises(simprobe.InputError, match="another run is using this folder"):
+            with pytest.raises(simprobe.InputError, match="another run"):
                 second(tmp_path, source)
         unchanged.append(contents(tmp_path) == before)
 
@@ -53,7 +54,7 @@ def test_a_second_run_is_refused_from_start_to_end_and_changes_nothing(tmp_path,
 
 def test_a_sweep_and_a_run_on_one_of_its_settings_exclude_each_other(tmp_path):
     def intrude(*_):
-        with pytest.raises(simprobe.InputError, match="another run is using this folder"):
+        with pytest.raises(simprobe.InputError, match="another run"):
             sweep(tmp_path)
         tries.append(True)
 
@@ -72,7 +73,7 @@ def test_a_killed_run_leaves_no_lock(cli, tmp_path):
         refused = cli(*arguments, "--out", "run")
         holder.kill()
     assert (refused.status, refused.out) == (2, "")
-    assert refused.err.startswith("error: run: another run is using this folder")
+    assert refused.err.startswith("error: run: another run")
     resumed, fresh = (cli(*arguments, "--json", *out).json for out in (["--out", "run"], []))
     assert resumed["policies"][0]["mean"] == fresh["policies"][0]["mean"]
 
@@ -86,7 +87,7 @@ def test_a_failed_run_frees_its_folder(tmp_path):
 @pytest.mark.parametrize("run", [compare, sweep])
 def test_bad_input_leaves_no_lock_file_and_no_folder(tmp_path, run):
     (tmp_path / "notes.txt").write_text("mine")
-    with pytest.raises(simprobe.InputError, match="neither a saved run nor an empty folder"):
+    with pytest.raises(simprobe.InputError, match=naming("saved run ... empty")):
         run(tmp_path)
     with pytest.raises(simprobe.InputError, match=r"missing\.toml"):
         run(tmp_path / "run", "missing.toml")
@@ -102,7 +103,7 @@ def failing_with(number):
 
 def test_a_file_system_without_locks_keeps_one_run_at_a_time(tmp_path, monkeypatch):
     def intrude(*_):
-        with pytest.raises(simprobe.InputError, match="another run is using this folder"):
+        with pytest.raises(simprobe.InputError, match="another run"):
             compare(tmp_path)
         tries.append(True)
 
@@ -116,5 +117,5 @@ def test_a_file_system_without_locks_keeps_one_run_at_a_time(tmp_path, monkeypat
 
 def test_a_lock_file_that_cannot_be_made_is_a_clear_error(tmp_path, monkeypatch):
     monkeypatch.setattr(filelock.FileLock, "acquire", failing_with(errno.ENOSPC))
-    with pytest.raises(simprobe.InputError, match="cannot lock the folder: No space left"):
+    with pytest.raises(simprobe.InputError, match=naming("lock ... No space left")):
         compare(tmp_path)

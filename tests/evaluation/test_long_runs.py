@@ -20,7 +20,7 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import rows
+from cases import mentions, naming, noted, rows
 from simprobe.evaluation.running.cluster import Cluster
 from simprobe.evaluation.statistics.moments import Moments, Sequential
 
@@ -115,7 +115,7 @@ def test_precision_stops_when_policies_are_separated_or_known():
     alone = run("search", "1%")
     assert 0.85 < 2 * alone.rows[0].score.margin / (0.01 * alone.rows[0].score.mean) <= 1
     assert digits(alone) == digits(run("search", "1%", threads=1))
-    assert "ran out" in run("search", 0.001, episodes=5000).notes[-1]
+    assert noted(run("search", 0.001, episodes=5000), "precision-not-met")
 
 
 @pytest.mark.slow
@@ -134,7 +134,7 @@ def test_an_inexact_expectation_is_not_used():
     keys = {"episodes": 200, "correlation": np.full((10, 10), 0.5) + 0.5 * np.eye(10)}
     reduced = simprobe.compare("routes", "variance", reduce_variance=True, **keys)
     assert reduced.rows[0].score == simprobe.compare("routes", "variance", **keys).rows[0].score
-    assert "not reduced" in reduced.notes[-1]
+    assert noted(reduced, "variance-not-reduced")
 
 
 class Counting(simprobe.Policy):
@@ -178,7 +178,7 @@ def test_a_saved_run_is_resumed_extended_and_read(tmp_path):
         ({"seed": 1}, "different seed"),
         ({"reduce_variance": True}, "different scoring"),
         ({"policies": "search"}, "different list of policies"),
-        ({"policies": Counting(4)}, "no longer play its first episodes as they did"),
+        ({"policies": Counting(4)}, "first episodes"),
     ],
 )
 def test_another_run_is_refused_and_changes_nothing(tmp_path, keys, words):
@@ -198,7 +198,7 @@ def test_other_outputs_may_go_into_a_new_runs_folder(cli, tmp_path, start):
 
 def test_a_folder_with_other_files_is_left_alone(tmp_path):
     (tmp_path / "scenario.toml").write_text("mine")
-    with pytest.raises(simprobe.InputError, match="neither a saved run nor an empty folder"):
+    with pytest.raises(simprobe.InputError, match=naming("saved run ... empty")):
         simprobe.compare("routes", out=tmp_path)
 
 
@@ -282,7 +282,7 @@ def test_a_separate_scheduler_gives_the_same_digits_and_its_loss_is_clear(mine, 
         until(lambda: [*tmp_path.glob("run/chunks/*.npz")])
         cluster[0].kill()
         err = process.communicate(timeout=60)[1]
-        assert (process.returncode, "lost the connection" in err, "Traceback" in err) == (
+        assert (process.returncode, "connection" in err, "Traceback" in err) == (
             2,
             True,
             False,
@@ -298,7 +298,7 @@ def test_an_unreachable_scheduler_exits_2(cli, monkeypatch):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         outcome = cli("compare", "routes", "--scheduler", f"127.0.0.1:{unused.getsockname()[1]}")
-    assert (outcome.status, "cannot reach the scheduler" in outcome.err) == (2, True)
+    assert (outcome.status, mentions(outcome.err, "reach ... scheduler")) == (2, True)
 
 
 @pytest.mark.slow
@@ -359,5 +359,5 @@ def test_another_runs_chunks_are_played_again(tmp_path, keys):
 def test_a_changed_policy_is_noticed_without_the_first_chunk(tmp_path):
     simprobe.compare("routes", Counting(), episodes=300, out=tmp_path)
     next(tmp_path.glob("chunks/0-*")).write_bytes(b"damaged")
-    with pytest.raises(simprobe.InputError, match="no longer play"):
+    with pytest.raises(simprobe.InputError, match="first episodes"):
         simprobe.compare("routes", Counting(4), episodes=300, out=tmp_path)

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import DATA, FIXTURES, needs_data
+from cases import ADVISES_AGAINST, CANNOT_TELL, DATA, FIXTURES, mentions, needs_data
 from histories import HIGHEST, Known, frame
 from live import picks_on
 from simprobe.evaluation.backtesting.next_row import is_only_noise
@@ -118,8 +118,8 @@ def test_on_noise_no_verdict_claims_a_gain_a_row_later(seed):
         assert re.search("no gain is clearly left|does harm", result.verdict)
     rolling = simprobe.backtest(table, policies, rolling=True, **keys)
     checked = simprobe.compare(table, policies, episodes=200, scored="next", **keys)
-    assert rolling.verdict.startswith("Do not probe")
-    assert checked.verdict.startswith("Do not probe")
+    assert rolling.verdict.startswith(ADVISES_AGAINST)
+    assert checked.verdict.startswith(ADVISES_AGAINST)
 
 
 def test_noise_is_told_from_what_lasts():
@@ -137,20 +137,20 @@ def test_the_verdict_says_how_much_of_the_gain_is_left():
     own, idle = by_name(result)["variance"], by_name(result)["none"]
     share = (own.next_row - idle.next_row) / (own.same_row - idle.same_row)
     assert 0.4 < share < 1
-    assert f"{share:.0%} of the gain" in result.verdict
+    assert mentions(result.verdict, f"{share:.0%}")
 
 
 def test_an_outage_that_widens_the_intervals_is_too_few_rows_and_no_advice():
     rows = np.random.default_rng(0).normal([10, 14, 18], 1, (400, 3))
     rows[300:330, 0] = 1000
     result = simprobe.backtest(frame(rows, "h"), [FIRST_TWO, "none"], missing="none", **PLAIN)
-    assert result.verdict.startswith("Too few rows")
+    assert result.verdict.startswith(CANNOT_TELL)
     for row in result.rows:
         assert f"{row.score.mean:.4g}" in result.verdict
     calm = simprobe.backtest(frame(rows[:300], "h"), [FIRST_TWO, "none"], **PLAIN)
-    assert calm.verdict.startswith("Do not probe")
+    assert calm.verdict.startswith(ADVISES_AGAINST)
     short = simprobe.backtest(frame(rows[:6], "h"), [FIRST_TWO, "none"], **PLAIN)
-    assert short.verdict.startswith("Too few rows")
+    assert short.verdict.startswith(CANNOT_TELL)
 
 
 def test_a_verdict_has_the_figures_of_its_table():

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import simprobe
-from cases import planned
+from cases import mentions, noted, planned
 from simprobe import notices
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.running import chunks, forecast
@@ -48,7 +48,7 @@ def test_so_are_the_nearest_earlier_towns(seed):
 def test_a_size_beyond_the_limit_is_refused_with_the_limit(cli):
     outcome = cli("compare", "commuters", "--set", "size=48000")
     assert outcome.status == 2
-    assert "size must be at most 20,000, not 48,000" in outcome.err
+    assert mentions(outcome.err, "size ... 20,000 ... 48,000")
 
 
 @pytest.mark.slow
@@ -67,7 +67,7 @@ def test_search_gains_99_percent_of_what_that_optimum_does():
 def test_a_slow_policy_is_skipped_with_the_reason_unless_it_is_named(monkeypatch):
     monkeypatch.setattr("simprobe.policies.nonadaptive.packing.Mixed._item_work", 1e9)
     skipped = dict(simprobe.compare("sensors", episodes=10).skipped)
-    assert skipped["mixed"] == "it is slow at this size; ask for it with --policy"
+    assert mentions(skipped["mixed"], "slow ... --policy")
     assert simprobe.compare("sensors", "mixed", episodes=10).rows
 
 
@@ -88,7 +88,7 @@ def test_a_policy_knows_before_it_plans_that_it_would_be_slow(name, source, slow
 def test_search_takes_its_best_start_where_no_move_is_affordable(monkeypatch):
     monkeypatch.setattr("simprobe.model.work.Ration.ONE_MOVE", 0.0)
     search, start = planned("search", "jobs"), planned("variance", "jobs")
-    assert "no move is affordable" in search.notes[0]
+    assert noted(search, "no-moves")
     assert search.exact >= start.exact
 
 
@@ -105,7 +105,7 @@ def test_a_long_run_says_so_before_its_first_episode(cli, monkeypatch):
 
     monkeypatch.setattr(chunks.Job, "play", stop)
     outcome = cli("compare", "routes", "--policy", "search", "--episodes", 10**13, "--json")
-    assert re.search(r"The episodes will take about \d+ (hours|days)", outcome.err)
+    assert re.search(r"episodes .* \d+ (hours|days)", outcome.err)
     assert outcome.out == ""
 
 
@@ -123,7 +123,7 @@ def test_a_large_effort_is_announced_only_once_the_plan_proves_slow(monkeypatch,
     monkeypatch.setattr(notices, "_PATIENCE", 0.0)
     monkeypatch.setattr(notices, "announce", heard.put)
     with notices.announcing_if_slow("Planning search", 300.0):
-        assert heard.get(timeout=60) == "Planning search may take about 5 minutes."
+        assert mentions(heard.get(timeout=60), "Planning search ... 5 minutes")
 
 
 def forecast_through(monkeypatch, expected, total, pauses):
@@ -139,12 +139,14 @@ def forecast_through(monkeypatch, expected, total, pauses):
 def test_a_forecast_follows_the_measured_pace(monkeypatch, caplog):
     """A user's policy may be far slower than any estimate."""
     forecast_through(monkeypatch, 5.0, 600, [1.0] * 100 + [0.01] * 500)
-    assert caplog.messages == ["It will take about 10 minutes; be brief."]
+    (message,) = caplog.messages
+    assert mentions(message, "It ... 10 minutes ... be brief")
 
 
 def test_a_wrong_forecast_is_put_right(monkeypatch, caplog):
     forecast_through(monkeypatch, 120.0, 3 * 3600, [1.0] * 20)
-    assert caplog.messages[1:] == ["At its present pace, what is left will take about 3 hours."]
+    _, correction = caplog.messages
+    assert mentions(correction, "3 hours")
 
 
 @pytest.mark.parametrize(

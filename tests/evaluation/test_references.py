@@ -8,7 +8,7 @@ from pytest import approx
 
 import simprobe
 from brute import coin, scenario
-from cases import EVERY, FIXTURES, planned, rows
+from cases import EVERY, FIXTURES, mentions, noted, planned, rows
 from simprobe.problems.bounds import Bounds, Reference
 from wild_cases import optimum, wild
 
@@ -22,7 +22,7 @@ def test_across_many_powers_of_ten_references_hold_and_optima_equal_brute_force(
         loaded, best = simprobe.load(document), optimum(document)
         sign, rounding = loaded.problem.sign, 1e-8 * abs(best)
         result = simprobe.compare(loaded, None if seed < 15 else "optimal", episodes=40)
-        assert not any("withdrawn" in note for note in result.notes), seed
+        assert not noted(result, "reference-withdrawn"), seed
         for reference in [result.reference, *Bounds.of(loaded.problem).references(loaded)]:
             assert sign * (reference.value - best) <= rounding, (seed, reference)
             assert reference.kind == "bound" or abs(reference.value - best) <= rounding, seed
@@ -44,7 +44,7 @@ def test_a_sampled_bound_allows_for_rare_jackpots():
     result = simprobe.compare(FIXTURES / "cases" / "rare_jackpots.toml", "heavy-tail", episodes=999)
     assert result.rows[0].exact == approx(600)
     assert 600 < result.reference.value < 615
-    assert not any("withdrawn" in note for note in result.notes)
+    assert not noted(result, "reference-withdrawn")
 
 
 def sampled_bound(source, episodes=200, seed=0, **keys):
@@ -107,7 +107,7 @@ def test_a_reference_that_a_row_beats_gives_way_to_the_next(monkeypatch):
     result = simprobe.compare("routes", ["search", "none"], episodes=100)
     assert result.reference == ("bound", 3.0, "another")
     assert result.rows[0].gap == approx(result.rows[0].exact - 3)
-    assert "the optimum of 20, by a guess, is withdrawn, because search beats" in result.notes[-1]
+    assert mentions(noted(result, "reference-withdrawn"), "optimum ... 20 ... a guess ... search")
 
 
 class Copycat(simprobe.Policy):
@@ -168,7 +168,7 @@ def test_the_optimum_of_a_problem_that_chooses_badly_is_withdrawn():
     document = scenario(Lazy, [coin(0.9), coin(0.1)], budget=1)
     result = simprobe.compare(document, [Second(), "optimal"], episodes=300)
     assert result.reference is None
-    assert "Second beats it" in result.notes[-1]
+    assert "Second" in noted(result, "reference-withdrawn")
 
 
 def test_the_suite_has_no_share_of_a_withdrawn_reference(monkeypatch):

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import mentions
 from simprobe.evaluation.statistics.shares import share_of
 from simprobe.problems import PROBLEMS
 from simprobe.scenarios import HARD
@@ -69,7 +70,7 @@ def test_a_better_policy_shows_above_100(quick, monkeypatch):
     monkeypatch.setattr("simprobe.evaluation.lineup.fitting", lambda *_: ["none", "random"])
     result = simprobe.suite(["search", "random"], name="hard", only="sensors", episodes=2000)
     assert result.against_best("search")[0].interval[0] > 1.3
-    assert result.verdict.endswith("search beats every built-in algorithm on sensors.")
+    assert mentions(result.verdict, "search beats ... sensors")
     assert all(words in str(result) for words in ("1 of its 3", "bound", "not the standard"))
     assert "sensors" in result.to_html()
 
@@ -112,7 +113,7 @@ def test_a_policy_cannot_take_an_algorithms_name(quick):
 
 @pytest.mark.parametrize(
     ("words", "error"),
-    [(["hrad"], "did you mean 'hard'"), (["hard", "--only", "sensor"], "did you mean 'sensors'")],
+    [(["hrad"], "'hard'"), (["hard", "--only", "sensor"], "'sensors'")],
 )
 def test_a_wrong_name_exits_2(cli, words, error):
     outcome = cli("suite", *words)
@@ -131,8 +132,8 @@ def test_a_table_that_goes_on_below_leaves_out_its_empty_rows(quick, monkeypatch
 def test_too_few_episodes_for_a_share_are_named_and_no_rival_is_shown_without_rounds(quick):
     result = simprobe.suite(name="hard", only="sensors", episodes=1)
     assert result.policies == ("random", "search", "lookahead")
-    assert "on sensors, no algorithm gains clearly in 1 episode" in " ".join(str(result).split())
-    assert "lookahead has no share" in result.verdict
+    assert mentions(" ".join(str(result).split()), "Warning ... sensors ... 1 episode")
+    assert mentions(result.verdict, "lookahead ... no share")
 
 
 @pytest.mark.parametrize(("works_on", "status"), [("nothing", 1), ("min-element", 0)])

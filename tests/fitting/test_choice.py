@@ -6,12 +6,17 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import DATA, FIXTURES, needs_data
+from cases import DATA, FIXTURES, needs_data, noted
 from histories import HIGHEST, Known, frame, greedy_on_rows, spikes
+from simprobe.io.tables.options import LAW_NAMES
 
 
-def said(source, start):
-    return next(note for note in source.notes if note.startswith(start))
+def chosen_law(source):
+    """By the codes of the fit's notes. A memory has no note but that on its drift."""
+    assert noted(source, "law-chosen")
+    codes = {note.code for note in source.notes}
+    (law,) = [law for law in LAW_NAMES if f"law-{law}" in codes] or ["memory"] * ("drift" in codes)
+    return law
 
 
 def recorded_spikes():
@@ -29,7 +34,7 @@ def test_items_that_spike_together_are_planned_for_and_predicted(rows, probes):
     unprobed = later[:, earlier.mean(axis=0).argmax()].mean()
     greedy = later[:, greedy_on_rows(earlier, probes)].max(axis=1).mean()
     result = simprobe.backtest(rows, ["search", "lookahead"], budget=probes, **HIGHEST)
-    assert said(result, "Chose").startswith("Chose the recorded rows")
+    assert chosen_law(result) == "rows"
     for row in result.rows:
         assert row.score.mean - unprobed >= 0.95 * (greedy - unprobed)
         assert row.predicted.mean == approx(row.score.mean, rel=0.1)
@@ -39,10 +44,10 @@ def test_items_that_spike_together_are_planned_for_and_predicted(rows, probes):
 @pytest.mark.parametrize(
     ("kind", "rolling", "law"),
     [
-        ("independent", False, "independent items"),
-        ("copula", False, "a copula"),
-        ("independent", True, "independent items"),
-        ("copula", True, "a copula"),
+        ("independent", False, "independent"),
+        ("copula", False, "copula"),
+        ("independent", True, "independent"),
+        ("copula", True, "copula"),
         ("cyclic", True, "memory"),
         ("lags", True, "memory"),
     ],
@@ -52,7 +57,7 @@ def test_auto_is_within_a_percent_of_a_filter_that_knows_the_law(kind, rolling, 
     rows = known.rows(3600, seed=1)
     keys = {"train": 1 / 3, "rolling": rolling, "refit": False, "budget": 3, **HIGHEST}
     result = simprobe.backtest(frame(rows, "h"), ["lookahead", "best-mean"], **keys)
-    assert said(result, "Chose").startswith(f"Chose {law}:")
+    assert chosen_law(result) == law
     scores = {row.name: row.score.mean for row in result.rows}
     best = known.replay(rows[1200:], 1200, 3).mean()
     assert scores["lookahead"] > 0.99 * best
@@ -70,7 +75,7 @@ def test_later_rows_have_no_part_in_the_law_or_the_plan(rolling):
     for one in (table, changed):
         result = simprobe.backtest(one, ["best-mean", "lookahead"], rolling=rolling, **HIGHEST)
         plans = {row.name: (row.probe, row.predicted) for row in result.rows}
-        found.append((said(result, "Chose"), plans))
+        found.append((chosen_law(result), noted(result, "law-chosen"), plans))
     assert found[0] == found[1]
 
 
@@ -114,7 +119,7 @@ def test_every_problem_gains_from_each_law_on_rows_that_need_it(keys):
 def test_other_problems_get_the_recorded_rows_too_and_plan_for_what_they_tell(keys):
     policies = ["search,effort=0.3", "fixed,items=s0+s4+s8+s12", "none"]
     result = simprobe.backtest(frame(spikes(1600, chance=0.1)), policies, budget=4, **keys)
-    assert said(result, "Chose").startswith(("Chose the recorded rows", "Chose a blend"))
+    assert chosen_law(result) in ("rows", "blend")
     gains = {row.name: row.gain.mean for row in result.rows}
     assert gains[policies[0]] > 0.95 * gains[policies[1]]
 
@@ -173,16 +178,16 @@ def test_a_contradicted_law_knocks_out_no_other_and_the_worst_promise_goes_last(
 def test_a_sweep_keeps_one_law_for_all_its_settings():
     table, keys = spikes(160, 2, 3, 0.15), {"episodes": 10, **HIGHEST}
     swept = simprobe.sweep(table, {"budget": [0, 3, 6]}, "none", **keys)
-    alone = [said(simprobe.load(table, budget=budget, **HIGHEST), "Chose") for budget in (0, 3)]
+    alone = [noted(simprobe.load(table, budget=one, **HIGHEST), "law-chosen") for one in (0, 3)]
     assert alone[0] != alone[1]
-    assert {said(one.result, "Chose") for one in swept.runs} == {alone[1]}
+    assert {noted(one.result, "law-chosen") for one in swept.runs} == {alone[1]}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "drift", "law"),
     [
-        (spikes(600, 3, 3, 0.2), False, "the recorded rows"),
+        (spikes(600, 3, 3, 0.2), False, "rows"),
         (frame(Known("cyclic", 5).rows(300), "h"), True, "memory"),
     ],
     ids=["spikes", "cycle"],
@@ -200,7 +205,7 @@ def test_a_problem_of_ones_own_gets_its_law_without_being_asked_to_decide(table,
             return values[decision[0]]["delay"]
 
     scenario = simprobe.fit(table, drift=drift, problem=Cheapest, quantity="delay", budget=3)
-    assert said(scenario, "Chose").startswith(f"Chose {law}:")
+    assert chosen_law(scenario) == law
     assert Cheapest.calls == 0
     result = simprobe.compare(scenario, ["random", "none"], episodes=60)
     assert [row.name for row in result.rows] == ["random", "none"]

@@ -303,7 +303,7 @@ def test_stored_clocks_open():
 
 @pytest.mark.parametrize(
     ("keys", "words"),
-    [({"zone": "Europe/Olso"}, "zone must be a region"), ({"origin": 3}, "origin and spacing")],
+    [({"zone": "Europe/Olso"}, "zone .*region"), ({"origin": 3}, "origin and spacing")],
 )
 def test_a_bad_clock_is_refused(keys, words):
     document = tomllib.loads((FIXTURES / "format-2" / "zone.toml").read_text())

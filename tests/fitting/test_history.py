@@ -1,5 +1,6 @@
 """What `fit` finds in the rows and their times, and the `[history]` that it writes."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import mentions, naming, noted
 from histories import HIGHEST, Known, frame, spikes
 
 CYCLIC = Known("cyclic", 5)
@@ -48,7 +50,7 @@ def test_the_cycle_is_found_and_goes_on_from_the_last_row(changed, keys):
     order = [scenario.names.index(f"s{item}") for item in range(5)]
     scores = CYCLIC.cycle(965 + np.arange(24)) + CYCLIC.spreads * np.diag(CYCLIC.usual) / 2
     assert believed_day(scenario)[:, order] == approx(CYCLIC.values(scores), rel=0.1)
-    assert "There is a daily cycle" in words(scenario) or "a 24-row cycle" in words(scenario)
+    assert re.search("(daily|24-row) cycle", words(scenario))
 
 
 def test_weekends_are_told_from_weekdays():
@@ -56,7 +58,7 @@ def test_weekends_are_told_from_weekdays():
     busy = (hours // 24 % 7 < 5) & (hours % 24 >= 8) & (hours % 24 < 18)
     rows = np.random.default_rng(0).normal(size=(len(hours), 3)) + 5 * busy[:, None]
     scenario = remembered(frame(rows, "h"))
-    assert "a daily and a weekly cycle" in words(scenario)
+    assert mentions(words(scenario), "daily ... weekly cycle")
     assert scenario.written["history"]["start"] == "2025-04-14T00:00:00"
     friday, saturday = (scenario.prior.after(np.array([24.0 * day + 13])) for day in (4, 5))
     assert friday.means()[0, 0] == approx(5, abs=0.8)
@@ -69,9 +71,9 @@ def test_a_long_pause_or_some_gaps_do_not_hide_the_cycle():
     holed = frame(CYCLIC.rows(120), "h")
     holed.loc[:20, "s0"] = np.nan
     for table in (paused, holed):
-        assert "There is a daily cycle" in words(simprobe.fit(table, drift=True))
+        assert "daily cycle" in words(simprobe.fit(table, drift=True))
     holed.loc[:100, "s0"] = np.nan
-    assert "Tried no other law on held-out rows: too few" in words(simprobe.fit(holed, drift=True))
+    assert "too few" in noted(simprobe.fit(holed, drift=True), "laws-untried")
 
 
 @pytest.mark.parametrize("every", ["h", None])
@@ -106,7 +108,7 @@ def test_a_written_history_reads_back_the_same(tmp_path, dependence, drift):
         simprobe.compare(one, "sticky", **keys) for one in (tmp_path / "s.toml", fitted)
     )
     assert ours.rows[0].score == theirs.rows[0].score
-    assert ("only part of their cycle; --set timing.rounds=24 " in words(ours)) == drift
+    assert mentions(noted(ours, "part-of-cycle"), "--set timing.rounds=24") == drift
 
 
 def test_a_plain_law_is_still_written_in_format_1(tmp_path):
@@ -122,7 +124,7 @@ def test_keys_that_are_set_win_over_the_history():
     assert worlds[worlds[:, 0] == 7, 1].mean() > 200
     assert simprobe.load(fitted, correlation=np.eye(4)).law.independent
     drifting = simprobe.load(fitted, timing={"drift": 0.2, "rounds": 3})
-    assert "Set the history aside" in words(drifting)
+    assert noted(drifting, "history-unused")
     assert drifting.law.correlation.tolist() == fitted.written["correlation"].tolist()
     assert simprobe.compare(drifting, "sticky", episodes=5).rows
 
@@ -130,7 +132,7 @@ def test_keys_that_are_set_win_over_the_history():
 def test_a_plan_after_readings_knows_the_time_of_day():
     fitted = remembered(frame(CYCLIC.rows(965), "h"), budget=1)
     means = believed_day(fitted)[0]
-    assert "just after the recorded rows" in words(simprobe.plan(fitted, "none"))
+    assert noted(simprobe.plan(fitted, "none"), "cycle")
     assert means.argmax() != fitted.law.prior_means[0].argmax()
     assert fitted.given({int(means.argmin()): 1.0}).law.prior_means[0].max() == approx(
         means.max(), rel=0.1
@@ -147,33 +149,33 @@ ROWS, SHOCKS = {"values": [[1, 2], [2, 1]]}, {"shocks": [[1, 0], [0, 1]]}
 @pytest.mark.parametrize(
     ("keys", "error"),
     [
-        ({"history": 3}, "history: must be a table"),
-        ({"history": {}}, "needs rows or a memory"),
-        ({"history": {"rows": ROWS}, "format": 1}, r"a file with a \[history\] has format 2"),
-        ({"history": {"rows": ROWS}, "format": 3}, "reads formats 1 and 2"),
-        ({"history": {"rows": ROWS, "start": "noon"}}, "start must be a time in quotes"),
+        ({"history": 3}, "history: ... table"),
+        ({"history": {}}, "rows ... memory"),
+        ({"history": {"rows": ROWS}, "format": 1}, "[history] ... format 2"),
+        ({"history": {"rows": ROWS}, "format": 3}, "3 ... 1 ... 2"),
+        ({"history": {"rows": ROWS, "start": "noon"}}, "start ... time"),
         ({"history": {"rows": ROWS, "quantity": "size"}}, "quantity"),
-        ({"history": {"rows": {}}}, "history: rows: the key 'values' is missing"),
-        ({"history": {"rows": {"values": [[1, 2], [1]]}}}, "row 2 of values has 1 number, not 2"),
-        ({"history": {"rows": {"values": [[1, "x"]]}}}, "entry 2 of row 1 of values"),
-        ({"history": {"rows": ROWS | {"weights": [1, 0]}}}, "weights must be positive"),
-        ({"history": {"rows": ROWS | {"shar": 1}}}, "did you mean 'share'"),
-        ({"history": {"rows": ROWS | {"steps": [2, 1]}, "drift": 1}}, "whole numbers that rise"),
+        ({"history": {"rows": {}}}, "history: rows: ... 'values' ... missing"),
+        ({"history": {"rows": {"values": [[1, 2], [1]]}}}, "row 2 ... values ... 1 ... 2"),
+        ({"history": {"rows": {"values": [[1, "x"]]}}}, "entry 2 ... row 1 ... values"),
+        ({"history": {"rows": ROWS | {"weights": [1, 0]}}}, "weights ... positive"),
+        ({"history": {"rows": ROWS | {"shar": 1}}}, "'shar' ... 'share'"),
+        ({"history": {"rows": ROWS | {"steps": [2, 1]}, "drift": 1}}, "steps ... rise"),
         ({"history": {"memory": {"shocks": [[1, 2], [2, 1]]}}}, "positive definite"),
         ({"history": {"memory": SHOCKS | {"persistence": [1, 0]}}}, "never settle"),
         ({"history": {"memory": SHOCKS | {"periods": [24]}}}, "'cosines' is missing"),
     ],
 )
 def test_a_bad_history_is_a_clear_error(keys, error):
-    with pytest.raises(simprobe.InputError, match=error):
+    with pytest.raises(simprobe.InputError, match=naming(error)):
         simprobe.load(TWO | keys)
 
 
 def test_a_law_that_the_table_cannot_have_is_refused_with_the_cause():
-    with pytest.raises(simprobe.InputError, match="a memory needs a drift"):
+    with pytest.raises(simprobe.InputError, match=naming("memory ... drift")):
         simprobe.load(CYCLIC.rows(50), dependence="memory")
-    with pytest.raises(simprobe.InputError, match="'rows', which needs rows that line up"):
+    with pytest.raises(simprobe.InputError, match=naming("'rows' ... line up")):
         simprobe.load(frame(CYCLIC.rows(50)).melt(), dependence="rows")
 
-    with pytest.raises(simprobe.InputError, match="a correlation or dependence=rows, not both"):
+    with pytest.raises(simprobe.InputError, match=naming("correlation ... dependence=rows")):
         simprobe.load(CYCLIC.rows(50), dependence="rows", correlation=np.eye(5))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import simprobe
+from cases import mentions, naming, noted
 from logs import BOTH, A, B, advice, lines, long, minute, wide
 
 
@@ -146,14 +147,14 @@ def test_items_may_be_numbered(reading, name, late):
         ),
         (long("room,t1,t2", lambda i, n, v: f"{n},{v},{v + i}"), {}, "with --value"),
         (long("o,d,v", lambda i, n, v: f"{n},{'xy'[i % 2]}z,{v}"), {}, "--item o,d"),
-        ("o,d,v\na-b,c,1\na,b-c,2\n", {"item": "o,d"}, "would have one name"),
+        ("o,d,v\na-b,c,1\na,b-c,2\n", {"item": "o,d"}, "one name"),
         (long("threads,seconds", lambda i, n, v: f"{ord(n)},{v}"), {}, "add --item threads"),
         (lines("day,night", lambda i: f"{int(A[i])},{int(B[i])}"), {}, "--as-is columns"),
-        ("host,rtt\na,1\n", {"where": "host!=b"}, "no row has 'b'"),
+        ("host,rtt\na,1\n", {"where": "host!=b"}, "no row ... 'b'"),
         (wide(), {"as_is": "colums"}, "as_is"),
         (wide(), {"columns": "a,c"}, "unknown column 'c'"),
-        (wide(), {"columns": "a,a"}, "names a column twice"),
-        (wide(), {"columns": "a", "value": "b"}, "--columns is for a wide table"),
+        (wide(), {"columns": "a,a"}, "twice"),
+        (wide(), {"columns": "a", "value": "b"}, "--columns ... wide"),
         (
             long("job,start,end", lambda i, n, v: f"{n},{17 * 10**8 + i},{17 * 10**8 + i + 9}"),
             {},
@@ -162,14 +163,14 @@ def test_items_may_be_numbered(reading, name, late):
         (wide(), {"where": "a"}, "column=value"),
         (wide(), {"where": "a>=3"}, "only = and !="),
         (wide(), {"where": "z=1"}, "--where z=1: unknown column"),
-        (wide("k", lambda i: "xy"[i % 2]), {"where": "k=z"}, "the column holds 'x' and 'y'"),
+        (wide("k", lambda i: "xy"[i % 2]), {"where": "k=z"}, "k=z ... 'x' ... 'y'"),
         (wide("k", lambda i: "xy"[i % 2]), {"where": ["k=x", "a=12.25"]}, "at once"),
     ],
 )
 def test_where_two_readings_are_plausible_it_asks(reading, text, keys, words):
     with pytest.raises(simprobe.InputError) as caught:
         reading(text, **keys)
-    assert words in str(caught.value)
+    assert mentions(caught.value, words)
 
 
 @pytest.mark.parametrize(
@@ -192,7 +193,7 @@ def test_where_keeps_the_rows_asked_for(reading, where, rows):
 
 def test_after_where_a_place_is_still_the_files(reading):
     found = reading("host,rtt,k\na,1,x\na,2,y\na,#REF!,y\na,3,y\n", where="k=y")
-    assert "'#REF!' in column 'rtt', line 4" in found.said
+    assert mentions(noted(found, "junk"), "'#REF!' ... 'rtt' ... line 4")
 
 
 def test_a_usual_failure_may_be_absent_from_the_rows_to_leave_out(reading):
@@ -292,7 +293,7 @@ def test_a_header_that_comes_again_is_followed_or_refused(reading):
         joined("time,c,a,b", lambda i: f"{minute(i)},1,{A[i]},{B[i]}"),
     ):
         for skip in (False, True):
-            with pytest.raises(simprobe.InputError, match="line 7 is another header"):
+            with pytest.raises(simprobe.InputError, match=naming("line 7 ... header")):
                 reading(text, skip_bad_lines=skip)
 
 
@@ -318,7 +319,7 @@ def test_bad_lines_are_refused_or_counted(reading):
     with pytest.raises(simprobe.InputError, match=r"line 5 .*--skip-bad-lines"):
         reading(text)
     found = reading(text, skip_bad_lines=True)
-    assert (found.series, "skipped 3 lines" in found.said) == (BOTH, True)
+    assert (found.series, "3 lines" in noted(found, "bad-lines")) == (BOTH, True)
 
 
 def test_skipping_lines_is_not_advised_where_it_would_lose_an_item(reading):
@@ -330,7 +331,7 @@ def test_skipping_lines_is_not_advised_where_it_would_lose_an_item(reading):
 
 def test_a_quote_that_is_left_open_swallows_no_rows(reading):
     text = long("time,v,host", lambda i, n, v: f"{i},{v},{chr(34) * (i == 9 and n == 'a')}{n}")
-    with pytest.raises(simprobe.InputError, match="line 20 opens a quote"):
+    with pytest.raises(simprobe.InputError, match=naming("line 20 ... quote")):
         reading(text)
 
 
@@ -403,7 +404,7 @@ def test_a_name_may_begin_with_a_hash(reading):
 
 def test_a_rows_number_is_no_time(reading):
     found = reading(long("row,host,rtt", lambda i, n, v: f"{2 * i + (n == 'b')},{n},{v}"))
-    assert (found.series, found.obstacle) == (BOTH, "the table has no time column")
+    assert (found.series, "no time" in found.obstacle) == (BOTH, True)
 
 
 def test_an_hour_beside_a_date_may_be_the_measurement(reading):

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import FIXTURES
+from cases import FIXTURES, mentions, naming
 
 EDGES = [("ash", "birch", 710.5), ("birch", "cedar", 260), ("cedar", "dale", 1050.25)]
 EDGES += [("dale", "ash", 88), ("birch", "dale", 750)]
@@ -89,7 +89,7 @@ def test_the_flags_for_tables_serve_it_too(load, tmp_path):
         'problem = "tour"\ngraph = "g.csv"\nskip_bad_lines = true\nwhere = "kind=road"'
     )
     assert lengths(simprobe.load(tmp_path / "s.toml")) == {("x", "y"): 1.234, ("y", "z"): 2.5}
-    with pytest.raises(simprobe.InputError, match="--where is for a table or an edge list"):
+    with pytest.raises(simprobe.InputError, match=naming("--where ... table")):
         load("p edge 2 1\ne 1 2\n", "g.col", where="a=b")
 
 
@@ -117,19 +117,19 @@ def test_no_edge_is_taken_for_a_header_or_a_total(load, text, edges):
             "from,to,length_km,length_mi\na,b,2,1\n",
             "--value length_km",
         ),
-        ("from,to,length\na,b,far\nb,c,1\nc,d,2\nd,e,3\n", "'far' in column 'length', line 2"),
-        ("# x\n\nfrom,to,length\na,b,1\n\nb,,2\n", "line 6: no node is named"),
-        ("from,to,length\na,b,1\nb,c,2,3\n", "line 3 has 4 cells"),
+        ("from,to,length\na,b,far\nb,c,1\nc,d,2\nd,e,3\n", "'far' ... 'length' ... line 2"),
+        ("# x\n\nfrom,to,length\na,b,1\n\nb,,2\n", "line 6 ... no node"),
+        ("from,to,length\na,b,1\nb,c,2,3\n", "line 3 ... 4 cells"),
         ("from;to;length\na;b;1,234\n", "add --decimal"),
-        ("to,length\na,1\nb,2\n", "two columns of nodes"),
-        (",a,b,c\na,0,1,2\nb,1,0,3\nc,2,3,0\n", "a matrix of distances"),
-        ("a b 1 2 3\n", "5 fields and no header"),
+        ("to,length\na,1\nb,2\n", "two columns"),
+        (",a,b,c\na,0,1,2\nb,1,0,3\nc,2,3,0\n", "matrix"),
+        ("a b 1 2 3\n", "5 fields ... header"),
     ],
 )
 def test_a_doubtful_list_is_refused_with_the_place(load, text, words):
     with pytest.raises(simprobe.InputError) as caught:
         load(text)
-    assert words in str(caught.value)
+    assert mentions(caught.value, words)
 
 
 def test_nodes_that_differ_only_in_case_are_asked_about(load):

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import naming, noted
 from logs import BOTH, A, B, Reading, lines, long, wide
 
 INF = np.inf
@@ -180,7 +181,7 @@ def test_a_mark_that_matches_nothing_is_refused(reading, failed):
 
 def test_a_usual_mark_may_be_absent_but_settles_nothing(reading):
     keys = {"failed": "status=503", "timeouts": 500}
-    assert "Warning: --failed" in reading(with_status("status", 200, 200), **keys).said
+    assert "--failed" in noted(reading(with_status("status", 200, 200), **keys), "unmatched")
     with pytest.raises(simprobe.InputError, match="--failed status=500"):
         reading(with_status("status", 200, 500), **keys)
 
@@ -210,7 +211,7 @@ def test_a_status_may_be_all_that_was_measured(reading):
 
 
 def test_failed_is_for_tables():
-    with pytest.raises(simprobe.InputError, match="--failed is for a table"):
+    with pytest.raises(simprobe.InputError, match=naming("--failed ... table")):
         simprobe.load("routes", failed="status=503")
 
 

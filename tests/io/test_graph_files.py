@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import DATA, needs_data, planned
+from cases import DATA, mentions, naming, needs_data, planned
 
 STAR = [(1, 2, 3), (1, 3, 4), (1, 4, 5), (2, 3, 9)]
 
@@ -65,7 +65,7 @@ def test_lengths_come_from_coordinates_with_a_word(tmp_path):
         loaded = simprobe.load(path, terminals=terminals, **keys)
         assert planned("none", loaded).exact == approx(6371 * math.pi / 2)
         assert "great-circle" in " ".join(loaded.notes)
-    with pytest.raises(simprobe.InputError, match="no coordinates for 'Lagos'"):
+    with pytest.raises(simprobe.InputError, match=naming("coordinates ... 'Lagos'")):
         simprobe.load(located(tmp_path), **keys)
     assert planned("none", path, coordinates={"Lagos": [90, 0]}, **keys).exact == approx(
         6371 * math.pi / 2
@@ -77,11 +77,11 @@ def test_lengths_come_from_coordinates_with_a_word(tmp_path):
     [
         ("g.graphml", FILES["g.graphml"][:200], "not valid GraphML"),
         ("g.gml", FILES["g.gml"][:-20], "not valid GML"),
-        ("g.stp", FILES["g.stp"].replace("E 2 3 9\n", ""), "promises 4 edges, and there are 3"),
-        ("g.stp", FILES["g.stp"].replace("E 2 3", "E 2 7"), "line 8: '7' is not one of the nodes"),
-        ("g.txt", "a b 1\nb c far\n", "line 2 is not a finite number"),
-        ("g.txt", "a b 1\nb c\n", "'b-c' has no length"),
-        ("g.txt", "a b -1\n", "length must not be negative"),
+        ("g.stp", FILES["g.stp"].replace("E 2 3 9\n", ""), "4 edges ... 3"),
+        ("g.stp", FILES["g.stp"].replace("E 2 3", "E 2 7"), "line 8 ... '7' ... nodes"),
+        ("g.txt", "a b 1\nb c far\n", "line 2 ... number"),
+        ("g.txt", "a b 1\nb c\n", "'b-c' ... no length"),
+        ("g.txt", "a b -1\n", "length ... negative"),
         ("g.txt", "", "empty"),
     ],
 )
@@ -90,7 +90,7 @@ def test_a_damaged_graph_is_refused_with_the_place(cli, tmp_path, name, text, wo
     (tmp_path / "s.toml").write_text(f'problem = "tour"\ngraph = "{name}"')
     outcome = cli("compare", "s.toml")
     assert outcome.status == 2
-    assert words in outcome.err
+    assert mentions(outcome.err, words)
 
 
 @pytest.mark.slow

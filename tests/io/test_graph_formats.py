@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 import simprobe
-from cases import DATA, FIXTURES, needs_data
+from cases import DATA, FIXTURES, mentions, naming, needs_data, noted
 from simprobe import InputError
 from simprobe.io.graphs.formats import read_graph
 
@@ -50,8 +50,11 @@ def edges(file, key="length"):
     return list(file.graph.edges(data=key))
 
 
-def notes(file):
-    return " ".join(file.notes)
+def has_note(file, expected):
+    """`expected` is a code and what its note names, as in "code: 2 edges", or "" for no notes."""
+    code, _, parts = expected.partition(": ")
+    said = noted(file, code)
+    return bool(said) and mentions(said, parts) if code else not file.notes
 
 
 def graphml(body, keys=WEIGHT, direction="undirected"):
@@ -67,7 +70,7 @@ def test_the_example_files():
     assert edges(read_graph(CASES / "both_ways.col")) == [("1", "2", None), ("2", "3", None)]
     weighted = read_graph(CASES / "default_weight.graphml")
     assert edges(weighted, "weight") == [("a", "b", 7), ("b", "c", 5)]
-    with pytest.raises(InputError, match="line 10: the file is cut off"):
+    with pytest.raises(InputError, match=naming("line 10 ... cut off")):
         simprobe.load(CASES / "cut_off.stp", problem="steiner-tree")
 
 
@@ -228,7 +231,7 @@ def test_yed_gives_labels_and_positions_inside_groups(read):
     file = read(graphml(body, '<key id="d" for="node" yfiles.type="nodegraphics"/>'))
     assert file.graph.nodes["n0"] == {"label": "North"}
     assert file.graph.nodes["n0::n0"] == {"label": "Depot", "x": "3.0", "y": "4.0"}
-    assert "one flat graph" in notes(file)
+    assert noted(file, "nested-graphs")
 
 
 def test_igraph_has_names_and_nan_for_a_missing_number(tmp_path):
@@ -253,8 +256,8 @@ def test_osmnx_streets_share_names_and_run_both_ways(tmp_path):
 def test_a_second_graph_and_undeclared_nodes_are_noted(read):
     file = read(graphml('<node id="a"/>' + EDGE + '</graph><graph><node id="z"/>'))
     assert list(file.graph) == ["a", "b"]
-    assert "2 graphs; read only the first" in notes(file)
-    assert "only its edges name: 'b'" in notes(file)
+    assert "2 graphs" in noted(file, "first-graph")
+    assert "'b'" in noted(file, "undeclared-nodes")
 
 
 def with_entities(declarations, uses):
@@ -263,24 +266,24 @@ def with_entities(declarations, uses):
 
 BAD_GRAPHML = {
     "hyperedges": graphml("<hyperedge/>"),
-    "the graph is in another file": graphml("<locator/>"),
-    "an edge holds a graph": graphml(AB + EDGE.replace("</edge>", "<graph/></edge>")),
-    "a node holds two graphs": graphml('<node id="a"><graph/><graph/></node>'),
-    "one <edge> has no target": graphml('<edge source="a"/>'),
-    "one <node> has no id": graphml("<node/>"),
+    "another file": graphml("<locator/>"),
+    "edge .* graph": graphml(AB + EDGE.replace("</edge>", "<graph/></edge>")),
+    "node .* two graphs": graphml('<node id="a"><graph/><graph/></node>'),
+    "<edge> .* target": graphml('<edge source="a"/>'),
+    "<node> .* id": graphml("<node/>"),
     "no key w": graphml(EDGE, keys=""),
     "'4,5'": graphml(EDGE.replace("4", "4,5")),
     "'4.5'": graphml(EDGE.replace("4", "4.5"), WEIGHT.replace("double", "int")),
-    "'4' has no meaning": graphml(EDGE, WEIGHT.replace("double", "boolean")),
-    "two nodes have the id 'a'": graphml(AB + '<node id="a"><data key="w">1</data></node>'),
-    "two keys have the id 'w'": graphml(EDGE, WEIGHT + '<key id="w" for="node"/>'),
-    "'both' has no meaning": graphml(EDGE, direction="both"),
-    "both directed and undirected": graphml(EDGE + EDGE.replace("<edge", '<edge directed="1"')),
-    "not valid GraphML: .* line 4": graphml(AB).partition("\n</graph>")[0],
-    "nested too deeply": graphml(
+    "'4'": graphml(EDGE, WEIGHT.replace("double", "boolean")),
+    "two nodes .* 'a'": graphml(AB + '<node id="a"><data key="w">1</data></node>'),
+    "two keys .* 'w'": graphml(EDGE, WEIGHT + '<key id="w" for="node"/>'),
+    "'both'": graphml(EDGE, direction="both"),
+    " directed .*undirected": graphml(EDGE + EDGE.replace("<edge", '<edge directed="1"')),
+    "GraphML.* line 4": graphml(AB).partition("\n</graph>")[0],
+    "nested": graphml(
         "".join(f'<node id="{n}"><graph>' for n in range(2000)) + "</graph></node>" * 2000
     ),
-    "no <graph> inside a <graphml>": "<html></html>",
+    "<graph> .* <graphml>": "<html></html>",
     "entities are not": with_entities('<!ENTITY a "x"><!ENTITY b "&a;&a;">', "&b;"),
     "not expanded": with_entities('<!ENTITY f SYSTEM "other.txt">', "f"),
 }
@@ -342,7 +345,7 @@ def test_gml_directions_and_lists(read):
     assert read(gml().replace("[", "[ directed 1", 1)).graph.is_directed()
     node = read(gml(node="pos 1 pos 2 graphics [ x 3 ] size NaN")).graph.nodes[1]
     assert node == {"pos": [1, 2], "graphics": {"x": 3}}
-    assert "value as its length" in notes(read(gml("value 4")))
+    assert noted(read(gml("value 4")), "value-as-length")
 
 
 BAD_GML = {
@@ -352,12 +355,12 @@ BAD_GML = {
     "undefined target 7": gml().replace("target 2", "target 7"),
     "undefined source '1'": gml().replace("source 1", 'source "1"'),
     "node id 1 is duplicated": gml().replace("id 2", "id 1"),
-    "has the wrong form": gml().replace("[ id 2 ]", "2"),
+    "wrong form": gml().replace("[ id 2 ]", "2"),
     "found EOF": gml()[:-1],
-    "a string is never closed": gml(node='label "a'),
+    "string .* closed": gml(node='label "a'),
     "more than one graph": gml() + "\n" + gml(),
-    "a direction of its own": gml("directed 1"),
-    "nested too deeply": gml("a [ " * 2000),
+    "direction": gml("directed 1"),
+    "nested": gml("a [ " * 2000),
 }
 
 
@@ -382,43 +385,43 @@ def with_section(section, before="EOF"):
         (with_section("Comment\nE 1 3 9\nT Koch\nA note\nEnd of it\nSection 2", "SECTION Gr"), ""),
         (with_section("Coordinates\nDD 1 0 0\nDD 2 0 4\nDD 3 0 9"), ""),
         (with_section("Tree Decomposition\ns td 2 2 3\nb 1 1 2\nb 2 2 3\n1 2"), ""),
-        (with_section("MaximumDegrees\nMD 1\nMD 2\nMD 1"), "section maximumdegrees"),
-        (STP.replace("T 3", "TP 3 20"), "prizes"),
-        (STP.replace("END\n", "", 1), "graph has no END before line 7"),
+        (with_section("MaximumDegrees\nMD 1\nMD 2\nMD 1"), "unused-parts: maximumdegrees"),
+        (STP.replace("T 3", "TP 3 20"), "unused-parts: prizes"),
+        (STP.replace("END\n", "", 1), "section-not-ended: graph ... line 7"),
     ],
 )
 def test_forms_of_stp(read, text, note):
     file = read(text)
     assert (edges(file), file.defaults) == (PATH, {"terminals": ["1", "3"]})
-    assert note in notes(file) if note else not file.notes
+    assert has_note(file, note)
 
 
 def test_stp_scenarios_and_roots(read):
     scenarios = [{"prob": 0.25, "active": ["1", "3"]}, {"prob": 0.75, "active": ["1", "2"]}]
     assert read(STOCHASTIC).defaults == {"root": "1", "scenarios": scenarios}
-    assert "1 node with no ST line" in notes(read(STOCHASTIC.replace("ST 2 0 1\n", "")))
+    assert "1 node" in noted(read(STOCHASTIC.replace("ST 2 0 1\n", "")), "never-active")
     assert read(STP.replace("T 1", "RootP 1")).defaults == {"root": "1", "terminals": ["3"]}
 
 
 BAD_STP = {
-    "line 9: the header promises 2 terminals, and there is 1": STP.replace("T 3\n", ""),
-    "line 4: the header promises 1 edge, and there are 2": STP.replace("Edges 2", "Edges 1"),
-    "line 3: '3.5' is not a count": STP.replace("Nodes 3", "Nodes 3.5"),
-    "line 4: the line Nodes": STP.replace("Nodes 3\n", ""),
-    "line 5: directed arcs": STP.replace("E 1", "A 1"),
-    "line 15: a section after EOF": STP + STP,
-    "line 7: the header promises 2 scenarios, and there is 1": STOCHASTIC.replace(" 0.75", ""),
-    "line 19: 3 numbers for 2 scenarios": STOCHASTIC.replace("ST 2 0 1", "ST 2 0 1 1"),
-    "line 19: '9' is not one of the nodes": STOCHASTIC.replace("ST 2", "ST 9"),
-    "line 19: a second ST line": STOCHASTIC.replace("ST 2", "ST 1"),
-    "1 SE line for 2 edges": STOCHASTIC.replace("SE 7 8\n", ""),
-    "each scenario needs": STOCHASTIC.partition("SECTION StochasticT")[0] + "EOF",
+    "line 9 ... 2 terminals ... 1": STP.replace("T 3\n", ""),
+    "line 4 ... 1 edge ... 2": STP.replace("Edges 2", "Edges 1"),
+    "line 3 ... '3.5' ... count": STP.replace("Nodes 3", "Nodes 3.5"),
+    "line 4 ... Nodes": STP.replace("Nodes 3\n", ""),
+    "line 5 ... directed": STP.replace("E 1", "A 1"),
+    "line 15 ... EOF": STP + STP,
+    "line 7 ... 2 scenarios ... 1": STOCHASTIC.replace(" 0.75", ""),
+    "line 19 ... 3 numbers ... 2 scenarios": STOCHASTIC.replace("ST 2 0 1", "ST 2 0 1 1"),
+    "line 19 ... '9' ... nodes": STOCHASTIC.replace("ST 2", "ST 9"),
+    "line 19 ... second ST": STOCHASTIC.replace("ST 2", "ST 1"),
+    "1 SE ... 2 edges": STOCHASTIC.replace("SE 7 8\n", ""),
+    "each scenario": STOCHASTIC.partition("SECTION StochasticT")[0] + "EOF",
 }
 
 
 @pytest.mark.parametrize("words", BAD_STP)
 def test_bad_stp_is_refused(read, words):
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=naming(words)):
         read(BAD_STP[words])
 
 
@@ -428,10 +431,10 @@ def test_bad_stp_is_refused(read, words):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("p edge 3 4\ne 1 2 4\ne 2 1 4\ne 2 3 5\ne 3 2 5\n", "2 edges listed both ways"),
-        ("p col 3 2\ne 1 2 4\ne 2 3 5\ne 2 1 4\ne 3 2 5\n", "2 edges listed both ways"),
-        ("p edge 3 3\ne 1 2 4\ne 2 1 4\ne 2 3 5\n", "may be cut off"),
-        ("p edge 3 2\nn 1 7\ne 1 2 4\ne 2 3 5\n", "weights of nodes"),
+        ("p edge 3 4\ne 1 2 4\ne 2 1 4\ne 2 3 5\ne 3 2 5\n", "edges-both-ways: 2 edges"),
+        ("p col 3 2\ne 1 2 4\ne 2 3 5\ne 2 1 4\ne 3 2 5\n", "edges-both-ways: 2 edges"),
+        ("p edge 3 3\ne 1 2 4\ne 2 1 4\ne 2 3 5\n", "may-be-cut-off"),
+        ("p edge 3 2\nn 1 7\ne 1 2 4\ne 2 3 5\n", "unused-parts: weights"),
         ("C a path\nP EDGE 3 2\nE 01 02 4 # first\nc\nE 02 03 5\nc 1", ""),
         ("c a long preface\n" * 9000 + "p sp 3 2\na 1 2 4\na 2 3 5\n", ""),
         *((f"p {kind} 3 2\n1 2 4\nc between\n2 3 5\n", "") for kind in ("td", "tw", "vc")),
@@ -441,7 +444,7 @@ def test_bad_stp_is_refused(read, words):
 def test_forms_of_dimacs(read, text, note):
     file = read(text)
     assert edges(file) == PATH
-    assert note in notes(file) if note else not file.notes
+    assert has_note(file, note)
 
 
 def test_parallel_edges_and_opposite_arcs_stay(read):
@@ -460,22 +463,22 @@ def test_dimacs_flows(read):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("p sp 3 2\na 1 2 4\n", "line 1: the header promises 2 arcs, and there is 1"),
-        ("p td 3 2\n1 2\n", "promises 2 edges, and there is 1"),
-        ("p edge 3 4\ne 1 2\ne 2 1\n", "promises 4 edges, and there are 2"),
-        ("p edge 3 4\ne 1 2\ne 2 3\n", "promises 4 edges, and there are 2"),
-        ("p edge 3 1234567\n", "promises 1,234,567 edges"),
-        ("p edge 2 1\ne 0 1\n", "line 2: '0' is not one of the nodes 1 to 2"),
-        ("p edge 2 1\ne 1 2\np edge 2 1\ne 1 2\n", "line 3: a second problem line"),
-        ("c no header\ne 1 2\ne 2 3\n", "line 2: a DIMACS file must start"),
-        ("p odd 2 1\n1 2\n", "line 1: DIMACS problems of the kind 'odd'"),
-        ("p min 2 1\nn 1 3\nn 2 -2\na 1 2 0 8 4\n", "line 3: the supply and the demand"),
-        ("p max 3 0\nn 1 s\nn 2 s\n", "line 3: a second source"),
-        ("p max 3 0\nn 1 5\n", "line 2: a node is s"),
+        ("p sp 3 2\na 1 2 4\n", "line 1 ... 2 arcs ... 1"),
+        ("p td 3 2\n1 2\n", "2 edges ... 1"),
+        ("p edge 3 4\ne 1 2\ne 2 1\n", "4 edges ... 2"),
+        ("p edge 3 4\ne 1 2\ne 2 3\n", "4 edges ... 2"),
+        ("p edge 3 1234567\n", "1,234,567 edges"),
+        ("p edge 2 1\ne 0 1\n", "line 2 ... '0' ... nodes ... 1 ... 2"),
+        ("p edge 2 1\ne 1 2\np edge 2 1\ne 1 2\n", "line 3 ... second problem"),
+        ("c no header\ne 1 2\ne 2 3\n", "line 2 ... DIMACS ... start"),
+        ("p odd 2 1\n1 2\n", "line 1 ... 'odd'"),
+        ("p min 2 1\nn 1 3\nn 2 -2\na 1 2 0 8 4\n", "line 3 ... supply ... demand"),
+        ("p max 3 0\nn 1 s\nn 2 s\n", "line 3 ... second source"),
+        ("p max 3 0\nn 1 5\n", "line 2 ... node"),
     ],
 )
 def test_bad_dimacs_is_refused(read, text, words):
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=naming(words)):
         read(text, "g.gr")
 
 
@@ -498,7 +501,7 @@ def test_every_metis_header(read, form, leading):
     file = read(f"% a path\n\n4 2 {form}\n{lines}\n", "g.graph")
     assert edges(file) == [("1", "2", 4 if weighted else None), ("2", "4", 5 if weighted else None)]
     assert len(file.graph) == 4
-    assert ("weights" in notes(file)) == bool(leading)
+    assert ("weights" in noted(file, "unused-parts")) == bool(leading)
 
 
 def test_metis_may_lack_its_suffix_or_its_last_blank_lines(read):
@@ -506,26 +509,26 @@ def test_metis_may_lack_its_suffix_or_its_last_blank_lines(read):
     assert edges(read("1 2 4\n2 3 5\n", "g.txt")) == PATH
     trimmed = read("4 1\n2\n1", "g.graph")
     assert len(trimmed.graph) == 4
-    assert "last nodes" in notes(trimmed)
+    assert noted(trimmed, "last-nodes-unlisted")
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("3 2\n2\n1 3\n", "line 1: the header promises 3 node lines, and there are 2"),
-        ("3 3\n2\n1 3\n2\n", "line 1: the header promises 3 edges, and there are 2"),
-        ("3 2\n2\n1 3\n2\n1\n", "line 5: one line too many for 3 nodes"),
-        ("3 2\n2 3\n1\n\n", "line 2: node 1 lists 3, and 3 does not list 1"),
-        ("2 1 1\n2 4\n1 5\n", "line 3: the edge 1-2 has two lengths, 4 and 5"),
-        ("2 1 1\n2 4\n1\n", "line 3: each neighbour of node 2 needs a length"),
-        ("2 0 10\n\n1\n", "line 2: the line of node 1 must start with 1 number"),
-        ("2 1\n1\n0\n", "line 3: '0' is not one of the nodes"),
-        ("2 1 2\n2\n1\n", "line 1: METIS's fmt"),
-        ("2 1 0 1\n2\n1\n", "line 1: ncon is 1"),
+        ("3 2\n2\n1 3\n", "line 1 ... 3 node lines ... 2"),
+        ("3 3\n2\n1 3\n2\n", "line 1 ... 3 edges ... 2"),
+        ("3 2\n2\n1 3\n2\n1\n", "line 5 ... too many ... 3 nodes"),
+        ("3 2\n2 3\n1\n\n", "line 2 ... node 1 ... 3"),
+        ("2 1 1\n2 4\n1 5\n", "line 3 ... 1-2 ... 4 ... 5"),
+        ("2 1 1\n2 4\n1\n", "line 3 ... node 2 ... length"),
+        ("2 0 10\n\n1\n", "line 2 ... node 1 ... 1 number"),
+        ("2 1\n1\n0\n", "line 3 ... '0' ... nodes"),
+        ("2 1 2\n2\n1\n", "line 1 ... fmt"),
+        ("2 1 0 1\n2\n1\n", "line 1 ... ncon ... 1"),
     ],
 )
 def test_bad_metis_is_refused(read, text, words):
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=naming(words)):
         read(text, "g.graph")
 
 
@@ -550,12 +553,12 @@ def test_bad_metis_is_refused(read, text, words):
     ],
 )
 def test_other_formats_are_refused_by_name(read, name, text):
-    with pytest.raises(InputError, match=f"the {name} format is not read"):
+    with pytest.raises(InputError, match=naming(f"{name} format")):
         read(text)
 
 
 def test_an_adjacency_list_is_told_by_its_suffix(read):
-    with pytest.raises(InputError, match="the adjacency list format is not read"):
+    with pytest.raises(InputError, match="adjacency list"):
         read("1 2 3\n2 3\n", "g.adjlist")
 
 

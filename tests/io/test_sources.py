@@ -15,6 +15,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import simprobe
+from cases import mentions, naming, noted
 from logs import BOTH, A, B, Reading, advice, lines, long, means, minute, wide
 
 
@@ -84,7 +85,7 @@ def test_no_file_of_a_folder_is_overwritten(cli, tmp_path, flag):
     folder = folder_of(tmp_path, FOLDERS["different units"])
     before = (folder / "b.csv").read_bytes()
     for source in ([folder], sorted(folder.iterdir())):
-        assert "this is an input" in cli("compare", *source, flag, folder / "b.csv").err
+        assert mentions(cli("compare", *source, flag, folder / "b.csv").err, "b.csv ... input")
     assert (folder / "b.csv").read_bytes() == before
 
 
@@ -93,7 +94,7 @@ def test_files_of_several_columns_over_the_same_times_are_asked_about(tmp_path):
         f"{name}.csv": one_item("time,temp,rh", own, 0, "{0},1{0}") for name, own in BOTH.items()
     }
     folder = folder_of(tmp_path, files)
-    with pytest.raises(simprobe.InputError, match=r"each may be an item; choose .* --value"):
+    with pytest.raises(simprobe.InputError, match=r"an item.* --value"):
         Reading(folder)
     assert Reading(folder, value="temp").series == BOTH
     assert Reading(folder, value="temp", where="file=b").series == {"b": B}
@@ -101,12 +102,12 @@ def test_files_of_several_columns_over_the_same_times_are_asked_about(tmp_path):
 
 def test_a_fault_in_a_folder_names_its_file(tmp_path):
     folder = folder_of(tmp_path, {"a.csv": "time,v\n1,2\n2,3\n", "b.csv": "time,v\n1,4\n2,#REF!\n"})
-    assert "'#REF!' in column 'v', line 3 of b.csv" in Reading(folder).said
+    assert mentions(noted(Reading(folder), "junk"), "'#REF!' ... 'v' ... line 3 ... b.csv")
     (folder / "c.csv").write_text("time,v\n1,2\n3\n")
     with pytest.raises(simprobe.InputError, match=r"c\.csv: line 3"):
         Reading(folder)
     (empty := tmp_path / "empty").mkdir()
-    with pytest.raises(simprobe.InputError, match="holds no table"):
+    with pytest.raises(simprobe.InputError, match="no table"):
         Reading(empty)
 
 
@@ -147,7 +148,7 @@ def test_a_broken_json_line_is_refused_or_counted(reading):
     with pytest.raises(simprobe.InputError, match=r"line 25 .*--skip-bad-lines"):
         reading(text)
     found = reading(text, skip_bad_lines=True)
-    assert (found.series, "skipped 1 line" in found.said) == (BOTH, True)
+    assert (found.series, "1 line" in noted(found, "bad-lines")) == (BOTH, True)
 
 
 def prometheus(*series, kind="matrix"):
@@ -184,39 +185,38 @@ def zipped():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("% note\n@relation r\n@attribute a numeric\n@data\n1\n", "an ARFF file"),
-        ('<?xml version="1.0"?>\n<a>1,2</a>\n', "an XML file"),
-        ("<html><table><tr><td>1</td></tr></table>", "an HTML page"),
+        ("% note\n@relation r\n@attribute a numeric\n@data\n1\n", "ARFF"),
+        ('<?xml version="1.0"?>\n<a>1,2</a>\n', "XML"),
+        ("<html><table><tr><td>1</td></tr></table>", "HTML"),
         ("hosts:\n  - name: a\n    rtt: 3\n", "YAML"),
-        ("# HELP up It is up.\n# TYPE up gauge\nup 1\n", "Prometheus's text format"),
+        ("# HELP up It is up.\n# TYPE up gauge\nup 1\n", "Prometheus"),
         ("air,site=a t=1.5 1741939200\nair,site=b t=2.5 1741939200\n", "line protocol"),
         ("PING a (192.0.2.1) 56(84) bytes of data.\n64 bytes from a: time=3 ms\n", "of ping"),
-        (b"SQLite format 3\0" + bytes(90), "an SQLite database"),
+        (b"SQLite format 3\0" + bytes(90), "SQLite"),
         (b"\x89HDF\r\n\x1a\n" + bytes(90), "HDF5"),
-        (pickle.dumps([1, 2]), "a Python pickle"),
-        (zipped(), "a zip archive"),
+        (pickle.dumps([1, 2]), "pickle"),
+        (zipped(), "zip"),
         ("Dear all\nthe sensors are fine\n", "no column"),
-        ('{"a": {"b": 1}}', "holds no list of records"),
-        ('{"x": [{"a": 1}], "y": [{"a": 2}]}', "several lists of records, 'x' and 'y'"),
-        ('[{"target": "a", "datapoints": [[1, 2], [3, 4]]}]', "list of readings, in 'datapoints'"),
+        ('{"a": {"b": 1}}', "no list"),
+        ('{"x": [{"a": 1}], "y": [{"a": 2}]}', "several ... 'x' ... 'y'"),
+        ('[{"target": "a", "datapoints": [[1, 2], [3, 4]]}]', "'datapoints'"),
     ],
 )
 def test_another_format_is_refused_by_name_with_the_table_that_is_needed(reading, content, words):
     with pytest.raises(simprobe.InputError) as caught:
         reading(content, "data")
-    assert words in str(caught.value)
-    assert "a row for each reading" in str(caught.value)
+    assert mentions(caught.value, f"{words} ... row ... reading")
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         (prometheus(({}, A), kind="vector"), "query_range"),
-        (prometheus(), "holds no readings"),
-        (prometheus(({}, ["x"])), "pairs of a time and a number"),
+        (prometheus(), "no readings"),
+        (prometheus(({}, ["x"])), "pairs"),
         ('{"status": "error", "errorType": "bad_data", "error": "no such"}', "'no such'"),
         ('[{"a": 1},\n{"a": ', "not valid JSON"),
-        ('{"a":' * 100_000, "nested too deeply"),
+        ('{"a":' * 100_000, "nested"),
     ],
     ids=range(6),
 )
@@ -242,7 +242,7 @@ def test_a_sheet_of_notes_is_passed_over(reading, title, notes):
         data.append(row)
     book.save(out)
     found = reading(out.getvalue(), "t.xlsx")
-    assert (found.series, "Read the sheet 'Log'" in found.said) == (BOTH, True)
+    assert (found.series, "'Log'" in noted(found, "sheet")) == (BOTH, True)
 
 
 @pytest.mark.slow
@@ -260,7 +260,7 @@ def test_a_problems_own_key_wins_over_a_flag_of_its_name(tmp_path):
     (path := tmp_path / "t.csv").write_text(wide())
     loaded = simprobe.load(path, problem=Held, hold=2.5)
     assert simprobe.plan(loaded, "none").expected == pytest.approx(np.mean(A) + 2.5)
-    with pytest.raises(simprobe.InputError, match="--hold is for a table"):
+    with pytest.raises(simprobe.InputError, match=naming("--hold ... table")):
         simprobe.load("routes", hold=True)
 
 
@@ -327,7 +327,7 @@ def test_a_workbooks_cell_is_read_as_it_is_shown(reading):
 
 
 def test_a_formula_with_no_stored_value_is_refused(reading):
-    with pytest.raises(simprobe.InputError, match="B3 has no stored value"):
+    with pytest.raises(simprobe.InputError, match=naming("B3 ... stored")):
         reading(saved(book_of(("a", "b"), (1, 2), (3, "=A3*2"))), "t.xlsx")
 
 

@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simprobe
+from cases import mentions
 from simprobe.io import limits
 from simprobe.scenarios import FILES
 from simprobe.scenarios.loading import load_table
@@ -179,8 +180,8 @@ def test_so_does_a_damaged_scenario(folder, name, damage):
 @pytest.mark.parametrize(
     ("name", "text", "limit", "words"),
     [
-        ("s.toml", "a = " + "[" * 100_000, None, "32 levels of nesting"),
-        ("s.toml", "a." * 100_000 + "a = 1", None, "32 levels of nesting"),
+        ("s.toml", "a = " + "[" * 100_000, None, "32 levels"),
+        ("s.toml", "a." * 100_000 + "a = 1", None, "32 levels"),
         ("s.toml", FILES["routes"].read_text(), "SCENARIO_BYTES", "2 bytes"),
         ("s.toml", FILES["routes"].read_text(), "ITEMS", "2 items"),
         ("s.toml", FILES["routes"].read_text(), "OUTCOMES", "2 values"),
@@ -194,11 +195,11 @@ def test_past_a_limit_the_refusal_names_it(cli, monkeypatch, tmp_path, name, tex
         monkeypatch.setattr(limits, limit, 2)
     outcome = cli("plan", name)
     assert outcome.status == 2
-    assert f"{name}: it has more than {words}" in outcome.err
+    assert mentions(outcome.err, f"{name} ... {words}")
 
 
 def test_a_huge_file_is_refused_before_it_is_read(tmp_path):
     with (tmp_path / "t.csv").open("wb") as file, contextlib.suppress(OSError):
         file.truncate(limits.TABLE_BYTES + 1)
-    with pytest.raises(simprobe.InputError, match="which is the limit"):
+    with pytest.raises(simprobe.InputError, match="limit"):
         simprobe.load(tmp_path / "t.csv")

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import stats
 
 import simprobe
+from cases import mentions, noted
 from simprobe.fitting import dependence
 
 WIDE = "time,007,NA,c\n1,5,2,\n2,7,2,4\n3,,8,1\n"
@@ -32,8 +33,9 @@ def test_long_and_wide_tables_mean_the_same(read, text, encoding):
     loaded = read(text, encoding)
     assert means(loaded) == approx({"007": 6, "NA": 4, "c": 2.5})
     assert (loaded.problem.name, loaded.budget) == ("min-element", 2)
-    said = " ".join(loaded.notes)
-    assert all(words in said for words in ("3 items", "Left out", "Assumed a budget of 2"))
+    assert "3 items" in noted(loaded, "long") + noted(loaded, "wide")
+    assert noted(loaded, "gaps")
+    assert mentions(noted(loaded, "assumed-budget"), "2")
 
 
 def test_frames_and_arrays_load_like_files():
@@ -62,60 +64,62 @@ def test_columns_are_detected_or_named(read, text, keys):
     ("text", "words"),
     [
         ("a,b\n", "no rows"),
-        ("a,b\n1,2\n3\n", "line 3 has 1 cell,"),
+        ("a,b\n1,2\n3\n", "line 3 ... 1 cell"),
         ("a,a\n1,2\n", "duplicate name"),
         ("a,b\n,NA\nNaN,\n", "no measurements"),
         (
             "a;b\n1,234;5\n2,345;6\n",
-            "'1,234' could be for thousands or for decimals; add --decimal",
+            "'1,234' ... thousands ... --decimal",
         ),
-        ("a;b\n1,5;5\n2.5;6\n", "column 'a' has both '2.5' and '1,5'; add --decimal"),
-        ("day,a,b\n01/02/2024,1,2\n02/01/2024,3,4\n", "add --dates day-first"),
-        ("a;b\n950;5\n1.020;6\n870;7\n", "'1.020' could be for thousands"),
+        ("a;b\n1,5;5\n2.5;6\n", "'a' ... '2.5' ... '1,5' ... --decimal"),
+        ("day,a,b\n01/02/2024,1,2\n02/01/2024,3,4\n", "--dates day-first"),
+        ("a;b\n950;5\n1.020;6\n870;7\n", "'1.020' ... thousands"),
         ("route,up,down\nx,1,2\nx,3,4\n", "--value"),
-        ("route,ms\nx,1\n,2\n", "line 3: the item's name is empty"),
+        ("route,ms\nx,1\n,2\n", "line 3 ... name ... empty"),
         ("1.5,2.5\n3.5,4.5\n", "header"),
     ],
 )
 def test_a_bad_table_is_refused_with_the_place(read, text, words):
     with pytest.raises(simprobe.InputError, match=r"t\.csv") as caught:
         read(text)
-    assert words in str(caught.value)
+    assert mentions(caught.value, words)
 
 
 @pytest.mark.parametrize(
-    ("cell", "keys", "mean", "words"),
+    ("cell", "keys", "mean", "code", "words"),
     [
-        ("#REF!", {}, 4, "1 cell that held no number, such as '#REF!' in column 'b', line 3"),
-        ("", {}, 4, "Left out 1 cell"),
-        ("inf", {"timeouts": 9}, 17 / 3, "1 failed measurement as 9"),
-        ("Timeout", {"timeouts": 100}, 36, "as 100, as asked"),
-        ("timed out", {"timeouts": "drop"}, 4, "flatters"),
-        ("-999", {"missing": -999}, 4, "declared missing"),
-        ("ERR", {"missing": ["err"]}, 4, "declared missing"),
-        ("1,000", {"decimal": "point"}, 336, ""),
-        ("1,000", {"decimal": "comma"}, 3, ""),
+        ("#REF!", {}, 4, "junk", "1 cell ... '#REF!' ... 'b' ... line 3"),
+        ("", {}, 4, "gaps", "1 cell"),
+        ("inf", {"timeouts": 9}, 17 / 3, "failures", "1 ... 9"),
+        ("Timeout", {"timeouts": 100}, 36, "failures", "1 ... 100"),
+        ("timed out", {"timeouts": "drop"}, 4, "failures", "flatters"),
+        ("-999", {"missing": -999}, 4, "gaps", "missing"),
+        ("ERR", {"missing": ["err"]}, 4, "gaps", "missing"),
+        ("1,000", {"decimal": "point"}, 336, "wide", ""),
+        ("1,000", {"decimal": "comma"}, 3, "wide", ""),
     ],
 )
-def test_nothing_is_dropped_silently(read, cell, keys, mean, words):
+def test_nothing_is_dropped_silently(read, cell, keys, mean, code, words):
     loaded = read(f"a;b\n1;2\n3;{cell}\n9;6\n", **keys)
     assert means(loaded) == approx({"a": 13 / 3, "b": mean})
-    assert words in " ".join(loaded.notes)
+    assert noted(loaded, code)
+    assert mentions(noted(loaded, code), words)
 
 
 @pytest.mark.parametrize(
-    ("text", "expected", "words"),
+    ("text", "expected", "code", "words"),
     [
-        ("a,b\n1,\n2,\n", {"a": 1.5}, "Left out 'b', with no measurements"),
-        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "at the end, from 'Total"),
-        ("a,b\n500 ms,1 ms\n1.5 s,3 ms\n", {"a": 1000, "b": 2}, "Converted"),
-        ("a,b\n1,2\n3,4\n", {"a": 2, "b": 3}, "too few samples to trust for 'a' and 'b'"),
+        ("a,b\n1,\n2,\n", {"a": 1.5}, "unmeasured-items", "'b'"),
+        ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", {"a": 1.5}, "footer", "'Total"),
+        ("a,b\n500 ms,1 ms\n1.5 s,3 ms\n", {"a": 1000, "b": 2}, "unit", "'s' ... 'ms'"),
+        ("a,b\n1,2\n3,4\n", {"a": 2, "b": 3}, "few-samples", "'a' ... 'b'"),
     ],
 )
-def test_what_was_assumed_is_said(read, text, expected, words):
+def test_what_was_assumed_is_said(read, text, expected, code, words):
     loaded = read(text)
     assert means(loaded) == approx(expected)
-    assert words in " ".join(loaded.notes)
+    assert noted(loaded, code)
+    assert mentions(noted(loaded, code), words)
 
 
 @pytest.mark.slow

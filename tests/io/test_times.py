@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import mentions, naming, noted
 from logs import BOTH, START, A, B, advice, lines, long, minute
 
 # Over a day's end and a month's, and past the 12th, which tells the day from the month.
@@ -33,7 +34,7 @@ SPELLINGS = [
 
 def assert_seven_hours_apart(reading, text, **keys):
     assert reading(text, **keys).series == BOTH
-    assert "Left out 66 steps" in reading(text, every="1h", **keys).said
+    assert "66 steps" in noted(reading(text, every="1h", **keys), "steps")
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -95,14 +96,14 @@ def test_the_hour_that_repeats_in_autumn_keeps_its_order(reading, step, form):
         text = lines("time,a,b", lambda i: f"{wall[i]},{A[i]},{B[i]}")
     found = reading(text)
     assert (found.series, found.obstacle) == (BOTH, "")
-    assert "2025-10-26 02:00 comes twice" in found.said
+    assert "2025-10-26 02:00" in noted(found, "hour-twice")
 
 
 @pytest.mark.parametrize(
     ("start", "spelling", "words"),
     [
-        (datetime(2025, 3, 14, 23, 55), "%H:%M:%S", "past midnight"),
-        (datetime(2024, 12, 31, 23, 55), "%b %d %H:%M:%S", "past the new year"),
+        (datetime(2025, 3, 14, 23, 55), "%H:%M:%S", "midnight"),
+        (datetime(2024, 12, 31, 23, 55), "%b %d %H:%M:%S", "new year"),
     ],
 )
 def test_times_without_a_date_or_a_year_run_on(reading, start, spelling, words):
@@ -112,7 +113,7 @@ def test_times_without_a_date_or_a_year_run_on(reading, start, spelling, words):
     rows = long("", row).splitlines()
     for listed in (rows, rows[::2] + rows[1::2]):
         found = reading("\n".join(["time,host,rtt", *listed]))
-        assert (found.series, words in found.said) == (BOTH, True)
+        assert (found.series, words in noted(found, "wrapped")) == (BOTH, True)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +150,7 @@ def test_labels_are_no_times_and_one_bad_time_is_named(reading):
 @pytest.mark.parametrize(
     ("dates", "keys", "words"),
     [
-        (["13/01/2025", "01/14/2025", "15/01/2025"], {}, "some have the day first"),
+        (["13/01/2025", "01/14/2025", "15/01/2025"], {}, "day first"),
         (["13/01/2025", "14/01/2025", "15/01/2025"], {"dates": "month-first"}, "not all month"),
         (["30.03", "31.03", "01.04"], {}, "--time-format"),
         (["Feb-25", "Jan-25", "Dec-24"], {}, "--time-format"),
@@ -176,7 +177,7 @@ def test_a_zone_that_is_not_known_is_refused_where_the_clock_is_used(
     times = reading(text, zone=region).times
     assert times.stamps[0] == START.replace(tzinfo=UTC).timestamp() - 3600 * hours
     assert times.region == region
-    with pytest.raises(simprobe.InputError, match="--zone is a region"):
+    with pytest.raises(simprobe.InputError, match=naming("--zone ... region")):
         reading(text, zone="Asia/Atlantis")
 
 
@@ -221,7 +222,7 @@ def test_readings_seconds_apart_line_up_in_their_true_rows(reading, kind, seed):
     text, truth = swept(times.tolist())
     found = reading(text)
     assert found.series == truth
-    assert "Lined up the readings in 60 rows" in found.said
+    assert "60 rows" in noted(found, "lined-up")
     assert "--hold" not in found.said
 
 
@@ -240,7 +241,7 @@ def test_series_joined_by_time_into_a_sparse_wide_table_line_up(reading):
 def test_times_with_no_cycle_are_not_forced_into_one(reading, seed):
     rng = np.random.default_rng(seed)
     text = swept(rng.exponential(60, (5, 80)).cumsum(axis=1).tolist())[0]
-    assert "not read at the same times; --every" in reading(text).obstacle
+    assert mentions(reading(text).obstacle, "same times ... --every")
     kept = rng.random((5, 200)) < rng.uniform(0.35, 0.9)
     kept[0] |= ~kept.any(axis=0)
     text, truth = swept(np.where(kept, 60 * np.arange(200), None).tolist())
@@ -286,8 +287,8 @@ def test_a_timeout_is_replaced_before_a_step_takes_its_mean(reading):
     ("text", "keys", "words"),
     [
         ("a,b\n1,2\n", {"every": "5min"}, "no time column"),
-        *[("time,a\n1,2\n", {"every": one}, "a step such as") for one in ("soon", 0, "-5s", "3kg")],
-        ("time,a\n1,2\n1e9,3\n", {"every": "1ms", "hold": True}, "a longer step"),
+        *[("time,a\n1,2\n", {"every": one}, "every.* step") for one in ("soon", 0, "-5s", "3kg")],
+        ("time,a\n1,2\n1e9,3\n", {"every": "1ms", "hold": True}, "longer step"),
     ],
 )
 def test_a_bad_step_is_refused(reading, text, keys, words):

@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import simprobe
+from cases import mentions, noted
 from logs import BOTH, A, B, Reading, advice, lines, long, minute
 
 
@@ -128,7 +129,7 @@ def test_a_header_or_a_row_of_units_gives_a_column_its_unit(reading, header, fac
         lines(f"time,{header}", lambda i: f"{minute(i)},{A[i]},{B[i]}"), problem="max-element"
     )
     assert list(found.series.values()) == [A, approx([factor * value for value in B])]
-    assert ("Converted" in found.said) == (factor != 1)
+    assert bool(noted(found, "unit")) == (factor != 1)
 
 
 def test_a_cell_has_its_own_unit_before_its_rows_and_its_columns(reading):
@@ -151,17 +152,17 @@ def test_a_missing_code_is_matched_as_it_was_written(reading):
     [
         ("T1 (°C),T2 (°C),Batt (V)\n1,2,3\n", {}, "--columns 'T1 (°C),T2 (°C)'"),
         ("time,T,RH\n,Deg C,%\n1,2,3\n2,3,4\n3,4,5\n", {}, "'T' in 'Deg C'; 'RH' in '%'"),
-        ("rtt_ms,loss_pct\n1,2\n", {}, "cannot be compared"),
-        ("a,b\n1 ms,2 kB\n", {}, "cannot be compared"),
-        ("site,value,unit\nx,1,ppm\nx,2,µg/m³\n", {}, "line 3: a value in 'µg/m³'"),
+        ("rtt_ms,loss_pct\n1,2\n", {}, "'rtt_ms' ... 'loss_pct'"),
+        ("a,b\n1 ms,2 kB\n", {}, "'ms' ... 'kB'"),
+        ("site,value,unit\nx,1,ppm\nx,2,µg/m³\n", {}, "line 3 ... 'µg/m³'"),
         ("site,value,unit\nx,1,ppm\nx,2,µg/m³\n", {}, "--where unit=ppm"),
-        ("site,v\nx,1 ms\ny,2 kB\nx,3 ms\ny,4 kB\n", {"value": "v"}, "cannot be compared"),
+        ("site,v\nx,1 ms\ny,2 kB\nx,3 ms\ny,4 kB\n", {"value": "v"}, "line 3 ... 'kB' ... 'ms'"),
     ],
 )
 def test_units_that_cannot_be_compared_are_refused(reading, text, keys, words):
     with pytest.raises(simprobe.InputError) as caught:
         reading(text, **keys)
-    assert words in str(caught.value)
+    assert mentions(caught.value, words)
 
 
 def test_m_is_minutes_only_among_the_times_of_its_own_column(reading):
@@ -180,7 +181,7 @@ def test_of_a_rate_it_asks_which_way_is_better(reading, name):
 
 
 def test_a_limit_is_counted_in_a_note(reading):
-    assert "Took 2 cells with < or >" in reading("a\n<1ms\n3ms\n<1ms\n").said
+    assert "2 cells" in noted(reading("a\n<1ms\n3ms\n<1ms\n"), "limits")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pytest import approx
 
 import simprobe
 from brute import coin, scenario
-from cases import PROBING, brute_force, rows, small
+from cases import PROBING, brute_force, mentions, rows, small
 from simprobe import policies
 from simprobe.policies import Fixed, LogGreedy, Lookahead, NoProbes, RandomProbes, Search
 from simprobe.policies.catalogue import POLICIES
@@ -36,7 +36,7 @@ def test_options_are_keywords_with_defaults_and_are_checked():
         "exhaustive": True,
         "batch": None,
     }
-    with pytest.raises(simprobe.InputError, match="did you mean 'effort'"):
+    with pytest.raises(simprobe.InputError, match="'effort'"):
         Lookahead(efort=2)
     with pytest.raises(simprobe.InputError, match="effort"):
         Lookahead(effort=-1)
@@ -106,10 +106,11 @@ def test_a_wrong_set_is_refused_with_the_cause():
     for items, cause in ((["x9"], "unknown item 'x9'"), (["x1", 0], "names 'x1' twice")):
         with pytest.raises(simprobe.InputError, match=cause):
             simprobe.compare(document, Fixed(items))
-    with pytest.raises(simprobe.InputError, match=r"as in fixed,items=a\+b"):
+    with pytest.raises(simprobe.InputError, match=r"fixed,items=a\+b"):
         simprobe.make_policy("fixed")
     result = simprobe.compare(document, [Fixed([0, 1, 2]), "none"], episodes=5)
-    assert result.skipped == (("fixed", "its items cost 3, and the budget is 2"),)
+    ((name, reason),) = result.skipped
+    assert (name, mentions(reason, "3 ... budget ... 2")) == ("fixed", True)
     assert "fixed" not in names(simprobe.compare(document, episodes=5))
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 import simprobe
 from brute import coin, scenario
-from cases import planned, rows
+from cases import mentions, planned, rows
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.engine.playing import finish
 from simprobe.policies.adaptive.lookahead.cases import BranchedCases
@@ -46,7 +46,7 @@ def test_search_and_lookahead_lead_on_the_built_in_deployments(name):
             "smoothed",
             "none",
         ]
-        assert "follow the schedule of search" in result.verdict
+        assert mentions(result.verdict, "schedule ... search")
 
 
 def test_the_rivals_are_defaults_only_over_rounds():

@@ -7,22 +7,21 @@ import pytest
 import simprobe
 from brute import coin, scenario
 from builders import on_a_line
-from cases import FIXTURES, planned
+from cases import FIXTURES, is_only_cause, noted, planned
+from simprobe.notes import WEAK_GUARANTEE
 
 CASES = FIXTURES / "cases"
 MINIMUM = ["log-greedy", "naive-greedy", "cip-greedy", "scaled-cip", "truncated-greedy"]
 
 
 def disclaimed(name, source, **keys):
-    prefix = "the guarantee does not apply to "
-    notes = planned(name, source, **keys).notes
-    return " or ".join(note.removeprefix(prefix) for note in notes if note.startswith(prefix))
+    return noted(planned(name, source, **keys), WEAK_GUARANTEE)
 
 
 def test_one_round_trip_voids_only_the_guarantees_of_those_that_wait_for_answers():
     case = CASES / "one_round_trip.toml"
     for name in ("fixed-order", "weitzman"):
-        assert disclaimed(name, case) == "a deadline that cuts probes off"
+        assert is_only_cause(disclaimed(name, case), "deadline")
         assert not disclaimed(name, case, set={"timing.deadline": 6})
     assert not disclaimed("log-greedy", case)
     assert "deadline" in disclaimed("log-greedy", case, set={"timing.parallel": 2})
@@ -43,23 +42,23 @@ def test_one_round_trip_voids_only_the_guarantees_of_those_that_wait_for_answers
     [
         ({"latency": 1, "commit_latency": 5}, ""),
         ({"latency": 1, "deadline": 1000, "timeout": 1}, ""),
-        ({"latency": 1, "loss": 0.2, "timeout": 2}, "lost probes"),
-        ({"latency": {"values": [1, 9], "probs": [0.5, 0.5]}, "timeout": 5}, "lost probes"),
-        ({"latency": 1, "deadline": 1, "parallel": 1}, "a deadline that cuts probes off"),
-        ({"latency": 1, "delay_price": 0.01}, "a price on delay"),
+        ({"latency": 1, "loss": 0.2, "timeout": 2}, "lost"),
+        ({"latency": {"values": [1, 9], "probs": [0.5, 0.5]}, "timeout": 5}, "lost"),
+        ({"latency": 1, "deadline": 1, "parallel": 1}, "deadline"),
+        ({"latency": 1, "delay_price": 0.01}, "delay"),
         ({"latency": 1, "drift": 0.1}, "drift"),
-        ({"latency": 1, "rounds": 3}, "several rounds"),
+        ({"latency": 1, "rounds": 3}, "rounds"),
     ],
 )
 def test_timing(name, source, keys, timing, words):
-    assert disclaimed(name, source, timing=timing, **keys) == words
+    assert is_only_cause(disclaimed(name, source, timing=timing, **keys), words)
 
 
 @pytest.mark.parametrize("name", MINIMUM)
 def test_the_minimum_needs_the_theorems_budget(name):
     document = scenario("min-element", [coin(0.9)] * 200, budget=2, backup=False)
     for options in ("", ",printed=true", ",augment=1.5"):
-        assert disclaimed(name + options, document) == "a budget that is not augmented"
+        assert is_only_cause(disclaimed(name + options, document), "augmented")
     for options in (",augment=true", ",augment=30", ",augment=30,printed=true"):
         assert not disclaimed(name + options, document)
     assert not disclaimed(name, document, budget=200)
@@ -75,28 +74,28 @@ def test_truncated_greedy_spends_what_the_paper_allows():
     ("source", "keys", "options", "words"),
     [
         ("commuters", {}, "augment=5", ""),
-        ("commuters", {}, "augment=4.9", "a budget that is not augmented"),
+        ("commuters", {}, "augment=4.9", "augmented"),
         ("commuters", {}, "beta=4", ""),
         ("commuters", {"budget": 0}, "augment=false", ""),
         ("commuters", {"budget": 99}, "augment=false", ""),
-        ("commuters", {"soft": True}, "augment=5", "a budget that is not augmented"),
+        ("commuters", {"soft": True}, "augment=5", "augmented"),
         ("commuters", {"soft": True}, "augment=6", ""),
-        ("commuters", {"soft": True}, "beta=1", "a budget that is not augmented"),
-        ("commuters", {"centers": "clients"}, "augment=5", "k centres, where the theorem opens 2k"),
-        ("commuters", {"present": 0.5}, "augment=true", "unprobed clients who may be absent"),
+        ("commuters", {"soft": True}, "beta=1", "augmented"),
+        ("commuters", {"centers": "clients"}, "augment=5", "2k"),
+        ("commuters", {"present": 0.5}, "augment=true", "absent"),
         ("commuters", {"price": 0.1}, "augment=true", "a price"),
         ("field-teams", {}, "augment=4", ""),
-        ("field-teams", {}, "augment=3", "a budget that is not augmented"),
+        ("field-teams", {}, "augment=3", "augmented"),
         ("drifters", {}, "augment=5,printed=true", ""),
-        ("drifters", {}, "augment=5", "k centres, where the theorem opens 2k"),
-        ("drifters", {"assigned": False}, "augment=true", "unassigned clients"),
-        ("query-queue", {"soft": True}, "augment=false", "a budget that is not augmented"),
+        ("drifters", {}, "augment=5", "2k"),
+        ("drifters", {"assigned": False}, "augment=true", "unassigned"),
+        ("query-queue", {"soft": True}, "augment=false", "augmented"),
         ("query-queue", {"soft": True}, "augment=2", ""),
     ],
 )
 def test_the_outlier_theorems(source, keys, options, words):
     loaded = simprobe.load(source, **{"size": 9, "budget": 1} | keys)
-    assert disclaimed(f"outlier,improve=false,{options}", loaded) == words
+    assert is_only_cause(disclaimed(f"outlier,improve=false,{options}", loaded), words)
 
 
 def test_absent_clients_do_break_the_factor_of_k_median():
@@ -108,7 +107,7 @@ def test_absent_clients_do_break_the_factor_of_k_median():
     document["items"][0]["cost"] = 0
     policy = planned("outlier,printed=true,augment=5", document)
     assert policy.exact > 100 * planned("optimal", document).exact
-    assert "may be absent" in policy.notes[0]
+    assert "absent" in noted(policy, WEAK_GUARANTEE)
 
 
 def test_a_tree_of_too_many_nodes(monkeypatch):
@@ -122,7 +121,7 @@ def test_a_tree_of_too_many_nodes(monkeypatch):
 @pytest.mark.slow
 def test_sampling_too_coarse_for_the_tail():
     case = CASES / "lotteries.toml"
-    assert disclaimed("knapsack-greedy", case) == "profits too rare for its samples"
+    assert is_only_cause(disclaimed("knapsack-greedy", case), "rare")
     assert not disclaimed("knapsack-greedy,samples=1000000", case, budget=2)
     assert not disclaimed("heavy-tail", case)
     slight = scenario("max-element", [coin(1e-6, 5), coin(0.5), coin(0.5)], budget=2, backup=False)
@@ -132,18 +131,18 @@ def test_sampling_too_coarse_for_the_tail():
 def test_unequal_costs_need_the_seed_sets():
     document = scenario("max-element", [coin(0.5)] * 4, [1, 2, 1, 1], budget=3, backup=False)
     assert not planned("knapsack-greedy", document).notes
-    assert disclaimed("knapsack-greedy,printed=true", document) == "unequal costs without seed sets"
+    assert is_only_cause(disclaimed("knapsack-greedy,printed=true", document), "seed")
     for name in ("knapsack-greedy,seeds=1", "heavy-tail,printed=true"):
         (note,) = planned(name, document).notes
-        assert "halves the guarantee" in note
+        assert (note.code, "halves" in note) == (WEAK_GUARANTEE, True)
 
 
 def test_weitzmans_conditions():
     document = scenario("max-element", [coin(0.5)] * 3, [1, 1, 9], budget=2, backup=False)
     assert not disclaimed("weitzman", document)  # The dear item is out of everyone's reach.
-    assert disclaimed("weitzman", document, budget=1) == "a hard budget"
+    assert is_only_cause(disclaimed("weitzman", document, budget=1), "hard")
     negative = scenario("max-element", [coin(0.5, -3), coin(0.5)], price=0.1, empty=0)
-    assert disclaimed("weitzman", negative) == "backups here"
+    assert is_only_cause(disclaimed("weitzman", negative), "backup")
 
 
 def test_fixed_order_off_its_grid():

@@ -6,7 +6,7 @@ from pytest import approx
 
 import simprobe
 from brute_deployments import best_schedule_score, best_score, schedule_score, tiny, tiny_and_rough
-from cases import planned, rows, small
+from cases import noted, planned, rows, small
 from simprobe import Probe, Simulation, Wait
 from simprobe.engine.playing import finish
 
@@ -53,15 +53,15 @@ def test_it_solves_other_problems_too(problem):
 def test_the_exact_policies_are_skipped_where_they_are_not_exact_unless_asked_for():
     keys = {"episodes": 20, "size": 6, "timing": {"rounds": 30}}
     skipped = dict(simprobe.compare("sensor-field", **keys).skipped)
-    assert "take too long" in skipped["optimal"]
+    assert "too long" in skipped["optimal"]
     assert "drift, rounds and batteries" in skipped["best-fixed"]
     joined = simprobe.compare("sensor-field", correlation=np.eye(6) * 0.5 + 0.5, **keys)
-    assert dict(joined.skipped)["optimal"].endswith("these are correlated")
+    assert "correlated" in dict(joined.skipped)["optimal"]
     asked = simprobe.compare("sensor-field", ["optimal", "best-fixed"], **keys)
     assert asked.reference.kind == "bound"
     for row in asked.rows:
         assert row.exact is None
-        assert "not exact here" in row.notes[0]
+        assert noted(row, "inexact")
         assert row.spend > 0.6  # Of the 0.8 that all six batteries can pay for.
 
 

@@ -12,7 +12,8 @@ from scipy import optimize, stats
 import simprobe
 from brute import Brute, coin, scenario
 from builders import certain, tightness
-from cases import ELEMENT, planned, rows, small, walked
+from cases import ELEMENT, noted, planned, rows, small, walked
+from simprobe.notes import WEAK_GUARANTEE
 from simprobe.problems.selection.picking import losses
 from simprobe.solvers.selection.covering import greedy_cover
 from simprobe.solvers.selection.reservation_values import reservation_values
@@ -107,8 +108,8 @@ def test_truncated_greedy_on_log_concave_laws():
 @pytest.mark.parametrize(
     ("name", "values", "keys", "words"),
     [
-        ("truncated-greedy", [stats.lognorm(1)] * 2, {}, "not log-concave"),
-        ("truncated-greedy", [coin(0.1, 100), coin(0.5)], {}, "not log-concave"),
+        ("truncated-greedy", [stats.lognorm(1)] * 2, {}, "log-concave"),
+        ("truncated-greedy", [coin(0.1, 100), coin(0.5)], {}, "log-concave"),
         ("log-greedy", [coin(0.5, -3), coin(0.5)], {}, "negative values"),
         ("scaled-cip", [coin(0.5, -3), coin(0.5)], {}, "negative values"),
         ("cip-greedy", [coin(0.5)] * 2, {"correlation": [[1, 0.5], [0.5, 1]]}, "correlated"),
@@ -121,8 +122,7 @@ def test_outside_its_conditions_an_algorithm_runs_and_says_so(name, values, keys
     document = scenario("min-element", values, budget=1, backup=False) | keys
     result = simprobe.compare(document, name, episodes=100)
     assert result.rows[0].spend == 1
-    assert "guarantee does not apply" in result.rows[0].notes[0]
-    assert words in result.rows[0].notes[0]
+    assert words in noted(result.rows[0], WEAK_GUARANTEE)
 
 
 def test_augmented_rows_are_marked_and_ranked_apart():

@@ -11,7 +11,8 @@ from scipy.spatial.distance import cdist
 import simprobe
 from brute_outliers import CLIENTS, spanning_length
 from builders import on_a_line
-from cases import FIXTURES, planned
+from cases import FIXTURES, noted, planned
+from simprobe.notes import WEAK_GUARANTEE
 from simprobe.solvers.clustering import outlier_medians
 from simprobe.solvers.clustering.primal_dual import ClientMedians, PrimalDual, _with_best
 from simprobe.solvers.networks import outlier_trees, tours
@@ -153,7 +154,7 @@ def test_augmented_outliers_against_the_optimum_in_closed_form(problem, name):
         result = simprobe.compare(document, [name, "entropy"], episodes=40, **keys)
         guess, row = result.rows
         assert row.max_spend <= 30
-        assert not any("does not apply" in note for note in row.notes)
+        assert not noted(row, WEAK_GUARANTEE)
         assert row.expected <= (2 if problem in steps else 1.05) * best
         assert guess.expected > 1.5 * best
 

@@ -12,13 +12,13 @@ import simprobe
 from brute_preplanning import small_preplan
 from builders import cover as cover_of
 from builders import one_of, steiner, ultrametric
-from cases import FIXTURES, planned
+from cases import FIXTURES, is_only_cause, noted, planned
+from simprobe.notes import WEAK_GUARANTEE
 from simprobe.problems.preplanning import cover, valuing
 from simprobe.solvers.networks import vertex_cover
 from simprobe.solvers.networks.paths import Adjacency
 
 TOGETHER = FIXTURES / "cases" / "clients_come_together.toml"
-DISCLAIMER = "the guarantee does not apply to "
 RANDOMISED = ("rent-or-buy", "tree-embedding", "boosted-sampling")
 DESIGNS = (*RANDOMISED, "mst", "cluster", "ultrametric")
 # It meets the conditions of every Steiner theorem but the one for trees.
@@ -33,9 +33,13 @@ IN_THEOREM = {
 }
 
 
+def disclaimer_of(policy):
+    assert all(note.code == WEAK_GUARANTEE for note in policy.notes)
+    return noted(policy, WEAK_GUARANTEE)
+
+
 def disclaimed(name, source, **keys):
-    notes = planned(name, source, **keys).notes
-    return "".join(notes).removeprefix(DISCLAIMER)
+    return disclaimer_of(planned(name, source, **keys))
 
 
 @pytest.mark.parametrize("name", IN_THEOREM)
@@ -55,14 +59,14 @@ def test_neither_time_nor_the_probes_of_others_touch_a_guarantee(name):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_which_steiner_guarantees_need_independence_and_a_root(name):
-    dependent = "clients that are not independent"
+    dependent = "independent"
     groups = one_of([["c0", "c1"], ["c1", "c2"], [], ["c0"]])
     under_copula = disclaimed(name, FITS_ALL, correlation=CORRELATED)
-    assert under_copula == ("" if name == "boosted-sampling" else dependent)
+    assert is_only_cause(under_copula, ("" if name == "boosted-sampling" else dependent))
     listed = disclaimed(name, FITS_ALL, scenarios=groups)
     assert (dependent in listed) == (name not in ("boosted-sampling", "tree-embedding"))
     unrooted = {key: value for key, value in FITS_ALL.items() if key != "root"}
-    assert disclaimed(name, unrooted) == "a tree with no root"
+    assert is_only_cause(disclaimed(name, unrooted), "root")
 
 
 def test_a_client_of_every_listed_scenario_is_a_root():
@@ -72,7 +76,7 @@ def test_a_client_of_every_listed_scenario_is_a_root():
 
 
 def test_clients_that_come_together():
-    assert disclaimed("tree-embedding", TOGETHER) == "clients that are not independent"
+    assert is_only_cause(disclaimed("tree-embedding", TOGETHER), "independent")
     policy = planned("boosted-sampling", TOGETHER)
     assert not policy.notes
     assert policy.amounts[0] == 0  # The long edge costs 1000, and waiting about 110.
@@ -80,8 +84,10 @@ def test_clients_that_come_together():
 
 def test_the_k_matching_needs_independent_edges_of_one_chance():
     document = IN_THEOREM["k-matching"]
-    assert disclaimed("k-matching", document, correlation=CORRELATED).startswith("edges that")
-    assert disclaimed("k-matching", document, set={"edges.a-b.present": 0.2}) == "unequal chances"
+    assert "edges" in disclaimed("k-matching", document, correlation=CORRELATED)
+    assert is_only_cause(
+        disclaimed("k-matching", document, set={"edges.a-b.present": 0.2}), "unequal"
+    )
 
 
 @pytest.mark.slow
@@ -90,9 +96,9 @@ def test_the_threshold_needs_a_sample_that_resolves_its_chance():
         {"name": item, "present": 0.2 + item / 1e9, "size": 0.6 + item / 100} for item in range(30)
     ]
     document = {"problem": "preplan-bins", "items": items}
-    for inflation, note in ((10, ""), (1e6, "a sample too coarse for a chance of 1/λ")):
+    for inflation, note in ((10, ""), (1e6, "coarse")):
         policy = planned("threshold", document, inflation=inflation)
-        assert "".join(policy.notes).removeprefix(DISCLAIMER) == note
+        assert is_only_cause(disclaimer_of(policy), note)
         assert policy.amounts[0] == stats.binom.isf(1 / inflation, 30, 0.2)
     star = steiner([("r", leaf, 1) for leaf in "abc"], dict.fromkeys("abc", 0.3), root="r")
     assert not disclaimed("threshold", star, correlation=CORRELATED)
@@ -103,7 +109,7 @@ def test_the_threshold_needs_late_solutions_that_are_proved():
     sizes = np.random.default_rng(0).uniform(1, 2, 30).tolist()
     items = [{"name": item, "size": size} for item, size in enumerate(sizes)]
     document = {"problem": "preplan-machines", "inflation": 2, "machines": 7, "items": items}
-    assert disclaimed("threshold", document) == "late solutions that are not proved best"
+    assert is_only_cause(disclaimed("threshold", document), "proved")
     assert not disclaimed("threshold", document, items=items[:9])
 
 
@@ -115,7 +121,7 @@ def test_rounding_checks_its_factor_against_the_program(monkeypatch):
         return late._replace(costs=3 * late.costs)
 
     monkeypatch.setattr(cover.PreplanCover, "complete", wasteful)
-    assert disclaimed("lp-rounding", document) == "late solutions that are not proved best"
+    assert is_only_cause(disclaimed("lp-rounding", document), "proved")
     assert not disclaimed("lp-rounding,printed=true", document)
 
 
@@ -125,7 +131,7 @@ def test_rounding_takes_every_listed_scenario_and_disclaims_a_sample(monkeypatch
     groups = [[one, other] for i, one in enumerate(pairs) for other in pairs[:i]]
     assert len(groups) > 1024
     assert not disclaimed("lp-rounding", cover_of(pairs, 1, 4), scenarios=one_of(groups))
-    assert disclaimed("lp-rounding", cover_of(pairs, 0.1, 4)) == "scenarios that had to be sampled"
+    assert is_only_cause(disclaimed("lp-rounding", cover_of(pairs, 0.1, 4)), "sampled")
 
 
 def test_a_late_cover_is_within_twice_the_least_however_badly_its_search_does(monkeypatch):
@@ -183,7 +189,7 @@ def test_printed_implies_the_older_switches():
     assert planned("k-matching,printed=true", cover_of(["uv"], 0.5, 4)).exact == 2
     assert planned("lp-rounding,printed=true", cover_of(["ab", "bc", "ca"], 1, 2)).exact == 3
     for policy in ("k-matching,printed=true,improve=true", "lp-rounding,printed=true,rule=sweep"):
-        with pytest.raises(simprobe.InputError, match="printed=true implies"):
+        with pytest.raises(simprobe.InputError, match="printed=true"):
             simprobe.make_policy(policy)
 
 

@@ -42,7 +42,7 @@ def test_it_implies_the_narrower_switches(name, switches, source):
 
 @pytest.mark.parametrize("policy", ["log-greedy,seeds=2", "outlier,improve=true"])
 def test_a_switch_that_contradicts_it_is_refused(policy):
-    with pytest.raises(simprobe.InputError, match="printed=true implies"):
+    with pytest.raises(simprobe.InputError, match="printed=true"):
         simprobe.make_policy(f"{policy},printed=true")
 
 

@@ -14,7 +14,7 @@ import simprobe
 from brute import coin
 from brute_outliers import CLIENTS, WholeBrute, small_whole
 from builders import jobs, on_a_line
-from cases import DATA, WHOLE, needs_data, planned, rows
+from cases import DATA, WHOLE, mentions, naming, needs_data, noted, planned, rows
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.engine.playing import finish
 from simprobe.problems import outliers
@@ -81,8 +81,8 @@ LINE = [0, 1, 5], [0, 1, [1, 5]]
         (jobs("makespan", [1, 2, 3], machines=2), [0, 1, 2], "at most 1"),
         (on_a_line("k-median", [0, 4], [0, 0], k=1), ["4"], 8),
         (on_a_line("k-median", *LINE, k=1), ["0", "1"], "1 to 1 centres"),
-        (on_a_line("k-center", *LINE, k=1, candidates=[0]), ["5"], "not among the candidates"),
-        (on_a_line("spanning-tree", *LINE), [[0, 1]], "do not join 'c2'"),
+        (on_a_line("k-center", *LINE, k=1, candidates=[0]), ["5"], "candidates"),
+        (on_a_line("spanning-tree", *LINE), [[0, 1]], "join 'c2'"),
         (on_a_line("spanning-tree", *LINE), [[0, {"point": 5}]], "not a point"),
         (on_a_line("steiner-tree", [0, 1, 5], [0, 1]), [[0, {"point": 5}], [1, {"point": 5}]], 9),
         (on_a_line("tour", [0, 1, 5, 9], [0, 1, 5, 9]), [0, 2, 1, 3], 26),
@@ -171,15 +171,15 @@ PIECES = [{"from": "a", "to": "b", "length": 1}, {"from": "c", "to": "d", "lengt
             "not connected",
         ),
         ({"items.c1.location": "7"}, "item 'c1': location: unknown point '7'"),
-        ({"items.c1.present": 1.5}, "item 'c1': present must be at most 1"),
-        ({"points.0": [0, 1]}, "point '1': a point has 2 coordinates here, not 1"),
+        ({"items.c1.present": 1.5}, "item 'c1' ... present ... 1"),
+        ({"points.0": [0, 1]}, "point '1' ... 2 coordinates ... 1"),
         ({"points.0": [math.nan]}, "point '0'"),
         (
             {"metric": "haversine", "points": {"0": [95, 0], "1": [0, 0]}},
-            "a latitude and a longitude",
+            "latitude ... longitude",
         ),
         ({"candidates": ["9"]}, "candidates: unknown point '9'"),
-        ({"k": 0}, "k must be at least 1"),
+        ({"k": 0}, "k  ... least 1"),
         ({"k": None}, "--set k="),
         ({"problem": "tour", "k": None, "items.c1.present": 0.5}, "unknown key 'present'"),
     ],
@@ -188,7 +188,7 @@ def test_bad_clients_are_refused_with_the_cause(keys, words):
     document = on_a_line("k-median", ["0", "1"], ["0", "1"], k=1)
     document["points"] = {"0": [0], "1": [1]}
     document = {key: value for key, value in document.items() if keys.get(key, 0) is not None}
-    with pytest.raises(simprobe.InputError, match=re.escape(words)):
+    with pytest.raises(simprobe.InputError, match=naming(words)):
         simprobe.load(document, set=keys)
 
 
@@ -217,7 +217,7 @@ def test_many_positions_are_thinned_with_a_word_and_keep_their_tails():
     clouds = [np.vstack((rng.normal(10 * i, 1, (199, 2)), [[900, i]])) for i in range(30)]
     items = [{"name": i, "location": {"samples": cloud}} for i, cloud in enumerate(clouds)]
     loaded = simprobe.load(problem="k-median", k=3, items=items)
-    assert "Kept 256 of the 1,920 points as candidates" in " ".join(loaded.notes)
+    assert mentions(noted(loaded, "fewer-candidates"), "256 ... 1,920")
     assert "900,7" in loaded.problem.places.names
     every = simprobe.load(problem="k-median", k=3, items=items, candidates="all")
     assert planned("none", loaded).exact == approx(planned("none", every).exact, rel=0.005)

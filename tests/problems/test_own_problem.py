@@ -149,7 +149,7 @@ def test_several_quantities_and_attributes_against_the_same_problem_with_one_num
     [
         ({"rank": None}, r"item 'a'.*rank"),
         ({"weight": "heavy"}, r"item 'a'.*weight"),
-        ({"wieght": 2}, "did you mean 'weight'"),
+        ({"wieght": 2}, "'weight'"),
         ({"fee": None}, "the key 'fee' is missing"),
     ],
 )
@@ -162,15 +162,15 @@ def test_a_wrong_item_is_named(change, cause):
 @pytest.mark.parametrize(
     ("declared", "cause"),
     [
-        ({"quantity": ()}, "quantity must be a key, or a tuple of keys"),
-        ({"quantity": 3}, "quantity must be a key"),
-        ({"quantity": ("gain", "gain")}, "already has the key 'gain'"),
-        ({"quantity": ("gain", "cost")}, "already has the key 'cost'"),
+        ({"quantity": ()}, "quantity .* tuple"),
+        ({"quantity": 3}, "quantity .* key"),
+        ({"quantity": ("gain", "gain")}, "already .* 'gain'"),
+        ({"quantity": ("gain", "cost")}, "already .* 'cost'"),
         ({"quantity": tuple("abcdefgh")}, "at most 7 quantities"),
-        ({"item_defaults": {"fee": 1}}, "already has the key 'fee'"),
-        ({"item_defaults": ["weight"]}, "item_defaults must be a dict"),
-        ({"defaults": {"k": np.zeros(2)}}, "defaults may hold numbers"),
-        ({"sense": "most"}, "a sense of 'min' or 'max'"),
+        ({"item_defaults": {"fee": 1}}, "already .* 'fee'"),
+        ({"item_defaults": ["weight"]}, "item_defaults .* dict"),
+        ({"defaults": {"k": np.zeros(2)}}, "defaults .* numbers"),
+        ({"sense": "most"}, "sense .*'min' .*'max'"),
     ],
 )
 def test_a_wrong_declaration_is_a_clear_error(declared, cause):
@@ -214,7 +214,7 @@ def test_it_may_share_a_built_in_problems_name(name):
     alike = type("Alike", (Pipeline,), {"name": name})
     result = simprobe.compare(SCENARIO, problem=alike, episodes=20)
     assert result.reference.value == approx(brute_optimum(simprobe.load(SCENARIO, problem=alike)))
-    assert all("a problem of your own" in reason for _, reason in result.skipped)
+    assert all("your own" in reason for _, reason in result.skipped)
     assert "laser" in result.to_html()
 
 

@@ -3,7 +3,6 @@
 import copy
 import csv
 import math
-import re
 
 import gymnasium
 import networkx as nx
@@ -14,7 +13,7 @@ from pytest import approx
 import simprobe
 from brute_outliers import subsets
 from brute_preplanning import PREPLANNING, PreplanBrute, partitions, small_preplan
-from cases import DATA, needs_data, planned, rows
+from cases import DATA, naming, needs_data, planned, rows
 from simprobe import Buy, Commit, Simulation
 from simprobe.problems.preplanning import base
 from simprobe.solvers.networks.paths import Adjacency
@@ -146,12 +145,12 @@ def test_an_episode_buys_commits_reveals_and_buys_late():
     ("source", "action", "words"),
     [
         ("spot-capacity", Buy(("s", "a"), 1.5), "at most 1 of 's-a'"),
-        ("spot-capacity", Buy(("a", "s")), "unknown thing to buy"),
+        ("spot-capacity", Buy(("a", "s")), "unknown .*buy"),
         ("spot-capacity", Buy(("s", "a"), math.nan), "finite"),
         ("backbone", Buy("hub"), "pair of nodes"),
         ("backbone", Buy(("hub", "core"), 0.5), "whole units"),
         ("parcels", Buy("bin", -1), "not negative"),
-        ("parcels", Buy("bins"), "did you mean 'bin'"),
+        ("parcels", Buy("bins"), "'bins'.* 'bin'"),
         ("parcels", simprobe.Probe(0), "the budget has 0 left"),
     ],
 )
@@ -188,7 +187,7 @@ def test_plan_says_what_to_buy_given_what_was_seen(cli):
         in cli("plan", "parcels", "--seen", "parcel1=absent", "--seen", "parcel2=99").out
     )
     listed = small_preplan(0, "preplan-steiner", scenarios=[{"prob": 1, "active": ["a"]}])
-    with pytest.raises(simprobe.InputError, match="none of the listed scenarios"):
+    with pytest.raises(simprobe.InputError, match="listed scenarios"):
         simprobe.plan(listed, seen={"b": 1})
 
 
@@ -198,19 +197,19 @@ PIECES = [{"from": "core", "to": "mine"}, {"from": "far", "to": "away"}]
 @pytest.mark.parametrize(
     ("source", "keys", "words"),
     [
-        ("spot-capacity", {"demand": 2.5}, "above the capacity: at most 2 can flow"),
-        ("spot-capacity", {"inflation": 0.9}, "inflation must be at least 1"),
+        ("spot-capacity", {"demand": 2.5}, "capacity ... 2"),
+        ("spot-capacity", {"inflation": 0.9}, "inflation ... least 1"),
         ("backbone", {"edges": PIECES, "items": [{"name": "far"}]}, "'far' is unreachable"),
-        ("backbone", {"items.mine.present": 1.2}, "item 'mine': present is a probability"),
-        ("backbone", {"scenarios": [{"prob": 0.5, "active": []}]}, "sum to 0.5, not 1"),
+        ("backbone", {"items.mine.present": 1.2}, "item 'mine' ... present ... probability"),
+        ("backbone", {"scenarios": [{"prob": 0.5, "active": []}]}, "sum ... 0.5"),
         ("backbone", {"scenarios": [{"prob": 1, "active": ["mien"]}]}, "scenario 1: unknown item"),
         ("backbone", {"root": "cor"}, "root: unknown node"),
-        ("parcels", {"items.parcel2.size": 101}, "item 'parcel2': its size can be 101"),
-        ("night-batch", {"machines": 2}, "one of the keys"),
+        ("parcels", {"items.parcel2.size": 101}, "item 'parcel2' ... size ... 101"),
+        ("night-batch", {"machines": 2}, "one of ... machines"),
     ],
 )
 def test_bad_input_names_the_cause(source, keys, words):
-    with pytest.raises(simprobe.InputError, match=re.escape(words)):
+    with pytest.raises(simprobe.InputError, match=naming(words)):
         simprobe.load(source, set=keys)
 
 

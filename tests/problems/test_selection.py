@@ -12,7 +12,18 @@ from scipy import optimize
 import simprobe
 from brute import coin, scenario
 from builders import certain
-from cases import DATA, PROBING, WHOLE, brute_force, needs_data, planned, rows, small, walked
+from cases import (
+    DATA,
+    PROBING,
+    WHOLE,
+    brute_force,
+    mentions,
+    needs_data,
+    planned,
+    rows,
+    small,
+    walked,
+)
 from simprobe import Commit, Probe, Simulation, Wait
 from simprobe.scenarios import GENERATORS
 from simprobe.solvers.selection.fractional_knapsack import FractionalKnapsacks
@@ -166,26 +177,30 @@ def test_a_probe_of_a_job_reveals_its_profit_and_size():
     ("source", "keys", "words"),
     [
         ("sensors", {"problem": "top-k"}, "--set k="),
-        ("hot-spots", {"k": 9}, "k is 9, which exceeds the 8 items"),
-        ("hot-spots", {"k": 0}, "k must be at least 1"),
-        ("jobs", {"set": {"items.crawl.size": -1}}, "item 'crawl': size: must not be negative"),
+        ("hot-spots", {"k": 9}, "k  ... 9 ... 8 items"),
+        ("hot-spots", {"k": 0}, "k  ... least 1"),
+        ("jobs", {"set": {"items.crawl.size": -1}}, "item 'crawl': size ... negative"),
         ("jobs", {"correlation": np.full((8, 8), 0.1) + 0.9 * np.eye(8)}, "'train' has two"),
-        ("detour", {"sink": "wrok"}, "did you mean 'work'"),
-        ("detour", {"set": {"edges.home-work.length": -1}}, "edge 'home-work': length: must not"),
+        ("detour", {"sink": "wrok"}, "'wrok' ... 'work'"),
+        (
+            "detour",
+            {"set": {"edges.home-work.length": -1}},
+            "'home-work': length ... negative",
+        ),
         (
             nx.Graph([(1, 2, {"length": 1}), (3, 4, {"length": 1})]),
             {"source": 1, "sink": 4},
             "no path",
         ),
-        (nx.path_graph(2), {"source": 0, "sink": 1}, "edge '0-1': the key 'length' is missing"),
+        (nx.path_graph(2), {"source": 0, "sink": 1}, "edge '0-1' ... 'length' ... missing"),
         (nx.DiGraph([(0, 1)]), {}, "directed"),
-        ("multi-homing", {"sise": 3}, "did you mean 'size'"),
+        ("multi-homing", {"sise": 3}, "'sise' ... 'size'"),
     ],
 )
 def test_bad_problems_are_refused_with_the_cause(source, keys, words):
     with pytest.raises(simprobe.InputError) as caught:
         simprobe.load(source, **keys)
-    assert words in str(caught.value)
+    assert mentions(caught.value, words)
 
 
 @pytest.mark.parametrize("problem", PROBING)

@@ -8,7 +8,7 @@ import pytest
 
 import simprobe
 from brute import coin, scenario
-from cases import ROOT
+from cases import ROOT, mentions
 
 SAME = ["naive-greedy", "log-greedy", "search", "best-fixed"]
 
@@ -29,7 +29,7 @@ def demo():
 def test_one_plan_is_one_row_and_exports_keep_them_all():
     result = simprobe.compare("routes", [*SAME, "best-mean"], episodes=500)
     assert ranked(str(result)) == ["search (+3)", "best-mean"]
-    assert "The same plan as search: naive-greedy, log-greedy and best-fixed." in str(result)
+    assert mentions(result, "same plan ... search ... naive-greedy ... log-greedy ... best-fixed")
     assert "search (+3)" in result.to_html()
     every = {*SAME, "best-mean"}
     assert set(ranked(result.to_text(verbose=True))) == every
@@ -42,7 +42,7 @@ def test_other_plans_with_the_same_score_stay_apart_and_tie():
     document = scenario("max-element", [coin(0.5), coin(0.5)], budget=1, backup=False)
     result = simprobe.compare(document, ["fixed,items=x1", "fixed,items=x2"], episodes=400)
     assert "(+1)" not in str(result)
-    assert "It ties with fixed,items=x" in result.verdict
+    assert mentions(result.verdict, "fixed,items=x2 ... ties ... fixed,items=x1")
 
 
 def test_policies_whose_probes_are_not_known_stay_apart():
@@ -64,7 +64,7 @@ def test_policies_whose_probes_are_not_known_stay_apart():
 
 def test_a_true_tie_is_told_from_one_in_few_episodes():
     verdict = simprobe.compare("routes", ["lookahead", "optimal", "search"], episodes=30).verdict
-    assert "It ties with optimal. In these episodes it also ties with search, but" in verdict
+    assert mentions(verdict, "ties ... optimal ... episodes ... ties ... search ... exact")
 
 
 def test_a_sweeps_gains_stay_paired_where_its_settings_play_other_episodes():

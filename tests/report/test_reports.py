@@ -14,7 +14,7 @@ import pytest
 from pytest import approx
 
 import simprobe
-from cases import EVERY, small
+from cases import EVERY, mentions, small
 
 NAMES = ["<b>x</b>", "[red]x[/]", r"$\frac{$", "=1+1", "東京", "_a|b"]
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -115,7 +115,7 @@ def test_a_sweep_says_how_much_budget_is_worth_buying():
     scenario = simprobe.load(problem="min-element", items=coins)
     swept = simprobe.sweep(scenario, {"budget": np.arange(7)}, "search", episodes=10)
     assert [run.best.exact for run in swept.runs] == approx(0.5 ** np.arange(1, 8))
-    assert swept.verdict.startswith("A budget of 4 is worth buying")
+    assert mentions(swept.verdict, "budget of 4 ... worth")
     bars = swept.figures()["marginal"].axes[0].patches
     assert [bar.get_height() for bar in bars] == approx(0.5 ** np.arange(2, 8))
 
@@ -150,21 +150,21 @@ def test_a_loaded_scenario_takes_new_keys_and_keeps_the_rest(problem, tmp_path):
     ("arguments", "words"),
     [
         (["sweep", "routes", "--over", "budget"], "key=v1,v2"),
-        (["sweep", "routes", "--over", "budget=1,-1"], "budget=-1: routes: budget must not be"),
-        (["sweep", "routes", "--over", "bugdet=1"], "did you mean 'budget'"),
-        (["sweep", "routes", "--over", "budget=1..99999999"], "more than 10,000 settings"),
-        (["compare", "t.csv", "--export", "t.csv"], "this is an input"),
-        (["compare", "t.csv", "--scores", "t.csv"], "this is an input"),
+        (["sweep", "routes", "--over", "budget=1,-1"], "budget=-1: routes: budget ... negative"),
+        (["sweep", "routes", "--over", "bugdet=1"], "'bugdet' ... 'budget'"),
+        (["sweep", "routes", "--over", "budget=1..99999999"], "10,000 settings"),
+        (["compare", "t.csv", "--export", "t.csv"], "t.csv ... input"),
+        (["compare", "t.csv", "--scores", "t.csv"], "t.csv ... input"),
         (["compare", "routes", "--report", "no/p.html"], "no folder"),
-        (["compare", "routes", "--report", "p.pdf"], "must end in .html"),
-        (["compare", "routes", "--precision", "0"], "a width above 0"),
+        (["compare", "routes", "--report", "p.pdf"], "p.pdf ... .html"),
+        (["compare", "routes", "--precision", "0"], "precision ... above 0"),
         (["compare", "routes", "--workers", "0"], "at least 1"),
     ],
 )
 def test_bad_flags_exit_2_before_any_work(cli, tmp_path, arguments, words):
     (tmp_path / "t.csv").write_text("a,b\n1,2\n")
     outcome = cli(*arguments)
-    assert (outcome.status, outcome.out, words in outcome.err) == (2, "", True), outcome.err
+    assert (outcome.status, outcome.out, mentions(outcome.err, words)) == (2, "", True), outcome.err
     assert (tmp_path / "t.csv").read_text() == "a,b\n1,2\n"
 
 

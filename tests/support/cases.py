@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,6 +28,28 @@ SELECTION = (*ELEMENT, "top-k", "knapsack", "shortest-path")
 WHOLE = (*JOBS, *CLIENTS)
 PROBING = (*SELECTION, *WHOLE)
 EVERY = (*PROBING, *PREPLANNING)
+# How a verdict begins where it finds no gain. Nothing else tells these two apart.
+ADVISES_AGAINST, CANNOT_TELL = "Do not probe", "Too few rows"
+
+
+def naming(parts):
+    """A pattern for a message that names these parts in order, such as "line 3 ... 'a'"."""
+    whole = (rf"(?<!\d){re.escape(part)}(?!\d)" for part in parts.split(" ... ") if part)
+    return "(?s)" + ".*".join(whole)
+
+
+def mentions(message, parts):
+    return bool(re.search(naming(parts), str(message)))
+
+
+def noted(source, code):
+    """The text of the notes with this code, or "" if there are none."""
+    return " ".join(note for note in source.notes if note.code == code)
+
+
+def is_only_cause(disclaimer, cause):
+    """Whether it names this condition of a theorem and no other. With no cause, it is empty."""
+    return cause in disclaimer and " or " not in disclaimer if cause else not disclaimer
 
 
 def brute_force(document):

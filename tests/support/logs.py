@@ -40,7 +40,7 @@ def long(header, row):
 class Reading:
     def __init__(self, source, **keys):
         read = load_table(source, **keys)[0].read
-        self.obstacle, self.said = read.obstacle, " ".join(read.notes)
+        self.obstacle, self.notes, self.said = read.obstacle, read.notes, " ".join(read.notes)
         self.warnings = {note.code for note in read.notes if note.level == "warning"}
         self.times = read.times
         self.series = {
