@@ -29,12 +29,10 @@ class Note(str):
         return {"level": self.level, "code": self.code, "text": str(self)}
 
     @staticmethod
-    def of(stored: str | Mapping[str, Any]) -> "Note":
-        """From `to_dict`, or from an earlier release, which stored only the words."""
+    def of(stored: "Note | Mapping[str, Any]") -> "Note":
+        """From `to_dict`."""
         if isinstance(stored, Note):
             return stored
-        if isinstance(stored, str):
-            return Note(stored, "warning" if stored.startswith("Warning: ") else "info", "uncoded")
         return Note(stored["text"], stored["level"], stored["code"])
 
     @classmethod
@@ -62,4 +60,4 @@ def notes_as_json(notes: Sequence[Note]) -> dict[str, Any]:
 
 
 def stored_notes(document: Mapping[str, Any]) -> tuple[Note, ...]:
-    return tuple(map(Note.of, document.get("note_details", document["notes"])))
+    return tuple(map(Note.of, document["note_details"]))

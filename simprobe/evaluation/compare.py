@@ -16,8 +16,13 @@ from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress, Runner, Threads
 from simprobe.evaluation.running.cluster import Cluster, connected
 from simprobe.evaluation.running.forecast import Forecast
-from simprobe.evaluation.running.locking import check_not_in_use
-from simprobe.evaluation.running.saved_runs import RESULT, Store, holding, loaded_as_begun
+from simprobe.evaluation.running.saved_runs import (
+    RESULT,
+    Store,
+    check_not_in_use,
+    holding,
+    loaded_as_begun,
+)
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.evaluation.stopping_rule import Precision
 from simprobe.io.scores import check_scores_path, writing_scores

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from simprobe.errors import InputError
 from simprobe.evaluation.running.saved_runs import RESULT, read_json
+from simprobe.io.migrations import upgraded_result
 from simprobe.io.writing import check_output, write_atomically
 from simprobe.report.exports import csv_bytes, csv_text, markdown_text
 from simprobe.report.markup import notebook_html
@@ -101,7 +102,7 @@ class Sweep(SweepData[Comparison], Result):
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> Self:
         runs = (Setting(dict(run["setting"]), Comparison.from_dict(run)) for run in given["runs"])
-        return cls(tuple(runs), given.get("verdict", ""))
+        return cls(tuple(runs), given["verdict"])
 
 
 class Suite(SuiteData[Comparison], Result):
@@ -113,7 +114,7 @@ def read_result(path: str | os.PathLike[str]) -> Comparison | Sweep:
     path = Path(path) / RESULT if Path(path).is_dir() else Path(path)
     document = read_json(path)
     try:
-        result = (Sweep if "runs" in document else Comparison).from_dict(document)
+        result = (Sweep if "runs" in document else Comparison).from_dict(upgraded_result(document))
         str(result)  # A value of the wrong type should fail here, and not later.
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, ArithmeticError) as error:
         raise InputError(f"{path}: this is not a whole result: {error!r}") from None

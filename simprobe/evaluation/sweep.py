@@ -17,8 +17,14 @@ from simprobe.evaluation.presenting import Sweep
 from simprobe.evaluation.running.chunks import Progress
 from simprobe.evaluation.running.cluster import connected
 from simprobe.evaluation.running.forecast import Forecast
-from simprobe.evaluation.running.locking import check_not_in_use
-from simprobe.evaluation.running.saved_runs import RESULT, Store, claim, holding, loaded_as_begun
+from simprobe.evaluation.running.saved_runs import (
+    RESULT,
+    Store,
+    check_not_in_use,
+    claim,
+    holding,
+    loaded_as_begun,
+)
 from simprobe.io.writing import make_room
 from simprobe.model import Scenario
 from simprobe.results.sweep import Setting, as_json, setting_text, value_text

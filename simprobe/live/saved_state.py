@@ -2,7 +2,6 @@
 
 import json
 import os
-from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,9 +13,7 @@ from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.engine.ongoing.snapshot import ItemIndex, Snapshot, Stored
 from simprobe.errors import InputError
 from simprobe.io import limits
-from simprobe.io.scenario_files.document import has_history
-from simprobe.io.scenario_files.timing import is_only_a_clock
-from simprobe.io.scenario_files.toml_writer import is_known_as
+from simprobe.io.migrations import is_state_of
 from simprobe.io.text import read_bytes
 from simprobe.live.deployment import Answer, Deployment
 from simprobe.live.surprises import ALL
@@ -28,7 +25,6 @@ FORMAT = 2
 NOT_OF_THE_STATE = "scored", "feedback"
 """A state holds as well under other values of these keys."""
 
-_PLACING = "origin", "spacing", "uneven", "zone"
 _KIND = "simprobe controller state"
 _DAMAGED = "the file is damaged, or is not a controller's state"
 
@@ -129,17 +125,6 @@ def read_state(path: Path, identity: Identity, episode: Ongoing) -> Deployment:
     return deployment
 
 
-def _as_in_format_1(scenario: Scenario) -> Scenario:
-    """Without the keys that a table's fit has since gained, and that change none of its worlds."""
-    keys = dict(scenario.written)
-    if has_history(keys, type(scenario.problem)):
-        history = {k: v for k, v in keys["history"].items() if k not in _PLACING}
-        keys["history"] = history
-        if is_only_a_clock(history) and "start" not in history:
-            del keys["history"], keys["format"]
-    return replace(scenario, written=keys)
-
-
 def _checked_document(path: Path, identity: Identity, scenario: Scenario) -> dict[str, Any]:
     if not os.path.exists(path):
         raise InputError("no such file")
@@ -158,9 +143,7 @@ def _checked_document(path: Path, identity: Identity, scenario: Scenario) -> dic
     if document.pop("checksum", None) != _checksum(document):
         raise InputError(f"{_DAMAGED}: its checksum does not match")
     saved = document.get("scenario")
-    if saved != identity.scenario and not any(
-        is_known_as(form, saved, NOT_OF_THE_STATE) for form in (scenario, _as_in_format_1(scenario))
-    ):
+    if saved != identity.scenario and not is_state_of(scenario, saved, NOT_OF_THE_STATE):
         raise InputError(
             "it was saved for another scenario, or for this one with other keys or another fit;"
             " to start afresh, use a new file"

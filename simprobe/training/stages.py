@@ -14,7 +14,8 @@ from simprobe.errors import InputError, at
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.io import limits
 from simprobe.io.arrays import read_arrays, write_arrays
-from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as
+from simprobe.io.migrations import is_known_as
+from simprobe.io.scenario_files.toml_writer import fingerprint
 from simprobe.io.writing import check_output
 from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model.streams import whole_number

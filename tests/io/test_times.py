@@ -318,9 +318,7 @@ def test_a_run_saved_with_independent_items_resumes_so(tmp_path):
         "out": tmp_path / "s",
     }
     simprobe.sweep(path, dependence="independent", **sweep)
-    assert "began with independent" in " ".join(
-        simprobe.sweep(path, **sweep).to_dict()["runs"][0]["notes"]
-    )
+    assert "independent" in noted(simprobe.sweep(path, **sweep).runs[0].result, "earlier-defaults")
 
 
 def test_a_placeholder_is_seen_before_a_mean_hides_it(tmp_path):

@@ -15,8 +15,7 @@ from pytest import approx
 import simprobe
 from cases import FIXTURES, mentions, noted
 from simprobe.cli.commands import app
-from simprobe.io.scenario_files.earlier_fingerprints import earlier_fingerprints
-from simprobe.io.scenario_files.toml_writer import _telling_keys
+from simprobe.io.migrations import text_fingerprints
 from simprobe.scenarios.suite import HARD_EPISODES, HARD_VERSION, SCENARIOS, VERSION
 
 STORED = FIXTURES / "format-1"
@@ -40,7 +39,7 @@ def json_keys():
 
 def as_released(scenario):
     """The suites are pinned by the fingerprints that they were released with."""
-    return next(earlier_fingerprints(_telling_keys(scenario, ()), scenario.problem.items_key))[:16]
+    return next(text_fingerprints(scenario))[:16]
 
 
 def interface():
@@ -191,7 +190,7 @@ def test_a_run_and_a_state_from_before_bins_grew_go_on_with_their_own(tmp_path):
 def resumed_on_the_table(name, tmp_path, policies=None):
     out, table = shutil.copytree(STORED / name, tmp_path / "run"), STORED / "synthetic-spikes.csv"
     result = simprobe.compare(table, policies, problem="max-element", episodes=128, out=out)
-    assert noted(result, "earlier-defaults")
+    assert "copula" in noted(result, "earlier-defaults")
     saved = {row.name: row.score.mean for row in simprobe.read_result(STORED / name).rows}
     changed = {row.name for row in result.rows if row.score.mean != saved[row.name]}
     return result, changed - HEURISTICS
@@ -215,6 +214,19 @@ def test_a_saved_run_whose_built_in_policy_was_mended_starts_again_and_keeps_its
     for name in ("result.json", "chunks/0-128.npz"):
         kept, stored = tmp_path / "run/earlier-1" / name, STORED / "table-run-of-defaults" / name
         assert kept.read_bytes() == stored.read_bytes()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("law", ["independent", "copula", "rows", "blend"])
+def test_a_saved_runs_own_scenario_says_which_law_it_goes_on_with(tmp_path, law):
+    def run(**keys):
+        table, usual = STORED / "synthetic-spikes.csv", {"episodes": 16, "held_out": False}
+        return simprobe.compare(table, "none", problem="max-element", out=tmp_path, **usual, **keys)
+
+    assert run(dependence=law).rows[0].score == (resumed := run()).rows[0].score
+    assert noted(resumed, f"law-{law}")
+    with pytest.raises(simprobe.InputError, match="different scenario"):
+        run(budget=1)
 
 
 @pytest.mark.parametrize("name", ["text-fingerprint.json", "json-fingerprint.json"])

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import simprobe
 from cases import FIXTURES
-from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as, scenario_toml
+from simprobe.io.migrations import is_known_as
+from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 
 ITEMS = [{"value": {"values": [1, 2.5], "probs": [0.5, 0.5]}, "name": "a", "cost": 2.0}]
 SMALL = simprobe.load({"problem": "max-element", "items": ITEMS})

@@ -11,6 +11,7 @@ from simprobe.errors import InputError
 from simprobe.evaluation.running.chunks import Batch, Chunk, Job
 from simprobe.evaluation.statistics.moments import Tally
 from simprobe.io.arrays import read_arrays, write_arrays
+from simprobe.io.migrations import upgraded_chunk
 from simprobe.results.spread import Sketch, Spread
 
 Arrays = dict[str, Any]
@@ -36,7 +37,7 @@ def read_chunks(
         if list(map(tuple, about["chunks"])) != batch or about.get("run") not in runs:
             return None
         start, players, chunks = batch[0][0], len(job.players), []
-        saved = dict(_saved_spreads(arrays, batch))
+        saved = dict(_saved_spreads(upgraded_chunk(arrays), batch))
         for row, (first, count) in enumerate(batch):
             tally = Tally.of_numbers(arrays["tallies"][row].tolist(), players, count)
             seconds, illegal = arrays["seconds"][row].tolist(), arrays["illegal"][row].tolist()
@@ -70,10 +71,7 @@ def _spread_arrays(chunks: Sequence[Chunk]) -> Arrays:
 
 
 def _saved_spreads(arrays: Arrays, batch: Batch) -> Iterator[tuple[tuple[int, int], Spread]]:
-    """An earlier release saved none."""
-    if "sketches" not in arrays:
-        return
-    switches = arrays.get("switches", np.full(len(arrays["sketches"]), np.nan)).tolist()
+    switches = arrays["switches"].tolist()
     start, listed = 0, (arrays["sketches"].tolist(), arrays["round_means"], switches)
     for (row, player, size, dropped), means, own_switches in zip(*listed, strict=True):
         own, start = slice(start, start + size), start + size

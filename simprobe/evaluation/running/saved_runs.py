@@ -11,8 +11,7 @@ import os
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from hashlib import sha256
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +20,13 @@ from simprobe.errors import InputError, at
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.evaluation.running.chunk_files import read_chunks, write_chunks
 from simprobe.evaluation.running.chunks import Batch, Chunk, Job, Pending, Player, Runner
-from simprobe.evaluation.running.locking import locked
-from simprobe.io.scenario_files.toml_writer import fingerprint, is_known_as, scenario_toml
-from simprobe.io.tables.options import LAW_NAMES
+from simprobe.io.locking import holding_lock
+from simprobe.io.migrations import chosen_keys, chunk_marks, is_known_as
+from simprobe.io.scenario_files.document import parse_toml
+from simprobe.io.scenario_files.toml_writer import fingerprint, scenario_toml
 from simprobe.io.text import read_text
 from simprobe.io.writing import make_folder, write_atomically
 from simprobe.model import Scenario
-from simprobe.model.distribution import DEFAULT_BINS
 from simprobe.notes import Note, info
 from simprobe.policies.base import BuiltIn
 from simprobe.results.base import FORMAT
@@ -37,8 +36,7 @@ from simprobe.version import versions
 from simprobe.wording import listing
 
 RESULT = "result.json"
-# A run's table is fitted with no drift, which a memory needs.
-_EARLIER_LAWS = {law: words for law, words in LAW_NAMES.items() if law != "memory"}
+_SCENARIO, _LOCK = "scenario.toml", ".lock"
 _ELSEWHERE = "choose another folder for --out, or delete this one"
 
 
@@ -82,13 +80,19 @@ def _write_manifest(folder: Path, identity: dict[str, Any]) -> None:
     write_atomically(folder / "run.json", json.dumps(document, indent=2).encode())
 
 
-def _chunk_marks(folder: Path) -> tuple[str, *tuple[None, ...]]:
-    """What this run's chunks say of their run. New ones get the first."""
-    manifest = read_json(folder / "run.json")
-    if "id" in manifest:
-        return (str(manifest["id"]),)
-    # It began before runs had ids, so its chunks of that time say nothing.
-    return sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest(), None
+def _locked(folder: Path) -> AbstractContextManager[None]:
+    taken = (
+        f"{folder}: another run is using this folder; wait for it to end, or choose another"
+        " folder for --out"
+    )
+    return holding_lock(folder / _LOCK, taken, f"{folder}: cannot lock the folder")
+
+
+def check_not_in_use(folder: str | os.PathLike[str] | None) -> None:
+    """For a refusal before any slow loading. It makes no file and no folder."""
+    if folder is not None and os.path.exists(Path(folder) / _LOCK):
+        with _locked(Path(folder)):
+            pass
 
 
 @contextmanager
@@ -98,7 +102,7 @@ def holding(folder: str | os.PathLike[str] | None) -> Iterator[None]:
         yield
         return
     claim(Path(folder), {}, write=False)  # A folder that is not a run's gets no lock file.
-    with locked(Path(folder)):
+    with _locked(Path(folder)):
         yield
 
 
@@ -119,23 +123,17 @@ def loaded_as_begun(
     saved = read_json(manifest).get("scenario")
     if is_known_as(scenario, saved):
         return scenario
-    for own, words in _earlier_defaults(scenario, {*keys, *(keys.get("set") or ())}):
-        with suppress(InputError):  # The source may be no table.
-            if is_known_as(earlier := load(source, **keys, **own), saved):
-                text = f"The saved run began with {words}, and goes on so."
-                return with_note(earlier, info("earlier-defaults", text))
+    with suppress(InputError):  # The folder's run may be of another source altogether.
+        given, own, earlier = {*keys, *(keys.get("set") or ())}, {}, scenario
+        for key, begun in chosen_keys(parse_toml(read_text(Path(folder, _SCENARIO)))).items():
+            if key not in given and begun != chosen_keys(earlier.written)[key]:
+                own[key] = begun
+                earlier = load(source, **keys, **own)
+        if own and is_known_as(earlier, saved):
+            began = listing(f"{key}={value}" for key, value in own.items())
+            text = f"The saved run began with {began}, and goes on so."
+            return with_note(earlier, info("earlier-defaults", text))
     return scenario
-
-
-def _earlier_defaults(scenario: Scenario, given: set[str]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Keys that a run may have begun with though nobody gave them, and the same in words."""
-    coarse = {"bins": DEFAULT_BINS} if "bins" in scenario.written.keys() - given else {}
-    if coarse:
-        yield coarse, f"{DEFAULT_BINS} bins"
-    for law, words in () if "dependence" in given else _EARLIER_LAWS.items():
-        yield {"dependence": law}, words
-        if coarse:
-            yield {"dependence": law, **coarse}, f"{words} and {DEFAULT_BINS} bins"
 
 
 class Store:
@@ -162,7 +160,7 @@ class Store:
         names = list(map(name_of, named))  # type: ignore[arg-type]
         claim(self.folder, identity := self._identity | {"list of policies": names}, write=True)
         make_folder(self.folder / "chunks")
-        if not (path := self.folder / "scenario.toml").exists():
+        if not (path := self.folder / _SCENARIO).exists():
             write_atomically(path, scenario_toml(self._scenario).encode(errors="replace"))
         if changed := _Keeping(self.folder, runner, job).changed_players():
             self._start_again(changed)
@@ -210,7 +208,7 @@ class _Keeping:
 
     def __init__(self, folder: Path, runner: Runner, job: Job) -> None:
         self._folder, self._runner, self._job = folder / "chunks", runner, job
-        self._marks = _chunk_marks(folder)
+        self._marks = chunk_marks(read_json(folder / "run.json"))
 
     @property
     def ahead(self) -> int:

@@ -11,7 +11,6 @@ import numpy as np
 
 from simprobe.errors import InputError
 from simprobe.io.scenario_files.document import FORMAT, document_of
-from simprobe.io.scenario_files.earlier_fingerprints import earlier_fingerprints
 from simprobe.model import Distribution, Scenario
 from simprobe.wording import brief, plain
 
@@ -27,18 +26,10 @@ def scenario_toml(scenario: Scenario) -> str:
 
 def fingerprint(scenario: Scenario, but_for: Collection[str] = ()) -> str:
     """The same for two scenarios only if their keys are, but for those that change no world."""
-    return sha256(json.dumps(_canonical(_telling_keys(scenario, but_for))).encode()).hexdigest()
+    return sha256(json.dumps(_canonical(telling_keys(scenario, but_for))).encode()).hexdigest()
 
 
-def is_known_as(scenario: Scenario, saved: object, but_for: Collection[str] = ()) -> bool:
-    """Whether that is its fingerprint, now or in an earlier release."""
-    if saved == fingerprint(scenario, but_for):
-        return True
-    keys = _telling_keys(scenario, but_for)
-    return any(saved == one for one in earlier_fingerprints(keys, scenario.problem.items_key))
-
-
-def _telling_keys(scenario: Scenario, but_for: Collection[str]) -> dict[str, Any]:
+def telling_keys(scenario: Scenario, but_for: Collection[str]) -> dict[str, Any]:
     ignored = {"unit", "timeouts", *but_for} - scenario.problem.keys_type.model_fields.keys()
     keys = {key: own for key, own in scenario.written.items() if key not in ignored}
     return _keys(replace(scenario, written=keys))
