@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from simprobe.errors import PolicyError as PolicyError
     from simprobe.evaluation.backtesting.backtest import backtest as backtest
     from simprobe.evaluation.compare import compare as compare
-    from simprobe.evaluation.presenting import read_result as read_result
+    from simprobe.evaluation.public_results import read_result as read_result
     from simprobe.evaluation.suite import suite as suite
     from simprobe.evaluation.sweep import sweep as sweep
     from simprobe.live.advisor import Advisor as Advisor
@@ -58,7 +58,7 @@ _HOMES = {
     "load": "scenarios.loading",
     "make_policy": "policies.lookup",
     "plan": "live.plan",
-    "read_result": "evaluation.presenting",
+    "read_result": "evaluation.public_results",
     "suite": "evaluation.suite",
     "sweep": "evaluation.sweep",
     "train": "training.stages",

@@ -19,7 +19,7 @@ from simprobe.io.scenario_files.overrides import parse_value
 from simprobe.io.writing import make_room
 
 if TYPE_CHECKING:
-    from simprobe.evaluation.presenting import Result
+    from simprobe.evaluation.public_results import Result
 
 _MOST_IN_RANGE = 10_000
 _Shown = TypeVar("_Shown", bound="Result")
@@ -180,7 +180,7 @@ def _present(
     verbose: bool = False,
 ) -> _Shown:
     from simprobe.cli.progress import showing_progress
-    from simprobe.evaluation.presenting import Result
+    from simprobe.evaluation.public_results import Result
 
     Result.check_page(outputs["report"], inputs)
     Result.check_name(outputs["export"], inputs)

@@ -11,7 +11,7 @@ from simprobe.engine.expectation import can_expect
 from simprobe.errors import unknown
 from simprobe.evaluation.backtesting.held_out import HeldOut
 from simprobe.evaluation.lineup import Lineup, Policies, made_policies
-from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.public_results import Comparison
 from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress, Runner, Threads
 from simprobe.evaluation.running.cluster import Cluster, connected

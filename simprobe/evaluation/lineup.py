@@ -15,7 +15,7 @@ from simprobe.engine.policy import Policy, name_of
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.details import details_of
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.public_results import Comparison
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.references import candidates as yardstick
 from simprobe.evaluation.references.preplanning_values import ValuesOfPlanning

@@ -7,7 +7,7 @@ import numpy as np
 
 from simprobe.engine.simulation import Simulation
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.references.withdrawal import surviving
+from simprobe.evaluation.references.beaten import surviving
 from simprobe.evaluation.running.chunks import Chunk
 from simprobe.evaluation.statistics.expected_scores import ExpectedScores
 from simprobe.model import Scenario

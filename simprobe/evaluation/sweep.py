@@ -13,7 +13,7 @@ import numpy as np
 from simprobe.errors import InputError, at
 from simprobe.evaluation.compare import PathLike, Run
 from simprobe.evaluation.lineup import Lineup, Policies, made_policies
-from simprobe.evaluation.presenting import Sweep
+from simprobe.evaluation.public_results import Sweep
 from simprobe.evaluation.running.chunks import Progress
 from simprobe.evaluation.running.cluster import connected
 from simprobe.evaluation.running.forecast import Forecast

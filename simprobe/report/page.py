@@ -6,23 +6,25 @@ import re
 import matplotlib
 
 from simprobe.notes import warnings_among
-from simprobe.report.introduction import introduction
+from simprobe.problems import PROBLEMS
 from simprobe.report.markup import WHOLE, list_html, table_html, text
 from simprobe.report.plots.canvas import Plot, styled
-from simprobe.report.plots.cast import Cast
-from simprobe.report.plots.decisions import decision_plots
+from simprobe.report.plots.colours import Plotted
+from simprobe.report.plots.decisions import decision_plots, timeline
 from simprobe.report.plots.problem import picture
 from simprobe.report.plots.ranking import ranking_plots
 from simprobe.report.plots.rounds import round_plots
 from simprobe.report.plots.suite import suite_plots
 from simprobe.report.plots.sweep import sweep_plots
-from simprobe.report.plots.timeline import timeline
+from simprobe.report.ranking_table import sizes
+from simprobe.report.suite_table import suite_heading
 from simprobe.report.summary import Summary, summary_of
 from simprobe.results.base import ResultData
 from simprobe.results.comparison import ComparisonData
 from simprobe.results.suite import SuiteData
 from simprobe.results.sweep import SweepData
 from simprobe.version import versions
+from simprobe.wording import listing
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; margin: 0 auto;
@@ -49,6 +51,11 @@ pre { background: #f3f5f7; padding: .6rem .8rem; white-space: pre-wrap }
 """
 _MOST_COLUMNS = 11  # All of a ranking's.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_NO_UNIT = "Scores have no stated unit (--set unit=ms would give one)"
+_SUITE = (
+    "The scenarios are synthetic, and each has a unit of its own. So a figure is a share of a gain"
+    " over deciding at once, and higher is better."
+)
 
 
 def plots(result: ResultData) -> list[Plot]:
@@ -60,11 +67,11 @@ def plots(result: ResultData) -> list[Plot]:
             return list(suite_plots(result))
         if not isinstance(result, ComparisonData) or not result.rows:
             return []
-        found = list(ranking_plots(cast := Cast(result)))
+        found = list(ranking_plots(plotted := Plotted(result)))
         if result.details is not None:
             details = result.details()
-            found[1:1] = round_plots(cast, details)
-            found += decision_plots(cast, details)
+            found[1:1] = round_plots(plotted, details)
+            found += decision_plots(plotted, details)
             found.append(timeline(details.episode, details.scenario.names, result.replayed))
             found.append(picture(details))
         return found
@@ -82,7 +89,7 @@ def page(result: ResultData, command: str | None) -> str:
     body = [ranking, figures]
     if isinstance(result, SweepData):
         body = [figures, "<h2>Every setting</h2>", ranking]
-    title, about = introduction(result)
+    title, about = _introduction(result)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -141,3 +148,35 @@ def _provenance(result: ResultData, command: str | None) -> str:
         made = f"<pre>{text(command)}</pre>"
     used = ", ".join(f"{name} {number}" for name, number in versions().items())
     return f"{made}<p>Seed {first.seed}. {text(used)}.</p>"
+
+
+def _introduction(result: ResultData) -> tuple[str, list[str]]:
+    """The title, and the paragraphs below it."""
+    if isinstance(result, SuiteData):
+        title, size = suite_heading(result)
+        return title, [_SUITE, f"{size}."]
+    if isinstance(result, SweepData):
+        results, keys = [run.result for run in result.runs], listing(result.runs[0].keys)
+        return f"A sweep of {results[0].source} over {keys}", _shared(list(map(_about, results)))
+    assert isinstance(result, ComparisonData)
+    if result.replayed:
+        return f"A backtest on {result.source}", _shared([_about(result)])
+    return f"Policies compared on {result.source}", _shared([_about(result)])
+
+
+def _about(result: ComparisonData) -> list[str]:
+    task = f": {PROBLEMS[result.problem].summary}" if result.problem in PROBLEMS else ""
+    unit = f"Scores are in {result.unit}" if result.unit else _NO_UNIT
+    return [
+        result.description,
+        f"The problem is {result.problem}{task}.",
+        f"It has {sizes(result)}.",
+        f"{unit}, and {result.better} is better.",
+    ]
+
+
+def _shared(abouts: list[list[str]]) -> list[str]:
+    """The description, and then the other sentences, as far as all the results agree on them."""
+    versions = zip(*abouts, strict=True)
+    description, *others = (own[0] if len(set(own)) == 1 else "" for own in versions)
+    return list(filter(None, [description, " ".join(filter(None, others))]))

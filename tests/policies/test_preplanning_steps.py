@@ -17,7 +17,7 @@ from cases import planned
 from extreme_preplanning import FlowBrute
 from simprobe.problems.preplanning.base import Purchase
 from simprobe.problems.preplanning.cover import PreplanCover, roundings
-from simprobe.problems.preplanning.unions import present_in_any
+from simprobe.problems.preplanning.predesign import present_in_any
 from simprobe.solvers.networks.hierarchies import embedded_links
 
 

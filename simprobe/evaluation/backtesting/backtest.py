@@ -15,7 +15,7 @@ from simprobe.evaluation.backtesting.history import History, Replay
 from simprobe.evaluation.backtesting.next_row import Pair, assumption, is_only_noise
 from simprobe.evaluation.lineup import Policies, heading_of, plan_all
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.public_results import Comparison
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.running import chunks
 from simprobe.evaluation.running.chunks import Chunk, Job, Progress

@@ -21,7 +21,7 @@ from simprobe.evaluation.backtesting.next_row import Pair, assumption, has_next_
 from simprobe.evaluation.backtesting.replay import Stage, decided_apart
 from simprobe.evaluation.lineup import Policies, plan_all
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.public_results import Comparison
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally

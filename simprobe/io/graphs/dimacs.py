@@ -6,7 +6,8 @@ from collections import Counter
 import networkx as nx
 
 from simprobe.errors import InputError, at
-from simprobe.io.graphs.fields import (
+from simprobe.io.graphs.graph_file import (
+    GraphFile,
     add_numbered_nodes,
     check_count,
     fields,
@@ -16,7 +17,6 @@ from simprobe.io.graphs.fields import (
     whole,
     worded_lines,
 )
-from simprobe.io.graphs.graph_file import GraphFile
 from simprobe.notes import info, warning
 from simprobe.wording import brief, counted
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from simprobe.errors import InputError, at
-from simprobe.io.graphs.fields import (
+from simprobe.io.graphs.graph_file import (
+    GraphFile,
     add_numbered_nodes,
     check_count,
     fields,
@@ -16,7 +17,6 @@ from simprobe.io.graphs.fields import (
     unused_notes,
     whole,
 )
-from simprobe.io.graphs.graph_file import GraphFile
 from simprobe.notes import info
 from simprobe.wording import brief, counted
 

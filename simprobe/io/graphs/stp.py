@@ -3,7 +3,8 @@
 import networkx as nx
 
 from simprobe.errors import InputError, at
-from simprobe.io.graphs.fields import (
+from simprobe.io.graphs.graph_file import (
+    GraphFile,
     add_numbered_nodes,
     check_count,
     fields,
@@ -13,7 +14,6 @@ from simprobe.io.graphs.fields import (
     whole,
     worded_lines,
 )
-from simprobe.io.graphs.graph_file import GraphFile
 from simprobe.notes import info
 from simprobe.wording import brief, counted
 

@@ -19,7 +19,7 @@ from simprobe.io.tables.positions import positions_document
 from simprobe.io.tables.rows.where import rows_where
 from simprobe.io.tables.sheet import Sheet
 from simprobe.io.tables.sources.reading import read_sheets
-from simprobe.io.tables.sources.turning import turned_if_dated
+from simprobe.io.tables.sources.transposing import turned_if_dated
 from simprobe.problems import problem_class
 
 Document = dict[str, Any]

@@ -12,7 +12,6 @@ from simprobe.laws.listed import Listed
 from simprobe.model import JointLaw
 from simprobe.model.streams import Purpose, generator
 from simprobe.problems.network import Network
-from simprobe.problems.preplanning.unions import present_in_any
 from simprobe.solvers.networks import hierarchies
 from simprobe.solvers.networks.forests import closure_tree, steiner_forest
 from simprobe.solvers.networks.hierarchies import Hierarchy, pays_early, union_chance
@@ -21,6 +20,8 @@ from simprobe.solvers.networks.steiner import extend
 # A randomised algorithm is run this often, unless it is told otherwise.
 RUNS = 10
 _MOST_ULTRAMETRIC = 1500
+# Worlds are drawn this many at a time, until the items not yet met are rare enough to skip to.
+_BLOCK = 1024
 
 
 class Predesign:
@@ -236,3 +237,17 @@ class Predesign:
 def _log_absence(chances: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return np.log1p(-np.minimum(chances, 1.0))
+
+
+def present_in_any(law: JointLaw, worlds: int, rng: np.random.Generator) -> Flags:
+    """For a law that is not independent. Presence is its only quantity."""
+    if isinstance(law, Listed):
+        return np.asarray(law.patterns[rng.multinomial(worlds, law.probs) > 0].any(axis=0))
+    chances, met = law.prior_means[0], np.zeros(law.count, bool)
+    while worlds > 0 and chances[~met].any():
+        keys = rng.integers(2**64, size=min(worlds, _BLOCK), dtype=np.uint64)
+        met |= law.worlds(keys).read_rows(np.arange(law.count))[0].any(axis=1)
+        worlds -= len(keys)
+        if worlds and (rest := law.rare_union(worlds, met, rng)) is not None:
+            return rest
+    return met

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 
 from simprobe.compiled import Floats
 from simprobe.report.plots.canvas import Plot, canvas, label, legend, rows_canvas
-from simprobe.report.plots.cast import Cast
-from simprobe.report.plots.colours import INK, PALE
+from simprobe.report.plots.colours import INK, PALE, Plotted
 from simprobe.report.ranking_table import score_label, with_unit
 from simprobe.results.comparison import PREFERRED, Row
 from simprobe.results.estimate import Estimate
@@ -16,20 +15,20 @@ from simprobe.results.estimate import Estimate
 _ALIKE = 0.1  # Spends or times within this share of one another make no trade-off.
 
 
-def ranking_plots(cast: Cast) -> Iterator[Plot]:
-    yield _ranking(cast)
-    rows = [line.row for line in cast.rows]
-    if len(cast.result.rows) > 1:
-        yield _differences(cast)._replace(repeats=not _pairing_tells_more(rows))
+def ranking_plots(plotted: Plotted) -> Iterator[Plot]:
+    yield _ranking(plotted)
+    rows = [line.row for line in plotted.rows]
+    if len(plotted.result.rows) > 1:
+        yield _differences(plotted)._replace(repeats=not _pairing_tells_more(rows))
     probing = [row for row in rows if row.spend]
     spends, times = (
         np.array([getattr(row, name) for row in probing]) for name in ("spend", "time")
     )
-    if probing or not cast.result.preplanning:
-        yield _trade_off(cast, "spend", "spend on probes")._replace(repeats=not _varies(spends))
-    if any(row.time for row in rows) or not cast.result.preplanning:
+    if probing or not plotted.result.preplanning:
+        yield _trade_off(plotted, "spend", "spend on probes")._replace(repeats=not _varies(spends))
+    if any(row.time for row in rows) or not plotted.result.preplanning:
         is_news = _varies(times) and _varies(times / spends)
-        yield _trade_off(cast, "time", "time until the decision")._replace(repeats=not is_news)
+        yield _trade_off(plotted, "time", "time until the decision")._replace(repeats=not is_news)
 
 
 def _varies(values: Floats) -> bool:
@@ -59,16 +58,16 @@ def _marker(axes: Axes, row: Row) -> str:
     return marker
 
 
-def _interval(axes: Axes, cast: Cast, place: int, estimate: Estimate, row: Row) -> None:
-    marker, colour = _marker(axes, row), cast.colour(row.name)
+def _interval(axes: Axes, plotted: Plotted, place: int, estimate: Estimate, row: Row) -> None:
+    marker, colour = _marker(axes, row), plotted.colour(row.name)
     axes.errorbar(estimate.mean, place, xerr=estimate.margin or 0, fmt=marker, color=colour)
 
 
-def _ranking(cast: Cast) -> Plot:
-    result = cast.result
-    figure, axes = rows_canvas(cast.names, score_label(result), 1.3)
-    for place, (row, *_) in enumerate(cast.rows):
-        _interval(axes, cast, place, row.score, row)
+def _ranking(plotted: Plotted) -> Plot:
+    result = plotted.result
+    figure, axes = rows_canvas(plotted.names, score_label(result), 1.3)
+    for place, (row, *_) in enumerate(plotted.rows):
+        _interval(axes, plotted, place, row.score, row)
         for name, other in (("predicted", row.predicted), ("held out", row.held_out)):
             if other is not None:
                 axes.plot(other.mean, place, "|", color=INK, markersize=10, label=name)
@@ -81,12 +80,12 @@ def _ranking(cast: Cast) -> Plot:
     return Plot("ranking", "The ranking", caption, figure)
 
 
-def _differences(cast: Cast) -> Plot:
-    best, *others = cast.rows
-    xlabel = with_unit("difference", cast.result)
+def _differences(plotted: Plotted) -> Plot:
+    best, *others = plotted.rows
+    xlabel = with_unit("difference", plotted.result)
     figure, axes = rows_canvas([line.name for line in others], xlabel, 1.3)
     for place, (row, *_) in enumerate(others):
-        _interval(axes, cast, place, row.behind, row)
+        _interval(axes, plotted, place, row.behind, row)
     axes.axvline(0, color=INK, linewidth=1)
     legend(figure)
     caption = f"How much worse than {best.row.name}, on the same worlds."
@@ -94,21 +93,21 @@ def _differences(cast: Cast) -> Plot:
     return Plot("differences", "Paired differences", caption, figure)
 
 
-def _trade_off(cast: Cast, name: str, title: str) -> Plot:
-    figure, axes = canvas(f"mean {title}", score_label(cast.result))
-    sign, front = cast.result.sign, list[Row]()
+def _trade_off(plotted: Plotted, name: str, title: str) -> Plot:
+    figure, axes = canvas(f"mean {title}", score_label(plotted.result))
+    sign, front = plotted.result.sign, list[Row]()
 
     def order(row: Row) -> tuple[float, float, bool]:
         rounded = (float(f"{one:.10g}") for one in (getattr(row, name), sign * row.expected))
         return next(rounded), next(rounded), row.name not in PREFERRED
 
-    for row in sorted((line.row for line in cast.rows), key=order):
+    for row in sorted((line.row for line in plotted.rows), key=order):
         ahead = sign * (front[-1].expected - row.expected) if front else np.inf
         is_best = ahead > 1e-9 * abs(row.expected)
         if is_best:
             front.append(row)
         spot, marker = (getattr(row, name), row.expected), _marker(axes, row)
-        axes.plot(*spot, marker, color=cast.colour(row.name), zorder=2 + is_best)
+        axes.plot(*spot, marker, color=plotted.colour(row.name), zorder=2 + is_best)
     points = np.array([(getattr(row, name), row.expected) for row in front])
     axes.plot(*points.T, color=PALE, zorder=1)
     axes.margins(0.08, 0.14)

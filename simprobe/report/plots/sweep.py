@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 
 from simprobe.compiled import Floats
 from simprobe.report.plots.canvas import Plot, canvas, label, layered, legend
-from simprobe.report.plots.cast import FAMILIAR
-from simprobe.report.plots.colours import GREY, INK, MOST_LINES, Palette
+from simprobe.report.plots.colours import FAMILIAR, GREY, INK, MOST_LINES, Palette
 from simprobe.report.ranking_table import score_label, with_unit
 from simprobe.results.comparison import PREFERRED, ComparisonData
 from simprobe.results.sweep import Setting, SweepData, setting_text, value_text

@@ -4,7 +4,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.io.tables.options import TableKeys
-from simprobe.io.tables.rows.cycles import gaps_of
+from simprobe.io.tables.rows.lining_up import gaps_of
 from simprobe.wording import figure
 
 _SAMPLE, _MOST_ITEMS, _FEWEST_READINGS = 200_000, 50, 6

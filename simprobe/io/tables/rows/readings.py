@@ -13,7 +13,7 @@ from simprobe.io.tables.layout.patterns import rises_and_falls
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows import steps
 from simprobe.io.tables.rows.clock_changes import past_repeated_hours, unwrapped
-from simprobe.io.tables.rows.cycles import Lining, lined_up
+from simprobe.io.tables.rows.lining_up import Lining, lined_up
 from simprobe.io.tables.rows.times import Times
 from simprobe.notes import Note, info
 from simprobe.wording import counted

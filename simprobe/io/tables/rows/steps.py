@@ -12,7 +12,7 @@ from simprobe.errors import InputError
 from simprobe.io.tables.cells.dates import unknown_zone
 from simprobe.io.tables.cells.numerals import read_numeral
 from simprobe.io.tables.cells.units import in_seconds
-from simprobe.io.tables.rows.cycles import gaps_of
+from simprobe.io.tables.rows.lining_up import gaps_of
 from simprobe.io.tables.rows.times import Times
 from simprobe.wording import brief, figure
 

@@ -6,7 +6,7 @@ from simprobe.compiled import Floats
 from simprobe.io.tables.doubts.on_change import check_polled
 from simprobe.io.tables.options import TableKeys
 from simprobe.io.tables.rows.clock_changes import past_repeated_hours, unwrapped
-from simprobe.io.tables.rows.cycles import lined_up
+from simprobe.io.tables.rows.lining_up import lined_up
 from simprobe.io.tables.rows.readings import FEWER_ROWS, Readings, lining_note, times_of_rows
 from simprobe.io.tables.rows.times import Times
 from simprobe.notes import Note, info
