@@ -15,8 +15,6 @@ from simprobe.policies.base import BuiltInPlan, with_options
 from simprobe.policies.nonadaptive.search import improved
 from simprobe.policies.planning.objective import exact_score, sampled_score
 from simprobe.policies.published import NOT_AUGMENTED, Augmentable
-from simprobe.problems.clients.base import Clients
-from simprobe.problems.clients.k_center import KCenter
 from simprobe.problems.outliers import OutlierSearch, Recombinant, Step
 
 # Enough to tell an improvement from a loss that would matter to a constant factor.
@@ -56,7 +54,7 @@ class Outlier(Augmentable, BuiltInPlan):
     def choose(self) -> Ints:
         problem = self.scenario.problem
         assert isinstance(problem, Recombinant)
-        by_paper = self.commit == "paper"
+        by_paper, self._may_lose_to_step = self.commit == "paper", problem.may_lose_to_step
         self._set_budget(problem)
         deciding = self._with_centres(problem)
         self.disclaim({"a price": self.scenario.price > 0})
@@ -92,8 +90,7 @@ class Outlier(Augmentable, BuiltInPlan):
         larger = problem.as_theorem_asks()
         if larger is problem:
             return problem
-        # The published step for k-center has no form that keeps to k centres.
-        by_paper = self.commit == "paper" and isinstance(problem, KCenter)
+        by_paper = self.commit == "paper" and problem.step_needs_more_centres
         if self.augment is True or by_paper:
             self.note("it may open twice the centres", code="more-centres")
             self.augmented = True
@@ -110,9 +107,7 @@ class Outlier(Augmentable, BuiltInPlan):
 
     @property
     def _needs_guarding(self) -> bool:
-        """The searches on clients plan on estimates and end early, so they prove no factor."""
-        on_clients = isinstance(self.scenario.problem, Clients)
-        return on_clients and self.guarantee_stands and not self.scenario.drifts
+        return self._may_lose_to_step and self.guarantee_stands and not self.scenario.drifts
 
     def _loses_guarantee(self, better: Ints, outliers: Ints) -> bool:
         """Whether a set that seemed better on estimates is worse under the real decision."""

@@ -114,7 +114,8 @@ def tried(
         stands_in = any(map(_is_dear, built)) if stands_in is None else stands_in
         judges = [_extremes(one, measured) if stands_in else [one] for one in built]
         steps = None if fold.clock is None else fold.clock.steps[places[part]]
-        judge = _judge(list(chain.from_iterable(judges)), values[part], steps, measured)
+        quantity = "value" if stands_in else measured
+        judge = _judge(list(chain.from_iterable(judges)), values[part], steps, quantity)
         for law, own in zip(laws, judges, strict=True):
             record = Record(
                 *(np.sum(parts, axis=0) for parts in zip(*map(judge, own), strict=True))
@@ -160,8 +161,7 @@ def _judge(
     most = int(np.clip(affordable, FEWEST_ROWS, _MOST_DECIDED) / _FOLDS)
 
     def record(scenario: Scenario) -> Record:
-        quantity = "value" if isinstance(scenario.problem, Picking) else measured
-        worlds = recorded_worlds(scenario, quantity, rows)
+        worlds = recorded_worlds(scenario, measured, rows)
         if steps is None:
             return _apart(scenario, worlds, most, adapts)
         return _carrying(scenario, worlds, steps, most)

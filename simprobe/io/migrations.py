@@ -37,7 +37,9 @@ _WIDTH = 100
 
 def is_known_as(scenario: Scenario, saved: object, but_for: Collection[str] = ()) -> bool:
     """Whether that is its fingerprint, now or in an earlier release."""
-    return saved == fingerprint(scenario, but_for) or saved in text_fingerprints(scenario, but_for)
+    if saved == fingerprint(scenario, but_for):
+        return True
+    return any(saved == one for one in text_fingerprints(scenario, but_for))
 
 
 def is_state_of(scenario: Scenario, saved: object, but_for: Collection[str]) -> bool:

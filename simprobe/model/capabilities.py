@@ -35,6 +35,9 @@ class Capability:
 class Estimator(Capability):
     """Expected scores, where the decisions themselves are not needed."""
 
+    is_vouched_for = True
+    """Whether they are simprobe's own work. Otherwise they are only what a user's code claims."""
+
     def expected(self, belief: Belief) -> Floats:
         """Those of the best decisions."""
         return self._owner.decide(belief).expected

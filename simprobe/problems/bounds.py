@@ -28,6 +28,15 @@ class ClairvoyantValue(Reference):
 
 
 class Bounds(Capability):
+    is_monotone = True
+    """Whether the best score moves one way with each quantity, unless that names a place."""
+    sums_values = False
+    """Whether a score is the sum of the first quantities of the items that a decision takes."""
+    empty = 0.0
+    """What such a sum gets for a place that is left empty."""
+    has_formulas = False
+    """Whether `references` and `clairvoyant_value` leave nothing to sample on independent items."""
+
     def clairvoyant(self, belief: Belief) -> Floats:
         """Scores that no decision beats, in states where every item is revealed."""
         return self._owner.decide(belief).bound
@@ -35,6 +44,10 @@ class Bounds(Capability):
     def attains_clairvoyant(self, belief: Belief) -> bool:
         """Whether a decision has that score in each state. Otherwise it is only a relaxation."""
         return is_tight(self.clairvoyant(belief), self._owner.decide(belief).expected)
+
+    def clairvoyant_value(self, law: JointLaw) -> float | None:
+        """The mean of `clairvoyant` over independent items, if a formula gives it quickly."""
+        return None
 
     def references(self, scenario: Scenario) -> list[Reference]:
         """Bounds of the problem's own that hold for this scenario."""

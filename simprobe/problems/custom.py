@@ -50,6 +50,8 @@ class Problem(Remembering, Effort, Features):
     """
 
     sense = "min"
+    is_monotone = False
+    is_vouched_for = False
     quantity: ClassVar[str | tuple[str, ...]] = "value"
     defaults: ClassVar[Mapping[str, Any]] = {}
     item_defaults: ClassVar[Mapping[str, Any]] = {}

@@ -56,6 +56,11 @@ class Recombinant(Remembering):
     outlier_work: ClassVar[float] = MILLISECOND
     """For each item, the work of planning by outliers, at the size where that becomes slow."""
 
+    step_needs_more_centres: ClassVar[bool] = False
+    """Whether the published step exists only for the problem `as_theorem_asks`."""
+    may_lose_to_step: ClassVar[bool] = False
+    """Whether its own search plans on estimates and ends early, and so proves no factor."""
+
     _step: Step | None = None
     _step_work = 0.0
     _solves_too = False

@@ -7,8 +7,6 @@ from simprobe.evaluation.statistics.expected_scores import FAR_OFF, ExpectedScor
 from simprobe.model import Scenario
 from simprobe.notes import Note, warning
 from simprobe.problems.bounds import Reference
-from simprobe.problems.custom import Problem as OwnProblem
-from simprobe.problems.selection.base import Selection
 from simprobe.results.estimate import Estimate
 from simprobe.wording import figure
 
@@ -32,14 +30,14 @@ def surviving(
     sign, notes = scenario.problem.sign, list[Note]()
     chance = unseen_chance(scenario, scores.tally.score[0].size, _RISK)
     unprobed = scores.tally.score[idle].mean
-    has_negatives = scenario.law.outcomes.values.min() < 0
+    has_negatives = not scenario.law.has_labels and scenario.law.outcomes.values.min() < 0
     claims = [(name, _evidence(scenario, scores, column)) for column, name in names.items()]
 
     def beats(score: Estimate, sampled: bool, value: float) -> bool:
         if score.margin is None:
             return False
         doubt = _ROUNDING * max(abs(value), abs(score.mean))
-        if isinstance(scenario.problem, Selection | OwnProblem) and has_negatives:
+        if has_negatives:
             doubt += _ROUNDING * abs(unprobed)  # Values of both signs may cancel to about 0.
         if sampled:
             doubt += FAR_OFF * score.margin + chance * max(abs(value), abs(unprobed))
@@ -68,8 +66,8 @@ def _evidence(
 ) -> list[tuple[Estimate, bool]]:
     """What is known of a column's expected score, and whether each piece is sampled."""
     exact = scores.exact[column] is not None
-    if isinstance(scenario.problem, OwnProblem):
-        # There an exact score is only what the user's `choose` claims, so the episodes count too.
+    if not scenario.estimator.is_vouched_for:
+        # An exact score is only what the user's `choose` claims, so the episodes count too.
         return [(scores.best[column], not exact), (scores.sampled[column], True)]
     if not exact and any(scores.misled):
         return []  # These episodes are known to have missed rare values.

@@ -13,7 +13,6 @@ from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.policy import Lookahead
 from simprobe.problems.bounds import Bounds, ClairvoyantValue, Reference
 from simprobe.problems.preplanning.bounds import may_probe
-from simprobe.problems.selection.picking import Picking
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
@@ -71,9 +70,8 @@ def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> lis
         by_program = scenario.problem.goods is not None and not may_probe(scenario)
         method = "exact program" if by_program else "dynamic program"
         return [Reference("optimum", optimum, method)]
-    found = Bounds.of(scenario.problem).references(scenario)
-    has_formula = isinstance(scenario.problem, Picking) and found  # Theirs is that bound, exactly.
-    return found if has_formula else [*found, *priced_bounds(scenario)]
+    found = (bounds := Bounds.of(scenario.problem)).references(scenario)
+    return found if found and bounds.has_formulas else [*found, *priced_bounds(scenario)]
 
 
 def sampled_yardstick(references: Sequence[Reference], scenario: Scenario) -> Clairvoyant | None:

@@ -18,29 +18,25 @@ from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.laws.independent import Independent
 from simprobe.model import Distribution, Scenario
 from simprobe.model.timing import SAME_INSTANT
-from simprobe.problems.bounds import Reference
-from simprobe.problems.custom import Problem as OwnProblem
-from simprobe.problems.selection.picking import Picking, losses
+from simprobe.problems.bounds import Bounds, Reference
 
 _MOST_MOMENTS = 64
 _LUCKIEST = "knowing each item's best value in the round"
 
 
 def exact_bounds(scenario: Scenario) -> list[Reference]:
-    problem = scenario.problem
-    if not isinstance(problem, Picking) or (luckiest := _luckiest(scenario)) is None:
-        return []
-    items = losses(luckiest.law, problem.sign)
-    if (loss := problem.clairvoyant_loss(items, items.values)) is None:
+    bounds = Bounds.of(scenario.problem)
+    luckiest = _luckiest(scenario) if bounds.has_formulas else None
+    if luckiest is None or (value := bounds.clairvoyant_value(luckiest.law)) is None:
         return []
     least = scenario.charges(0.0, scenario.timing.commit_latency)
-    return [Reference("bound", problem.sign * loss + least, _LUCKIEST)]
+    return [Reference("bound", value + least, _LUCKIEST)]
 
 
 def sampled_bound(scenario: Scenario) -> Clairvoyant | None:
     if (moments := _moments(scenario)) is not None:
         return Clairvoyant(scenario, "knowing every value and the best moment", moments)
-    luckiest = None if isinstance(scenario.problem, Picking) else _luckiest(scenario)
+    luckiest = None if Bounds.of(scenario.problem).has_formulas else _luckiest(scenario)
     return None if luckiest is None else Clairvoyant(luckiest, _LUCKIEST)
 
 
@@ -70,7 +66,7 @@ def _moments(scenario: Scenario) -> list[float] | None:
 def _luckiest(scenario: Scenario) -> Scenario | None:
     """The scenario with still values, each the best that its item has within a round."""
     problem, law = scenario.problem, scenario.law
-    is_monotone = not (law.has_labels or problem.setting or isinstance(problem, OwnProblem))
+    is_monotone = Bounds.of(problem).is_monotone and not (law.has_labels or problem.setting)
     if not (isinstance(law, Independent) and law.one_number_each and is_monotone):
         return None
     durations, probes = _durations(scenario)

@@ -9,8 +9,6 @@ from simprobe.compiled import Floats
 from simprobe.laws.independent import Independent
 from simprobe.model import Distribution, Scenario
 from simprobe.problems.bounds import Bounds
-from simprobe.problems.custom import Problem as OwnProblem
-from simprobe.problems.selection.base import Selection
 
 # Each costs two calls of the user's `choose`.
 _MOST_FLIPPED = 200
@@ -39,9 +37,9 @@ def unseen_luck(scenario: Scenario, mean: float, chance: float, moments: int = 1
     ends = [[one.values[[0, -1]] for one in item] for item in law.marginals]
     lowest, highest = np.array(ends).T
     whole = luck(lowest, highest)
-    if not isinstance(problem, Selection):
+    if not Bounds.of(problem).sums_values:
         return whole
-    # A jackpot would make that useless. But a selection's score is a sum of values, so what lies
+    # A jackpot would make that useless. But where the score is a sum of values, what lies
     # beyond a cap adds no more than its own mean.
     caps, beyond = np.array([_capped(item[0], problem.sign, chance) for item in law.marginals]).T
     best_end = lowest if problem.sense == "min" else highest
@@ -63,7 +61,7 @@ def _extreme_worlds(scenario: Scenario, lowest: Floats, highest: Floats) -> Floa
     goes against all the others.
     """
     worlds = [np.array(rows) for rows in product(*zip(lowest, highest, strict=True))]
-    if isinstance(scenario.problem, OwnProblem):
+    if not Bounds.of(scenario.problem).is_monotone:
         for item in np.argsort(lowest[0] - highest[0], kind="stable")[:_MOST_FLIPPED]:
             alone = np.arange(scenario.law.count) == item
             worlds += [np.where(alone, lowest, highest), np.where(alone, highest, lowest)]

@@ -32,6 +32,7 @@ from simprobe.model.keys import Amount, Keys, Number
 from simprobe.model.timing import Scored
 from simprobe.notes import Note, info
 from simprobe.problems import PROBLEMS, problem_class
+from simprobe.problems.layout import Layout
 from simprobe.solvers.probability.definite import is_positive_definite
 from simprobe.wording import brief, counted
 
@@ -230,7 +231,7 @@ def document_of(scenario: Scenario) -> dict[str, Any]:
             " loaded with other keys; set the keys before with_law"
         )
     document, key = dict(scenario.written), scenario.problem.items_key
-    if (places := getattr(scenario.problem, "places", None)) is not None:
+    if (places := Layout.of(scenario.problem).ground()) is not None:
         if places.coordinates is not None:
             document["points"] = dict(zip(places.names, places.coordinates.tolist(), strict=True))
         document[key] = [

@@ -60,6 +60,7 @@ class Clients(Recombinant, Features, Layout, Withdrawal):
     quantities = (Quantity("location", is_place=True),)
     setting = "places"
     avoids_items = False
+    may_lose_to_step = True
     feature_labels = ("distance_1", "distance_2", "distance_3", "present")
 
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:

@@ -65,6 +65,7 @@ class KCenter(Clustering):
 
     name = "k-center"
     outlier_work = 6 * MILLISECOND
+    step_needs_more_centres = True
     keys_type = KCenterKeys
 
     def __init__(self, keys: Any, items: Sequence[Item], entries: Entries, places: Places) -> None:

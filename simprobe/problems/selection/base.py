@@ -16,7 +16,7 @@ class Selection(Problem, Estimator, Hints, Workload, Features, Bounds):
     """A decision's column lists items, with −1 for a place left empty."""
 
     backup = True
-    empty = 0.0
+    sums_values = True
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return total_of(worlds.read(decisions)[0], self.empty)

@@ -14,7 +14,7 @@ from simprobe.model import Belief, Entries, Item, JointLaw, Quantity, Scenario
 from simprobe.model.capabilities import Shortcuts
 from simprobe.model.keys import Keys, Number
 from simprobe.model.marginals import MarginalLaw
-from simprobe.problems.bounds import CLAIRVOYANT, PRICED, ClairvoyantValue, Reference
+from simprobe.problems.bounds import CLAIRVOYANT, PRICED, Bounds, ClairvoyantValue, Reference
 from simprobe.problems.selection.base import Selection
 from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.probability.minimum import Variables
@@ -31,6 +31,7 @@ class Picking(Selection, Shortcuts, Withdrawal):
 
     quantities = (Quantity("value"),)
     takes_extremes = True
+    has_formulas = True
 
     def __init__(self, keys: PickingKeys, items: Sequence[Item], entries: Entries) -> None:
         super().__init__(keys, items, entries)
@@ -93,20 +94,20 @@ class Picking(Selection, Shortcuts, Withdrawal):
     def clairvoyant_loss(self, items: Variables, values: Floats) -> float | None:
         """The expected loss with every item known, were these their values; None if too slow."""
 
+    def clairvoyant_value(self, law: JointLaw) -> float | None:
+        items = losses(law, self.sign)
+        loss = self.clairvoyant_loss(items, items.values)
+        return None if loss is None else self.sign * loss + 0.0
+
     def references(self, scenario: Scenario) -> list[Reference]:
-        if not scenario.law.independent:
-            return []
-        items = losses(scenario.law, self.sign)
-        clairvoyant = self.clairvoyant_loss(items, items.values)
-        if clairvoyant is None:
+        if not scenario.law.independent or (value := self.clairvoyant_value(scenario.law)) is None:
             return []
         relaxed = float(self.sign * self.lagrangian(scenario, self.backup)[0]) + 0.0
         # Index policies attain the bound when no probe is ever refused and none can be skipped.
         refusals = not (scenario.soft or scenario.affords_all)
         if not (refusals or self.backup):
             return [Reference("optimum", relaxed, "Weitzman's index")]
-        known_all = ClairvoyantValue("bound", self.sign * clairvoyant + 0.0, CLAIRVOYANT)
-        return [known_all, Reference("bound", relaxed, PRICED)]
+        return [ClairvoyantValue("bound", value, CLAIRVOYANT), Reference("bound", relaxed, PRICED)]
 
     def lagrangian(self, scenario: Scenario, backup: bool) -> tuple[float, float]:
         """A lower bound on the loss for independent items, and the best extra price of a probe."""
@@ -128,7 +129,7 @@ def worst_loss(scenario: Scenario) -> float:
     """Of any item, or of an empty place."""
     problem = scenario.problem
     highest = float(losses(scenario.law, problem.sign).values.max())
-    return max(highest, problem.sign * float(getattr(problem, "empty", 0.0)))
+    return max(highest, problem.sign * Bounds.of(problem).empty)
 
 
 def highest_price(scenario: Scenario, swing: float = 1.0) -> float:

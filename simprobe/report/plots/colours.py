@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Iterable
 
 from simprobe.report.folding import Line, lines_of
-from simprobe.report.plots.colours import MOST_LINES, Palette
 from simprobe.results.comparison import ComparisonData
 
 BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from simprobe.problems.bounds import Bounds
 from simprobe.problems.clients.places import Places
 from simprobe.problems.scheduling.completion_time import CompletionTime
 from simprobe.problems.scheduling.makespan import Makespan
-from simprobe.problems.selection.base import Selection
 from simprobe.report.plots.canvas import MOST_ROWS, Plot, canvas, label, legend, rows_canvas
 from simprobe.report.plots.colours import BLUE, GREY, INK, ORANGE, PALE, RED, SKY
 from simprobe.results.details import Details
@@ -52,7 +52,7 @@ def _distributions(details: Details) -> tuple[Figure, str]:
     picked = np.array([name in chosen for name in scenario.names])
     ranked = np.lexsort((-scenario.hints.promise(law), -details.rates[0], ~picked))
     items, xlabel = np.sort(ranked[:MOST_ROWS]), problem.quantities[quantity].name
-    if scenario.unit and isinstance(problem, Selection) and quantity == 0:
+    if scenario.unit and Bounds.of(problem).sums_values and quantity == 0:
         xlabel += f" in {scenario.unit}"
     figure, axes = rows_canvas([scenario.names[i] for i in items], xlabel)
     for place, item in enumerate(items):
