@@ -17,7 +17,8 @@ QUICK_TESTS := tests/cli tests/environments tests/io tests/laws tests/report \
 		problems/test_own_problem promises/test_packaging promises/test_released solvers/test_highs) \
 	tests/kernels/test_kernel_cache.py::test_a_full_disk_after_an_upgrade_gives_the_new_answer \
 	tests/evaluation/test_long_runs.py::test_the_digits_survive_local_workers_and_every_death \
-	--deselect tests/cli/test_commands.py::test_every_built_in_scenario_reads_well_at_80_columns
+	--deselect tests/cli/test_commands.py::test_every_built_in_scenario_reads_well_at_80_columns \
+	--deselect tests/report/test_reports.py::test_pages_fit_wide_and_narrow_browsers
 
 .PHONY: demo test pins test-lowest lint bench
 

@@ -95,6 +95,7 @@ def test_a_stored_fit_means_what_it_meant():
     assert (timing.scored, timing.feedback, scenario.timeouts) == ("next", True, 900)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rolling", [False, True])
 def test_policies_plan_for_the_next_row(rolling):
     """Each of three items is the highest in turn, so the present best is never the next."""

@@ -171,6 +171,17 @@ def test_the_optimum_of_a_problem_that_chooses_badly_is_withdrawn():
     assert "Second" in noted(result, "reference-withdrawn")
 
 
+def test_the_episodes_count_against_what_a_users_problem_claims():
+    class Modest(Lazy):
+        def choose(self, beliefs):
+            return [0], beliefs[0].mean + 10
+
+    result = simprobe.compare(scenario(Modest, [coin(0.5)], budget=1), "optimal", episodes=300)
+    assert result.rows[0].exact == approx(10.5)
+    assert result.reference is None
+    assert "optimal" in noted(result, "reference-withdrawn")
+
+
 def test_the_suite_has_no_share_of_a_withdrawn_reference(monkeypatch):
     monkeypatch.setattr("simprobe.evaluation.suite.SCENARIOS", {"routes": ("routes", {})})
     claiming(monkeypatch, Reference("optimum", 30.0, "a guess"))

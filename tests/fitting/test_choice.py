@@ -168,6 +168,7 @@ def test_real_histories_gain_what_the_prototypes_do():
     assert lookahead >= search >= 77
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keys", "seed"), [({}, 9), (HIGHEST, 10)])
 def test_a_contradicted_law_knocks_out_no_other_and_the_worst_promise_goes_last(keys, seed):
     """Independent items promise about three times what they gain on these rows."""
@@ -175,6 +176,7 @@ def test_a_contradicted_law_knocks_out_no_other_and_the_worst_promise_goes_last(
     assert scenario.law.empirical
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_one_law_for_all_its_settings():
     table, keys = spikes(160, 2, 3, 0.15), {"episodes": 10, **HIGHEST}
     swept = simprobe.sweep(table, {"budget": [0, 3, 6]}, "none", **keys)

@@ -65,6 +65,7 @@ def test_weekends_are_told_from_weekdays():
     assert saturday.means()[0, 0] == approx(0, abs=0.8)
 
 
+@pytest.mark.slow
 def test_a_long_pause_or_some_gaps_do_not_hide_the_cycle():
     paused = frame(CYCLIC.rows(500), "h")
     paused.loc[490:, "time"] += pd.Timedelta(days=500)

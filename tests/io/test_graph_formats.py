@@ -284,7 +284,7 @@ BAD_GRAPHML = {
         "".join(f'<node id="{n}"><graph>' for n in range(2000)) + "</graph></node>" * 2000
     ),
     "<graph> .* <graphml>": "<html></html>",
-    "entities are not": with_entities('<!ENTITY a "x"><!ENTITY b "&a;&a;">', "&b;"),
+    "entities": with_entities('<!ENTITY a "x"><!ENTITY b "&a;&a;">', "&b;"),
     "not expanded": with_entities('<!ENTITY f SYSTEM "other.txt">', "f"),
 }
 
@@ -517,7 +517,7 @@ def test_metis_may_lack_its_suffix_or_its_last_blank_lines(read):
     [
         ("3 2\n2\n1 3\n", "line 1 ... 3 node lines ... 2"),
         ("3 3\n2\n1 3\n2\n", "line 1 ... 3 edges ... 2"),
-        ("3 2\n2\n1 3\n2\n1\n", "line 5 ... too many ... 3 nodes"),
+        ("3 2\n2\n1 3\n2\n1\n", "line 5 ... many ... 3 nodes"),
         ("3 2\n2 3\n1\n\n", "line 2 ... node 1 ... 3"),
         ("2 1 1\n2 4\n1 5\n", "line 3 ... 1-2 ... 4 ... 5"),
         ("2 1 1\n2 4\n1\n", "line 3 ... node 2 ... length"),

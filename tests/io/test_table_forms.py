@@ -91,6 +91,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("forms")
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=120)
 @given(form=FORMS)
 def test_every_form_of_text_reads_back_the_same(folder, form):

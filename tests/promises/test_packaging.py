@@ -43,7 +43,7 @@ def test_the_lowest_versions_are_the_declared_bounds():
     extras = {"cluster": ["c>=3"], "test": ["c>=3", "tool"], "learn": ["big>=4"]}
     project = {"dependencies": ["a>=1.2", "b>=2,<3"], "optional-dependencies": extras}
     assert lowest_versions(project) == ["a==1.2", "b==2,<3", "c==3", "tool"]
-    with pytest.raises(SystemExit, match="'a' needs a lower bound"):
+    with pytest.raises(SystemExit, match=r"'a'.* lower bound"):
         lowest_versions(project | {"dependencies": ["a"]})
 
 

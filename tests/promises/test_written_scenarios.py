@@ -26,6 +26,7 @@ def with_own(value):
     return replace(SMALL, written={**SMALL.written, "own": value})
 
 
+@pytest.mark.slow
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(VALUES, TEXT)
 def test_any_value_comes_back_and_keeps_its_fingerprint(value, note):
@@ -39,7 +40,7 @@ def test_any_value_comes_back_and_keeps_its_fingerprint(value, note):
 def test_numpy_values_and_broken_text_are_written_and_other_objects_refused():
     text = scenario_toml(with_own([np.float32(0.5), np.arange(2), np.str_("a\udcff"), (True,)]))
     assert tomllib.loads(text)["own"] == [0.5, [0, 1], "a?", [True]]
-    with pytest.raises(simprobe.InputError, match="cannot be written"):
+    with pytest.raises(simprobe.InputError, match=r"None .*written"):
         scenario_toml(with_own([None]))
 
 

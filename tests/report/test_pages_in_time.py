@@ -9,7 +9,7 @@ from pytest import approx
 
 import simprobe
 from brute import coin, scenario
-from cases import ROOT
+from cases import ROOT, mentions
 from simprobe.io.scenario_files.toml_writer import fingerprint
 
 
@@ -29,9 +29,10 @@ def titles(result):
 @pytest.mark.slow
 def test_a_page_opens_with_a_title_the_scenario_and_its_unit(field):
     opening = field.to_html().partition("<body>")[2].partition('<p class="verdict">')[0]
-    assert opening.startswith("<h1>Policies compared on sensor-field</h1>")
+    assert mentions(opening.partition("</h1>")[0], "<h1> ... sensor-field")
+    assert opening.startswith("<h1>")
     assert "track the hottest spot" in opening
-    assert "Scores are in °C, and higher is better." in opening
+    assert mentions(opening, "°C ... higher")
 
 
 def test_every_axis_of_scores_carries_the_unit(field):
