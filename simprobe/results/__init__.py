@@ -1,1 +1,1 @@
-"""Results as plain data, and their JSON. `evaluation.presenting` adds the ways to show them."""
+"""Results as plain data, and their JSON. `evaluation.public_results` adds the ways to show them."""
