@@ -5,7 +5,7 @@ how long it will take: a driver says that. Each rule is for one episode. Where i
 applied to each of those episodes in turn, and column j of its other arguments is for `rows[j]`.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Rules(NamedTuple):
     costs: Floats
     items_read: Ints
     battery_limits: Floats
+    has_batteries: bool
     limit: float
     lanes: int
     repeats: bool
@@ -64,6 +65,7 @@ class Rules(NamedTuple):
             scenario.costs.copy(),
             scenario.items_read.copy(),
             scenario.battery_limits.copy(),
+            scenario.has_batteries,
             float(scenario.hard_limit),
             timing.parallel or probes,
             scenario.readings_repeat,
@@ -88,32 +90,33 @@ def time_since(
 @kernel
 def refusals(status: Table, probes: Table, items: Table, rules: Rules, rows: Ints) -> Table:
     """For every probe, shaped [j, probe]."""
-    found = np.empty((len(rows), len(rules.costs)), np.int8)
+    found = np.empty((len(rows), len(rules.costs)), np.uint8)
     for column, episode in enumerate(rows):
-        for probe in range(len(rules.costs)):
-            found[column, probe] = _refusal(status, probes, items, rules, episode, probe)
+        _judge(status[episode], probes[episode], items[episode], rules, 0, found[column])
     return found
 
 
 @kernel
-def _refusal(
-    status: Table, probes: Table, items: Table, rules: Rules, episode: int, probe: int
-) -> int:
-    """The highest of the reasons that apply."""
-    now, cost, has_news, has_power = status[episode], rules.costs[probe], rules.repeats, True
-    for slot in range(len(rules.items_read)):
-        item = rules.items_read[slot, probe]
-        if item >= 0:
-            has_news |= items[episode, item].read_round == NEVER
-            has_power &= items[episode, item].drained + cost <= rules.battery_limits[item]
-    return max(
-        OVER_BUDGET * (now.spent + cost > rules.limit),
-        NO_BATTERY * (not has_power),
-        UNDER_WAY * (not np.isnan(probes[episode, probe].launched)),
-        REVEALED * (not has_news),
-        LOOPING * (now.steps > rules.most_steps),
-        CLOSED * (now.phase != OPEN),
-    )
+def _judge(now: Any, probes: Table, items: Table, rules: Rules, first: int, found: Table) -> None:
+    """Fills in the refusals of the `first` probe and of those after it: the highest that applies."""
+    costs, items_read, battery_limits = rules.costs, rules.items_read, rules.battery_limits
+    for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
+    spent, limit, stop = now.spent, rules.limit, len(found)
+    for place in range(stop):
+        found[place] = max(for_all, OVER_BUDGET * (spent + costs[first + place] > limit))
+    for place in range(stop if now.known and not rules.repeats else 0):
+        has_news = False
+        for slot in range(len(items_read)):
+            item = items_read[slot, first + place]
+            has_news |= item >= 0 and items[item].read_round == NEVER
+        found[place] = found[place] if has_news else REVEALED
+    for place in range(stop if now.pending else 0):
+        found[place] = found[place] if np.isnan(probes[first + place].launched) else UNDER_WAY
+    for slot in range(len(items_read) if rules.has_batteries else 0):
+        for place in range(stop):
+            item = items_read[slot, first + place]
+            if item >= 0 and items[item].drained + costs[first + place] > battery_limits[item]:
+                found[place] = NO_BATTERY
 
 
 @kernel
@@ -123,15 +126,16 @@ def send(state: State, rules: Rules, rows: Ints, wave: Ints) -> tuple[int, int, 
     It stops at an illegal one, and returns the refusal, the episode and that probe.
     """
     status, probes, items, sent = state.status, state.probes, state.items, state.sent
+    refusal = np.empty(1, np.uint8)
     for column, episode in enumerate(rows):
         now = status[episode]
         for turn in range(len(wave)):
             probe = wave[turn, column]
             if not 0 <= probe < len(rules.costs):
                 continue
-            refusal = _refusal(status, probes, items, rules, episode, probe)
-            if refusal != LEGAL:
-                return refusal, episode, probe
+            _judge(now, probes[episode], items[episode], rules, probe, refusal)
+            if refusal[0] != LEGAL:
+                return int(refusal[0]), episode, probe
             for slot in range(len(rules.items_read)):
                 if rules.items_read[slot, probe] >= 0:
                     items[episode, rules.items_read[slot, probe]].drained += rules.costs[probe]

@@ -137,13 +137,23 @@ def known_slots(status: Table, order: Ints, readings: Floats, rows: Ints) -> tup
     depth, width = 0, readings.shape[2]
     for episode in rows:
         depth = max(depth, status[episode].known)
-    items, values = np.empty((depth, len(rows)), np.int64), np.empty((width, depth, len(rows)))
+    items, values = np.full((depth, len(rows)), -1), np.full((width, depth, len(rows)), np.nan)
     for column, episode in enumerate(rows):
-        for slot in range(depth):
-            item = items[slot, column] = (
-                order[episode, slot] if slot < status[episode].known else -1
-            )
+        for slot in range(status[episode].known):
+            items[slot, column] = item = order[episode, slot]
             for quantity in range(width):
-                reading = readings[episode, item, quantity] if item >= 0 else np.nan
-                values[quantity, slot, column] = reading
+                values[quantity, slot, column] = readings[episode, item, quantity]
     return items, values
+
+
+@kernel
+def pending_slots(status: Table, sent: Ints, rows: Ints) -> Ints:
+    """Their probes that are under way, shaped [slot, j] and padded with −1."""
+    depth = 0
+    for episode in rows:
+        depth = max(depth, status[episode].pending)
+    probes = np.empty((depth, len(rows)), np.int64)
+    for slot in range(depth):
+        for column, episode in enumerate(rows):
+            probes[slot, column] = sent[episode, slot] if slot < status[episode].pending else -1
+    return probes

@@ -1,7 +1,6 @@
 """What a policy sees of one episode: a row of `Views`, in Python's own types."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from simprobe.compiled import Floats
 from simprobe.engine.actions import Action
 from simprobe.engine.views import Views, quantity_row
+from simprobe.lazy import lazy
 from simprobe.model.belief import as_readings
 from simprobe.model.goods import Name
 
@@ -68,7 +68,7 @@ class View:
     def __repr__(self) -> str:
         return f"<View at {self.now:g}: revealed {self.revealed}, pending {self.pending}>"
 
-    @cached_property
+    @lazy
     def revealed(self) -> dict[int, Any]:
         """Each item's latest reading: a number, a tuple of them, or a point's name."""
         items, values = self.as_block.slots
@@ -81,23 +81,23 @@ class View:
         is_fresh = self.as_block.fresh[0]
         return {item: reading for item, reading in self.revealed.items() if is_fresh[item]}
 
-    @cached_property
+    @lazy
     def pending(self) -> tuple[int, ...]:
         """The probes that are in flight or queued, in the order they were sent."""
         return self.as_block.sent_by(0)
 
-    @cached_property
+    @lazy
     def affordable(self) -> tuple[int, ...]:
         """The probes that may be sent now, ascending."""
         return tuple(self.as_block.affordable[0].nonzero()[0].tolist())
 
-    @cached_property
+    @lazy
     def attempts(self) -> dict[int, int]:
         """How often each probe has been sent in this round, if it has."""
         attempts = self.as_block.probes["attempts"][0]
         return {probe: attempts.item(probe) for probe in attempts.nonzero()[0].tolist()}
 
-    @cached_property
+    @lazy
     def bought(self) -> dict[Name, float]:
         """The amount of each thing bought early, by its name or its edge's ends."""
         goods, (amounts,) = self.scenario.problem.goods, self.as_block.bought
@@ -113,12 +113,12 @@ class View:
         """Until the commit is forced; infinite if it never is."""
         return float(self.as_block.time_left[0])
 
-    @cached_property
+    @lazy
     def ages(self) -> dict[int, float]:
         """How old each reading is."""
         return {item: self.as_block.ages.item(0, item) for item in self.revealed}
 
-    @cached_property
+    @lazy
     def in_flight(self) -> dict[int, float]:
         """How long each probe that is not queued has been out."""
         (times,) = self.as_block.in_flight

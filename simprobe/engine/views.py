@@ -1,7 +1,6 @@
 """What a policy sees of a block of episodes."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,13 +10,15 @@ from simprobe.compiled import Flags, Floats, Ints, kernel, mask_of
 from simprobe.engine import rules
 from simprobe.engine.expectation import expected_now
 from simprobe.engine.rules import LEGAL, OVER_BUDGET, Rules, time_since
-from simprobe.engine.state import NEVER, QUEUED, State, Table, known_slots
+from simprobe.engine.state import NEVER, QUEUED, State, Table, known_slots, pending_slots
 from simprobe.errors import unknown
+from simprobe.lazy import lazy
 from simprobe.model import Belief, Problem, Scenario
 from simprobe.model.belief import slots_where
 from simprobe.model.timing import SAME_INSTANT
 from simprobe.problems.withdrawal import expected_in_service, in_service
 
+_BARRED = 255  # Beyond all the rules' own refusals.
 _NOISE = 1e-12  # A gain below this share of the score is rounding.
 _MOST_NUMBERS = 1e6  # In the beliefs that `value_of` holds at once.
 
@@ -107,19 +108,19 @@ class Views:
     def _own(self, part: NDArray[Any]) -> NDArray[Any]:
         return part if len(part) == len(self._rows) else part.take(self._rows, 0)
 
-    @cached_property
+    @lazy
     def status(self) -> Table:
         return self._own(self._state.status)
 
-    @cached_property
+    @lazy
     def probes(self) -> Table:
         return self._own(self._state.probes)
 
-    @cached_property
+    @lazy
     def items(self) -> Table:
         return self._own(self._state.items)
 
-    @cached_property
+    @lazy
     def readings(self) -> Floats:
         return self._own(self._state.readings)
 
@@ -165,11 +166,11 @@ class Views:
     def now(self) -> Floats:
         return np.asarray(self.status["origin"] + self.status["clock"])
 
-    @cached_property
+    @lazy
     def time_left(self) -> Floats:
         return np.asarray(np.maximum(self.scenario.timing.cutoff - self.status["clock"], 0.0))
 
-    @cached_property
+    @lazy
     def rng(self) -> list[np.random.Generator]:
         """Each episode's own, so that what it draws does not depend on the others."""
         attempts, goods = self.attempts.sum(axis=1), np.count_nonzero(self.bought, axis=1)
@@ -186,22 +187,22 @@ class Views:
             self.readings[:, :, 0].copy() if self.scenario.law.width == 1 else self.readings.copy()
         )
 
-    @cached_property
+    @lazy
     def fresh(self) -> Flags:
         """The items that have been read in this round."""
         return np.asarray(self.items["read_round"] == self.status["round"][:, None])
 
-    @cached_property
+    @lazy
     def paid_for(self) -> Flags:
         """The `fresh` items that were probed. A live deployment may read others for nothing."""
         return np.asarray(self.fresh & (self.probes["attempts"][:, : self.fresh.shape[1]] > 0))
 
-    @cached_property
+    @lazy
     def ages(self) -> Floats:
         """Of each item's latest reading; infinite where there is none."""
         return _ages(self.status, self.items, float(self.scenario.timing.period))
 
-    @cached_property
+    @lazy
     def batteries(self) -> Floats:
         return np.asarray(np.maximum(self.scenario.batteries - self.items["drained"], 0.0))
 
@@ -226,15 +227,17 @@ class Views:
         launched = self.probes["launched"]
         return np.where(launched == QUEUED, np.nan, self.status["clock"][:, None] - launched)
 
-    @cached_property
+    @lazy
     def _refusals(self) -> Table:
         state, limits = self._state, self.scenario.once(Rules.of)
         found = rules.refusals(state.status, state.probes, state.items, limits, self._rows)
         if barred := self.restrictions.barred:
-            found[:, self.scenario.of_any_item(mask_of(list(barred), state.items.shape[1]))] = -1
-        return found.view(np.uint8)
+            found[:, self.scenario.of_any_item(mask_of(list(barred), state.items.shape[1]))] = (
+                _BARRED
+            )
+        return found
 
-    @cached_property
+    @lazy
     def affordable(self) -> Flags:
         """The probes that may be sent now."""
         return np.asarray(self._refusals == LEGAL)
@@ -243,7 +246,7 @@ class Views:
         """The probes that the rules forbid for that reason, and for no higher one."""
         return np.asarray(self._refusals == refusal)
 
-    @cached_property
+    @lazy
     def hopeful(self) -> Flags:
         """The probes that could bring news in time, and that nothing but the budget forbids."""
         scenario, timing = self.scenario, self.scenario.timing
@@ -259,14 +262,10 @@ class Views:
             hopeful &= scenario.of_any_item(is_open)
         return np.asarray(hopeful)
 
-    @cached_property
+    @lazy
     def sent(self) -> Ints:
         """The pending probes in the order that they were sent, shaped [slot, episode]."""
-        pending = self.status["pending"]
-        depth = pending.max(initial=0)
-        return np.where(
-            np.arange(depth)[:, None] < pending, self._own(self._state.sent).T[:depth], -1
-        )
+        return pending_slots(self._state.status, self._state.sent, self._rows)
 
     def sent_by(self, episode: int) -> tuple[int, ...]:
         """The same for one episode."""
@@ -285,20 +284,20 @@ class Views:
         tracked = self._tracked
         return tracked if tracked is None or len(tracked) == len(self) else tracked.take(self._rows)
 
-    @cached_property
+    @lazy
     def slots(self) -> tuple[Ints, Floats]:
         """The latest readings, as a belief's `items` and `values`."""
         state = self._state
         return known_slots(state.status, state.order, state.readings, self._rows)
 
-    @cached_property
+    @lazy
     def whole_belief(self) -> Belief:
         """With every item in service."""
         if (tracked := self._own_belief()) is None:
             return self.scenario.law.belief(*self.slots)
         return tracked.after(_silences(self.status, float(self.scenario.timing.period)))
 
-    @cached_property
+    @lazy
     def joint_belief(self) -> Belief:
         """About all the items together, in the form that problems and built-in policies ask."""
         return self.restrictions.on(self.whole_belief, self.scenario.problem)
@@ -307,7 +306,7 @@ class Views:
         """The belief from the latest readings of these items alone, as if values held still."""
         return self.scenario.law.belief(*slots_where(read, self.readings))
 
-    @cached_property
+    @lazy
     def means(self) -> Floats:
         """The expected values, were one to commit now, shaped [episode, quantity, item]."""
         return self.joint_belief.expected_values().transpose(2, 0, 1)
@@ -324,14 +323,14 @@ class Views:
         means = np.bincount(episode, values[row] * chances, len(self))
         return ItemBeliefs(listed, probs, np.where(is_place, np.nan, means))
 
-    @cached_property
+    @lazy
     def expected_score(self) -> Floats:
         """Of committing now, before prices. In preplanning, that is with what has been bought."""
         if self.scenario.problem.goods is None:
             return self._best_expected
         return expected_now(self.scenario.problem, self.bought, self.joint_belief)
 
-    @cached_property
+    @lazy
     def _best_expected(self) -> Floats:
         excluded = self.restrictions.excluded
         return expected_in_service(self.joint_belief, self.scenario.problem, excluded)
@@ -359,7 +358,7 @@ class Views:
             gains[own] = np.bincount(probe, scenario.problem.sign * falls * probs, len(own[0]))
         return np.where(gains > _NOISE * np.abs(expected)[:, None], gains, 0.0)
 
-    @cached_property
+    @lazy
     def _could_tell(self) -> Flags:
         """The probes of an item that is in service, and not known for sure."""
         scenario = self.scenario

@@ -80,9 +80,14 @@ def check_changing_unrevealed_values_changes_no_action(entrant):
         first = finish(Simulation(entrant.scenario, 0, episode), entrant.policy)
         probed = [event.item for event in first.events if event.kind == "probe"]
         second = Simulation(entrant.scenario, 0, episode)
-        values = Simulation(entrant.scenario, 1, episode).block.values
+
+        def true_values(simulation):
+            world = simulation.block.worlds_at(simulation.block.all, np.zeros(1))
+            return world.read_rows(np.arange(len(simulation.scenario.items)))
+
+        values = true_values(Simulation(entrant.scenario, 1, episode))
         values += entrant.scenario.problem.name not in (*CLIENTS, *PREPLANNING)
-        values[:, probed] = first.block.values[:, probed]
+        values[:, probed] = true_values(first)[:, probed]
         second.block.values = values
         # In preplanning the world is revealed after the commit.
         end = 1 + [event.kind for event in first.events].index("commit")

@@ -45,6 +45,7 @@ class DrawnBlock(Block):
     """Each episode has the world of its key, or of the given `worlds` where values hold still.
 
     Attributes:
+        values: If the worlds are kept, all their values, shaped [quantity, item, episode].
         expecting: Whether a default decision scores its expectation, in place of its true score.
         totals: Each episode's score, spend and time, summed over the rounds that have ended.
         starts: Under a drift, when each episode began in its world, if not at 0.
@@ -66,7 +67,7 @@ class DrawnBlock(Block):
     ) -> None:
         super().__init__(scenario, policy_keys, first, with_averages)
         self.keys, self.totals = keys.copy(), np.zeros((3, len(keys)))
-        self.values = self._still_values(keys, worlds)
+        self.values = self._kept_values(keys, worlds)
 
     @classmethod
     def numbered(
@@ -88,11 +89,11 @@ class DrawnBlock(Block):
         super().adopt(scenario)
         self.fates = scenario.once(Fates.of)
 
-    def _still_values(self, keys: Bits, worlds: Worlds | None = None) -> Floats:
-        """Shaped [quantity, item, episode]. Under a drift there are no items."""
+    def _kept_values(self, keys: Bits, worlds: Worlds | None = None) -> Floats | None:
+        """Those of still worlds that are given, or are dear to draw again for each reading."""
         law = self.scenario.law
-        if self.scenario.drifts:
-            return np.empty((law.width, 0, len(keys)))
+        if worlds is None and (self.scenario.drifts or law.independent):
+            return None
         return (worlds or law.worlds(keys)).read_rows(np.arange(law.count))
 
     def start_at(self, times: Floats) -> None:
@@ -103,12 +104,16 @@ class DrawnBlock(Block):
         """Begin new episodes in these worlds."""
         self.begin_anew(rows)
         self.keys[rows], self.totals[:, rows] = keys, 0.0
-        self.values[:, :, rows] = self._still_values(keys)
+        if self.values is not None:
+            self.values[:, :, rows] = self._kept_values(keys)
 
     def take(self, rows: Ints) -> Self:
         twin = super().take(rows)
         twin.keys, twin.totals = self.keys[rows], self.totals.take(rows, 1)
-        twin.values, twin.by_round = self.values.take(rows, 2), None
+        twin.values, twin.by_round = (
+            None if self.values is None else self.values.take(rows, 2),
+            None,
+        )
         twin.starts = None if self.starts is None else self.starts[rows]
         return twin
 
@@ -116,11 +121,13 @@ class DrawnBlock(Block):
 
     def worlds_at(self, rows: Ints, times: Floats) -> Worlds:
         """For each j, the world of `rows[j]` at that time since its episode began."""
-        if not self.values.shape[1]:
-            times = times if self.starts is None else times + self.starts[rows]
-            return self.scenario.law.drifted(self.keys[rows], times, self.scenario.drift_rates)
-        whole = len(rows) == len(self.all)
-        return StoredWorlds(self.values if whole else self.values.take(rows, 2))
+        scenario = self.scenario
+        if self.values is not None:
+            return StoredWorlds(self.values.take(rows, 2))
+        if not scenario.drifts:
+            return scenario.law.worlds(self.keys[rows])
+        times = times if self.starts is None else times + self.starts[rows]
+        return scenario.law.drifted(self.keys[rows], times, scenario.drift_rates)
 
     def flights(self, rows: Ints) -> tuple[Floats, Flags]:
         """How long each probe under way holds its lane, and whether it is then lost."""
@@ -154,8 +161,8 @@ class DrawnBlock(Block):
         return Heard(probes, items, values, clocks)
 
     def _true_values(self, rows: Ints, items: Ints, clocks: Floats) -> Floats:
-        if self.values.shape[1]:
-            return _still_readings(self.values, items, rows)
+        if self.values is not None or not self.scenario.drifts:
+            return self.worlds_at(rows, clocks).read(items)
         slots, columns = np.nonzero(items >= 0)
         times = self.state.status["origin"][rows[columns]] + clocks[slots, columns]
         values = np.full((self.scenario.law.width, *items.shape), np.nan)
@@ -314,19 +321,6 @@ def _noise_keys(
                 own = _probe_key(keys[episode], probe, status[episode].round, attempt)
                 found[slot, column] = random_bits(own, 2 + items[slot, column])
     return found
-
-
-@kernel
-def _still_readings(values: Floats, items: Ints, rows: Ints) -> Floats:
-    shown = np.empty((len(values), *items.shape))
-    for quantity in range(len(values)):
-        for slot in range(len(items)):
-            for column, episode in enumerate(rows):
-                item = items[slot, column]
-                shown[quantity, slot, column] = (
-                    values[quantity, item, episode] if item >= 0 else np.nan
-                )
-    return shown
 
 
 @kernel

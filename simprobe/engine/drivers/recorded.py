@@ -48,8 +48,8 @@ class RecordedBlock(DrawnBlock):
     ) -> Floats:
         return np.zeros(len(rows))
 
-    def _still_values(self, keys: Bits, worlds: Worlds | None = None) -> Floats:
-        return np.empty((self.scenario.law.width, 0, len(keys)))
+    def _kept_values(self, keys: Bits, worlds: Worlds | None = None) -> None:
+        """It has none until it is shown some."""
 
     def show(self, rows: Floats) -> None:
         """They are shaped [quantity, item, episode]."""

@@ -5,7 +5,7 @@ one. It is in the scenario's typical units, and the layout squashes it into [−
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.engine.state import NEVER
 from simprobe.engine.views import Views
+from simprobe.lazy import lazy
 from simprobe.learning.observations.distributions import (
     FIRST_QUANTILE,
     LEVELS,
@@ -25,15 +26,18 @@ from simprobe.model import Belief, Scenario
 from simprobe.model.capabilities import Features
 
 _YES = np.inf  # Squashed, a flag is 0 or 1.
+_READ, _SENT = np.full((1, 1), _YES), np.full((1, 1), -1.0)
 _STAKE_SHARE = 1 / 8  # A stake is seldom more than this part of the values' scale.
 
 
 class Cells(NamedTuple):
-    """An item's column that is `usual` but for a few `items`, which are shaped [slot, episode]."""
+    """An item's column that is `usual` but for some patches, the later over the earlier.
+
+    A patch is some items, shaped [slot, episode] and padded with −1, and their values or one for all.
+    """
 
     usual: Floats | float
-    items: Ints
-    values: Floats
+    patches: tuple[tuple[Ints, Floats], ...]
 
 
 class Sight:
@@ -43,7 +47,7 @@ class Sight:
         self.views, self.masks, self.expected = views, masks, expected
         self._features, self._own = Features.of(views.scenario.problem), len(views.scenario.items)
 
-    @cached_property
+    @lazy
     def belief(self) -> Belief:
         """In preplanning, the state keeps the size or place that an absent item would have had."""
         scenario, belief = self.views.scenario, self.views.joint_belief
@@ -53,29 +57,29 @@ class Sight:
         """For the items' own probes."""
         return by_probe[..., : self._own]
 
-    @cached_property
+    @lazy
     def usable(self) -> Flags:
         return np.asarray(self.own(self.masks) & self.own(self.views.hopeful))
 
-    @cached_property
+    @lazy
     def ages(self) -> Floats:
         """0 where there is no reading."""
         return np.where(self.views.ages < np.inf, self.views.ages, 0.0)
 
-    @cached_property
+    @lazy
     def trust(self) -> Floats:
         return self.belief.trust_by_item()
 
-    @cached_property
+    @lazy
     def is_inferred(self) -> Flags:
         """The items that have no reading left, in episodes that have one of another."""
         return np.asarray((self.trust == 0) & self.trust.any(axis=1, keepdims=True))
 
-    @cached_property
+    @lazy
     def break_even(self) -> Floats | None:
         return self._features.break_even(self.belief)
 
-    @cached_property
+    @lazy
     def summaries(self) -> tuple[Floats, Floats]:
         levels = self.break_even
         levels = np.full((len(self.views), self._own), np.inf) if levels is None else levels
@@ -124,12 +128,9 @@ def _state(sight: Sight) -> Cells:
     scenario, read, sent = sight.views.scenario, sight.belief.items, sight.views.sent
     if scenario.probe_kind.further:
         sent = np.where(sent < len(scenario.items), sent, -1)
-    items = np.concatenate((read, sent))
-    values = np.empty(items.shape)
-    values[: len(read)], values[len(read) :] = _YES, -1.0
     if scenario.readings_repeat and len(sent):
-        values[len(read) :][sight.belief.holds(sent)] = 1.0
-    return Cells(0.0, items, values)
+        return Cells(0.0, ((read, _READ), (sent, np.where(sight.belief.holds(sent), 1.0, -1.0))))
+    return Cells(0.0, ((read, _READ), (sent, _SENT)))
 
 
 def _of_feature(scenario: Scenario, units: Units, row: int) -> dict[str, Column]:
@@ -152,11 +153,11 @@ def _of_feature(scenario: Scenario, units: Units, row: int) -> dict[str, Column]
     def expected(sight: Sight) -> Cells | Floats:
         belief = sight.belief
         values = _place_features(belief, scenario, units)[row] if is_place else belief.values[row]
-        cells = Cells(usual, belief.items, (values - centre) / scale)
+        values = (values - centre) * (1 / scale)
         if not (infers and sight.is_inferred.any()):
-            return cells
+            return Cells(usual, ((belief.items, values),))
         dense = np.tile(np.append(usual, 0.0), (len(belief), 1))
-        dense[np.arange(len(belief)), cells.items] = cells.values
+        dense[np.arange(len(belief)), belief.items] = values
         return np.where(sight.is_inferred, (belief.means()[:, row] - centre) / scale, dense[:, :-1])
 
     def doubt(sight: Sight) -> Floats:

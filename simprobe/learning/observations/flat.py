@@ -132,7 +132,8 @@ class Observer(BaseObserver):
         for place in self._changing:
             value = value_of(self._column(place), sight)
             if isinstance(value, Cells):
-                _write_cells(out, place.first, place.step, value.items, value.values)
+                for items, values in value.patches:
+                    _write_cells(out, place.first, place.step, items, values)
             else:
                 own = np.ascontiguousarray(value, float).reshape(len(out), -1)
                 _write_column(out, place.first, place.step, own)
@@ -147,10 +148,12 @@ def _squashed(value: float) -> float:
 
 @kernel
 def _write_cells(out: Observations, first: int, step: int, items: Ints, values: Floats) -> None:
-    for episode in range(len(out)):
-        for slot in range(len(items)):
-            if items[slot, episode] >= 0:
-                out[episode, first + step * items[slot, episode]] = _squashed(values[slot, episode])
+    is_one = values.size == 1
+    for slot in range(len(items)):
+        for episode, item in enumerate(items[slot]):
+            if item >= 0:
+                value = values[0, 0] if is_one else values[slot, episode]
+                out[episode, first + step * item] = _squashed(value)
 
 
 @kernel
