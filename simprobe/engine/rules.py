@@ -29,7 +29,7 @@ from simprobe.model.scenario import Selector
 from simprobe.model.streams import random_bits
 from simprobe.model.timing import SAME_INSTANT
 
-LEGAL, OVER_BUDGET, LOOPING, CLOSED, REVEALED, UNDER_WAY, NO_BATTERY = range(7)
+LEGAL, LOOPING, OVER_BUDGET, CLOSED, REVEALED, UNDER_WAY, NO_BATTERY = range(7)
 """Whether a probe may be sent, or else why not."""
 
 # A policy that acts this often in one round, and so much more for each probe or good, is looping.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags, Floats, Ints, kernel, mask_of
 from simprobe.engine import rules
 from simprobe.engine.expectation import expected_now
-from simprobe.engine.rules import LEGAL, OVER_BUDGET, Rules, time_since
+from simprobe.engine.rules import LOOPING, OVER_BUDGET, Rules, time_since
 from simprobe.engine.state import NEVER, QUEUED, State, Table, known_slots, pending_slots
 from simprobe.errors import unknown
 from simprobe.lazy import lazy
@@ -239,11 +239,11 @@ class Views:
 
     @lazy
     def affordable(self) -> Flags:
-        """The probes that may be sent now."""
-        return np.asarray(self._refusals == LEGAL)
+        """The probes that may be sent now. A policy that loops is not told so, but is stopped."""
+        return np.asarray(self._refusals <= LOOPING)
 
-    def is_refused(self, refusal: int) -> Flags:
-        """The probes that the rules forbid for that reason, and for no higher one."""
+    def judged(self, refusal: int) -> Flags:
+        """The probes for which that is the rules' highest refusal."""
         return np.asarray(self._refusals == refusal)
 
     @lazy

@@ -130,12 +130,16 @@ def test_a_row_of_actions_sends_a_wave_and_goods_are_numbered_as_in_the_environm
             return simprobe.Commit([view.scenario.problem.goods.names[0]])
 
     for engine in ("auto", "simpy"):
-        found = rows(simprobe.compare("routes", [FirstThree, "best-mean"], 200, engine=engine))
+        found = rows(
+            simprobe.compare("routes", [FirstThree, "best-mean"], episodes=200, engine=engine)
+        )
         assert [found["FirstThree"][key] for key in ("mean", "time")] == [
             found["best-mean"]["mean"],
             1,
         ]
-        found = rows(simprobe.compare("backbone", [FirstGood, SameGood], 50, engine=engine))
+        found = rows(
+            simprobe.compare("backbone", [FirstGood, SameGood], episodes=50, engine=engine)
+        )
         assert found["FirstGood"]["mean"] == found["SameGood"]["mean"]
 
 

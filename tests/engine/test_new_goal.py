@@ -95,7 +95,7 @@ def test_each_switch_is_charged_once_on_both_engines_and_dear_ones_are_avoided(p
 
     scenario = plain.with_goal(PricedSwitches(30))
     (planned := simprobe.make_policy(policy)).plan(scenario)
-    simulation, worths, decisions = simprobe.Simulation(scenario), [], []
+    simulation, worths, decisions = simprobe.Simulation(scenario, seed=1), [], []
     while not simulation.done:
         round = simulation.round
         simulation.follow(planned)
@@ -105,4 +105,7 @@ def test_each_switch_is_charged_once_on_both_engines_and_dear_ones_are_avoided(p
     switches = sum(one != other for one, other in itertools.pairwise(decisions))
     assert switches > 0
     assert simulation.score == approx((sum(worths) + 30 * switches) / 12)
-    assert simprobe.compare(scenario, [policy], episodes=1).rows[0].score.mean == simulation.score
+    assert (
+        simprobe.compare(scenario, [policy], episodes=1, seed=1).rows[0].score.mean
+        == simulation.score
+    )

@@ -119,7 +119,7 @@ def test_sticky_watches_its_choice_and_the_stalest_of_the_others():
     simulation = Simulation(policy.scenario)
     while not simulation.done:
         view = simulation.view
-        chosen, other = policy.next_probes(view)
+        chosen, other = policy.planned.next_wave(view.as_block)[:, 0]
         assert view.means[0, chosen] == view.means[0].min()
         ages = {item: view.ages.get(item, np.inf) for item in range(10) if item != chosen}
         assert ages[other] == max(ages.values())

@@ -99,7 +99,8 @@ def test_the_sweep_is_as_good_as_every_level(seed):
 def test_the_sweep_finds_a_level_that_no_dropping_reaches(monkeypatch):
     """Real shares are mostly halves, so these are planted: only a low level buys every hub."""
     loaded = simprobe.load(cover([(f"hub{edge // 2}", str(edge)) for edge in range(6)], 0.5, 4))
-    shares = loaded.problem.goods.amounts({"hub0": 0.6, "hub1": 0.3, "hub2": 0.1, "5": 0.05})
+    given = {"hub0": 0.6, "hub1": 0.3, "hub2": 0.1, "5": 0.05}
+    shares = np.array([given.get(name, 0.0) for name in loaded.problem.goods.names])
     monkeypatch.setattr(PreplanCover, "by_program", lambda *_, **__: Purchase(shares, 3))
     assert bought(planned("lp-rounding", loaded)) == {"hub0", "hub1", "hub2"}
     assert bought(planned("lp-rounding,printed=true", loaded)) == {"hub0", "hub1"}

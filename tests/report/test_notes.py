@@ -73,9 +73,9 @@ def test_a_result_of_an_earlier_release_keeps_its_warnings(tmp_path):
 
 class Chatty(NoProbes):
     def prepare(self):
-        super().prepare()
         self.note("it skips the route 'guarantee'")
         self.note("it needs no guarantee")
+        return super().prepare()
 
 
 def test_only_the_notes_on_guarantees_are_folded(tmp_path):

@@ -316,7 +316,8 @@ def _noise_keys(
     found = np.zeros(items.shape, np.uint64)
     for slot in range(len(items)):
         for column, episode in enumerate(rows):
-            if (probe := answered[slot, column]) >= 0:
+            probe = answered[slot, column]
+            if probe >= 0:
                 attempt = probes[episode, probe].attempts - 1
                 own = _probe_key(keys[episode], probe, status[episode].round, attempt)
                 found[slot, column] = random_bits(own, 2 + items[slot, column])

@@ -14,7 +14,7 @@ from simprobe.compiled import Flags, Floats
 from simprobe.engine.actions import Action, Buy, Commit, Probe
 from simprobe.engine.episode import Episode
 from simprobe.engine.policy import action_of
-from simprobe.engine.rules import Rules
+from simprobe.engine.rules import LEGAL, Rules
 from simprobe.engine.state import OPEN
 from simprobe.engine.view import View
 from simprobe.engine.views import Views
@@ -97,7 +97,7 @@ class BaseObserver(ABC):
         """The legal actions."""
         scenario, status, wait = self.scenario, views.status, self.wait
         masks = np.zeros((len(views), self.actions), np.bool_)
-        masks[:, : views.wait] = views.affordable
+        masks[:, : views.wait] = views.judged(LEGAL)
         may_idle = scenario.timing.cutoff < np.inf and status["phase"] == OPEN
         masks[:, wait], masks[:, wait + 1] = (status["pending"] > 0) | may_idle, True
         if (goods := scenario.problem.goods) is not None:

@@ -42,12 +42,12 @@ class Packing(NamedTuple):
 
 class PackedObserver(RowsObserver):
     def __init__(self, scenario: Scenario, room: "PackedObserver | None" = None) -> None:
-        super().__init__(scenario, room)
         timing = scenario.timing
         in_turn = scenario.most_probes * min(scenario.slowest.max(), timing.timeout)
         fades = in_turn * scenario.drift_rates.max() > _LITTLE_FADING
         self._is_hurried = bool(timing.delay_price or fades or in_turn > timing.cutoff)
         self._waiting_costs = bool(timing.delay_price or fades)
+        super().__init__(scenario, room)
         sizes = {name: len(columns) for name, columns in self.names.items()}
         widths = {"item": sizes["item_features"] + sizes["quantiles"] + sizes["timing"]}
         widths |= {"good": sizes["goods"]} if self.goods else {}
