@@ -346,17 +346,48 @@ class Views:
         return self._values_of(np.arange(self.wait))
 
     def _values_of(self, probes: Ints) -> Floats:
-        scenario, belief, law = self.scenario, self.joint_belief, self.scenario.law
-        excluded, expected = self.restrictions.excluded, self._best_expected
         episodes, places = np.nonzero(self._could_tell[:, probes])
-        gains = np.zeros((len(self), len(probes)))
-        size = max(int(_MOST_NUMBERS / ((law.sizes.max() + 1) * (len(belief.items) + 4))), 1)
+        gains, size = np.zeros((len(self), len(probes))), self._probes_at_once
         for first in range(0, len(episodes), size):
             own = episodes[first : first + size], places[first : first + size]
-            probe, probs, after = scenario.probe_kind.answers(belief, own[0], probes[own[1]], None)
-            falls = expected[own[0][probe]] - expected_in_service(after, scenario.problem, excluded)
-            gains[own] = np.bincount(probe, scenario.problem.sign * falls * probs, len(own[0]))
-        return np.where(gains > _NOISE * np.abs(expected)[:, None], gains, 0.0)
+            gains[own] = self._gains(own[0], probes[own[1]])
+        return np.where(gains > self._least_gain, gains, 0.0)
+
+    @lazy
+    def _least_gain(self) -> Floats:
+        return np.asarray(_NOISE * np.abs(self._best_expected)[:, None])
+
+    @lazy
+    def _probes_at_once(self) -> int:
+        each = (self.scenario.law.sizes.max() + 1) * (len(self.joint_belief.items) + 4)
+        return max(int(_MOST_NUMBERS / each), 1)
+
+    def _gains(self, episodes: Ints, probes: Ints) -> Floats:
+        scenario, belief, sign = self.scenario, self.joint_belief, self.scenario.problem.sign
+        if self._contests is None:
+            probe, probs, after = scenario.probe_kind.answers(belief, episodes, probes, None)
+            expected = expected_in_service(after, scenario.problem, self.restrictions.excluded)
+            falls = sign * (self._best_expected[episodes[probe]] - expected)
+        else:
+            probe, (values,), probs = belief.outcomes(episodes, probes)
+            if scenario.drifts and scenario.timing.lead:  # It fades until the decision gets it.
+                usual, rates = scenario.law.prior_means[0, probes], scenario.drift_rates[probes]
+                lasting = np.exp(-rates * scenario.timing.lead)[probe]
+                values = usual[probe] + lasting * (values - usual[probe])
+            lesser, rival = (own[episodes, probes][probe] for own in self._contests)
+            falls = lesser - np.minimum(sign * values, rival)
+        return np.asarray(np.bincount(probe, falls * probs, len(probes)))
+
+    @lazy
+    def _contests(self) -> tuple[Floats, Floats] | None:
+        """Where a reading moves its own item alone, these spare deciding after each answer."""
+        scenario, belief = self.scenario, self.joint_belief
+        is_plain = scenario.law.independent and scenario.has_plain_probes
+        return (
+            scenario.estimator.contests(belief)
+            if is_plain and belief is self.whole_belief
+            else None
+        )
 
     @lazy
     def _could_tell(self) -> Flags:

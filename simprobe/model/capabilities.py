@@ -46,6 +46,13 @@ class Estimator(Capability):
         """A stand-in for `expected` that is quick enough to plan with."""
         return self.expected(belief)
 
+    def contests(self, belief: Belief) -> tuple[Floats, Floats] | None:
+        """For a loss that is each item's own or its rival's, whichever is less, plus a rest.
+
+        They are that lesser loss at present, and the rival's, each shaped [episode, item].
+        """
+        return None
+
     def expects_exactly(self, law: JointLaw) -> bool:
         """Whether `expected` is the decision's true expected score, and not a sample's mean."""
         return True

@@ -13,6 +13,7 @@ import simprobe
 from builders import in_random_time
 from cases import PROBING, ROOT, rows
 from simprobe.evaluation.planned_policy import Entrant
+from simprobe.evaluation.running import chunks
 
 TABLE = ROOT / "examples" / "latency.csv"
 
@@ -99,12 +100,18 @@ def test_views_have_the_members_of_each_episodes_view(source):
         assert np.array(steps) == approx(np.array(single.steps), nan_ok=True)
 
 
-def test_it_runs_wherever_a_policy_does():
+def test_it_runs_wherever_a_policy_does(monkeypatch):
+    monkeypatch.setattr(chunks, "default_episodes", lambda players: 4)  # For the predictions.
+
+    def replayed(policy):
+        result = simprobe.backtest(TABLE, [policy], budget=2, train=0.95, dependence="independent")
+        return result.rows[0].score
+
     for use in (
         lambda policy: simprobe.plan("routes", policy, seen={"fibre": 40}).probe,
         lambda policy: simprobe.Advisor("routes", policy)({"fibre": 40}),
         lambda policy: simprobe.Controller("sensor-field", policy).ask().probe,
-        lambda policy: simprobe.backtest(TABLE, [policy], budget=2, train=0.95).rows[0].score,
+        lambda policy: replayed(policy),
     ):
         assert use(Together()) == use(OneByOne())
     scores = []
@@ -209,3 +216,21 @@ def test_the_command_line_takes_a_block_policy_and_an_agent_in_any_form(tmp_path
     assert [found[name]["engine"] for name in names] == ["fast", "fast", "simpy", "simpy"]
     assert found[names[0]]["mean"] == found["none"]["mean"]
     assert len({found[name]["mean"] for name in names[1:]}) == 1
+
+
+@pytest.mark.parametrize("problem", ["min-element", "max-element", "top-k", "shortest-path"])
+def test_the_formula_for_a_probes_value_equals_deciding_after_each_answer(problem, monkeypatch):
+    found = []
+
+    class Recording(Together):
+        def act(self, views):
+            found.append(views.snapshot())
+            return np.where(views.status["steps"] > 3, views.commit, super().act(views))
+
+    for seed in range(12):
+        Entrant(Recording(), simprobe.load(in_random_time(seed, problem))).play(0, 0, 5)
+    by_formula = [views.snapshot().value_of() for views in found]
+    monkeypatch.setattr(type(found[0].scenario.problem), "contests", lambda self, belief: None)
+    assert np.hstack([own.ravel() for own in by_formula]).max() > 0
+    for views, values in zip(found, by_formula, strict=True):
+        assert views.value_of() == approx(values, abs=1e-9)

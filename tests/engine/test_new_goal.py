@@ -95,17 +95,18 @@ def test_each_switch_is_charged_once_on_both_engines_and_dear_ones_are_avoided(p
 
     scenario = plain.with_goal(PricedSwitches(30))
     (planned := simprobe.make_policy(policy)).plan(scenario)
-    simulation, worths, decisions = simprobe.Simulation(scenario, seed=1), [], []
-    while not simulation.done:
-        round = simulation.round
-        simulation.follow(planned)
-        if simulation.round > round or simulation.done:
-            worths.append(simulation.latest.worth)
-            decisions.append(simulation.decision)
-    switches = sum(one != other for one, other in itertools.pairwise(decisions))
-    assert switches > 0
-    assert simulation.score == approx((sum(worths) + 30 * switches) / 12)
-    assert (
-        simprobe.compare(scenario, [policy], episodes=1, seed=1).rows[0].score.mean
-        == simulation.score
-    )
+    scores, all_switches = [], 0
+    for episode in range(6):
+        simulation, worths, decisions = simprobe.Simulation(scenario, episode=episode), [], []
+        while not simulation.done:
+            round = simulation.round
+            simulation.follow(planned)
+            if simulation.round > round or simulation.done:
+                worths.append(simulation.latest.worth)
+                decisions.append(simulation.decision)
+        switches = sum(one != other for one, other in itertools.pairwise(decisions))
+        assert simulation.score == approx((sum(worths) + 30 * switches) / 12)
+        scores, all_switches = [*scores, simulation.score], all_switches + switches
+    assert all_switches > 0
+    batch = simprobe.compare(scenario, [policy], episodes=6).rows[0]
+    assert batch.score.mean == approx(np.mean(scores))

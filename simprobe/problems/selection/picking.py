@@ -68,15 +68,23 @@ class Picking(Selection, Shortcuts, Withdrawal):
             "empty": (self.empty - float(law.prior_means.mean())) / spread,
         }
 
-    def break_even(self, belief: Belief) -> Floats:
-        """That of the best item left out, or for those left out, of the worst one taken."""
+    def _rivals(self, belief: Belief) -> tuple[Floats, Floats]:
+        """Each item's expected loss, and that of the item that it vies with for the last place."""
         own, k = self.sign * belief.expected_values()[0].T, self.decision_size
         if not self.backup:
             own[np.isnan(belief.by_item())] = np.inf
-        own = np.column_stack((own, np.full(len(own), np.inf)))
-        last, runner_up = np.partition(own, (k - 1, k), axis=1)[:, k - 1 : k + 1].T[:, :, None]
-        rival = np.where(own[:, :-1] <= last, runner_up, last)
-        return np.asarray(self.sign * np.minimum(rival, self.sign * self.empty))
+        padded = np.column_stack((own, np.full(len(own), np.inf)))
+        last, runner_up = np.partition(padded, (k - 1, k), axis=1)[:, k - 1 : k + 1].T[:, :, None]
+        return own, np.where(own <= last, runner_up, last)
+
+    def break_even(self, belief: Belief) -> Floats:
+        return np.asarray(self.sign * np.minimum(self._rivals(belief)[1], self.sign * self.empty))
+
+    def contests(self, belief: Belief) -> tuple[Floats, Floats]:
+        own, rival = self._rivals(belief)
+        rival = np.minimum(rival, self.worst_accepted)
+        lesser = np.minimum(own, rival)
+        return np.where(lesser < np.inf, lesser, self.sign * self.empty), rival
 
     def ties_from(self, first: int, decisions: Ints, belief: Belief) -> Ints:
         """One episode's decision, with each tie going to this item or to the first after it."""

@@ -93,6 +93,10 @@ class ShortestPath(Selection, Layout, Withdrawal):
         lengths = np.ascontiguousarray(belief.expected_values()[0].T)
         return _break_even(lengths, self._graph, self._ends, (self._source, self._sink))
 
+    def contests(self, belief: Belief) -> tuple[Floats, Floats]:
+        rival = self.break_even(belief)
+        return np.minimum(belief.expected_values()[0].T, rival), rival
+
     def graph(self) -> Graph:
         ends, nodes = self._ends, len(self._graph.start) - 1
         # The lengths are the items' own, and uncertain.
