@@ -13,7 +13,7 @@ from scipy import special
 
 from simprobe.compiled import Floats, Ints
 from simprobe.fitting.ranks import correlation_of
-from simprobe.laws.memory.dynamics import Cycles
+from simprobe.laws.gaussian.memory import Cycles
 from simprobe.wording import figure
 
 _DAY = 86_400.0

@@ -9,7 +9,7 @@ from simprobe.compiled import Floats, Ints
 from simprobe.fitting.cycles import find_cycles
 from simprobe.fitting.dependence import repaired
 from simprobe.fitting.ranks import correlation_of, rank_scores
-from simprobe.laws.memory.dynamics import LEVEL_KEPT, Cycles, Memory, rescored
+from simprobe.laws.gaussian.memory import LEVEL_KEPT, Cycles, Memory, rescored
 
 _MOST_ROWS, _MOST_CELLS = 20_000, 5e5  # Only the latest rows say how departures carry on.
 _MOST_LAGGED = 64  # More items have too many pairs to fit their leads and lags.

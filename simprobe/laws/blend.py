@@ -4,15 +4,22 @@ The shares stay as they are whatever is read. Two rough laws seldom err alike, s
 often better than either.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints
-from simprobe.model.belief import NO_LINKS, Belief, Branches, Outlook
-from simprobe.model.law import JointLaw, StoredWorlds, Worlds
+from simprobe.model.belief import (
+    NO_LINKS,
+    Belief,
+    Branches,
+    CompositeBelief,
+    Outlook,
+    mixed_spreads,
+)
+from simprobe.model.law import JointLaw, LawWork, StoredWorlds, Worlds
 from simprobe.model.marginals import Reading
 from simprobe.model.streams import uniforms
 
@@ -53,10 +60,10 @@ class Blend(JointLaw):
         )
 
     def belief(self, items: Ints, values: Floats) -> Belief:
-        return _Averaged(self, *(part.belief(items, values) for part in self.parts))
+        return BlendBelief(self, *(part.belief(items, values) for part in self.parts))
 
     def drifting_prior(self, rates: Floats, lead: float) -> Belief:
-        return _AveragedInTime(self, *(part.drifting_prior(rates, lead) for part in self.parts))
+        return BlendBelief(self, *(part.drifting_prior(rates, lead) for part in self.parts))
 
     def fading_rates(self, rates: Floats) -> Floats:
         first, second = (part.fading_rates(rates) for part in self.parts)
@@ -66,20 +73,11 @@ class Blend(JointLaw):
         first, second = (part.given(seen) for part in self.parts)
         return Blend(first, second, self.share)
 
-    def draw_work(self) -> float:
-        return sum(part.draw_work() for part in self.parts)
-
-    def drift_work(self) -> float:
-        return sum(part.drift_work() for part in self.parts)
-
-    def belief_work(self, revealed: int) -> float:
-        return sum(part.belief_work(revealed) for part in self.parts)
-
-    def outlook_work(self) -> float:
-        return sum(part.outlook_work() for part in self.parts)
-
-    def tracked_numbers(self) -> int:
-        return sum(part.tracked_numbers() for part in self.parts)
+    def work(self, revealed: int) -> LawWork:
+        first, second = (part.work(revealed) for part in self.parts)
+        return LawWork(
+            first.draw + second.draw, first.means + second.means, first.tracked + second.tracked
+        )
 
 
 def _shared(draws: Iterable[Callable[[int], Floats]], samples: int, share: float) -> Floats:
@@ -92,14 +90,16 @@ def _shared(draws: Iterable[Callable[[int], Floats]], samples: int, share: float
     return joined
 
 
-class _Averaged(Belief):
+class BlendBelief(CompositeBelief):
+    """Each part takes in the readings by its own law, and their answers are averaged."""
+
     law: Blend
 
     def __init__(self, law: Blend, *parts: Belief) -> None:
-        self.law, self._parts = law, parts
+        self.law, self.parts, self.readings_hold = law, parts, parts[0].readings_hold
 
-    def __len__(self) -> int:
-        return len(self._parts[0])
+    def _of(self, *parts: Belief) -> Self:
+        return type(self)(self.law, *parts)
 
     def _mean(self, numbers: Iterable[Floats]) -> Floats:
         first, second = numbers
@@ -114,24 +114,38 @@ class _Averaged(Belief):
 
     @property
     def items(self) -> Ints:  # type: ignore[override]
-        return self._parts[0].items
+        return self.parts[0].items
 
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
-        return self._mean(part.values for part in self._parts)
+        return self._mean(part.values for part in self.parts)
+
+    @property
+    def trust(self) -> Floats | float:  # type: ignore[override]
+        return self.parts[0].trust
 
     def means(self) -> Floats:
-        return self._mean(part.means() for part in self._parts)
+        return self._mean(part.means() for part in self.parts)
+
+    def spreads(self) -> Floats:
+        if self.readings_hold:
+            return super().spreads()
+        # The pooled branches are of the present, and only the parts look beyond the lead.
+        first, second = ((part.means(), part.spreads()) for part in self.parts)
+        return mixed_spreads(first, second, self.law.share)
 
     def sample(self, samples: int) -> Floats:
-        return _shared((part.sample for part in self._parts), samples, self.law.share)
+        return _shared((part.sample for part in self.parts), samples, self.law.share)
 
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
         each = most if most > self.law.sizes.max() else max(most // 2, 3)
-        return self._pooled(part.branches(episodes, items, each) for part in self._parts)
+        return self._pooled(part.branches(episodes, items, each) for part in self.parts)
+
+    def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
+        return self._pooled(part.outcomes(episode, items) for part in self.parts)
 
     def outlook(self) -> Outlook | None:
-        first, second = (part.outlook() for part in self._parts)
+        first, second = (part.outlook() for part in self.parts)
         if first is None or second is None:
             return None
         probs = (1 - self.law.share) * first.probs, self.law.share * second.probs
@@ -141,50 +155,3 @@ class _Averaged(Belief):
             np.concatenate(probs, axis=2),
             *NO_LINKS,
         )
-
-    def holding(self, items: Ints, values: Floats) -> Self:
-        return type(self)(self.law, *(part.holding(items, values) for part in self._parts))
-
-
-class _AveragedInTime(_Averaged):
-    """Each part tracks the readings by its own law."""
-
-    readings_hold: ClassVar[bool] = False
-
-    def _each(self, move: Callable[[Belief], Belief]) -> Self:
-        return type(self)(self.law, *map(move, self._parts))
-
-    @property
-    def trust(self) -> Floats | float:  # type: ignore[override]
-        return self._parts[0].trust
-
-    def spreads(self) -> Floats:
-        return self._mean(part.spreads() for part in self._parts)
-
-    def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
-        return self._pooled(part.outcomes(episode, items) for part in self._parts)
-
-    def told(self, readings: Mapping[int, Reading]) -> Self:
-        return self._each(lambda part: part.told(readings))
-
-    def after(self, times: Floats) -> Self:
-        return self._each(lambda part: part.after(times))
-
-    def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
-        return self._each(lambda part: part.hearing(items, values, silences))
-
-    def replacing(self, episodes: Ints, others: Self) -> Self:
-        pairs = zip(self._parts, others._parts, strict=True)
-        return type(self)(self.law, *(own.replacing(episodes, other) for own, other in pairs))
-
-    def tracked(self) -> list[Floats]:
-        return [array for part in self._parts for array in part.tracked()]
-
-    def tracking(self, arrays: Iterator[Floats]) -> Self:
-        return self._each(lambda part: part.tracking(arrays))
-
-    def take(self, episodes: Ints) -> Self:
-        return self._each(lambda part: part.take(episodes))
-
-    def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
-        return self._each(lambda part: part.branched(parents, items, values))

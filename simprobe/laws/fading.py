@@ -7,32 +7,22 @@ moment. What a probe may show (`branches`, `outcomes` and `outlook`) is answered
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Branches, JointLaw
-from simprobe.model.belief import Outlook, slots_holding, slots_of, slots_where
-from simprobe.model.marginals import Marginals, Reading
-
-
-class Fading(NamedTuple):
-    """Each item's rate of drift, and how much of a reading lasts for a decision's `lead`."""
-
-    rates: Floats
-    lasting: Floats
-    lead: float
-
-    @classmethod
-    def of(cls, rates: Floats, lead: float) -> Self:
-        return cls(rates.copy(), np.exp(-rates * lead), lead)
+from simprobe.model.belief import clear_reread, slots_holding, slots_where, sorted_slots
+from simprobe.model.marginals import Marginals
 
 
 class Pasts(NamedTuple):
-    """What some episodes have really read. Each array has a row for each of those pasts.
+    """What some episodes have read so far. Each array has a row for each of those pasts.
+
+    A controller's saved state holds these arrays, so their layout is a stored format.
 
     Attributes:
         ages: Of each item's latest reading; infinite where there is none.
@@ -54,17 +44,35 @@ class Pasts(NamedTuple):
         return Pasts(ages.take(rows, 0), readings.take(rows, 0), moments.take(rows, 0))
 
 
-class FadingBelief(Belief):
-    """Each episode goes on from one of the `pasts`, with what a planner imagines to follow at once.
+class Fading:
+    """Each item's rate of drift, and how much of a reading is `lasting` for a decision's `lead`."""
 
-    Time passes, and real readings come, only while nothing is imagined.
+    def __init__(self, rates: Floats, lead: float) -> None:
+        self.rates, self.lead, self.lasting = rates.copy(), lead, np.exp(-rates * lead)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def hear(self, pasts: Pasts, items: Ints, values: Floats, silences: Floats) -> None:
+        """In place: these slots are read in turn, each after a silence of that length."""
+        _note_readings(pasts.ages, pasts.readings, items, values, silences)
+
+    def wait(self, pasts: Pasts, times: Floats) -> None:
+        """In place: this much time passes for each."""
+        np.add(pasts.ages, times[:, None], out=pasts.ages)
+
+
+class FadingBelief(Belief):
+    """Each episode goes on from one of the `pasts`, with *fresh* slots that have just been read.
+
+    A planner's imagined readings are fresh, so the nodes of its tree share their root's past. They
+    become part of the past once time passes. Where values hold still every reading stays fresh, and
+    all episodes share the one past that has read nothing.
 
     Attributes:
-        origins: The past of each episode.
-        imagined: The slots of the imagined readings.
+        origins: The past of each episode. Pass None if values hold still.
     """
 
-    readings_hold: ClassVar[bool] = False
     law: JointLaw
 
     def __init__(
@@ -72,201 +80,172 @@ class FadingBelief(Belief):
         law: JointLaw,
         fading: Fading,
         pasts: Pasts,
-        origins: Ints | None = None,
-        imagined: Belief | None = None,
+        origins: Ints | None,
+        items: Ints,
+        values: Floats,
     ) -> None:
         self.law, self.fading, self.pasts = law, fading, pasts
-        self.origins = np.arange(len(pasts.ages)) if origins is None else origins
-        self.imagined = law.prior(len(self.origins)) if imagined is None else imagined
+        self.fresh_items, self.fresh_values = items, values
+        self.readings_hold = origins is None
+        if origins is None:
+            self.items, self.values, self.trust = items, values, 1.0
+        else:
+            self.origins = origins
+
+    @classmethod
+    def of_pasts(cls, law: JointLaw, fading: Fading, pasts: Pasts) -> Self:
+        """With an episode for each past, and nothing fresh."""
+        count = len(pasts.ages)
+        nothing = np.empty((0, count), np.int64), np.empty((law.width, 0, count))
+        return cls(law, fading, pasts, np.arange(count), *nothing)
 
     def __len__(self) -> int:
-        return len(self.origins)
+        return int(self.fresh_items.shape[1])
+
+    @cached_property
+    def origins(self) -> Ints:
+        return np.zeros(len(self), np.int64)
+
+    # What a family of laws writes.
+
+    @abstractmethod
+    def _faded_values(self) -> Floats:
+        """`values`, under a drift."""
+
+    @abstractmethod
+    def _inferred_branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        """What these items may show, if their own latest readings no longer hold."""
+
+    @abstractmethod
+    def _still_sample(self, samples: int) -> Floats:
+        """`sample`, where values hold still."""
 
     @property
-    def cases(self) -> Belief:
-        """A belief for still values, which starts from the pasts and has the imagined slots."""
-        return self.imagined
+    @abstractmethod
+    def _unchanged(self) -> Floats:
+        """Shaped [past, item]: the chance that its latest reading is still its value."""
 
     # What happens in the episodes.
 
-    def told(self, readings: Mapping[int, Reading]) -> Self:
-        items, values = slots_of(readings, self.law.width)
-        return self.hearing(items, values, np.zeros(items.shape))
+    def _own_pasts(self) -> Pasts:
+        """A new copy for each episode, which has taken in the fresh slots."""
+        pasts = self.pasts.take(self.origins)
+        if len(self.fresh_items):
+            items, values = sorted_slots(*self._fresh_slots())
+            self.fading.hear(pasts, items, values, np.zeros(items.shape))
+        return pasts
 
-    def after(self, times: Floats) -> Self:
-        if not np.count_nonzero(times):  # Quicker than `any`.
-            return self
-        nothing = np.empty((self.law.width, 0, len(self)))
-        return self._moved(np.empty((0, len(self)), np.int64), nothing, nothing[0], times)
+    def _settled(self) -> Self:
+        """The same belief with nothing fresh."""
+        return self.of_pasts(self.law, self.fading, self._own_pasts())
 
     def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
-        return self._moved(items, values, silences, np.zeros(len(self)))
+        if self.readings_hold:
+            return super().hearing(items, values, silences)
+        self.fading.hear(pasts := self._own_pasts(), items, values, silences)
+        return self.of_pasts(self.law, self.fading, pasts)
 
-    def _moved(self, items: Ints, values: Floats, silences: Floats, then: Floats) -> Self:
-        pasts = self.pasts.take(self.origins)
-        note_readings(pasts.ages, pasts.readings, items, values, silences, then)
-        self._move_moments(pasts.moments, items, values, silences, then)
-        return type(self)(self.law, self.fading, pasts, None, self.imagined)
-
-    def _move_moments(
-        self, moments: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
-    ) -> None:
-        """In place: take in the readings as `hearing` does, and `then` let more time pass."""
+    def after(self, times: Floats) -> Self:
+        if self.readings_hold or not np.count_nonzero(times):  # Quicker than `any`.
+            return self
+        self.fading.wait(pasts := self._own_pasts(), times)
+        return self.of_pasts(self.law, self.fading, pasts)
 
     def replacing(self, episodes: Ints, others: Self) -> Self:
-        pasts = self.pasts.take(self.origins)
-        for own, new in zip(pasts, others.pasts.take(others.origins), strict=True):
+        if self.readings_hold:
+            return super().replacing(episodes, others)
+        pasts = self._own_pasts()
+        for own, new in zip(pasts, others._own_pasts(), strict=True):
             own[episodes] = new
-        return type(self)(self.law, self.fading, pasts, None, self.imagined)
+        return self.of_pasts(self.law, self.fading, pasts)
 
     def tracked(self) -> list[Floats]:
-        return list(self.pasts.take(self.origins))
+        return [] if self.readings_hold else list(self._own_pasts())
 
     def tracking(self, arrays: Iterator[Floats]) -> Self:
-        return type(self)(self.law, self.fading, Pasts(*(next(arrays) for _ in self.pasts)))
+        if self.readings_hold:
+            return self
+        return self.of_pasts(self.law, self.fading, Pasts(*(next(arrays) for _ in self.pasts)))
 
     # What planners imagine.
 
     def holding(self, items: Ints, values: Floats) -> Self:
-        raise TypeError("a fading belief is more than its slots; ask readings_hold first")
+        return cast(Self, self.law.belief(items, values))
 
-    def take(self, episodes: Ints) -> Self:
-        return self._followed_by(episodes, self.imagined.take(episodes))
+    def _fresh_slots(self) -> tuple[Ints, Floats]:
+        return self.fresh_items, self.fresh_values
 
-    def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
-        return self._followed_by(parents, self.imagined.branched(parents, items, values))
-
-    def _followed_by(self, parents: Ints, imagined: Belief) -> Self:
-        return type(self)(self.law, self.fading, self.pasts, self.origins[parents], imagined)
+    def _continued(self, parents: Ints | slice, items: Ints, values: Floats) -> Self:
+        origins = None if self.readings_hold else self.origins[parents]
+        return type(self)(self.law, self.fading, self.pasts, origins, items, values)
 
     # Questions.
 
     @cached_property
-    def _slots(self) -> tuple[Ints, Floats, Floats]:
-        """The items, their readings, and how much of each is kept by now."""
-        ages, readings, _ = self.pasts
-        imagined = self.imagined.items, self.imagined.values
-        return _joined_slots(ages, readings, self.fading.rates, self.origins, *imagined)
+    def _slots(self) -> tuple[Ints, Floats]:
+        """The items and their readings: the past's, unless read again, and then the fresh ones."""
+        items, readings = slots_where(self.pasts.ages < np.inf, self.pasts.readings)
+        items, readings, old = (
+            items.take(self.origins, 1),
+            readings.take(self.origins, 2),
+            len(items),
+        )
+        if len(self.fresh_items):
+            items = np.concatenate((items, self.fresh_items))
+            readings = np.concatenate((readings, self.fresh_values), axis=1)
+            clear_reread(items, readings, old)
+        return items, readings
 
-    @property
+    def _by_slot(self, shares: Floats) -> Floats:
+        """From shares shaped [past, item], those of the slots. A fresh slot's is 1."""
+        found = shares[self.origins, self.items]
+        found[len(found) - len(self.fresh_items) :] = 1.0
+        return found
+
+    @cached_property
+    def _kept(self) -> Floats:
+        """Shaped [past, item]: how much is left of its latest reading by now."""
+        return _kept_shares(self.fading.rates, self.pasts.ages)
+
+    @cached_property
     def items(self) -> Ints:  # type: ignore[override]
-        """The real readings, but for those that an imagined one replaces, and then the imagined."""
         return self._slots[0]
 
     @cached_property
-    def trust(self) -> Floats:  # type: ignore[override]
-        return self._slots[2] * self.fading.lasting[self.items]
+    def values(self) -> Floats:  # type: ignore[override]
+        return self._faded_values()
+
+    @cached_property
+    def trust(self) -> Floats | float:  # type: ignore[override]
+        return self._by_slot(self._kept) * self.fading.lasting[self.items]
 
     def sample(self, samples: int) -> Floats:
-        """The prior's sample, shifted and narrowed to the mean and the spread that are left."""
+        """Under a drift: the prior's, shifted and narrowed to the mean and the spread left."""
+        if self.readings_hold:
+            return self._still_sample(samples)
         deviations = self.law.prior().sample(samples) - self.law.prior_means[0][:, None]
         narrowing = np.sqrt(1 - self.trust_by_item() ** 2)
         means = self.expected_values()[0].T
         return np.asarray(means[:, :, None] + narrowing[:, :, None] * deviations)
 
     def outcomes(self, episode: int | Ints, items: Ints) -> Branches:
-        real, episodes = len(self.items) - len(self.imagined.items), np.full(len(items), episode)
-        probes, slots = slots_holding(self.items[:real], episodes, items, self.law.count)
-        own = episodes[probes]
-        readings, chances = self._slots[1][:, slots, own], self._recurring[slots, own]
-        return self._unread_outcomes(episodes, items).mixed(probes, readings, chances)
-
-    def _unread_outcomes(self, episodes: Ints, items: Ints) -> Branches:
-        """What the items may be, where their latest readings no longer hold."""
-        return self.cases.outcomes(episodes, items)
+        if self.readings_hold:
+            return super().outcomes(episode, items)
+        episodes = np.full(len(items), episode)
+        inferred = self._inferred_branches(episodes, items, int(self.law.sizes.max()) + 1)
+        probes, slots = slots_holding(self.items, episodes, items, self.law.count)
+        own, unchanged = episodes[probes], self._by_slot(self._unchanged)
+        return inferred.mixed(probes, self._slots[1][:, slots, own], unchanged[slots, own])
 
     def distributions(self, episode: int) -> Marginals:
         """By the time that the decision takes effect, each item may have been drawn afresh."""
-        own = super().distributions(episode), self.law.marginals, self.fading.lasting
+        present = super().distributions(episode)
+        if self.readings_hold:
+            return present
         return [
             [now.mixed(usual, 1 - lasting) for now, usual in zip(*pair, strict=True)]
-            for *pair, lasting in zip(*own, strict=True)
+            for *pair, lasting in zip(present, self.law.marginals, self.fading.lasting, strict=True)
         ]
-
-    @property
-    @abstractmethod
-    def _recurring(self) -> Floats:
-        """For each slot, the chance that its reading is still the item's value."""
-
-
-class InferringBelief(FadingBelief):
-    """For a law under which readings tell about other items. Its `cases` have the old ones too."""
-
-    @cached_property
-    def values(self) -> Floats:  # type: ignore[override]
-        blurred = self.cases.means()[np.arange(len(self)), :, self.items].transpose(2, 0, 1)
-        blurred = blurred + self._beyond[self.origins, self.items].transpose(2, 0, 1)
-        now = blurred + self._recurring * (self._slots[1] - blurred)
-        if not self.fading.lead:
-            return np.ascontiguousarray(now)
-        own = self._pull[self.origins, :, self.items].transpose(2, 0, 1)
-        return np.ascontiguousarray(own + self.fading.lasting[self.items] * now)
-
-    def means(self) -> Floats:
-        if not self.fading.lead:
-            return self.cases.means()
-        return np.asarray(self._pull[self.origins] + self.fading.lasting * self.cases.means())
-
-    @property
-    def _pull(self) -> Floats:
-        """What is expected after the lead, less the share of the present that lasts until then.
-
-        It is shaped [past, quantity, item].
-        """
-        pull = (1 - self.fading.lasting) * self.law.prior_means
-        return np.broadcast_to(pull, (len(self.pasts.ages), *pull.shape))
-
-    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        return self._moved_beyond(self.cases.branches(episodes, items, most), episodes, items)
-
-    def _unread_outcomes(self, episodes: Ints, items: Ints) -> Branches:
-        return self._moved_beyond(super()._unread_outcomes(episodes, items), episodes, items)
-
-    @cached_property
-    def _beyond(self) -> Floats:
-        """What is left of each reading's distance from its item's listed values, as in `Pasts`.
-
-        The `cases` take such a reading for the nearest value, and so would lose the rest at once.
-        """
-        (ages, readings, _), (low, high) = self.pasts, self.law.ranges
-        beyond = np.fmax(readings - high, 0.0) + np.fmin(readings - low, 0.0)
-        if not beyond.any():
-            return np.asarray(beyond)
-        kept = np.exp(-self.law.fading_rates(self.fading.rates) * np.where(ages < np.inf, ages, 0))
-        return np.asarray(beyond * kept[:, :, None])
-
-    def _moved_beyond(self, branches: Branches, episodes: Ints, items: Ints) -> Branches:
-        if not self._beyond.any():
-            return branches
-        beyond = self._beyond[self.origins[episodes], items][branches.probe]
-        return branches._replace(values=branches.values + beyond.T)
-
-    @abstractmethod
-    def _listed_outlook(self) -> Outlook:
-        """With nothing `_beyond` the listed values, but for a reading that is still sure."""
-
-    def outlook(self) -> Outlook:
-        outlook = self._listed_outlook()
-        if not self._beyond.any():
-            return outlook
-        is_lost = np.ones((len(self), self.law.count + 1))
-        is_lost[np.arange(len(self)), self.items] = 1 - self._recurring
-        beyond = self._beyond[self.origins, :, 0] * is_lost[:, :-1]
-        return outlook._replace(
-            means=outlook.means + beyond, answers=outlook.answers + beyond[:, :, None]
-        )
-
-    def spreads(self) -> Floats:
-        """As if the faded values were fresh readings, which is what observations have promised."""
-        return self.law.belief(self.items, self.values).spreads()
-
-
-def without_drift(belief: Belief) -> Belief:
-    """A belief about still values, in the form of one whose readings could fade."""
-    assert isinstance(belief.law, JointLaw)
-    prior = belief.law.drifting_prior(np.zeros(belief.law.count), 0.0)
-    many = prior.take(np.zeros(len(belief), np.int64))
-    return many.hearing(belief.items, belief.values, np.zeros(belief.items.shape))
 
 
 @kernel
@@ -276,8 +255,17 @@ def kept_share(rate: float, age: float) -> float:
 
 
 @kernel
-def note_readings(
-    ages: Floats, readings: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
+def _kept_shares(rates: Floats, ages: Floats) -> Floats:
+    kept = np.empty(ages.shape)
+    for past in range(len(ages)):
+        for item in range(len(rates)):
+            kept[past, item] = kept_share(rates[item], ages[past, item])
+    return kept
+
+
+@kernel
+def _note_readings(
+    ages: Floats, readings: Floats, items: Ints, values: Floats, silences: Floats
 ) -> None:
     for episode in range(len(ages)):
         for slot in range(len(items)):
@@ -289,34 +277,3 @@ def note_readings(
             ages[episode, item] = 0.0
             for quantity in range(len(values)):
                 readings[episode, item, quantity] = values[quantity, slot, episode]
-        for item in range(ages.shape[1]):
-            ages[episode, item] += then[episode]
-
-
-@kernel
-def _joined_slots(
-    ages: Floats, readings: Floats, rates: Floats, origins: Ints, new_items: Ints, new: Floats
-) -> tuple[Ints, Floats, Floats]:
-    old_items, old = slots_where(ages < np.inf, readings)
-    (width, real, pasts), episodes = old.shape, len(origins)
-    items = np.empty((real + len(new_items), episodes), np.int64)
-    values, kept = np.empty((width, len(items), episodes)), np.ones(items.shape)
-    old_kept = np.ones(pasts)
-    for slot in range(real):
-        for past in range(pasts):
-            item = old_items[slot, past]
-            old_kept[past] = kept_share(rates[item], ages[past, item])
-        for episode in range(episodes):
-            past = origins[episode]
-            item = old_items[slot, past]
-            for other in range(len(new_items)):
-                item = -1 if new_items[other, episode] == item else item
-            items[slot, episode], kept[slot, episode] = item, old_kept[past]
-            for quantity in range(width):
-                values[quantity, slot, episode] = old[quantity, slot, past] if item >= 0 else np.nan
-    for slot in range(len(new_items)):
-        for episode in range(episodes):
-            items[real + slot, episode] = new_items[slot, episode]
-            for quantity in range(width):
-                values[quantity, real + slot, episode] = new[quantity, slot, episode]
-    return items, values, kept

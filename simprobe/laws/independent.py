@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from simprobe.compiled import Bits, Floats, Ints, kernel, offsets
-from simprobe.laws.drift import Redrawn
-from simprobe.laws.fading import Fading, FadingBelief, Pasts, kept_share, without_drift
-from simprobe.laws.lazy_worlds import LazyWorlds, Sampler
+from simprobe.laws.fading import Fading, FadingBelief, Pasts
+from simprobe.laws.lazy_worlds import LazyWorlds, Redrawn, Sampler
 from simprobe.laws.tails import tilted_sample
 from simprobe.model import Belief, Branches, Distribution, JointLaw, Worlds
 from simprobe.model.belief import NO_LINKS, Outlook
-from simprobe.model.law import Support
+from simprobe.model.law import LawWork, Support
 from simprobe.model.marginals import Marginals, Outcomes, Reading
 from simprobe.model.streams import Purpose, episode_keys, random_bits, strata, stream, uniform
 from simprobe.solvers.probability.alias_tables import alias_tables
 from simprobe.solvers.probability.quantize import quantize
 
 _OUTLOOK_ANSWERS = 12  # More would hardly change a choice of probes.
+_NOTHING = np.empty((0, 0))  # A past's moments: the ages and the readings say all.
 
 
 class Independent(JointLaw):
@@ -29,6 +29,7 @@ class Independent(JointLaw):
         self._coarse: dict[int, Outcomes] = {}
         self._samples: dict[int, Floats] = {}
         self.shared_means = self.prior_means[None].copy()
+        self._still, self._unread = Fading(np.zeros(self.count), 0.0), Pasts.unread(self, _NOTHING)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -39,18 +40,18 @@ class Independent(JointLaw):
         return LazyWorlds(keys, self._sampler)
 
     def belief(self, items: Ints, values: Floats) -> Belief:
-        return _StillBelief(self, items, values)
+        return IndependentBelief(self, self._still, self._unread, None, items, values)
 
     def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
         return Redrawn(LazyWorlds(keys, self._sampler), times, rates)
 
     def drifting_prior(self, rates: Floats, lead: float) -> Belief:
-        return self.aged(rates, lead, *Pasts.unread(self, np.empty((0, 0)))[:2])
+        return self.aged(rates, lead, self._unread.ages, self._unread.readings)
 
     def aged(self, rates: Floats, lead: float, ages: Floats, readings: Floats) -> Belief:
         """The belief of a block whose latest readings are these, shaped as in `Pasts`."""
-        pasts = Pasts(ages, readings, np.empty((len(ages), 0, 0)))
-        return _DriftingBelief(self, Fading.of(rates, lead), pasts)
+        pasts = Pasts(ages, readings, np.empty((len(ages), *_NOTHING.shape)))
+        return IndependentBelief.of_pasts(self, Fading(rates, lead), pasts)
 
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
         return Independent(self.marginals_with(seen))
@@ -70,11 +71,8 @@ class Independent(JointLaw):
     def tail_sample(self, samples: int) -> Support:
         return tilted_sample(self, samples, Independent)
 
-    def draw_work(self) -> float:
-        return 1.0
-
-    def belief_work(self, revealed: int) -> float:
-        return 0.0
+    def work(self, revealed: int) -> LawWork:
+        return LawWork(1.0, 0.0, 0)
 
     def even_sample(self, samples: int) -> Floats:
         if samples not in self._samples:
@@ -94,10 +92,39 @@ class Independent(JointLaw):
         return self._coarse[most]
 
 
-class _StillBelief(Belief):
-    """An item that has not been read keeps its own distribution."""
+class IndependentBelief(FadingBelief):
+    """A reading is either still true, or has given way to a new draw of its item alone."""
 
     law: Independent
+
+    @property
+    def _unchanged(self) -> Floats:
+        return self._kept
+
+    def _faded_values(self) -> Floats:
+        readings = self._slots[1]
+        if self.law.has_labels:  # Places have no mean, so their problems weigh them by `trust`.
+            return readings
+        usual = self.law.prior_means.take(self.items, 1)
+        return np.asarray(usual + self.trust * (readings - usual))
+
+    def _still_sample(self, samples: int) -> Floats:
+        return self.law.even_sample(samples)
+
+    def _inferred_branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        start, values, probs = self.law.merged_outcomes(most)
+        sizes = start[items + 1] - start[items]
+        probe = np.repeat(np.arange(len(items)), sizes)
+        which = np.arange(len(probe)) + (start[items] - offsets(sizes)[:-1])[probe]
+        return Branches(probe, values.take(which, 1), probs[which])
+
+    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
+        redrawn = self._inferred_branches(episodes, items, most)
+        if self.readings_hold:
+            return redrawn
+        probes = np.flatnonzero(self.pasts.ages[self.origins[episodes], items] < np.inf)
+        own = self.origins[episodes[probes]], items[probes]
+        return redrawn.mixed(probes, self.pasts.readings[own].T, self._kept[own])
 
     def means(self) -> Floats:
         return self.law.shared_means
@@ -105,67 +132,24 @@ class _StillBelief(Belief):
     def spreads(self) -> Floats:
         return self.law.prior_stds[None]
 
-    def sample(self, samples: int) -> Floats:
-        return self.law.even_sample(samples)
-
     def distributions(self, episode: int) -> Marginals:
-        return self.law.marginals_with(self.readings(episode))
-
-    def outlook(self) -> Outlook | None:
-        return without_drift(self).outlook()
-
-    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        start, values, probs = self.law.merged_outcomes(most)
-        sizes = start[items + 1] - start[items]
-        probe = np.repeat(np.arange(len(items)), sizes)
-        which = np.arange(len(probe)) + (start[items] - offsets(sizes)[:-1])[probe]
-        return Branches(probe, values.take(which, 1), probs[which])
-
-
-class _DriftingBelief(FadingBelief):
-    """An old reading is either still true, or has given way to a fresh draw."""
-
-    law: Independent
-
-    @cached_property
-    def values(self) -> Floats:  # type: ignore[override]
-        readings = self._slots[1]
-        if self.law.has_labels:  # Places have no mean, so their problems weigh them by `trust`.
-            return readings
-        usual = self.law.prior_means.take(self.items, 1)
-        return np.asarray(usual + self.trust * (readings - usual))
-
-    def means(self) -> Floats:
-        return self.cases.means()
-
-    def spreads(self) -> Floats:
-        return self.cases.spreads()
-
-    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        ages, readings, _ = self.pasts
-        probes = np.flatnonzero(ages[self.origins[episodes], items] < np.inf)
-        own = self.origins[episodes[probes]], items[probes]
-        kept = np.exp(-self.fading.rates[own[1]] * ages[own])
-        return self.cases.branches(episodes, items, most).mixed(probes, readings[own].T, kept)
+        if self.readings_hold:
+            return self.law.marginals_with(self.readings(episode))
+        return super().distributions(episode)
 
     def outlook(self) -> Outlook:
-        ages, readings, _ = self.pasts
-        fresh = self.law.merged_outcomes(_OUTLOOK_ANSWERS)
-        usual, rates = self.law.prior_means[0], self.fading.rates
-        found = _outlook(ages, readings, self.origins, rates, usual, *fresh)
-        return Outlook(*found, *NO_LINKS)
-
-    @property
-    def _recurring(self) -> Floats:
-        return self._slots[2]
+        if len(self.fresh_items):
+            return self._settled().outlook()
+        known = self._kept, self.pasts.readings, self.origins
+        outcomes = self.law.merged_outcomes(_OUTLOOK_ANSWERS)
+        return Outlook(*_outlook(*known, self.law.prior_means[0], *outcomes), *NO_LINKS)
 
 
 @kernel
 def _outlook(
-    ages: Floats,
+    kept_shares: Floats,
     readings: Floats,
     origins: Ints,
-    rates: Floats,
     usual: Floats,
     start: Ints,
     values: Floats,
@@ -179,7 +163,7 @@ def _outlook(
     answers, chances = np.zeros((*means.shape, most + 1)), np.zeros((*means.shape, most + 1))
     for episode, past in enumerate(origins):
         for item in range(count):
-            kept = kept_share(rates[item], ages[past, item])
+            kept = kept_shares[past, item]
             old = readings[past, item, 0] if kept else usual[item]
             means[episode, item] = old if kept == 1 else usual[item] + kept * (old - usual[item])
             answers[episode, item, 0], chances[episode, item, 0] = old, kept

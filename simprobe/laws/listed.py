@@ -9,7 +9,7 @@ from simprobe.errors import InputError
 from simprobe.laws.independent import Independent
 from simprobe.model import Belief, Branches, Distribution, JointLaw, StoredWorlds, Worlds
 from simprobe.model.belief import slots_of
-from simprobe.model.law import Support
+from simprobe.model.law import LawWork, Support
 from simprobe.model.marginals import Marginals, Reading
 from simprobe.model.streams import Purpose, strata, stream, uniforms
 
@@ -36,7 +36,7 @@ class Listed(JointLaw):
         return StoredWorlds(values)
 
     def belief(self, items: Ints, values: Floats) -> Belief:
-        return _Posterior(self, items, values)
+        return ListedBelief(self, items, values)
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         values = self.others.stratified(items, samples)
@@ -53,19 +53,17 @@ class Listed(JointLaw):
         return Support(values, np.outer(self.probs, rest.probs).ravel())
 
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
-        weights = _Posterior(self, *slots_of(seen, self.width)).posterior()[0]
+        weights = ListedBelief(self, *slots_of(seen, self.width)).posterior()[0]
         if not weights.any():
             raise InputError("seen: none of the listed scenarios agrees with all these readings")
         return Listed(self.marginals_with(seen), self.patterns, weights)
 
-    def draw_work(self) -> float:
-        return 30.0 + 6.0 * self.count
-
-    def belief_work(self, revealed: int) -> float:
-        return 2e3 + len(self.probs) * (self.count + 3.0 * revealed)
+    def work(self, revealed: int) -> LawWork:
+        means = 2e3 + len(self.probs) * (self.count + 3.0 * revealed)
+        return LawWork(30.0 + 6.0 * self.count, means, 0)
 
 
-class _Posterior(Belief):
+class ListedBelief(Belief):
     """The scenarios that agree with the readings keep their weights, and the others have none."""
 
     law: Listed

@@ -1,35 +1,33 @@
 """A belief in which some items are out of service, under any law."""
 
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.model.belief import Belief, Branches, Outlook
+from simprobe.model.belief import Belief, Branches, CompositeBelief, Outlook
 from simprobe.model.distribution import Distribution
 from simprobe.model.marginals import Marginals
 
 
-class Withdrawn(Belief):
+class Withdrawn(CompositeBelief):
     """Each `excluded` item seems to have shown its reading, which tells nothing of the others.
 
     `readings` is shaped [quantity, item], and has NaN for the items that are left as they are.
     """
 
-    readings_hold: ClassVar[bool] = False
+    readings_hold = False  # No problem may remember its answers as those of the law's own belief.
 
     def __init__(self, whole: Belief, readings: Floats) -> None:
         self.law, self._whole, self._readings = whole.law, whole, readings
+        self.parts = (whole,)
         self._is_excluded = np.append(~np.isnan(readings[0]), False)  # The last stands for −1.
         self._excluded = np.flatnonzero(self._is_excluded)
         self._firsts = readings[0, self._excluded]
 
-    def __len__(self) -> int:
-        return len(self._whole)
-
-    def _of(self, whole: Belief) -> Self:
-        return type(self)(whole, self._readings)
+    def _of(self, *parts: Belief) -> Self:
+        return type(self)(parts[0], self._readings)
 
     @cached_property
     def items(self) -> Ints:  # type: ignore[override]
@@ -83,14 +81,7 @@ class Withdrawn(Belief):
         means[:, self._excluded], answers[:, self._excluded] = self._firsts, self._firsts[:, None]
         return outlook._replace(means=means, answers=answers)
 
-    def after(self, times: Floats) -> Self:
-        return self._of(self._whole.after(times))
-
-    def take(self, episodes: Ints) -> Self:
-        return self._of(self._whole.take(episodes))
-
-    def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
-        return self._of(self._whole.branched(parents, items, values))
-
     def holding(self, items: Ints, values: Floats) -> Self:
-        raise TypeError("this belief is more than its slots; ask readings_hold first")
+        """An excluded item's placeholder is no reading, so the law is not told of it."""
+        is_out = self._is_excluded[items]
+        return super().holding(np.where(is_out, -1, items), np.where(is_out, np.nan, values))

@@ -5,8 +5,8 @@ which law made it, or whether its values drift. A belief never changes: each mov
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +61,10 @@ NO_LINKS = tuple(np.empty((2, 0, 0, 0)))
 
 
 class Belief(ABC):
-    """A law's subclass writes `branches` and `sample`, and may speed up `means` and `spreads`.
+    """A law's subclass writes `branches` and `sample`. The rest follows from those.
+
+    It may speed up `means`, `spreads` and `outlook`. For values that drift, `laws.fading` has a
+    subclass that also lets time pass.
 
     Attributes:
         items: Shaped [slot, episode]: an item that has been read, or −1 for an unused slot. The
@@ -73,7 +76,7 @@ class Belief(ABC):
             apart, so an answer may be remembered by `keys`.
     """
 
-    readings_hold: ClassVar[bool] = True
+    readings_hold = True
     trust: Floats | float = 1.0
 
     def __init__(self, law: MarginalLaw, items: Ints, values: Floats) -> None:
@@ -82,7 +85,7 @@ class Belief(ABC):
     def __len__(self) -> int:
         return int(self.items.shape[1])
 
-    # Questions.
+    # What a law writes.
 
     @abstractmethod
     def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
@@ -95,6 +98,8 @@ class Belief(ABC):
         It is shaped [episode, item, sample], with one episode if all believe the same.
         """
 
+    # What a law may speed up.
+
     def means(self) -> Floats:
         """The expected values of the items that have no slot, shaped [episode, quantity, item].
 
@@ -104,9 +109,7 @@ class Belief(ABC):
 
     def spreads(self) -> Floats:
         """The standard deviations that go with `means`."""
-        (probe, values, probs), first, means = self._every_branch()
-        deviations = np.abs(values - means[:, probe]) * np.sqrt(probs)
-        return self._by_episode(np.hypot.reduceat(deviations, first, axis=1))
+        return self._present_moments()[1]
 
     def outlook(self) -> Outlook | None:
         """Optional. With it, `lookahead` is much quicker on the problems that pick items."""
@@ -121,8 +124,17 @@ class Belief(ABC):
         first = np.searchsorted(found.probe, np.arange(len(items)))
         return found, first, np.add.reduceat(found.values * found.probs, first, axis=1)
 
+    def _present_moments(self) -> tuple[Floats, Floats]:
+        """The means and the spreads of what the probes may show, each shaped as by `means`."""
+        (probe, values, probs), first, means = self._every_branch()
+        deviations = np.abs(values - means[:, probe]) * np.sqrt(probs)
+        spreads = np.hypot.reduceat(deviations, first, axis=1)
+        return self._by_episode(means), self._by_episode(spreads)
+
     def _by_episode(self, numbers: Floats) -> Floats:
         return numbers.reshape(self.law.width, len(self), self.law.count).swapaxes(0, 1).copy()
+
+    # Questions that follow from those.
 
     def expected_values(self) -> Floats:
         """Of every item, read or not, shaped [quantity, item, episode]."""
@@ -184,87 +196,183 @@ class Belief(ABC):
 
     # What happens in the episodes.
 
+    def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
+        """Once these slots have been read in turn, each after a silence of that length.
+
+        An item's new reading takes the place of its earlier one.
+        """
+        all_items = np.concatenate((self.items, items))
+        all_values = np.concatenate((self.values, values), axis=1)
+        clear_reread(all_items, all_values, len(self.items))
+        used = (all_items >= 0).any(axis=1)
+        return self.holding(all_items[used], all_values.compress(used, axis=1))
+
     def told(self, readings: Mapping[int, Reading]) -> Self:
         """One episode's belief once these readings have come."""
-        slots = slots_of(readings, self.law.width)
-        return self.plus(*slots) if len(self.items) else self.holding(*slots)
+        items, values = slots_of(readings, self.law.width)
+        if self.readings_hold and not len(self.items):
+            return self.holding(items, values)
+        return self.hearing(items, values, np.zeros(items.shape))
 
     def after(self, times: Floats) -> Self:
         """The belief once this much time has passed in each episode."""
         return self
 
-    def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
-        """Once these slots have been read in turn, each after a silence of that length."""
-        return self.plus(items, values)
-
     def replacing(self, episodes: Ints, others: Self) -> Self:
-        """With other beliefs for these episodes. Only a belief whose readings fade needs it."""
-        raise NotImplementedError
+        """With other beliefs for these episodes."""
+        own, new = len(self.items), len(others.items)
+        items = np.full((max(own, new), len(self)), -1)
+        values = np.full((self.law.width, *items.shape), np.nan)
+        items[:own], values[:, :own] = self.items, self.values
+        items[:, episodes], values[:, :, episodes] = -1, np.nan
+        items[:new, episodes], values[:, :new, episodes] = others.items, others.values
+        return self.holding(items, values)
 
     def tracked(self) -> list[Floats]:
-        """All that it keeps of its readings, for saving. Only a belief that fades needs it."""
-        raise NotImplementedError
+        """For saving: what it keeps of readings that fade. Each array has a row for an episode."""
+        return []
 
     def tracking(self, arrays: Iterator[Floats]) -> Self:
         """With the next of these arrays in place of those that it has `tracked`."""
-        raise NotImplementedError
+        return self
 
     # What planners imagine.
 
     def holding(self, items: Ints, values: Floats) -> Self:
-        """A belief of the same kind with these slots instead."""
+        """The belief that has read these slots and nothing else, of values that hold still."""
         return type(self)(self.law, items, values)
 
+    def _fresh_slots(self) -> tuple[Ints, Floats]:
+        """Those that have not begun to fade. A planner adds its imagined readings to them."""
+        return self.items, self.values
+
+    def _continued(self, parents: Ints | slice, items: Ints, values: Floats) -> Self:
+        """These episodes, with other fresh slots."""
+        return self.holding(items, values)
+
     def take(self, episodes: Ints) -> Self:
-        return self.holding(self.items.take(episodes, 1), self.values.take(episodes, 2))
+        items, values = self._fresh_slots()
+        return self._continued(episodes, items.take(episodes, 1), values.take(episodes, 2))
 
     def plus(self, items: Ints, values: Floats) -> Self:
-        """With more slots, shaped like the present ones."""
-        all_values = np.concatenate((self.values, values), axis=1)
-        return self.holding(np.concatenate((self.items, items)), all_values)
+        """With more slots, shaped like the present ones, of items that are not known for sure."""
+        own_items, own_values = self._fresh_slots()
+        all_values = np.concatenate((own_values, values), axis=1)
+        return self._continued(slice(None), np.concatenate((own_items, items)), all_values)
 
     def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
         """For each j, episode `parents[j]` once `items[j]` has shown `values[:, j]`."""
-        return self.holding(*_branched(self.items, self.values, parents, items, values))
+        return self._continued(parents, *_branched(*self._fresh_slots(), parents, items, values))
 
     def hiding_each(self, slots: Iterable[int]) -> Iterator[Self]:
-        """The belief without each of these slots in turn. Each lasts only until the next."""
+        """The belief `holding` all its slots but each of these. Each lasts only until the next."""
         items, values = self.items.copy(), self.values.copy()
         for slot in slots:
             items[slot], values[:, slot] = -1, np.nan
             yield self.holding(items, values)
             items[slot], values[:, slot] = self.items[slot], self.values[:, slot]
 
-    # Telling states apart, where readings hold.
+    # Telling states apart.
 
     def in_item_order(self) -> Self:
-        order = np.argsort(self.items, axis=0, kind="stable")
-        values = np.take_along_axis(self.values, order[None], 1)
-        items = np.take_along_axis(self.items, order, 0)
-        return self.holding(np.ascontiguousarray(items), np.ascontiguousarray(values))
+        return self._continued(slice(None), *sorted_slots(*self._fresh_slots()))
 
     def distinct(self) -> tuple[Self, Ints]:
         """The different states, and which of them each episode is in. Sort the slots first."""
-        if not len(self.items):
+        if self.readings_hold and not len(self.items):
             return self.take(np.zeros(1, np.int64)), np.zeros(len(self), np.int64)
         _, first, which = np.unique(self.fingerprints(), return_index=True, return_inverse=True)
         return self.take(first), which
 
     def keys(self) -> list[bytes]:
         """For remembering states."""
-        return self.fingerprints().tolist() if len(self.items) else [b""] * len(self)
+        if self.readings_hold and not len(self.items):
+            return [b""] * len(self)
+        keys: list[bytes] = self.fingerprints().tolist()
+        return keys
 
     def fingerprints(self) -> NDArray[np.void]:
-        """The bytes of each episode's column."""
-        rows = np.concatenate((self.items[None].astype(float), self.values))
-        flat = np.ascontiguousarray(rows.reshape(-1, len(self)).T)
-        return flat.view(np.dtype((np.void, flat.shape[1] * 8))).ravel()
+        """The bytes of each episode's slots, and of all that it has `tracked`."""
+        flat = np.concatenate((self.items[None].astype(float), self.values))
+        flat = flat.reshape(-1, len(self)).T
+        if tracked := self.tracked():
+            flat = np.hstack([flat, *(own.reshape(len(self), -1) for own in tracked)])
+        return np.ascontiguousarray(flat).view(np.dtype((np.void, flat.shape[1] * 8))).ravel()
+
+
+class CompositeBelief(Belief):
+    """It answers from other beliefs, its `parts`, and passes every move on to each of them."""
+
+    parts: tuple[Belief, ...]
+
+    @abstractmethod
+    def _of(self, *parts: Belief) -> Self:
+        """The same kind of belief, from these parts."""
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def _each(self, move: Callable[[Belief], Belief]) -> Self:
+        return self._of(*map(move, self.parts))
+
+    def hearing(self, items: Ints, values: Floats, silences: Floats) -> Self:
+        return self._each(lambda part: part.hearing(items, values, silences))
+
+    def after(self, times: Floats) -> Self:
+        return self._each(lambda part: part.after(times))
+
+    def replacing(self, episodes: Ints, others: Self) -> Self:
+        pairs = zip(self.parts, others.parts, strict=True)
+        return self._of(*(own.replacing(episodes, other) for own, other in pairs))
+
+    def tracked(self) -> list[Floats]:
+        return [array for part in self.parts for array in part.tracked()]
+
+    def tracking(self, arrays: Iterator[Floats]) -> Self:
+        return self._each(lambda part: part.tracking(arrays))
+
+    def holding(self, items: Ints, values: Floats) -> Self:
+        return self._each(lambda part: part.holding(items, values))
+
+    def take(self, episodes: Ints) -> Self:
+        return self._each(lambda part: part.take(episodes))
+
+    def plus(self, items: Ints, values: Floats) -> Self:
+        return self._each(lambda part: part.plus(items, values))
+
+    def branched(self, parents: Ints, items: Ints, values: Floats) -> Self:
+        return self._each(lambda part: part.branched(parents, items, values))
+
+    def in_item_order(self) -> Self:
+        return self._each(lambda part: part.in_item_order())
+
+
+def clear_reread(items: Ints, values: Floats, first: int) -> None:
+    """In place: empty each slot whose item is read again, in a later slot from `first` on."""
+    for slot in range(max(first, 1), len(items)):
+        is_reread = items[:slot] == items[slot]
+        np.copyto(items[:slot], -1, where=is_reread)
+        np.copyto(values[:, :slot], np.nan, where=is_reread)
+
+
+def mixed_spreads(
+    first: tuple[Floats, Floats], second: tuple[Floats, Floats], share: Floats | float
+) -> Floats:
+    """Of a mixture of two means and spreads, with this share of the second."""
+    within = np.hypot(np.sqrt(1 - share) * first[1], np.sqrt(share) * second[1])
+    return np.asarray(np.hypot(within, np.sqrt(share * (1 - share)) * (second[0] - first[0])))
 
 
 def slots_of(readings: Mapping[int, Reading], width: int) -> tuple[Ints, Floats]:
     """One episode's readings as a belief's `items` and `values`."""
     values = np.array(list(readings.values()), float).reshape(-1, width)
     return np.array(list(readings), np.int64).reshape(-1, 1), values.T.copy()[:, :, None]
+
+
+def sorted_slots(items: Ints, values: Floats) -> tuple[Ints, Floats]:
+    order = np.argsort(items, axis=0, kind="stable")
+    items, values = np.take_along_axis(items, order, 0), np.take_along_axis(values, order[None], 1)
+    return np.ascontiguousarray(items), np.ascontiguousarray(values)
 
 
 def slots_holding(held: Ints, episodes: Ints, items: Ints, count: int) -> tuple[Ints, Ints]:

@@ -12,6 +12,9 @@ from simprobe.model.belief import Belief
 from simprobe.model.marginals import MarginalLaw, Reading
 from simprobe.model.streams import Purpose, episode_keys
 
+DRIFT_COUNTER = 2**43
+"""Where the draws of a drift begin in a world's stream, far from those of its first moment."""
+
 _CORRELATED_WORLDS = 1024
 
 
@@ -48,11 +51,27 @@ class Support(NamedTuple):
     probs: Floats
 
 
+class LawWork(NamedTuple):
+    """A law's hint of what it costs, in the units of `model.work`, for one episode.
+
+    Attributes:
+        draw: To draw a world, before any of it is read.
+        means: For `Belief.means`.
+        tracked: How many numbers a belief keeps under a drift, beside its readings.
+    """
+
+    draw: float
+    means: float
+    tracked: int
+
+
 class JointLaw(MarginalLaw, ABC):
     """A new law writes `worlds` and `belief`. The rest is optional."""
 
     cycle = 0.0
     """Under a drift, the time in which its values' longest cycle comes round; 0 for none."""
+
+    # What a law writes.
 
     @abstractmethod
     def worlds(self, keys: Bits) -> Worlds:
@@ -62,16 +81,32 @@ class JointLaw(MarginalLaw, ABC):
     def belief(self, items: Ints, values: Floats) -> Belief:
         """The belief of a block of episodes with these slots, while values hold still."""
 
-    def prior(self, episodes: int = 1) -> Belief:
-        return self.belief(np.empty((0, episodes), np.int64), np.empty((self.width, 0, episodes)))
+    # What it writes to be planned afresh from readings, and to drift.
 
-    def after_probing(self, items: Ints, values: Floats) -> Belief:
-        """The belief of a block in which every episode has read the same items."""
-        return self.belief(np.repeat(items[:, None], values.shape[2], axis=1), values)
+    def given(self, seen: Mapping[int, Reading]) -> "JointLaw":
+        """The law once these readings are known. They need not be among the listed values."""
+        raise self._lacks("given", "planning afresh from readings")
 
-    def planning_worlds(self, count: int, first: int = 0) -> Worlds:
-        """Worlds that no comparison meets."""
-        return self.worlds(episode_keys(0, Purpose.PLANNING_WORLD, first, count))
+    def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
+        """For each j, the world of `keys[j]` at `times[j]`, when the items drift at these rates."""
+        raise self._lacks("drifted", "a drift")
+
+    def drifting_prior(self, rates: Floats, lead: float) -> Belief:
+        """One episode's prior under this drift, for decisions that take `lead` to take effect."""
+        raise self._lacks("drifting_prior", "a drift")
+
+    def fading_rates(self, rates: Floats) -> Floats:
+        """How soon a reading of each item goes stale, under a drift at these rates."""
+        return rates
+
+    def check_drift(self, rates: Floats, names: tuple[str, ...]) -> None:
+        """Raises InputError if the items, which have these names, cannot drift at these rates."""
+
+    # What it may write to be quicker or more exact.
+
+    def work(self, revealed: int) -> LawWork:
+        """For an episode that has read so many items."""
+        return LawWork(50.0 * self.count, 100.0 * len(self.outcomes.probs), self.count**2)
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         """These items' values in a fixed sample of planning worlds, shaped as by `Worlds`.
@@ -107,44 +142,37 @@ class JointLaw(MarginalLaw, ABC):
         """`met`, and the items present in any of so many more worlds, without drawing them all."""
         return None
 
-    def given(self, seen: Mapping[int, Reading]) -> "JointLaw":
-        """The law once these readings are known. They need not be among the listed values."""
-        raise self._lacks("given", "planning afresh from readings")
+    # What follows from those.
 
-    def drifted(self, keys: Bits, times: Floats, rates: Floats) -> Worlds:
-        """For each j, the world of `keys[j]` at `times[j]`, when the items drift at these rates."""
-        raise self._lacks("drifted", "a drift")
+    def prior(self, episodes: int = 1) -> Belief:
+        return self.belief(np.empty((0, episodes), np.int64), np.empty((self.width, 0, episodes)))
 
-    def drifting_prior(self, rates: Floats, lead: float) -> Belief:
-        """One episode's prior under this drift, for decisions that take `lead` to take effect."""
-        raise self._lacks("drifting_prior", "a drift")
+    def after_probing(self, items: Ints, values: Floats) -> Belief:
+        """The belief of a block in which every episode has read the same items."""
+        return self.belief(np.repeat(items[:, None], values.shape[2], axis=1), values)
 
-    def fading_rates(self, rates: Floats) -> Floats:
-        """How soon a reading of each item goes stale, under a drift at these rates."""
-        return rates
-
-    def check_drift(self, rates: Floats, names: tuple[str, ...]) -> None:
-        """Raises InputError if the items, which have these names, cannot drift at these rates."""
+    def planning_worlds(self, count: int, first: int = 0) -> Worlds:
+        """Worlds that no comparison meets."""
+        return self.worlds(episode_keys(0, Purpose.PLANNING_WORLD, first, count))
 
     def draw_work(self) -> float:
-        """The work to draw a world before any of it is read."""
-        return 50.0 * self.count
-
-    def drift_work(self) -> float:
-        """The work to read a drifting world at one moment, and to bring a belief up to it."""
-        return 100.0 if self.independent else 20.0 * self.draw_work()
+        return self.work(0).draw
 
     def belief_work(self, revealed: int) -> float:
-        """The work that `Belief.means` takes for each episode."""
-        return 100.0 * len(self.outcomes.probs)
-
-    def outlook_work(self) -> float:
-        """The same for `Belief.outlook`."""
-        return self.count * (60.0 if self.independent else 360.0 + 3.0 * self.count)
+        return self.work(revealed).means
 
     def tracked_numbers(self) -> int:
-        """How many numbers each episode's belief keeps under a drift, beside its readings."""
-        return 0 if self.independent else self.count**2
+        return self.work(0).tracked
+
+    def drift_work(self) -> float:
+        """To read a drifting world at one moment, and to bring a belief up to it."""
+        draw, means, tracked = self.work(1)
+        return 80.0 + 20.0 * draw + 2.0 * means + 3.0 * tracked
+
+    def outlook_work(self) -> float:
+        """For `Belief.outlook`."""
+        _, means, tracked = self.work(2)
+        return 60.0 * self.count + 4.0 * means + 3.0 * tracked
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(f"the law {type(self).__name__} has no {method}, which {purpose} needs")

@@ -7,7 +7,7 @@ from scipy import linalg
 
 import simprobe
 from histories import HIGHEST, Known, frame
-from simprobe.laws.memory.dynamics import LEVEL_KEPT
+from simprobe.laws.gaussian.memory import LEVEL_KEPT
 
 LAGS = np.array([[0.5, 0.0, 0.0], [0.6, 0.2, 0.0], [0.0, -0.3, 0.4]])
 PULL = np.array([0.3, 0.0, 0.2])

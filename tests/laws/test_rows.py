@@ -57,7 +57,8 @@ def test_the_belief_never_rests_on_one_row():
     law = law_of(rows)
     starts = weights.Starts(law.first_weights, np.zeros(1, np.int64))
     for row in (*rows[:20], np.full(12, 1e6)):
-        own = weights.believed(*slots_of(dict(enumerate(row[:11])), 1), starts, law.recorded)[0]
+        slots = slots_of(dict(enumerate(row[:11])), 1)
+        _, (own,) = next(weights.believed(*slots, starts, law.recorded))
         assert own.sum() == approx(1)
         assert 1 / (own**2).sum() > 20
 

@@ -102,7 +102,7 @@ def test_a_small_run_loads_neither_the_copula_nor_networkx():
     script = (
         "import sys, simprobe\n"
         f"for scenario in ('routes', {flow}):\n    simprobe.compare(scenario, 'none', episodes=5)\n"
-        "print(sorted({'networkx', 'simprobe.laws.copula'} & set(sys.modules)))"
+        "print(sorted({'networkx', 'simprobe.laws.gaussian'} & set(sys.modules)))"
     )
     assert python("-c", script).strip() == "[]"
 

@@ -319,7 +319,7 @@ def _law(items: Sequence[Item], correlation: object) -> JointLaw:
         if uncertain.max() > 1:
             name = items[int(uncertain.argmax())].name
             raise InputError(f"it joins items with one uncertain number each, but {name!r} has two")
-    from simprobe.laws.copula.law import GaussianCopula  # Only this law needs SciPy.
+    from simprobe.laws.gaussian.law import GaussianCopula  # Only this law needs SciPy.
 
     return GaussianCopula(marginals, matrix)
 

@@ -14,9 +14,8 @@ from simprobe.io.scenario_files.quantity import numbers
 from simprobe.io.scenario_files.timing import is_only_a_clock
 from simprobe.io.tables.cells.zones import region_called
 from simprobe.laws.blend import Blend
-from simprobe.laws.copula.law import GaussianCopula
-from simprobe.laws.memory.dynamics import Cycles, Memory
-from simprobe.laws.memory.law import CopulaWithMemory
+from simprobe.laws.gaussian.law import CopulaWithMemory, GaussianCopula
+from simprobe.laws.gaussian.memory import Cycles, Memory
 from simprobe.laws.rows.chain import Succession
 from simprobe.laws.rows.law import RecordedRows
 from simprobe.laws.rows.weights import WIDTHS

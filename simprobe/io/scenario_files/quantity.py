@@ -97,10 +97,10 @@ def probabilities(given: object, outcomes: int) -> Floats:
 
 def _from_table(table: dict[str, Any], bins: int) -> Distribution:
     if "dist" in table:
-        from simprobe.model import continuous
+        from simprobe.io.scenario_files import scipy_distributions
 
         parameters = {key: number(value, key) for key, value in table.items() if key != "dist"}
-        return _from_scipy(continuous.named(table["dist"], parameters), bins)
+        return _from_scipy(scipy_distributions.named(table["dist"], parameters), bins)
     if "entropy" in table:  # What `fit` keeps of a distribution that it has reduced.
         entropy = number(table.pop("entropy"), "entropy")
         return replace(_from_table(table, bins), entropy=entropy)
@@ -118,13 +118,13 @@ def _from_table(table: dict[str, Any], bins: int) -> Distribution:
 
 
 def _from_scipy(given: Any, bins: int) -> Distribution:
-    from simprobe.model import continuous
+    from simprobe.io.scenario_files import scipy_distributions
 
     if hasattr(given, "freeze") and not given.shapes:
         given = given.freeze()
     if not hasattr(given, "dist"):
         raise InputError("give a frozen SciPy distribution, such as scipy.stats.lognorm(0.5)")
-    made = continuous.discretise(given, bins)
+    made = scipy_distributions.discretise(given, bins)
     numbers(made.values, "the distribution")
     return made
 

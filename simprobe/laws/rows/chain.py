@@ -9,10 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
-from simprobe.laws.copula.scores import last_below
-from simprobe.laws.drift import DRIFT_COUNTER
-from simprobe.laws.rows.weights import Recorded, weigh
-from simprobe.laws.stepped import clock_after
+from simprobe.laws.levels import last_below
+from simprobe.model.law import DRIFT_COUNTER
 from simprobe.model.streams import random_bits, uniform
 
 _PLACES, _WIDTH, _ANYWHERE = 48, 0.04, 1e-3  # The width is a share of the cycle.
@@ -60,9 +58,9 @@ class Chain(NamedTuple):
 
 
 @kernel
-def _place(chain: Chain, step: float) -> int:
-    share = step % chain.cycle / chain.cycle if chain.cycle else 0.0
-    return int(share * len(chain.jumps) + 0.5) % len(chain.jumps)
+def _place(step: float, cycle: float, places: int) -> int:
+    share = step % cycle / cycle if cycle else 0.0
+    return int(share * places + 0.5) % places
 
 
 @kernel
@@ -77,43 +75,24 @@ def rows_at(keys: Bits, steps: Ints, chain: Chain) -> Ints:
             if row >= 0 and chain.followed[row]:
                 row += 1
             else:
-                below, luck = chain.below[_place(chain, float(step))], uniform(key, 2 * step + 1)
+                below = chain.below[_place(float(step), chain.cycle, len(chain.below))]
+                luck = uniform(key, 2 * step + 1)
                 row = last_below(below, -1, len(below) - 1, luck) + 1
         rows[j] = row
     return rows
 
 
 @kernel
-def move(
-    moments: Floats,
-    items: Ints,
-    values: Floats,
-    silences: Floats,
-    then: Floats,
-    recorded: Recorded,
-    chain: Chain,
-) -> None:
-    """As the filter's. A past's `moments` are one line: the rows' weights, and then the clock."""
-    for episode in range(len(moments)):
-        own = moments[episode, 0]
-        for slot in range(len(items)):
-            item = items[slot, episode]
-            if item >= 0:
-                _pass_time(own, silences[slot, episode], chain)
-                weigh(own, item, values[recorded.steps.axis[item], slot, episode], recorded)
-        _pass_time(own, then[episode], chain)
-
-
-@kernel
-def _pass_time(weights: Floats, time: float, chain: Chain) -> None:
-    before, rows = np.floor(weights[-1]), len(chain.followed)
-    weights[-1] = clock_after(weights[-1], time, chain.step)
-    now = np.floor(weights[-1])
-    for left in range(int(min(now - before, chain.reach)), 0, -1):
-        moved = 0.0
-        for row in range(rows - 1, 0, -1):
-            weights[row] = chain.follow * chain.followed[row - 1] * weights[row - 1]
-            moved += weights[row]
-        weights[0], landing = 0.0, chain.jumps[_place(chain, now - left + 1)]
-        for row in range(rows):
-            weights[row] += (1 - moved) * landing[row]
+def pass_steps(moments: Floats, before: Floats, now: Floats, chain: Chain) -> None:
+    """In place: the rows' weights in each past go on from one step to a later one."""
+    rows = len(chain.followed)
+    for past in range(len(moments)):
+        weights = moments[past, 0]
+        for left in range(int(min(now[past] - before[past], chain.reach)), 0, -1):
+            moved = 0.0
+            for row in range(rows - 1, 0, -1):
+                weights[row] = chain.follow * chain.followed[row - 1] * weights[row - 1]
+                moved += weights[row]
+            weights[0], place = 0.0, _place(now[past] - left + 1, chain.cycle, len(chain.jumps))
+            for row in range(rows):
+                weights[row] += (1 - moved) * chain.jumps[place, row]

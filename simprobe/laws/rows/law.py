@@ -5,16 +5,16 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats, Ints, frozen, kernel
-from simprobe.laws.copula import scores
+from simprobe.compiled import Bits, Floats, Ints, frozen
 from simprobe.laws.fading import Pasts
+from simprobe.laws.filtering import Filter, FilteredBelief
 from simprobe.laws.rows import chain, weights
 from simprobe.laws.rows.chain import Chain, Succession
 from simprobe.laws.rows.weights import WIDTHS, Recorded, Starts, Widths
-from simprobe.laws.stepped import SteppedBelief, stepped_fading, whole_steps
-from simprobe.model.belief import NO_LINKS, Belief, Branches, Outlook, slots_of
+from simprobe.laws.stepped import advance_clocks, whole_steps
+from simprobe.model.belief import NO_LINKS, Belief, Outlook, slots_of
 from simprobe.model.distribution import DEFAULT_BINS, Distribution
-from simprobe.model.law import JointLaw, StoredWorlds, Worlds
+from simprobe.model.law import JointLaw, LawWork, StoredWorlds, Worlds
 from simprobe.model.marginals import Marginals, Reading
 from simprobe.model.streams import Purpose, strata, stream, uniforms
 
@@ -49,6 +49,8 @@ class RecordedRows(JointLaw):
         self.first_weights = probs[None, None].copy()
         self.chain = None if succession is None else Chain.of(succession, probs)
         self.cycle = 0.0 if succession is None else succession.step * succession.cycle
+        self._still = RowFilter(self.recorded, None, np.zeros(self.count), 0.0)
+        self._unread = Pasts.unread(self, probs[None])
 
     def with_sure_quantities(self, numbers: Floats) -> Floats:
         """From the recorded quantity, shaped [j, item], all of them, shaped [j, quantity, item]."""
@@ -66,7 +68,7 @@ class RecordedRows(JointLaw):
         return StoredWorlds(self._values_of(self._rows_at(uniforms(keys, _ROW_COUNTER))))
 
     def belief(self, items: Ints, values: Floats) -> Belief:
-        return _Weighing(self, items, values)
+        return RowsBelief(self, self._still, self._unread, None, items, values)
 
     def stratified(self, items: Ints, samples: int) -> Floats:
         rows = self._rows_at((_order(samples) + 0.5) / samples)
@@ -77,7 +79,7 @@ class RecordedRows(JointLaw):
     def given(self, seen: Mapping[int, Reading]) -> JointLaw:
         first = self.recorded.probs if self.chain is None else self.chain.jumps[0]
         starts = Starts(first[None, None].copy(), np.zeros(1, np.int64))
-        probs = weights.believed(*slots_of(seen, self.width), starts, self.recorded)[0]
+        _, (probs,) = next(weights.believed(*slots_of(seen, self.width), starts, self.recorded))
         rows, succession = self.recorded.values[probs > 0], self._succession
         for item, reading in seen.items():
             rows[:, item] = np.atleast_1d(reading)[self.quantity]
@@ -100,22 +102,18 @@ class RecordedRows(JointLaw):
         if self.chain is None:
             return super().drifting_prior(rates, lead)
         pasts = Pasts.unread(self, np.append(self.chain.jumps[0], 0.0)[None])
-        return _Tracking(self, stepped_fading(rates, lead, self.chain.step), pasts)
+        return RowsBelief.of_pasts(self, RowFilter(self.recorded, self.chain, rates, lead), pasts)
 
-    def draw_work(self) -> float:
-        return 100.0 + 4.0 * self.count
+    def work(self, revealed: int) -> LawWork:
+        rows = len(self.recorded.probs)
+        means = rows * (6.0 + 0.2 * self.count + 1.5 * min(revealed, 8))
+        return LawWork(100.0 + 4.0 * self.count, means, rows)
 
-    def belief_work(self, revealed: int) -> float:
-        return len(self.recorded.probs) * (6.0 + 0.2 * self.count + 1.5 * min(revealed, 8))
-
-    def drift_work(self) -> float:
-        return 2 * self.belief_work(1)
-
-    def outlook_work(self) -> float:
-        return 4 * self.belief_work(2)
-
-    def tracked_numbers(self) -> int:
-        return len(self.recorded.probs)
+    @cached_property
+    def outcome_table(self) -> Ints:
+        """Shaped [item, answer]: each item's outcomes, and then −1."""
+        places = np.arange(self.sizes.max())
+        return np.where(places < self.sizes[:, None], self.outcomes.start[:-1, None] + places, -1)
 
 
 def _independent_cases(recorded: Recorded) -> float:
@@ -131,101 +129,59 @@ def _order(samples: int) -> Ints:
     return strata(stream(0, Purpose.PLANNING_STRATA), samples)
 
 
-class _Weighing(Belief):
-    """By default the rows start with their own chances."""
+class RowFilter(Filter):
+    """A past's `moments` are one line: the rows' weights, and under a drift then the clock."""
+
+    def __init__(self, recorded: Recorded, chain: Chain | None, rates: Floats, lead: float) -> None:
+        super().__init__(recorded.levels, rates, lead, 0.0 if chain is None else chain.step)
+        self._recorded, self._chain = recorded, chain
+
+    def observe(self, moments: Floats, items: Ints, outcomes: Ints) -> None:
+        weights.weigh(moments, items, outcomes, self._recorded)
+
+    def advance(self, moments: Floats, times: Floats) -> None:
+        if self._chain is not None:
+            chain.pass_steps(moments, *advance_clocks(moments, times, self.step), self._chain)
+
+
+class RowsBelief(FilteredBelief):
+    """A weight for each row."""
 
     law: RecordedRows
 
-    def __init__(
-        self, law: RecordedRows, items: Ints, values: Floats, starts: Starts | None = None
-    ) -> None:
-        super().__init__(law, items, values)
-        self._is_prior = starts is None and not len(items)
-        if starts is None:
-            starts = Starts(law.first_weights, np.zeros(len(self), np.int64))
-        self._state = (
-            np.ascontiguousarray(items),
-            np.ascontiguousarray(values),
-            starts,
-            law.recorded,
-        )
-
-    def means(self) -> Floats:
-        return self.law.prior_means[None].copy() if self._is_prior else self._inferred_means
+    @property
+    def _state(self) -> tuple[Ints, Floats, Starts, Recorded]:
+        return *self._fresh_slots(), Starts(self.pasts.moments, self.origins), self.law.recorded
 
     @cached_property
-    def _inferred_means(self) -> Floats:
+    def _listed_means(self) -> Floats:
         return self.law.with_sure_quantities(weights.means(*self._state))
 
-    def sample(self, samples: int) -> Floats:
+    def _masses(self, episodes: Ints, items: Ints) -> Floats:
+        return weights.masses(*self._state, episodes, items)
+
+    def _still_sample(self, samples: int) -> Floats:
         if self.law.quantity:
             return np.repeat(self.law.prior_means[:1, :, None], samples, axis=2)
-        if self._is_prior:
+        if not len(self.items):
             return self.law.stratified(np.arange(self.law.count), samples)[:1]
         return weights.sample(*self._state, _order(samples))
 
-    def branches(self, episodes: Ints, items: Ints, most: int) -> Branches:
-        found = weights.branches(*self._state, episodes, items, scores.group_ends(most))
-        return scores.with_quantities(found, items, self.law, self.law.recorded.steps)
-
-    def outlook(self) -> Outlook:
-        return self.outlook_knowing(self.by_item())
-
-    def outlook_knowing(self, readings: Floats) -> Outlook:
-        """`readings` is shaped [episode, item], and has NaN for what is not sure."""
-        start, _, levels, _ = self.law.recorded.steps
-        found = _outlook(weights.chances(*self._state), readings, start, levels)
-        return Outlook(*found, *NO_LINKS)
-
-
-class _Tracking(SteppedBelief):
-    """Every real reading, however old, is in the weights of its past."""
-
-    law: RecordedRows
-
-    @property
-    def _chain(self) -> Chain:
-        assert self.law.chain is not None
-        return self.law.chain
-
-    @property
-    def _step(self) -> float:
-        return self._chain.step
-
-    @cached_property
-    def cases(self) -> _Weighing:
-        starts = Starts(self.pasts.moments, self.origins)
-        return _Weighing(self.law, self.imagined.items, self.imagined.values, starts)
-
-    def _move_moments(
-        self, moments: Floats, items: Ints, values: Floats, silences: Floats, then: Floats
-    ) -> None:
-        chain.move(moments, items, values, silences, then, self.law.recorded, self._chain)
+    def _sure_readings(self) -> Floats:
+        """Shaped [episode, item], with NaN for an item that is not known for sure."""
+        sure = np.full((len(self), self.law.count + 1), np.nan)
+        if not self.readings_hold:
+            held = np.where(self._unchanged, self.pasts.readings[:, :, 0], np.nan)
+            sure[:, :-1] = held[self.origins]
+        sure[np.arange(len(self)), self.fresh_items] = self.fresh_values[0]
+        return sure[:, :-1]
 
     def _listed_outlook(self) -> Outlook:
-        sure = np.where(self._holding, self.pasts.readings[:, :, 0], np.nan)
-        return self.cases.outlook_knowing(sure[self.origins])
-
-
-@kernel
-def _outlook(
-    chances: Floats, readings: Floats, start: Ints, levels: Floats
-) -> tuple[Floats, Floats, Floats]:
-    episodes, count = readings.shape
-    most = 0
-    for item in range(count):
-        most = max(most, start[item + 1] - start[item])
-    means = np.zeros((episodes, count))
-    answers, probs = np.zeros((episodes, count, most)), np.zeros((episodes, count, most))
-    for episode in range(episodes):
-        for item in range(count):
-            if not np.isnan(readings[episode, item]):
-                means[episode, item] = answers[episode, item, 0] = readings[episode, item]
-                probs[episode, item, 0] = 1.0
-                continue
-            for outcome in range(start[item], start[item + 1]):
-                place = outcome - start[item]
-                answers[episode, item, place] = levels[outcome]
-                probs[episode, item, place] = chances[episode, outcome]
-                means[episode, item] += levels[outcome] * chances[episode, outcome]
-    return means, answers, probs
+        table, sure = self.law.outcome_table, self._sure_readings()
+        probs = weights.chances(*self._state).take(table, 1)
+        probs *= table >= 0
+        answers = np.repeat(self.fading.levels.values[table][None], len(self), axis=0)
+        episode, item = np.nonzero(~np.isnan(sure))
+        probs[episode, item] = 0.0
+        answers[episode, item, 0], probs[episode, item, 0] = sure[episode, item], 1.0
+        return Outlook((answers * probs).sum(axis=2), answers, probs, *NO_LINKS)

@@ -1,4 +1,4 @@
-"""The kernels of a belief that weighs recorded rows.
+"""How a belief weighs recorded rows.
 
 A reading favours the rows in which its item was about as high, by rank and by size. It counts as
 its item's nearest listed value, so one that was never seen is no special case. Two guards keep the
@@ -7,6 +7,7 @@ none is too large.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -14,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from simprobe.compiled import Floats, Ints, kernel
-from simprobe.laws.copula.scores import Steps, merge, nearest_outcome
-from simprobe.model.belief import Branches
+from simprobe.compiled import Floats, Ints, kernel, offsets
+from simprobe.laws.levels import Levels
 from simprobe.model.distribution import standard_deviation
 from simprobe.model.marginals import MarginalLaw
 from simprobe.solvers.products import add_product
@@ -27,6 +27,7 @@ WIDTHS = 0.7, 0.7
 _FLUKE = 0.03  # The chance that a reading says nothing about the rest of its row.
 _HEAVIEST, _MOST_FLATTENINGS = 0.04, 8
 _NEGLIGIBLE = 3e-3  # Of a row's usual weight. Leaving such rows out saves much of the work.
+_WEIGHTS_AT_ONCE = 2**16  # A whole block's would be large, and so many stay in the cache.
 
 Codes = NDArray[np.int32]
 Widths = tuple[float, float]
@@ -52,22 +53,22 @@ class Recorded(NamedTuple):
     traits: Floats
     masses: Floats
     heaviest: float
-    steps: Steps
+    levels: Levels
 
     @classmethod
     def of(cls, law: MarginalLaw, values: Floats, probs: Floats, widths: Widths) -> Self:
-        steps, chances = Steps.of(law), law.outcomes.probs
+        levels, chances = Levels(law), law.outcomes.probs
         codes, traits = np.empty(values.T.shape, np.int32), np.empty((len(chances), 2))
-        for item, (first, stop) in enumerate(pairwise(steps.start)):
-            levels, own = steps.levels[first:stop], chances[first:stop]
-            codes[item] = first + np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, values[:, item])
+        for item, (first, stop) in enumerate(pairwise(levels.start)):
+            listed, own = levels.values[first:stop], chances[first:stop]
+            codes[item] = first + np.searchsorted(listed[:-1] / 2 + listed[1:] / 2, values[:, item])
             ranks = np.cumsum(own) - own / 2
-            middle, spread = np.interp(0.5, ranks, levels), standard_deviation(levels, own)
+            middle, spread = np.interp(0.5, ranks, listed), standard_deviation(listed, own)
             traits[first:stop, 0] = special.ndtri(ranks.clip(1e-9, 1 - 1e-9))
-            traits[first:stop, 1] = np.arcsinh((levels - middle) / (spread or 1.0))
+            traits[first:stop, 1] = np.arcsinh((listed - middle) / (spread or 1.0))
         masses = np.bincount(codes.ravel(), np.tile(probs, len(codes)), len(chances)).astype(float)
         heaviest = max(_HEAVIEST, 4 * float(probs.max()))
-        return cls(values, probs, codes.T.copy(), codes, traits / widths, masses, heaviest, steps)
+        return cls(values, probs, codes.T.copy(), codes, traits / widths, masses, heaviest, levels)
 
 
 class Starts(NamedTuple):
@@ -77,138 +78,153 @@ class Starts(NamedTuple):
     origins: Ints
 
 
-@kernel
-def weigh(weights: Floats, item: int, value: float, recorded: Recorded) -> None:
-    """In place: take in one reading."""
-    start, traits, codes = recorded.steps.start, recorded.traits, recorded.by_item[item]
-    first, stop = start[item], start[item + 1]
-    read = nearest_outcome(recorded.steps.levels, first, stop, value)
-    likeness, usual, total = np.empty(stop), 1e-12, 0.0
-    for outcome in range(first, stop):
-        by_rank, by_size = (
-            traits[outcome, 0] - traits[read, 0],
-            traits[outcome, 1] - traits[read, 1],
-        )
-        likeness[outcome] = math.exp(-(by_rank**2 + by_size**2) / 2)
-        usual += likeness[outcome] * recorded.masses[outcome]
-    for row in range(len(codes)):
-        weights[row] *= likeness[np.uint32(codes[row])] + _FLUKE * usual
-        total += weights[row]
-    for row in range(len(codes)):
-        weights[row] *= 1 / total
+def weigh(weights: Floats, items: Ints, outcomes: Ints, recorded: Recorded) -> None:
+    """In place: the weights that begin `weights[e, 0]` take in that `items[e]` has this outcome."""
+    tables = recorded.levels.start, recorded.traits, recorded.masses, recorded.by_item
+    _weigh(weights, items, outcomes, *tables)
 
 
-@kernel
-def _believed(
-    items: Ints, values: Floats, episode: int, starts: Starts, recorded: Recorded, out: Floats
-) -> None:
-    """One episode's weights. Its slots are taken in the order of their items."""
-    probs, start = recorded.probs, starts.weights[starts.origins[episode], 0]
-    for row in range(len(out)):
-        out[row] = start[row]
-    done = -1
-    for _ in range(len(items)):
-        item, value = -1, 0.0
+def believed(
+    items: Ints, values: Floats, starts: Starts, recorded: Recorded
+) -> Iterator[tuple[slice, Floats]]:
+    """A few episodes at a time, and their weights, shaped [episode, row]."""
+    rows = len(recorded.probs)
+    # Outcomes are numbered in the order of their items, so both sort alike.
+    items, outcomes = (
+        np.sort(items, axis=0),
+        np.sort(recorded.levels.nearest(items, values), axis=0),
+    )
+    size = max(_WEIGHTS_AT_ONCE // rows, 1)
+    for first in range(0, len(starts.origins), size):
+        some = slice(first, first + size)
+        weights = np.ascontiguousarray(starts.weights[starts.origins[some], :, :rows])
         for slot in range(len(items)):
-            own = items[slot, episode]
-            if own > done and (item < 0 or own < item):
-                item, value = own, values[recorded.steps.axis[own], slot, episode]
-        if item >= 0:
-            weigh(out, item, value, recorded)
-            done = item
-    for _ in range(_MOST_FLATTENINGS):
-        is_heavy = False
-        for row in range(len(out)):
-            is_heavy |= out[row] > recorded.heaviest
-        if not is_heavy:
-            break
-        for row in range(len(out)):
-            out[row] = math.sqrt(out[row] * probs[row])
-        _normalise(out)
-    for row in range(len(out)):
-        out[row] = out[row] if out[row] >= _NEGLIGIBLE * probs[row] else 0.0
-    _normalise(out)
+            weigh(weights, items[slot, some], outcomes[slot, some], recorded)
+        _flatten(weights[:, 0], recorded.probs, recorded.heaviest)
+        yield some, weights[:, 0]
 
 
-@kernel
-def _normalise(weights: Floats) -> None:
-    scale = 1 / weights.sum()
-    for row in range(len(weights)):
-        weights[row] *= scale
-
-
-@kernel
-def believed(items: Ints, values: Floats, starts: Starts, recorded: Recorded) -> Floats:
-    """The weights, shaped [episode, row]. That is large, so the questions below do without it."""
-    weights = np.empty((items.shape[1], len(recorded.probs)))
-    for episode in range(len(weights)):
-        _believed(items, values, episode, starts, recorded, weights[episode])
-    return weights
-
-
-@kernel
 def means(items: Ints, values: Floats, starts: Starts, recorded: Recorded) -> Floats:
     """Shaped [episode, item]."""
     found = np.zeros((items.shape[1], recorded.values.shape[1]))
-    weights = np.empty(len(recorded.probs))
-    for episode in range(len(found)):
-        _believed(items, values, episode, starts, recorded, weights)
-        add_product(weights, recorded.values, found[episode])
+    for some, weights in believed(items, values, starts, recorded):
+        _add_means(weights, recorded.values, found[some])
     return found
 
 
-@kernel
 def chances(items: Ints, values: Floats, starts: Starts, recorded: Recorded) -> Floats:
     """Of every item's outcomes, shaped [episode, outcome]."""
     found = np.zeros((items.shape[1], len(recorded.masses)))
-    weights = np.empty(len(recorded.probs))
-    for episode in range(len(found)):
-        _believed(items, values, episode, starts, recorded, weights)
-        own = found[episode]
-        for row, weight in enumerate(weights):
-            if weight > 0:
-                for code in recorded.by_row[row]:
-                    own[np.uint32(code)] += weight
+    for some, weights in believed(items, values, starts, recorded):
+        _add_chances(weights, recorded.by_row, found[some])
+    return found
+
+
+def masses(
+    items: Ints, values: Floats, starts: Starts, recorded: Recorded, episodes: Ints, probed: Ints
+) -> Floats:
+    """The chances of the outcomes of `probed[j]` in `episodes[j]`, laid end to end."""
+    asked, which = np.unique(episodes, return_inverse=True)
+    order, places = np.argsort(which, kind="stable"), offsets(recorded.levels.sizes[probed])
+    ascending, shifts = which[order], places[:-1] - recorded.levels.start[probed]
+    own = items[:, asked], values[:, :, asked], starts._replace(origins=starts.origins[asked])
+    found = np.zeros(places[-1])
+    for some, weights in believed(*own, recorded):
+        j = order[ascending.searchsorted(some.start) : ascending.searchsorted(some.stop)]
+        _add_masses(weights, which[j] - some.start, probed[j], shifts[j], recorded.by_item, found)
+    return found
+
+
+def sample(items: Ints, values: Floats, starts: Starts, recorded: Recorded, order: Ints) -> Floats:
+    """Rows at even shares of the weight, shaped [episode, item, sample] and put in this order."""
+    found = np.empty((items.shape[1], recorded.values.shape[1], len(order)))
+    for some, weights in believed(items, values, starts, recorded):
+        _fill_sample(weights, recorded.values, order, found[some])
     return found
 
 
 @kernel
-def branches(
+def _weigh(
+    weights: Floats,
     items: Ints,
-    values: Floats,
-    starts: Starts,
-    recorded: Recorded,
-    episodes: Ints,
-    probed: Ints,
-    ends: Floats,
-) -> Branches:
-    """As the copula's `branches_given`."""
-    (start, _, levels, _), room, count = recorded.steps, len(probed) * len(ends), 0
-    out = Branches(np.empty(room, np.int64), np.empty(room), np.empty(room))
-    weights, masses = np.empty(len(recorded.probs)), np.empty(len(levels))
-    for j, item in enumerate(probed):
-        if j == 0 or episodes[j] != episodes[j - 1]:
-            _believed(items, values, episodes[j], starts, recorded, weights)
-        first, stop = start[item], start[item + 1]
-        masses[first:stop] = 0.0
-        for row, code in enumerate(recorded.by_item[item]):
-            masses[np.uint32(code)] += weights[row]
-        count = merge(masses[first:stop], levels[first:stop], ends, j, count, out)
-    return Branches(out.probe[:count], out.values[:count], out.probs[:count])
+    outcomes: Ints,
+    start: Ints,
+    traits: Floats,
+    masses: Floats,
+    by_item: Codes,
+) -> None:
+    likeness, rows = np.empty(len(masses)), by_item.shape[1]
+    for episode in range(len(weights)):
+        item, read, usual, total = items[episode], outcomes[episode], 1e-12, 0.0
+        if item < 0:
+            continue
+        for outcome in range(start[item], start[item + 1]):
+            by_rank = traits[outcome, 0] - traits[read, 0]
+            by_size = traits[outcome, 1] - traits[read, 1]
+            likeness[outcome] = math.exp(-(by_rank * by_rank + by_size * by_size) / 2)
+            usual += likeness[outcome] * masses[outcome]
+        for row in range(rows):
+            weights[episode, 0, row] *= likeness[np.uint32(by_item[item, row])] + _FLUKE * usual
+            total += weights[episode, 0, row]
+        for row in range(rows):
+            weights[episode, 0, row] *= 1 / total
 
 
 @kernel
-def sample(items: Ints, values: Floats, starts: Starts, recorded: Recorded, order: Ints) -> Floats:
-    """Rows at even shares of the weight, shaped [episode, item, sample] and put in this order."""
-    rows, count = recorded.values.shape
-    found, weights = np.empty((items.shape[1], count, len(order))), np.empty(rows)
-    for episode in range(len(found)):
-        _believed(items, values, episode, starts, recorded, weights)
-        row, passed = 0, weights[0]
+def _flatten(weights: Floats, probs: Floats, heaviest: float) -> None:
+    """In place: until no row is too heavy. Then the negligible ones are left out."""
+    for episode in range(len(weights)):
+        own, is_heavy, flattenings = weights[episode], True, 0
+        while is_heavy:
+            is_heavy, total = False, 0.0
+            for row in range(len(own) if flattenings < _MOST_FLATTENINGS else 0):
+                is_heavy |= own[row] > heaviest
+            for row in range(len(own)):
+                if is_heavy:
+                    own[row] = math.sqrt(own[row] * probs[row])
+                else:
+                    own[row] = own[row] if own[row] >= _NEGLIGIBLE * probs[row] else 0.0
+            for row in range(len(own)):
+                total += own[row]
+            for row in range(len(own)):
+                own[row] *= 1 / total
+            flattenings += 1
+
+
+@kernel
+def _add_means(weights: Floats, values: Floats, out: Floats) -> None:
+    for episode in range(len(weights)):
+        add_product(weights[episode], values, out[episode])
+
+
+@kernel
+def _add_chances(weights: Floats, by_row: Codes, out: Floats) -> None:
+    for episode in range(len(weights)):
+        for row in range(len(by_row)):
+            weight = weights[episode, row]
+            for item in range(by_row.shape[1] if weight > 0 else 0):
+                out[episode, np.uint32(by_row[row, item])] += weight
+
+
+@kernel
+def _add_masses(
+    weights: Floats, episodes: Ints, items: Ints, shifts: Ints, by_item: Codes, out: Floats
+) -> None:
+    """Probe j's outcomes go `shifts[j]` further on in `out` than their own numbers."""
+    for j in range(len(items)):
+        episode, item, shift = episodes[j], items[j], shifts[j]
+        for row in range(by_item.shape[1]):
+            out[np.uint64(by_item[item, row] + shift)] += weights[episode, row]
+
+
+@kernel
+def _fill_sample(weights: Floats, values: Floats, order: Ints, out: Floats) -> None:
+    rows, count = values.shape
+    for episode in range(len(weights)):
+        row, passed = 0, weights[episode, 0]
         for rank, place in enumerate(order):
             while passed * len(order) < rank + 0.5 and row + 1 < rows:
                 row += 1
-                passed += weights[row]
+                passed += weights[episode, row]
             for item in range(count):
-                found[episode, item, place] = recorded.values[row, item]
-    return found
+                out[episode, item, place] = values[row, item]

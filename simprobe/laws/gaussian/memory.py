@@ -1,4 +1,4 @@
-"""How the hidden scores move from one step to the next.
+"""The law with memory: how its hidden scores move from one step to the next.
 
 A score is its cycle plus a *departure*. The next departures are the `lags` times the present ones,
 plus each item's `pull` times its own *level*, plus normal `shocks`. A level is a running mean of
@@ -34,7 +34,7 @@ class Cycles(NamedTuple):
 
     def at(self, steps: Floats) -> Floats:
         """Shaped [step, item]."""
-        return _cycles_at(self, steps)
+        return _waves(*self, steps)
 
 
 class Memory(NamedTuple):
@@ -84,20 +84,14 @@ class Dynamics(NamedTuple):
 
 
 @kernel
-def add_cycles(cycles: Cycles, step: float, sign: float, out: Floats) -> None:
-    periods, cosines, sines = cycles
-    for wave, period in enumerate(periods):
-        angle = 2 * math.pi * (step % period) / period
-        along, across = sign * math.cos(angle), sign * math.sin(angle)
-        for item in range(cosines.shape[1]):
-            out[item] += along * cosines[wave, item] + across * sines[wave, item]
-
-
-@kernel
-def _cycles_at(cycles: Cycles, steps: Floats) -> Floats:
-    found = np.zeros((len(steps), cycles.cosines.shape[1]))
-    for place, step in enumerate(steps):
-        add_cycles(cycles, step, 1.0, found[place])
+def _waves(periods: Floats, cosines: Floats, sines: Floats, steps: Floats) -> Floats:
+    found = np.zeros((len(steps), cosines.shape[1]))
+    for place in range(len(steps)):
+        for wave in range(len(periods)):
+            angle = 2 * math.pi * (steps[place] % periods[wave]) / periods[wave]
+            along, across = math.cos(angle), math.sin(angle)
+            for item in range(cosines.shape[1]):
+                found[place, item] += along * cosines[wave, item] + across * sines[wave, item]
     return found
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from simprobe.compiled import Flags, Floats
+from simprobe.laws.gaussian.paths import symmetric_root
 from simprobe.laws.tails import rare_items, weighted_back
 from simprobe.model import JointLaw
 from simprobe.model.law import Support
@@ -17,18 +18,9 @@ _SHIFTS = np.arange(1.0, 8.0)
 _PAST_CUT, _WORLDS_FOR_ITEM = 1.0, 4
 
 
-def _score_factor(correlation: Floats) -> Floats:
-    """Turns independent normal noise into the copula's scores.
-
-    It is the symmetric root, which is the same whichever eigenvectors a machine picks.
-    """
-    variances, axes = np.linalg.eigh(correlation)
-    return np.asarray((axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T)
-
-
 def shifted_sample(law: JointLaw, correlation: Floats, samples: int) -> Support:
     """The noise behind the scores is shifted so as to raise them all, or one rare item's."""
-    factor, (start, table, probs) = _score_factor(correlation), law.outcomes
+    factor, (start, table, probs) = symmetric_root(correlation), law.outcomes
     tops = probs[start[1:] - 1]
     rare = rare_items(tops, samples // 2)[: samples // _WORLDS_FOR_ITEM]
     together = factor.sum(axis=0) / (np.linalg.norm(factor.sum(axis=0)) or 1.0)
@@ -57,7 +49,7 @@ def with_rare_items(
     is then proposed k times too often, so it is accepted once in k.
     """
     cuts = -special.ndtri(chances)
-    factor = _score_factor(correlation)
+    factor = symmetric_root(correlation)
     while (rate := float(chances[~met].sum())) > 0:
         wait = rng.exponential() / -math.log1p(-rate)
         if wait >= worlds:

@@ -1,1 +1,0 @@
-"""Items that move together, joined by a Gaussian copula."""

@@ -1,1 +1,0 @@
-"""The law with memory: persistence, leads and lags, and cycles."""
