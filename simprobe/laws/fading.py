@@ -185,15 +185,11 @@ class FadingBelief(Belief):
     def _slots(self) -> tuple[Ints, Floats]:
         """The items and their readings: the past's, unless read again, and then the fresh ones."""
         items, readings = slots_where(self.pasts.ages < np.inf, self.pasts.readings)
-        items, readings, old = (
-            items.take(self.origins, 1),
-            readings.take(self.origins, 2),
-            len(items),
-        )
+        items, readings = items.take(self.origins, 1), readings.take(self.origins, 2)
         if len(self.fresh_items):
             items = np.concatenate((items, self.fresh_items))
             readings = np.concatenate((readings, self.fresh_values), axis=1)
-            clear_reread(items, readings, old)
+            clear_reread(items, readings, self.law.count)
         return items, readings
 
     def _by_slot(self, shares: Floats) -> Floats:

@@ -203,9 +203,11 @@ class Belief(ABC):
         """
         all_items = np.concatenate((self.items, items))
         all_values = np.concatenate((self.values, values), axis=1)
-        clear_reread(all_items, all_values, len(self.items))
+        clear_reread(all_items, all_values, self.law.count)
         used = (all_items >= 0).any(axis=1)
-        return self.holding(all_items[used], all_values.compress(used, axis=1))
+        if np.count_nonzero(used) < len(used):
+            all_items, all_values = all_items[used], all_values.compress(used, axis=1)
+        return self.holding(all_items, all_values)
 
     def told(self, readings: Mapping[int, Reading]) -> Self:
         """One episode's belief once these readings have come."""
@@ -347,14 +349,6 @@ class CompositeBelief(Belief):
         return self._each(lambda part: part.in_item_order())
 
 
-def clear_reread(items: Ints, values: Floats, first: int) -> None:
-    """In place: empty each slot whose item is read again, in a later slot from `first` on."""
-    for slot in range(max(first, 1), len(items)):
-        is_reread = items[:slot] == items[slot]
-        np.copyto(items[:slot], -1, where=is_reread)
-        np.copyto(values[:, :slot], np.nan, where=is_reread)
-
-
 def mixed_spreads(
     first: tuple[Floats, Floats], second: tuple[Floats, Floats], share: Floats | float
 ) -> Floats:
@@ -418,6 +412,21 @@ def slots_where(known: Flags, readings: Floats) -> tuple[Ints, Floats]:
                     values[quantity, slot, episode] = readings[episode, item, quantity]
                 slot += 1
     return items, values
+
+
+@kernel
+def clear_reread(items: Ints, values: Floats, count: int) -> None:
+    """In place: empty each slot whose item, among so many, is read again in a later slot."""
+    last_read_in = np.full(count, -1)
+    for episode in range(items.shape[1]):
+        for slot in range(len(items) - 1, -1, -1):
+            item = items[slot, episode]
+            if item >= 0 and last_read_in[item] == episode:
+                items[slot, episode] = -1
+                for quantity in range(len(values)):
+                    values[quantity, slot, episode] = np.nan
+            elif item >= 0:
+                last_read_in[item] = episode
 
 
 @kernel

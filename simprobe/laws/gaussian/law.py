@@ -200,19 +200,18 @@ class GaussianBelief(FilteredBelief):
     law: GaussianCopula
     fading: KalmanFilter
 
-    def _scores(self, with_gains: bool = False) -> Conditioned:
-        moments, fresh = self.pasts.moments, self._fresh_slots()
-        return self.fading.conditioned(moments, self.origins, *fresh, with_gains)
+    @cached_property
+    def _scores(self) -> Conditioned:
+        return self.fading.conditioned(self.pasts.moments, self.origins, *self._fresh_slots())
 
     @cached_property
     def _listed_means(self) -> Floats:
-        centres, spreads, _, _ = self._scores()
-        if len(self.fresh_items):
-            _reset_scores(self.fresh_items, centres, spreads)
-        return self.fading.levels.with_sure_quantities(self.fading.scale.means(centres, spreads))
+        centres, spreads, _, _ = self._scores
+        means = self.fading.scale.means(centres, spreads, self.fresh_items)
+        return self.fading.levels.with_sure_quantities(means)
 
     def _masses(self, episodes: Ints, items: Ints) -> Floats:
-        centres, spreads, _, _ = self._scores()
+        centres, spreads, _, _ = self._scores
         return self.fading.scale.masses(items, centres[episodes, items], spreads[episodes, items])
 
     @cached_property
@@ -226,16 +225,17 @@ class GaussianBelief(FilteredBelief):
         hidden, values = self.law.hypercube(samples)
         if not len(self.items):
             return values[:1].copy()
-        (centres, _, gains, order), scale = self._scores(with_gains=True), self.fading.scale
+        start, scale = (self.pasts.moments, self.origins), self.fading.scale
+        found = self.fading.conditioned(*start, self.items, self.values, with_gains=True)
         table = scale.levels.start, scale.lows, self.law.outcomes.values[0]
-        return _moved_sample(hidden, centres, gains, order, *table)
+        return _moved_sample(hidden, found.centres, found.gains, found.order, *table)
 
     def outlook(self) -> Outlook:
         """Its links need each episode's own covariance."""
         return self._settled().outlook() if len(self.fresh_items) else super().outlook()
 
     def _listed_outlook(self) -> Outlook:
-        (centres, spreads, _, _), scale = self._scores(), self.fading.scale
+        (centres, spreads, _, _), scale = self._scores, self.fading.scale
         blurred, sharpness = self._listed_means[:, 0], self._unchanged[self.origins]
         readings = self.pasts.readings[self.origins, :, 0]
         means = np.where(sharpness > 0, blurred + sharpness * (readings - blurred), blurred)
@@ -244,16 +244,6 @@ class GaussianBelief(FilteredBelief):
         _fill_answers(centres, spreads, means, sharpness, *table, answers, probs, scores)
         links = _links(self.pasts.moments, self.origins, (sharpness < 1) / spreads)
         return Outlook(means, answers, probs, links, scores)
-
-
-@kernel
-def _reset_scores(items: Ints, centres: Floats, spreads: Floats) -> None:
-    """Nobody asks for the mean of an item just read, and the prior's is the cheapest to give."""
-    for slot in range(len(items)):
-        for episode in range(len(centres)):
-            if items[slot, episode] >= 0:
-                centres[episode, items[slot, episode]] = 0.0
-                spreads[episode, items[slot, episode]] = 1.0
 
 
 @kernel

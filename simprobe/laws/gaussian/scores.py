@@ -34,10 +34,13 @@ class Scale:
         _masses(items, centres, spreads, self.levels.start, self.lows, self.highs, masses)
         return masses
 
-    def means(self, centres: Floats, spreads: Floats) -> Floats:
-        """The means of the uncertain quantities. All three are shaped [episode, item]."""
+    def means(self, centres: Floats, spreads: Floats, known: Ints) -> Floats:
+        """The means of the uncertain quantities, shaped [episode, item] as the scores are.
+
+        Nobody asks for those of the items in the slots `known`, so they get the prior's.
+        """
         tables = self.levels.start, self.levels.values, self.lows, self._usual_levels
-        return _means(centres, spreads, *tables, self._grid)
+        return _means(centres, spreads, np.ascontiguousarray(known), *tables, self._grid)
 
     @cached_property
     def _usual_levels(self) -> Floats:
@@ -126,20 +129,23 @@ def _fill_grid(grid: Floats, items: Ints, start: Ints, levels: Floats, lows: Flo
 def _means(
     centres: Floats,
     spreads: Floats,
+    known: Ints,
     start: Ints,
     levels: Floats,
     lows: Floats,
     usual: Floats,
     grid: Floats,
 ) -> Floats:
-    means = np.empty(centres.shape)
+    means, known_in = np.empty(centres.shape), np.full(len(usual) + 1, -1)  # The last is for −1.
     for episode in range(len(means)):
+        for slot in range(len(known)):
+            known_in[known[slot, episode]] = episode
         for item in range(len(usual)):
             mu, sigma = centres[episode, item], spreads[episode, item]
             first, stop = start[item], start[item + 1]
             x = (mu + _GRID_REACH) * ((_GRID_MEANS - 1) / (2.0 * _GRID_REACH))
             y = (sigma - _GRID_NARROWEST) * ((_GRID_SPREADS - 1) / (1.0 - _GRID_NARROWEST))
-            if mu == 0.0 and sigma == 1.0:
+            if known_in[item] == episode or (mu == 0.0 and sigma == 1.0):
                 mean = usual[item]
             elif stop - first > _FEW_VALUES and 0 <= x < _GRID_MEANS - 1 and y >= 0:
                 column, row = int(x), min(int(y), _GRID_SPREADS - 2)
