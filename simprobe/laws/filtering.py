@@ -33,10 +33,10 @@ class Filter(Fading, ABC):
 
     def hear(self, pasts: Pasts, items: Ints, values: Floats, silences: Floats) -> None:
         super().hear(pasts, items, values, silences)
-        outcomes, silences = self.levels.nearest(items, values), np.where(items < 0, 0.0, silences)
+        outcomes = self.levels.nearest(items, values)
         for slot in range(len(items)):
             if np.count_nonzero(silences[slot]):
-                self.advance(pasts.moments, silences[slot])
+                self.advance(pasts.moments, np.where(items[slot] < 0, 0.0, silences[slot]))
             self.observe(pasts.moments, items[slot], outcomes[slot])
 
     def wait(self, pasts: Pasts, times: Floats) -> None:

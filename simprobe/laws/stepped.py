@@ -5,7 +5,7 @@ The last of a past's `moments` is its *clock*: the steps since the episode began
 
 import numpy as np
 
-from simprobe.compiled import Flags, Floats
+from simprobe.compiled import Flags, Floats, kernel
 
 _SNAP = 1e-6  # Of a step. Without it, a sum of many periods would miss the start of one.
 _LAST_STEP = 2.0**61
@@ -21,13 +21,18 @@ def nearest_steps(times: Floats, step: float) -> Floats:
     return whole_steps(times + step / 2, step)
 
 
-def advance_clocks(moments: Floats, times: Floats, step: float) -> tuple[Floats, Floats]:
-    """In place. Returns the step that each past was in, and the one that it is in now."""
-    clocks = moments[:, -1, -1]
-    before, later = np.floor(clocks), clocks + times / step
-    whole = np.floor(later + 0.5)
-    clocks[:] = np.where(np.abs(later - whole) < _SNAP, whole, later)
-    return before, np.floor(clocks)
+@kernel
+def advance_clocks(moments: Floats, times: Floats, step: float) -> Floats:
+    """In place. Its two rows are the step that each past was in, and the one that it is in now."""
+    steps = np.empty((2, len(moments)))
+    for past in range(len(moments)):
+        before = moments[past, -1, -1]
+        later = before + times[past] / step
+        if abs(later - np.floor(later + 0.5)) < _SNAP:
+            later = np.floor(later + 0.5)
+        moments[past, -1, -1] = later
+        steps[0, past], steps[1, past] = np.floor(before), np.floor(later)
+    return steps
 
 
 def read_in_step(ages: Floats, moments: Floats, step: float) -> Flags:

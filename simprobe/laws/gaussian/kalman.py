@@ -61,16 +61,10 @@ class KalmanFilter(Filter):
 
         Unless it is asked `with_gains`, only the last episode's gains and order are kept.
         """
-        count, kept = len(self.rates), len(origins) if with_gains else 1
-        centres = moments[:, -1, :count].take(origins, 0)
-        variances = moments.diagonal(0, 1, 2)[:, :count].take(origins, 0)
-        gains, order = np.zeros((kept, len(items), count)), np.full((kept, len(items)), -1)
-        if len(items):
-            read = np.ascontiguousarray(items), self.levels.nearest(items, values)
-            cuts = self.scale.lows, self.scale.highs
-            _condition(moments, origins, *read, *cuts, centres, variances, gains, order)
-        spreads = np.sqrt(np.maximum(variances, TINY_VARIANCE, out=variances), out=variances)
-        return Conditioned(centres, spreads, gains, order)
+        outcomes = self.levels.nearest(items, values)
+        read, ends = (np.ascontiguousarray(items), outcomes), (self.scale.lows, self.scale.highs)
+        found = _conditioned(moments, origins, *read, *ends, len(self.rates), with_gains)
+        return Conditioned(*found)
 
 
 class MemoryFilter(KalmanFilter):
@@ -84,8 +78,8 @@ class MemoryFilter(KalmanFilter):
 
     def advance(self, moments: Floats, times: Floats) -> None:
         step, cycles, powers, noises, usual = self._dynamics
-        before, now = advance_clocks(moments, times, step)
-        _predict(moments, now - before, cycles.at(before), cycles.at(now), powers, noises, usual)
+        steps = advance_clocks(moments, times, step)
+        _predict(moments, steps, cycles.at(steps.ravel()), powers, noises, usual)
 
 
 @kernel
@@ -113,33 +107,39 @@ def _observe(
 
 
 @kernel
-def _condition(
+def _conditioned(
     moments: Floats,
     origins: Ints,
     items: Ints,
     outcomes: Ints,
     lows: Floats,
     highs: Floats,
-    centres: Floats,
-    variances: Floats,
-    gains: Floats,
-    order: Ints,
-) -> None:
+    count: int,
+    with_gains: bool,
+) -> tuple[Floats, Floats, Floats, Ints]:
     """The update of `_observe`, on the rows of the covariance that it needs and no others."""
-    count, slots = centres.shape[1], np.empty(len(items), np.int64)
+    centres, spreads = np.empty((len(origins), count)), np.empty((len(origins), count))
+    shape = len(origins) if with_gains else 1, len(items)
+    gains, order = np.zeros((shape[0], shape[1], count)), np.empty(shape, np.int64)
+    variances, slots = np.empty(count), np.empty(len(items), np.int64)
     for episode in range(len(origins)):
+        own, past, used = episode if with_gains else 0, origins[episode], 0
+        for item in range(count):
+            centres[episode, item], variances[item] = (
+                moments[past, -1, item],
+                moments[past, item, item],
+            )
         for slot in range(len(items)):  # An insertion sort, by item.
             place = slot
             while place > 0 and items[slots[place - 1], episode] > items[slot, episode]:
                 slots[place] = slots[place - 1]
                 place -= 1
-            slots[place] = slot
-        own, past, used = min(episode, len(gains) - 1), origins[episode], 0
+            slots[place], order[own, slot] = slot, -1
         for place in range(len(slots)):
             item, outcome = items[slots[place], episode], outcomes[slots[place], episode]
-            if item < 0 or variances[episode, item] < TINY_VARIANCE:
+            if item < 0 or variances[item] < TINY_VARIANCE:
                 continue
-            centre, spread = centres[episode, item], math.sqrt(variances[episode, item])
+            centre, spread = centres[episode, item], math.sqrt(variances[item])
             low, high = (lows[outcome] - centre) / spread, (highs[outcome] - centre) / spread
             shift, kept = truncated_moments(low, high)
             for other in range(count):
@@ -153,9 +153,12 @@ def _condition(
                 gain = gains[own, used, other]
                 centres[episode, other] += gain * move
                 gains[own, used, other] = gain = gain * learnt
-                variances[episode, other] -= gain * gain
+                variances[other] -= gain * gain
             order[own, used] = item
             used += 1
+        for item in range(count):
+            spreads[episode, item] = math.sqrt(max(variances[item], TINY_VARIANCE))
+    return centres, spreads, gains, order
 
 
 @kernel
@@ -176,35 +179,30 @@ def _revert(moments: Floats, times: Floats, rates: Floats, usual: Floats) -> Non
 
 @kernel
 def _predict(
-    moments: Floats,
-    steps: Floats,
-    old_cycles: Floats,
-    new_cycles: Floats,
-    powers: Floats,
-    noises: Floats,
-    usual: Floats,
+    moments: Floats, steps: Floats, cycles: Floats, powers: Floats, noises: Floats, usual: Floats
 ) -> None:
-    """Each past takes so many steps, as a sum of powers of two."""
-    size, count = len(usual), old_cycles.shape[1]
+    """Each past goes between its two `steps` by powers of two. `cycles` has a row for each step."""
+    size, count = len(usual), cycles.shape[1]
     for past in range(len(moments)):
-        if steps[past] == 0:
+        taken = steps[1, past] - steps[0, past]
+        if taken == 0:
             continue
         own, knows_nothing = moments[past], True
         for row in range(size):
             knows_nothing &= own[row, row] == usual[row, row]
-        if knows_nothing or steps[past] >= 1 << len(powers):
+        if knows_nothing or taken >= 1 << len(powers):
             for row in range(size):
                 own[size, row] = 0.0
                 for column in range(size):
                     own[row, column] = usual[row, column]
         else:
             for item in range(count):
-                own[size, item] -= old_cycles[past, item]
+                own[size, item] -= cycles[past, item]
             for doubling in range(len(powers)):
-                if int(steps[past]) >> doubling & 1:
+                if int(taken) >> doubling & 1:
                     _transform(own, powers[doubling], noises[doubling])
         for item in range(count):
-            own[size, item] += new_cycles[past, item]
+            own[size, item] += cycles[len(moments) + past, item]
 
 
 @kernel

@@ -236,13 +236,11 @@ class GaussianBelief(FilteredBelief):
 
     def _listed_outlook(self) -> Outlook:
         (centres, spreads, _, _), scale = self._scores, self.fading.scale
-        blurred, sharpness = self._listed_means[:, 0], self._unchanged[self.origins]
-        readings = self.pasts.readings[self.origins, :, 0]
-        means = np.where(sharpness > 0, blurred + sharpness * (readings - blurred), blurred)
+        means, sharpness = self._listed_means[:, 0].copy(), self._unchanged.take(self.origins, 0)
+        known = centres, spreads, sharpness, self.pasts.readings.take(self.origins, 0)
         table = scale.levels.start, scale.levels.values, scale.lows, scale.highs
-        answers, probs, scores = np.zeros((3, *means.shape, len(_NODES)))
-        _fill_answers(centres, spreads, means, sharpness, *table, answers, probs, scores)
-        links = _links(self.pasts.moments, self.origins, (sharpness < 1) / spreads)
+        answers, probs, scores = _answers(means, *known, *table)
+        links = _links(self.pasts.moments, self.origins, spreads, sharpness)
         return Outlook(means, answers, probs, links, scores)
 
 
@@ -259,20 +257,23 @@ def _sharpness(kept: Floats, moments: Floats) -> Floats:
 
 
 @kernel
-def _fill_answers(
+def _answers(
+    means: Floats,
     centres: Floats,
     spreads: Floats,
-    means: Floats,
     sharpness: Floats,
+    readings: Floats,
     start: Ints,
     levels: Floats,
     lows: Floats,
     highs: Floats,
-    answers: Floats,
-    probs: Floats,
-    scores: Floats,
-) -> None:
-    """The last three are an `Outlook`'s. Answers narrow as a reading returns, around the mean."""
+) -> tuple[Floats, Floats, Floats]:
+    """An `Outlook`'s answers, probs and scores.
+
+    As far as a reading returns, it moves its item's `means` in place, and narrows the answers.
+    """
+    shape = len(means), means.shape[1], len(_NODES)
+    answers, probs, scores = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     for episode in range(len(means)):
         for item in range(means.shape[1]):
             centre, spread = centres[episode, item], spreads[episode, item]
@@ -291,23 +292,27 @@ def _fill_answers(
                 answers[episode, item, place] = levels[outcome]
                 probs[episode, item, place], scores[episode, item, place] = chance, score
                 rough += levels[outcome] * chance
-            mean, blur = means[episode, item], 1 - sharpness[episode, item]
+            mean, sharp = means[episode, item], sharpness[episode, item]
+            if sharp:
+                means[episode, item] = mean = mean + sharp * (readings[episode, item, 0] - mean)
             for place in range(len(_NODES)):
-                answers[episode, item, place] = mean + blur * (
-                    answers[episode, item, place] - rough
-                )
+                deviation = answers[episode, item, place] - rough
+                answers[episode, item, place] = mean + (1 - sharp) * deviation
+    return answers, probs, scores
 
 
 @kernel
-def _links(moments: Floats, origins: Ints, scales: Floats) -> Floats:
-    """The scores' covariances, with each item's multiplied by its `scales[episode, item]`."""
-    episodes, count = scales.shape
-    links = np.empty((episodes, count, count))
+def _links(moments: Floats, origins: Ints, spreads: Floats, sharpness: Floats) -> Floats:
+    """The scores' correlations. An item that is known for sure has none."""
+    episodes, count = spreads.shape
+    links, scales = np.empty((episodes, count, count)), np.empty(count)
     for episode in range(episodes):
         past = origins[episode]
+        for item in range(count):
+            scales[item] = 1 / spreads[episode, item] if sharpness[episode, item] < 1 else 0.0
         for row in range(count):
             for column in range(count):
-                scale = scales[episode, row] * scales[episode, column]
+                scale = scales[row] * scales[column]
                 links[episode, row, column] = moments[past, row, column] * scale
     return links
 

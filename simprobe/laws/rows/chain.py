@@ -10,6 +10,7 @@ import numpy as np
 
 from simprobe.compiled import Bits, Flags, Floats, Ints, kernel
 from simprobe.laws.levels import last_below
+from simprobe.laws.stepped import advance_clocks
 from simprobe.model.law import DRIFT_COUNTER
 from simprobe.model.streams import random_bits, uniform
 
@@ -56,6 +57,11 @@ class Chain(NamedTuple):
         reach = math.ceil(math.log(_FORGOTTEN) / math.log(follow or _FORGOTTEN))
         return cls(step, follow, cycle, followed, jumps, np.cumsum(jumps, axis=1), reach)
 
+    def advance(self, moments: Floats, times: Floats) -> None:
+        """In place: this much time passes for the weights of each past."""
+        steps, follows = advance_clocks(moments, times, self.step), self.follow * self.followed
+        _pass_steps(moments, steps, follows, self.jumps, self.cycle, self.reach)
+
 
 @kernel
 def _place(step: float, cycle: float, places: int) -> int:
@@ -83,16 +89,19 @@ def rows_at(keys: Bits, steps: Ints, chain: Chain) -> Ints:
 
 
 @kernel
-def pass_steps(moments: Floats, before: Floats, now: Floats, chain: Chain) -> None:
-    """In place: the rows' weights in each past go on from one step to a later one."""
-    rows = len(chain.followed)
+def _pass_steps(
+    moments: Floats, steps: Floats, follows: Floats, jumps: Floats, cycle: float, reach: int
+) -> None:
+    """In place: each past's weights go on from the first of its two `steps` to the second."""
+    rows = len(follows)
     for past in range(len(moments)):
-        weights = moments[past, 0]
-        for left in range(int(min(now[past] - before[past], chain.reach)), 0, -1):
+        weights, now = moments[past, 0], steps[1, past]
+        taken = int(now - steps[0, past]) if now - steps[0, past] < reach else reach
+        for left in range(taken, 0, -1):
             moved = 0.0
             for row in range(rows - 1, 0, -1):
-                weights[row] = chain.follow * chain.followed[row - 1] * weights[row - 1]
+                weights[row] = follows[row - 1] * weights[row - 1]
                 moved += weights[row]
-            weights[0], place = 0.0, _place(now[past] - left + 1, chain.cycle, len(chain.jumps))
+            weights[0], place = 0.0, _place(now - left + 1, cycle, len(jumps))
             for row in range(rows):
-                weights[row] += (1 - moved) * chain.jumps[place, row]
+                weights[row] += (1 - moved) * jumps[place, row]

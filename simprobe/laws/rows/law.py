@@ -5,13 +5,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from simprobe.compiled import Bits, Floats, Ints, frozen
+from simprobe.compiled import Bits, Floats, Ints, frozen, kernel
 from simprobe.laws.fading import Pasts
 from simprobe.laws.filtering import Filter, FilteredBelief
 from simprobe.laws.rows import chain, weights
 from simprobe.laws.rows.chain import Chain, Succession
 from simprobe.laws.rows.weights import WIDTHS, Recorded, Starts, Widths
-from simprobe.laws.stepped import advance_clocks, whole_steps
+from simprobe.laws.stepped import whole_steps
 from simprobe.model.belief import NO_LINKS, Belief, Outlook, slots_of
 from simprobe.model.distribution import DEFAULT_BINS, Distribution
 from simprobe.model.law import JointLaw, LawWork, StoredWorlds, Worlds
@@ -109,12 +109,6 @@ class RecordedRows(JointLaw):
         means = rows * (6.0 + 0.2 * self.count + 1.5 * min(revealed, 8))
         return LawWork(100.0 + 4.0 * self.count, means, rows)
 
-    @cached_property
-    def outcome_table(self) -> Ints:
-        """Shaped [item, answer]: each item's outcomes, and then −1."""
-        places = np.arange(self.sizes.max())
-        return np.where(places < self.sizes[:, None], self.outcomes.start[:-1, None] + places, -1)
-
 
 def _independent_cases(recorded: Recorded) -> float:
     """Rows that are like their neighbours count for less than their number."""
@@ -141,7 +135,7 @@ class RowFilter(Filter):
 
     def advance(self, moments: Floats, times: Floats) -> None:
         if self._chain is not None:
-            chain.pass_steps(moments, *advance_clocks(moments, times, self.step), self._chain)
+            self._chain.advance(moments, times)
 
 
 class RowsBelief(FilteredBelief):
@@ -167,21 +161,35 @@ class RowsBelief(FilteredBelief):
             return self.law.stratified(np.arange(self.law.count), samples)[:1]
         return weights.sample(*self._state, _order(samples))
 
-    def _sure_readings(self) -> Floats:
-        """Shaped [episode, item], with NaN for an item that is not known for sure."""
-        sure = np.full((len(self), self.law.count + 1), np.nan)
+    def _listed_outlook(self) -> Outlook:
+        sure = np.full((len(self), self.law.count + 1), np.nan)  # The last is for unused slots.
         if not self.readings_hold:
             held = np.where(self._unchanged, self.pasts.readings[:, :, 0], np.nan)
-            sure[:, :-1] = held[self.origins]
-        sure[np.arange(len(self)), self.fresh_items] = self.fresh_values[0]
-        return sure[:, :-1]
+            sure[:, :-1] = held.take(self.origins, 0)
+        if len(self.fresh_items):
+            sure[np.arange(len(self)), self.fresh_items] = self.fresh_values[0]
+        chances, levels = weights.chances(*self._state), self.fading.levels
+        found = _outlook(chances, sure, levels.start, levels.values, int(levels.sizes.max()))
+        return Outlook(*found, *NO_LINKS)
 
-    def _listed_outlook(self) -> Outlook:
-        table, sure = self.law.outcome_table, self._sure_readings()
-        probs = weights.chances(*self._state).take(table, 1)
-        probs *= table >= 0
-        answers = np.repeat(self.fading.levels.values[table][None], len(self), axis=0)
-        episode, item = np.nonzero(~np.isnan(sure))
-        probs[episode, item] = 0.0
-        answers[episode, item, 0], probs[episode, item, 0] = sure[episode, item], 1.0
-        return Outlook((answers * probs).sum(axis=2), answers, probs, *NO_LINKS)
+
+@kernel
+def _outlook(
+    chances: Floats, sure: Floats, start: Ints, levels: Floats, most: int
+) -> tuple[Floats, Floats, Floats]:
+    """`sure` is shaped [episode, item], and has NaN for an item that is not known for sure."""
+    episodes, count = len(sure), len(start) - 1
+    means = np.zeros((episodes, count))
+    answers, probs = np.zeros((episodes, count, most)), np.zeros((episodes, count, most))
+    for episode in range(episodes):
+        for item in range(count):
+            if not np.isnan(sure[episode, item]):
+                means[episode, item] = answers[episode, item, 0] = sure[episode, item]
+                probs[episode, item, 0] = 1.0
+                continue
+            for outcome in range(start[item], start[item + 1]):
+                place = outcome - start[item]
+                answers[episode, item, place] = levels[outcome]
+                probs[episode, item, place] = chances[episode, outcome]
+                means[episode, item] += levels[outcome] * chances[episode, outcome]
+    return means, answers, probs

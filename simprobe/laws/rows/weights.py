@@ -88,20 +88,17 @@ def believed(
     items: Ints, values: Floats, starts: Starts, recorded: Recorded
 ) -> Iterator[tuple[slice, Floats]]:
     """A few episodes at a time, and their weights, shaped [episode, row]."""
-    rows = len(recorded.probs)
-    # Outcomes are numbered in the order of their items, so both sort alike.
-    items, outcomes = (
-        np.sort(items, axis=0),
-        np.sort(recorded.levels.nearest(items, values), axis=0),
-    )
+    rows, outcomes = len(recorded.probs), items
+    if len(items):  # Outcomes are numbered in the order of their items, so both sort alike.
+        outcomes = np.sort(recorded.levels.nearest(items, values), axis=0)
+        items = np.sort(items, axis=0)
     size = max(_WEIGHTS_AT_ONCE // rows, 1)
     for first in range(0, len(starts.origins), size):
         some = slice(first, first + size)
-        weights = np.ascontiguousarray(starts.weights[starts.origins[some], :, :rows])
+        weights = starts.weights.take(starts.origins[some], 0)
         for slot in range(len(items)):
             weigh(weights, items[slot, some], outcomes[slot, some], recorded)
-        _flatten(weights[:, 0], recorded.probs, recorded.heaviest)
-        yield some, weights[:, 0]
+        yield some, _flattened(weights, recorded.probs, recorded.heaviest)
 
 
 def means(items: Ints, values: Floats, starts: Starts, recorded: Recorded) -> Floats:
@@ -171,10 +168,13 @@ def _weigh(
 
 
 @kernel
-def _flatten(weights: Floats, probs: Floats, heaviest: float) -> None:
-    """In place: until no row is too heavy. Then the negligible ones are left out."""
+def _flattened(weights: Floats, probs: Floats, heaviest: float) -> Floats:
+    """Shaped [episode, row]: flattened until no row is too heavy, and without the negligible."""
+    found = np.empty((len(weights), len(probs)))
     for episode in range(len(weights)):
-        own, is_heavy, flattenings = weights[episode], True, 0
+        own, is_heavy, flattenings = found[episode], True, 0
+        for row in range(len(own)):
+            own[row] = weights[episode, 0, row]
         while is_heavy:
             is_heavy, total = False, 0.0
             for row in range(len(own) if flattenings < _MOST_FLATTENINGS else 0):
@@ -189,6 +189,7 @@ def _flatten(weights: Floats, probs: Floats, heaviest: float) -> None:
             for row in range(len(own)):
                 own[row] *= 1 / total
             flattenings += 1
+    return found
 
 
 @kernel
