@@ -1,1 +1,1 @@
-"""The joint laws of the items, each with its own kind of belief."""
+"""The joint laws of the items. Each family has one belief, for still and for drifting values."""

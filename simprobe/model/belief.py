@@ -1,4 +1,4 @@
-"""What a block of episodes knows at a moment. Each law has its own kind of belief.
+"""What a block of episodes knows at a moment. Each family of laws has its own kind of belief.
 
 Problems, policies, observations and the view ask a belief and nothing else, so they need not know
 which law made it, or whether its values drift. A belief never changes: each move gives a new one.
@@ -205,7 +205,7 @@ class Belief(ABC):
         all_values = np.concatenate((self.values, values), axis=1)
         clear_reread(all_items, all_values, self.law.count)
         used = (all_items >= 0).any(axis=1)
-        if np.count_nonzero(used) < len(used):
+        if not used.all():
             all_items, all_values = all_items[used], all_values.compress(used, axis=1)
         return self.holding(all_items, all_values)
 

@@ -94,7 +94,11 @@ def _observe(
             continue
         centre, spread = moments[past, size, item], math.sqrt(moments[past, item, item])
         low, high = (lows[outcome] - centre) / spread, (highs[outcome] - centre) / spread
-        excess = low - wildest if low > wildest else high + wildest if high < -wildest else 0.0
+        excess = 0.0
+        if low > wildest:
+            excess = low - wildest
+        elif high < -wildest:
+            excess = high + wildest
         shift, kept = truncated_moments(low - excess, high - excess)
         for row in range(size):
             gains[row] = moments[past, item, row] / spread
@@ -125,10 +129,8 @@ def _conditioned(
     for episode in range(len(origins)):
         own, past, used = episode if with_gains else 0, origins[episode], 0
         for item in range(count):
-            centres[episode, item], variances[item] = (
-                moments[past, -1, item],
-                moments[past, item, item],
-            )
+            centres[episode, item] = moments[past, -1, item]
+            variances[item] = moments[past, item, item]
         for slot in range(len(items)):  # An insertion sort, by item.
             place = slot
             while place > 0 and items[slots[place - 1], episode] > items[slot, episode]:

@@ -216,7 +216,10 @@ class GaussianBelief(FilteredBelief):
 
     @cached_property
     def _unchanged(self) -> Floats:
-        """A normal belief blurs a reading. The less of its spread is drift, the more returns."""
+        """A normal belief blurs a reading. The less of its spread is drift, the more returns.
+
+        That goes by the past's spread, so a fresh reading of another item does not change it.
+        """
         if self.fading.step:
             return super()._unchanged
         return _sharpness(self._kept, self.pasts.moments)

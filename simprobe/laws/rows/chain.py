@@ -59,7 +59,8 @@ class Chain(NamedTuple):
 
     def advance(self, moments: Floats, times: Floats) -> None:
         """In place: this much time passes for the weights of each past."""
-        steps, follows = advance_clocks(moments, times, self.step), self.follow * self.followed
+        steps = advance_clocks(moments, times, self.step)
+        follows = np.where(self.followed, self.follow, 0.0)
         _pass_steps(moments, steps, follows, self.jumps, self.cycle, self.reach)
 
 

@@ -172,24 +172,31 @@ def _flattened(weights: Floats, probs: Floats, heaviest: float) -> Floats:
     """Shaped [episode, row]: flattened until no row is too heavy, and without the negligible."""
     found = np.empty((len(weights), len(probs)))
     for episode in range(len(weights)):
-        own, is_heavy, flattenings = found[episode], True, 0
+        own = found[episode]
         for row in range(len(own)):
             own[row] = weights[episode, 0, row]
-        while is_heavy:
-            is_heavy, total = False, 0.0
-            for row in range(len(own) if flattenings < _MOST_FLATTENINGS else 0):
+        for _ in range(_MOST_FLATTENINGS):
+            is_heavy = False
+            for row in range(len(own)):
                 is_heavy |= own[row] > heaviest
+            if not is_heavy:
+                break
             for row in range(len(own)):
-                if is_heavy:
-                    own[row] = math.sqrt(own[row] * probs[row])
-                else:
-                    own[row] = own[row] if own[row] >= _NEGLIGIBLE * probs[row] else 0.0
-            for row in range(len(own)):
-                total += own[row]
-            for row in range(len(own)):
-                own[row] *= 1 / total
-            flattenings += 1
+                own[row] = math.sqrt(own[row] * probs[row])
+            _normalise(own)
+        for row in range(len(own)):
+            own[row] = own[row] if own[row] >= _NEGLIGIBLE * probs[row] else 0.0
+        _normalise(own)
     return found
+
+
+@kernel
+def _normalise(weights: Floats) -> None:
+    total = 0.0
+    for row in range(len(weights)):  # It compiles much sooner than `sum`.
+        total += weights[row]
+    for row in range(len(weights)):
+        weights[row] *= 1 / total
 
 
 @kernel
