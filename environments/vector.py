@@ -241,8 +241,9 @@ def _spread(
 ) -> tuple[Floats, Flags]:
     """All of a step's arrays at once, which is quicker than making each in Python.
 
-    The numbers are zeros for the reward, and the score, spend and time. The flags are for who is terminated, who is
-    truncated and who has stepped, and then three that repeat the first and three that are all set.
+    The numbers are zeros for the reward, and the score, spend and time. The flags are for who is
+    terminated, who is truncated and who has stepped, and then three that repeat the first and three
+    that are all set.
     """
     numbers, flags = np.zeros((4, count)), np.zeros((9, count), np.bool_)
     flags[2], flags[6:] = True, True

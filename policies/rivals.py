@@ -27,8 +27,6 @@ from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.batteries import Pace, in_turn, need_pacing, pace
 from simprobe.policies.planning.sampled_worlds import drawn_worlds
 from simprobe.policies.planning.trials import Settings, Trial, plays_for
-from simprobe.problems.selection.base import Selection
-from simprobe.problems.selection.picking import Picking
 
 Pacing = Literal["items", "rounds", "none"]
 Choices = dict[str, Sequence[Any]]
@@ -115,13 +113,13 @@ class Rival(BuiltIn):
 
     def _in_decision(self, belief: Belief) -> Flags:
         """The items that the decision takes, on a problem that takes some and leaves the others."""
-        if not isinstance(problem := self.scenario.problem, Selection):
+        if not (problem := self.scenario.problem).selects_items:
             return np.zeros((len(belief), belief.law.count), bool)
         return problem.taken(problem.decide(belief).decisions)
 
     def _deciding_work(self) -> float:
         scenario = self.scenario
-        takes_some = isinstance(scenario.problem, Selection)
+        takes_some = scenario.problem.selects_items
         return takes_some * scenario.workload.decide_work(scenario.law, len(scenario.items))
 
 
@@ -237,11 +235,11 @@ class Thompson(Rival):
         if problem.quantities[0].is_place:
             moved = (worlds[:, 0] != views.readings[:, :, 0]).sum(axis=0)
             return _highest_first(moved, views.ages)
-        if not isinstance(problem, Selection):
+        if not problem.selects_items:
             surprise = np.abs(worlds - belief.expected_values().swapaxes(1, 2)).sum(axis=1)
             return _highest_first(surprise.max(axis=0), views.ages)
         best = (-problem.sign * worlds[:, 0]).max(axis=0)
-        if isinstance(problem, Picking):
+        if problem.picks_the_best:
             return _highest_first(best, views.ages)
         law, everything = self._nothing_to_infer, np.arange(len(self.scenario.items))
         known = (law.after_probing(everything, world.swapaxes(1, 2).copy()) for world in worlds)
@@ -254,5 +252,5 @@ class Thompson(Rival):
     def ranking_work(self) -> float:
         law = self.scenario.law
         drawing = (40.0 if law.independent else 60.0) * law.sizes.clip(max=64).sum()
-        deciding = 0.0 if isinstance(self.scenario.problem, Picking) else 3 * self._deciding_work()
+        deciding = 0.0 if self.scenario.problem.picks_the_best else 3 * self._deciding_work()
         return float(4 * super().ranking_work() + drawing + deciding)

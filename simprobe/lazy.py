@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar
 Value = TypeVar("Value")
 
 
-class lazy(Generic[Value]):  # noqa: N801
-    """As `functools.cached_property`, whose lock in Python 3.11 is slow, and shared by all threads."""
+class lazy(Generic[Value]):
+    """As `functools.cached_property`, whose lock in Python 3.11 is slow and holds up threads."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__

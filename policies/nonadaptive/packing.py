@@ -273,7 +273,7 @@ class Mixed(HeavyTail):
         if not len(self._affordable):
             return self._affordable
         plans = [np.empty(0, np.int64), *self.plans()]
-        picks_one = isinstance(problem, Picking) and problem.backup and problem.decision_size == 1
+        picks_one = problem.picks_the_best and problem.backup and problem.decision_size == 1
         if picks_one and not self.printed:
             ranked = np.argsort(-self._law.prior_means[0], kind="stable")
             for reserve in ranked[: min(self.scenario.most_probes + 1, _MOST_RESERVES)].tolist():

@@ -61,7 +61,7 @@ def best_timetable(scenario: Scenario, plan: Ints, effort: float) -> Timetable:
     """`plan` is the best set for a single round."""
     cycle = shortened(scenario, _length(scenario))
     rotas = list(_rotas(scenario, plan))
-    if not isinstance(scenario.problem, Picking):
+    if not scenario.problem.picks_the_best:
         return Timetable(_by_trial(cycle, rotas, None, effort))
     tables = [_table(cycle, *rota) for rota in rotas]
     best = _by_formula(cycle, tables, cycle is not scenario and scenario.drifts, effort)

@@ -10,7 +10,6 @@ from simprobe.model.capabilities import SetObjective
 from simprobe.model.work import Overhead, Ration
 from simprobe.policies.planning.flights import Flights
 from simprobe.policies.planning.scored import Scored
-from simprobe.problems.selection.base import Selection
 
 _BLOCK = 16_384
 _FEWEST_ESTIMATES = 128  # About as many as a search takes to rank the items and value its starts.
@@ -32,7 +31,7 @@ def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     own = scenario.shortcuts.set_objective(scenario.law)
     if own is not None:
         return own
-    by_means = isinstance(scenario.problem, Selection) or scenario.estimator.scores_by_means
+    by_means = scenario.problem.selects_items or scenario.estimator.scores_by_means
     if scenario.law.empirical and by_means:
         return Scored(scenario, work_per_set)
     each = scenario.workload.estimate_work(scenario.law, scenario.most_probes)
@@ -127,11 +126,11 @@ class Sampled(SetObjective):
 
     exact = False
     _FINALISTS = 4
-    _HEAT_SHARE = 8
+    _SCREENING_SHARE = 8
 
     def __init__(self, scenario: Scenario, samples: int) -> None:
         self._scenario, self._law, self._samples = scenario, scenario.law, samples
-        self._heat = max(samples // self._HEAT_SHARE, min(samples, 32))
+        self._screening = max(samples // self._SCREENING_SHARE, min(samples, 32))
 
     def loss(self, chosen: Ints) -> float:
         return self._mean_loss(chosen, self._law.stratified(chosen, self._samples))
@@ -139,12 +138,12 @@ class Sampled(SetObjective):
     def loss_with_each(self, chosen: Ints, candidates: Ints) -> Floats:
         if len(candidates) <= self._FINALISTS:
             return super().loss_with_each(chosen, candidates)
-        # A short heat picks the few that deserve all the samples.
-        heat = self._law.stratified(np.append(chosen, 0), self._heat)
+        # A few samples pick the few that deserve all the samples.
+        screening = self._law.stratified(np.append(chosen, 0), self._screening)
         losses = np.empty(len(candidates))
         for place, item in enumerate(candidates):
-            heat[:, -1:] = self._law.stratified(candidates[place : place + 1], self._heat)
-            losses[place] = self._mean_loss(np.append(chosen, item), heat)
+            screening[:, -1:] = self._law.stratified(candidates[place : place + 1], self._screening)
+            losses[place] = self._mean_loss(np.append(chosen, item), screening)
         finalists = np.argsort(losses, kind="stable")[: self._FINALISTS]
         final = super().loss_with_each(chosen, candidates[finalists])
         losses = np.maximum(losses + (final - losses[finalists]).mean(), final.max())
@@ -154,8 +153,8 @@ class Sampled(SetObjective):
     def work(self, size: int, candidates: int) -> float:
         each = self._scenario.workload.estimate_work(self._law, size + 1) + 6.0 * size
         full = min(candidates, self._FINALISTS) * (Overhead.CALL + each * self._samples)
-        heat = candidates * (Overhead.CALL + each * self._heat)
-        return full + heat if candidates > self._FINALISTS else full
+        screening = candidates * (Overhead.CALL + each * self._screening)
+        return full + screening if candidates > self._FINALISTS else full
 
     def _mean_loss(self, chosen: Ints, values: Floats) -> float:
         # The expected score given what is seen has far less noise than the score itself.

@@ -14,7 +14,6 @@ from simprobe.model.law import StoredWorlds
 from simprobe.model.marginals import MarginalLaw
 from simprobe.model.scenario import Scenario
 from simprobe.model.work import Overhead
-from simprobe.problems.selection.base import Selection
 
 _FEWEST_WORLDS, _MOST_WORLDS, _MOST_CELLS = 32, 16_384, 4e6
 _RIDGE = 0.01
@@ -32,7 +31,7 @@ class Scored(SetObjective):
     def __init__(self, scenario: Scenario, work_per_set: float) -> None:
         self._scenario, law, problem = scenario, scenario.law, scenario.problem
         self._plain, self._wary = Independent(law.marginals), None
-        if isinstance(problem, Selection) and problem.backup and not law.independent:
+        if problem.selects_items and problem.backup and not law.independent:
             self._wary = copy.copy(problem)
             self._wary.backup = False
         affordable = work_per_set / self._each(scenario.most_probes)

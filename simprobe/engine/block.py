@@ -39,7 +39,7 @@ class IllegalAction(PolicyError):
 
 
 class Heard(NamedTuple):
-    """Readings that have come in turn, in slots as a `ProbeKind` has them, and the clock at each."""
+    """Readings that have come in turn, in slots as for a `ProbeKind`, and the clock at each."""
 
     probes: Ints
     items: Ints
@@ -51,8 +51,8 @@ class Block:
     """Its moves apply to some of its episodes, whose `rows` ascend. It knows no world.
 
     Attributes:
-        tracked: The belief as of each episode's latest reading. It is None where the latest readings
-            say it all, which is for exact probes of still values.
+        tracked: The belief as of each episode's latest reading. It is None where the latest
+            readings say it all, which is for exact probes of still values.
     """
 
     restrictions = UNRESTRICTED

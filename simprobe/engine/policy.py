@@ -57,7 +57,7 @@ class BlockPolicy(Policy):
         """
 
     def purchases(self, views: Views) -> Floats:
-        """In preplanning, the amounts that each episode has bought once it commits of its own will."""
+        """In preplanning, what each episode has bought once it commits of its own will."""
         return views.bought
 
     def commits_plainly(self, scenario: "Scenario") -> bool:

@@ -1,8 +1,9 @@
 """The rules: what is legal in an episode, and what each move does to its state.
 
-They know budgets, lanes, batteries, deadlines and rounds. They do not know what a probe will show or
-how long it will take: a driver says that. Each rule is for one episode. Where it takes `rows`, it is
-applied to each of those episodes in turn, and column j of its other arguments is for `rows[j]`.
+They know budgets, lanes, batteries, deadlines and rounds. They do not know what a probe will show
+or how long it will take: a driver says that. Each rule is for one episode. Where it takes `rows`,
+it is applied to each of those episodes in turn, and column j of its other arguments is for
+`rows[j]`.
 """
 
 from typing import Any, NamedTuple, Self
@@ -98,7 +99,7 @@ def refusals(status: Table, probes: Table, items: Table, rules: Rules, rows: Int
 
 @kernel
 def _judge(now: Any, probes: Table, items: Table, rules: Rules, first: int, found: Table) -> None:
-    """Fills in the refusals of the `first` probe and of those after it: the highest that applies."""
+    """Fills in the highest refusal that applies to the `first` probe, and to those after it."""
     costs, items_read, battery_limits = rules.costs, rules.items_read, rules.battery_limits
     for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
     spent, limit, stop = now.spent, rules.limit, len(found)

@@ -13,7 +13,7 @@ Table = NDArray[Any]
 """An array of records."""
 
 OPEN, COMMITTED, IN_EFFECT, OVER = range(4)
-"""A round's phases: the policy may act; its decision is made; it is in effect; that was the last."""
+"""A round's phases: the policy may act; its decision is made; is in effect; was the last one."""
 
 NEVER = -1
 EARLIER = -2

@@ -182,7 +182,7 @@ class Views:
 
     @property
     def revealed(self) -> Floats:
-        """The latest readings, or NaN. Where an item has several quantities, they are a last axis."""
+        """The latest readings, or NaN. Several quantities make a last axis."""
         return (
             self.readings[:, :, 0].copy() if self.scenario.law.width == 1 else self.readings.copy()
         )

@@ -1,4 +1,4 @@
-"""The plans of the built-in policies: each sends a wave of probes, waits, and goes on from there."""
+"""The plans of the built-in policies: each sends a wave of probes, waits, and repeats."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence

@@ -14,7 +14,6 @@ from simprobe.engine.drivers.playing import play_round
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Scenario
 from simprobe.model.work import Overhead, Ration
-from simprobe.problems.selection.base import Selection
 from simprobe.results.details import Details, ExampleRound, RoundLog
 from simprobe.results.spread import Spread
 
@@ -69,7 +68,7 @@ def round_log(entrant: Entrant, played: Iterable[Driver], rounds: int) -> RoundL
     has_batteries = scenario.timing.rounds > 1 and capacities.any()
     for driver in islice(played, int(np.clip(affordable, _FEWEST_LOGGED, _MOST_LOGGED))):
         latest, picked = driver.latest, []
-        if isinstance(problem, Selection):
+        if problem.selects_items:
             names = problem.describe(latest.decided[:, 0]) or []
             picked = list(map(problem.item_index, [names] if isinstance(names, str) else names))
         probed.append(sorted(latest.probed))
@@ -100,14 +99,14 @@ def _counted_decisions(scenario: Scenario, entrants: Sequence[Entrant], episodes
 
 def _counts_in_batch(entrant: Entrant) -> bool:
     stepping = entrant.scenario.timing.rounds * Overhead.BLOCK_ROUND
-    return entrant.rule is not None and entrant.engine == "fast" and stepping < Ration.PAGE / 10
+    return entrant.built_in is not None and entrant.engine == "fast" and stepping < Ration.PAGE / 10
 
 
 def _probe_counts(entrant: Entrant, seed: int, decisions: int) -> Floats:
     """In how many of the first decisions each item was probed."""
     scenario, rounds = entrant.scenario, entrant.scenario.timing.rounds
-    if entrant.rule is not None and _counts_in_batch(entrant) and decisions >= rounds:
-        return Player(scenario, entrant.rule).probe_counts(seed, decisions // rounds)
+    if entrant.built_in is not None and _counts_in_batch(entrant) and decisions >= rounds:
+        return Player(scenario, entrant.built_in).probe_counts(seed, decisions // rounds)
     counts = np.zeros(len(scenario.probes))
     for first in range(0, decisions, rounds):
         for driver in islice(_rounds_of(entrant, seed, first // rounds), decisions - first):

@@ -58,12 +58,12 @@ class Entrant:
         with blaming(policy, self.name, "while planning"):
             policy.plan(scenario)
         self.plan_seconds = time.perf_counter() - began
-        # The caller may plan the same object again. A user's code cannot be copied, so it is marked.
+        # The caller may plan this object again. A user's own cannot be copied, so it is marked.
         self.policy = policy if policy.runs_users_code else copy.copy(policy)
         self._mark = self.policy.plan_mark = secrets.token_hex(8)
         is_built_in = isinstance(self.policy, BuiltIn) and self.policy.acts_on_blocks
-        self.rule = cast(BuiltIn, self.policy) if is_built_in else None
-        self.scenario = self.rule.scenario if self.rule else scenario
+        self.built_in = cast(BuiltIn, self.policy) if is_built_in else None
+        self.scenario = self.built_in.scenario if self.built_in else scenario
         self._on_simpy = engine == "simpy"
         self.equip(planning, expecting and can_expect(self.scenario))
 
@@ -94,11 +94,15 @@ class Entrant:
     @property
     def may_keep_state(self) -> bool:
         """Whether it is a user's code, whose episodes must then be played in order."""
-        return not self._player or (self.rule is None and self.policy.runs_users_code)
+        return not self._player or (self.built_in is None and self.policy.runs_users_code)
 
     @property
     def exact(self) -> float | None:
-        return None if self.rule is None or self.rule.exact is None else float(self.rule.exact)
+        return (
+            None
+            if self.built_in is None or self.built_in.exact is None
+            else float(self.built_in.exact)
+        )
 
     @property
     def illegal(self) -> int:
@@ -108,19 +112,19 @@ class Entrant:
     @property
     def fixed_plan(self) -> list[int] | None:
         """The set that it sends in every round, if there is one."""
-        planned = self.rule.planned if self.rule else None
+        planned = self.built_in.planned if self.built_in else None
         return list(planned.items.tolist()) if isinstance(planned, SameSet) else None
 
     def first_probes(self) -> list[int] | None:
         """Those that a built-in policy starts every episode with, if they are always the same."""
-        if self.rule is None or (self.draws_lots and self.scenario.events):
+        if self.built_in is None or (self.draws_lots and self.scenario.events):
             return None
         if self.fixed_plan is not None and not self.scenario.events:
             return sorted(self.fixed_plan)
         block = DrawnBlock.numbered(self.scenario, 0, 0, _OPENINGS, Purpose.PLANNING_WORLD)
         rows = block.all
         while len(rows):
-            block.send(rows, actions := asked(self.rule, block.views(rows)))
+            block.send(rows, actions := asked(self.built_in, block.views(rows)))
             rows = rows[actions[-1] < len(self.scenario.probes)]
         sent = block.views(block.all).pending
         return list(np.flatnonzero(sent[0]).tolist()) if (sent == sent[0]).all() else None
@@ -128,21 +132,21 @@ class Entrant:
     @property
     def is_fixed(self) -> bool:
         """Whether its probes are settled in advance, but for making up for lost ones."""
-        return self.rule is not None and not self.rule.adapts and not self.draws_lots
+        return self.built_in is not None and not self.built_in.adapts and not self.draws_lots
 
     @property
     def schedule(self) -> list[list[int]] | None:
-        rule = self.rule.planned if self.rule and self.is_fixed else None
+        rule = self.built_in.planned if self.built_in and self.is_fixed else None
         return rule.rounds() if isinstance(rule, Timetable) else None
 
     @property
     def draws_lots(self) -> bool:
-        return isinstance(self.rule, RandomProbes)
+        return isinstance(self.built_in, RandomProbes)
 
     def is_idle(self, scenario: Scenario) -> bool:
         """Whether it takes that scenario's default decision at once."""
         if scenario.problem.goods is not None:
-            return type(self.rule) is NoProbes
+            return type(self.built_in) is NoProbes
         return self.fixed_plan == [] and self.scenario.problem is scenario.problem
 
     @property
@@ -152,8 +156,8 @@ class Entrant:
         probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
         varied = not self._player or self.fixed_plan != []
         work = law.draw_work() + self._deciding_work(probes) + workload.score_work(varied)
-        work += 3.0 * probes + (self.rule.episode_work if self.rule else 0.0)
-        if self._player and self.rule is None:
+        work += 3.0 * probes + (self.built_in.episode_work if self.built_in else 0.0)
+        if self._player and self.built_in is None:
             work += self._learner_work(self.policy.step_work, probes)
         if law.count > _CACHED_ITEMS:
             work *= _UNCACHED
@@ -165,10 +169,10 @@ class Entrant:
 
     def _deciding_work(self, probes: int) -> float:
         scenario = self.scenario
-        if scenario.problem.goods is not None and (not self.rule or self.rule.buys_blindly):
+        if scenario.problem.goods is not None and (not self.built_in or self.built_in.buys_blindly):
             return 0.0
         work = scenario.workload.decide_work(scenario.law, probes)
-        if isinstance(scenario.problem, Remembering) and self.rule and not self.draws_lots:
+        if isinstance(scenario.problem, Remembering) and self.built_in and not self.draws_lots:
             work *= self._share_of_new_states(probes)
         return work
 

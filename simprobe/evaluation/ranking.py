@@ -68,7 +68,7 @@ class Ranking:
             if new_class or not self._tied(i, leader):
                 leader, rank = i, place - first_of_class + 1
             entrant, expected = entrants[i], scores.best[i].mean
-            notes = list(entrant.rule.notes if entrant.rule else ())
+            notes = list(entrant.built_in.notes if entrant.built_in else ())
             gap = None if self.reference is None else _gap(expected, self.reference.value, sign)
             if scores.misled[i]:
                 notes.append(info("missed-rare-values", _MISLED))
@@ -132,7 +132,7 @@ class Ranking:
         return self._tally.difference(i, j).may_be_zero(self._tally.score[i].mean)
 
     def _apart(self, entrant: Entrant, column: int) -> str | None:
-        rule = entrant.rule
+        rule = entrant.built_in
         if rule and rule.augmented:
             return "augmented"
         if self._scenario.soft:
@@ -147,10 +147,10 @@ class Ranking:
 
     def _purchases(self, entrant: Entrant) -> list[dict[str, Any]] | None:
         goods = self._scenario.problem.goods
-        if goods is None or entrant.rule is None or entrant.draws_lots:
+        if goods is None or entrant.built_in is None or entrant.draws_lots:
             return None
         block = DrawnBlock.numbered(entrant.scenario, 0, 0, 1, Purpose.PLANNING_WORLD)
-        return goods.entries(entrant.rule.purchases(block.views(block.all))[0])
+        return goods.entries(entrant.built_in.purchases(block.views(block.all))[0])
 
     def _first_probes(self, entrant: Entrant) -> list[str] | None:
         probes = entrant.first_probes()

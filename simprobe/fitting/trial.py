@@ -35,7 +35,6 @@ from simprobe.policies.nonadaptive.search import Climber
 from simprobe.policies.planning.scored import Scored
 from simprobe.policies.rivals import Sticky
 from simprobe.problems.custom import Problem as OwnProblem
-from simprobe.problems.selection.picking import Picking
 
 _FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs side by side.
 _MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows are tried.
@@ -172,7 +171,7 @@ def _work(scenario: Scenario) -> tuple[float, float]:
     """Of a row: only to decide it, and also to pick its probes one by one."""
     law, probes = scenario.law, scenario.most_probes
     deciding = scenario.workload.decide_work(law, probes) + 1e3
-    picks = isinstance(scenario.problem, Picking)
+    picks = scenario.problem.picks_the_best
     return deciding, 2 * deciding + picks * probes * law.outlook_work()
 
 

@@ -126,7 +126,7 @@ class Lockstep:
         return rows[answers], items, belief.outcomes(np.arange(len(answers)), items)
 
     def suppose(self, rows: Ints, items: Ints, values: Floats) -> None:
-        """For a copy: episode j becomes `rows[j]`, after a wait in which `items[j]` shows that value.
+        """For a copy: episode j becomes `rows[j]`, once `items[j]` has answered with that value.
 
         Its worlds are not changed to match, so it must be scored by expectation.
         """

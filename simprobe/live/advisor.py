@@ -33,8 +33,8 @@ class Advisor:
     def __init__(self, scenario: object, policy: PolicyLike = "lookahead", **keys: Any) -> None:
         self._entrant = sole_entrant(make_policy(policy), load(scenario, **keys).one_round())
         self.scenario = self._entrant.scenario
-        if self._entrant.rule:
-            self._entrant.rule.planned.warm_up()
+        if self._entrant.built_in:
+            self._entrant.built_in.planned.warm_up()
         self()  # The first answer is the dearest, and is remembered.
 
     def __call__(self, seen: Mapping[str | int, Any] | None = None) -> Next:

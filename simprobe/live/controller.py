@@ -12,7 +12,7 @@ from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.engine.policy import Policy
 from simprobe.engine.view import View
 from simprobe.errors import InputError, at
-from simprobe.evaluation.deputy import Deputy
+from simprobe.evaluation.live_policy import LivePolicy
 from simprobe.evaluation.planned_policy import sole_entrant
 from simprobe.io.scenario_files.timing import without_end
 from simprobe.io.scenario_files.toml_writer import fingerprint
@@ -21,9 +21,9 @@ from simprobe.live.clock import Clock, Now, Told
 from simprobe.live.deployment import Deployment
 from simprobe.live.kept_file import KeptFile, write_unless_kept
 from simprobe.live.readings import is_failure, reading_of
-from simprobe.live.rehearsal import rehearse
 from simprobe.live.saved_state import NOT_OF_THE_STATE, Identity, encoded, read_state
 from simprobe.live.surprises import Surprises
+from simprobe.live.warm_up import warm_up
 from simprobe.model.streams import LAST_EPISODE, whole_number
 from simprobe.notes import Note, info
 from simprobe.policies.base import BuiltIn
@@ -94,18 +94,18 @@ class Controller:
         with at(self.scenario.source):
             planned = without_end(self.scenario)
         self.notes = planned.notes + (_NEW_WORLDS,) * (planned.timing.rounds == 1)
-        self._deputy = Deputy(sole_entrant(self._policy, planned))
+        self._live_policy = LivePolicy(sole_entrant(self._policy, planned))
         self._clock, self._surprises = Clock(self.scenario), Surprises(planned)
         self.notes += self._clock.notes(self.scenario)
         self._lock = threading.RLock()
         self._file: KeptFile | None = None
         self._is_replaying = False
         self._deployment = Deployment(self._new_episode(seed, episode))
-        rehearse(self._deployment, self._deputy, self._surprises)
+        warm_up(self._deployment, self._live_policy, self._surprises)
 
     def _new_episode(self, seed: int = 0, episode: int = 0) -> Ongoing:
         horizon = self.scenario.timing.rounds > 1
-        return Ongoing.told_by_user(self._deputy.entrant.scenario, seed, episode, horizon)
+        return Ongoing.told_by_user(self._live_policy.entrant.scenario, seed, episode, horizon)
 
     def ask(self, now: Now = None) -> Step:
         """What to do now. The first call after a commit begins a new round.
@@ -119,7 +119,7 @@ class Controller:
         with self._lock:
             told, draft = self._clock.read(now), self._deployment.copy()
             rows, episode = self._clock.rows_for(told), draft.episode
-            leaving = draft.ask(told.time, rows, self._deputy)
+            leaving = draft.ask(told.time, rows, self._live_policy)
             probes = [self.scenario.names[item] for item in leaving]
             warning = self._surprises.warning(draft.evidence, episode.restrictions.excluded)
             if found := [*_troubles(episode), *filter(None, [warning])]:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 from simprobe.engine.actions import Probe, Wait
 from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.engine.state import OPEN, QUEUED
-from simprobe.evaluation.deputy import Deputy
+from simprobe.evaluation.live_policy import LivePolicy
 from simprobe.live.clock import Rows
 from simprobe.live.surprises import Evidence, Surprises
 from simprobe.model.marginals import Reading
@@ -65,7 +65,7 @@ class Deployment:
 
     # Asking.
 
-    def ask(self, time: float | None, rows: Rows | None, deputy: Deputy) -> list[int]:
+    def ask(self, time: float | None, rows: Rows | None, live_policy: LivePolicy) -> list[int]:
         """Returns the probes to send. With `rows`, a round may begin on a whole one."""
         episode = self.episode
         if excluded := episode.restrictions.excluded:
@@ -86,7 +86,7 @@ class Deployment:
         for item in self.unsent if self.is_open else ():
             episode.probes[item]["launched"] = episode.clock
         if self.is_open and not waiting:
-            leaving = self._let_act(deputy)
+            leaving = self._let_act(live_policy)
         if self.is_open:
             leaving = [*self.unsent, *leaving]
         elif abandoned or leaving:
@@ -94,17 +94,17 @@ class Deployment:
         self.unsent = []
         return leaving
 
-    def _let_act(self, deputy: Deputy) -> list[int]:
+    def _let_act(self, live_policy: LivePolicy) -> list[int]:
         """Until the policy waits or commits. Returns the probes that leave."""
         episode, leaving, action = self.episode, [], None
         try:
             while self.is_open and not isinstance(action, Wait):
-                for action in deputy.moves(episode.view()):
+                for action in live_policy.moves(episode.view()):
                     episode.take(action)
                     if isinstance(action, Probe) and self._launch_of(action.item) is not None:
                         leaving.append(int(action.item))
         except BaseException:
-            with deputy.blaming(episode.count):  # Only now, since entering it takes a while.
+            with live_policy.blaming(episode.count):  # Only now, since entering it takes a while.
                 raise
         return leaving
 

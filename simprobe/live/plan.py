@@ -89,7 +89,7 @@ def plan(
             simulation.step(action)
     expected, commit = _expected(entrant, readings, seed), None if bought else simulation.decision
     paid = math.fsum(prior.costs[list(readings)])
-    caveats = entrant.rule.notes if entrant.rule else ()
+    caveats = entrant.built_in.notes if entrant.built_in else ()
     notes = [*prior.notes, *(Note(f"{entrant.name}: {n}.", n.level, n.code) for n in caveats)]
     if readings and not prior.law.exact_beliefs:
         text = "The belief about the other items is approximate, and so is the score."
@@ -133,7 +133,7 @@ def _reveal(simulation: Simulation, seen: Collection[int]) -> None:
 
 
 def _expected(entrant: Entrant, seen: Collection[int], seed: int) -> Estimate:
-    if entrant.rule is None or (seen and entrant.scenario.time_matters):
+    if entrant.built_in is None or (seen and entrant.scenario.time_matters):
         scores = np.empty(min(chunks.MOST_STEPPED_EPISODES, chunks.default_episodes([entrant])))
         for episode in range(len(scores)):
             _reveal(simulation := Simulation(entrant.scenario, seed, episode), seen)

@@ -70,7 +70,8 @@ class ProbeKind:
     def answers(self, belief: Belief, episodes: Ints, probes: Ints, most: int | None) -> Answers:
         """Of `probes[j]` in `episodes[j]`, with about `most` readings for each of its items.
 
-        With None, no readings are merged. An item's own probe is asked about only where the item is not known for sure.
+        With None, no readings are merged. An item's own probe is asked about only where the item is
+        not known for sure.
         """
         if not self.further:
             probe, values, probs = _shown(belief, episodes, probes, most)

@@ -68,6 +68,12 @@ class Problem(ABC):
     takes_extremes = False
     """Whether the score is that of the best few readings, and so lies ever deeper in a tail."""
 
+    selects_items = False
+    """Whether a decision lists some of the items, and gets the sum of their values."""
+    picks_the_best = False
+    """Whether those are simply the `decision_size` best."""
+    backup = True
+    """Whether a decision may use an item that has not been read."""
     uses_candidates = False
     """Whether the decision picks among the places' candidate points."""
 

@@ -38,6 +38,10 @@ class Withdrawal(Capability):
         reading[0] = self._owner.sign * _FAR * law.count * (largest or 1.0)
         return np.asarray(reading)
 
+    def ties_from(self, first: int, decisions: Decisions, belief: Belief) -> Decisions:
+        """One episode's decision, with each tie going to this item or to the first after it."""
+        return decisions
+
     def check_service(self, excluded: Collection[int]) -> None:
         """Raises InputError if no decision is left without these items."""
         if len(excluded) == len(self._owner.names):

@@ -1,7 +1,8 @@
 """Every state that a tiny deployment can reach under the rules, and the ways from each to the next.
 
-The actions are any probe that has a free lane, a wait, and the commit. Queueing a probe is left out,
-since sending it once the lane is free does as well. States are told apart by a hash of 64 bits.
+The actions are any probe that has a free lane, a wait, and the commit. Queueing a probe is left
+out, since sending it once the lane is free does as well. States are told apart by a hash of 64
+bits.
 """
 
 from collections.abc import Callable

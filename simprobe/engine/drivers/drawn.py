@@ -25,7 +25,7 @@ class Played(NamedTuple):
 
 
 class Fates(NamedTuple):
-    """Probe p takes `latencies[j]`, for j in `start[p]:start[p + 1]`. `below` sums their chances."""
+    """Probe p takes `latencies[j]`, for j in `start[p]:start[p + 1]`; `below` sums chances."""
 
     start: Ints
     latencies: Floats
@@ -215,7 +215,7 @@ class DrawnBlock(Block):
     def settle(
         self, rows: Ints, decisions: Decisions, expected: Floats | None, before: Decisions
     ) -> tuple[Floats, Played]:
-        """The decisions take effect. Returns their worth before any charge, and the round's results.
+        """The decisions take effect. Returns their worth before charges, and the round's results.
 
         `expected` and `before` are as `default_decisions` and `commit` gave them.
         """

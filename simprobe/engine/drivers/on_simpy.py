@@ -1,7 +1,7 @@
 """One episode on SimPy, whose events say when the rules' next instant comes.
 
-One event stands for all that falls due at an instant, which is faster than a process for each probe.
-A copy makes its events again from the episode's state, since an environment does not pickle.
+One event stands for all that falls due at an instant, which is faster than a process for each
+probe. A copy makes its events again from the episode's state, since an environment does not pickle.
 """
 
 import math

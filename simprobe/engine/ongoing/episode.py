@@ -25,8 +25,6 @@ from simprobe.model.marginals import Reading
 from simprobe.model.problem import Decisions
 from simprobe.model.streams import LAST_EPISODE, Purpose, episode_keys
 from simprobe.model.timing import RoundTime, rounding_of
-from simprobe.problems.selection.base import Selection
-from simprobe.problems.selection.picking import Picking
 from simprobe.problems.withdrawal import Withdrawal
 from simprobe.solvers.quick_random import evenly_spread
 
@@ -155,7 +153,7 @@ class Ongoing(Episode):
         silent = {item for item, reading in held.items() if reading is None}
         if len(excluded | {*self.silent}) == len(scenario.items):  # Then none is any worse.
             resting = set()
-        if len(excluded | silent) == len(scenario.items) or not isinstance(problem, Selection):
+        if len(excluded | silent) == len(scenario.items) or not problem.selects_items:
             held = {}
         elif not problem.backup:  # To hold an unread item would make it one that may be taken.
             held = {item: reading for item, reading in held.items() if item in self.known}
@@ -302,8 +300,8 @@ class Ongoing(Episode):
     def _default_decision(self, views: Views) -> tuple[Decisions, Floats | None]:
         (decisions, expected), scenario = super()._default_decision(views), self.scenario
         problem, first = scenario.problem, self.restrictions.first
-        if first and scenario.selector is None and isinstance(problem, Picking):
-            decisions = problem.ties_from(first, decisions, views.joint_belief)
+        if first and scenario.selector is None:
+            decisions = Withdrawal.of(problem).ties_from(first, decisions, views.joint_belief)
         return decisions, expected
 
     def _commit(self, decision: object) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 
 from simprobe.model import Scenario
 from simprobe.model.marginals import Reading
-from simprobe.problems.selection.base import Selection
 
 _UNLIKELY = 1e-3
 _LEAST_LOSS = 0.03  # No real probe is sure, so even with no `loss` it takes two silences.
@@ -74,7 +73,7 @@ def having_read(
 ) -> Suspect | None:
     """None if the reading clears it. Only where items are chosen is a value plainly bad."""
     problem = scenario.problem
-    if isinstance(reading, tuple) or not isinstance(problem, Selection) or scenario.selector:
+    if isinstance(reading, tuple) or not problem.selects_items or scenario.selector:
         return None
     if scenario.timeouts is not None and problem.sign * (reading - scenario.timeouts) >= 0:
         return suspect.after(0.0, reading)

@@ -79,7 +79,9 @@ def backtest(
     scenario = history.scenario
     entrants, skipped = plan_all(history.for_predicting, policies, "auto", progress)
     players = list(entrants)
-    idle = next((i for i, one in enumerate(entrants) if type(one.rule) is NoProbes), len(players))
+    idle = next(
+        (i for i, one in enumerate(entrants) if type(one.built_in) is NoProbes), len(players)
+    )
     if idle == len(players):
         players.append(Entrant(NoProbes(), history.for_predicting, name=IDLE))
     predictions = _predictions(players, seed, progress)
@@ -166,7 +168,7 @@ def _predictions(players: list[Entrant], seed: int, progress: Progress) -> list[
         if rounds > 1:
             affordable = Ration.PREDICTION / sum(one.episode_work for one in sampled)
             episodes = int(min(max(affordable, _FEWEST_DEPLOYMENTS), _MOST_DEPLOYMENTS))
-        if any(one.rule is None and one.engine == "simpy" for one in sampled):
+        if any(one.built_in is None and one.engine == "simpy" for one in sampled):
             episodes = min(episodes, chunks.MOST_STEPPED_EPISODES)
         job = Job(sampled, seed, rounds)
         tally = chunks.tally_of(job, episodes, chunks.default_threads(), progress)

@@ -12,7 +12,7 @@ from simprobe.engine.drivers.playing import blaming
 from simprobe.engine.drivers.recorded import Decided, RecordedBlock
 from simprobe.engine.ongoing.episode import Ongoing
 from simprobe.engine.state import COMMITTED, OPEN, OVER
-from simprobe.evaluation.deputy import Deputy
+from simprobe.evaluation.live_policy import LivePolicy
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Scenario
 
@@ -41,9 +41,9 @@ class RowDriver(Driver):
         super().__init__(RecordedBlock.numbered(scenario, seed, episode, 1))
         self.state = Ongoing(self.block, seed, episode, horizon)
 
-    def play(self, deputy: Deputy, step: int, values: Floats, row: int) -> None:
+    def play(self, live_policy: LivePolicy, step: int, values: Floats, row: int) -> None:
         """A round at that step of the clock, on that row of the values."""
-        state, entrant, scenario = self.state, deputy.entrant, deputy.entrant.scenario
+        state, entrant, scenario = self.state, live_policy.entrant, live_policy.entrant.scenario
         self.block.show(values[:, :, row : row + 1])
         self.score = None
         self._start_clock()
@@ -57,7 +57,7 @@ class RowDriver(Driver):
         state.begin_round(origin)
         with blaming(entrant.policy, entrant.name, f"row {step + 1} of the replay"):
             while state.phase == OPEN:
-                for action in deputy.moves(state.view()):
+                for action in live_policy.moves(state.view()):
                     self.act(action)
         if state.phase == OVER and not scenario.timing.gets_next_round:
             self._feed_back()  # After its horizon it starts over, with all that it has read.
@@ -86,19 +86,22 @@ def rows_carrying(stages: Iterable[Stage], seed: int, horizon: bool) -> Iterator
     """
     driver = None
     for entrant, steps, values in stages:
-        driver, deputy = driver or RowDriver(entrant.scenario, seed, 0, horizon), Deputy(entrant)
+        driver, live_policy = (
+            driver or RowDriver(entrant.scenario, seed, 0, horizon),
+            LivePolicy(entrant),
+        )
         for row, step in enumerate(steps.tolist()):
-            driver.play(deputy, step, values, row)
+            driver.play(live_policy, step, values, row)
             yield driver
 
 
 def rows_apart(stage: Stage, seed: int, rows: Iterable[int]) -> Iterator[Driver]:
     """Each of these rows as an episode of its own: its driver after each of its rounds."""
-    (entrant, steps, values), deputy = stage, Deputy(stage.entrant)
+    (entrant, steps, values), live_policy = stage, LivePolicy(stage.entrant)
     for row in rows:
         driver = RowDriver(entrant.scenario, seed, row, horizon=True)
         for round in range(entrant.scenario.timing.rounds):
-            driver.play(deputy, round + int(steps[row]) * entrant.scenario.drifts, values, row)
+            driver.play(live_policy, round + int(steps[row]) * entrant.scenario.drifts, values, row)
             yield driver
 
 
@@ -106,7 +109,7 @@ def decided_apart(stage: Stage, seed: int) -> Decided:
     """As `rows_apart` on all the rows, and in the batch engine wherever no blank is probed."""
     entrant, _, values = stage
     scenario, count = entrant.scenario, values.shape[2]
-    if entrant.rule is None or entrant.engine != "fast":
+    if entrant.built_in is None or entrant.engine != "fast":
         return decided_by(rows_apart(stage, seed, range(count)))
     is_blank = np.isnan(values)
     filled = stage._replace(values=np.where(is_blank, scenario.law.prior_means[:, :, None], values))
@@ -121,7 +124,11 @@ def decided_apart(stage: Stage, seed: int) -> Decided:
 
 
 def _in_batch(stage: Stage, seed: int, rows: slice) -> Decided:
-    scenario, rule, values = stage.entrant.scenario, stage.entrant.rule, stage.values[:, :, rows]
+    scenario, rule, values = (
+        stage.entrant.scenario,
+        stage.entrant.built_in,
+        stage.values[:, :, rows],
+    )
     count, timing = values.shape[2], scenario.timing
     assert rule is not None
     block = RecordedBlock.numbered(

@@ -48,7 +48,7 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
 
 
 def _optimum_in_time(scenario: Scenario, entrants: Sequence[Entrant]) -> float | None:
-    tried = [one.rule for one in entrants if type(one.rule) in (Optimal, Lookahead)]
+    tried = [one.built_in for one in entrants if type(one.built_in) in (Optimal, Lookahead)]
     if solved := [rule.exact for rule in tried if rule and isinstance(rule.planned, Exactly)]:
         return solved[0]
     return _unasked_optimum(scenario)
@@ -65,7 +65,7 @@ def _unasked_optimum(scenario: Scenario) -> float | None:
 
 
 def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
-    solved = next((one.rule for one in entrants if type(one.rule) is Optimal), None)
+    solved = next((one.built_in for one in entrants if type(one.built_in) is Optimal), None)
     if (optimum := _unasked_optimum(scenario) if solved is None else solved.exact) is not None:
         by_program = scenario.problem.goods is not None and not may_probe(scenario)
         method = "exact program" if by_program else "dynamic program"

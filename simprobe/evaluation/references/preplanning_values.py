@@ -42,13 +42,13 @@ class ValuesOfPlanning:
     def __init__(self, scenario: Scenario, players: list[Player]) -> None:
         self._players, self._problem = players, scenario.problem
         entrants = {i: one for i, one in enumerate(players) if isinstance(one, Entrant)}
-        kinds = {getattr(one.rule, "kind", ""): i for i, one in entrants.items()}
+        kinds = {getattr(one.built_in, "kind", ""): i for i, one in entrants.items()}
         self._plans: dict[int, str] = {}
         if not isinstance(self._problem, Preplanning) or not kinds.keys() & _STRONG:
             return
         probing = may_probe(scenario)
         for i, one in entrants.items():
-            if one.fixed_plan == [] or (one.rule and not probing):
+            if one.fixed_plan == [] or (one.built_in and not probing):
                 self._plans[i] = one.name
         self._strong = {i for kind, i in kinds.items() if kind in _STRONG and i in self._plans}
         if not self._strong or (len(scenario.candidates) and "lp" not in kinds):

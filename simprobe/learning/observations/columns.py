@@ -1,7 +1,7 @@
 """Everything that an observation can show, as one table of columns. A layout picks among them.
 
-A column is a number, an array that broadcasts against its rows, or a function of a `Sight` that gives
-one. It is in the scenario's typical units, and the layout squashes it into [−1, 1].
+A column is a number, an array that broadcasts against its rows, or a function of a `Sight` that
+gives one. It is in the scenario's typical units, and the layout squashes it into [−1, 1].
 """
 
 from collections.abc import Callable
@@ -33,7 +33,8 @@ _STAKE_SHARE = 1 / 8  # A stake is seldom more than this part of the values' sca
 class Cells(NamedTuple):
     """An item's column that is `usual` but for some patches, the later over the earlier.
 
-    A patch is some items, shaped [slot, episode] and padded with −1, and their values or one for all.
+    A patch is some items, shaped [slot, episode] and padded with −1, and their values or one for
+    all.
     """
 
     usual: Floats | float

@@ -85,7 +85,7 @@ class BaseObserver(ABC):
         return self._sight(Episode.without_world(self.scenario).views(), None)
 
     def expected(self, views: Views) -> Floats:
-        """The scores that committing now is expected to give; in preplanning, what has been paid."""
+        """The expected scores of committing now; in preplanning, what has been paid."""
         if (goods := self.scenario.problem.goods) is not None:
             return np.asarray((views.bought * goods.prices).sum(axis=1))
         if not (has_read := views.status["known"] > 0).any():

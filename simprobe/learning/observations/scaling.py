@@ -32,8 +32,8 @@ class Units:
         centre: With `scale`, a column with a row for each feature.
         unprobed: The expected score with nothing known, or in preplanning 0.
         score: With `score_origin`, how scores are scaled.
-        usage: In preplanning, what hindsight uses of each good in some worlds, shaped [good, world].
-            `usage_weights` are λ times their chances.
+        usage: In preplanning, what hindsight uses of each good in some worlds, shaped [good,
+            world]. `usage_weights` are λ times their chances.
     """
 
     def __init__(self, scenario: Scenario) -> None:

@@ -15,7 +15,7 @@ from simprobe.problems.bounds import Bounds
 class Selection(Problem, Estimator, Hints, Workload, Features, Bounds):
     """A decision's column lists items, with −1 for a place left empty."""
 
-    backup = True
+    selects_items = True
     sums_values = True
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:

@@ -30,7 +30,7 @@ class Picking(Selection, Shortcuts, Withdrawal):
     """`empty` is the score of a place left empty. If the scenario sets it, that is an option."""
 
     quantities = (Quantity("value"),)
-    takes_extremes = True
+    takes_extremes = picks_the_best = True
     has_formulas = True
 
     def __init__(self, keys: PickingKeys, items: Sequence[Item], entries: Entries) -> None:
@@ -75,7 +75,7 @@ class Picking(Selection, Shortcuts, Withdrawal):
             own[np.isnan(belief.by_item())] = np.inf
         padded = np.column_stack((own, np.full(len(own), np.inf)))
         last, runner_up = np.partition(padded, (k - 1, k), axis=1)[:, k - 1 : k + 1].T[:, :, None]
-        return own, np.where(own <= last, runner_up, last)
+        return own, np.asarray(np.where(own <= last, runner_up, last))
 
     def break_even(self, belief: Belief) -> Floats:
         return np.asarray(self.sign * np.minimum(self._rivals(belief)[1], self.sign * self.empty))
@@ -87,7 +87,6 @@ class Picking(Selection, Shortcuts, Withdrawal):
         return np.where(lesser < np.inf, lesser, self.sign * self.empty), rival
 
     def ties_from(self, first: int, decisions: Ints, belief: Belief) -> Ints:
-        """One episode's decision, with each tie going to this item or to the first after it."""
         values, chosen = belief.expected_values()[0, :, 0], decisions.copy()
         if not self.backup:
             values[np.isnan(belief.by_item()[0])] = np.nan

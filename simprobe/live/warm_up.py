@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from simprobe.errors import InputError
-from simprobe.evaluation.deputy import Deputy
+from simprobe.evaluation.live_policy import LivePolicy
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.live.deployment import Deployment
 from simprobe.live.surprises import Surprises
@@ -16,21 +16,21 @@ from simprobe.policies.learned.trained import Trained
 _MOST_ASKS = 4  # In a round. Later ones would only run the same kernels.
 
 
-def rehearse(new: Deployment, deputy: Deputy, surprises: Surprises) -> None:
+def warm_up(new: Deployment, live_policy: LivePolicy, surprises: Surprises) -> None:
     """A user's own policy may keep state, so it is not asked, and a stand-in plays for it."""
-    entrant, scenario = deputy.entrant, deputy.entrant.scenario
-    if entrant.rule is not None:
-        entrant.rule.planned.warm_up()
+    entrant, scenario = live_policy.entrant, live_policy.entrant.scenario
+    if entrant.built_in is not None:
+        entrant.built_in.planned.warm_up()
     is_ours = type(entrant.policy).__module__.startswith("simprobe.")
-    if not is_ours or (entrant.rule is None and not isinstance(entrant.policy, Trained)):
-        deputy.stand_in_moves(new.episode.view())
-        deputy = Deputy(Entrant(NoProbes(), scenario))
+    if not is_ours or (entrant.built_in is None and not isinstance(entrant.policy, Trained)):
+        live_policy.stand_in_moves(new.episode.view())
+        live_policy = LivePolicy(Entrant(NoProbes(), scenario))
     start, values, _ = scenario.law.outcomes
     readings, copy = as_readings(values[:, start[:-1]]), new.copy()
 
     def play_round() -> None:
         for _ in range(_MOST_ASKS):
-            for item in copy.ask(None, None, deputy):
+            for item in copy.ask(None, None, live_policy):
                 copy.tell(item, readings[item], None, None, surprises)
             if not copy.is_open:
                 return

@@ -2,7 +2,7 @@
 
 An item may be out of service, a probe lost where the scenario has no loss, or a reading come
 unasked. The rules in time cope with those. For a policy that cannot, a stand-in picks the probes.
-A `Controller` and a backtest both ask through a deputy, so that they do the same.
+A `Controller` and a backtest both ask in this way, so that they do the same.
 """
 
 from collections.abc import Sequence
@@ -20,15 +20,14 @@ from simprobe.engine.waves import Waves, within_budget
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model import Item
 from simprobe.policies.adaptive.lookahead.pacing import untuned
-from simprobe.problems.selection.picking import Picking
 
 _WAIT = Wait()
 
 
-class Deputy:
+class LivePolicy:
     def __init__(self, entrant: Entrant) -> None:
-        self.entrant, self._rule = entrant, entrant.rule
-        self._is_scripted = self._rule is not None and self._rule.planned.is_scripted
+        self.entrant, self._built_in = entrant, entrant.built_in
+        self._is_scripted = self._built_in is not None and self._built_in.planned.is_scripted
 
     @cached_property
     def _stand_in(self) -> Waves | None:
@@ -48,7 +47,11 @@ class Deputy:
         if not (limits.due or limits.doubted) or view.attempts or entrant.fixed_plan == []:
             return None
         wanted = [item for item in limits.due if limits.held.get(item) is None]
-        if self._rule is not None and self._rule.adapts and entrant.scenario.selector is None:
+        if (
+            self._built_in is not None
+            and self._built_in.adapts
+            and entrant.scenario.selector is None
+        ):
             wanted = [*limits.doubted, *limits.due]
         return next(
             (item for item in wanted if item in view.affordable and item not in view.fresh), None
@@ -56,8 +59,8 @@ class Deputy:
 
     def _with_ties_broken(self, view: View, moves: Sequence[Action]) -> Sequence[Action]:
         """Of unread items that are all alike, a built-in policy probes the one that is in turn."""
-        rule, problem = self._rule, view.scenario.problem
-        if rule is None or not rule.adapts or not isinstance(problem, Picking):
+        rule, problem = self._built_in, view.scenario.problem
+        if rule is None or not rule.adapts or not problem.picks_the_best:
             return moves
         unread = view.as_block.affordable[0].copy()
         unread[[*view.revealed, *view.attempts]] = False
@@ -95,7 +98,7 @@ class Deputy:
         is_idle = not view.pending
         if is_idle and self._is_scripted and isinstance(first, Commit):
             return self.stand_in_moves(view)  # It may think that the budget is spent.
-        if is_idle and self._rule is None and isinstance(first, Wait) and barred:
+        if is_idle and self._built_in is None and isinstance(first, Wait) and barred:
             return self.stand_in_moves(view)  # It may be waiting for a probe that was dropped.
         return moves
 
@@ -109,7 +112,7 @@ class Deputy:
             wave = self._stand_in.next_wave(view.as_block)[:, 0].tolist()
             if probes := [Probe(item) for item in wave if item >= 0]:
                 return [*probes, _WAIT]
-        return self._rule.closing(view) if self._rule else [Commit()]
+        return self._built_in.closing(view) if self._built_in else [Commit()]
 
     def blaming(self, round: int) -> AbstractContextManager[None]:
         return blaming(self.entrant.policy, self.entrant.name, f"round {round + 1}")
