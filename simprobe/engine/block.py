@@ -140,7 +140,8 @@ class Block:
     def check_wait(self, rows: Ints) -> None:
         """With this, and the limit on a round's steps, every round ends."""
         status = self.state.status
-        if self.rules.cutoff == np.inf and not (pending := status["pending"][rows]).all():
+        pending = status["pending"][rows]
+        if self.rules.cutoff == np.inf and np.count_nonzero(pending) < len(rows):
             cause = "no probe is under way, so the wait would never end"
             raise IllegalAction(Wait(), cause, int(status[rows[pending.argmin()]]["episode"]))
 

@@ -6,7 +6,7 @@ it is applied to each of those episodes in turn, and column j of its other argum
 `rows[j]`.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class Rules(NamedTuple):
     items_read: Ints
     battery_limits: Floats
     has_batteries: bool
+    dearest: float
     limit: float
     lanes: int
     repeats: bool
@@ -67,6 +68,7 @@ class Rules(NamedTuple):
             scenario.items_read.copy(),
             scenario.battery_limits.copy(),
             scenario.has_batteries,
+            float(scenario.costs.max()),
             float(scenario.hard_limit),
             timing.parallel or probes,
             scenario.readings_repeat,
@@ -89,35 +91,40 @@ def time_since(
 
 
 @kernel
-def refusals(status: Table, probes: Table, items: Table, rules: Rules, rows: Ints) -> Table:
-    """For every probe, shaped [j, probe]."""
-    found = np.empty((len(rows), len(rules.costs)), np.uint8)
+def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
+    """The highest that applies to probe `asked[j]`, or if none are asked, to each probe.
+
+    They are shaped [j, probe]. A number that is no probe's has no refusal.
+    """
+    probes, items, costs, items_read = state.probes, state.items, rules.costs, rules.items_read
+    count = 1 if len(asked) else len(costs)
+    found = np.zeros((len(rows), count), np.uint8)
     for column, episode in enumerate(rows):
-        _judge(status[episode], probes[episode], items[episode], rules, 0, found[column])
+        now, first = state.status[episode], asked[column] if len(asked) else 0
+        if not 0 <= first < len(costs):
+            continue
+        for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
+        if for_all or now.spent + rules.dearest > rules.limit:
+            for place in range(count):
+                is_dear = now.spent + costs[first + place] > rules.limit
+                found[column, place] = max(for_all, OVER_BUDGET * is_dear)
+        if now.known and not rules.repeats:
+            for place in range(count):
+                has_news = False
+                for slot in range(len(items_read)):
+                    item = items_read[slot, first + place]
+                    has_news |= (item >= 0) & (items[episode, item].read_round == NEVER)
+                found[column, place] = found[column, place] if has_news else REVEALED
+        for slot in range(min(now.pending, count)):  # Where all are asked, those sent are fewer.
+            probe = first if count == 1 else state.sent[episode, slot]
+            if not np.isnan(probes[episode, probe].launched):
+                found[column, probe - first] = UNDER_WAY
+        for slot in range(len(items_read) if rules.has_batteries else 0):
+            for place in range(count):
+                item, cost = items_read[slot, first + place], costs[first + place]
+                if item >= 0 and items[episode, item].drained + cost > rules.battery_limits[item]:
+                    found[column, place] = NO_BATTERY
     return found
-
-
-@kernel
-def _judge(now: Any, probes: Table, items: Table, rules: Rules, first: int, found: Table) -> None:
-    """Fills in the highest refusal that applies to the `first` probe, and to those after it."""
-    costs, items_read, battery_limits = rules.costs, rules.items_read, rules.battery_limits
-    for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
-    spent, limit, stop = now.spent, rules.limit, len(found)
-    for place in range(stop):
-        found[place] = max(for_all, OVER_BUDGET * (spent + costs[first + place] > limit))
-    for place in range(stop if now.known and not rules.repeats else 0):
-        has_news = False
-        for slot in range(len(items_read)):
-            item = items_read[slot, first + place]
-            has_news |= item >= 0 and items[item].read_round == NEVER
-        found[place] = found[place] if has_news else REVEALED
-    for place in range(stop if now.pending else 0):
-        found[place] = found[place] if np.isnan(probes[first + place].launched) else UNDER_WAY
-    for slot in range(len(items_read) if rules.has_batteries else 0):
-        for place in range(stop):
-            item = items_read[slot, first + place]
-            if item >= 0 and items[item].drained + costs[first + place] > battery_limits[item]:
-                found[place] = NO_BATTERY
 
 
 @kernel
@@ -127,24 +134,23 @@ def send(state: State, rules: Rules, rows: Ints, wave: Ints) -> tuple[int, int, 
     It stops at an illegal one, and returns the refusal, the episode and that probe.
     """
     status, probes, items, sent = state.status, state.probes, state.items, state.sent
-    refusal = np.empty(1, np.uint8)
-    for column, episode in enumerate(rows):
-        now = status[episode]
-        for turn in range(len(wave)):
-            probe = wave[turn, column]
-            if not 0 <= probe < len(rules.costs):
+    costs, items_read = rules.costs, rules.items_read
+    for turn in range(len(wave)):
+        refused = refusals(state, rules, rows, wave[turn])
+        for column, episode in enumerate(rows):
+            now, probe = status[episode], wave[turn, column]
+            if refused[column, 0] != LEGAL:
+                return int(refused[column, 0]), episode, probe
+            if not 0 <= probe < len(costs):
                 continue
-            _judge(now, probes[episode], items[episode], rules, probe, refusal)
-            if refusal[0] != LEGAL:
-                return int(refusal[0]), episode, probe
-            for slot in range(len(rules.items_read)):
-                if rules.items_read[slot, probe] >= 0:
-                    items[episode, rules.items_read[slot, probe]].drained += rules.costs[probe]
+            for slot in range(len(items_read) if rules.has_batteries else 0):
+                if items_read[slot, probe] >= 0:
+                    items[episode, items_read[slot, probe]].drained += costs[probe]
             own, queues = probes[episode, probe], now.pending >= rules.lanes
             own.launched, own.awaited = QUEUED if queues else now.clock, False
             own.attempts += 1
             sent[episode, now.pending] = probe
-            now.spent += rules.costs[probe]
+            now.spent += costs[probe]
             now.pending, now.queued, now.steps = now.pending + 1, now.queued + queues, now.steps + 1
     return LEGAL, -1, -1
 

@@ -47,7 +47,7 @@ PROBE = np.dtype(
 )
 ITEM = np.dtype(
     [
-        ("drained", np.float64),  # What its probes have cost in all the rounds.
+        ("drained", np.float64),  # What its probes have taken from its battery, if there are any.
         ("read_clock", np.float64),
         ("smoothed", np.float64),  # The moving average of its readings; NaN before the first.
         ("read_round", np.int32),  # That of its latest reading, or NEVER.
@@ -152,8 +152,8 @@ def pending_slots(status: Table, sent: Ints, rows: Ints) -> Ints:
     depth = 0
     for episode in rows:
         depth = max(depth, status[episode].pending)
-    probes = np.empty((depth, len(rows)), np.int64)
-    for slot in range(depth):
-        for column, episode in enumerate(rows):
-            probes[slot, column] = sent[episode, slot] if slot < status[episode].pending else -1
+    probes = np.full((depth, len(rows)), -1)
+    for column, episode in enumerate(rows):
+        for slot in range(status[episode].pending):
+            probes[slot, column] = sent[episode, slot]
     return probes

@@ -98,9 +98,9 @@ class Views:
 
     def under(self, scenario: Scenario) -> Self:
         """For a plan that was made for this simpler scenario, which may lack the further probes."""
-        state = self._state
-        if len(scenario.probes) < self.wait:
-            state = state._replace(probes=state.probes[:, : len(scenario.probes)].copy())
+        state, own = self._state, len(scenario.probes)
+        if own < self.wait:  # No such plan sends a further probe.
+            state = state._replace(probes=state.probes[:, :own].copy())
         return type(self)(scenario, state, self._tracked, self._rows, self.restrictions)
 
     # The state, as `engine.state` describes it.
@@ -228,9 +228,10 @@ class Views:
         return np.where(launched == QUEUED, np.nan, self.status["clock"][:, None] - launched)
 
     @lazy
-    def _refusals(self) -> Table:
+    def refusals(self) -> Table:
+        """As the rules give them."""
         state, limits = self._state, self.scenario.once(Rules.of)
-        found = rules.refusals(state.status, state.probes, state.items, limits, self._rows)
+        found = rules.refusals(state, limits, self._rows, self._rows[:0])
         if barred := self.restrictions.barred:
             found[:, self.scenario.of_any_item(mask_of(list(barred), state.items.shape[1]))] = (
                 _BARRED
@@ -240,17 +241,13 @@ class Views:
     @lazy
     def affordable(self) -> Flags:
         """The probes that may be sent now. A policy that loops is not told so, but is stopped."""
-        return np.asarray(self._refusals <= LOOPING)
-
-    def judged(self, refusal: int) -> Flags:
-        """The probes for which that is the rules' highest refusal."""
-        return np.asarray(self._refusals == refusal)
+        return np.asarray(self.refusals <= LOOPING)
 
     @lazy
     def hopeful(self) -> Flags:
         """The probes that could bring news in time, and that nothing but the budget forbids."""
         scenario, timing = self.scenario, self.scenario.timing
-        hopeful = self._refusals <= OVER_BUDGET
+        hopeful = self.refusals <= OVER_BUDGET
         if not scenario.events:
             return np.asarray(hopeful)
         hopeful &= self.probes["attempts"] < scenario.most_attempts

@@ -48,7 +48,7 @@ class Lockstep:
         self.expected, self._changed = np.zeros(len(keys)), np.ones(len(keys), bool)
         self.masks = np.zeros((len(keys), observer.actions), np.bool_)
         work = scenario.workload.faded_work(scenario.law, scenario.most_probes)
-        self._estimates_all = work < _QUICK_ESTIMATE or scenario.problem.goods is not None
+        self._estimates_all = scenario.drifts and work < _QUICK_ESTIMATE
 
     @property
     def over(self) -> Flags:
@@ -65,17 +65,17 @@ class Lockstep:
 
     def clocks(self) -> tuple[Floats, Ints]:
         """Each episode's time since it began, and its round."""
-        views = self._block.views(self._block.all)
-        return views.now, views.round
+        status = self._block.state.status
+        return status["origin"] + status["clock"], status["round"].copy()
 
     def observe(self) -> tuple[Any, Flags]:
         """Call it before each step. The arrays are new, and the masks must be left as they are."""
         views = self._block.views(self._block.all)
         if self._estimates_all:
             self.expected = self._observer.expected(views)
-        elif len(changed := np.flatnonzero(self._changed)):
+        elif len(changed := self._changed.nonzero()[0]):
             self.expected[changed] = self._observer.expected(views.take(changed))
-            self._changed[changed] = False
+            self._changed[:] = False
         observations, self.masks = self._observer.observe(views, self.expected)
         return observations, self.masks
 
@@ -87,17 +87,18 @@ class Lockstep:
     def step(self, actions: Ints) -> Outcome:
         block, wait = self._block, self._observer.wait
         padding = wait - len(self._scenario.probes)
-        moves, illegal = _legal(actions, self.masks, block.state.status, wait, padding)
+        moves, illegal = _legal(
+            actions, self.masks, block.state.status, self._changed, wait, padding
+        )
         commits, too_late = block.step(block.all, moves)
-        self._changed |= actions >= wait
-        return self._ended(np.flatnonzero(commits | too_late), illegal)
+        return self._ended((commits | too_late).nonzero()[0], illegal)
 
     def _ended(self, rows: Ints, illegal: Flags) -> Outcome:
         """These episodes commit."""
         block, rounds = self._block, self._block.rules.rounds
         if not len(rows):
             return Outcome(rows, _NOTHING, illegal, rows, _NOTHING.score)
-        (_, played), self._changed[rows] = block.end_round(rows), True
+        _, played = block.end_round(rows)
         if rounds == 1:
             return Outcome(rows, played, illegal, rows, played.score)
         is_over = self.over[rows]
@@ -140,14 +141,15 @@ class Lockstep:
 
 @kernel
 def _legal(
-    actions: Ints, masks: Flags, status: Table, wait: int, padding: int
+    actions: Ints, masks: Flags, status: Table, changed: Flags, wait: int, padding: int
 ) -> tuple[Ints, Flags]:
-    """The actions as the block numbers them, and whose were masked."""
+    """The actions as the block numbers them, and whose were masked. All but probes are `changed`."""
     moves, illegal = np.empty((1, len(actions)), np.int64), np.zeros(len(actions), np.bool_)
     for episode, action in enumerate(actions):
         if action == PASS or status[episode].phase == OVER:
             action = PASS
         elif not masks[episode, action]:
             illegal[episode], action = True, wait + 1
+        changed[episode] |= action >= wait
         moves[0, episode] = action - padding if action >= wait else action
     return moves, illegal

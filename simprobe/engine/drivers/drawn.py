@@ -88,6 +88,7 @@ class DrawnBlock(Block):
     def adopt(self, scenario: Scenario) -> None:
         super().adopt(scenario)
         self.fates = scenario.once(Fates.of)
+        self._is_priced = bool(scenario.price or scenario.timing.delay_price)
 
     def _kept_values(self, keys: Bits, worlds: Worlds | None = None) -> Floats | None:
         """Those of still worlds that are given, or are dear to draw again for each reading."""
@@ -197,7 +198,7 @@ class DrawnBlock(Block):
         self.send(rows, actions)
         if self.state.bought.size and len(buying := np.flatnonzero(last > wait + 1)):
             self._buy_portions(rows[buying], last[buying] - wait - 2)
-        if len(waiting := np.flatnonzero(last == wait)):
+        if len(waiting := (last == wait).nonzero()[0]):
             self.check_wait(own := rows[waiting])
             heard, too_late[waiting] = self.let_pass(own, np.inf if for_all else -np.inf)
             self.hear(own, heard)
@@ -223,7 +224,7 @@ class DrawnBlock(Block):
         found = rules.take_effect(self.state.status, self.rules, rows)
         spend, time, moment = found
         worth = self._worth(rows, decisions, expected, moment)
-        score = worth + scenario.charges(spend, time)
+        score = worth + (scenario.charges(spend, time) if self._is_priced else 0.0)
         if self.rules.rounds > 1:
             score = score + scenario.goal.charges(problem, decisions, before)
             self._note_switches(rows, score, decisions, before)

@@ -290,7 +290,7 @@ class Ongoing(Episode):
         scenario = self.scenario
         if not scenario.has_batteries:
             return []
-        is_empty = self.views().judged(rules.NO_BATTERY)[0, : len(scenario.items)]
+        is_empty = self.views().refusals[0, : len(scenario.items)] == rules.NO_BATTERY
         return list(np.flatnonzero(is_empty & (self.items["drained"] > 0)).tolist())
 
     def exclude(self, items: Collection[int]) -> None:

@@ -46,7 +46,11 @@ class Sight:
 
     def __init__(self, views: Views, masks: Flags, expected: Floats) -> None:
         self.views, self.masks, self.expected = views, masks, expected
-        self._features, self._own = Features.of(views.scenario.problem), len(views.scenario.items)
+        self._own = len(views.scenario.items)
+
+    @property
+    def _features(self) -> Features:
+        return Features.of(self.views.scenario.problem)
 
     @lazy
     def belief(self) -> Belief:
@@ -140,8 +144,8 @@ def _of_feature(scenario: Scenario, units: Units, row: int) -> dict[str, Column]
     `expected` and `doubt` are quicker, and are for the moment that a decision takes effect.
     """
     centre, scale, first = (
-        units.centre[row, 0],
-        units.scale[row, 0],
+        units.centre.item(row),
+        units.scale.item(row),
         scenario.law.outcomes.start[:-1],
     )
     usual = (units.means[row] - centre) / scale
@@ -154,7 +158,8 @@ def _of_feature(scenario: Scenario, units: Units, row: int) -> dict[str, Column]
     def expected(sight: Sight) -> Cells | Floats:
         belief = sight.belief
         values = _place_features(belief, scenario, units)[row] if is_place else belief.values[row]
-        values = (values - centre) * (1 / scale)
+        values = values - centre
+        values /= scale
         if not (infers and sight.is_inferred.any()):
             return Cells(usual, ((belief.items, values),))
         dense = np.tile(np.append(usual, 0.0), (len(belief), 1))
@@ -279,7 +284,7 @@ def _of_episode(scenario: Scenario, units: Units, labels: tuple[str, ...]) -> di
         "pending": lambda s: s.views.status["pending"],
         "time": lambda s: s.views.status["clock"] / time,
         "time_left": (lambda s: s.views.time_left / time) if timing.cutoff < np.inf else np.inf,
-        "rounds_left": (lambda s: _rounds_left(s) - 1) if timing.rounds > 1 else 0.0,
+        "rounds_left": (lambda s: _rounds_left(s) - 1.0) if timing.rounds > 1 else 0.0,
         "rounds_share": lambda s: _share(_rounds_left(s) / timing.rounds),
         "batteries_per_round": batteries_per_round,
         "expected": lambda s: (s.expected - units.score_origin) / score,

@@ -1,13 +1,14 @@
 """The flat layout: some columns of each item in turn, of each thing to buy, and of the episode."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from simprobe.compiled import Floats, Ints, kernel
+from simprobe.lazy import lazy
 from simprobe.learning.observations.columns import Cells, Column, Sight, value_of
 from simprobe.learning.observations.observer import BaseObserver
 from simprobe.learning.observations.scaling import UNLIMITED, bounded
@@ -61,9 +62,15 @@ class Observer(BaseObserver):
         self._shown = self._item_columns(detailed)
         self.shape: Shape = Shape(self.items, self.goods, len(self._shown), detailed)
         self.check_room(room is None or self.shape == room.shape)
-        places = self._places()
-        self._changing = [place for place in places if callable(self._column(place))]
-        self._template = self._first_row(places)
+        self._template = self._first_row(self._places())
+
+    @lazy
+    def _changing(self) -> list[tuple[_Place, Callable[[Sight], Any]]]:
+        each = ((place, self._column(place)) for place in self._places())
+        return [(place, column) for place, column in each if callable(column)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: own for name, own in super().__getstate__().items() if name != "_changing"}
 
     def _item_columns(self, detailed: bool) -> dict[str, str]:
         """The name of each in the observation, and in the table."""
@@ -129,14 +136,12 @@ class Observer(BaseObserver):
 
     def laid_out(self, sight: Sight) -> Observations:
         out = self._template[None].repeat(len(sight.masks), 0)
-        for place in self._changing:
-            value = value_of(self._column(place), sight)
-            if isinstance(value, Cells):
+        for place, column in self._changing:
+            if isinstance(value := column(sight), Cells):
                 for items, values in value.patches:
                     _write_cells(out, place.first, place.step, items, values)
             else:
-                own = np.ascontiguousarray(value, float).reshape(len(out), -1)
-                _write_column(out, place.first, place.step, own)
+                _write_column(out, place.first, place.step, value.ravel())
         return out
 
 
@@ -158,6 +163,7 @@ def _write_cells(out: Observations, first: int, step: int, items: Ints, values: 
 
 @kernel
 def _write_column(out: Observations, first: int, step: int, values: Floats) -> None:
+    rows = len(values) // len(out)
     for episode in range(len(out)):
-        for row in range(values.shape[1]):
-            out[episode, first + step * row] = _squashed(values[episode, row])
+        for row in range(rows):
+            out[episode, first + step * row] = _squashed(values[episode * rows + row])

@@ -88,7 +88,7 @@ class BaseObserver(ABC):
         """The expected scores of committing now; in preplanning, what has been paid."""
         if (goods := self.scenario.problem.goods) is not None:
             return np.asarray((views.bought * goods.prices).sum(axis=1))
-        if not (has_read := views.status["known"] > 0).any():
+        if not np.count_nonzero(has_read := views.status["known"]):
             return np.full(len(views), self.units.unprobed)
         estimates = self.scenario.estimator.estimate(views.joint_belief)
         return np.where(has_read, estimates, self.units.unprobed)
@@ -97,9 +97,10 @@ class BaseObserver(ABC):
         """The legal actions."""
         scenario, status, wait = self.scenario, views.status, self.wait
         masks = np.zeros((len(views), self.actions), np.bool_)
-        masks[:, : views.wait] = views.judged(LEGAL)
-        may_idle = scenario.timing.cutoff < np.inf and status["phase"] == OPEN
-        masks[:, wait], masks[:, wait + 1] = (status["pending"] > 0) | may_idle, True
+        np.equal(views.refusals, LEGAL, out=masks[:, : views.wait])
+        masks[:, wait], masks[:, wait + 1] = status["pending"], True
+        if scenario.timing.cutoff < np.inf:
+            masks[:, wait] |= status["phase"] == OPEN
         if (goods := scenario.problem.goods) is not None:
             going = (status["phase"] == OPEN) & (
                 status["steps"] <= scenario.once(Rules.of).most_steps
