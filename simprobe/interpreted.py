@@ -46,6 +46,8 @@ def _as_numpy(value: Any) -> Any:
         return np.int64(value) if value < 2**63 else np.uint64(value)
     if isinstance(value, np.ndarray) and value.dtype.names:  # Kernels read fields as attributes.
         return value.view(np.dtype((_Record, value.dtype)))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_as_numpy, value))
     return value
 
 

@@ -117,7 +117,7 @@ def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
                 found[column, place] = found[column, place] if has_news else REVEALED
         for slot in range(min(now.pending, count)):  # Where all are asked, those sent are fewer.
             probe = first if count == 1 else state.sent[episode, slot]
-            if not np.isnan(probes[episode, probe].launched):
+            if probe < len(costs) and not np.isnan(probes[episode, probe].launched):
                 found[column, probe - first] = UNDER_WAY
         for slot in range(len(items_read) if rules.has_batteries else 0):
             for place in range(count):

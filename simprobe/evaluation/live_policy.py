@@ -110,7 +110,7 @@ class LivePolicy:
             return [_WAIT]
         if self._stand_in is not None:
             wave = self._stand_in.next_wave(view.as_block)[:, 0].tolist()
-            if probes := [Probe(item) for item in wave if item >= 0]:
+            if probes := list(map(Probe, _payable(view, wave))):
                 return [*probes, _WAIT]
         return self._built_in.closing(view) if self._built_in else [Commit()]
 
@@ -126,6 +126,6 @@ def _traits(item: Item) -> tuple[object, ...]:
 
 def _payable(view: View, wave: list[int]) -> list[int]:
     """Those of the wave that may be sent, while the budget lasts."""
-    views, wanted = view.as_block, np.array(wave)[:, None]
+    views, wanted = view.as_block, np.array(wave, np.int64)[:, None]
     sent = within_budget(views, wanted, views.affordable, view.scenario.hard_limit)
     return list(sent[:, 0].tolist())

@@ -23,6 +23,7 @@ _EDGES_PER_STATE = 4  # Seldom fewer.
 _MOST_EFFORT = 20  # More would not fit the memory.
 _NOISE = 1e-13  # An action must beat an earlier one by more than rounding.
 _UNKNOWN = -1
+_ENDLESS = "probes could follow one another without end"
 
 
 class Solution(NamedTuple):
@@ -106,7 +107,7 @@ def _solve(scenario: Scenario, effort: float) -> Solution:
     graph = Explorer(scenario, most_states, most_edges).graph()
     loss, actions = _induced(graph, scenario)
     if math.isnan(loss):
-        raise Unsuitable("probes could follow one another without end")
+        raise Unsuitable(_ENDLESS)
     order = np.argsort(graph.codes)
     return Solution(loss / rounds, graph.codes[order], actions[order])
 
@@ -127,6 +128,10 @@ def _check(scenario: Scenario) -> None:
         raise Unsuitable(
             "the best decision cannot be proved on faded readings" if faded else UNPROVED
         )
+    is_free = (scenario.costs == 0) | (np.minimum(scenario.limit, scenario.batteries) == np.inf)
+    repeats = (scenario.loss_chances > 0) | (scenario.drifts & (scenario.slowest > 0))
+    if timing.cutoff == math.inf and (is_free & repeats)[scenario.candidates].any():
+        raise Unsuitable(_ENDLESS)
     # Only then can a queued probe do more than one that is sent once its lane is free.
     queues = (timing.parallel or math.inf) < min(scenario.most_probes, law.count)
     ends_on_cutoff = not scenario.answers_at_once or not timing.cutoff

@@ -24,6 +24,7 @@ from simprobe.policies.base import UNPROVED
 
 END = -1  # In place of the state after the last commit.
 _BLOCK = 2048  # States that are followed at once.
+_EDGES_PER_BLOCK = 2000  # What that takes in Python, however few they are.
 
 
 class Graph(NamedTuple):
@@ -98,6 +99,7 @@ class Explorer:
         while self._unfollowed:
             level, self._unfollowed = Block.joined(self._unfollowed), []
             for rows in np.array_split(level.all, -(-len(level.all) // _BLOCK)):
+                self._spend(_EDGES_PER_BLOCK)
                 states = level.take(rows)
                 commits.append(self._commit_losses(states))
                 last = np.flatnonzero(states.state.status["round"] + 1 == states.rules.rounds)
@@ -156,7 +158,9 @@ class Explorer:
         is_known = (views.ages == 0) | ((views.ages < np.inf) & (scenario.drift_rates == 0))
         is_repeat = is_known & (self._durations[:-1].max(axis=1) == 0)
         has_lane = views.status["pending"] < states.rules.lanes
-        rows, probes = np.nonzero(views.affordable & self._useful & ~is_repeat & has_lane[:, None])
+        rows, probes = np.nonzero(
+            (views.refusals == rules.LEGAL) & self._useful & ~is_repeat & has_lane[:, None]
+        )
         if not len(rows):
             return None
         self._spend(len(rows))

@@ -168,7 +168,7 @@ def _revert(moments: Floats, times: Floats, rates: Floats, usual: Floats) -> Non
     size = len(rates)
     kept = np.empty(size)
     for past in range(len(moments)):
-        if times[past] == 0:
+        if times[past] <= 0:  # Only a prior is ever set back, and that stays as it is.
             continue
         for item in range(size):
             kept[item] = math.exp(-rates[item] * times[past])
