@@ -17,13 +17,14 @@ _MOST_ASKS = 4  # In a round. Later ones would only run the same kernels.
 
 
 def warm_up(new: Deployment, live_policy: LivePolicy, surprises: Surprises) -> None:
-    """A user's own policy may keep state, so it is not asked, and a stand-in plays for it."""
+    """A user's own policy may keep state, so it is not asked, and `none` plays for it."""
     entrant, scenario = live_policy.entrant, live_policy.entrant.scenario
     if entrant.built_in is not None:
         entrant.built_in.planned.warm_up()
+    if scenario.problem.goods is None:
+        live_policy.stand_in_moves(new.episode.view())
     is_ours = type(entrant.policy).__module__.startswith("simprobe.")
     if not is_ours or (entrant.built_in is None and not isinstance(entrant.policy, Trained)):
-        live_policy.stand_in_moves(new.episode.view())
         live_policy = LivePolicy(Entrant(NoProbes(), scenario))
     start, values, _ = scenario.law.outcomes
     readings, copy = as_readings(values[:, start[:-1]]), new.copy()

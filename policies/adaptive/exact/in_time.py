@@ -18,7 +18,7 @@ from simprobe.policies.adaptive.exact.state_graph import END, Explorer, Graph, c
 from simprobe.policies.adaptive.exact.table import TOO_LARGE
 from simprobe.policies.base import UNPROVED
 
-_EDGE_WORK = 150.0  # For each item, and for two more.
+_EDGE_WORK = 450.0  # For each item, and for two more.
 _EDGES_PER_STATE = 4  # Seldom fewer.
 _MOST_EFFORT = 20  # More would not fit the memory.
 _NOISE = 1e-13  # An action must beat an earlier one by more than rounding.

@@ -24,7 +24,7 @@ from simprobe.policies.base import UNPROVED
 
 END = -1  # In place of the state after the last commit.
 _BLOCK = 2048  # States that are followed at once.
-_EDGES_PER_BLOCK = 2000  # What that takes in Python, however few they are.
+_EDGES_PER_BLOCK = 1000  # What that takes in Python, however few they are.
 
 
 class Graph(NamedTuple):
