@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from simprobe.compiled import Floats
-from simprobe.engine.timed.player import TimedPlayer, round_work
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.drivers.batch import Player, round_work
+from simprobe.engine.waves import Waves
 from simprobe.model import Scenario
-from simprobe.model.work import Overhead
 
 _FEWEST_EPISODES, _MOST_EPISODES = 8, 200_000
 # A trial of so many rounds lets readings go stale, and still allows many episodes. Where batteries
@@ -49,12 +48,6 @@ def rounds_for_batteries(scenario: Scenario) -> float:
     return _FEW_PROBES * scenario.timing.rounds / float(np.median(probes)) if len(probes) else 0.0
 
 
-def least_work(scenario: Scenario, plays: int) -> float:
-    """Of the shortest trial, for rules that look at every item before each probe."""
-    rounds = min(scenario.timing.rounds, _FEWEST_ROUNDS) * _FEWEST_EPISODES / 2
-    return plays * rounds * scenario.most_probes * len(scenario.items) * 2 * Overhead.TIMED_ITEM
-
-
 class Trial:
     """Shares a `ration` among so many `plays`, of rules that take about this work in a round.
 
@@ -71,17 +64,17 @@ class Trial:
         episodes = affordable / self.scenario.timing.rounds
         self.episodes = int(np.clip(episodes, _FEWEST_EPISODES / 2, _MOST_EPISODES))
 
-    def losses(self, rule: TimedRule) -> Floats:
+    def losses(self, rule: Waves) -> Floats:
         scenario = self.scenario
         # Expected scores have less noise, and serve wherever the belief cannot flatter a rule.
         estimator, law = scenario.estimator, scenario.law
         expecting = law.exact_beliefs and estimator.expects_exactly(law)
         expecting &= not scenario.drifts or estimator.expects_faded_exactly(law)
-        player = TimedPlayer(scenario, rule, True, expecting, spreads=self._is_short)
+        player = Player(scenario, rule, True, expecting, spreads=self._is_short)
         return np.asarray(scenario.problem.sign * player.play(0, 0, self.episodes).score)
 
     def tuned(
-        self, make: Callable[..., TimedRule], choices: Mapping[str, Sequence[Any]]
+        self, make: Callable[..., Waves], choices: Mapping[str, Sequence[Any]]
     ) -> tuple[Settings, Floats]:
         """The best settings for `make(scenario, **settings)`, and their losses.
 

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simprobe.engine.batch import Played
+from simprobe.engine.drivers.drawn import Played
 from simprobe.engine.policy import Policy, name_of
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.details import details_of
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.public_results import Comparison
 from simprobe.evaluation.ranking import Ranking
 from simprobe.evaluation.references import candidates as yardstick
 from simprobe.evaluation.references.preplanning_values import ValuesOfPlanning
@@ -75,7 +75,7 @@ def plan_all(
         try:
             with _unasked(policy) if policies is None and name not in begun else nullcontext():
                 entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
-            work = (entrant.rule.episode_work if entrant.rule else 0.0) * rounds
+            work = (entrant.built_in.episode_work if entrant.built_in else 0.0) * rounds
             if policies is None and work * fewest_episodes(rounds) > Ration.LONGEST_RUN / 2:
                 raise Unsuitable(SLOW)
             entrants.append(entrant)

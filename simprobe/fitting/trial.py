@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.batch import BatchPlayer
-from simprobe.engine.expectation import settled
-from simprobe.engine.timed.recorded import Decided, RecordedBlock
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.drivers.batch import Player
+from simprobe.engine.drivers.recorded import Decided, RecordedBlock
+from simprobe.engine.waves import Waves
 from simprobe.errors import Unsuitable
 from simprobe.fitting.candidates import Candidates
 from simprobe.fitting.screening import LONGEST_FILLED, carried_forward
@@ -32,13 +31,12 @@ from simprobe.notes import Note
 from simprobe.policies.adaptive.lookahead.batches import Batches
 from simprobe.policies.adaptive.lookahead.picking import has_formula
 from simprobe.policies.adaptive.lookahead.tree import Tree
-from simprobe.policies.adaptive.rules import Following
+from simprobe.policies.adaptive.rules import following
 from simprobe.policies.nonadaptive.search import Climber
 from simprobe.policies.planning.scored import Scored
 from simprobe.policies.planning.shortlist import Shortlist
 from simprobe.policies.rivals import Sticky
 from simprobe.problems.custom import Problem as OwnProblem
-from simprobe.problems.selection.picking import Picking
 
 _FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs side by side.
 _MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows are tried.
@@ -116,7 +114,8 @@ def tried(
         stands_in = any(map(_is_dear, built)) if stands_in is None else stands_in
         judges = [_extremes(one, measured) if stands_in else [one] for one in built]
         steps = None if fold.clock is None else fold.clock.steps[places[part]]
-        judge = _judge(list(chain.from_iterable(judges)), values[part], steps, measured)
+        quantity = "value" if stands_in else measured
+        judge = _judge(list(chain.from_iterable(judges)), values[part], steps, quantity)
         for law, own in zip(laws, judges, strict=True):
             record = Record(
                 *(np.sum(parts, axis=0) for parts in zip(*map(judge, own), strict=True))
@@ -162,8 +161,7 @@ def _judge(
     most = int(np.clip(affordable, FEWEST_ROWS, _MOST_DECIDED) / _FOLDS)
 
     def record(scenario: Scenario) -> Record:
-        quantity = "value" if isinstance(scenario.problem, Picking) else measured
-        worlds = recorded_worlds(scenario, quantity, rows)
+        worlds = recorded_worlds(scenario, measured, rows)
         if steps is None:
             return _apart(scenario, worlds, most, adapts)
         return _carrying(scenario, worlds, steps, most)
@@ -175,7 +173,7 @@ def _work(scenario: Scenario) -> tuple[float, float]:
     """Of a row: only to decide it, and also to pick its probes one by one."""
     law, probes = scenario.law, scenario.most_probes
     deciding = scenario.workload.decide_work(law, probes) + 1e3
-    picks = isinstance(scenario.problem, Picking)
+    picks = scenario.problem.picks_the_best
     return deciding, 2 * deciding + picks * probes * law.outlook_work()
 
 
@@ -186,8 +184,8 @@ def _apart(given: Scenario, worlds: Floats, most: int, adapts: bool) -> Record:
         worlds = worlds.take(np.arange(most) * rows // most, 2)
 
     def losses_of(chosen: Ints, values: Floats) -> Floats:
-        belief = law.after_probing(chosen, values.take(chosen, 1))
-        return sign * settled(scenario, belief, StoredWorlds(values), False, None)
+        belief, problem = law.after_probing(chosen, values.take(chosen, 1)), scenario.problem
+        return sign * problem.score(problem.decide(belief).decisions, StoredWorlds(values))
 
     own = law.stratified(np.arange(law.count), min(most, _PROMISING_WORLDS))
     losses = losses_of(plan, worlds)
@@ -197,9 +195,8 @@ def _apart(given: Scenario, worlds: Floats, most: int, adapts: bool) -> Record:
     )
     losses = losses + scenario.price * math.fsum(scenario.costs[plan])
     if adapts and len(scenario.candidates) and has_formula(scenario):
-        policy = Following(Tree(scenario, Shortlist.of(scenario.candidates, plan), is_fitted=True))
-        policy.plan(scenario)
-        played, _ = BatchPlayer(policy).play_on(StoredWorlds(worlds), 0, 0, len(losses))
+        tree = Tree(scenario, Shortlist.of(scenario.candidates, plan), is_fitted=True)
+        played = Player(scenario, following(tree)).play_on(StoredWorlds(worlds), len(losses))
         losses = (losses + sign * played.score) / 2
     return Record(losses, gains, promised)
 
@@ -227,12 +224,11 @@ def _carrying(given: Scenario, worlds: Floats, steps: Ints, most: int) -> Record
     )
     scenario = replace(given, items=items, timing=timing, soft=False)
     if has_formula(scenario) and len(scenario.candidates):
-        rule: TimedRule | None = Batches(scenario, Shortlist.of(scenario.candidates))
+        rule: Waves = Batches(scenario, Shortlist.of(scenario.candidates))
     else:
         (sticky := Sticky(share=1.0)).plan(scenario)
-        rule = sticky.in_time
-    assert rule is not None
-    block = RecordedBlock(scenario, rule, 0, 0, worlds.take(runs[0], 2))
-    decided = Decided.joined([block.play(steps[at], worlds.take(at, 2)) for at in runs])
+        rule = sticky.planned
+    block = RecordedBlock.numbered(scenario, 0, 0, runs.shape[1], with_averages=False)
+    decided = Decided.joined([block.play(rule, steps[at], worlds.take(at, 2)) for at in runs])
     scores = decided.scores(scenario, worlds.take(runs.ravel() + ahead, 2)).reshape(runs.shape)
     return Record(scenario.problem.sign * scores.T.ravel(), np.empty(0), np.empty(0))

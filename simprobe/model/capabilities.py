@@ -35,6 +35,9 @@ class Capability:
 class Estimator(Capability):
     """Expected scores, where the decisions themselves are not needed."""
 
+    is_vouched_for = True
+    """Whether they are simprobe's own work. Otherwise they are only what a user's code claims."""
+
     def expected(self, belief: Belief) -> Floats:
         """Those of the best decisions."""
         return self._owner.decide(belief).expected
@@ -42,6 +45,13 @@ class Estimator(Capability):
     def estimate(self, belief: Belief) -> Floats:
         """A stand-in for `expected` that is quick enough to plan with."""
         return self.expected(belief)
+
+    def contests(self, belief: Belief) -> tuple[Floats, Floats] | None:
+        """For a loss that is each item's own or its rival's, whichever is less, plus a rest.
+
+        They are that lesser loss at present, and the rival's, each shaped [episode, item].
+        """
+        return None
 
     def expects_exactly(self, law: JointLaw) -> bool:
         """Whether `expected` is the decision's true expected score, and not a sample's mean."""

@@ -8,9 +8,9 @@ from pytest import approx
 
 import simprobe
 from brute import coin, scenario
-from cases import planned, rows
+from cases import mentions, planned, rows
 from simprobe import Commit, Probe, Simulation, Wait
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 from simprobe.policies.adaptive.lookahead.gain import Gain
 from simprobe.policies.catalogue import RIVALS, fitting
 from simprobe.policies.planning.sampled_worlds import drawn_worlds
@@ -44,7 +44,7 @@ def test_search_and_lookahead_lead_on_the_built_in_deployments(name):
             "smoothed",
             "none",
         ]
-        assert "follow the schedule of search" in result.verdict
+        assert mentions(result.verdict, "schedule ... search")
 
 
 def test_the_rivals_are_defaults_only_over_rounds():
@@ -75,7 +75,7 @@ def test_search_reads_more_often_what_fades_sooner():
 def test_a_long_deployment_repeats_a_cycle_that_its_batteries_last():
     policy = planned("search", "multi-homing", battery=200, timing=DRIFTING | {"rounds": 1200})
     spends = np.array(list(map(len, probes_by_round(policy)))).reshape(4, -1).sum(axis=1)
-    assert len(policy.in_time.table) == 60
+    assert len(policy.planned.table) == 60
     assert spends == approx([800] * 4, rel=0.02)
 
 
@@ -117,7 +117,7 @@ def test_sticky_watches_its_choice_and_the_stalest_of_the_others():
     simulation = Simulation(policy.scenario)
     while not simulation.done:
         view = simulation.view
-        chosen, other = policy.next_probes(view)
+        chosen, other = policy.planned.next_wave(view.as_block)[:, 0]
         assert view.means[0, chosen] == view.means[0].min()
         ages = {item: view.ages.get(item, np.inf) for item in range(10) if item != chosen}
         assert ages[other] == max(ages.values())
@@ -172,9 +172,9 @@ def after_a_round(loaded):
 
 def test_thompsons_worlds_keep_the_beliefs_correlation():
     view = after_a_round(correlated_normals(4, correlation=0.3 * np.eye(4) + 0.7))
-    worlds = drawn_worlds(view.joint_belief, np.array([5], np.uint64), 6000)[:, 0, 0]
+    worlds = drawn_worlds(view.as_block.joint_belief, np.array([5], np.uint64), 6000)[:, 0, 0]
     assert worlds.mean(axis=0) == approx(view.means[0], abs=0.05)
-    assert np.cov(worlds.T) == approx(view.joint_belief.pasts.moments[0, :-1], abs=0.06)
+    assert np.cov(worlds.T) == approx(view.as_block.joint_belief.pasts.moments[0, :-1], abs=0.06)
 
 
 @pytest.mark.slow
@@ -184,7 +184,7 @@ def test_the_compiled_gains_are_those_of_deciding_every_branch(keys, link):
     loaded = correlated_normals(4, correlation=(1 - link) * np.eye(4) + link, **keys)
     view, found = after_a_round(loaded), []
     for has_formula in (True, False):
-        gain, belief = Gain(loaded), view.joint_belief
+        gain, belief = Gain(loaded), view.as_block.joint_belief
         gain.has_formula = has_formula
         first, _ = gain.of(belief, np.array([[0, 1, 2, 3]]), 16)
         later, cases = gain.of(belief, np.array([[0, 1, 2]]), 16, np.array([[3]]), 48)

@@ -16,7 +16,7 @@ import simprobe
 from brute import Brute, coin, scenario
 from cases import PROBING, SELECTION, brute_force, planned, rows, shortfall, small, walked
 from hard_cases import STORED, crowded, hardness, hidden
-from simprobe.engine.playing import finish
+from simprobe.engine.drivers.playing import finish
 from simprobe.evaluation.planned_policy import Entrant
 from simprobe.model.probes import FurtherProbe, ProbeKind
 from simprobe.policies.adaptive.lookahead.gain import Gain

@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import simprobe
 from brute import Brute
 from brute_outliers import ABSENT, CLIENTS, JOBS, WholeBrute, small_whole
 from brute_preplanning import PREPLANNING, small_preplan
+from simprobe.engine.episode import Episode
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT.parent / "shared" / "data"
@@ -27,6 +29,28 @@ SELECTION = (*ELEMENT, "top-k", "knapsack", "shortest-path")
 WHOLE = (*JOBS, *CLIENTS)
 PROBING = (*SELECTION, *WHOLE)
 EVERY = (*PROBING, *PREPLANNING)
+# How a verdict begins where it finds no gain. Nothing else tells these two apart.
+ADVISES_AGAINST, CANNOT_TELL = "Do not probe", "Too few rows"
+
+
+def naming(parts):
+    """A pattern for a message that names these parts in order, such as "line 3 ... 'a'"."""
+    whole = (rf"(?<!\d){re.escape(part)}(?!\d)" for part in parts.split(" ... ") if part)
+    return "(?s)" + ".*".join(whole)
+
+
+def mentions(message, parts):
+    return bool(re.search(naming(parts), str(message)))
+
+
+def noted(source, code):
+    """The text of the notes with this code, or "" if there are none."""
+    return " ".join(note for note in source.notes if note.code == code)
+
+
+def is_only_cause(disclaimer, cause):
+    """Whether it names this condition of a theorem and no other. With no cause, it is empty."""
+    return cause in disclaimer and " or " not in disclaimer if cause else not disclaimer
 
 
 def brute_force(document):
@@ -104,26 +128,28 @@ def walked(policy, document):
     brute, scenario = brute_force(document), policy.scenario
     score = spend = 0.0
 
-    def walk(revealed, pending, spent, last, chance):
+    def walk(episode, revealed, spent, chance):
         nonlocal score, spend
-        action = policy.act(
-            simprobe.View(scenario, as_viewed(revealed), pending, spent, 0.0, last, 0)
-        )
+        action, pending = policy.act(episode.view()), episode.pending
         if isinstance(action, simprobe.Probe):
             assert action.item not in (*revealed, *pending)
             assert spent + brute.costs[action.item] <= scenario.limit or document.get("soft")
-            cost = brute.costs[action.item]
-            walk(revealed, (*pending, action.item), spent + cost, action, chance)
+            episode.take(action)
+            walk(episode, revealed, spent + brute.costs[action.item], chance)
         elif isinstance(action, simprobe.Wait):
             for shown in itertools.product(*(brute.outcomes[item] for item in pending)):
                 more = {item: value for item, (value, _) in zip(pending, shown, strict=True)}
-                walk(revealed | more, (), spent, action, chance * np.prod([p for _, p in shown]))
+                (twin := episode.copy()).take(action)
+                for item, value in as_viewed(more).items():
+                    twin.end_probe(item)
+                    twin.hear(item, scenario.problem.coded(value), 0.0)
+                walk(twin, revealed | more, spent, chance * np.prod([p for _, p in shown]))
         else:
             seen = tuple(revealed.get(item) for item in range(brute.n))
             score += chance * (brute.decided(seen) + brute.sign * brute.price * spent)
             spend += chance * spent
 
-    walk({}, (), 0.0, None, 1.0)
+    walk(Episode.without_world(scenario), {}, 0.0, 1.0)
     return score, spend
 
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints, mask_of
-from simprobe.engine.situation import Situation
-from simprobe.engine.timed.rule import TimedRule
+from simprobe.engine.views import Views
+from simprobe.engine.waves import Waves
 from simprobe.model import Scenario
 from simprobe.model.belief import as_readings
 from simprobe.model.timing import SAME_INSTANT
@@ -35,7 +35,6 @@ from simprobe.policies.adaptive.lookahead.tree import Tree
 from simprobe.policies.planning.flights import Fates
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import Shortlist, by_worth_alone, shortlist
-from simprobe.problems.selection.base import Selection
 
 _FEWEST_CASES = 4
 # A round's probes have all answered before a reading has lost the first share. Waiting is worth the
@@ -45,7 +44,7 @@ _MOST_NUMBERS = 2e6  # In the beliefs that are held at once, which bounds the me
 _LONG_AGO = 1e150
 
 
-def planned(scenario: Scenario, effort: float = 1.0, batch: int | None = None) -> TimedRule:
+def planned(scenario: Scenario, effort: float = 1.0, batch: int | None = None) -> Waves:
     """In a single round it knows the fixed plan of `search`, and may look deeper than one probe."""
     if scenario.timing.rounds > 1:
         return Batches(scenario, Shortlist.of(by_worth_alone(scenario)), effort, batch)
@@ -53,7 +52,7 @@ def planned(scenario: Scenario, effort: float = 1.0, batch: int | None = None) -
     return Batches(scenario, probes, effort, batch, deeper=True)
 
 
-def untuned(scenario: Scenario) -> TimedRule:
+def untuned(scenario: Scenario) -> Waves:
     """With no search, so it is quick to make, and copes with any state."""
     return Batches(scenario, Shortlist.of(by_worth_alone(scenario)))
 
@@ -73,7 +72,7 @@ class _Awaited(NamedTuple):
         return _Awaited(self.probes[own], self.odds[own], self.waits[own])
 
 
-class Batches(TimedRule):
+class Batches(Waves):
     """Sends up to `batch` probes and waits, or by default keeps as many under way as suit the time.
 
     If `deeper`, a `Tree` picks the probes that leave alone, where values hold still and the
@@ -145,7 +144,7 @@ class Batches(TimedRule):
         if self._timing.rounds == 1 or not len(pool):
             return found
         problem = scenario.problem
-        if scenario.drifts and isinstance(problem, Selection) and not problem.backup:
+        if scenario.drifts and problem.selects_items and not problem.backup:
             # An item can be taken only once it has been read, however long ago that was.
             means = dict(enumerate(as_readings(scenario.law.prior_means)))
             belief = belief.told(means).after(np.array([_LONG_AGO]))
@@ -153,36 +152,36 @@ class Batches(TimedRule):
         found[:], found[pool] = gains.min(), gains
         return found
 
-    def next_wave(self, situation: Situation) -> Ints:
-        usable, pending = self._usable(situation), situation.status["pending"]
+    def next_wave(self, views: Views) -> Ints:
+        usable, pending = self._usable(views), views.status["pending"]
         if self.sends_midway and pending.any():
-            most = self._lanes if self._timing.delay_price else self._needed(situation)
+            most = self._lanes if self._timing.delay_price else self._needed(views)
             has_room = pending < most
             if self._batch is not None:  # A batch of a given size leaves all at once.
-                has_room &= ~situation.under_way[1].any(axis=0, where=situation.under_way[0] >= 0)
+                has_room &= ~views.under_way[1].any(axis=0, where=views.under_way[0] >= 0)
             usable &= has_room[:, None]
         if not usable.any():
-            return np.empty((0, len(situation)), np.int64)
-        chosen = self._rounds.overdue(situation, usable)
+            return np.empty((0, len(views)), np.int64)
+        chosen = self._rounds.overdue(views, usable)
         is_open = usable.any(axis=1) & (chosen < 0)
         if self._tree and len(alone := np.flatnonzero(is_open & (pending == 0))):
-            own = situation.take(alone)
-            if own.belief.readings_hold:
-                chosen[alone] = best = self._tree.best(own.belief, own.status["spent"])
+            own = views.take(alone)
+            if own.joint_belief.readings_hold:
+                chosen[alone] = best = self._tree.best(own.joint_belief, own.status["spent"])
                 is_open[alone] = (best >= 0) & ~usable[alone, best]
-        for rows, own, awaited in self._alike(situation, np.flatnonzero(is_open)):
+        for rows, own, awaited in self._alike(views, np.flatnonzero(is_open)):
             chosen[rows] = self._best(own, usable[rows], awaited)[0]
         return chosen[None]
 
-    def keeps_waiting(self, situation: Situation) -> Flags:
+    def keeps_waiting(self, views: Views) -> Flags:
         """Whether the soonest few of the probes under way should gain more than the wait costs."""
-        waits, price = situation.status["pending"] > 0, self._timing.delay_price
-        for rows, own, awaited in self._alike(situation, np.flatnonzero(waits & (price > 0))):
+        waits, price = views.status["pending"] > 0, self._timing.delay_price
+        for rows, own, awaited in self._alike(views, np.flatnonzero(waits & (price > 0))):
             gain, pays = np.zeros(len(rows)), np.zeros(len(rows), bool)
             life = self._rounds.terms(own).life
             for turn, (probes, odds, wait) in enumerate(zip(*awaited, strict=True)):
                 sizes = self._answers, awaited.probes[:turn], self._cases
-                gains, cases = self._gain.of(own.belief, probes[:, None], *sizes)
+                gains, cases = self._gain.of(own.joint_belief, probes[:, None], *sizes)
                 gain += odds * cases.mean(gains)[:, 0] * life[np.arange(len(rows)), probes]
                 pays |= gain >= price * wait
             usable = self._usable(own)
@@ -193,45 +192,43 @@ class Batches(TimedRule):
             waits[rows] = pays
         return np.asarray(waits)
 
-    def _usable(self, situation: Situation) -> Flags:
+    def _usable(self, views: Views) -> Flags:
         scenario = self._scenario
-        usable = situation.allowed & situation.hopeful & self._listed
+        usable = views.affordable & views.hopeful & self._listed
         if scenario.soft:  # The rules would allow more, but in time it is kept as a hard budget.
-            usable &= situation.status["spent"][:, None] + scenario.costs <= scenario.limit
+            usable &= views.status["spent"][:, None] + scenario.costs <= scenario.limit
         if scenario.probe_kind.is_exact:
-            usable &= scenario.of_any_item(~situation.fresh)
+            usable &= scenario.of_any_item(~views.fresh)
         return np.asarray(usable)
 
-    def _probes_left(self, situation: Situation) -> Floats:
+    def _probes_left(self, views: Views) -> Floats:
         """About how many more the budget pays for."""
-        left = self._scenario.limit - situation.status["spent"]
-        untried = (self._listed & (situation.items["attempts"] == 0)).sum(axis=1)
+        left = self._scenario.limit - views.status["spent"]
+        untried = (self._listed & (views.probes["attempts"] == 0)).sum(axis=1)
         paid = np.floor(left / self._usual_cost) if self._usual_cost else np.inf
         return np.asarray(np.maximum(np.minimum(paid, untried), 1.0))
 
-    def _needed(self, situation: Situation) -> Floats | float:
+    def _needed(self, views: Views) -> Floats | float:
         """How many probes must be under way for the turns that are left to spend the budget."""
         if self._batch is not None or not (self._timing.cutoff and self._turn):
             return self._lanes
-        time = (self._horizon - situation.status["clock"]) * (1 + SAME_INSTANT)
-        probes = self._probes_left(situation) + situation.status["pending"]
+        time = (self._horizon - views.status["clock"]) * (1 + SAME_INSTANT)
+        probes = self._probes_left(views) + views.status["pending"]
         turns = np.maximum(np.floor(time / self._turn), 1)
         return np.asarray(np.clip(np.ceil(probes / turns), 1, self._lanes))
 
-    def _alike(
-        self, situation: Situation, rows: Ints
-    ) -> Iterator[tuple[Ints, Situation, _Awaited]]:
+    def _alike(self, views: Views, rows: Ints) -> Iterator[tuple[Ints, Views, _Awaited]]:
         """These episodes in small blocks, in each of which they await equally many answers.
 
         A probe that is likelier to stay silent than to answer in time is not counted on.
         """
         if not len(rows):
             return
-        situation, nothing = situation.take(rows), np.empty((0, len(rows)))
+        views, nothing = views.take(rows), np.empty((0, len(rows)))
         awaited = _Awaited(nothing.astype(np.int64), nothing, nothing)
-        if situation.status["pending"].any():
-            probes, silences = situation.under_way
-            odds, waits = self._fates.prospects(probes, silences, situation.time_left)
+        if views.status["pending"].any():
+            probes, silences = views.under_way
+            odds, waits = self._fates.prospects(probes, silences, views.time_left)
             is_counted = odds > odds.max(axis=0) / 2
             order = np.argsort(np.where(is_counted, waits, np.inf), axis=0, kind="stable")
             own = order, np.arange(len(rows))
@@ -241,17 +238,17 @@ class Batches(TimedRule):
             members = np.flatnonzero(counts == count)
             for first in range(0, len(members), self._most_episodes):
                 some = members[first : first + self._most_episodes]
-                yield rows[some], situation.take(some), awaited.take(some, count)
+                yield rows[some], views.take(some), awaited.take(some, count)
 
-    def _best(self, situation: Situation, usable: Flags, awaited: _Awaited) -> tuple[Ints, Floats]:
+    def _best(self, views: Views, usable: Flags, awaited: _Awaited) -> tuple[Ints, Floats]:
         """Each episode's probe or −1, and the merit of one that is chosen after the answers."""
-        scenario, timing, left = self._scenario, self._timing, situation.time_left
-        rows, pool = np.arange(len(situation)), self._pool(situation, usable)
+        scenario, timing, left = self._scenario, self._timing, views.time_left
+        rows, pool = np.arange(len(views)), self._pool(views, usable)
         own = rows[:, None], pool
-        weight, extra, fee, life = (term[own] for term in self._rounds.terms(situation))
+        weight, extra, fee, life = (term[own] for term in self._rounds.terms(views))
         odds = 1.0 if scenario.answers_at_once else self._fates.answer_chances(left)[own]
         sizes = self._answers, awaited.probes, self._cases
-        gains, cases = self._gain.of(situation.belief, pool, *sizes)
+        gains, cases = self._gain.of(views.joint_belief, pool, *sizes)
         rest = np.where(pool >= 0, odds * extra - fee, -np.inf)
         nets = (odds * weight)[cases.owners] * gains + rest[cases.owners]
         merit, further = cases.mean(nets), np.zeros(len(rows))
@@ -259,13 +256,13 @@ class Batches(TimedRule):
 
         if timing.delay_price:
             # The probes that could still go with it share the price of a probe's delay.
-            room = np.minimum(self._probes_left(situation), self._lanes)[:, None]
+            room = np.minimum(self._probes_left(views), self._lanes)[:, None]
             price = timing.delay_price / life
             if len(awaited.probes):
                 shares = (price * durations / room)[cases.owners]
                 further = cases.mean((nets - shares).max(axis=1).clip(0))
                 merit = merit - price * (durations - awaited.waits[-1][:, None]).clip(0) / room
-                can_wait = situation.status["pending"] >= self._needed(situation)
+                can_wait = views.status["pending"] >= self._needed(views)
                 merit[can_wait & (merit.max(axis=1) < further)] = -np.inf
             else:  # A batch must beat committing at once as a whole.
                 falling = -np.sort(-merit.clip(0), axis=1)
@@ -274,21 +271,21 @@ class Batches(TimedRule):
                 merit = np.where(whole >= delays, merit - delays / room, -np.inf)
         # The fixed plan's probes may pay only together, so one that costs nothing is worth a try.
         is_idle = (merit <= 0).all(axis=1, keepdims=True)
-        rates = merit / self._uses(situation, pool, durations)
+        rates = merit / self._uses(views, pool, durations)
         rates = np.where(is_idle, (merit == 0) & self._planned[pool], rates)
         best = rows, rates.argmax(axis=1)
         return np.where(rates[best] > 0, pool[best], -1), further
 
-    def _uses(self, situation: Situation, pool: Ints, durations: Floats) -> Floats:
+    def _uses(self, views: Views, pool: Ints, durations: Floats) -> Floats:
         """Each probe's cost, and its time on a lane as far as the lanes cannot spend the budget."""
         uses, lanes = self._scenario.costs[pool] / (self._usual_cost or 1.0), self._timing.parallel
         if lanes and self._usual_duration:
-            wanted = self._probes_left(situation) * self._usual_duration
-            spendable = np.minimum(lanes * situation.time_left / wanted, 1.0)[:, None]
+            wanted = self._probes_left(views) * self._usual_duration
+            spendable = np.minimum(lanes * views.time_left / wanted, 1.0)[:, None]
             uses = spendable * uses + (1 - spendable) * durations / self._usual_duration
         return np.asarray(np.maximum(uses, 1e-9))
 
-    def _pool(self, situation: Situation, usable: Flags) -> Ints:
+    def _pool(self, views: Views, usable: Flags) -> Ints:
         """The head of the order. Over rounds the latest readings, which may be in use, get up to
         half of it, and the stalest a quarter.
         """
@@ -298,7 +295,7 @@ class Batches(TimedRule):
         if self._timing.rounds == 1:
             return first_open(order, is_open, size)
         rows, is_first = np.arange(len(usable))[:, None], np.zeros(is_open.shape, bool)
-        ages = np.where(is_open, self._rounds.ages(situation).take(order, 1), np.nan)
+        ages = np.where(is_open, self._rounds.ages(views).take(order, 1), np.nan)
         latest = np.argsort(ages, axis=1, kind="stable")[:, : size // 2]
         is_first[rows, latest] = ages[rows, latest] < np.inf
         is_first[rows, np.argsort(-ages, axis=1, kind="stable")[:, : size // 4]] = True

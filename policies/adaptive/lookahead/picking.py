@@ -15,7 +15,7 @@ _KNOWN = 1e-9  # A score with less than this share of its variance left has noth
 
 
 def has_formula(scenario: Scenario) -> bool:
-    picks = isinstance(scenario.problem, Picking) and scenario.has_plain_probes
+    picks = scenario.problem.picks_the_best and scenario.has_plain_probes
     return picks and scenario.prior.outlook() is not None
 
 

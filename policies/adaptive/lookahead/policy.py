@@ -3,15 +3,14 @@
 import math
 from contextlib import suppress
 from functools import partial
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from simprobe.compiled import Bits, Flags, Ints
-from simprobe.engine.waves import WavePolicy
+from simprobe.engine.waves import SameSet, Waves
 from simprobe.errors import Unsuitable
-from simprobe.model import Belief, Problem, Scenario
+from simprobe.model import Problem, Scenario
 from simprobe.model.capabilities import Effort
 from simprobe.model.work import Ration
 from simprobe.policies.adaptive.exact.optimal import Optimal
@@ -20,7 +19,7 @@ from simprobe.policies.adaptive.lookahead.batches import planned
 from simprobe.policies.adaptive.lookahead.tree import Tree
 from simprobe.policies.adaptive.rules import Measured, enumerated, measured, price_scale
 from simprobe.policies.adaptive.weitzman import Weitzman
-from simprobe.policies.base import GivenPlan, with_options
+from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.objective import exact_score, least_search_work
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
@@ -62,6 +61,7 @@ class Lookahead(Optimal):
     """
 
     kind = "lookahead"
+    takes_any_probes = True
     exhaustive: bool = True
     """Search the whole tree at once, as `optimal` does, when it is tiny."""
     batch: Annotated[int, Field(ge=1)] | None = None
@@ -73,24 +73,29 @@ class Lookahead(Optimal):
     def proving(self) -> Problem:
         return Effort.of(self.scenario.problem).exactly_if_quick
 
-    def prepare(self) -> None:
-        self._delegate: WavePolicy | None = None
+    def prepare(self) -> Waves:
         if self.scenario.time_matters and self.exhaustive and self.batch is None:
             with suppress(Unsuitable):
                 return self.solve_in_time(self.effort)
         self.adopt(Effort.of(self.scenario.problem).with_effort(self.effort))
-        scenario, effort = self.scenario, self.effort
-        if scenario.time_matters or (self.batch or 1) > 1:
-            self.in_time = planned(scenario, effort, self.batch)
-            return None
+        if self.scenario.time_matters or (self.batch or 1) > 1:
+            return planned(self.scenario, self.effort, self.batch)
         if self.exhaustive:
             with suppress(Unsuitable):
-                return self.solve_exactly(_EXHAUSTIVE_EFFORT * effort)
-        if scenario.soft and not scenario.affords_all:
+                self.solve_exactly(_EXHAUSTIVE_EFFORT * self.effort)
+                return self.following()
+        self.choose_rules()
+        if (found := better_rival(self)) is None:
+            return self.following()
+        self.exact, self.exact_spend = found.exact, found.exact_spend
+        self.note(found.reason, code="follows-rival")
+        return found.planned
+
+    def choose_rules(self) -> None:
+        if self.scenario.soft and not self.scenario.affords_all:
             self._tune_price()
         else:
             self._search_tree()
-        return self._yield_to_rival()
 
     def _search_tree(self) -> None:
         """A deeper search can be worse. So while the values are exact it doubles its effort from 1,
@@ -115,16 +120,6 @@ class Lookahead(Optimal):
         self.follow(search, result)
         self.episode_work = search.episode_work(scenario.most_probes, remembered=bool(valued))
 
-    def _yield_to_rival(self) -> None:
-        if (found := better_rival(self)) is not None:
-            rival, reason = found
-            self._delegate, self.episode_work = rival, rival.episode_work
-            self.exact, self.exact_spend = rival.exact, rival.exact_spend
-            self.note(reason, code="follows-rival")
-
-    def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
-        return self._delegate.wave(belief, keys) if self._delegate else super().wave(belief, keys)
-
     def _tune_price(self) -> None:
         scenario, effort = self.scenario, self.effort * _TUNING_EFFORT
         unlimited = scenario.repriced(0.0)
@@ -145,29 +140,40 @@ class Lookahead(Optimal):
         self.meet_soft_budget(at_price, price_scale(scenario), steps=5, again=again)
 
 
-def better_rival(own: WavePolicy) -> tuple[WavePolicy, str] | None:
-    """A policy that is proved better than `own`, with a note that says so, if there is one."""
-    scenario, sign = own.scenario, own.scenario.problem.sign
-    rivals: list[WavePolicy] = []
-    if own.exact is not None:
-        fixed = GivenPlan(sorted(plan_of("search", scenario).tolist()))
-        fixed.name, fixed.scenario = "the fixed plan of search", scenario
-        # It gets as much work as the tree's own exact value may have taken.
-        fixed.exact = exact_score(scenario, fixed.chosen, Ration.LEAVES)
-        rivals.append(fixed)
+class _Rival(NamedTuple):
+    planned: Waves
+    exact: float | None
+    exact_spend: float | None
+    reason: str
+
+
+def better_rival(own: BuiltIn) -> _Rival | None:
+    """A plan that is proved better than that of `own`, if there is one."""
+    scenario, sign, indexed = own.scenario, own.scenario.problem.sign, []
     if isinstance(scenario.problem, Element) and scenario.law.independent:
         for policy in (Weitzman(), FixedOrder()) if own.exact is not None else (Weitzman(),):
             if not policy.is_slow_to_plan(scenario):
                 with suppress(Unsuitable):
                     policy.plan(scenario)
-                    rivals.append(policy)
+                    indexed.append(policy)
     if own.exact is None:
-        proved = [one for one in rivals if isinstance(one, Weitzman) and one.is_optimal]
-        return (proved[0], "it follows weitzman, which is optimal here") if proved else None
+        proved = (one for one in indexed if isinstance(one, Weitzman) and one.is_optimal)
+        reason = "it follows weitzman, which is optimal here"
+        return next(
+            (_Rival(one.planned, one.exact, one.exact_spend, reason) for one in proved), None
+        )
+    chosen, reason = (
+        np.sort(plan_of("search", scenario)),
+        "it follows {}, whose exact value beats its own search's",
+    )
+    # The fixed plan gets as much work as the tree's own exact value may have taken.
+    exact = exact_score(scenario, chosen, Ration.LEAVES)
+    rivals = [_Rival(SameSet(chosen), exact, None, reason.format("the fixed plan of search"))]
+    rivals += [
+        _Rival(one.planned, one.exact, one.exact_spend, reason.format(one.name)) for one in indexed
+    ]
     best, least = None, sign * own.exact
     for rival in rivals:
         if rival.exact is not None and sign * rival.exact < least - _ROUNDING * abs(least):
             best, least = rival, sign * rival.exact
-    if best is None:
-        return None
-    return best, f"it follows {best.name}, whose exact value is better than its own search's"
+    return best

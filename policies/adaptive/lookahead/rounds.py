@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
-from simprobe.engine.situation import Situation
+from simprobe.engine.views import Views
 from simprobe.model import Scenario
-from simprobe.problems.selection.base import Selection
 
 _LEAST_FORESIGHT = 0.5  # A price keeps a large budget from being spent in every round.
 # The next round may differ from this one, so a probe also gets this share of its usual gain. One
@@ -53,7 +52,7 @@ class Rounds:
         self._usual_fees = _FEE_SHARE * np.sqrt(self._usual.clip(mean / 10)) * np.sqrt(mean)
         is_free = not (scenario.price or self._timing.delay_price or self._is_paced)
         may_fail = scenario.from_log and scenario.drifts and self._timing.rounds > 1
-        self._checks = is_free and may_fail and isinstance(scenario.problem, Selection)
+        self._checks = is_free and may_fail and scenario.problem.selects_items
 
     def _by_probe(self, by_item: Floats) -> Floats:
         """The most among each probe's items, which are the last axis."""
@@ -62,15 +61,15 @@ class Rounds:
         read = self._scenario.items_read
         return np.asarray(by_item[..., np.where(read >= 0, read, read[0])].max(axis=-2))
 
-    def ages(self, situation: Situation) -> Floats:
-        return self._by_probe(situation.ages)
+    def ages(self, views: Views) -> Floats:
+        return self._by_probe(views.ages)
 
-    def terms(self, situation: Situation) -> Terms:
-        scenario, timing, ages = self._scenario, self._timing, self.ages(situation)
+    def terms(self, views: Views) -> Terms:
+        scenario, timing, ages = self._scenario, self._timing, self.ages(views)
         prices, one = scenario.price * scenario.costs, np.ones(ages.shape)
         if timing.rounds == 1:
             return Terms(one, 0 * one, prices * one, one)
-        left = (timing.rounds - situation.status["round"])[:, None]
+        left = (timing.rounds - views.status["round"])[:, None]
         # A gain fades as the variance that the reading explains.
         fading = np.maximum(2 * self._rates * timing.period, 1e-12)
         # A reading serves until it fades or the rounds end, and at most for half the last one's
@@ -81,27 +80,27 @@ class Rounds:
         faded = -np.expm1(-fading / 2 * ages / timing.period)
         fee = prices / life
         if self._is_paced:
-            fee += (1 + later) * self._usual_fees * self._haste(situation) ** _FEE_POWER
+            fee += (1 + later) * self._usual_fees * self._haste(views) ** _FEE_POWER
         extra = _UNFORESEEN * np.minimum(later, 1.0) * self._usual * faded
         return Terms((1 + later) * one, extra, fee, life)
 
-    def _haste(self, situation: Situation) -> Floats:
+    def _haste(self, views: Views) -> Floats:
         """The share of the rounds that is left, over that of the battery; 0 if that is ample."""
-        scenario, left = self._scenario, situation.batteries
-        after = (self._timing.rounds - 1 - situation.status["round"])[:, None]
+        scenario, left = self._scenario, views.batteries
+        after = (self._timing.rounds - 1 - views.status["round"])[:, None]
         is_scarce = (left > 0) & (left < scenario.costs[: left.shape[1]] * (after + 1))
         inverse = np.divide(scenario.batteries, left, out=np.zeros(left.shape), where=is_scarce)
         return self._by_probe(after / self._timing.rounds * inverse)
 
-    def overdue(self, situation: Situation, usable: Flags) -> Ints:
+    def overdue(self, views: Views, usable: Flags) -> Ints:
         """For each episode, an item in use that is to be checked before all else, or −1.
 
         A fit can take an item for so steady that no probe of it gains anything. An outage there
         would then never be noticed.
         """
         if not self._checks:
-            return np.full(len(situation), -1)
-        ages, longest = situation.ages, (_LONGEST_UNREAD - 0.5) * self._timing.period
-        is_due = (situation.items["taken"] > 0) & (ages > longest) & usable[:, : ages.shape[1]]
-        is_due &= ~situation.items["attempts"].any(axis=1, keepdims=True)
+            return np.full(len(views), -1)
+        ages, longest = views.ages, (_LONGEST_UNREAD - 0.5) * self._timing.period
+        is_due = (views.items["taken"]) & (ages > longest) & usable[:, : ages.shape[1]]
+        is_due &= ~views.probes["attempts"].any(axis=1, keepdims=True)
         return np.where(is_due.any(axis=1), np.where(is_due, ages, 0.0).argmax(axis=1), -1)

@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
-from simprobe.engine.batch import Played
-from simprobe.engine.timed.recorded import Decided
+from simprobe.engine.drivers.drawn import Played
+from simprobe.engine.drivers.recorded import Decided
 from simprobe.evaluation.backtesting.blanks import IDLE, Record, Scores, no_verdict
 from simprobe.evaluation.backtesting.next_row import Pair, assumption, has_next_rows, is_only_noise
 from simprobe.evaluation.backtesting.replay import Stage, decided_apart
 from simprobe.evaluation.lineup import Policies, plan_all
 from simprobe.evaluation.planned_policy import Entrant
-from simprobe.evaluation.presenting import Comparison
+from simprobe.evaluation.public_results import Comparison
 from simprobe.evaluation.running.chunks import Progress, silently
 from simprobe.evaluation.statistics.block_bootstrap import Bootstrapped
 from simprobe.evaluation.statistics.moments import Tally

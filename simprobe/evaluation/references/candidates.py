@@ -8,12 +8,11 @@ from simprobe.evaluation.references import drifting
 from simprobe.evaluation.references.clairvoyant import Clairvoyant
 from simprobe.evaluation.references.priced import priced_bounds
 from simprobe.model import Scenario
-from simprobe.policies.adaptive.exact.deployment import Exactly
+from simprobe.policies.adaptive.exact.in_time import Exactly
 from simprobe.policies.adaptive.exact.optimal import Optimal
 from simprobe.policies.adaptive.lookahead.policy import Lookahead
 from simprobe.problems.bounds import Bounds, ClairvoyantValue, Reference
 from simprobe.problems.preplanning.bounds import may_probe
-from simprobe.problems.selection.picking import Picking
 
 # Nobody asked for the optimum by name, so it gets less time than `--policy optimal` does.
 _UNASKED_EFFORT = 0.3
@@ -37,7 +36,7 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
     if scenario.drifts:
         return drifting.exact_bounds(scenario)
     timing, still = scenario.timing, scenario.timeless()
-    if timing.rounds > 1:
+    if timing.rounds > 1 or not scenario.has_plain_probes:
         bounds = Bounds.of(still.problem).references(still)
         return [one for one in bounds if isinstance(one, ClairvoyantValue)]
     least, bounds = scenario.charges(0.0, timing.commit_latency), []
@@ -49,8 +48,8 @@ def exact_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Re
 
 
 def _optimum_in_time(scenario: Scenario, entrants: Sequence[Entrant]) -> float | None:
-    tried = [one.rule for one in entrants if type(one.rule) in (Optimal, Lookahead)]
-    if solved := [rule.exact for rule in tried if rule and isinstance(rule.in_time, Exactly)]:
+    tried = [one.built_in for one in entrants if type(one.built_in) in (Optimal, Lookahead)]
+    if solved := [rule.exact for rule in tried if rule and isinstance(rule.planned, Exactly)]:
         return solved[0]
     return _unasked_optimum(scenario)
 
@@ -66,14 +65,13 @@ def _unasked_optimum(scenario: Scenario) -> float | None:
 
 
 def _timeless_references(scenario: Scenario, entrants: Sequence[Entrant]) -> list[Reference]:
-    solved = next((one.rule for one in entrants if type(one.rule) is Optimal), None)
+    solved = next((one.built_in for one in entrants if type(one.built_in) is Optimal), None)
     if (optimum := _unasked_optimum(scenario) if solved is None else solved.exact) is not None:
         by_program = scenario.problem.goods is not None and not may_probe(scenario)
         method = "exact program" if by_program else "dynamic program"
         return [Reference("optimum", optimum, method)]
-    found = Bounds.of(scenario.problem).references(scenario)
-    has_formula = isinstance(scenario.problem, Picking) and found  # Theirs is that bound, exactly.
-    return found if has_formula else [*found, *priced_bounds(scenario)]
+    found = (bounds := Bounds.of(scenario.problem)).references(scenario)
+    return found if found and bounds.has_formulas else [*found, *priced_bounds(scenario)]
 
 
 def sampled_yardstick(references: Sequence[Reference], scenario: Scenario) -> Clairvoyant | None:

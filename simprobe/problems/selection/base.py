@@ -15,8 +15,8 @@ from simprobe.problems.bounds import Bounds
 class Selection(Problem, Estimator, Hints, Workload, Features, Bounds):
     """A decision's column lists items, with −1 for a place left empty."""
 
-    backup = True
-    empty = 0.0
+    selects_items = True
+    sums_values = True
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return total_of(worlds.read(decisions)[0], self.empty)
