@@ -56,7 +56,6 @@ class BuiltIn(DualPolicy):
         exact_spend: Its expected spend, if that is known exactly and matters.
         augmented: Whether `scenario` has a larger budget than the one it was given.
         notes: What a reader of its row should know, such as a guarantee that does not apply.
-        episode_work: The work that its plan takes in each round of an episode.
         adapts: Whether its probes may depend on earlier answers.
         buys_blindly: Whether its purchases are its own, and not the problem's decision.
     """
@@ -68,7 +67,6 @@ class BuiltIn(DualPolicy):
     augmented = buys_blindly = False
     adapts = True
     notes: tuple[Note, ...] = ()
-    episode_work = 0.0
 
     takes_any_probes: ClassVar[bool] = False
     """If not, it plans as if each item had just the papers' exact probe."""
@@ -134,7 +132,6 @@ class BuiltIn(DualPolicy):
             self.planned = _OnOwnProbes(self.planned, self.scenario)
             self.scenario = replace(self.scenario, probe_kind=scenario.probe_kind)
             self.exact = self.exact_spend = None
-        self.episode_work = self.planned.round_work or self.episode_work
         self.waits_for_all = self.planned.waits_for_all
         self.reads_averages = self.planned.reads_averages
 

@@ -88,7 +88,6 @@ class RandomProbes(BuiltIn):
 
     def prepare(self) -> Waves:
         scenario = self.scenario
-        self.episode_work = 20.0 * len(scenario.probes)
         self.exact = None if scenario.problem.goods or scenario.time_matters else self._exact()
         return _InRandomOrder()
 

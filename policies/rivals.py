@@ -22,7 +22,7 @@ from simprobe.laws.independent import Independent
 from simprobe.model import Belief, Scenario
 from simprobe.model.keys import Amount
 from simprobe.model.scenario import TOLERANCE, Selector
-from simprobe.model.work import Ration
+from simprobe.model.work import Overhead, Ration
 from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.batteries import Pace, in_turn, need_pacing, pace
 from simprobe.policies.planning.sampled_worlds import drawn_worlds
@@ -66,6 +66,8 @@ class Rival(BuiltIn):
     share: Annotated[float, Field(gt=0, le=1)] | None = None
     """Spend this much of the budget in a round."""
     ranks_by_averages: ClassVar[bool] = False
+    decisions: ClassVar[int] = 0
+    """How many it makes for a ranking, on a problem that selects items."""
 
     @abstractmethod
     def ranking(self, views: Views, **settings: Any) -> Ints:
@@ -74,9 +76,6 @@ class Rival(BuiltIn):
     def own_choices(self) -> Choices:
         """The values to try for each of its own options, the usual one first."""
         return {}
-
-    def ranking_work(self) -> float:
-        return 60.0 * len(self.scenario.items)
 
     def prepare(self) -> Waves:
         scenario = self.scenario
@@ -100,6 +99,12 @@ class Rival(BuiltIn):
         self._settings = settings
         return self._rule(scenario, **settings)
 
+    def ranking_work(self) -> float:
+        scenario, law = self.scenario, self.scenario.law
+        deciding = scenario.problem.selects_items * scenario.workload.decide_work(law, law.count)
+        sorting = Overhead.ITEM * float(law.count + law.sizes.clip(max=64).sum() * self.decisions)
+        return 4 * sorting + self.decisions * deciding
+
     def as_tuned(self) -> Self:
         """A twin of this planned policy, which keeps its settings under any other plan."""
         twin = copy.copy(self)
@@ -116,11 +121,6 @@ class Rival(BuiltIn):
         if not (problem := self.scenario.problem).selects_items:
             return np.zeros((len(belief), belief.law.count), bool)
         return problem.taken(problem.decide(belief).decisions)
-
-    def _deciding_work(self) -> float:
-        scenario = self.scenario
-        takes_some = scenario.problem.selects_items
-        return takes_some * scenario.workload.decide_work(scenario.law, len(scenario.items))
 
 
 def _highest_first(*keys: Any) -> Ints:
@@ -166,6 +166,7 @@ class Sticky(Rival):
     """
 
     kind = "sticky"
+    decisions = 1
 
     def ranking(self, views: Views, **settings: Any) -> Ints:
         chosen, rows = self._in_decision(views.joint_belief), np.arange(len(views))[:, None]
@@ -173,9 +174,6 @@ class Sticky(Rival):
         first = np.zeros(chosen.shape, bool)
         first[rows, watched] = chosen[rows, watched]
         return _highest_first(first, views.ages)
-
-    def ranking_work(self) -> float:
-        return 3 * super().ranking_work() + self._deciding_work()
 
 
 @with_options
@@ -211,9 +209,6 @@ class Ucb(Rival):
         index = means + settings["bonus"] * np.where(unit > 0, unit, 1.0) * doubt
         return _highest_first(np.where(read, index, np.inf))
 
-    def ranking_work(self) -> float:
-        return 4 * super().ranking_work()
-
 
 @with_options
 class Thompson(Rival):
@@ -223,6 +218,7 @@ class Thompson(Rival):
     """
 
     kind = "thompson"
+    decisions: ClassVar[int] = 3
     samples: Annotated[int, Field(ge=1, le=64)] | None = None
     """Take each item at its best in so many draws. More than one explores more."""
 
@@ -248,9 +244,3 @@ class Thompson(Rival):
     def prepare(self) -> Waves:
         self._nothing_to_infer = Independent(self.scenario.law.marginals)
         return super().prepare()
-
-    def ranking_work(self) -> float:
-        law = self.scenario.law
-        drawing = (40.0 if law.independent else 60.0) * law.sizes.clip(max=64).sum()
-        deciding = 0.0 if self.scenario.problem.picks_the_best else 3 * self._deciding_work()
-        return float(4 * super().ranking_work() + drawing + deciding)

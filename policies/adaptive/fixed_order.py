@@ -70,7 +70,6 @@ class FixedOrder(Augmentable, Adaptive):
         self.follow(rule, enumerated(scenario, rule, _MOST_STATES) if problem.backup else None)
         if scenario.law.independent and not problem.backup:
             self.exact = problem.sign * loss + 0.0
-        self.episode_work = scenario.most_probes * (100.0 + 3.0 * len(order))
 
     def _cost_units(self) -> tuple[Ints, int]:
         """The costs and the budget as whole numbers. Off a grid, the costs are rounded up."""

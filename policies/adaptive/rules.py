@@ -115,6 +115,9 @@ def following(rule: Rule) -> Waves:
 class Adaptive(BuiltIn):
     """Follows one rule, or tosses a coin between two at the start of each episode."""
 
+    round_work = 0.0
+    """Where its rules take much more than the engine's own steps."""
+
     def follow(self, rule: Rule, result: Measured | None) -> None:
         self._rules, self._share = (rule, rule), 0.0
         if result is not None and result.exact:
@@ -178,7 +181,9 @@ class Adaptive(BuiltIn):
 
     def following(self) -> Waves:
         """The plan that follows those rules."""
-        return _Pacing(self.scenario, self.wave) if runs_out(self.scenario) else Afresh(self.wave)
+        plan = _Pacing(self.scenario, self.wave) if runs_out(self.scenario) else Afresh(self.wave)
+        plan.round_work = self.round_work
+        return plan
 
     def wave(self, belief: Belief, keys: Bits, usable: Flags | None = None) -> Ints:
         """A rule that can skip items keeps to the `usable` ones."""

@@ -92,8 +92,6 @@ class Weitzman(Augmentable, Adaptive):
         self.multiply_budget()
         scenario, problem = self.scenario, self.scenario.problem
         assert isinstance(problem, Element)
-        probes = min(scenario.most_probes, 30)
-        self.episode_work = probes * (60.0 + 6.0 * probes)
         useful = (scenario.repriced(0.0) if scenario.soft else scenario).candidates
         self._budget_binds = scenario.costs[useful].sum() > scenario.limit
         negative = min(scenario.law.outcomes.values.min(), problem.empty) < 0

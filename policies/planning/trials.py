@@ -16,7 +16,7 @@ _FEWEST_EPISODES, _MOST_EPISODES = 8, 200_000
 # A trial of so many rounds lets readings go stale, and still allows many episodes. Where batteries
 # are scarce it may be as long as the second, to give each a few probes.
 _ROUNDS, _MOST_ROUNDS, _FEW_PROBES = 32, 256, 4
-_FEWEST_ROUNDS = 6
+_FEWEST_ROUNDS, _USUAL_WAVES = 6, 4
 _CLEAR_LEAD = 1.0  # Standard errors. A setting is not changed for less.
 
 Settings = Mapping[str, Any]
@@ -56,7 +56,8 @@ class Trial:
     """
 
     def __init__(self, scenario: Scenario, ration: float, plays: int, rule_work: float) -> None:
-        affordable = ration / plays / (round_work(scenario) + rule_work)
+        deciding = scenario.workload.faded_work(scenario.law, scenario.most_probes)
+        affordable = ration / plays / (round_work(scenario, _USUAL_WAVES) + deciding + rule_work)
         wanted = np.clip(rounds_for_batteries(scenario), _ROUNDS, _MOST_ROUNDS)
         rounds = min(wanted, max(affordable / _FEWEST_EPISODES, _FEWEST_ROUNDS))
         self.scenario = shortened(scenario, int(rounds))

@@ -23,7 +23,7 @@ _BLOCK_NUMBERS, _LARGEST_BLOCK = 400_000, 4096
 
 def block_size(scenario: Scenario) -> int:
     """Enough episodes to share the cost of a step in Python, and few enough to stay in cache."""
-    tracked = scenario.law.tracked_numbers() if scenario.drifts else 0
+    tracked = scenario.law.work(0).tracked if scenario.drifts else 0
     return int(np.clip(_BLOCK_NUMBERS / (10 * len(scenario.items) + tracked), 1, _LARGEST_BLOCK))
 
 

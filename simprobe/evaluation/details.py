@@ -81,7 +81,7 @@ def round_log(entrant: Entrant, played: Iterable[Driver], rounds: int) -> RoundL
 
 def _stepped_round_work(entrant: Entrant) -> float:
     scenario = entrant.scenario
-    steps = (scenario.most_probes + 2) * Overhead.SIMPY_STEP
+    steps = (scenario.most_probes + 2) * Overhead.STEP_IN_PYTHON
     return entrant.episode_work / scenario.timing.rounds + steps
 
 
@@ -98,7 +98,7 @@ def _counted_decisions(scenario: Scenario, entrants: Sequence[Entrant], episodes
 
 
 def _counts_in_batch(entrant: Entrant) -> bool:
-    stepping = entrant.scenario.timing.rounds * Overhead.BLOCK_ROUND
+    stepping = entrant.scenario.timing.rounds * Overhead.STEP_IN_PYTHON
     return entrant.built_in is not None and entrant.engine == "fast" and stepping < Ration.PAGE / 10
 
 

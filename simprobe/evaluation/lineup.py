@@ -75,7 +75,7 @@ def plan_all(
         try:
             with _unasked(policy) if policies is None and name not in begun else nullcontext():
                 entrant = Entrant(policy, scenario, engine, expecting=expecting, name=name)
-            work = (entrant.built_in.episode_work if entrant.built_in else 0.0) * rounds
+            work = (entrant.built_in.planned.round_work if entrant.built_in else 0.0) * rounds
             if policies is None and work * fewest_episodes(rounds) > Ration.LONGEST_RUN / 2:
                 raise Unsuitable(SLOW)
             entrants.append(entrant)

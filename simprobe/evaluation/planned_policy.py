@@ -152,56 +152,44 @@ class Entrant:
     @property
     def episode_work(self) -> float:
         """The work of one episode, on the engine that plays it."""
-        scenario, law, workload = self.scenario, self.scenario.law, self.scenario.workload
+        scenario, law, built_in = self.scenario, self.scenario.law, self.built_in
         probes = scenario.most_probes if self.fixed_plan is None else len(self.fixed_plan)
         varied = not self._player or self.fixed_plan != []
-        work = law.draw_work() + self._deciding_work(probes) + workload.score_work(varied)
-        work += 3.0 * probes + (self.built_in.episode_work if self.built_in else 0.0)
-        if self._player and self.built_in is None:
-            work += self._learner_work(self.policy.step_work, probes)
-        if law.count > _CACHED_ITEMS:
-            work *= _UNCACHED
+        work = law.work(0).draw + 3.0 * probes + scenario.workload.score_work(varied)
+        work += self._deciding_work(probes)
+        steps = probes if built_in is None or built_in.adapts else 1
+        if built_in is None:
+            purchases = scenario.problem.decision_size / 2 if scenario.problem.goods else 0
+            work += (2 * steps + 1 + purchases) * self.policy.step_work
+        else:
+            work += built_in.planned.round_work
+        if not isinstance(self._player, FixedPlayer):
+            work += round_work(scenario, steps)
         if not self._player:
-            return self._work_on_simpy(work, probes)
-        if isinstance(self._player, FixedPlayer):
-            return work
-        return scenario.timing.rounds * (work + round_work(scenario))
+            work += (steps + 1) * (
+                Overhead.STEP_IN_PYTHON if scenario.drifts else 2 * Overhead.CALL
+            )
+        return scenario.timing.rounds * work * (_UNCACHED if law.count > _CACHED_ITEMS else 1.0)
 
     def _deciding_work(self, probes: int) -> float:
-        scenario = self.scenario
-        if scenario.problem.goods is not None and (not self.built_in or self.built_in.buys_blindly):
-            return 0.0
-        work = scenario.workload.decide_work(scenario.law, probes)
-        if isinstance(scenario.problem, Remembering) and self.built_in and not self.draws_lots:
+        """A user's block policy is taken to ask for an estimate at each of its steps too."""
+        scenario, built_in = self.scenario, self.built_in
+        law, workload, buys = scenario.law, scenario.workload, scenario.problem.goods is not None
+        work = 0.0
+        if not buys or (built_in and not built_in.buys_blindly):
+            work = workload.decide_work(law, min(law.count, probes * scenario.timing.rounds))
+        if built_in is None and self._player:
+            work += 2 * probes * workload.estimate_work(law, probes)
+        is_remembered = isinstance(scenario.problem, Remembering) and not scenario.drifts
+        if is_remembered and (buys if built_in is None else not self.draws_lots):
             work *= self._share_of_new_states(probes)
         return work
-
-    def _learner_work(self, step_work: float, probes: int) -> float:
-        scenario, steps = self.scenario, 2 * probes + 1
-        estimate = scenario.workload.estimate_work(scenario.law, probes)
-        if scenario.problem.goods is None:
-            return (step_work + estimate) * steps
-        # Here an estimate is a remembered decision, and buying does not change it.
-        estimate *= self._share_of_new_states(probes)
-        return (step_work + estimate) * steps + step_work * scenario.problem.decision_size / 2
 
     def _share_of_new_states(self, probes: int) -> float:
         """Of its episodes. Where decisions are remembered, the others cost nothing to decide."""
         sizes = self.scenario.law.sizes
         probed = np.argsort(-sizes)[:probes] if self.fixed_plan is None else self.fixed_plan
         return float(np.exp(min(np.log(sizes[probed]).sum() - np.log(_TYPICAL_EPISODES), 0.0)))
-
-    def _work_on_simpy(self, work: float, probes: int) -> float:
-        scenario, law, timing = self.scenario, self.scenario.law, self.scenario.timing
-        buys = bool(scenario.problem.goods)
-        steps = probes + ((law.count + scenario.problem.decision_size) / 4 if buys else 0.0)
-        each = Overhead.SIMPY_PROBE * (4 if scenario.events else 1)
-        if self.fixed_plan is None or buys:
-            each += Overhead.THINKING
-        if scenario.drifts or timing.rounds > 1:
-            work += Overhead.SIMPY_ROUND + scenario.workload.decide_work(law, probes)
-            each += (0.0 if law.independent else 10.0 * law.draw_work()) + Overhead.THINKING
-        return timing.rounds * (work + Overhead.SIMPY_EPISODE + each * steps)
 
     @property
     def plays_true_scores(self) -> bool:

@@ -143,7 +143,7 @@ class Lockstep:
 def _legal(
     actions: Ints, masks: Flags, status: Table, changed: Flags, wait: int, padding: int
 ) -> tuple[Ints, Flags]:
-    """The actions as the block numbers them, and whose were masked. All but probes are `changed`."""
+    """The actions as the block numbers them, and whose were masked. A probe sets no `changed`."""
     moves, illegal = np.empty((1, len(actions)), np.int64), np.zeros(len(actions), np.bool_)
     for episode, action in enumerate(actions):
         if action == PASS or status[episode].phase == OVER:

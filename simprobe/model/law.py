@@ -155,15 +155,6 @@ class JointLaw(MarginalLaw, ABC):
         """Worlds that no comparison meets."""
         return self.worlds(episode_keys(0, Purpose.PLANNING_WORLD, first, count))
 
-    def draw_work(self) -> float:
-        return self.work(0).draw
-
-    def belief_work(self, revealed: int) -> float:
-        return self.work(revealed).means
-
-    def tracked_numbers(self) -> int:
-        return self.work(0).tracked
-
     def drift_work(self) -> float:
         """To read a drifting world at one moment, and to bring a belief up to it."""
         draw, means, tracked = self.work(1)

@@ -1,7 +1,7 @@
 """Effort is rationed by estimates of work, and never by a clock, so all machines give one result.
 
 *Work* is roughly the nanoseconds that a step takes on one core. A problem states the work of its
-own steps in its `Workload`, and a law in `draw_work` and `belief_work`; their coefficients need be
+own steps in its `Workload`, and a law in `JointLaw.work`; their coefficients need be
 right only within a small factor. A `Ration` is what one job may spend: dividing it by the work of a
 step says how many samples, restarts or episodes to take. A policy's `effort` scales its rations.
 
@@ -88,16 +88,9 @@ class Ration:
 class Overhead:
     """The work of steps that are mostly Python, whatever the problem."""
 
-    TIMED_ROUND = 500.0  # A round of one episode of a block in time, and for each item:
-    TIMED_ITEM = 60.0
-    BLOCK_ROUND = 400 * MICROSECOND  # A round of such a block, however few its episodes.
-    CALL = 30 * MICROSECOND  # Handing a block of states to a problem.
-    STEP_IN_PYTHON = 300 * MICROSECOND  # A published decision, or a pick for a batch.
-    SIMPY_EPISODE = 25 * MICROSECOND
-    SIMPY_PROBE = 3 * MICROSECOND
-    SIMPY_ROUND = 150 * MICROSECOND  # A round of a deployment, with its world and its belief.
-    THINKING = 40 * MICROSECOND  # Making a view, and asking a policy for an action.
-    SIMPY_STEP = 100 * MICROSECOND  # A step on SimPy, in a trial or for a plot.
+    STEP, ITEM = 100.0, 10.0  # A step of one episode of a block, and for each of its items.
+    CALL = 30 * MICROSECOND  # Handing a block to a kernel or to a problem, however small it is.
+    STEP_IN_PYTHON = 300 * MICROSECOND  # A step that takes many such calls.
 
 
 class Workload(Capability):

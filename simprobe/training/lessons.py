@@ -16,6 +16,7 @@ from simprobe.learning.observations.flat import Observations
 from simprobe.learning.observations.packed import PackedObserver
 from simprobe.model.streams import Purpose, generator
 from simprobe.model.work import Ration
+from simprobe.policies.base import BuiltIn
 from simprobe.policies.lookup import make_policy
 from simprobe.training.rollouts import Scales, idle_score, tagged
 
@@ -47,7 +48,9 @@ def watched(
         observers.append(observer := source.drawn(key))
         scenario, policy = observer.scenario, make_policy(teacher)
         policy.plan(scenario)
-        step_work = getattr(policy, "episode_work", 0) / (scenario.most_probes + 1)
+        step_work = (policy.planned.round_work if isinstance(policy, BuiltIn) else 0.0) / (
+            scenario.most_probes + 1
+        )
         most = min(_STEPS, Ration.LESSONS / (step_work + 1), _NUMBERS / observer.packing.size)
         wanted, steps, idle = share * most / scenarios, 0, idle_score(observer)
         for episode in count():

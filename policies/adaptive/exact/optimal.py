@@ -100,7 +100,6 @@ class Optimal(Adaptive):
                 return result
 
             self.meet_soft_budget(at_price, price_scale(scenario), steps=200)
-        self.episode_work = 60.0 * len(table.free) + 150.0 * table.depth
 
 
 def _table(scenario: Scenario, effort: float) -> Table:

@@ -135,7 +135,7 @@ class Batches(Waves):
         self._most_episodes = max(int(_MOST_NUMBERS / held), 1)
         outlook = scenario.law.outlook_work() * gain.has_formula
         # Few picks have every case, and the pool shrinks as it is probed.
-        self.round_work = most * (Overhead.TIMED_ROUND + outlook + leaves * work / 2)
+        self.round_work = most * (5 * Overhead.STEP + outlook + leaves * work / 2)
 
     def _usual_gains(self) -> Floats:
         """Of each probe, with nothing known. Those beyond the pool get the least that was found."""

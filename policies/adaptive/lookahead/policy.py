@@ -118,15 +118,15 @@ class Lookahead(Optimal):
         elif effort > 1:
             search = Tree(scenario, items, effort)
         self.follow(search, result)
-        self.episode_work = search.episode_work(scenario.most_probes, remembered=bool(valued))
+        self.round_work = search.episode_work(scenario.most_probes, remembered=bool(valued))
 
     def _tune_price(self) -> None:
         scenario, effort = self.scenario, self.effort * _TUNING_EFFORT
         unlimited = scenario.repriced(0.0)
         items = shortlist(unlimited)
         sample = Tree(unlimited, items, effort)
-        self.episode_work = sample.episode_work(scenario.most_probes + 2, remembered=False)
-        affordable = Ration.PRICE_TRIAL / self.episode_work
+        self.round_work = sample.episode_work(scenario.most_probes + 2, remembered=False)
+        affordable = Ration.PRICE_TRIAL / self.round_work
         episodes = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
         measure = partial(measured, unlimited, most_states=Ration.PRICE_TRIAL / sample.state_work)
 

@@ -134,11 +134,10 @@ class FixedPlayer(Player):
         return choice.expected if self._expecting else problem.score(choice.decisions, worlds)
 
 
-def round_work(scenario: Scenario) -> float:
-    """What a round of one episode takes in the engine itself, with its decision."""
-    law, probes = scenario.law, scenario.most_probes
-    known = min(law.count, probes * scenario.timing.rounds)
-    deciding = scenario.workload.decide_work(law, known)
-    if scenario.drifts:
-        deciding = max(deciding, scenario.workload.faded_work(law, known)) + 2 * law.drift_work()
-    return Overhead.TIMED_ROUND + Overhead.TIMED_ITEM * law.count + deciding
+def round_work(scenario: Scenario, steps: int = 1) -> float:
+    """What the engine takes for a round of one episode, with so many waves and with its commit."""
+    law = scenario.law
+    each = (
+        Overhead.STEP + Overhead.ITEM * law.count + (law.drift_work() if scenario.drifts else 0.0)
+    )
+    return (steps + 1) * each

@@ -123,7 +123,7 @@ class Job(NamedTuple):
         while first < episodes:
             most = min(first // _GROWTH, Ration.BATCH / work, _LARGEST_BATCH * _LARGEST_CHUNK)
             if self._plays_batches_whole:
-                stepping = self.rounds * len(self.players) * Overhead.BLOCK_ROUND
+                stepping = self.rounds * len(self.players) * Overhead.STEP_IN_PYTHON
                 most = max(most, min(_FAIR_BLOCK, max(Ration.DEPLOYED_BATCH, 2 * stepping) / work))
             batch, enough = [], first + max(most, 1)
             while first < min(enough, episodes):
@@ -138,7 +138,7 @@ class Job(NamedTuple):
         if self._plays_batches_whole:
             blocks = math.ceil(episodes / _FAIR_BLOCK)
             at_once = min(at_once, blocks)
-            work += self.rounds * len(self.players) * Overhead.BLOCK_ROUND / min(episodes, 4096)
+            work += self.rounds * len(self.players) * Overhead.STEP_IN_PYTHON / min(episodes, 4096)
         return work * episodes / at_once / SECOND
 
     @property

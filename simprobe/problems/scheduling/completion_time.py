@@ -54,7 +54,7 @@ class CompletionTime(Recombinant, Features, Vanishing):
 
     def solve_work(self, law: JointLaw, revealed: int) -> float:
         shuffling = min(revealed, 60) if law.independent else 60
-        return 30.0 + (5.0 + 0.7 * shuffling) * self.count + law.belief_work(revealed)
+        return 30.0 + (5.0 + 0.7 * shuffling) * self.count + law.work(revealed).means
 
     def clairvoyant_work(self, law: JointLaw) -> float:
         """Each world's order is then sorted afresh."""

@@ -42,7 +42,7 @@ class Element(Picking):
         return self.names[decision[0]] if decision[0] >= 0 else None
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
-        belief = law.belief_work(revealed) if self.backup else 0.0
+        belief = law.work(revealed).means if self.backup else 0.0
         return 8.0 + 1.5 * revealed + belief
 
     def condense(self, belief: Belief) -> Belief:

@@ -72,7 +72,7 @@ class Knapsack(Selection):
         # The time of its Shell sort grows a little faster than the items.
         sorting = math.pow(max(law.count / 1000, 1.0), 0.25)
         each = (22.0 + min(revealed, 60) / 2) * sorting
-        return 250.0 + each * law.count + law.belief_work(revealed)
+        return 250.0 + each * law.count + law.work(revealed).means
 
     def swings(self, law: JointLaw) -> Floats | None:
         return super().swings(law) if _ranking(law)[1].all() else None

@@ -81,7 +81,7 @@ class ShortestPath(Selection, Layout, Withdrawal):
             raise InputError("every path has an edge that is out of service; include one")
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
-        return 40.0 + 22.0 * law.count + law.belief_work(revealed)
+        return 40.0 + 22.0 * law.count + law.work(revealed).means
 
     def promise(self, law: JointLaw) -> Floats:
         return -self._through(law.prior_means[0])

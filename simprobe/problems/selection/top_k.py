@@ -47,7 +47,7 @@ class TopK(Picking):
         return np.array(items + [-1] * (self.k - len(items)))
 
     def decide_work(self, law: JointLaw, revealed: int) -> float:
-        belief = law.belief_work(revealed) if self.backup else 0.0
+        belief = law.work(revealed).means if self.backup else 0.0
         return 20.0 + 8.0 * self.k + revealed * (8.0 + 0.5 * self.k) + belief
 
     def condense(self, belief: Belief) -> Belief:
