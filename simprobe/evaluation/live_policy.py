@@ -88,24 +88,24 @@ class LivePolicy:
         if not (barred or is_upset or (views.fresh & ~views.paid_for).any()):
             return self._own_moves(view)
         if self._is_scripted and is_upset:
-            return self.stand_in_moves(view)
+            return self._stand_in_moves(view)
         moves = self._own_moves(view)
         first = moves[0]
         if isinstance(first, Probe) and first.item in range(views.wait):
             wave = _payable(view, [move.item for move in moves if isinstance(move, Probe)])
             waits = [move for move in moves if isinstance(move, Wait)]
-            return [*map(Probe, wave), *waits] if wave else self.stand_in_moves(view)
+            return [*map(Probe, wave), *waits] if wave else self._stand_in_moves(view)
         is_idle = not view.pending
         if is_idle and self._is_scripted and isinstance(first, Commit):
-            return self.stand_in_moves(view)  # It may think that the budget is spent.
+            return self._stand_in_moves(view)  # It may think that the budget is spent.
         if is_idle and self._built_in is None and isinstance(first, Wait) and barred:
-            return self.stand_in_moves(view)  # It may be waiting for a probe that was dropped.
+            return self._stand_in_moves(view)  # It may be waiting for a probe that was dropped.
         return moves
 
     def _own_moves(self, view: View) -> Sequence[Action]:
         return policy.moves(self.entrant.policy, view)
 
-    def stand_in_moves(self, view: View) -> Sequence[Action]:
+    def _stand_in_moves(self, view: View) -> Sequence[Action]:
         if self._stand_in is not None:
             *probes, last = policy.moves(self._stand_in, view)
             if not isinstance(last, Commit):
@@ -113,6 +113,11 @@ class LivePolicy:
         elif view.pending:
             return [_WAIT]
         return self._built_in.closing(view) if self._built_in else [Commit()]
+
+    def warm_up(self, view: View) -> None:
+        """Runs the kernels that only an untidy round needs."""
+        self._stand_in_moves(view)
+        _payable(view, [0])
 
     def blaming(self, round: int) -> AbstractContextManager[None]:
         return blaming(self.entrant.policy, self.entrant.name, f"round {round + 1}")

@@ -22,7 +22,7 @@ def warm_up(new: Deployment, live_policy: LivePolicy, surprises: Surprises) -> N
     if entrant.built_in is not None:
         entrant.built_in.planned.warm_up()
     if scenario.problem.goods is None:
-        live_policy.stand_in_moves(new.episode.view())
+        live_policy.warm_up(new.episode.view())
     is_ours = type(entrant.policy).__module__.startswith("simprobe.")
     if not is_ours or (entrant.built_in is None and not isinstance(entrant.policy, Trained)):
         live_policy = LivePolicy(Entrant(NoProbes(), scenario))

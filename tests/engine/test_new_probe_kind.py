@@ -147,7 +147,7 @@ def test_the_generic_policies_reach_the_optimum_and_no_row_claims_what_does_not_
     assert all(row["exact"] is None for name, row in found.items() if name != "none")
     assert {"optimal", "best-fixed"} <= dict(result.skipped).keys()
     assert result.reference.kind == "bound"
-    assert result.reference.value >= best
+    assert result.reference.value >= best - 1e-12  # With a group, the two are equal.
 
 
 @pytest.mark.parametrize(
