@@ -19,7 +19,7 @@ from simprobe.wording import listing
 _TAIL = 0.025
 _FOR, _AGAINST = math.log(0.35 / 0.08), math.log(0.65 / 0.92)
 _ONE_ITEM, _ALL_ITEMS = 14.0, 20.0  # Ten surprises in a row, and fourteen.
-_CEILING = 1.5  # Times the threshold, so that a warning ends soon after its cause.
+_CEILING = 1.25  # Times the threshold: a warning ends after as many usual readings as raised it.
 _LEAST_WEIGHT = 0.3
 # Asking the belief is slow, so up to this share of a threshold every unusual reading is a surprise.
 _DOUBT = 0.25

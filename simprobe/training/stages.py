@@ -210,8 +210,10 @@ class _Stages:
     def _validate(self, judge: Validator, steps: int, policy: Trained) -> None:
         score, share, losses = judge.judged(policy)
         least = losses if self._kept is None else self._kept.least_losses
-        if not is_clearly_worse(losses, least):
-            least = losses if losses.mean() < least.mean() else least
+        # A checkpoint of another release may have played more or fewer of the same worlds.
+        own, shared = losses[: len(least)], least[: len(losses)]
+        if not is_clearly_worse(own, shared):
+            least = losses if own.mean() < shared.mean() else least
             self._kept = _Kept(policy, len(self._curve), least)
         self._curve.append(Point.of(steps, score, share))
 
