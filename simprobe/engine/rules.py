@@ -97,10 +97,11 @@ def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
     They are shaped [j, probe]. A number that is no probe's has no refusal.
     """
     probes, items, costs, items_read = state.probes, state.items, rules.costs, rules.items_read
-    count = 1 if len(asked) else len(costs)
+    status, order, sent, own = state.status, state.order, state.sent, state.items.shape[1]
+    count, further = 1 if len(asked) else len(costs), len(costs) - own
     found = np.zeros((len(rows), count), np.uint8)
     for column, episode in enumerate(rows):
-        now, first = state.status[episode], asked[column] if len(asked) else 0
+        now, first = status[episode], asked[column] if len(asked) else 0
         if not 0 <= first < len(costs):
             continue
         for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
@@ -108,15 +109,17 @@ def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
             for place in range(count):
                 is_dear = now.spent + costs[first + place] > rules.limit
                 found[column, place] = max(for_all, OVER_BUDGET * is_dear)
-        if now.known and not rules.repeats:
-            for place in range(count):
-                has_news = False
-                for slot in range(len(items_read)):
-                    item = items_read[slot, first + place]
-                    has_news |= (item >= 0) & (items[episode, item].read_round == NEVER)
-                found[column, place] = found[column, place] if has_news else REVEALED
+        # Only a further probe, or that of a known item, can have no news.
+        for turn in range(0 if rules.repeats else min(further + now.known, count)):
+            probe = own + turn if turn < further else order[episode, turn - further]
+            probe, has_news = first if count == 1 else probe, False
+            for slot in range(len(items_read)):
+                item = items_read[slot, probe]
+                has_news |= (item >= 0) & (items[episode, item].read_round == NEVER)
+            if not has_news:
+                found[column, probe - first] = REVEALED
         for slot in range(min(now.pending, count)):  # Where all are asked, those sent are fewer.
-            probe = first if count == 1 else state.sent[episode, slot]
+            probe = first if count == 1 else sent[episode, slot]
             if probe < len(costs) and not np.isnan(probes[episode, probe].launched):
                 found[column, probe - first] = UNDER_WAY
         for slot in range(len(items_read) if rules.has_batteries else 0):

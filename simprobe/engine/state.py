@@ -114,16 +114,17 @@ class State(NamedTuple):
 @kernel
 def clear(state: State, rows: Ints, keys: Bits) -> None:
     """These episodes begin anew."""
+    status, probes, items = state.status, state.probes, state.items
     for place, episode in enumerate(rows):
-        now = state.status[episode]
+        now = status[episode]
         now.key, now.phase, now.round, now.clock, now.spent = keys[place], OPEN, 0, 0.0, 0.0
         now.steps = now.pending = now.queued = now.known = now.read_round = 0
         now.origin = now.read_clock = 0.0
-        for probe in range(state.probes.shape[1]):
-            flight = state.probes[episode, probe]
+        for probe in range(probes.shape[1]):
+            flight = probes[episode, probe]
             flight.launched, flight.attempts, flight.awaited = np.nan, 0, False
-        for item in range(state.items.shape[1]):
-            own = state.items[episode, item]
+        for item in range(items.shape[1]):
+            own = items[episode, item]
             own.drained, own.read_round, own.read_clock = 0.0, NEVER, 0.0
             own.smoothed, own.taken = np.nan, False
     for episode in rows:

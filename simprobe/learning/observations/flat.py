@@ -154,11 +154,11 @@ def _squashed(value: float) -> float:
 @kernel
 def _write_cells(out: Observations, first: int, step: int, items: Ints, values: Floats) -> None:
     is_one = values.size == 1
-    for slot in range(len(items)):
-        for episode, item in enumerate(items[slot]):
-            if item >= 0:
+    for episode in range(items.shape[1]):
+        for slot in range(len(items)):
+            if items[slot, episode] >= 0:
                 value = values[0, 0] if is_one else values[slot, episode]
-                out[episode, first + step * item] = _squashed(value)
+                out[episode, first + step * items[slot, episode]] = _squashed(value)
 
 
 @kernel
