@@ -261,7 +261,7 @@ class BuiltInPlan(BuiltIn):
     def plan(self, scenario: Scenario) -> None:
         super().plan(scenario)
         if "kind" in vars(type(self)) and not self.given_options:  # A subclass may plan otherwise.
-            remember_plan(self.kind, scenario, self.chosen, self.planned)
+            remember_plan(self.kind, scenario, self.chosen)
 
     def allow_for_time(self) -> None:
         exact, scenario = self.exact, self.scenario

@@ -124,6 +124,24 @@ def test_a_noisy_reading_is_evidence_and_may_be_repeated():
     assert view.affordable == (0, 1)
 
 
+def test_a_second_noisy_reading_is_worth_what_brute_force_says():
+    simulation = simprobe.Simulation(coins((0.5, 0.5), 3).with_probes(Flipping()))
+    for item in (0, 1):
+        simulation.step(simprobe.Probe(item))
+        view = simulation.step(simprobe.Wait())
+    chances = tuple(view.means[0])
+    best = max(view.value_of(0), view.value_of(1))
+    assert best == approx(best_with_noise(chances, 1) - max(chances))
+    assert best > 0
+
+
+def test_a_gateway_has_no_news_once_its_items_are_read():
+    simulation = simprobe.Simulation(coins((0.3, 0.3, 0.3, 0.4), 9).with_probes(Gateway()))
+    for item, left in ((1, (0, 2, 3, 4)), (0, (2, 3, 4)), (2, (3,))):
+        simulation.step(simprobe.Probe(item))
+        assert simulation.step(simprobe.Wait()).affordable == left
+
+
 def test_a_gateway_reads_all_its_items_and_drains_their_batteries():
     scenario = coins((0.3, 0.3, 0.3, 0.4), 5, battery=1).with_probes(Gateway())
     simulation = simprobe.Simulation(scenario)
