@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simprobe.compiled import Flags, Floats, Ints, frozen
 from simprobe.errors import InputError
@@ -176,11 +177,16 @@ class Scenario:
         """Shaped [slot, probe]: the items that each probe reads, padded with −1."""
         return frozen(self.probe_kind.items_of(np.arange(len(self.probes)), len(self.items)))
 
-    def of_any_item(self, flags: Flags) -> Flags:
-        """For each probe, whether any of its items is flagged. The items are the last axis."""
+    def most_by_probe(self, by_item: NDArray[Any]) -> NDArray[Any]:
+        """The most among each probe's items, which are the last axis."""
         if not self.probe_kind.further:
-            return flags
-        return np.asarray((flags[..., self.items_read] & (self.items_read >= 0)).any(axis=-2))
+            return by_item
+        read = self.items_read
+        return np.asarray(by_item[..., np.where(read >= 0, read, read[0])].max(axis=-2))
+
+    def of_any_item(self, flags: Flags) -> Flags:
+        """For each probe, whether any of its items is flagged."""
+        return self.most_by_probe(flags)
 
     @cached_property
     def powered(self) -> Flags:

@@ -37,7 +37,7 @@ class Rounds:
 
     def __init__(self, scenario: Scenario, usual_gains: Floats) -> None:
         self._scenario, self._timing = scenario, scenario.timing
-        self._rates = self._by_probe(scenario.drift_rates)
+        self._rates = scenario.most_by_probe(scenario.drift_rates)
         self._is_paced = scenario.has_batteries and self._timing.rounds > 1
         # A later round counts by the chance that no round before it has read the item again.
         costs = np.maximum(scenario.costs[: len(scenario.items)], 1e-9)
@@ -45,7 +45,7 @@ class Rounds:
         read = min(scenario.most_probes / len(scenario.items), powered)
         self._foresight = max(1 - read, _LEAST_FORESIGHT)
         # Where no probe gains anything alone, the one that varies most is the likeliest to.
-        spreads = self._by_probe(scenario.hints.spreads(scenario.law))
+        spreads = scenario.most_by_probe(scenario.hints.spreads(scenario.law))
         self._usual = usual_gains.clip(0) + 1e-6 * spreads
         # Halfway between its own and the mean, since all probes compete for the same decisions.
         mean = np.mean(self._usual[scenario.candidates].tolist() or 0.0)
@@ -54,15 +54,8 @@ class Rounds:
         may_fail = scenario.from_log and scenario.drifts and self._timing.rounds > 1
         self._checks = is_free and may_fail and scenario.problem.selects_items
 
-    def _by_probe(self, by_item: Floats) -> Floats:
-        """The most among each probe's items, which are the last axis."""
-        if not self._scenario.probe_kind.further:
-            return by_item
-        read = self._scenario.items_read
-        return np.asarray(by_item[..., np.where(read >= 0, read, read[0])].max(axis=-2))
-
     def ages(self, views: Views) -> Floats:
-        return self._by_probe(views.ages)
+        return self._scenario.most_by_probe(views.ages)
 
     def terms(self, views: Views) -> Terms:
         scenario, timing, ages = self._scenario, self._timing, self.ages(views)
@@ -90,7 +83,7 @@ class Rounds:
         after = (self._timing.rounds - 1 - views.status["round"])[:, None]
         is_scarce = (left > 0) & (left < scenario.costs[: left.shape[1]] * (after + 1))
         inverse = np.divide(scenario.batteries, left, out=np.zeros(left.shape), where=is_scarce)
-        return self._by_probe(after / self._timing.rounds * inverse)
+        return scenario.most_by_probe(after / self._timing.rounds * inverse)
 
     def overdue(self, views: Views, usable: Flags) -> Ints:
         """For each episode, an item in use that is to be checked before all else, or −1.
