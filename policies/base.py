@@ -32,8 +32,6 @@ from simprobe.policies.planning.flights import finishes
 from simprobe.policies.planning.objective import exact_score
 from simprobe.policies.planning.plans import remember_plan
 from simprobe.policies.planning.shortlist import by_worth_alone
-from simprobe.problems import custom
-from simprobe.problems.selection.element import Element
 from simprobe.wording import listing
 
 _MOST_REPLANS, _PLANNED_ITEMS = 8, 100
@@ -104,7 +102,7 @@ class BuiltIn(DualPolicy):
 
     def plan(self, scenario: Scenario) -> None:
         problems, name = POLICIES[self.kind].problems, scenario.problem.name
-        if isinstance(scenario.problem, custom.Problem):  # Whatever it is called.
+        if not scenario.problem.is_built_in:  # Whatever it is called.
             name = "a problem of your own"
         suits_any = problems == PROBING and scenario.problem.goods is None
         if problems and name not in problems and not suits_any:
@@ -158,13 +156,13 @@ class BuiltIn(DualPolicy):
         if problem.goods is not None or self.commits_plainly(view.scenario):
             return super().closing(view)
         if selector is None:
-            return [Commit(problem.describe(problem.decide(views.joint_belief).decisions[:, 0]))]
+            decision = problem.decide(views.joint_belief).decisions[:, 0]
+            return [Commit(problem.as_committed(decision))]
         if selector.weight != view.scenario.once(Rules.of).weight:
             raise PolicyError(
                 "this episode smooths its readings with another weight; make it of policy.scenario"
             )
-        items = [item for item in selected(views, selector)[:, 0].tolist() if item >= 0]
-        return [Commit((items[0] if isinstance(problem, Element) else items) if items else None)]
+        return [Commit(problem.as_committed(selected(views, selector)[:, 0]))]
 
     def planning_work(self, scenario: Scenario) -> float:
         """Roughly, where that grows with the scenario or with `effort`."""

@@ -101,7 +101,7 @@ class Rival(BuiltIn):
 
     def ranking_work(self) -> float:
         scenario, law = self.scenario, self.scenario.law
-        deciding = scenario.problem.selects_items * scenario.workload.decide_work(law, law.count)
+        deciding = scenario.problem.selects_items * scenario.workload.work(law, law.count)
         sorting = Overhead.ITEM * float(law.count + law.sizes.clip(max=64).sum() * self.decisions)
         return 4 * sorting + self.decisions * deciding
 

@@ -58,7 +58,7 @@ def enumerated(
     if not law.exact_beliefs or not scenario.estimator.expects_exactly(law):
         return None
     if problem.goods is None:  # In preplanning the episodes would meet the same states anyway.
-        each = scenario.workload.decide_work(law, scenario.most_probes)
+        each = scenario.workload.work(law, scenario.most_probes)
         most_states = min(most_states, Ration.LEAVES / each)
     loss = spend = 0.0
     # Each entry is some states, their chances, and the probes of their wave still to answer.

@@ -120,9 +120,9 @@ def _confirmed(scenario: Scenario, plans: list[Plan], effort: float) -> Ints:
     """The first plan, unless it was found on estimates and the real solver prefers another."""
     problem, law, size = scenario.problem, scenario.law, len(plans[0])
     finalists = [np.array(sorted(plan), np.int64) for plan in dict.fromkeys(plans)][:_FINALISTS]
-    each = scenario.workload.decide_work(law, size)
+    each = scenario.workload.work(law, size)
     samples = int(min(Ration.SEARCH * effort / 2 / _FINALISTS / each, 4096))
-    used_estimates = each > scenario.workload.estimate_work(law, size)
+    used_estimates = each > scenario.workload.work(law, size, "estimate")
     if not used_estimates or samples < 128 or len(finalists) == 1 or scenario.time_matters:
         return finalists[0]
 

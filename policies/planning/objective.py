@@ -7,7 +7,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.model import Scenario
 from simprobe.model.capabilities import SetObjective
-from simprobe.model.work import Overhead, Ration
+from simprobe.model.work import Evaluation, Overhead, Ration
 from simprobe.policies.planning.flights import Flights
 from simprobe.policies.planning.scored import Scored
 
@@ -34,7 +34,7 @@ def _timeless(scenario: Scenario, work_per_set: float) -> SetObjective:
     by_means = scenario.problem.selects_items or scenario.estimator.scores_by_means
     if scenario.law.empirical and by_means:
         return Scored(scenario, work_per_set)
-    each = scenario.workload.estimate_work(scenario.law, scenario.most_probes)
+    each = scenario.workload.work(scenario.law, scenario.most_probes, "estimate")
     fewest = np.clip(Ration.DEAR_SET / each, 32, 256)
     samples = int(np.clip(work_per_set / each, fewest, 16_384))
     largest = np.sort(scenario.law.sizes[scenario.candidates])[::-1][: scenario.most_probes]
@@ -50,7 +50,7 @@ def least_search_work(scenario: Scenario) -> float:
     # Estimates are remembered. Each item is unread or shows a value, which bounds the states.
     log_states = np.log(scenario.law.sizes[scenario.candidates] + 1).sum()
     estimates = math.exp(min(log_states, math.log(_FEWEST_ESTIMATES)))
-    return estimates * scenario.workload.estimate_work(scenario.law, scenario.most_probes)
+    return estimates * scenario.workload.work(scenario.law, scenario.most_probes, "estimate")
 
 
 def exact_score(scenario: Scenario, chosen: Ints, work: float = Ration.EXACT_SCORE) -> float | None:
@@ -62,7 +62,7 @@ def exact_score(scenario: Scenario, chosen: Ints, work: float = Ration.EXACT_SCO
         inexact = len(informative) and not law.exact_beliefs
         if inexact or not scenario.estimator.expects_exactly(law):
             return None
-        each = scenario.workload.decide_work(law, len(chosen))
+        each = scenario.workload.work(law, len(chosen))
         affordable = max(work / each, 64.0 if problem.goods else 1.0)
         if np.log(law.sizes[chosen]).sum() > math.log(affordable):
             return None
@@ -83,9 +83,9 @@ class Enumerated(SetObjective):
 
     def __init__(self, scenario: Scenario, quick: bool = False) -> None:
         """If `quick`, it takes the problem's estimates for the expected scores."""
-        self._problem, self._law, workload = scenario.problem, scenario.law, scenario.workload
+        self._problem, self._law, self._workload = scenario.problem, scenario.law, scenario.workload
         self._value = scenario.estimator.estimate if quick else scenario.estimator.expected
-        self._value_work = workload.estimate_work if quick else workload.decide_work
+        self._evaluation: Evaluation = "estimate" if quick else "decision"
         sizes = self._law.sizes[scenario.candidates]
         self._typical_size = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
 
@@ -117,7 +117,7 @@ class Enumerated(SetObjective):
         return float(total)
 
     def work(self, size: int, candidates: int) -> float:
-        each = self._value_work(self._law, size + 1) + 8.0 * size
+        each = self._workload.work(self._law, size + 1, self._evaluation) + 8.0 * size
         return float(candidates * (Overhead.CALL + each * self._typical_size ** (size + 1)))
 
 
@@ -151,7 +151,7 @@ class Sampled(SetObjective):
         return np.asarray(losses)
 
     def work(self, size: int, candidates: int) -> float:
-        each = self._scenario.workload.estimate_work(self._law, size + 1) + 6.0 * size
+        each = self._scenario.workload.work(self._law, size + 1, "estimate") + 6.0 * size
         full = min(candidates, self._FINALISTS) * (Overhead.CALL + each * self._samples)
         screening = candidates * (Overhead.CALL + each * self._screening)
         return full + screening if candidates > self._FINALISTS else full

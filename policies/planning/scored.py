@@ -53,7 +53,7 @@ class Scored(SetObjective):
 
     def _each(self, size: int) -> float:
         workload, law = self._scenario.workload, self._scenario.law
-        deciding = workload.decide_work(self._plain, size) + workload.score_work(True)
+        deciding = workload.work(self._plain, size) + workload.score_work(True)
         return deciding + 3.0 * size + (0.0 if law.independent else deciding + 5.0 * law.count)
 
     def loss(self, chosen: Ints) -> float:

@@ -62,7 +62,7 @@ def worth_alone(scenario: Scenario, items: Ints) -> Floats:
     """What just this probe gains; 0 for those that the work ration does not reach."""
     problem, law = scenario.problem, scenario.law
     nodes = max(int(min(law.sizes.max(), 16)), law.fewest_branches)
-    each = nodes * scenario.workload.estimate_work(law, 1)
+    each = nodes * scenario.workload.work(law, 1, "estimate")
     reached = items[: max(int(Ration.SHORTLIST / each), 32)]
     nothing, first = scenario.probe_kind.prior(law.prior()), np.zeros(len(reached), np.int64)
     probe, probs, answered = scenario.probe_kind.answers(nothing, first, reached, max(nodes, 2))
@@ -76,7 +76,7 @@ def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:
     """What hiding just this item loses, when all the others in `items` are known."""
     problem = scenario.problem
     law = scenario.law if scenario.law.exact_beliefs else Independent(scenario.law.marginals)
-    each = len(items) * scenario.workload.decide_work(law, len(items))
+    each = len(items) * scenario.workload.work(law, len(items))
     samples = int(min(Ration.SHORTLIST / each, 1024)) if len(items) else 0
     if samples < 8:
         return np.zeros(len(items))

@@ -56,7 +56,7 @@ class Trial:
     """
 
     def __init__(self, scenario: Scenario, ration: float, plays: int, rule_work: float) -> None:
-        deciding = scenario.workload.faded_work(scenario.law, scenario.most_probes)
+        deciding = scenario.workload.work(scenario.law, scenario.most_probes, "faded estimate")
         affordable = ration / plays / (round_work(scenario, _USUAL_WAVES) + deciding + rule_work)
         wanted = np.clip(rounds_for_batteries(scenario), _ROUNDS, _MOST_ROUNDS)
         rounds = min(wanted, max(affordable / _FEWEST_EPISODES, _FEWEST_ROUNDS))

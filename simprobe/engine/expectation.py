@@ -12,12 +12,8 @@ from simprobe.problems.preplanning.base import Preplanning
 
 def can_expect(scenario: Scenario) -> bool:
     """Whether that expectation is exact. Elsewhere it would bias the mean, so it is not used."""
-    problem, law = scenario.problem, scenario.law
-    if scenario.drifts or not law.exact_beliefs:
-        return False
-    if isinstance(problem, Preplanning):
-        return problem.values_quickly
-    return scenario.estimator.expects_exactly(law)
+    law = scenario.law
+    return not scenario.drifts and law.exact_beliefs and scenario.estimator.expects_quickly(law)
 
 
 def can_expect_faded(scenario: Scenario) -> bool:

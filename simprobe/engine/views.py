@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from simprobe.compiled import Flags, Floats, Ints, kernel, mask_of
 from simprobe.engine import rules
 from simprobe.engine.expectation import expected_now
+from simprobe.engine.gain import exact_gains
 from simprobe.engine.rules import LOOPING, OVER_BUDGET, Rules, time_since
 from simprobe.engine.state import NEVER, QUEUED, State, Table, known_slots, pending_slots
 from simprobe.errors import unknown
@@ -19,8 +20,6 @@ from simprobe.model.timing import SAME_INSTANT
 from simprobe.problems.withdrawal import expected_in_service, in_service
 
 _BARRED = 255  # Beyond all the rules' own refusals.
-_NOISE = 1e-12  # A gain below this share of the score is rounding.
-_MOST_NUMBERS = 1e6  # In the beliefs that `value_of` holds at once.
 
 
 class Restrictions(NamedTuple):
@@ -338,46 +337,14 @@ class Views:
         That is before prices, and as if the answer came at once and for sure. It is never below 0.
         With no probe given, there is a column for each.
         """
-        if probe is not None:
-            return self._values_of(np.array([self.scenario.probe_number(probe)]))[:, 0]
-        return self._values_of(np.arange(self.wait))
-
-    def _values_of(self, probes: Ints) -> Floats:
-        episodes, places = np.nonzero(self._could_tell[:, probes])
-        gains, size = np.zeros((len(self), len(probes))), self._probes_at_once
-        for first in range(0, len(episodes), size):
-            own = episodes[first : first + size], places[first : first + size]
-            gains[own] = self._gains(own[0], probes[own[1]])
-        return np.where(gains > self._least_gain, gains, 0.0)
-
-    @lazy
-    def _least_gain(self) -> Floats:
-        return np.asarray(_NOISE * np.abs(self._best_expected)[:, None])
-
-    @lazy
-    def _probes_at_once(self) -> int:
-        each = (self.scenario.law.sizes.max() + 1) * (len(self.joint_belief.items) + 4)
-        return max(int(_MOST_NUMBERS / each), 1)
-
-    def _gains(self, episodes: Ints, probes: Ints) -> Floats:
-        scenario, belief, sign = self.scenario, self.joint_belief, self.scenario.problem.sign
-        if self._contests is None:
-            probe, probs, after = scenario.probe_kind.answers(belief, episodes, probes, None)
-            expected = expected_in_service(after, scenario.problem, self.restrictions.excluded)
-            falls = sign * (self._best_expected[episodes[probe]] - expected)
-        else:
-            probe, (values,), probs = belief.outcomes(episodes, probes)
-            if scenario.drifts and scenario.timing.lead:  # It fades until the decision gets it.
-                usual, rates = scenario.law.prior_means[0, probes], scenario.drift_rates[probes]
-                lasting = np.exp(-rates * scenario.timing.lead)[probe]
-                values = usual[probe] + lasting * (values - usual[probe])
-            lesser, rival = (own[episodes, probes][probe] for own in self._contests)
-            falls = lesser - np.minimum(sign * values, rival)
-        return np.asarray(np.bincount(probe, falls * probs, len(probes)))
+        wanted = slice(None) if probe is None else self.scenario.probe_number(probe)
+        asked = self._could_tell & mask_of(wanted, self.wait)
+        how = self._best_expected, asked, self.restrictions.excluded, self._contests
+        return exact_gains(self.scenario, self.joint_belief, *how)[:, wanted]
 
     @lazy
     def _contests(self) -> tuple[Floats, Floats] | None:
-        """Where a reading moves its own item alone, these spare deciding after each answer."""
+        """They hold where a reading moves its own item alone."""
         scenario, belief = self.scenario, self.joint_belief
         is_plain = scenario.law.independent and scenario.has_plain_probes
         return (

@@ -24,7 +24,6 @@ from simprobe.policies.base import BuiltIn
 from simprobe.policies.baselines import NoProbes, RandomProbes
 from simprobe.policies.learned.agent import Agent
 from simprobe.policies.nonadaptive.timetable import Timetable
-from simprobe.problems.remembering import Remembering
 
 _TYPICAL_EPISODES = 5000  # Of a run; they share the cost of each state.
 # With more items than this, their tables miss the processor's caches, and a step is so much slower.
@@ -177,10 +176,10 @@ class Entrant:
         law, workload, buys = scenario.law, scenario.workload, scenario.problem.goods is not None
         work = 0.0
         if not buys or (built_in and not built_in.buys_blindly):
-            work = workload.decide_work(law, min(law.count, probes * scenario.timing.rounds))
+            work = workload.work(law, min(law.count, probes * scenario.timing.rounds))
         if built_in is None and self._player:
-            work += 2 * probes * workload.estimate_work(law, probes)
-        is_remembered = isinstance(scenario.problem, Remembering) and not scenario.drifts
+            work += 2 * probes * workload.work(law, probes, "estimate")
+        is_remembered = workload.remembers and not scenario.drifts
         if is_remembered and (buys if built_in is None else not self.draws_lots):
             work *= self._share_of_new_states(probes)
         return work

@@ -36,7 +36,6 @@ from simprobe.policies.nonadaptive.search import Climber
 from simprobe.policies.planning.scored import Scored
 from simprobe.policies.planning.shortlist import Shortlist
 from simprobe.policies.rivals import Sticky
-from simprobe.problems.custom import Problem as OwnProblem
 
 _FOLDS, _RUNS = 4, 6  # Under a drift, a fold's rows are played in so many runs side by side.
 _MOST_ROWS, _FEWEST_FITTED, _MOST_CELLS = 6000, 600, 250_000  # The latest rows are tried.
@@ -128,7 +127,7 @@ def tried(
 def _is_dear(scenario: Scenario) -> bool:
     """Nothing tells how long a user's own problem takes to decide."""
     affordable = Ration.LAW_TRIAL / _work(scenario)[0]
-    return isinstance(scenario.problem, OwnProblem) or affordable < FEWEST_ROWS
+    return not scenario.problem.is_built_in or affordable < FEWEST_ROWS
 
 
 def _extremes(scenario: Scenario, measured: str) -> list[Scenario]:
@@ -172,7 +171,7 @@ def _judge(
 def _work(scenario: Scenario) -> tuple[float, float]:
     """Of a row: only to decide it, and also to pick its probes one by one."""
     law, probes = scenario.law, scenario.most_probes
-    deciding = scenario.workload.decide_work(law, probes) + 1e3
+    deciding = scenario.workload.work(law, probes) + 1e3
     picks = scenario.problem.picks_the_best
     return deciding, 2 * deciding + picks * probes * law.outlook_work()
 

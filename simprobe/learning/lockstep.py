@@ -47,7 +47,7 @@ class Lockstep:
         self._block.expecting = expecting
         self.expected, self._changed = np.zeros(len(keys)), np.ones(len(keys), bool)
         self.masks = np.zeros((len(keys), observer.actions), np.bool_)
-        work = scenario.workload.faded_work(scenario.law, scenario.most_probes)
+        work = scenario.workload.work(scenario.law, scenario.most_probes, "faded estimate")
         self._estimates_all = scenario.drifts and work < _QUICK_ESTIMATE
 
     @property

@@ -35,9 +35,6 @@ class Capability:
 class Estimator(Capability):
     """Expected scores, where the decisions themselves are not needed."""
 
-    is_vouched_for = True
-    """Whether they are simprobe's own work. Otherwise they are only what a user's code claims."""
-
     def expected(self, belief: Belief) -> Floats:
         """Those of the best decisions."""
         return self._owner.decide(belief).expected
@@ -57,8 +54,12 @@ class Estimator(Capability):
         """Whether `expected` is the decision's true expected score, and not a sample's mean."""
         return True
 
+    def expects_quickly(self, law: JointLaw) -> bool:
+        """Whether that true expected score can be had for every episode of a long run."""
+        return self.expects_exactly(law)
+
     def expects_faded_exactly(self, law: JointLaw) -> bool:
-        """Whether that also holds of faded readings. An item's quantities then vary together."""
+        """Whether it is also true of faded readings. An item's quantities then vary together."""
         return law.one_number_each
 
     @property
@@ -137,6 +138,8 @@ class Features(Capability):
     """How the problem and its items look to a learner."""
 
     trait_labels: tuple[str, ...] = ()
+    compares_with_best = False
+    """Whether values are shown from the most promising item's mean, and not from a typical one."""
 
     @property
     def feature_labels(self) -> tuple[str, ...]:

@@ -65,6 +65,9 @@ class Problem(ABC):
     setting: ClassVar[Literal["places", "network"] | None] = None
     """What the items stand in. If there is something, the constructor gets it last."""
 
+    is_built_in = True
+    """Otherwise its name, its speed and its expected scores are only what a user's code claims."""
+
     takes_extremes = False
     """Whether the score is that of the best few readings, and so lies ever deeper in a tail."""
 
@@ -129,6 +132,10 @@ class Problem(ABC):
     @abstractmethod
     def describe(self, decision: Decisions) -> Any:
         """One column of `decisions` in the user's names, as plain lists, dicts and text."""
+
+    def as_committed(self, decision: Decisions) -> Any:
+        """One column of `decisions` as `encode` takes it, or None if it is empty."""
+        return self.describe(decision)
 
     def padded(self, decisions: Decisions) -> Decisions:
         """With all `decision_size` rows, so that those of different blocks line up."""

@@ -1,12 +1,14 @@
 """Effort is rationed by estimates of work, and never by a clock, so all machines give one result.
 
-*Work* is roughly the nanoseconds that a step takes on one core. A problem states the work of its
-own steps in its `Workload`, and a law in `JointLaw.work`; their coefficients need be
-right only within a small factor. A `Ration` is what one job may spend: dividing it by the work of a
-step says how many samples, restarts or episodes to take. A policy's `effort` scales its rations.
+*Work* is roughly the nanoseconds that a step takes on one core. A job counts its evaluations of the
+problem and the law, and each of those has one hint of what an evaluation takes: `Workload.work` and
+`JointLaw.work`. A hint need be right only within a small factor. A `Ration` is what one job may
+spend, and so says how many samples, restarts or episodes to take. A policy's `effort` scales it.
 
 Changing any of these changes plans, and so the digits of results.
 """
+
+from typing import Literal
 
 from simprobe.model.capabilities import Capability
 from simprobe.model.law import JointLaw
@@ -93,23 +95,18 @@ class Overhead:
     STEP_IN_PYTHON = 300 * MICROSECOND  # A step that takes many such calls.
 
 
-class Workload(Capability):
-    """The work of a problem's steps, for one episode that has `revealed` so many items."""
+Evaluation = Literal["decision", "estimate", "faded estimate"]
+"""`Problem.decide`, or `Estimator.estimate` on readings that hold or on ones that have faded."""
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
-        """The default suits a decision that is made in plain Python."""
+
+class Workload(Capability):
+    remembers = False
+    """Whether a state that was decided before takes no work."""
+
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
+        """For one episode that has read so many items. The default suits plain Python."""
         return (2e4 + 3e3 * law.count) * (1 if law.independent else 10)
 
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        return self.decide_work(law, revealed)
-
-    def faded_work(self, law: JointLaw, revealed: int) -> float:
-        """What an estimate takes when readings have faded."""
-        return self.estimate_work(law, revealed)
-
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        return self.decide_work(law, 0)
-
     def score_work(self, varied: bool) -> float:
-        """When the block's decisions are `varied`, or all alike."""
+        """Scoring is a sum, unless it must buy late. The block's decisions may all be alike."""
         return 15.0 * self._owner.decision_size

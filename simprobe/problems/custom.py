@@ -51,7 +51,7 @@ class Problem(Remembering, Effort, Features):
 
     sense = "min"
     is_monotone = False
-    is_vouched_for = False
+    is_built_in = False
     quantity: ClassVar[str | tuple[str, ...]] = "value"
     defaults: ClassVar[Mapping[str, Any]] = {}
     item_defaults: ClassVar[Mapping[str, Any]] = {}

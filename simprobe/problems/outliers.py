@@ -3,6 +3,7 @@
 Guha and Munagala's outlier framework applies to them: each plugs in its own outlier solver.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 from simprobe.compiled import Floats, Ints
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw
-from simprobe.model.work import MILLISECOND, Overhead, Ration
+from simprobe.model.work import MILLISECOND, Evaluation, Overhead, Ration
 from simprobe.problems.remembering import Remembering
 from simprobe.wording import brief
 
@@ -78,7 +79,8 @@ class Recombinant(Remembering):
         """How the paper decides once the outliers are probed."""
 
     @abstractmethod
-    def solve_work(self, law: JointLaw, revealed: int) -> float: ...
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
+        """As `work`, where the state is not solved exactly."""
 
     def as_theorem_asks(self) -> Self:
         """With twice the centres, where the theorem opens that many."""
@@ -97,10 +99,21 @@ class Recombinant(Remembering):
         decisions = np.where(better, stepped.decisions, solved.decisions)
         return Choice(decisions, np.where(better, stepped.expected, solved.expected), solved.bound)
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
-        if self._step is None or self._solves_too:
-            return self._step_work + self.solve_work(law, revealed)
-        return self._step_work
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
+        stepping = self._step_work if of == "decision" else 0.0
+        if stepping and not self._solves_too:
+            return stepping
+        is_exact = math.isfinite(self._exact_work) if of == "decision" else self._estimates_exactly
+        return stepping + (self._exact_work if is_exact else self.search_work(law, revealed, of))
+
+    @cached_property
+    def _exact_work(self) -> float:
+        """Of solving a state exactly; infinite if that is too much."""
+        return math.inf
+
+    @property
+    def _estimates_exactly(self) -> bool:
+        return self._exact_work <= Ration.QUICK_STATE
 
     def deciding_by(self, step: Step, work: float = Overhead.STEP_IN_PYTHON) -> Self:
         """The same problem, with another way to decide."""

@@ -19,6 +19,7 @@ class Remembering(Problem, Estimator, Hints, Shortcuts, Bounds, Workload):
     """Its tables and its start are cached properties, made on first use for `law`."""
 
     law: JointLaw
+    remembers = True
 
     @abstractmethod
     def solve(self, belief: Belief) -> Choice:
@@ -28,10 +29,7 @@ class Remembering(Problem, Estimator, Hints, Shortcuts, Bounds, Workload):
         return self.solve(belief)
 
     def decide(self, belief: Belief) -> Choice:
-        if (
-            not belief.readings_hold
-            or self.decide_work(self.law, len(belief.items)) < Ration.UNREMEMBERED
-        ):
+        if not belief.readings_hold or self.work(self.law, len(belief.items)) < Ration.UNREMEMBERED:
             return self.answer(belief)
         states, which = self.condense(belief.in_item_order()).distinct()
         keys = states.keys()

@@ -96,7 +96,7 @@ def _solve(scenario: Scenario, effort: float) -> Solution:
     _check(scenario)
     law, rounds, ration = scenario.law, scenario.timing.rounds, Ration.EXACT_POLICY * effort
     most_edges = ration / (_EDGE_WORK * (law.count + 2))
-    deciding = scenario.workload.decide_work(law, law.count)
+    deciding = scenario.workload.work(law, law.count)
     most_states = min(most_edges / _EDGES_PER_STATE, ration / deciding)
     # Each way in which some items can be read or not is a state, which shows many cases too large.
     dearest = scenario.costs[scenario.candidates].max(initial=0.0)

@@ -30,7 +30,7 @@ class OutcomeTable(Table):
         sizes = law.sizes[self.paid].astype(float)
         cells = self._lead * accumulate(self.lattice, sizes, np.multiply)
         probes = len(free) + self.depth
-        work = cells.sum() * (scenario.workload.decide_work(law, probes) + 20.0 * probes)
+        work = cells.sum() * (scenario.workload.work(law, probes) + 20.0 * probes)
         if cells.sum() > _MOST_CELLS * effort or work > Ration.EXACT_POLICY * effort:
             raise Unsuitable(TOO_LARGE)
         self._least_losses(law.prior())  # If one state is unproved, say so at once.

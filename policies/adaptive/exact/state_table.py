@@ -24,7 +24,7 @@ class StateTable(Table):
         states = accumulate(self.lattice, law.sizes[self.paid].astype(float), np.multiply).sum()
         states *= np.prod(law.sizes[free].astype(float))
         # Each reading leaves fewer worlds, so later states are cheaper.
-        work = scenario.workload.decide_work(law, 0) * (1 + (states - 1) / 3) + 2e6 * states
+        work = scenario.workload.work(law, 0) * (1 + (states - 1) / 3) + 2e6 * states
         if work > Ration.EXACT_PURCHASES * effort:
             raise Unsuitable(TOO_LARGE)
         self._stops: dict[State, float] = {}

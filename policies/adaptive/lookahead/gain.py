@@ -1,6 +1,6 @@
-"""The gain of a probe: how far its answer is expected to lower the loss of committing.
+"""The gains that `lookahead` plans on, from quick estimates and a few answers of each probe.
 
-Beside probes that have yet to answer, it is weighed in each of the *cases* in which those may turn
+Beside probes that have yet to answer, one is weighed in each of the *cases* in which those may turn
 out. A *pool* lists the probes to weigh. It is shaped [episode, place], and padded with −1.
 """
 
@@ -10,13 +10,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Flags, Floats, Ints
+from simprobe.engine.gain import mean_gains
 from simprobe.model import Belief, Scenario, StoredWorlds
 from simprobe.model.probes import Answers
 from simprobe.model.streams import Purpose, generator
+from simprobe.model.work import Evaluation
 from simprobe.policies.adaptive.lookahead.picking import Picks, has_formula
 
-NOISE = 1e-12
-"""A gain below this share of the loss is rounding."""
 FEWEST_PROBES, FEWEST_ANSWERS, MOST_ANSWERS, MOST_CASES = 6, 6, 16, 12
 """The ration of work sets the sizes of pools, answers and cases within these limits."""
 NONE_PENDING = np.empty((0, 0), np.int64)
@@ -74,9 +74,10 @@ class Gain:
 
     def work(self, revealed: int) -> float:
         """Of one answer in `weighed`: branching, copying the readings, and estimating the loss."""
-        law, workload = self._scenario.law, self._scenario.workload
-        estimating = workload.faded_work if self._scenario.drifts else workload.estimate_work
-        return estimating(law, revealed + 1) + (40.0 if law.independent else 480.0) + 3.0 * revealed
+        law = self._scenario.law
+        of: Evaluation = "faded estimate" if self._scenario.drifts else "estimate"
+        branching = 40.0 if law.independent else 480.0
+        return self._scenario.workload.work(law, revealed + 1, of) + branching + 3.0 * revealed
 
     def is_news(self, belief: Belief, pool: Ints) -> Flags:
         """False for padding, and for the own probe of an item that is known for sure."""
@@ -100,9 +101,7 @@ class Gain:
             kept = problem.decide(belief).decisions.take(parents, 1)
             means = StoredWorlds(answers.belief.expected_values())
             before = problem.sign * problem.score(kept, means)
-        gains = np.bincount(answers.probe, answers.probs * (before - after), len(probes))
-        scale = np.bincount(answers.probe, answers.probs * np.abs(after), len(probes))
-        return np.where(np.abs(gains) > NOISE * scale, gains, 0.0), answers, after
+        return mean_gains(answers.probe, answers.probs, before, after, len(probes)), answers, after
 
     def of(
         self, belief: Belief, pool: Ints, answers: int, pending: Ints = NONE_PENDING, most: int = 1

@@ -23,7 +23,6 @@ from simprobe.policies.base import BuiltIn, with_options
 from simprobe.policies.planning.objective import exact_score, least_search_work
 from simprobe.policies.planning.plans import plan_of
 from simprobe.policies.planning.shortlist import shortlist
-from simprobe.problems.selection.element import Element
 
 # With more probes than this, the search cannot reach those that matter only late in an episode, so
 # the fixed plan of `search` brings them in.
@@ -150,7 +149,7 @@ class _Rival(NamedTuple):
 def better_rival(own: BuiltIn) -> _Rival | None:
     """A plan that is proved better than that of `own`, if there is one."""
     scenario, sign, indexed = own.scenario, own.scenario.problem.sign, []
-    if isinstance(scenario.problem, Element) and scenario.law.independent:
+    if scenario.law.independent:
         for policy in (Weitzman(), FixedOrder()) if own.exact is not None else (Weitzman(),):
             if not policy.is_slow_to_plan(scenario):
                 with suppress(Unsuitable):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simprobe.compiled import Floats, Ints, mask_of
+from simprobe.engine.gain import NOISE
 from simprobe.engine.waves import free_items_first
 from simprobe.model import Belief, Scenario
 from simprobe.model.work import Ration
@@ -19,7 +20,6 @@ from simprobe.policies.adaptive.lookahead.gain import (
     FEWEST_PROBES,
     MOST_ANSWERS,
     MOST_CASES,
-    NOISE,
     Cases,
     Gain,
     first_open,
@@ -294,6 +294,6 @@ def _loyalty(scenario: Scenario) -> float:
     law, workload = scenario.law, scenario.workload
     if not scenario.estimator.expects_exactly(law):
         return _MOST_LOYALTY
-    is_estimated = workload.estimate_work(law, 1) < workload.decide_work(law, 1)
+    is_estimated = workload.work(law, 1, "estimate") < workload.work(law, 1)
     by_cases = min(1 + (_FAIR_CASES / law.cases) ** 2, _MOST_LOYALTY)
     return max(by_cases, _LOYALTY if is_estimated else 1.0)

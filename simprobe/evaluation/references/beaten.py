@@ -66,7 +66,7 @@ def _evidence(
 ) -> list[tuple[Estimate, bool]]:
     """What is known of a column's expected score, and whether each piece is sampled."""
     exact = scores.exact[column] is not None
-    if not scenario.estimator.is_vouched_for:
+    if not scenario.problem.is_built_in:
         # An exact score is only what the user's `choose` claims, so the episodes count too.
         return [(scores.best[column], not exact), (scores.sampled[column], True)]
     if not exact and any(scores.misled):

@@ -33,7 +33,10 @@ class Clairvoyant:
         # With everything revealed no belief is needed, and a copula's would be slow.
         self._nothing_to_infer = law if type(law) is Independent else Independent(law.marginals)
         self._everything = np.arange(law.count)
-        each = law.work(0).draw + scenario.workload.clairvoyant_work(law) + 6.0 * law.count
+        # Knowing the world, one decides once, or buys as a score would buy late.
+        buys, workload = scenario.problem.goods is not None, scenario.workload
+        each = workload.score_work(varied=False) if buys else workload.work(law, 0)
+        each += law.work(0).draw + 6.0 * law.count
         self.episode_work = len(moments) * (each + law.drift_work() + 50.0 * law.count) or each
 
     def play(self, seed: int, first: int, count: int) -> Played:

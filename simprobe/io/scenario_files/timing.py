@@ -13,7 +13,6 @@ from simprobe.model import Distribution, Scenario
 from simprobe.model.keys import LARGEST_AMOUNT, Amount, Count, Keys
 from simprobe.model.timing import ENDLESS, SAME_INSTANT, Timing
 from simprobe.notes import info
-from simprobe.problems import custom
 from simprobe.wording import figure
 
 _MOST_CHANGES = 1e15
@@ -117,7 +116,7 @@ def with_period(scenario: Scenario) -> Scenario:
             "scored = next needs the time to the next round: fit the table with --drift, or set"
             " timing.period"
         )
-    if timing.feedback and isinstance(scenario.problem, custom.Problem):
+    if timing.feedback and not scenario.problem.is_built_in:
         raise InputError("feedback needs a built-in problem, to tell which values a decision gets")
     needed = (timing.deadline if has_deadline else slowest) + timing.commit_latency
     if timing.rounds > 1 and needed > timing.period * (1 + SAME_INSTANT):

@@ -11,7 +11,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.lazy import lazy
 from simprobe.learning.observations.columns import Cells, Column, Sight, value_of
 from simprobe.learning.observations.observer import BaseObserver
-from simprobe.learning.observations.scaling import UNLIMITED, bounded
+from simprobe.learning.observations.scaling import bounded
 from simprobe.model import Scenario
 from simprobe.model.capabilities import Features
 from simprobe.wording import good_text
@@ -145,10 +145,7 @@ class Observer(BaseObserver):
         return out
 
 
-@kernel
-def _squashed(value: float) -> float:
-    value = min(max(value, -UNLIMITED), UNLIMITED)
-    return value / (1.0 + abs(value))
+_squashed = kernel(bounded)
 
 
 @kernel

@@ -1,21 +1,22 @@
 """Bringing an observation's numbers into [−1, 1]."""
 
+from typing import Any
+
 import numpy as np
 
 from simprobe.compiled import Floats
 from simprobe.model import Scenario
 from simprobe.model.capabilities import Features
 from simprobe.problems.preplanning.base import Preplanning
-from simprobe.problems.selection.element import Element
 
 UNLIMITED = 1e9
 """Stands for an infinite limit, which is then shown as 1."""
 
 
-def bounded(values: Floats | float) -> Floats:
-    """Squashed into [−1, 1], by x / (1 + |x|)."""
-    finite = np.clip(values, -UNLIMITED, UNLIMITED)
-    return np.asarray(finite / (1.0 + np.abs(finite)))
+def bounded(values: Any) -> Any:
+    """Numbers or arrays, squashed into [−1, 1] by x / (1 + |x|). A kernel is made of it too."""
+    finite = np.minimum(np.maximum(values, -UNLIMITED), UNLIMITED)
+    return finite / (1.0 + abs(finite))
 
 
 def typical(sizes: Floats) -> float:
@@ -45,7 +46,7 @@ class Units:
         deviations = np.abs(self.values - np.repeat(means, law.sizes, axis=1))
         self.spreads = np.hypot.reduceat(deviations * np.sqrt(probs), first, axis=1)
         self.centre = np.median(means, axis=1, keepdims=True)
-        if isinstance(problem, Element):  # What matters is how an item compares with the best.
+        if Features.of(problem).compares_with_best:
             self.centre = means[:, [scenario.hints.promise(law).argmax()]]
         self.scale = np.array(
             [[typical(own)] for own in np.hypot(self.spreads, means - self.centre)]

@@ -11,7 +11,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Scenario, Worlds
 from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import Purpose, generator
-from simprobe.model.work import MILLISECOND, Ration
+from simprobe.model.work import MILLISECOND, Evaluation, Ration
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Sightings
 from simprobe.problems.clients.clustering import Clustering
@@ -180,37 +180,29 @@ class KCenter(Clustering):
         expected = _improved(narrowed, where, centres, slots, self._sharpness)
         return Choice(self.columns(columns[centres], slots), expected, np.zeros(len(belief)))
 
-    def solve_work(self, law: JointLaw, revealed: int) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
-        entries = len(self.clouds.points) * len(self._portfolio[1])
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
+        """The portfolio values only sure readings, so faded ones take a whole decision."""
+        return super().work(law, revealed, "decision" if of == "faded estimate" else of)
+
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
+        portfolio, columns, _ = self._portfolio
+        if of != "decision":
+            solutions, outcomes = portfolio.values.shape
+            steps = min(outcomes, 5.0 * outcomes / self.count)
+            return float(200.0 + 5.0 * self.count + solutions * (2.0 * steps + 2.0 * revealed))
+        entries = len(self.clouds.points) * len(columns)
         each = (1.5 if self.assigned else 4.0) * entries + 2 * _TRIES * self._radius_work
         return len(self._sharpness) * each
 
     def estimate(self, belief: Belief) -> Floats:
-        if self._exact_work <= Ration.QUICK_STATE or not belief.readings_hold:
+        if self._estimates_exactly or not belief.readings_hold:
             return self.solve(belief).expected
         return _best_in_portfolio(self._portfolio[0], self.where(belief))[0]
-
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= Ration.QUICK_STATE:
-            return self._exact_work
-        solutions, outcomes = self._portfolio[0].values.shape
-        steps = min(outcomes, 5.0 * outcomes / self.count)
-        return float(200.0 + 5.0 * self.count + solutions * (2.0 * steps + 2.0 * revealed))
-
-    def faded_work(self, law: JointLaw, revealed: int) -> float:
-        return self.solve_work(law, revealed)
 
     def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
             return self.decide(belief).bound
         return _crowded(self.table.reach, self.where(belief)["point"].copy(), self.k)
-
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
-        return 1.0 * (self.k + 1) * self.count * len(self.sites)
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         if self.assigned:

@@ -11,7 +11,7 @@ from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Scenario, Worlds
 from simprobe.model.keys import Count, Keys
-from simprobe.model.work import MILLISECOND, Ration
+from simprobe.model.work import MILLISECOND, Evaluation, Ration
 from simprobe.problems.bounds import Reference, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.clustering import Clustering
@@ -103,21 +103,16 @@ class KMedian(Clustering):
         centres, slots, expected = _placed(self.table, self._unsure, where, start, kicks)
         return Choice(self.columns(centres, slots), expected, expected * exact)
 
-    def solve_work(self, law: JointLaw, revealed: int) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
+        if of != "decision":
+            return 1e3 + 2.0 * self._rivals[0].prior.size
         return (1 + self._kicks) * (2e3 + 2.0 * self.table.prior.size)
 
     def estimate(self, belief: Belief) -> Floats:
-        if self._exact_work <= Ration.QUICK_STATE:
+        if self._estimates_exactly:
             return self.solve(belief).expected
         table, start = self._rivals
         return _placed(table, self._unsure, self.where(belief), start, 0)[2]
-
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= Ration.QUICK_STATE:
-            return self._exact_work
-        return 1e3 + 2.0 * self._rivals[0].prior.size
 
     def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
@@ -125,11 +120,6 @@ class KMedian(Clustering):
         states, which = belief.distinct()
         steps = _CLAIRVOYANT_STEPS if self.law.sizes.max() > 1 else _BOUND_STEPS
         return _bounds(self.table, self._unsure, self.where(states), self._start, steps)[which]
-
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
-        return 0.5 * _CLAIRVOYANT_STEPS * self.table.prior.size
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return self.link_lengths(*self.journeys(decisions), worlds, largest=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints, kernel
 from simprobe.model import Belief, Choice, JointLaw, Scenario, Worlds
-from simprobe.model.work import Ration
+from simprobe.model.work import Evaluation, Ration
 from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Distances, Sightings, fill_distances
 from simprobe.problems.clients.trees import Joining
@@ -52,20 +52,15 @@ class Tour(Joining):
         orders, expected = _toured(self.table, self.where(belief), *search)
         return Choice(orders, expected, expected * exact)
 
-    def solve_work(self, law: JointLaw, revealed: int) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
+        if of != "decision":
+            return 300 + 0.3 * self.table.prior.size + 18.0 * revealed * self.count
         return (_KICKS + revealed) * self._kick_work + self.table.prior.size
 
     def estimate(self, belief: Belief) -> Floats:
-        if self._exact_work <= Ration.QUICK_STATE:
+        if self._estimates_exactly:
             return self.solve(belief).expected
         return _toured(self.table, self.where(belief), self._start, _ONE_MOVE_EACH)[1]
-
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= Ration.QUICK_STATE:
-            return self._exact_work
-        return 300 + 0.3 * self.table.prior.size + 18.0 * revealed * self.count
 
     def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):

@@ -1,7 +1,6 @@
 """`spanning-tree` and `steiner-tree`: join the clients by edges, and score their length."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +12,7 @@ from simprobe.compiled import Floats, Ints, kernel
 from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, JointLaw, Scenario, Worlds
 from simprobe.model.keys import Keys
-from simprobe.model.work import MILLISECOND, Ration
+from simprobe.model.work import MILLISECOND, Evaluation, Ration
 from simprobe.problems.bounds import Reference, least_left, outlier_bound
 from simprobe.problems.clients.base import Clients, Distances, Sightings, fill_distances
 from simprobe.problems.outliers import Outliers, OutlierSearch, Step, listed
@@ -31,11 +30,6 @@ class Joining(Clients):
 
     keys_type = Keys
     outlier_spend = SPEND
-
-    @property
-    @abstractmethod
-    def _exact_work(self) -> float:
-        """Of solving a state exactly; infinite if that is too much."""
 
     @cached_property
     def points(self) -> Ints:
@@ -57,9 +51,6 @@ class Joining(Clients):
     def least_edges(self) -> Floats:
         """No edge at an unprobed client is shorter on average than to its best point."""
         return np.asarray(self.table.reach[:-1, : self.count].min(axis=0))
-
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        return self._exact_work if math.isfinite(self._exact_work) else 25.0 * self.count**2
 
     def spanned(self, belief: Belief) -> tuple[Floats, Floats]:
         """The length of the clients' minimum spanning tree, and of its longest edge."""
@@ -104,10 +95,16 @@ class SpanningTree(Joining):
         decisions, expected = self._joined(belief, *search)
         return Choice(decisions, expected, expected * exact)
 
-    def solve_work(self, law: JointLaw, revealed: int) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
-        return 1.3 * self._trees * len(self._start) ** 2 + self.table.prior.size
+    @property
+    def _estimates_exactly(self) -> bool:
+        return not len(self.points) or super()._estimates_exactly
+
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
+        if of == "decision":
+            return 1.3 * self._trees * len(self._start) ** 2 + self.table.prior.size
+        if self.table.prior.size * 10 <= Ration.QUICK_STATE:
+            return 2e3 + 4.0 * self.table.prior.size
+        return 500 + 3.0 * len(self._start) ** 2
 
     def clairvoyant(self, belief: Belief) -> Floats:
         if math.isfinite(self._exact_work):
@@ -184,19 +181,12 @@ class SteinerTree(SpanningTree):
         return self.table.narrowed(np.sort(self._start))
 
     def estimate(self, belief: Belief) -> Floats:
-        if self._exact_work <= Ration.QUICK_STATE:
+        if self._estimates_exactly:
             return self.solve(belief).expected
         nodes, where = np.arange(len(self._start)), self.where(belief)
         if self.table.prior.size * 10 <= Ration.QUICK_STATE:
             return _joined(self.table, where, self._start, 8, 0)[1]
         return _joined(self._start_table, where, nodes, 0, 0)[1]
-
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= Ration.QUICK_STATE:
-            return self._exact_work
-        if self.table.prior.size * 10 <= Ration.QUICK_STATE:
-            return 2e3 + 4.0 * self.table.prior.size
-        return 500 + 3.0 * len(self._start) ** 2
 
 
 @kernel

@@ -20,7 +20,7 @@ from simprobe.model import Belief, Choice, JointLaw, Quantity, Scenario
 from simprobe.model.capabilities import Effort, Features
 from simprobe.model.keys import Keys
 from simprobe.model.marginals import Reading
-from simprobe.model.work import Ration
+from simprobe.model.work import Evaluation, Ration
 from simprobe.notices import announcing_if_waiting
 from simprobe.problems.bounds import CLAIRVOYANT, ClairvoyantValue, Reference, is_tight, true_name
 from simprobe.problems.preplanning.bounds import BATCH_VARIABLES, may_probe, sampled_bound
@@ -190,7 +190,9 @@ class Preplanning(Valuing, Effort, Features, Unaffected):
             purchases.append(amounts)
         return Choice(np.array(purchases).T, expected, bounds)
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
+        if of != "decision":
+            return self._sketch.work(law, revealed)
         if self._exact:
             return self.program_work()
         return self._search_work(Ration.STATE_PURCHASE * self._effort)
@@ -203,9 +205,6 @@ class Preplanning(Valuing, Effort, Features, Unaffected):
 
     def estimate(self, belief: Belief) -> Floats:
         return self._sketch.expected(belief)
-
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        return self._sketch.decide_work(law, revealed)
 
     @cached_property
     def _sketch(self) -> Self:

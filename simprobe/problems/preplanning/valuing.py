@@ -101,9 +101,6 @@ class Valuing(Remembering):
         best = self.hindsight(distinct_rows(self.needs(belief.values))[0])
         return is_tight(best.bounds, best.costs)
 
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        return self.score_work(varied=False)
-
     # The demands to plan and to value on.
 
     def _gathered(self, values: Floats, probs: Floats, exact: bool) -> Demands:
@@ -178,9 +175,7 @@ class Valuing(Remembering):
     def expects_exactly(self, law: JointLaw) -> bool:
         return self._support is not None
 
-    @property
-    def values_quickly(self) -> bool:
-        """Whether `expected_costs` can be had for every episode of a long run."""
+    def expects_quickly(self, law: JointLaw) -> bool:
         whole = self._support
         return whole is not None and len(whole.probs) <= _QUICKLY_VALUED
 

@@ -11,7 +11,7 @@ from simprobe.errors import at
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Scenario, Worlds
 from simprobe.model.capabilities import Features, SetObjective
 from simprobe.model.keys import Amount, Keys
-from simprobe.model.work import MILLISECOND
+from simprobe.model.work import MILLISECOND, Evaluation
 from simprobe.problems.bounds import CLAIRVOYANT, ClairvoyantValue, Reference
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step
 from simprobe.problems.withdrawal import Vanishing
@@ -52,13 +52,9 @@ class CompletionTime(Recombinant, Features, Vanishing):
         orders, totals = _smith(*beliefs, self.weights, self._usual_order)
         return Choice(orders, totals, totals)
 
-    def solve_work(self, law: JointLaw, revealed: int) -> float:
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
         shuffling = min(revealed, 60) if law.independent else 60
         return 30.0 + (5.0 + 0.7 * shuffling) * self.count + law.work(revealed).means
-
-    def clairvoyant_work(self, law: JointLaw) -> float:
-        """Each world's order is then sorted afresh."""
-        return super().clairvoyant_work(law) * math.sqrt(max(law.count / 1000, 1.0))
 
     def score(self, decisions: Ints, worlds: Worlds) -> Floats:
         return _weighted_finishes(worlds.read(decisions)[0], decisions, self.weights)

@@ -12,7 +12,7 @@ from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Wo
 from simprobe.model.capabilities import Features
 from simprobe.model.keys import Count, Keys
 from simprobe.model.streams import whole_number
-from simprobe.model.work import Ration
+from simprobe.model.work import Evaluation, Overhead, Ration
 from simprobe.problems.outliers import Outliers, OutlierSearch, Recombinant, Step, listed
 from simprobe.problems.withdrawal import Vanishing
 from simprobe.solvers.scheduling import exact_makespan
@@ -23,6 +23,7 @@ from simprobe.solvers.scheduling.exact_makespan import Sums, best_schedule, expe
 _EPSILON = 0.1
 _START_SAMPLES, _SAMPLES, _QUICK_SAMPLES = 4096, 512, 128
 _WIDTH, _QUICK_WIDTH = 10, 4  # How many jobs of a machine a move or a swap may involve.
+_SEARCH, _QUICK_SEARCH = (_SAMPLES, _WIDTH, 5), (_QUICK_SAMPLES, _QUICK_WIDTH, 2)
 _BLOCK_SIZES = 2e6  # Sampled sizes held at once: 16 MB.
 
 
@@ -116,7 +117,7 @@ class Makespan(Recombinant, Features, Vanishing):
             schedules = np.repeat(self._by_means[None], len(belief), axis=0)
             expected = np.zeros(len(belief))
         else:
-            schedules, expected = self._searched(belief, self._start, _SAMPLES, _WIDTH, 5)
+            schedules, expected = self._searched(belief, self._start, *_SEARCH)
         if self._sums is None:
             return Choice(schedules.T.copy(), expected, np.zeros(len(belief)))
         readings = belief.by_item()
@@ -141,29 +142,22 @@ class Makespan(Recombinant, Features, Vanishing):
         schedules, expected = zip(*parts, strict=True)
         return np.concatenate(schedules), np.concatenate(expected)
 
-    def faded_work(self, law: JointLaw, revealed: int) -> float:
-        return 3e4 + self._search_work(_QUICK_SAMPLES, _QUICK_WIDTH, 2, 0)
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
+        if of == "faded estimate":  # However few the jobs, that is a search.
+            return Overhead.CALL + self.search_work(law, 0, of)
+        return super().work(law, revealed, of)
 
-    def _search_work(self, samples: int, width: int, rounds: int, revealed: int) -> float:
+    def search_work(self, law: JointLaw, revealed: int, of: Evaluation) -> float:
+        samples, width, rounds = _SEARCH if of == "decision" else _QUICK_SEARCH
         trials = (min(width, self.count / self.machines) + 1) ** 2 + 2 * self.machines
         drawing = 2.0 if self.law.independent else 25.0 + revealed
         each = drawing * self.count + 0.3 * self._visits(rounds) * trials
         return 2e3 + self._samples(samples) * each
 
-    def solve_work(self, law: JointLaw, revealed: int) -> float:
-        if math.isfinite(self._exact_work):
-            return self._exact_work
-        return self._search_work(_SAMPLES, _WIDTH, 5, revealed)
-
     def estimate(self, belief: Belief) -> Floats:
-        if self._exact_work <= Ration.QUICK_STATE and belief.readings_hold:
+        if self._estimates_exactly and belief.readings_hold:
             return self.solve(belief).expected
-        return self._searched(belief, self._quick_start, _QUICK_SAMPLES, _QUICK_WIDTH, 2)[1]
-
-    def estimate_work(self, law: JointLaw, revealed: int) -> float:
-        if self._exact_work <= Ration.QUICK_STATE:
-            return self._exact_work
-        return self._search_work(_QUICK_SAMPLES, _QUICK_WIDTH, 2, revealed)
+        return self._searched(belief, self._quick_start, *_QUICK_SEARCH)[1]
 
     def expects_exactly(self, law: JointLaw) -> bool:
         return self._sums is not None

@@ -39,6 +39,9 @@ class Selection(Problem, Estimator, Hints, Workload, Features, Bounds):
     def describe(self, decision: Ints) -> str | list[str] | None:
         return [self.names[item] for item in decision if item >= 0]
 
+    def as_committed(self, decision: Ints) -> int | list[int] | None:
+        return decision[decision >= 0].tolist() or None
+
     def worth_probing(self, law: JointLaw) -> Flags:
         # Without a backup even a certain item must be probed before it can be used.
         return super().worth_probing(law) if self.backup else np.ones(law.count, bool)

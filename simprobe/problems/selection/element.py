@@ -6,6 +6,7 @@ from simprobe.compiled import Bits, Floats, Ints, kernel
 from simprobe.laws.lazy_worlds import LazyWorlds, Sampler, lazy_rows, lazy_values
 from simprobe.model import Belief, Choice, JointLaw
 from simprobe.model.capabilities import SetObjective
+from simprobe.model.work import Evaluation
 from simprobe.problems.selection.base import total_of
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
@@ -17,6 +18,7 @@ class Element(Picking):
     """The best revealed item wins, unless an unprobed one has a strictly better expected value."""
 
     keys_type = PickingKeys
+    compares_with_best = True
 
     def decide(self, belief: Belief) -> Choice:
         choice, loss = _best_revealed(belief.items, belief.values[0], self.sign)
@@ -41,7 +43,10 @@ class Element(Picking):
     def describe(self, decision: Ints) -> str | None:
         return self.names[decision[0]] if decision[0] >= 0 else None
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
+    def as_committed(self, decision: Ints) -> int | None:
+        return int(decision[0]) if decision[0] >= 0 else None
+
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
         belief = law.work(revealed).means if self.backup else 0.0
         return 8.0 + 1.5 * revealed + belief
 

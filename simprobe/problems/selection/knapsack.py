@@ -12,6 +12,7 @@ from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity, Sc
 from simprobe.model.keys import Amount, Keys
 from simprobe.model.marginals import MarginalLaw
 from simprobe.model.scenario import TOLERANCE
+from simprobe.model.work import Evaluation
 from simprobe.problems.bounds import PRICED, Reference, most_gained
 from simprobe.problems.selection.base import Selection
 from simprobe.solvers.selection.knapsack import MOST_STATES, pack
@@ -66,7 +67,7 @@ class Knapsack(Selection):
             raise InputError(f"the sizes sum to {total:g}, and the capacity is {self.capacity:g}")
         return np.array(items or [-1])
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
         if not self.backup:
             return 250.0 + 5.0 * law.count + 60.0 * revealed
         # The time of its Shell sort grows a little faster than the items.

@@ -9,6 +9,7 @@ from simprobe.compiled import Flags, Floats, Ints, kernel
 from simprobe.errors import InputError, at, unknown
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw, Quantity
 from simprobe.model.keys import Keys
+from simprobe.model.work import Evaluation
 from simprobe.problems.layout import Graph, Layout
 from simprobe.problems.network import node_name
 from simprobe.problems.selection.base import Selection
@@ -80,7 +81,7 @@ class ShortestPath(Selection, Layout, Withdrawal):
         if self._graph.distances(lengths, self._source)[self._sink] == np.inf:
             raise InputError("every path has an edge that is out of service; include one")
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
         return 40.0 + 22.0 * law.count + law.work(revealed).means
 
     def promise(self, law: JointLaw) -> Floats:

@@ -9,6 +9,7 @@ from simprobe.errors import InputError
 from simprobe.model import Belief, Choice, Entries, Item, JointLaw
 from simprobe.model.capabilities import SetObjective
 from simprobe.model.keys import Count
+from simprobe.model.work import Evaluation
 from simprobe.problems.selection.picking import Picking, PickingKeys, by_mean, losses
 from simprobe.solvers.probability.minimum import Variables
 from simprobe.solvers.probability.order_statistics import k_smallest
@@ -46,7 +47,7 @@ class TopK(Picking):
             raise InputError(f"the decision has {len(items)} items, and k is {self.k}")
         return np.array(items + [-1] * (self.k - len(items)))
 
-    def decide_work(self, law: JointLaw, revealed: int) -> float:
+    def work(self, law: JointLaw, revealed: int, of: Evaluation = "decision") -> float:
         belief = law.work(revealed).means if self.backup else 0.0
         return 20.0 + 8.0 * self.k + revealed * (8.0 + 0.5 * self.k) + belief
 
