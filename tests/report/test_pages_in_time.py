@@ -85,6 +85,16 @@ def test_a_backtest_shows_the_recorded_rows():
 
 
 @pytest.mark.slow
+def test_a_rolling_backtest_draws_the_first_row_as_it_was_replayed():
+    for budget in (1, 2):
+        log = ROOT / "examples" / "latency.csv"
+        details = simprobe.backtest(log, "search", budget=budget, rolling=True).details()
+        sent = [event.item for event in details.episode.events if event.kind == "probe"]
+        assert sorted(sent) == details.log.probed[0]
+        assert [details.episode.decision] == [details.scenario.names[details.log.chosen[0][0]]]
+
+
+@pytest.mark.slow
 def test_a_policy_keeps_its_colour_across_plots_and_pages(field):
     other = simprobe.compare("thin-batteries-16", ["random", "sticky"], episodes=5)
     figures = [one.figures()[name] for one in (field, other) for name in ("rounds", "tail")]

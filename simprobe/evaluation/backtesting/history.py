@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -244,15 +244,18 @@ class History:
         best, scenario, rows = ranked[shown][0], self.scenario.one_round(), len(self._places)
         spreads = [replay.spread for _, replay in ranked]
         rates = np.array([replay.decided.probed.mean(axis=1) for _, replay in ranked])
-        alone = Entrant(best.policy, scenario, name=best.name)
-        whole = self.record.worlds(self.record.filled[self._places[:1]])
-        block = RecordedBlock.numbered(alone.scenario, seed, 0, 1)
-        block.show(whole)
-        first = example_round(alone, block)
         if self._fit_count:
-            log = round_log(best, rows_carrying(self._stages(best), seed, self._has_horizon), rows)
+            stages = self._stages(best)
+            stage = next(stages)
+            played = rows_carrying(chain([stage], stages), seed, self._has_horizon)
         else:
-            log = round_log(alone, rows_apart(self._stage(alone), seed, range(rows)), rows)
+            stage = self._stage(Entrant(best.policy, scenario, name=best.name))
+            played = rows_apart(stage, seed, range(rows))
+        block = RecordedBlock.numbered(stage.entrant.scenario, seed, 0, 1)
+        block.show(self.record.worlds(self.record.filled[self._places[:1]]))
+        if stage.entrant.scenario.drifts:
+            block.start_at(stage.steps[:1].astype(float) * scenario.timing.period)
+        first, log = example_round(stage.entrant, block), round_log(stage.entrant, played, rows)
 
         def scores() -> list[Floats]:
             return [replay.counted.scores for _, replay in ranked]
