@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
+from numba.types import unliteral
 
 _DIGITS = 16
 
@@ -22,7 +23,9 @@ def cache_on_disk(kernel: Any) -> None:
     """The cache only saves time: if it cannot be read or written, the kernel is compiled."""
     compile_signature, function = kernel.compile, kernel.py_func
 
-    def compile_or_load(signature: Any) -> Any:
+    def compile_or_load(types: Any) -> Any:
+        # A kernel that another calls with a constant would be compiled anew for each such value.
+        signature = tuple(map(unliteral, types))
         if function.__qualname__ == function.__name__:  # By now, all that it uses is defined.
             function.__qualname__ += f"_{_contents_hash(kernel)}"  # Numba names its files so.
             with suppress(RuntimeError):  # No place can be written to.
@@ -30,7 +33,7 @@ def cache_on_disk(kernel: Any) -> None:
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             compile_signature(signature)
         # Two processes that write at once can leave one signature's code under another's name.
-        is_sound = tuple(signature) in kernel.signatures
+        is_sound = signature in kernel.signatures
         if kernel.stats.cache_path and (kernel.stats.cache_misses or not is_sound):
             _remove_files(kernel, kept=function.__qualname__ if is_sound else None)
         with suppress(OSError):

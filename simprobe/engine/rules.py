@@ -98,30 +98,34 @@ def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
     """
     probes, items, costs, items_read = state.probes, state.items, rules.costs, rules.items_read
     status, order, sent, own = state.status, state.order, state.sent, state.items.shape[1]
-    count, further = 1 if len(asked) else len(costs), len(costs) - own
+    is_one = len(asked) > 0
+    count = 1 if is_one else len(costs)
     found = np.zeros((len(rows), count), np.uint8)
     for column, episode in enumerate(rows):
-        now, first = status[episode], asked[column] if len(asked) else 0
+        now, first = status[episode], asked[column] if is_one else 0
         if not 0 <= first < len(costs):
             continue
         for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
         if for_all or now.spent + rules.dearest > rules.limit:
+            spent = now.spent
             for place in range(count):
-                is_dear = now.spent + costs[first + place] > rules.limit
+                is_dear = spent + costs[first + place] > rules.limit
                 found[column, place] = max(for_all, OVER_BUDGET * is_dear)
-        # Only a further probe, or that of a known item, can have no news.
-        for turn in range(0 if rules.repeats else min(further + now.known, count)):
-            probe = own + turn if turn < further else order[episode, turn - further]
-            probe, has_news = first if count == 1 else probe, False
+        # Where all are asked, the lists of known items and of sent probes spare a look at each.
+        for turn in range(0 if rules.repeats or is_one else now.known):
+            found[column, order[episode, turn]] = REVEALED
+        for place in range(0 if is_one else own, 0 if rules.repeats else count):
+            has_news = False
             for slot in range(len(items_read)):
-                item = items_read[slot, probe]
+                item = items_read[slot, first + place]
                 has_news |= (item >= 0) & (items[episode, item].read_round == NEVER)
             if not has_news:
-                found[column, probe - first] = REVEALED
-        for slot in range(min(now.pending, count)):  # Where all are asked, those sent are fewer.
-            probe = first if count == 1 else sent[episode, slot]
-            if probe < len(costs) and not np.isnan(probes[episode, probe].launched):
-                found[column, probe - first] = UNDER_WAY
+                found[column, place] = REVEALED
+        if is_one and not np.isnan(probes[episode, first].launched):
+            found[column, 0] = UNDER_WAY
+        for slot in range(0 if is_one else now.pending):
+            if sent[episode, slot] < count:
+                found[column, sent[episode, slot]] = UNDER_WAY
         for slot in range(len(items_read) if rules.has_batteries else 0):
             for place in range(count):
                 item, cost = items_read[slot, first + place], costs[first + place]
@@ -186,14 +190,13 @@ def end_probe(status: Table, probes: Table, sent: Ints, episode: int, probe: int
     Call `drop_ended` before anything but the end of another probe that has left.
     """
     now, own = status[episode], probes[episode, probe]
-    was_queued, own.launched, own.awaited = own.launched == QUEUED, np.nan, False
-    if not now.queued:
-        return -1
-    leaving = -1 if was_queued else sent[episode, now.pending - now.queued]
-    now.queued -= 1
-    if leaving >= 0:
-        probes[episode, leaving].launched = now.clock
-    return leaving
+    # No array is used past a branch, where Numba would count references to it at every call.
+    next_in_line = sent[episode, now.pending - max(now.queued, 1)]
+    heir, hands_over = probes[episode, next_in_line], (now.queued > 0) & (own.launched != QUEUED)
+    own.launched, own.awaited, now.queued = np.nan, False, max(now.queued - 1, 0)
+    if hands_over:
+        heir.launched = now.clock
+    return next_in_line if hands_over else -1
 
 
 @kernel
@@ -312,13 +315,13 @@ def commit(status: Table, probes: Table, sent: Ints, rows: Ints) -> None:
 
 
 @kernel
-def take_effect(status: Table, rules: Rules, rows: Ints) -> Floats:
+def take_effect(status: Table, rows: Ints, commit_latency: float, rounds: int) -> Floats:
     """Returns three rows: the round's spend, its time, and the time since the episode began."""
     found = np.empty((3, len(rows)))
     for column, episode in enumerate(rows):
         now = status[episode]
-        now.clock += rules.commit_latency
-        now.phase = IN_EFFECT if now.round + 1 < rules.rounds else OVER
+        now.clock += commit_latency
+        now.phase = IN_EFFECT if now.round + 1 < rounds else OVER
         found[0, column], found[1, column] = now.spent, now.clock
         found[2, column] = now.origin + now.clock
     return found

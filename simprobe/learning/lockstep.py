@@ -13,9 +13,9 @@ from simprobe.engine.policy import PASS
 from simprobe.engine.state import OVER, Table
 from simprobe.learning.observations.observer import BaseObserver
 from simprobe.model import Branches
+from simprobe.model.work import Overhead
 
-# A quicker estimate takes less than making a second belief for only some of the episodes.
-_QUICK_ESTIMATE = 1000.0
+_FADING_WORK = 1000.0  # Of bringing one episode's belief up to the present.
 _NOTHING = Played(*np.empty((3, 0)))
 
 
@@ -48,7 +48,8 @@ class Lockstep:
         self.expected, self._changed = np.zeros(len(keys)), np.ones(len(keys), bool)
         self.masks = np.zeros((len(keys), observer.actions), np.bool_)
         work = scenario.workload.work(scenario.law, scenario.most_probes, "faded estimate")
-        self._estimates_all = scenario.drifts and work < _QUICK_ESTIMATE
+        # That may be quicker than making a second belief for only those that have changed.
+        self._estimates_all = work < Overhead.CALL / len(keys) + _FADING_WORK * scenario.drifts
 
     @property
     def over(self) -> Flags:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import simprobe
-from simprobe.engine.drivers.drawn import DrawnBlock, flight
+from simprobe.engine.drivers.drawn import DrawnBlock
 from simprobe.live.protocol import answer_to
 from simprobe.model.belief import as_readings
 from simprobe.notes import Note
@@ -94,7 +94,11 @@ class Hidden:
 
     def flight(self, item, round, attempt):
         """How long the probe takes, and whether it is lost."""
-        return flight(self.block.fates, self.block.keys[0], item, round, attempt)
+        block = self.block.take(self.block.all)
+        block.open_round(block.all, np.array([round]))
+        block.send(block.all, np.array([[item]]))
+        block.state.probes["attempts"][0, item] = attempt + 1
+        return tuple(own.item() for own in block.flights(block.all))
 
 
 def fed(live, scenario, seed, episode, tells_losses=False, start=0.0):

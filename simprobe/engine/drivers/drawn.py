@@ -221,11 +221,12 @@ class DrawnBlock(Block):
         `expected` and `before` are as `default_decisions` and `commit` gave them.
         """
         scenario, problem = self.scenario, self.scenario.problem
-        found = rules.take_effect(self.state.status, self.rules, rows)
+        latency, rounds = self.rules.commit_latency, self.rules.rounds
+        found = rules.take_effect(self.state.status, rows, latency, rounds)
         spend, time, moment = found
         worth = self._worth(rows, decisions, expected, moment)
         score = worth + (scenario.charges(spend, time) if self._is_priced else 0.0)
-        if self.rules.rounds > 1:
+        if rounds > 1:
             score = score + scenario.goal.charges(problem, decisions, before)
             self._note_switches(rows, score, decisions, before)
         _add_round(self.totals, rows, score, found)
@@ -278,24 +279,10 @@ def _probe_key(key: np.uint64, probe: int, round: int, attempt: int) -> np.uint6
 
 
 @kernel
-def flight(
-    fates: Fates, key: np.uint64, probe: int, round: int, attempt: int
-) -> tuple[float, bool]:
-    """How long the probe holds its lane in the world of that key, and whether it is then lost."""
-    outcome, is_lost = fates.start[probe], False
-    if fates.start[probe + 1] > outcome + 1 or fates.losses[probe]:
-        own = _probe_key(key, probe, round, attempt)
-        slowness, is_lost = uniform(own, 0), uniform(own, 1) < fates.losses[probe]
-        while fates.below[outcome] < slowness:
-            outcome += 1
-    is_lost |= fates.latencies[outcome] > fates.timeout
-    return fates.timeout if is_lost else fates.latencies[outcome], is_lost
-
-
-@kernel
 def _flights(
     status: Table, probes: Table, sent: Ints, fates: Fates, keys: Bits, rows: Ints
 ) -> tuple[Floats, Flags]:
+    start, latencies, below, losses, timeout = fates
     depth = 0
     for episode in rows:
         depth = max(depth, status[episode].pending)
@@ -303,9 +290,15 @@ def _flights(
     for column, episode in enumerate(rows):
         for slot in range(status[episode].pending):
             probe = sent[episode, slot]
-            attempt = probes[episode, probe].attempts - 1
-            own = flight(fates, keys[episode], probe, status[episode].round, attempt)
-            durations[slot, column], lost[slot, column] = own
+            outcome, is_lost = start[probe], False
+            if start[probe + 1] > outcome + 1 or losses[probe]:
+                attempt = probes[episode, probe].attempts - 1
+                own = _probe_key(keys[episode], probe, status[episode].round, attempt)
+                slowness, is_lost = uniform(own, 0), uniform(own, 1) < losses[probe]
+                while below[outcome] < slowness:
+                    outcome += 1
+            lost[slot, column] = is_lost or latencies[outcome] > timeout
+            durations[slot, column] = timeout if lost[slot, column] else latencies[outcome]
     return durations, lost
 
 

@@ -150,12 +150,15 @@ _squashed = kernel(bounded)
 
 @kernel
 def _write_cells(out: Observations, first: int, step: int, items: Ints, values: Floats) -> None:
-    is_one = values.size == 1
-    for episode in range(items.shape[1]):
-        for slot in range(len(items)):
-            if items[slot, episode] >= 0:
-                value = values[0, 0] if is_one else values[slot, episode]
-                out[episode, first + step * items[slot, episode]] = _squashed(value)
+    is_one, using = values.size == 1, np.empty(len(out), np.int64)
+    for slot in range(len(items)):
+        count = 0
+        for episode in range(len(out)):  # A branch here would often be mispredicted.
+            using[count] = episode
+            count += items[slot, episode] >= 0
+        for episode in using[:count]:
+            value = values[0, 0] if is_one else values[slot, episode]
+            out[episode, first + step * items[slot, episode]] = _squashed(value)
 
 
 @kernel

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from simprobe.compiled import Flags, Floats
+from simprobe.compiled import Flags, Floats, kernel
 from simprobe.engine.actions import Action, Buy, Commit, Probe
 from simprobe.engine.episode import Episode
 from simprobe.engine.policy import action_of
 from simprobe.engine.rules import LEGAL, Rules
-from simprobe.engine.state import OPEN
+from simprobe.engine.state import OPEN, Table
 from simprobe.engine.view import View
 from simprobe.engine.views import Views
 from simprobe.errors import InputError
@@ -96,11 +96,7 @@ class BaseObserver(ABC):
     def masks(self, views: Views) -> Flags:
         """The legal actions."""
         scenario, status, wait = self.scenario, views.status, self.wait
-        masks = np.zeros((len(views), self.actions), np.bool_)
-        np.equal(views.refusals, LEGAL, out=masks[:, : views.wait])
-        masks[:, wait], masks[:, wait + 1] = status["pending"], True
-        if scenario.timing.cutoff < np.inf:
-            masks[:, wait] |= status["phase"] == OPEN
+        masks = _masks(views.refusals, status, wait, self.actions, scenario.timing.cutoff < np.inf)
         if (goods := scenario.problem.goods) is not None:
             going = (status["phase"] == OPEN) & (
                 status["steps"] <= scenario.once(Rules.of).most_steps
@@ -127,3 +123,15 @@ def rows_of(observations: Any, which: Any) -> Any:
     if isinstance(observations, dict):
         return {name: own[which] for name, own in observations.items()}
     return observations[which]
+
+
+@kernel
+def _masks(refusals: Table, status: Table, wait: int, actions: int, has_deadline: bool) -> Flags:
+    """For the probes, the wait and the commit."""
+    masks = np.zeros((len(status), actions), np.bool_)
+    for episode, now in enumerate(status):
+        for probe in range(refusals.shape[1]):
+            masks[episode, probe] = refusals[episode, probe] == LEGAL
+        masks[episode, wait] = (now.pending > 0) | (has_deadline & (now.phase == OPEN))
+        masks[episode, wait + 1] = True
+    return masks
