@@ -8,8 +8,10 @@ import pytest
 from simprobe.cli import main
 
 
-def pytest_collection_finish():
-    """The libraries' objects last, and searching them for garbage would slow every test."""
+@pytest.fixture(scope="module", autouse=True)
+def lasting_objects_frozen():
+    """Libraries and compiled kernels last, and searching them for garbage would slow every test."""
+    gc.collect()
     gc.freeze()
     gc.set_threshold(50_000)
 
