@@ -80,6 +80,15 @@ def test_a_queued_probe_is_handed_out_when_a_lane_is_free():
     assert live.ask(now=1).probe == ["b"]
 
 
+def test_a_queued_probe_that_is_given_up_frees_no_lane():
+    live = simprobe.Controller(bells(budget=3, timing=TIMED | {"parallel": 1}), "fixed,items=a+b+c")
+    assert live.ask(now=0).probe == ["a"]
+    live.exclude("c")
+    assert (live.ask(now=0.5).probe, live.pending) == ([], ["a"])
+    live.tell("a", 60, now=1)
+    assert live.ask(now=1).probe == ["b"]
+
+
 @pytest.mark.parametrize("again", [1, 2])
 def test_an_answer_that_comes_twice_counts_once(again):
     once, twice = timed(), timed()
