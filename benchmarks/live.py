@@ -40,15 +40,21 @@ def wandering(rows: int, kept: float) -> np.ndarray:
 
 
 def play(
-    live: simprobe.Controller, row: list[float], now: float, note: Callable[[float], None]
+    live: simprobe.Controller,
+    row: list[float],
+    now: float,
+    note: Callable[[float], None],
+    listener: simprobe.Controller | None = None,
 ) -> int:
-    """One round. Notes the time of each `ask` with the `tell`s that follow it."""
+    """One round. Notes the time of each `ask` with its `tell`s, which a `listener` hears too."""
     while True:
         began = time.perf_counter()
         step = live.ask(now=now)
         for name in step.probe:
             live.tell(name, row[int(name)], now=now)
         note(time.perf_counter() - began)
+        for name in step.probe if listener else ():
+            listener.tell(name, row[int(name)], now=now)
         if step.done:
             return int(step.commit)
 
@@ -114,9 +120,7 @@ def long_run(source: object, rows: np.ndarray, **keys: object) -> None:
         is_checked = number in (1, passes // 2, passes - 1)
         new, picked = simprobe.Controller(live.scenario, "none") if is_checked else None, []
         for now, row in enumerate(listed, number * len(rows)):
-            picked.append(row[play(live, row, now, bool)])
-            for item in live.view.attempts if new else ():
-                new.tell(item, row[item], now=now)
+            picked.append(row[play(live, row, now, bool, new)])
         if new:
             share = (np.mean(picked) - usual) / (best - usual)
             print(
