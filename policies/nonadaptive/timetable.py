@@ -120,7 +120,6 @@ def _table(scenario: Scenario, frequencies: Floats, most: float) -> Flags:
     """In each round, the due items with the most frequency for their age."""
     rounds, count = scenario.timing.rounds, len(scenario.items)
     block, table = Block(scenario, np.zeros(1, np.uint64)), np.zeros((rounds, count), bool)
-    block.rules = block.rules._replace(repeats=True)  # Here `read` only gives the ages.
     read = block.state.items["read_round"]
     for round in range(rounds):
         block.open_round(block.all, np.array([round]))

@@ -98,11 +98,10 @@ def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
     """
     probes, items, costs, items_read = state.probes, state.items, rules.costs, rules.items_read
     status, order, sent, own = state.status, state.order, state.sent, state.items.shape[1]
-    is_one = len(asked) > 0
-    count = 1 if is_one else len(costs)
+    count, further = 1 if len(asked) else len(costs), len(costs) - own
     found = np.zeros((len(rows), count), np.uint8)
     for column, episode in enumerate(rows):
-        now, first = status[episode], asked[column] if is_one else 0
+        now, first = status[episode], asked[column] if len(asked) else 0
         if not 0 <= first < len(costs):
             continue
         for_all = max(LOOPING * (now.steps > rules.most_steps), CLOSED * (now.phase != OPEN))
@@ -111,21 +110,19 @@ def refusals(state: State, rules: Rules, rows: Ints, asked: Ints) -> Table:
             for place in range(count):
                 is_dear = spent + costs[first + place] > rules.limit
                 found[column, place] = max(for_all, OVER_BUDGET * is_dear)
-        # Where all are asked, the lists of known items and of sent probes spare a look at each.
-        for turn in range(0 if rules.repeats or is_one else now.known):
-            found[column, order[episode, turn]] = REVEALED
-        for place in range(0 if is_one else own, 0 if rules.repeats else count):
-            has_news = False
+        # Only a further probe, or that of a known item, can have no news.
+        for turn in range(0 if rules.repeats else min(further + now.known, count)):
+            probe = own + turn if turn < further else order[episode, turn - further]
+            probe, has_news = first if count == 1 else probe, False
             for slot in range(len(items_read)):
-                item = items_read[slot, first + place]
+                item = items_read[slot, probe]
                 has_news |= (item >= 0) & (items[episode, item].read_round == NEVER)
             if not has_news:
-                found[column, place] = REVEALED
-        if is_one and not np.isnan(probes[episode, first].launched):
-            found[column, 0] = UNDER_WAY
-        for slot in range(0 if is_one else now.pending):
-            if sent[episode, slot] < count:
-                found[column, sent[episode, slot]] = UNDER_WAY
+                found[column, probe - first] = REVEALED
+        for slot in range(min(now.pending, count)):  # Where all are asked, those sent are fewer.
+            probe = first if count == 1 else sent[episode, slot]
+            if probe < len(costs) and not np.isnan(probes[episode, probe].launched):
+                found[column, probe - first] = UNDER_WAY
         for slot in range(len(items_read) if rules.has_batteries else 0):
             for place in range(count):
                 item, cost = items_read[slot, first + place], costs[first + place]
