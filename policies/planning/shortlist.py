@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simprobe.compiled import Floats, Ints
+from simprobe.engine.gain import NOISE
 from simprobe.laws.independent import Independent
 from simprobe.model import Scenario
 from simprobe.model.work import Ration
@@ -69,7 +70,7 @@ def worth_alone(scenario: Scenario, items: Ints) -> Floats:
     after = scenario.estimator.estimate(answered)
     gains = problem.sign * (scenario.estimator.estimate(nothing)[0] - after)
     worth = np.bincount(probe, probs * gains, len(items))
-    return np.where(worth > 1e-12 * np.abs(after).max(), worth, 0.0)
+    return np.where(worth > NOISE * np.abs(after).max(), worth, 0.0)
 
 
 def _worth_in_company(scenario: Scenario, items: Ints) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from simprobe.compiled import Floats, Ints
 from simprobe.engine.drivers.drawn import Played
-from simprobe.engine.drivers.recorded import Decided, RecordedBlock
+from simprobe.engine.drivers.recorded import Decided
 from simprobe.errors import InputError, Unsuitable
 from simprobe.evaluation.backtesting.blanks import Record, Scores
 from simprobe.evaluation.backtesting.next_row import has_next_rows
@@ -251,10 +251,8 @@ class History:
         else:
             stage = self._stage(Entrant(best.policy, scenario, name=best.name))
             played = rows_apart(stage, seed, range(rows))
-        block = RecordedBlock.numbered(stage.entrant.scenario, seed, 0, 1)
+        block = stage.block(seed, slice(0, 1))
         block.show(self.record.worlds(self.record.filled[self._places[:1]]))
-        if stage.entrant.scenario.drifts:
-            block.start_at(stage.steps[:1].astype(float) * scenario.timing.period)
         first, log = example_round(stage.entrant, block), round_log(stage.entrant, played, rows)
 
         def scores() -> list[Floats]:

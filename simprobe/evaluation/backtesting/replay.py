@@ -29,6 +29,16 @@ class Stage(NamedTuple):
     steps: Ints
     values: Floats
 
+    def block(self, seed: int, rows: slice, with_averages: bool = True) -> RecordedBlock:
+        """An episode for each of these rows, which starts at the row's time."""
+        scenario, steps = self.entrant.scenario, self.steps[rows]
+        block = RecordedBlock.numbered(
+            scenario, seed, rows.start, len(steps), with_averages=with_averages
+        )
+        if scenario.drifts:
+            block.start_at(steps.astype(float) * scenario.timing.period)
+        return block
+
 
 class RowDriver(Driver):
     """Plays rows as a `Controller` does that is told them. It scores nothing."""
@@ -131,11 +141,7 @@ def _in_batch(stage: Stage, seed: int, rows: slice) -> Decided:
     )
     count, timing = values.shape[2], scenario.timing
     assert rule is not None
-    block = RecordedBlock.numbered(
-        scenario, seed, rows.start, count, with_averages=rule.reads_averages
-    )
-    if scenario.drifts:
-        block.start_at(stage.steps[rows].astype(float) * timing.period)
+    block = stage.block(seed, rows, rule.reads_averages)
     rounds = [block.play(rule, np.full(count, round), values) for round in range(timing.rounds)]
     by_row = (np.stack(own, axis=-1) for own in zip(*rounds, strict=True))
     return Decided(*(own.reshape(*own.shape[:-2], -1) for own in by_row))
